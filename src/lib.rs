@@ -1,0 +1,10 @@
+//! Markov chain Monte Carlo as a service.
+
+mod fault;
+mod interrupt;
+mod limits;
+mod linalg;
+mod phrase;
+mod random;
+mod variables;
+mod wire;
