@@ -6,5 +6,6 @@ mod limits;
 mod linalg;
 mod phrase;
 mod random;
+mod table;
 mod variables;
 mod wire;

@@ -10,6 +10,17 @@ pub const VARIABLES: usize = 1_000_000;
 
 // Tables
 
+/// Cells of one table, empty ones within a row included.
+pub const TABLE_CELLS: usize = 100_000_000;
+/// Room for a file of draws of the widest job.
+pub const TABLE_COLUMNS: usize = VARIABLES + 100;
+/// The text of all cells of one table.
+pub const TABLE_BYTES: usize = 1 << 30;
+/// An .xlsx workbook once it is unpacked.
+pub const WORKBOOK_BYTES: usize = 256 << 20;
+/// Cells of a worksheet, empty ones within a row included.
+pub const WORKBOOK_CELLS: usize = 10_000_000;
+
 // Formulas and programs
 
 // Tapes

@@ -1,0 +1,176 @@
+//! Splits text into cells, and finds out what separates them.
+
+use super::grid::{Grid, commonest};
+use super::number::is_number;
+use crate::fault::{Result, fault};
+
+/// Enough records to outvote any title.
+const SAMPLE: usize = 200;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Separator {
+    Byte(u8),
+    /// Any run of spaces and tabs.
+    Spaces,
+    /// One column, or a worksheet.
+    Nothing,
+}
+
+pub fn split(text: &str) -> Result<(Grid, Separator)> {
+    let text = text.trim_start_matches('\u{feff}');
+    let (text, separator) = declared_separator(text).unwrap_or_else(|| (text, detect(text)));
+    let mut grid = Grid::default();
+    let mut scanner = Scanner::new(text, separator);
+    while scanner.read_record(&mut grid)?.is_some() {}
+    Ok((grid, separator))
+}
+
+/// Excel's first line `sep=;`. The line's end stays, so that lines keep their numbers.
+fn declared_separator(text: &str) -> Option<(&str, Separator)> {
+    let rest = text.strip_prefix("sep=")?;
+    let (byte, rest) = (*rest.as_bytes().first()?, rest.get(1..)?);
+    (rest.starts_with(['\r', '\n']) && !b"\"\r\n".contains(&byte)).then_some((rest, Separator::Byte(byte)))
+}
+
+/// How well a separator explains the first records.
+struct Fit {
+    separator: Separator,
+    /// The share of records that have the commonest number of cells.
+    regularity: f64,
+    /// The share of numbers among the cells of the later records, which are clear of any title.
+    numbers: f64,
+}
+
+fn detect(text: &str) -> Separator {
+    let score = |fit: &Fit| fit.regularity + fit.numbers / 2.0;
+    // The last of equals wins: a file with both tabs and commas has its commas in the cells.
+    let punctuated = b",|;\t".iter().filter_map(|byte| fit(text, Separator::Byte(*byte)));
+    let best = punctuated.max_by(|a, b| score(a).total_cmp(&score(b)));
+    match (best, fit(text, Separator::Spaces)) {
+        (Some(best), Some(spaces)) if is_better_by_spaces(&best, &spaces) => Separator::Spaces,
+        (Some(best), _) | (None, Some(best)) => best.separator,
+        (None, None) => Separator::Nothing,
+    }
+}
+
+/// Decimal commas between spaces, or columns lined up with as many tabs as it took.
+fn is_better_by_spaces(best: &Fit, spaces: &Fit) -> bool {
+    match best.separator {
+        Separator::Byte(b',') => spaces.numbers > best.numbers && spaces.regularity >= best.regularity - 0.5,
+        Separator::Byte(b'\t') => spaces.regularity == 1.0 && best.regularity < 1.0 && spaces.numbers >= best.numbers,
+        _ => false,
+    }
+}
+
+fn fit(text: &str, separator: Separator) -> Option<Fit> {
+    let (mut grid, mut widths) = (Grid::default(), Vec::new());
+    let mut scanner = Scanner::new(text, separator);
+    while grid.len() < SAMPLE && (scanner.at < 1 << 20 || grid.len() < 8) {
+        let Ok(Some(width)) = scanner.read_record(&mut grid) else { break };
+        widths.resize(grid.len(), width);
+    }
+    let (width, agreeing) = commonest(widths.iter().copied());
+    if width < 2 {
+        return None;
+    }
+    let cells = (grid.len() / 2..grid.len()).flat_map(|record| grid.filled(record));
+    let numbers = cells.clone().filter(|cell| is_number(cell)).count() as f64 / cells.count() as f64;
+    Some(Fit { separator, regularity: agreeing as f64 / widths.len() as f64, numbers })
+}
+
+struct Scanner<'a> {
+    text: &'a str,
+    separator: Separator,
+    /// Whether a byte ends an unquoted cell.
+    ends_cell: [bool; 256],
+    at: usize,
+    line: usize,
+}
+
+impl<'a> Scanner<'a> {
+    fn new(text: &'a str, separator: Separator) -> Self {
+        let ends_cell = std::array::from_fn(|byte| match (byte as u8, separator) {
+            (b'\r' | b'\n', _) | (b' ' | b'\t', Separator::Spaces) => true,
+            (byte, _) => separator == Separator::Byte(byte),
+        });
+        Self { text, separator, ends_cell, at: 0, line: 1 }
+    }
+
+    /// Reads one line, or more if a quoted cell spans them, and gives its number of cells.
+    fn read_record(&mut self, grid: &mut Grid) -> Result<Option<usize>> {
+        if self.at >= self.text.len() {
+            return Ok(None);
+        }
+        let (line, mut width) = (self.line, 0);
+        if self.is_at_comment() {
+            self.skip_while(|byte| !matches!(byte, b'\r' | b'\n'));
+        }
+        loop {
+            self.skip_padding();
+            if self.separator == Separator::Spaces && self.is_at_line_end() {
+                break;
+            }
+            width += 1;
+            self.read_cell(grid, width)?;
+            if self.is_at_line_end() {
+                break;
+            }
+            self.at += 1;
+        }
+        self.at += if self.rest().starts_with(b"\r\n") { 2 } else { 1 };
+        self.line += 1;
+        grid.end_record(line)?;
+        Ok(Some(width))
+    }
+
+    fn read_cell(&mut self, grid: &mut Grid, column: usize) -> Result<()> {
+        let quoted = if self.rest().first() == Some(&b'"') { Some(self.read_quoted(column)?) } else { None };
+        let start = self.at;
+        self.at += self.rest().iter().take_while(|byte| !self.ends_cell[usize::from(**byte)]).count();
+        let plain = &self.text[start..self.at];
+        match quoted {
+            None => grid.push_cell(plain),
+            Some(quoted) if plain.is_empty() && !quoted.contains('"') => grid.push_cell(quoted),
+            Some(quoted) => grid.push_cell(&(quoted.replace("\"\"", "\"") + plain)),
+        }
+    }
+
+    /// The text between a pair of quotes, in which a quote is doubled.
+    fn read_quoted(&mut self, column: usize) -> Result<&'a str> {
+        let (start, line) = (self.at + 1, self.line);
+        while self.rest().first() == Some(&b'"') {
+            self.at += 1;
+            self.skip_while(|byte| byte != b'"');
+            if self.at >= self.text.len() {
+                let fault = fault!("The quote that opens on line {line} is never closed. Close it, or remove it.");
+                return Err(fault.at_line(line).at_column(column));
+            }
+            self.at += 1;
+        }
+        let inside = &self.text[start..self.at - 1];
+        self.line += inside.matches('\n').count();
+        Ok(inside)
+    }
+
+    /// `# text` is a comment, but `#1` or `#N/A` may be data, and `#` a column's name.
+    fn is_at_comment(&self) -> bool {
+        matches!(self.rest(), [b'#'] | [b'#', b' ' | b'#' | b'\r' | b'\n', ..])
+    }
+
+    fn is_at_line_end(&self) -> bool {
+        matches!(self.rest(), [] | [b'\r' | b'\n', ..])
+    }
+
+    fn skip_padding(&mut self) {
+        let separator = self.separator;
+        self.skip_while(|byte| matches!(byte, b' ' | b'\t') && separator != Separator::Byte(byte));
+    }
+
+    fn skip_while(&mut self, skips: impl Fn(u8) -> bool) {
+        self.at += self.rest().iter().take_while(|byte| skips(**byte)).count();
+    }
+
+    fn rest(&self) -> &'a [u8] {
+        self.text.as_bytes().get(self.at..).unwrap_or_default()
+    }
+}

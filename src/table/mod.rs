@@ -1,0 +1,265 @@
+//! Tables and matrices as people save them. The form of a file is told from its content alone.
+//!
+//! Rows and columns are indexed from 0 here; a [`Fault`] counts lines and columns from 1.
+
+mod decode;
+mod delimited;
+mod grid;
+mod matrix;
+mod number;
+mod outline;
+mod source;
+#[cfg(test)]
+mod tests;
+mod xlsx;
+
+use std::sync::OnceLock;
+
+pub use decode::decode;
+use delimited::Separator;
+use grid::Grid;
+pub use matrix::LabelledMatrix;
+use number::{Mark, Reading};
+use outline::Outline;
+pub use source::{Datasets, MatrixSource, NoDatasets, TableSource};
+
+use crate::fault::{Fault, Result, fault};
+use crate::phrase::{figure, quoted, unknown};
+
+/// Cells are kept as text and read as numbers on demand, so a column that nobody uses can hold anything.
+#[derive(Clone, Debug)]
+pub struct Table {
+    grid: Grid,
+    separator: Separator,
+    outline: Outline,
+    names: Vec<String>,
+    marks: OnceLock<Marks>,
+}
+
+/// The decimal marks that some cell of the table proves.
+#[derive(Clone, Copy, Debug, Default)]
+struct Marks {
+    point: bool,
+    comma: bool,
+}
+
+impl Table {
+    /// Reads delimited text in any usual encoding, or an .xlsx workbook.
+    pub fn parse(bytes: &[u8]) -> Result<Self> {
+        if xlsx::is_zip(bytes) {
+            Self::new(xlsx::read(bytes)?, Separator::Nothing)
+        } else {
+            Self::from_text(&decode(bytes)?)
+        }
+    }
+
+    pub fn from_text(text: &str) -> Result<Self> {
+        let (grid, separator) = delimited::split(text)?;
+        Self::new(grid, separator)
+    }
+
+    fn new(mut grid: Grid, separator: Separator) -> Result<Self> {
+        if grid.is_empty() {
+            return Err(fault!("The table is empty. It needs a line of column names, and a line for each row."));
+        }
+        grid.shrink();
+        let outline = Outline::of(&grid, separator);
+        let first = grid.cells(outline.first);
+        let names = match outline.has_header {
+            true => std::iter::repeat_n("", outline.header_shift).chain(first).map(String::from).collect(),
+            false => vec![String::new(); first.count()],
+        };
+        let table = Self { grid, separator, outline, names, marks: OnceLock::new() };
+        (0..table.rows()).try_for_each(|row| table.check_width(row))?;
+        Ok(table)
+    }
+
+    pub fn rows(&self) -> usize {
+        self.outline.rows.len()
+    }
+
+    /// One per column; empty for a column that has no name.
+    pub fn names(&self) -> &[String] {
+        &self.names
+    }
+
+    /// The memory that the table takes.
+    pub fn bytes(&self) -> usize {
+        let names: usize = self.names.iter().map(|name| size_of::<String>() + name.len()).sum();
+        self.grid.bytes() + size_of_val(self.outline.rows.as_slice()) + names
+    }
+
+    /// The column of exactly this name.
+    pub fn column(&self, name: &str) -> Result<usize> {
+        self.find(|known| known == name)?.ok_or_else(|| self.no_such_column(name))
+    }
+
+    /// A column whose name the API fixes, such as `from` or `chain`, in any letter case.
+    pub fn fixed_column(&self, name: &str) -> Result<usize> {
+        self.optional_column(name)?.ok_or_else(|| self.no_such_column(name))
+    }
+
+    /// Like [`Table::fixed_column`], for one that may be left out.
+    pub fn optional_column(&self, name: &str) -> Result<Option<usize>> {
+        match self.find(|known| known == name)? {
+            None => self.find(|known| known.eq_ignore_ascii_case(name)),
+            exact => Ok(exact),
+        }
+    }
+
+    /// The line of the file on which a row starts.
+    pub fn line(&self, row: usize) -> usize {
+        self.grid.line(self.record(row))
+    }
+
+    /// The cell without its quotes and outer spaces.
+    #[inline]
+    pub fn text(&self, row: usize, column: usize) -> &str {
+        self.grid.cell(self.record(row), column)
+    }
+
+    /// Whether the cell is empty, or says so, as `NA` does.
+    pub fn is_missing(&self, row: usize, column: usize) -> bool {
+        number::is_missing(self.text(row, column))
+    }
+
+    /// `None` for a missing cell, and an error for text. `NaN` and `Inf` count as numbers.
+    #[inline]
+    pub fn number(&self, row: usize, column: usize) -> Result<Option<f64>> {
+        self.read_number(self.text(row, column)).map_err(|cause| self.fault_at(row, column, &cause))
+    }
+
+    /// Like [`Table::number`], but a missing cell is an error too.
+    pub fn required(&self, row: usize, column: usize) -> Result<f64> {
+        self.number(row, column)?
+            .ok_or_else(|| self.fault_at(row, column, "the cell is empty, but a number is needed."))
+    }
+
+    /// A whole column, with NaN for missing cells.
+    pub fn numbers(&self, column: usize) -> Result<Vec<f64>> {
+        (0..self.rows()).map(|row| Ok(self.number(row, column)?.unwrap_or(f64::NAN))).collect()
+    }
+
+    /// "Line 4, column `cost`: " and the cause, with `line` and `column` set.
+    pub fn fault_at(&self, row: usize, column: usize, cause: &str) -> Fault {
+        let name = self.names.get(column).filter(|name| !name.is_empty());
+        cell_fault(self.line(row), column, name.map(String::as_str), cause)
+    }
+
+    #[inline]
+    fn record(&self, row: usize) -> usize {
+        self.outline.rows[row] as usize
+    }
+
+    fn find(&self, matches: impl Fn(&str) -> bool) -> Result<Option<usize>> {
+        let mut found = self.names.iter().enumerate().filter(|(_, name)| !name.is_empty() && matches(name));
+        match (found.next(), found.next()) {
+            (Some((first, name)), Some((second, _))) => {
+                let fault =
+                    fault!("Columns {} and {} are both named {}. Rename one.", first + 1, second + 1, quoted(name));
+                Err(fault.at_line(self.grid.line(self.outline.first)).at_column(second + 1))
+            }
+            (first, _) => Ok(first.map(|(column, _)| column)),
+        }
+    }
+
+    fn no_such_column(&self, name: &str) -> Fault {
+        let (grid, first) = (&self.grid, self.outline.first);
+        let above = (0..first).find(|record| grid.cells(*record).any(|cell| cell.eq_ignore_ascii_case(name)));
+        if let Some(record) = above {
+            let (line, names, cells) = (grid.line(record), grid.span(record), grid.span(first));
+            let start = format!("Line {line} names {}, but can't be the header", quoted(name));
+            let fault = match names == cells {
+                true => fault!("{start}: line {} holds only text too. Remove one of them.", grid.line(first)),
+                false => {
+                    fault!("{start}: it has {names} cells, and line {} has {cells}.{}", grid.line(first), self.hint())
+                }
+            };
+            return fault.at_line(line);
+        }
+        if !self.outline.has_header {
+            let fault =
+                fault!("The table has no column {}: it starts with numbers. Add a line of names.", quoted(name));
+            return fault.at_line(grid.line(first));
+        }
+        Fault::new(unknown("column", name, self.names.iter().map(String::as_str).filter(|name| !name.is_empty())))
+    }
+
+    /// Spreadsheets leave out the empty cells at the end of a row. Between spaces, any cell may be the absent one.
+    fn check_width(&self, row: usize) -> Result<()> {
+        let (found, expected) = (self.grid.span(self.record(row)), self.names.len());
+        let is_sound = match self.separator {
+            Separator::Byte(_) => found <= expected,
+            Separator::Spaces => found == expected,
+            Separator::Nothing => true,
+        };
+        if is_sound || !self.outline.has_header {
+            return Ok(());
+        }
+        let (line, header) = (self.line(row), self.grid.line(self.outline.first));
+        let fault = fault!("Line {line} has {found} cells, but line {header} has {expected}.{}", self.hint());
+        Err(fault.at_line(line).at_column(found.min(expected) + 1))
+    }
+
+    fn hint(&self) -> &'static str {
+        match self.separator {
+            Separator::Byte(b',') => " Put quotes around a cell that holds a comma, or separate cells by semicolons.",
+            Separator::Spaces => " Write NA for an empty cell, and put quotes around one that holds a space.",
+            _ => " Give every column a name, and every row as many cells.",
+        }
+    }
+
+    /// The error is the cause, for [`cell_fault`].
+    #[inline]
+    fn read_number(&self, cell: &str) -> Result<Option<f64>, String> {
+        if let Some(whole) = number::read_digits(cell) {
+            return Ok(Some(whole));
+        }
+        match number::read(cell) {
+            Reading::Missing => Ok(None),
+            Reading::Number(value, _) => Ok(Some(value)),
+            Reading::Text => Err(format!("{} is not a number.", quoted(cell))),
+            Reading::Either { mark, decimal, grouped } => match self.is_decimal(mark) {
+                Some(is_decimal) => Ok(Some(if is_decimal { decimal } else { grouped })),
+                None => Err(format!(
+                    "{} may mean {} or {}. Save the table with decimal points, and without thousands separators.",
+                    quoted(cell),
+                    figure(decimal),
+                    figure(grouped)
+                )),
+            },
+        }
+    }
+
+    /// Whether the mark in `1,234` or `1.234` is a decimal one, if the rest of the table settles that.
+    fn is_decimal(&self, mark: Mark) -> Option<bool> {
+        if mark == Mark::Point && matches!(self.separator, Separator::Byte(b',') | Separator::Nothing) {
+            return Some(true);
+        }
+        let Marks { point, comma } = *self.marks.get_or_init(|| self.proven_marks());
+        match (mark, point, comma) {
+            (Mark::Point, _, false) | (Mark::Comma, false, true) => Some(true),
+            (Mark::Point, false, true) | (Mark::Comma, true, false) => Some(false),
+            (Mark::Comma, false, false) if self.separator == Separator::Byte(b';') => Some(true),
+            _ => None,
+        }
+    }
+
+    fn proven_marks(&self) -> Marks {
+        let mut marks = Marks::default();
+        let cells = self.outline.rows.iter().flat_map(|record| self.grid.cells(*record as usize));
+        for cell in cells.filter(|cell| cell.contains(['.', ','])) {
+            match number::read(cell) {
+                Reading::Number(_, Some(Mark::Point)) => marks.point = true,
+                Reading::Number(_, Some(Mark::Comma)) => marks.comma = true,
+                _ => {}
+            }
+        }
+        marks
+    }
+}
+
+fn cell_fault(line: usize, column: usize, name: Option<&str>, cause: &str) -> Fault {
+    let name = name.map_or_else(|| (column + 1).to_string(), quoted);
+    fault!("Line {line}, column {name}: {cause}").at_line(line).at_column(column + 1)
+}

@@ -1,0 +1,100 @@
+//! Tells a file's title, header and footnotes from its rows.
+
+use rustc_hash::FxHashSet;
+
+use super::delimited::Separator;
+use super::grid::{Grid, commonest};
+use super::number::{is_number, is_text};
+
+const SAMPLE: usize = 200;
+const LONGEST_TITLE: usize = 50;
+
+#[derive(Clone, Debug)]
+pub struct Outline {
+    /// The first record below the title.
+    pub first: usize,
+    /// Whether that record names the columns.
+    pub has_header: bool,
+    /// 1 if the header has no cell above the rows' own names, as R writes it.
+    pub header_shift: usize,
+    /// The records that hold data.
+    pub rows: Vec<u32>,
+}
+
+impl Outline {
+    /// The grid must have a record.
+    pub fn of(grid: &Grid, separator: Separator) -> Self {
+        let sample = grid.len().min(SAMPLE);
+        let (width, _) = commonest((0..sample).map(|record| grid.span(record)));
+        let shape = Shape { grid, separator, width, sample };
+        let first = (0..(grid.len() - 1).min(LONGEST_TITLE)).take_while(|record| shape.is_title(*record)).count();
+        let footnotes = (first + 2..grid.len()).rev().take_while(|record| shape.is_footnote(*record)).count();
+        let has_header = grid.filled(first).any(is_text);
+        // Files that were joined end to end repeat their header.
+        let is_header = |record: usize| has_header && grid.cells(record).eq(grid.cells(first));
+        let rows = (first..grid.len() - footnotes).filter(|record| !is_header(*record) && !shape.is_remark(*record));
+        let header_shift = usize::from(shape.lacks_corner(first));
+        Self { first, has_header, header_shift, rows: rows.map(|record| record as u32).collect() }
+    }
+}
+
+struct Shape<'a> {
+    grid: &'a Grid,
+    separator: Separator,
+    /// The commonest span of a record.
+    width: usize,
+    sample: usize,
+}
+
+impl Shape<'_> {
+    fn is_title(&self, record: usize) -> bool {
+        let grid = self.grid;
+        let (texts, filled) = (grid.filled(record).filter(|cell| is_text(cell)).count(), grid.filled(record).count());
+        if texts * 2 < filled {
+            return false;
+        }
+        let is_narrow = grid.span(record) < self.width || (filled == 1 && self.width > 2);
+        let is_sentence = self.separator == Separator::Spaces && grid.span(record) > self.width;
+        (is_narrow && !self.lacks_corner(record)) || is_sentence || self.yields_to_next(record)
+    }
+
+    /// A title may split into as many cells as the header below it has.
+    fn yields_to_next(&self, record: usize) -> bool {
+        let (grid, next) = (self.grid, record + 1);
+        let is_wide = grid.span(next) >= self.width || self.lacks_corner(next);
+        if !is_wide || !grid.filled(next).all(is_text) || next + 1 == grid.len() {
+            return false;
+        }
+        let is_prose = |record| grid.filled(record).any(|cell| cell.contains(' ') || is_number(cell));
+        let has_numbers_below = grid.filled(next + 1).any(is_number);
+        let stands_apart = grid.line(next) > grid.line(record) + 1
+            || grid.span(next) != grid.span(record)
+            || !matches!(self.separator, Separator::Byte(_));
+        (is_prose(record) && !is_prose(next)) || (has_numbers_below && stands_apart)
+    }
+
+    /// With commas, a row that is one cell too long more likely holds a decimal comma.
+    fn lacks_corner(&self, record: usize) -> bool {
+        let grid = self.grid;
+        let is_short_header = self.width > 2 && grid.span(record) + 1 == self.width && grid.filled(record).all(is_text);
+        if !is_short_header || matches!(self.separator, Separator::Byte(b',') | Separator::Nothing) {
+            return false;
+        }
+        let names: Vec<&str> = (record + 1..self.sample).map(|row| grid.cell(row, 0)).collect();
+        let counts_up = names.iter().zip(1..).all(|(name, count)| name.parse() == Ok(count));
+        let are_labels = names.iter().all(|name| is_text(name))
+            && names.iter().collect::<FxHashSet<_>>().len() == names.len()
+            && (record + 1..self.sample).all(|row| grid.cells(row).any(is_number));
+        !names.is_empty() && (counts_up || are_labels)
+    }
+
+    /// A lone sentence below the rows, such as "Source: the 2020 survey".
+    fn is_footnote(&self, record: usize) -> bool {
+        let cell = self.grid.cell(record, 0);
+        self.width > 1 && self.grid.span(record) == 1 && is_text(cell) && cell.contains([' ', ':'])
+    }
+
+    fn is_remark(&self, record: usize) -> bool {
+        self.width > 1 && self.grid.span(record) == 1 && self.grid.cell(record, 0).starts_with('#')
+    }
+}

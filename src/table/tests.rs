@@ -1,0 +1,120 @@
+use serde_json::json;
+
+use super::*;
+use crate::wire;
+
+fn column(table: &Table, name: &str) -> Vec<f64> {
+    table.numbers(table.column(name).unwrap()).unwrap()
+}
+
+fn square(text: &str) -> Result<LabelledMatrix> {
+    MatrixSource::Table(TableSource::Csv(text.into())).open_square(&NoDatasets)
+}
+
+#[test]
+fn every_way_of_saving_a_table_gives_the_same_cells() {
+    let clean = "town,cost,count\nZürich,1.5,2\nBern,-0.25,1200\n";
+    let utf16 = |text: &str, order: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(order).collect::<Vec<u8>>();
+    let texts = [
+        clean,
+        "\u{feff}town,cost,count\r\nZürich,1.5,2\r\nBern,-0.25,1200",
+        "town,cost,count\rZürich,1.5,2\rBern,-0.25,1200\r",
+        "town;cost;count\nZürich;1,5;2\nBern;-0,25;1.200\n",
+        "sep=;\ntown;cost;count;;\nZürich;1,5;2;;\n;;;;\nBern;−0,25;1 200;;\n",
+        "town\tcost\tcount\nZürich\t1.5\t2\nBern\t-25%\t1,200\n",
+        "  town   cost count\nZürich    1.5     2\n  Bern  -0.25  1200\n",
+        "town cost count\nZürich 1,5 2\nBern -0,25 1200\n",
+        "\"town\", \"cost\",\"count\"\n\"Zürich\",\"1.5\",2\nBern, -2.5E-01 ,\"1,200\"\n",
+        "Costs by town\n\ntown,cost,count\nZürich,1.5,2\n\nBern,-0.25,1200\n\nSource: a survey\n",
+        "Costs, by town, 2020\ntown,cost,count\nZürich,1.5,2\nBern,-0.25,1200\n",
+        "Costs of all the towns\ntown cost count\nZürich 1.5 2\nBern -0.25 1200\n",
+        "# model = a, b\ntown,cost,count\n# step size\nZürich,1.5,2\ntown,cost,count\nBern,-0.25,1200\n#\n",
+        "\"town\" \"cost\" \"count\"\n\"1\" \"Zürich\" 1.5 2\n\"2\" \"Bern\" -0.25 1200\n",
+        ",town,cost,count,note\n0,Zürich,1.5,2,\"a \"\"b\"\",\nc; d\"\n1,Bern,-0.25,1200\n",
+    ];
+    let encoded = [
+        utf16(&format!("\u{feff}{clean}"), u16::to_le_bytes),
+        utf16(&format!("\u{feff}{clean}"), u16::to_be_bytes),
+        utf16(clean, u16::to_le_bytes),
+        encoding_rs::WINDOWS_1252.encode(clean).0.into_owned(),
+    ];
+    for bytes in texts.iter().map(|text| text.as_bytes().to_vec()).chain(encoded) {
+        let shown = String::from_utf8_lossy(&bytes);
+        let table = Table::parse(&bytes).unwrap_or_else(|fault| panic!("{shown}: {fault}"));
+        assert_eq!(table.rows(), 2, "{shown}");
+        assert_eq!(table.text(0, table.column("town").unwrap()), "Zürich", "{shown}");
+        assert_eq!((column(&table, "cost"), column(&table, "count")), (vec![1.5, -0.25], vec![2.0, 1200.0]), "{shown}");
+    }
+}
+
+#[test]
+fn a_bad_cell_is_named_by_line_and_column() {
+    let table = Table::from_text("Title\n\na,b\n1,\"x\ny\"\n\noops,\n").unwrap();
+    let fault = table.numbers(0).unwrap_err();
+    assert_eq!((fault.line, fault.column), (Some(7), Some(1)));
+    assert_eq!(fault.detail, "Line 7, column `a`: `oops` is not a number.");
+    assert_eq!(table.number(1, 1), Ok(None));
+    assert!(table.required(1, 1).unwrap_err().detail.contains("empty"));
+    assert!(table.column("aa").unwrap_err().detail.contains("Did you mean `a`?"));
+}
+
+#[test]
+fn an_ambiguous_file_is_refused_with_its_cause() {
+    let refusal = |text: &str| Table::from_text(text).and_then(|table| table.numbers(table.column("a")?)).unwrap_err();
+    for (text, line, cause) in [
+        ("a\tb\n1,234\t5\n", 2, "may mean 1.234 or 1234"),
+        ("a,b\n1,2\n1,5,2\n3,4\n", 3, "has 3 cells"),
+        ("a,b\n1,5,2\n2,5,3\n", 1, "can't be the header"),
+        ("a b c\n1 2 3\n1 3\n4 5 6\n", 3, "has 2 cells"),
+        ("a,b\n1,2\n3,\"x\n4,5\n", 3, "never closed"),
+        ("a,a\n1,2\n", 1, "both named"),
+        ("1,2\n3,4\n", 1, "line of names"),
+    ] {
+        let fault = refusal(text);
+        assert!(fault.line == Some(line) && fault.detail.contains(cause), "{text}: {fault:?}");
+    }
+}
+
+#[test]
+fn rows_that_start_with_a_hash_are_data() {
+    let table = Table::from_text("#,cost\n#1,2\n#remark\n#2,3\n").unwrap();
+    assert_eq!(column(&table, "cost"), [2.0, 3.0]);
+}
+
+#[test]
+fn a_matrix_may_have_labels() {
+    for (text, labels) in [
+        ("0.9,0.1\n0.25,0.75\n", None),
+        ("Wear of a machine\n0,9 0,1\n0,25 0,75\n", None),
+        ("0,9;0,1;\n1/4;3/4;\n", None),
+        (",0.9,0.1\n,0.25,0.75\n", None),
+        ("up,down\n0.9,0.1\n0.25,0.75\n", Some(["up", "down"])),
+        ("up,0.9,0.1\ndown,0.25,0.75\n", Some(["up", "down"])),
+        (",up,down\nup,0.9,0.1\ndown,0.25,0.75\n", Some(["up", "down"])),
+        ("from,down,up\nup,0.1,0.9\ndown,0.75,0.25\n", Some(["up", "down"])),
+        ("     up down\nup 0.9 0.1\ndown 0.25 0.75\n", Some(["up", "down"])),
+        (",0,1\n0,0.9,0.1\n1,0.25,0.75\n", Some(["0", "1"])),
+        ("state,1,2\n1,0.9,0.1\n2,0.25,0.75\n", Some(["1", "2"])),
+        ("0,1\n0.9,0.1\n0.25,0.75\n", Some(["0", "1"])),
+    ] {
+        let read = square(text).unwrap_or_else(|fault| panic!("{text}: {fault}"));
+        assert_eq!(read.matrix.values, [0.9, 0.1, 0.25, 0.75], "{text}");
+        assert_eq!(read.labels().map(<[String]>::concat), labels.map(|labels| labels.concat()), "{text}");
+    }
+}
+
+#[test]
+fn a_ragged_or_mistyped_matrix_is_refused_at_its_row() {
+    assert_eq!(square("1,0,0\n0,1\n0,0,1\n").unwrap_err().line, Some(2));
+    assert_eq!(square("1,0\n0,1,0\n0,0,1\n").unwrap_err().line, Some(2));
+    assert_eq!(square("1,0,O\n0,1,0\n0,0,1\n").unwrap_err().column, Some(3));
+    let ragged: MatrixSource = wire::read(&json!([[1, 0], [1]])).unwrap();
+    assert_eq!(ragged.open(&NoDatasets).unwrap_err().pointer, "/1");
+    assert_eq!(wire::read::<MatrixSource>(&json!([[1, 0], [1, "x"]])).unwrap_err().pointer, "/1/1");
+}
+
+#[test]
+fn the_server_opens_no_file() {
+    let fault = wire::read::<MatrixSource>(&json!({"file": "matrix.csv"})).unwrap_err();
+    assert!(fault.detail.contains("command line"));
+}
