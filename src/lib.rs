@@ -2,6 +2,7 @@
 
 mod fault;
 mod interrupt;
+mod lang;
 mod limits;
 mod linalg;
 mod phrase;

@@ -25,6 +25,9 @@ pub const WORKBOOK_CELLS: usize = 10_000_000;
 
 // Tapes
 
+/// Operations that depend on parameters, and their operands, in one evaluation of a model.
+pub const GRAPH_SIZE: usize = 60_000_000;
+
 // Finite chains
 
 // Discrete targets

@@ -1,0 +1,220 @@
+//! The scalar expression graph that running a program leaves behind.
+//!
+//! Whatever depends only on known numbers folds at once and adds nothing. Every other result is a node, which also
+//! carries its value at the point being traced. Nodes come after their operands.
+
+mod build;
+mod op;
+mod primitive;
+mod real;
+mod sweep;
+mod tangent;
+
+use std::sync::Arc;
+
+pub use op::{Binary, Op, Unary, log_sum_exp, picked};
+pub use primitive::{Operation, Primitive, Worker};
+pub use real::Real;
+
+use crate::fault::{Result, fault};
+use crate::interrupt::Interrupt;
+use crate::limits;
+
+#[derive(Clone, Copy, Debug)]
+struct Node {
+    op: Op,
+    start: u32,
+    end: u32,
+}
+
+/// The density is zero unless `holds` is true. The tag is the caller's name for the place.
+#[derive(Clone, Copy, Debug)]
+pub struct Check {
+    pub holds: Real,
+    pub tag: u32,
+}
+
+/// The graph is the program's only while `real` has this value.
+#[derive(Clone, Copy, Debug)]
+pub struct Guard {
+    pub real: Real,
+    pub value: f64,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Graph {
+    nodes: Vec<Node>,
+    operands: Vec<Real>,
+    values: Vec<f64>,
+    inputs: usize,
+    integers: usize,
+    primitives: Vec<&'static Primitive>,
+    operations: Vec<Arc<dyn Operation>>,
+    checks: Vec<Check>,
+    guards: Vec<Guard>,
+    is_full: bool,
+    interrupt: Option<Interrupt>,
+}
+
+impl Graph {
+    /// A graph whose operations stop when `interrupt` is raised.
+    pub fn new(interrupt: &Interrupt) -> Self {
+        Self { interrupt: Some(interrupt.clone()), ..Self::default() }
+    }
+
+    /// Forgets every node and keeps the memory.
+    pub fn clear(&mut self) {
+        self.nodes.clear();
+        self.operands.clear();
+        self.values.clear();
+        self.operations.clear();
+        self.checks.clear();
+        self.guards.clear();
+        (self.inputs, self.integers, self.is_full) = (0, 0, false);
+    }
+
+    /// The next real parameter, with its value at the point being traced.
+    pub fn input(&mut self, value: f64) -> Real {
+        self.inputs += 1;
+        self.push_valued(Op::Input, &[Real((self.inputs - 1) as f64)], value)
+    }
+
+    /// The next discrete parameter.
+    pub fn integer(&mut self, value: i64) -> Real {
+        self.integers += 1;
+        self.push_valued(Op::Integer, &[Real((self.integers - 1) as f64)], value as f64)
+    }
+
+    /// The value at the point being traced. What a program does must not depend on it: see `decide`.
+    #[inline]
+    pub fn value(&self, real: Real) -> f64 {
+        real.among(&self.values)
+    }
+
+    /// The value at the point being traced, under a guard that it stays so.
+    #[inline]
+    pub fn decide(&mut self, real: Real) -> f64 {
+        let value = self.value(real);
+        if !real.is_known() && self.has_room() {
+            self.guards.push(Guard { real, value });
+        }
+        value
+    }
+
+    /// Makes the density zero wherever `holds` is false. A comparison that can fail only by NaN may go unchecked.
+    #[inline]
+    pub fn require(&mut self, holds: Real, tag: u32) {
+        let is_settled = holds.known().is_some_and(|truth| truth != 0.0);
+        if !is_settled && self.checks.last().is_none_or(|last| last.holds != holds) && self.has_room() {
+            self.checks.push(Check { holds, tag });
+        }
+    }
+
+    /// The tag of the first check that fails at the point being traced.
+    pub fn violation(&self) -> Option<u32> {
+        self.checks.iter().find(|check| self.value(check.holds) == 0.0).map(|check| check.tag)
+    }
+
+    /// Fails once the graph has outgrown its limit. From then on, every new result is NaN.
+    #[inline]
+    pub fn check_size(&self) -> Result<()> {
+        if !self.is_full {
+            return Ok(());
+        }
+        Err(fault!(
+            "The model takes more than {} operations and operands that depend on parameters. \
+             Use fewer data, or move work to transformed data.",
+            limits::GRAPH_SIZE
+        ))
+    }
+
+    /// The number of nodes.
+    #[inline]
+    pub fn len(&self) -> usize {
+        self.nodes.len()
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.nodes.is_empty()
+    }
+
+    pub fn inputs(&self) -> usize {
+        self.inputs
+    }
+
+    pub fn integers(&self) -> usize {
+        self.integers
+    }
+
+    pub fn checks(&self) -> &[Check] {
+        &self.checks
+    }
+
+    pub fn guards(&self) -> &[Guard] {
+        &self.guards
+    }
+
+    #[inline]
+    pub fn op(&self, node: usize) -> Op {
+        self.nodes[node].op
+    }
+
+    #[inline]
+    pub fn operands(&self, node: usize) -> &[Real] {
+        let Node { start, end, .. } = self.nodes[node];
+        &self.operands[start as usize..end as usize]
+    }
+
+    #[inline]
+    pub fn primitive(&self, index: u16) -> &'static Primitive {
+        self.primitives[usize::from(index)]
+    }
+
+    /// The operation of a `Call` node.
+    pub fn operation(&self, call: usize) -> &Arc<dyn Operation> {
+        &self.operations[self.operands(call)[0].0 as usize]
+    }
+
+    #[inline]
+    fn has_room(&mut self) -> bool {
+        let size = self.nodes.len() + self.operands.len() + self.checks.len() + self.guards.len();
+        self.is_full |= size > limits::GRAPH_SIZE;
+        !self.is_full
+    }
+
+    #[inline]
+    fn push_valued(&mut self, op: Op, operands: &[Real], value: f64) -> Real {
+        let start = self.operands.len();
+        self.operands.extend_from_slice(operands);
+        self.close(op, start, value)
+    }
+
+    /// Makes a node of the operands from `start` on.
+    #[inline]
+    fn close(&mut self, op: Op, start: usize, value: f64) -> Real {
+        if !self.has_room() {
+            self.operands.truncate(start);
+            return Real::NAN;
+        }
+        self.nodes.push(Node { op, start: start as u32, end: self.operands.len() as u32 });
+        self.values.push(value);
+        Real::of_node(self.nodes.len() - 1)
+    }
+
+    /// Like `close`, but evaluates the node, and folds it if every operand is known.
+    fn finish(&mut self, op: Op, start: usize) -> Real {
+        let operands = &self.operands[start..];
+        let value = self.evaluate(op, operands, &self.values);
+        if operands.iter().all(|operand| operand.is_known()) {
+            self.operands.truncate(start);
+            return Real::from(value);
+        }
+        self.close(op, start, value)
+    }
+
+    fn push(&mut self, op: Op, operands: &[Real]) -> Real {
+        let start = self.operands.len();
+        self.operands.extend_from_slice(operands);
+        self.finish(op, start)
+    }
+}

@@ -1,0 +1,166 @@
+//! What a node computes, and the derivatives of that.
+
+/// A truth is 1 or 0, and any number but 0 counts as true.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub enum Op {
+    /// A real parameter. Its operand is its index.
+    Input,
+    /// A discrete parameter. Its operand is its index.
+    Integer,
+    Unary(Unary),
+    Binary(Binary),
+    /// A constant, then pairs of a known weight and a node.
+    Linear,
+    /// The sum of the products of pairs.
+    Dot,
+    LogSumExp,
+    /// A condition, the value if it holds, and the value if not.
+    Select,
+    /// An index from 0, then the options.
+    Pick,
+    /// An index into the graph's primitives.
+    Primitive(u16),
+    /// A primitive's derivative by one argument. The operands are the arguments, then the value.
+    Slope(u16, u8),
+    /// The index of an operation, then its inputs. The nodes that follow it are its results.
+    Call,
+    /// A call, and the index of one of its outputs.
+    Result,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub enum Unary {
+    Square,
+    Sqrt,
+    Exp,
+    Log,
+    Log1p,
+    Log1pExp,
+    InvLogit,
+    Abs,
+    Floor,
+    Trunc,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub enum Binary {
+    Add,
+    Sub,
+    Mul,
+    Div,
+    Pow,
+    Min,
+    Max,
+    Less,
+    LessEqual,
+    Equal,
+    NotEqual,
+    And,
+    Or,
+}
+
+impl Unary {
+    #[inline(always)]
+    pub fn value(self, x: f64) -> f64 {
+        match self {
+            Self::Square => x * x,
+            Self::Sqrt => x.sqrt(),
+            Self::Exp => x.exp(),
+            Self::Log => x.ln(),
+            Self::Log1p => x.ln_1p(),
+            Self::Log1pExp => x.max(0.0) + (-x.abs()).exp().ln_1p(),
+            Self::InvLogit => inv_logit(x),
+            Self::Abs => x.abs(),
+            Self::Floor => x.floor(),
+            Self::Trunc => x.trunc(),
+        }
+    }
+
+    #[inline(always)]
+    pub fn slope(self, x: f64, value: f64) -> f64 {
+        match self {
+            Self::Square => 2.0 * x,
+            Self::Sqrt => 0.5 / value,
+            Self::Exp => value,
+            Self::Log => 1.0 / x,
+            Self::Log1p => 1.0 / (1.0 + x),
+            Self::Log1pExp => inv_logit(x),
+            Self::InvLogit => value * (1.0 - value),
+            Self::Abs => f64::from(x > 0.0) - f64::from(x < 0.0),
+            Self::Floor | Self::Trunc => 0.0,
+        }
+    }
+}
+
+#[inline]
+fn inv_logit(x: f64) -> f64 {
+    let small = (-x.abs()).exp();
+    (if x < 0.0 { small } else { 1.0 }) / (1.0 + small)
+}
+
+impl Binary {
+    #[inline(always)]
+    pub fn value(self, a: f64, b: f64) -> f64 {
+        match self {
+            Self::Add => a + b,
+            Self::Sub => a - b,
+            Self::Mul => a * b,
+            Self::Div => a / b,
+            Self::Pow => a.powf(b),
+            Self::Min => a.min(b),
+            Self::Max => a.max(b),
+            Self::Less => f64::from(a < b),
+            Self::LessEqual => f64::from(a <= b),
+            Self::Equal => f64::from(a == b),
+            Self::NotEqual => f64::from(a != b),
+            Self::And => f64::from(a != 0.0 && b != 0.0),
+            Self::Or => f64::from(a != 0.0 || b != 0.0),
+        }
+    }
+
+    #[inline(always)]
+    pub fn slopes(self, a: f64, b: f64, value: f64) -> [f64; 2] {
+        match self {
+            Self::Add => [1.0, 1.0],
+            Self::Sub => [1.0, -1.0],
+            Self::Mul => [b, a],
+            Self::Div => [1.0 / b, -value / b],
+            // As in Stan, a base of zero passes nothing on.
+            Self::Pow if a == 0.0 => [0.0, 0.0],
+            Self::Pow => [b * value / a, value * a.ln()],
+            Self::Min | Self::Max => [f64::from(value == a), f64::from(value != a)],
+            _ => [0.0, 0.0],
+        }
+    }
+
+    pub fn is_truth(self) -> bool {
+        self >= Self::Less
+    }
+
+    pub fn commutes(self) -> bool {
+        matches!(self, Self::Add | Self::Mul | Self::Equal | Self::NotEqual | Self::And | Self::Or)
+    }
+}
+
+impl Op {
+    /// Whether a derivative can pass through it.
+    pub fn is_smooth(self) -> bool {
+        match self {
+            Self::Integer | Self::Slope(..) | Self::Unary(Unary::Floor | Unary::Trunc) => false,
+            Self::Binary(binary) => !binary.is_truth(),
+            _ => true,
+        }
+    }
+}
+
+pub fn log_sum_exp(terms: impl Iterator<Item = f64> + Clone) -> f64 {
+    let largest = terms.clone().fold(f64::NEG_INFINITY, f64::max);
+    let shift = if largest.is_finite() { largest } else { 0.0 };
+    shift + terms.map(|term| if term == shift { 1.0 } else { (term - shift).exp() }).sum::<f64>().ln()
+}
+
+/// The position that `index` names among `count` options.
+#[inline]
+pub fn picked(index: f64, count: usize) -> Option<usize> {
+    (index >= 0.0 && (index as usize) < count).then_some(index as usize)
+}

@@ -1,0 +1,99 @@
+//! Forward derivatives as further nodes, so that one tape can give a function and its sensitivities together.
+
+use super::{Binary, Graph, Op, Real, Unary};
+
+impl Graph {
+    /// The rates at which `outputs` change while each seed's node changes at its rate.
+    /// There are none if an `Operation` lies between. The new nodes can't be differentiated again.
+    pub fn tangents(&mut self, seeds: &[(Real, Real)], outputs: &[Real]) -> Option<Vec<Real>> {
+        let end = outputs.iter().filter_map(|output| output.node()).max().map_or(0, |last| last + 1);
+        let mut rates = vec![Real::ZERO; end];
+        for (seed, rate) in seeds {
+            if let Some(slot) = seed.node().and_then(|node| rates.get_mut(node)) {
+                *slot = *rate;
+            }
+        }
+        let rate_of = |real: &Real, rates: &[Real]| real.node().map_or(Real::ZERO, |node| rates[node]);
+        for node in 0..end {
+            let moves = self.operands(node).iter().any(|operand| !rate_of(operand, &rates).is(0.0));
+            if moves && self.op(node).is_smooth() {
+                let operands = self.operands(node).to_vec();
+                let operand_rates: Vec<Real> = operands.iter().map(|operand| rate_of(operand, &rates)).collect();
+                rates[node] = self.tangent(node, &operands, &operand_rates)?;
+            }
+        }
+        Some(outputs.iter().map(|output| rate_of(output, &rates)).collect())
+    }
+
+    fn tangent(&mut self, node: usize, operands: &[Real], rates: &[Real]) -> Option<Real> {
+        let value = Real::of_node(node);
+        Some(match self.op(node) {
+            Op::Call | Op::Result => return None,
+            Op::Select => self.select(operands[0], rates[1], rates[2]),
+            Op::Pick => self.pick(operands[0], &rates[1..]),
+            op => {
+                let moving = (0..operands.len()).filter(|by| !rates[*by].is(0.0));
+                let pairs: Vec<_> = moving.map(|by| (self.slope(op, operands, by, value), rates[by])).collect();
+                self.sum_of_products(pairs)
+            }
+        })
+    }
+
+    fn slope(&mut self, op: Op, operands: &[Real], by: usize, value: Real) -> Real {
+        match op {
+            Op::Unary(unary) => self.unary_slope(unary, operands[0], value),
+            Op::Binary(binary) => self.binary_slope(binary, [operands[0], operands[1]], by, value),
+            Op::Linear => operands[by - 1],
+            Op::Dot => operands[by ^ 1],
+            Op::LogSumExp => {
+                let excess = self.sub(operands[by], value);
+                self.exp(excess)
+            }
+            Op::Primitive(index) => self.push(Op::Slope(index, by as u8), &[operands, &[value]].concat()),
+            _ => Real::ZERO,
+        }
+    }
+
+    fn unary_slope(&mut self, unary: Unary, x: Real, value: Real) -> Real {
+        match unary {
+            Unary::Square => self.mul(2.0, x),
+            Unary::Sqrt => self.div(0.5, value),
+            Unary::Exp => value,
+            Unary::Log => self.div(1.0, x),
+            Unary::Log1p => {
+                let sum = self.add(1.0, x);
+                self.div(1.0, sum)
+            }
+            Unary::Log1pExp => self.inv_logit(x),
+            Unary::InvLogit => {
+                let rest = self.sub(1.0, value);
+                self.mul(value, rest)
+            }
+            Unary::Abs => {
+                let (positive, negative) = (self.less(0.0, x), self.less(x, 0.0));
+                self.sub(positive, negative)
+            }
+            Unary::Floor | Unary::Trunc => Real::ZERO,
+        }
+    }
+
+    fn binary_slope(&mut self, binary: Binary, [a, b]: [Real; 2], by: usize, value: Real) -> Real {
+        match (binary, by) {
+            (Binary::Add, _) | (Binary::Sub, 0) => Real::ONE,
+            (Binary::Sub, _) => Real(-1.0),
+            (Binary::Mul, _) => [b, a][by],
+            (Binary::Div, _) => {
+                let numerator = if by == 0 { Real::ONE } else { self.neg(value) };
+                self.div(numerator, b)
+            }
+            (Binary::Pow, _) => {
+                let factor = if by == 0 { self.div(b, a) } else { self.log(a) };
+                let slope = self.mul(factor, value);
+                self.select(a, slope, 0.0)
+            }
+            (Binary::Min | Binary::Max, 0) => self.equal(value, a),
+            (Binary::Min | Binary::Max, _) => self.not_equal(value, a),
+            _ => Real::ZERO,
+        }
+    }
+}
