@@ -23,6 +23,23 @@ pub const WORKBOOK_CELLS: usize = 10_000_000;
 
 // Formulas and programs
 
+/// Dimensions of one variable, those of a vector or matrix included.
+pub const RANK: usize = 8;
+/// The text of a program, or of all the formulas of a target.
+pub const PROGRAM_BYTES: usize = 2_000_000;
+/// Levels of brackets, blocks and `else if`.
+pub const NESTING: usize = 500;
+/// Operations that follow one another without parentheses, such as the terms of a sum.
+pub const EXPRESSION_HEIGHT: usize = 2_500;
+/// Calls of a program's functions that have not yet returned.
+pub const RECURSION: usize = 2_000;
+/// The stack that those calls may take. A thread that runs programs needs twice as much.
+pub const PROGRAM_STACK_BYTES: usize = 32 << 20;
+/// Operations in one run of a program's blocks.
+pub const PROGRAM_STEPS: usize = 2_000_000_000;
+/// Numbers that one run of a program holds at once.
+pub const PROGRAM_ELEMENTS: usize = 50_000_000;
+
 // Tapes
 
 /// Operations that depend on parameters, and their operands, in one evaluation of a model.

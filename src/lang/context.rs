@@ -1,0 +1,62 @@
+//! What a built-in function may ask of the interpreter that calls it.
+
+use super::graph::{Graph, Real};
+use super::value::Value;
+use crate::fault::Fault;
+use crate::random::Rng;
+
+/// Why an evaluation stopped. The interpreter adds the place in the program.
+#[derive(Clone, Debug)]
+pub enum Halt {
+    /// An argument outside its domain, or `reject`: the density is zero at this point.
+    Reject(Fault),
+    /// Mismatched sizes, an index out of range or a limit: the program is wrong.
+    Fatal(Fault),
+}
+
+pub type Outcome<T> = Result<T, Halt>;
+
+impl From<Fault> for Halt {
+    fn from(fault: Fault) -> Self {
+        Self::Fatal(fault)
+    }
+}
+
+impl Halt {
+    pub fn into_fault(self) -> Fault {
+        let (Self::Reject(fault) | Self::Fatal(fault)) = self;
+        fault
+    }
+
+    pub fn map(self, change: impl FnOnce(Fault) -> Fault) -> Self {
+        match self {
+            Self::Reject(fault) => Self::Reject(change(fault)),
+            Self::Fatal(fault) => Self::Fatal(change(fault)),
+        }
+    }
+}
+
+pub trait Context {
+    /// Operations on known numbers fold and add nothing to it. To trace a user's function into a graph of its own,
+    /// swap that graph in, `call`, and swap back.
+    fn graph(&mut self) -> &mut Graph;
+
+    /// There is one wherever the checker allows an `_rng` function, and every argument is then known.
+    fn rng(&mut self) -> Outcome<&mut Rng>;
+
+    /// Calls a `Value::Function`.
+    fn call(&mut self, function: &Value, arguments: &[Value]) -> Outcome<Value>;
+
+    /// Call it before making a container that may be larger than the arguments.
+    fn reserve(&mut self, elements: usize) -> Outcome<()>;
+
+    /// Counts work that is more than linear in the arguments, and stops at an interrupt or a limit.
+    fn spend(&mut self, operations: usize) -> Outcome<()>;
+
+    /// The number that `real` is now. If it depends on parameters, the trace holds only while it stays so.
+    fn decide(&mut self, real: Real) -> Outcome<f64>;
+
+    /// Rejects the point unless `holds` is nonzero. `why` is called only if it is known to fail, with every value
+    /// known; otherwise the check joins the graph.
+    fn require(&mut self, holds: Real, why: &dyn Fn() -> String) -> Outcome<()>;
+}

@@ -1,0 +1,146 @@
+//! The parser's position among the tokens, and its errors.
+
+use super::Dialect;
+use super::lexer::{Class, Token, tokens};
+use super::tree::Name;
+use crate::fault::{Fault, Result};
+use crate::lang::source::{Place, Source};
+use crate::limits;
+use crate::phrase::quoted;
+
+const RESERVED: [&str; 16] = [
+    "for",
+    "in",
+    "while",
+    "if",
+    "else",
+    "return",
+    "break",
+    "continue",
+    "target",
+    "void",
+    "int",
+    "real",
+    "vector",
+    "row_vector",
+    "matrix",
+    "print",
+];
+
+pub struct Parser<'a> {
+    source: &'a Source,
+    tokens: Vec<Token<'a>>,
+    pub at: usize,
+    pub dialect: Dialect,
+    depth: usize,
+}
+
+impl<'a> Parser<'a> {
+    pub fn new(source: &'a Source, dialect: Dialect) -> Result<Self> {
+        Ok(Self { source, tokens: tokens(source, dialect)?, at: 0, dialect, depth: 0 })
+    }
+
+    pub fn ahead(&self, steps: usize) -> Token<'a> {
+        self.tokens[(self.at + steps).min(self.tokens.len() - 1)]
+    }
+
+    pub fn peek(&self) -> Token<'a> {
+        self.ahead(0)
+    }
+
+    pub fn advance(&mut self) -> Token<'a> {
+        let token = self.peek();
+        self.at += usize::from(token.class != Class::End);
+        token
+    }
+
+    pub fn place(&self) -> Place {
+        self.source.place(self.peek().offset)
+    }
+
+    pub fn sees(&self, text: &str) -> bool {
+        self.peek().text == text
+    }
+
+    pub fn take(&mut self, text: &str) -> bool {
+        let is_next = self.sees(text);
+        self.at += usize::from(is_next);
+        is_next
+    }
+
+    pub fn expect(&mut self, text: &str) -> Result<()> {
+        if self.take(text) { Ok(()) } else { Err(self.unexpected(&quoted(text))) }
+    }
+
+    /// A missing `;` is reported where it belongs, which may be lines before the next token.
+    pub fn expect_semicolon(&mut self) -> Result<()> {
+        if self.take(";") {
+            return Ok(());
+        }
+        let end = self.tokens[self.at.saturating_sub(1)].end();
+        Err(self.fault(self.source.place(end), self.mismatch("`;`")))
+    }
+
+    pub fn expect_end(&self, expected: &str) -> Result<()> {
+        if self.peek().class == Class::End { Ok(()) } else { Err(self.unexpected(expected)) }
+    }
+
+    /// A name that is being declared.
+    pub fn new_name(&mut self) -> Result<Name> {
+        let (token, place) = (self.peek(), self.place());
+        if token.class != Class::Word {
+            return Err(self.unexpected("a name"));
+        }
+        if RESERVED.contains(&token.text) || token.text.ends_with("__") {
+            return Err(self.fault(place, format!("The name {} is reserved. Choose another.", quoted(token.text))));
+        }
+        Ok(Name { text: self.advance().text.into(), place })
+    }
+
+    /// Items separated by commas, up to and including `close`.
+    pub fn list<T>(&mut self, close: &str, mut item: impl FnMut(&mut Self) -> Result<T>) -> Result<Vec<T>> {
+        let mut items = Vec::new();
+        while !self.take(close) {
+            if !items.is_empty() && !self.take(",") {
+                return Err(self.unexpected(&format!("`,` or `{close}`")));
+            }
+            items.push(item(self)?);
+        }
+        Ok(items)
+    }
+
+    /// Every recursion of the parser goes through here, so no text can exhaust the stack.
+    pub fn nested<T>(&mut self, parse: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        if self.depth >= limits::NESTING {
+            let detail = format!("This is nested more than {} levels deep. Flatten it.", limits::NESTING);
+            return Err(self.fault(self.place(), detail));
+        }
+        self.depth += 1;
+        let parsed = parse(self);
+        self.depth -= 1;
+        parsed
+    }
+
+    pub fn fault(&self, place: Place, detail: impl Into<String>) -> Fault {
+        self.source.locate(Fault::new(detail), place)
+    }
+
+    pub fn unexpected(&self, expected: &str) -> Fault {
+        self.fault(self.place(), self.mismatch(expected))
+    }
+
+    fn mismatch(&self, expected: &str) -> String {
+        let token = self.peek();
+        let found = if token.class == Class::End { "the end of the text".into() } else { quoted(token.text) };
+        let hint = match token.text {
+            "=" if expected != "`;`" => " To compare, write `==`.",
+            "and" | "AND" => " Write `&&`.",
+            "or" | "OR" | "|" => " Write a logical or as `||`.",
+            _ if token.class == Class::Text && self.dialect == Dialect::Formula => {
+                " A formula holds numbers only; a name with spaces goes in backticks."
+            }
+            _ => "",
+        };
+        format!("Expected {expected}, found {found}.{hint}")
+    }
+}

@@ -1,0 +1,194 @@
+//! Types and declarations, in today's syntax and the old one.
+
+use super::cursor::Parser;
+use super::lexer::Class;
+use super::tree::{Bounds, Declaration, Element, Expression, FAMILIES, Family, SizedType};
+use crate::fault::{Fault, Result};
+use crate::lang::types::{Base, Type};
+use crate::limits;
+use crate::phrase::{quoted, unknown};
+
+const COMPLEX: [&str; 4] = ["complex", "complex_vector", "complex_row_vector", "complex_matrix"];
+
+impl Parser<'_> {
+    /// A declaration is a word with brackets or bounds, if any, and then another word. No statement looks like that
+    /// but those that start with a keyword, so no type's name has to be reserved.
+    pub fn sees_declaration(&self) -> bool {
+        let (first, second) = (self.peek(), self.ahead(1));
+        if first.class != Class::Word {
+            return false;
+        }
+        if matches!(first.text, "int" | "real" | "vector" | "row_vector" | "matrix") {
+            return true;
+        }
+        match second.text {
+            "<" => matches!(self.ahead(2).text, "lower" | "upper" | "offset" | "multiplier"),
+            "[" => self.word_follows_brackets(),
+            "(" => first.text == "tuple",
+            _ => second.class == Class::Word,
+        }
+    }
+
+    fn word_follows_brackets(&self) -> bool {
+        let mut open = 0usize;
+        for step in 1.. {
+            match self.ahead(step).text {
+                "[" => open += 1,
+                "]" if open == 1 => return self.ahead(step + 1).class == Class::Word,
+                "]" => open -= 1,
+                "" | ";" => break,
+                _ => {}
+            }
+        }
+        false
+    }
+
+    pub fn declarations(&mut self) -> Result<Vec<Declaration>> {
+        let start = self.at;
+        let shared = self.sized_type()?;
+        let type_tokens = self.at - start;
+        let mut declarations = Vec::new();
+        loop {
+            let (name, mut sized) = (self.new_name()?, shared.clone());
+            if self.take("[") {
+                sized.arrays.splice(0..0, self.sizes()?);
+            }
+            let value = if self.take_assignment() { Some(self.expression()?) } else { None };
+            declarations.push(Declaration { sized, name, value });
+            if !self.take(",") {
+                self.expect_semicolon()?;
+                return Ok(declarations);
+            }
+            // Each name gets a copy of the type.
+            if declarations.len() * type_tokens > limits::NESTING * 10 {
+                return Err(self.fault(self.place(), "Too many names share this type. Declare them apart."));
+            }
+        }
+    }
+
+    /// `=`, or the old `<-`.
+    pub fn take_assignment(&mut self) -> bool {
+        let is_arrow = self.sees("<") && self.ahead(1).text == "-" && self.ahead(1).offset == self.peek().end();
+        self.at += 2 * usize::from(is_arrow);
+        is_arrow || self.take("=")
+    }
+
+    pub fn sized_type(&mut self) -> Result<SizedType> {
+        let place = self.place();
+        let mut arrays = Vec::new();
+        if self.take("array") {
+            self.expect("[")?;
+            arrays = self.sizes()?;
+        }
+        let element =
+            if self.take("tuple") { Element::Tuple(self.members(Self::sized_type)?) } else { self.numeric_element()? };
+        Ok(SizedType { arrays, element, place })
+    }
+
+    fn members<T>(&mut self, member: fn(&mut Self) -> Result<T>) -> Result<Vec<T>> {
+        self.expect("(")?;
+        let mut members = vec![self.nested(member)?];
+        self.expect(",")?;
+        members.extend(self.list(")", |parser| parser.nested(member))?);
+        Ok(members)
+    }
+
+    fn numeric_element(&mut self) -> Result<Element> {
+        let place = self.place();
+        let &(family, word, least, most) =
+            FAMILIES.iter().find(|(_, word, ..)| self.sees(word)).ok_or_else(|| self.not_a_type())?;
+        self.advance();
+        if self.sees("<") && !family.is_plain() {
+            return Err(self.fault(self.place(), format!("The type `{word}` takes no bounds.")));
+        }
+        let bounds = Box::new(if self.take("<") { self.bounds(family)? } else { Bounds::default() });
+        let sizes = if self.take("[") { self.sizes()? } else { Vec::new() };
+        if !(least..=most).contains(&sizes.len()) {
+            let detail = match most {
+                0 => format!("The type `{word}` takes no size. For an array, write `array[N] {word}`."),
+                1 => format!("The type `{word}` takes one size, as in `{word}[N]`."),
+                _ => format!("The type `{word}` takes two sizes, as in `{word}[N, M]`."),
+            };
+            return Err(self.fault(place, detail));
+        }
+        Ok(Element::Numeric { family, sizes, bounds })
+    }
+
+    fn sizes(&mut self) -> Result<Vec<Expression>> {
+        if self.sees("]") { Err(self.unexpected("a size")) } else { self.list("]", Self::expression) }
+    }
+
+    fn bounds(&mut self, family: Family) -> Result<Bounds<Expression>> {
+        let start = self.place();
+        let mut bounds = Bounds::default();
+        self.list(">", |parser| {
+            let (word, place) = (parser.peek().text, parser.place());
+            let bound = match word {
+                "lower" => &mut bounds.lower,
+                "upper" => &mut bounds.upper,
+                "offset" if family != Family::Int => &mut bounds.offset,
+                "multiplier" if family != Family::Int => &mut bounds.multiplier,
+                _ if family == Family::Int => return Err(parser.unexpected("`lower` or `upper`")),
+                _ => return Err(parser.unexpected("`lower`, `upper`, `offset` or `multiplier`")),
+            };
+            parser.advance();
+            parser.expect("=")?;
+            match bound.replace(parser.arithmetic()?) {
+                Some(_) => Err(parser.fault(place, format!("{} is given twice.", quoted(word)))),
+                None => Ok(()),
+            }
+        })?;
+        if (bounds.lower.is_some() || bounds.upper.is_some())
+            && (bounds.offset.is_some() || bounds.multiplier.is_some())
+        {
+            return Err(self.fault(start, "A type takes either bounds, or an offset and a multiplier, but not both."));
+        }
+        Ok(bounds)
+    }
+
+    /// The type of a function's argument or result: `array[,] real`, or the old `real[,]`.
+    pub fn unsized_type(&mut self) -> Result<Type> {
+        let arrays = if self.take("array") { self.unsized_dimensions()? } else { 0 };
+        let element = if self.take("tuple") {
+            Type::of(Base::Tuple(self.members(Self::unsized_type)?.into()))
+        } else {
+            let found = FAMILIES.iter().find(|(_, word, ..)| self.sees(word)).ok_or_else(|| self.not_a_type())?;
+            let plain = found.0.unsized_type();
+            if !found.0.is_plain() || self.ahead(1).text == "<" {
+                return Err(
+                    self.fault(self.place(), format!("A function's types have no constraints. Write `{plain}`."))
+                );
+            }
+            self.advance();
+            plain
+        };
+        let old_arrays = if self.sees("[") { self.unsized_dimensions()? } else { 0 };
+        Ok(element.array(arrays + old_arrays))
+    }
+
+    fn unsized_dimensions(&mut self) -> Result<usize> {
+        self.expect("[")?;
+        let mut dimensions = 1;
+        while self.take(",") {
+            dimensions += 1;
+        }
+        if !self.take("]") {
+            return Err(self.fault(self.place(), "A function's types have no sizes. Write `vector` or `array[] real`."));
+        }
+        Ok(dimensions)
+    }
+
+    fn not_a_type(&self) -> Fault {
+        let token = self.peek();
+        match token.class {
+            Class::Word if COMPLEX.contains(&token.text) => {
+                self.fault(self.place(), "Complex numbers are not supported.")
+            }
+            Class::Word => {
+                let words = FAMILIES.iter().map(|(_, word, ..)| *word).chain(["array", "tuple"]);
+                self.fault(self.place(), unknown("type", token.text, words))
+            }
+            _ => self.unexpected("a type"),
+        }
+    }
+}

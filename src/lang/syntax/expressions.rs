@@ -1,0 +1,162 @@
+//! Expressions, by precedence climbing.
+
+use super::Dialect;
+use super::cursor::Parser;
+use super::lexer::Class;
+use super::tree::{Expression, Form, Index, OPERATORS, Operator};
+use crate::fault::Result;
+use crate::lang::source::Place;
+use crate::limits;
+
+const ORDERING: u8 = 4;
+const SUM: u8 = 5;
+const PREFIX: u8 = 8;
+const LARGEST_INT: f64 = (1u64 << 53) as f64;
+
+impl Parser<'_> {
+    pub fn expression(&mut self) -> Result<Expression> {
+        let condition = self.operation(0)?;
+        let place = self.place();
+        if !self.take("?") {
+            return Ok(condition);
+        }
+        let chosen = self.nested(Self::expression)?;
+        self.expect(":")?;
+        let otherwise = self.nested(Self::expression)?;
+        self.node(Form::Conditional(Box::new([condition, chosen, otherwise])), place)
+    }
+
+    /// An expression that stops before a comparison, as between `<` and `>`.
+    pub fn arithmetic(&mut self) -> Result<Expression> {
+        self.operation(SUM)
+    }
+
+    /// Operands joined by operators that bind at least as tightly as `weakest`.
+    fn operation(&mut self, weakest: u8) -> Result<Expression> {
+        let mut left = self.nested(Self::prefixed)?;
+        let mut previous = 0;
+        while let Some(&(operator, _, strength)) = OPERATORS.iter().find(|(_, symbol, _)| self.sees(symbol))
+            && strength >= weakest
+        {
+            let place = self.place();
+            if self.dialect == Dialect::Formula && strength == ORDERING && previous == ORDERING {
+                return Err(self.fault(place, "Comparisons don't chain. Write `a < x && x < b`."));
+            }
+            self.advance();
+            let right = match operator {
+                Operator::Power | Operator::ElementPower => self.nested(|parser| parser.operation(strength))?,
+                _ => self.operation(strength + 1)?,
+            };
+            left = self.node(Form::Binary(operator, Box::new([left, right])), place)?;
+            previous = strength;
+        }
+        Ok(left)
+    }
+
+    fn prefixed(&mut self) -> Result<Expression> {
+        let place = self.place();
+        let form = match self.peek().text {
+            "-" => Form::Negate,
+            "!" => Form::Not,
+            "+" => {
+                self.advance();
+                return self.operation(PREFIX);
+            }
+            _ => return self.postfixed(),
+        };
+        self.advance();
+        let operand = self.operation(PREFIX)?;
+        self.node(form(Box::new(operand)), place)
+    }
+
+    pub fn postfixed(&mut self) -> Result<Expression> {
+        let mut base = self.primary()?;
+        loop {
+            let place = base.place;
+            let member = self.peek().text.strip_prefix('.').and_then(|digits| digits.parse().ok());
+            let form = if self.take("'") {
+                Form::Transpose(Box::new(base))
+            } else if self.take("[") {
+                Form::Index(Box::new(base), self.indices()?)
+            } else if let Some(member) = member {
+                self.advance();
+                Form::Member(Box::new(base), member)
+            } else {
+                return Ok(base);
+            };
+            base = self.node(form, place)?;
+        }
+    }
+
+    fn indices(&mut self) -> Result<Vec<Index<Expression>>> {
+        let indices = self.list("]", |parser| {
+            let from = parser.optional_expression()?;
+            Ok(match (from, parser.take(":")) {
+                (Some(at), false) => Index::At(at),
+                (None, false) => Index::Range(None, None),
+                (from, true) => Index::Range(from, parser.optional_expression()?),
+            })
+        })?;
+        Ok(if indices.is_empty() { vec![Index::Range(None, None)] } else { indices })
+    }
+
+    pub fn optional_expression(&mut self) -> Result<Option<Expression>> {
+        if matches!(self.peek().text, ":" | "," | "]" | ";") { Ok(None) } else { self.expression().map(Some) }
+    }
+
+    fn primary(&mut self) -> Result<Expression> {
+        let (token, place) = (self.peek(), self.place());
+        let is_opening = matches!(token.text, "(" | "[" | "{");
+        if !is_opening && matches!(token.class, Class::Symbol | Class::Text | Class::End) {
+            return Err(self.unexpected("an expression"));
+        }
+        self.advance();
+        let form = match (token.class, token.text) {
+            (Class::Int | Class::Real, digits) => match digits.replace('_', "").parse::<f64>() {
+                Ok(number) if token.class == Class::Int && number <= LARGEST_INT => Form::Int(number),
+                Ok(number) if number.is_finite() => Form::Real(number),
+                _ => return Err(self.fault(place, "This number is too large for a real.")),
+            },
+            (Class::Word, name) if self.take("(") => Form::Call(name.into(), self.arguments()?),
+            (_, "(") => return self.parenthesised(place),
+            (_, "[") => Form::Row(self.list("]", Self::expression)?),
+            (_, "{") => Form::Array(self.list("}", Self::expression)?),
+            _ => Form::Variable(token.content().into()),
+        };
+        self.node(form, place)
+    }
+
+    fn parenthesised(&mut self, place: Place) -> Result<Expression> {
+        let first = self.expression()?;
+        if !self.take(",") {
+            self.expect(")")?;
+            return Ok(first);
+        }
+        let members = std::iter::once(first).chain(self.list(")", Self::expression)?).collect();
+        self.node(Form::Tuple(members), place)
+    }
+
+    /// What follows `(`. A bar may stand for the first comma.
+    pub fn arguments(&mut self) -> Result<Vec<Expression>> {
+        if self.take(")") {
+            return Ok(Vec::new());
+        }
+        let mut arguments = vec![self.expression()?];
+        if self.take("|") || (self.ahead(1).text != ")" && self.take(",")) {
+            arguments.extend(self.list(")", Self::expression)?);
+        } else if !self.take(")") {
+            return Err(self.unexpected("`,` or `)`"));
+        }
+        Ok(arguments)
+    }
+
+    fn node(&self, form: Form, place: Place) -> Result<Expression> {
+        let expression = Expression::new(form, place);
+        if expression.height > limits::EXPRESSION_HEIGHT {
+            let limit = limits::EXPRESSION_HEIGHT;
+            let detail = format!("More than {limit} operations follow one another here. Group them in parentheses.");
+            return Err(self.fault(place, detail));
+        }
+        Ok(expression)
+    }
+}

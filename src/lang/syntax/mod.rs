@@ -1,0 +1,41 @@
+//! From text to a syntax tree.
+
+mod cursor;
+mod declarations;
+mod expressions;
+mod lexer;
+mod programs;
+mod statements;
+pub mod tree;
+
+use cursor::Parser;
+use tree::{Expression, Program, SizedType};
+
+use super::source::Source;
+use crate::fault::Result;
+
+/// A formula differs from a program's expression in that `/` always divides reals and a name may be in backticks.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Dialect {
+    Program,
+    Formula,
+}
+
+pub fn program(source: &Source) -> Result<Program> {
+    Parser::new(source, Dialect::Program)?.program()
+}
+
+pub fn formula(source: &Source) -> Result<Expression> {
+    let mut parser = Parser::new(source, Dialect::Formula)?;
+    let expression = parser.expression()?;
+    parser.expect_end("an operator or the end of the formula")?;
+    Ok(expression)
+}
+
+/// A type with no name after it, such as `vector<lower=0>[3]`.
+pub fn sized_type(source: &Source) -> Result<SizedType> {
+    let mut parser = Parser::new(source, Dialect::Formula)?;
+    let sized = parser.sized_type()?;
+    parser.expect_end("the end of the type")?;
+    Ok(sized)
+}

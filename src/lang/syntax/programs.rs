@@ -1,0 +1,64 @@
+//! Blocks and function definitions.
+
+use super::cursor::Parser;
+use super::lexer::Class;
+use super::tree::{BLOCKS, Block, Function, Program};
+use crate::fault::Result;
+use crate::lang::types::Type;
+use crate::phrase::{listed, unknown};
+
+impl Parser<'_> {
+    pub fn program(&mut self) -> Result<Program> {
+        let mut program = Program::default();
+        let mut previous = None;
+        while self.peek().class != Class::End {
+            let place = self.place();
+            let block = self.block_name()?;
+            if previous.replace(block) >= Some(block) {
+                let order = listed(BLOCKS.map(|(_, name)| name));
+                let detail = format!(
+                    "The `{}` block is out of place. Blocks come once each, in this order: {order}.",
+                    block.name()
+                );
+                return Err(self.fault(place, detail));
+            }
+            self.expect("{")?;
+            if block == Block::Functions {
+                while !self.take("}") {
+                    program.functions.push(self.function()?);
+                }
+            } else {
+                program.blocks.push((block, self.statements()?));
+            }
+        }
+        Ok(program)
+    }
+
+    fn block_name(&mut self) -> Result<Block> {
+        let place = self.place();
+        if self.peek().class != Class::Word {
+            return Err(self.unexpected("a block, such as `parameters` or `model`"));
+        }
+        let mut words = self.advance().text.to_string();
+        if self.peek().class == Class::Word && self.ahead(1).text == "{" {
+            words = format!("{words} {}", self.advance().text);
+        }
+        match BLOCKS.iter().find(|(_, name)| *name == words) {
+            Some((block, _)) => Ok(*block),
+            None => Err(self.fault(place, unknown("block", &words, BLOCKS.map(|(_, name)| name)))),
+        }
+    }
+
+    fn function(&mut self) -> Result<Function> {
+        let result = if self.take("void") { Type::VOID } else { self.unsized_type()? };
+        let name = self.new_name()?;
+        self.expect("(")?;
+        let arguments = self.list(")", |parser| {
+            // What depends on data alone is found while the program is traced, so the qualifier adds nothing.
+            parser.take("data");
+            Ok((parser.unsized_type()?, parser.new_name()?))
+        })?;
+        let body = if self.take(";") { None } else { Some(self.statement()?) };
+        Ok(Function { name, arguments, result, body })
+    }
+}

@@ -1,0 +1,342 @@
+//! A program as it was written.
+
+use crate::lang::source::Place;
+use crate::lang::types::{Base, Type};
+
+#[derive(Clone, Debug)]
+pub struct Name {
+    pub text: String,
+    pub place: Place,
+}
+
+#[derive(Clone, Debug)]
+pub struct Expression {
+    pub form: Form,
+    pub place: Place,
+    /// The levels of the tree from here down.
+    pub height: usize,
+}
+
+#[derive(Clone, Debug)]
+pub enum Form {
+    Int(f64),
+    Real(f64),
+    Variable(String),
+    Negate(Box<Expression>),
+    Not(Box<Expression>),
+    Transpose(Box<Expression>),
+    Binary(Operator, Box<[Expression; 2]>),
+    Conditional(Box<[Expression; 3]>),
+    Call(String, Vec<Expression>),
+    Index(Box<Expression>, Vec<Index<Expression>>),
+    /// `pair.1`, counted from 1.
+    Member(Box<Expression>, usize),
+    Array(Vec<Expression>),
+    Row(Vec<Expression>),
+    Tuple(Vec<Expression>),
+}
+
+#[derive(Clone, Debug)]
+pub enum Index<E> {
+    /// An int, or an array of them.
+    At(E),
+    Range(Option<E>, Option<E>),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Operator {
+    Or,
+    And,
+    Equal,
+    Unequal,
+    Less,
+    AtMost,
+    Greater,
+    AtLeast,
+    Add,
+    Subtract,
+    Multiply,
+    Divide,
+    Remainder,
+    ElementMultiply,
+    ElementDivide,
+    LeftDivide,
+    IntegerDivide,
+    Power,
+    ElementPower,
+}
+
+/// Each operator with its symbol and how tightly it binds.
+pub const OPERATORS: [(Operator, &str, u8); 19] = [
+    (Operator::Or, "||", 1),
+    (Operator::And, "&&", 2),
+    (Operator::Equal, "==", 3),
+    (Operator::Unequal, "!=", 3),
+    (Operator::Less, "<", 4),
+    (Operator::AtMost, "<=", 4),
+    (Operator::Greater, ">", 4),
+    (Operator::AtLeast, ">=", 4),
+    (Operator::Add, "+", 5),
+    (Operator::Subtract, "-", 5),
+    (Operator::Multiply, "*", 6),
+    (Operator::Divide, "/", 6),
+    (Operator::Remainder, "%", 6),
+    (Operator::ElementMultiply, ".*", 6),
+    (Operator::ElementDivide, "./", 6),
+    (Operator::LeftDivide, "\\", 7),
+    (Operator::IntegerDivide, "%/%", 7),
+    (Operator::Power, "^", 9),
+    (Operator::ElementPower, ".^", 9),
+];
+
+impl Operator {
+    pub fn symbol(self) -> &'static str {
+        OPERATORS.iter().find(|(operator, ..)| *operator == self).map_or("", |(_, symbol, _)| symbol)
+    }
+}
+
+impl Expression {
+    pub fn new(form: Form, place: Place) -> Self {
+        let height = 1 + form.children().iter().map(|child| child.height).max().unwrap_or(0);
+        Self { form, place, height }
+    }
+
+    pub fn binary(operator: Operator, left: Self, right: Self, place: Place) -> Self {
+        Self::new(Form::Binary(operator, Box::new([left, right])), place)
+    }
+}
+
+impl Form {
+    pub fn children(&self) -> Vec<&Expression> {
+        match self {
+            Self::Int(_) | Self::Real(_) | Self::Variable(_) => Vec::new(),
+            Self::Negate(inner) | Self::Not(inner) | Self::Transpose(inner) | Self::Member(inner, _) => vec![inner],
+            Self::Binary(_, operands) => operands.iter().collect(),
+            Self::Conditional(parts) => parts.iter().collect(),
+            Self::Call(_, items) | Self::Array(items) | Self::Row(items) | Self::Tuple(items) => items.iter().collect(),
+            Self::Index(base, indices) => {
+                let bounds = indices.iter().flat_map(|index| match index {
+                    Index::At(at) => [Some(at), None],
+                    Index::Range(from, to) => [from.as_ref(), to.as_ref()],
+                });
+                std::iter::once(&**base).chain(bounds.flatten()).collect()
+            }
+        }
+    }
+}
+
+/// The word that a declaration starts with.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Family {
+    Int,
+    Real,
+    Vector,
+    RowVector,
+    Matrix,
+    Ordered,
+    PositiveOrdered,
+    Simplex,
+    UnitVector,
+    SumToZeroVector,
+    SumToZeroMatrix,
+    CholeskyFactorCorr,
+    CholeskyFactorCov,
+    CorrMatrix,
+    CovMatrix,
+    ColumnStochasticMatrix,
+    RowStochasticMatrix,
+    Permutation,
+    Allocation,
+}
+
+/// Each family with its word, and the least and most sizes that it takes in brackets.
+pub const FAMILIES: [(Family, &str, usize, usize); 19] = [
+    (Family::Int, "int", 0, 0),
+    (Family::Real, "real", 0, 0),
+    (Family::Vector, "vector", 1, 1),
+    (Family::RowVector, "row_vector", 1, 1),
+    (Family::Matrix, "matrix", 2, 2),
+    (Family::Ordered, "ordered", 1, 1),
+    (Family::PositiveOrdered, "positive_ordered", 1, 1),
+    (Family::Simplex, "simplex", 1, 1),
+    (Family::UnitVector, "unit_vector", 1, 1),
+    (Family::SumToZeroVector, "sum_to_zero_vector", 1, 1),
+    (Family::SumToZeroMatrix, "sum_to_zero_matrix", 2, 2),
+    (Family::CholeskyFactorCorr, "cholesky_factor_corr", 1, 1),
+    (Family::CholeskyFactorCov, "cholesky_factor_cov", 1, 2),
+    (Family::CorrMatrix, "corr_matrix", 1, 1),
+    (Family::CovMatrix, "cov_matrix", 1, 1),
+    (Family::ColumnStochasticMatrix, "column_stochastic_matrix", 2, 2),
+    (Family::RowStochasticMatrix, "row_stochastic_matrix", 2, 2),
+    (Family::Permutation, "permutation", 1, 1),
+    (Family::Allocation, "allocation", 2, 2),
+];
+
+impl Family {
+    pub fn word(self) -> &'static str {
+        FAMILIES.iter().find(|(family, ..)| *family == self).map_or("", |(_, word, ..)| word)
+    }
+
+    /// Whether it has no constraint of its own, and so may take bounds.
+    pub fn is_plain(self) -> bool {
+        matches!(self, Self::Int | Self::Real | Self::Vector | Self::RowVector | Self::Matrix)
+    }
+
+    pub fn is_discrete(self) -> bool {
+        matches!(self, Self::Int | Self::Permutation | Self::Allocation)
+    }
+
+    pub fn unsized_type(self) -> Type {
+        Type::of(match self {
+            Self::Int => Base::Int,
+            Self::Real => Base::Real,
+            Self::RowVector => Base::RowVector,
+            Self::Permutation | Self::Allocation => return Type::INT.array(1),
+            Self::Vector
+            | Self::Ordered
+            | Self::PositiveOrdered
+            | Self::Simplex
+            | Self::UnitVector
+            | Self::SumToZeroVector => Base::Vector,
+            _ => Base::Matrix,
+        })
+    }
+}
+
+/// What stands between `<` and `>`.
+#[derive(Clone, Debug)]
+pub struct Bounds<E> {
+    pub lower: Option<E>,
+    pub upper: Option<E>,
+    pub offset: Option<E>,
+    pub multiplier: Option<E>,
+}
+
+impl<E> Default for Bounds<E> {
+    fn default() -> Self {
+        Self { lower: None, upper: None, offset: None, multiplier: None }
+    }
+}
+
+impl<E> Bounds<E> {
+    pub fn try_map<T, F>(&self, mut change: impl FnMut(&E) -> Result<T, F>) -> Result<Bounds<T>, F> {
+        let mut apply = |bound: &Option<E>| bound.as_ref().map(&mut change).transpose();
+        Ok(Bounds {
+            lower: apply(&self.lower)?,
+            upper: apply(&self.upper)?,
+            offset: apply(&self.offset)?,
+            multiplier: apply(&self.multiplier)?,
+        })
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = &E> {
+        [&self.lower, &self.upper, &self.offset, &self.multiplier].into_iter().flatten()
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct SizedType {
+    pub arrays: Vec<Expression>,
+    pub element: Element,
+    pub place: Place,
+}
+
+#[derive(Clone, Debug)]
+pub enum Element {
+    Numeric { family: Family, sizes: Vec<Expression>, bounds: Box<Bounds<Expression>> },
+    Tuple(Vec<SizedType>),
+}
+
+#[derive(Clone, Debug)]
+pub struct Declaration {
+    pub sized: SizedType,
+    pub name: Name,
+    pub value: Option<Expression>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Statement {
+    pub action: Action,
+    pub place: Place,
+}
+
+#[derive(Clone, Debug)]
+pub enum Action {
+    Declare(Vec<Declaration>),
+    Assign(Box<[Expression; 2]>, Option<Operator>),
+    Tilde(Box<Tilde>),
+    Call(Expression),
+    If(Expression, Box<Statement>, Option<Box<Statement>>),
+    While(Expression, Box<Statement>),
+    For(Name, Box<[Expression; 2]>, Box<Statement>),
+    ForEach(Name, Expression, Box<Statement>),
+    Block(Vec<Statement>),
+    Say(Speech, Vec<Printable<Expression>>),
+    Return(Option<Expression>),
+    Break,
+    Continue,
+}
+
+#[derive(Clone, Debug)]
+pub struct Tilde {
+    pub distribution: Name,
+    /// The variate comes first.
+    pub arguments: Vec<Expression>,
+    pub lower: Option<Expression>,
+    pub upper: Option<Expression>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Speech {
+    Print,
+    Reject,
+    FatalError,
+}
+
+#[derive(Clone, Debug)]
+pub enum Printable<E> {
+    Text(String),
+    Value(E),
+}
+
+#[derive(Clone, Debug)]
+pub struct Function {
+    pub name: Name,
+    pub arguments: Vec<(Type, Name)>,
+    pub result: Type,
+    /// None in a forward declaration.
+    pub body: Option<Statement>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Block {
+    Functions,
+    Data,
+    TransformedData,
+    Parameters,
+    TransformedParameters,
+    Model,
+    GeneratedQuantities,
+}
+
+pub const BLOCKS: [(Block, &str); 7] = [
+    (Block::Functions, "functions"),
+    (Block::Data, "data"),
+    (Block::TransformedData, "transformed data"),
+    (Block::Parameters, "parameters"),
+    (Block::TransformedParameters, "transformed parameters"),
+    (Block::Model, "model"),
+    (Block::GeneratedQuantities, "generated quantities"),
+];
+
+impl Block {
+    pub fn name(self) -> &'static str {
+        BLOCKS[self as usize].1
+    }
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Program {
+    pub functions: Vec<Function>,
+    pub blocks: Vec<(Block, Vec<Statement>)>,
+}
