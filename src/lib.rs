@@ -5,6 +5,7 @@ mod interrupt;
 mod lang;
 mod limits;
 mod linalg;
+mod markov;
 mod phrase;
 mod random;
 mod table;

@@ -47,6 +47,11 @@ pub const GRAPH_SIZE: usize = 60_000_000;
 
 // Finite chains
 
+/// States of a transition or proposal matrix, whether given, built or fitted.
+pub const MATRIX_STATES: usize = 5_000;
+/// States of a communicating class whose eigenvalues are computed.
+pub const SPECTRUM_STATES: usize = 2_500;
+
 // Discrete targets
 
 // Optimisation

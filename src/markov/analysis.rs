@@ -1,0 +1,181 @@
+//! The answer to a request for analysis.
+
+use serde::Serialize;
+use serde_json::Value;
+use utoipa::ToSchema;
+
+use super::request::{AnalysisRequest, Chain, Origin};
+use super::{Class, limit, power, reversal, spectrum};
+use crate::fault::{Result, fault};
+use crate::interrupt::Interrupt;
+use crate::limits;
+use crate::linalg::Matrix;
+use crate::table::Datasets;
+use crate::wire::{self, Number};
+
+/// The most states whose spectral gap comes unasked.
+const SPECTRUM_BY_DEFAULT: usize = 500;
+/// Eigenvalues have an absolute error, so a smaller gap is mostly rounding.
+const LEAST_SURE_GAP: f64 = 1e-12;
+
+/// What a finite chain does. States count from 1.
+#[derive(Debug, Serialize, ToSchema)]
+pub struct Analysis {
+    /// The states' labels, if they were given or observed.
+    pub states: Option<Vec<String>>,
+    /// Whether every state can reach every other.
+    pub irreducible: bool,
+    /// Null for a reducible chain.
+    pub period: Option<usize>,
+    /// Ordered by their lowest state.
+    pub classes: Vec<CommunicatingClass>,
+    /// One law over all the states for each recurrent class.
+    pub stationary: Vec<Vec<f64>>,
+    /// Whether each stationary law is in detailed balance.
+    pub reversible: bool,
+    pub kolmogorov_violation: Option<KolmogorovViolation>,
+    /// Infinite for a transient state.
+    pub mean_return_times: Vec<Number>,
+    /// 1 minus the second largest modulus of an eigenvalue. Null if it was not computed.
+    pub spectral_gap: Option<f64>,
+    /// Null if no state is transient.
+    pub absorption: Option<Absorption>,
+    /// The law after `steps`.
+    pub distribution: Option<Vec<f64>>,
+    /// The transition matrix, if it was built or fitted.
+    pub matrix: Option<Vec<Vec<f64>>>,
+    pub warnings: Vec<String>,
+}
+
+/// States that can all reach each other.
+#[derive(Debug, Serialize, ToSchema)]
+pub struct CommunicatingClass {
+    pub states: Vec<usize>,
+    pub recurrent: bool,
+    /// Null for a lone state that can't return to itself.
+    pub period: Option<usize>,
+}
+
+/// A cycle that is likelier one way round than the other.
+#[derive(Debug, Serialize, ToSchema)]
+pub struct KolmogorovViolation {
+    /// It returns from the last state to the first.
+    pub cycle: Vec<usize>,
+    pub forward: f64,
+    pub backward: f64,
+}
+
+/// How the transient states are left.
+#[derive(Debug, Serialize, ToSchema)]
+pub struct Absorption {
+    pub states: Vec<usize>,
+    /// A row per transient state, and a column per recurrent class.
+    pub probabilities: Vec<Vec<f64>>,
+    /// The mean number of steps to reach a recurrent class.
+    pub mean_steps: Vec<Number>,
+}
+
+/// Answers the JSON of an [`AnalysisRequest`].
+pub fn analyze(request: &Value, datasets: &dyn Datasets, interrupt: &Interrupt) -> Result<Analysis> {
+    let mut fields: AnalysisRequest = wire::read(request)?;
+    let mut chain = fields.chain(request, datasets)?;
+    let start = fields.start(&mut chain)?;
+    let Chain { moves, origin, labels, mut warnings } = chain;
+    let (matrix, classes) = (moves.matrix(), moves.classes());
+    let spectral_gap = spectral_gap(matrix, &classes, fields.spectrum, &mut warnings, interrupt)?;
+    let recurrent: Vec<&Class> = classes.iter().filter(|class| class.is_recurrent).collect();
+    let stationary = recurrent.iter().map(|class| stationary(matrix, class, interrupt)).collect::<Result<Vec<_>>>()?;
+    let kolmogorov_violation = if origin == Origin::Hastings { None } else { violation(matrix, &recurrent) };
+    Ok(Analysis {
+        states: labels.map(|labels| labels.into_iter().collect()),
+        irreducible: classes.len() == 1,
+        period: classes[0].period.filter(|_| classes.len() == 1),
+        classes: classes.iter().map(describe).collect(),
+        reversible: kolmogorov_violation.is_none(),
+        kolmogorov_violation,
+        mean_return_times: mean_return_times(matrix.rows, &recurrent, &stationary),
+        stationary,
+        spectral_gap,
+        absorption: absorption(matrix, &classes, &recurrent, interrupt)?,
+        distribution: start.map(|(law, steps)| power::law_after(matrix, law, steps, interrupt)).transpose()?,
+        matrix: (origin != Origin::Given).then(|| rows(matrix)),
+        warnings,
+    })
+}
+
+fn spectral_gap(
+    matrix: &Matrix,
+    classes: &[Class],
+    is_wanted: Option<bool>,
+    warnings: &mut Vec<String>,
+    interrupt: &Interrupt,
+) -> Result<Option<f64>> {
+    if !is_wanted.unwrap_or(matrix.rows <= SPECTRUM_BY_DEFAULT) {
+        return Ok(None);
+    }
+    let largest = classes.iter().map(|class| class.states.len()).max().unwrap_or(0);
+    if largest > limits::SPECTRUM_STATES {
+        let limit = limits::SPECTRUM_STATES;
+        return Err(fault!("A class has {largest} states, and the limit for `spectrum` is {limit}. Leave it out.")
+            .within("spectrum"));
+    }
+    let gap = spectrum::spectral_gap(matrix, classes, interrupt)?;
+    if gap < LEAST_SURE_GAP && !spectrum::never_mixes(classes) {
+        warnings.push("The spectral gap is positive but below 1e-12, where rounding hides its value.".into());
+    }
+    Ok(Some(gap))
+}
+
+fn stationary(matrix: &Matrix, class: &Class, interrupt: &Interrupt) -> Result<Vec<f64>> {
+    let mut law = vec![0.0; matrix.rows];
+    for (&state, mass) in class.states.iter().zip(limit::stationary(matrix, &class.states, interrupt)?) {
+        law[state] = mass;
+    }
+    Ok(law)
+}
+
+fn mean_return_times(states: usize, recurrent: &[&Class], stationary: &[Vec<f64>]) -> Vec<Number> {
+    let mut times = vec![Number(f64::INFINITY); states];
+    for (class, law) in recurrent.iter().zip(stationary) {
+        class.states.iter().for_each(|&state| times[state] = Number(1.0 / law[state]));
+    }
+    times
+}
+
+fn violation(matrix: &Matrix, recurrent: &[&Class]) -> Option<KolmogorovViolation> {
+    let cycle = recurrent.iter().find_map(|class| reversal::unbalanced_cycle(matrix, &class.states))?;
+    let (forward, backward) = reversal::cycle_products(matrix, &cycle);
+    Some(KolmogorovViolation { cycle: from_one(&cycle), forward, backward })
+}
+
+fn absorption(
+    matrix: &Matrix,
+    classes: &[Class],
+    recurrent: &[&Class],
+    interrupt: &Interrupt,
+) -> Result<Option<Absorption>> {
+    let transient = classes.iter().filter(|class| !class.is_recurrent);
+    let mut transient: Vec<usize> = transient.flat_map(|class| class.states.iter().copied()).collect();
+    if transient.is_empty() {
+        return Ok(None);
+    }
+    transient.sort_unstable();
+    let found = limit::absorption(matrix, &transient, recurrent, interrupt)?;
+    Ok(Some(Absorption {
+        states: from_one(&transient),
+        probabilities: rows(&found.probabilities),
+        mean_steps: found.mean_steps.into_iter().map(Number).collect(),
+    }))
+}
+
+fn describe(class: &Class) -> CommunicatingClass {
+    CommunicatingClass { states: from_one(&class.states), recurrent: class.is_recurrent, period: class.period }
+}
+
+fn from_one(states: &[usize]) -> Vec<usize> {
+    states.iter().map(|state| state + 1).collect()
+}
+
+fn rows(matrix: &Matrix) -> Vec<Vec<f64>> {
+    (0..matrix.rows).map(|row| matrix.row(row).to_vec()).collect()
+}

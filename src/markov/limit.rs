@@ -1,0 +1,77 @@
+//! Where a chain ends up: stationary laws, and absorption.
+
+use super::classes::Class;
+use super::elimination::Elimination;
+use super::wide::Wide;
+use crate::fault::Result;
+use crate::interrupt::Interrupt;
+use crate::linalg::Matrix;
+
+/// The stationary law of a recurrent class, over its own states.
+pub fn stationary(matrix: &Matrix, class: &[usize], interrupt: &Interrupt) -> Result<Vec<f64>> {
+    let size = class.len();
+    let removal = Elimination::new(size, size, |from, to| matrix[(class[from], class[to])], interrupt)?;
+    let mut masses = vec![Wide::ONE; size];
+    for state in (0..size - 1).rev() {
+        let inflow: Wide = (state + 1..size).map(|later| masses[later] * removal.inward(state, later)).sum();
+        masses[state] = inflow / removal.leaving(state);
+    }
+    let total: Wide = masses.iter().copied().sum();
+    Ok(masses.iter().map(|&mass| (mass / total).to_f64()).collect())
+}
+
+pub struct Absorption {
+    /// A row per transient state, and a column per recurrent class.
+    pub probabilities: Matrix,
+    pub mean_steps: Vec<f64>,
+}
+
+pub fn absorption(
+    matrix: &Matrix,
+    transient: &[usize],
+    recurrent: &[&Class],
+    interrupt: &Interrupt,
+) -> Result<Absorption> {
+    let size = transient.len();
+    let moves = |from: usize, to: usize| match to.checked_sub(size) {
+        None => matrix[(transient[from], transient[to])],
+        Some(class) => recurrent[class].states.iter().map(|&to| matrix[(transient[from], to)]).sum(),
+    };
+    let removal = Elimination::new(size, size + recurrent.len(), moves, interrupt)?;
+    Ok(Absorption {
+        probabilities: exit_laws(&removal, size, recurrent.len(), interrupt)?,
+        mean_steps: mean_steps(&removal, size),
+    })
+}
+
+fn exit_laws(removal: &Elimination, states: usize, exits: usize, interrupt: &Interrupt) -> Result<Matrix> {
+    let mut laws = Matrix::from_fn(states, exits, |state, exit| removal.onward(state, states + exit).to_f64());
+    for state in (0..states).rev() {
+        interrupt.check()?;
+        let (law, later_laws) = laws.values[state * exits..].split_at_mut(exits);
+        for (later, later_law) in (state + 1..).zip(later_laws.chunks_exact(exits)) {
+            let share = removal.onward(state, later).to_f64();
+            if share > 0.0 {
+                law.iter_mut().zip(later_law).for_each(|(sum, term)| *sum += share * term);
+            }
+        }
+        law.iter_mut().for_each(|probability| *probability = probability.min(1.0));
+    }
+    Ok(laws)
+}
+
+fn mean_steps(removal: &Elimination, states: usize) -> Vec<f64> {
+    // First the time to reach a later state or an exit, then the time from there on.
+    let mut steps = vec![Wide::ONE; states];
+    for state in 0..states {
+        steps[state] = steps[state] / removal.leaving(state);
+        for later in state + 1..states {
+            steps[later] = steps[later] + removal.inward(state, later) * steps[state];
+        }
+    }
+    for state in (0..states).rev() {
+        steps[state] =
+            steps[state] + (state + 1..states).map(|later| removal.onward(state, later) * steps[later]).sum();
+    }
+    steps.into_iter().map(Wide::to_f64).collect()
+}

@@ -1,0 +1,21 @@
+//! Exact analysis of finite Markov chains.
+
+mod analysis;
+mod classes;
+mod elimination;
+mod fit;
+mod hastings;
+mod limit;
+mod power;
+mod request;
+mod reversal;
+mod spectrum;
+mod stochastic;
+#[cfg(test)]
+mod tests;
+mod wide;
+
+pub use analysis::{Analysis, analyze};
+pub use classes::{Class, common_divisor};
+pub use request::AnalysisRequest;
+pub use stochastic::Stochastic;

@@ -1,0 +1,186 @@
+//! The three ways to give a chain, and what to ask of it.
+
+use serde::Deserialize;
+use serde::de::IgnoredAny;
+use serde_json::Value;
+use utoipa::ToSchema;
+
+use super::Stochastic;
+use super::fit::{Labels, fit, label, observed_labels};
+use super::stochastic::{check_state_count, rescale_law};
+use crate::fault::{Fault, Result, Within, fault};
+use crate::phrase::{figure, quoted, unknown};
+use crate::table::{Datasets, MatrixSource};
+use crate::wire;
+
+/// A finite chain, given by exactly one of `matrix`, `weights` and `sequences`.
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct AnalysisRequest {
+    /// The transition matrix, from row to column. Rows that sum to 1 within 1e-4 are rescaled.
+    matrix: Option<MatrixSource>,
+    /// The law, up to a factor, whose Metropolis-Hastings chain is analysed.
+    weights: Option<Vec<f64>>,
+    /// With `weights`: `neighbour` (default), `uniform` or a matrix.
+    #[serde(rename = "proposal")]
+    #[schema(value_type = Option<Value>)]
+    _proposal: Option<IgnoredAny>,
+    /// Lists of observed states, as text or whole numbers, to which a chain is fitted.
+    #[serde(rename = "sequences")]
+    #[schema(value_type = Option<Vec<Vec<Value>>>)]
+    _sequences: Option<IgnoredAny>,
+    /// The states' labels.
+    states: Option<Vec<Value>>,
+    /// The law at step 0. It goes with `steps`.
+    initial: Option<Vec<f64>>,
+    /// The step whose law is wanted.
+    steps: Option<u64>,
+    /// Whether to compute the spectral gap. By default it is, up to 500 states.
+    pub(super) spectrum: Option<bool>,
+}
+
+/// A checked chain.
+pub struct Chain {
+    pub moves: Stochastic,
+    pub origin: Origin,
+    pub labels: Option<Labels>,
+    pub warnings: Vec<String>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Origin {
+    Given,
+    Hastings,
+    Fitted,
+}
+
+impl AnalysisRequest {
+    /// `request` is the JSON that `self` was read from: its large and loosely typed parts are read in place.
+    pub(super) fn chain(&mut self, request: &Value, datasets: &dyn Datasets) -> Result<Chain> {
+        let part = |field: &str| request.get(field).filter(|value| !value.is_null());
+        if part("proposal").is_some() && self.weights.is_none() {
+            return Err(fault!("`proposal` goes with `weights`. Give those, or leave it out.").within("proposal"));
+        }
+        let labels = self.states.as_deref().map(read_labels).transpose().within("states")?;
+        let chain = match (self.matrix.take(), &self.weights, part("sequences")) {
+            (Some(matrix), None, None) => {
+                let (moves, own_labels) = Stochastic::open(&matrix, datasets).within("matrix")?;
+                let own_labels = own_labels.map(Labels::from_iter).filter(|labels| labels.len() == moves.states());
+                let labels = labels.or(own_labels);
+                Chain { warnings: moves.warnings(), moves, origin: Origin::Given, labels }
+            }
+            (None, Some(weights), None) => {
+                check_weights(weights).within("weights")?;
+                let proposal = read_proposal(part("proposal"), weights.len(), datasets).within("proposal")?;
+                hastings_chain(weights, &proposal, labels)
+            }
+            (None, None, Some(sequences)) => fitted_chain(sequences, labels).within("sequences")?,
+            (None, None, None) => {
+                return Err(fault!("Give the chain as `matrix`, `weights` or `sequences`.").within("matrix"));
+            }
+            (_, _, sequences) => {
+                let extra = if sequences.is_some() { "sequences" } else { "weights" };
+                return Err(fault!("Give only one of `matrix`, `weights` and `sequences`.").within(extra));
+            }
+        };
+        match (chain.labels.as_ref().map(Labels::len), chain.moves.states()) {
+            (Some(labels), states) if labels != states => {
+                Err(fault!("`states` has {labels} labels for {states} states. Give one each.").within("states"))
+            }
+            _ => Ok(chain),
+        }
+    }
+
+    /// The initial law and the number of steps.
+    pub(super) fn start(&mut self, chain: &mut Chain) -> Result<Option<(Vec<f64>, u64)>> {
+        let (mut law, steps) = match (self.initial.take(), self.steps) {
+            (Some(law), Some(steps)) => (law, steps),
+            (Some(_), None) => {
+                return Err(fault!("`initial` needs `steps`, the step whose law you want.").within("steps"));
+            }
+            (None, Some(_)) => return Err(fault!("`steps` needs `initial`, the law at step 0.").within("initial")),
+            (None, None) => return Ok(None),
+        };
+        let (found, states) = (law.len(), chain.moves.states());
+        if found != states {
+            return Err(
+                fault!("`initial` has {found} probabilities for {states} states. Give one each.").within("initial")
+            );
+        }
+        let place = |(fault, entry): (Fault, Option<usize>)| entry.into_iter().fold(fault, Fault::within);
+        if rescale_law(&mut law, || "`initial`".into()).map_err(place).within("initial")? {
+            chain.warnings.push("The sum of `initial` is not quite 1, so it was rescaled.".into());
+        }
+        Ok(Some((law, steps)))
+    }
+}
+
+fn read_labels(states: &[Value]) -> Result<Labels> {
+    check_state_count(states.len())?;
+    let mut labels = Labels::default();
+    for (at, state) in states.iter().enumerate() {
+        let name = label(state).within(at)?;
+        if labels.contains(&name) {
+            return Err(fault!("Two states are labelled {}. Give each its own label.", quoted(&name)).within(at));
+        }
+        labels.insert(name);
+    }
+    Ok(labels)
+}
+
+fn check_weights(weights: &[f64]) -> Result<()> {
+    check_state_count(weights.len())?;
+    if let Some(state) = weights.iter().position(|weight| !(0.0..f64::INFINITY).contains(weight)) {
+        let found = figure(weights[state]);
+        return Err(
+            fault!("State {} has the weight {found}. It must be finite and not negative.", state + 1).within(state)
+        );
+    }
+    if weights.iter().all(|weight| *weight == 0.0) {
+        return Err(fault!("Every weight is 0. At least one must be positive."));
+    }
+    Ok(())
+}
+
+fn read_proposal(proposal: Option<&Value>, states: usize, datasets: &dyn Datasets) -> Result<Stochastic> {
+    let matrix = match proposal {
+        None => return Ok(Stochastic::neighbour(states)),
+        Some(Value::String(rule)) if rule == "neighbour" => return Ok(Stochastic::neighbour(states)),
+        Some(Value::String(rule)) if rule == "uniform" => return Ok(Stochastic::uniform(states)),
+        Some(Value::String(rule)) => return Err(Fault::new(unknown("proposal", rule, ["neighbour", "uniform"]))),
+        Some(matrix) => Stochastic::open(&wire::read(matrix)?, datasets)?.0,
+    };
+    if matrix.states() != states {
+        return Err(fault!("The proposal has {} rows for {states} weights. Give one each.", matrix.states()));
+    }
+    matrix.check_reaches_all()?;
+    Ok(matrix)
+}
+
+fn hastings_chain(weights: &[f64], proposal: &Stochastic, labels: Option<Labels>) -> Chain {
+    let (moves, mut warnings) = (proposal.hastings(weights), proposal.warnings());
+    let is_possible =
+        |from: usize, to: usize| weights[to] > 0.0 && proposal.row(from)[to].min(proposal.row(to)[from]) > 0.0;
+    let mut pairs = (0..weights.len()).flat_map(|from| (0..weights.len()).map(move |to| (from, to)));
+    if let Some((from, to)) = pairs.find(|&(from, to)| moves.row(from)[to] == 0.0 && is_possible(from, to)) {
+        warnings.push(format!(
+            "The move from state {} to state {} is rarer than 1e-323, so it counts as impossible.",
+            from + 1,
+            to + 1
+        ));
+    }
+    Chain { moves, origin: Origin::Hastings, labels, warnings }
+}
+
+fn fitted_chain(sequences: &Value, labels: Option<Labels>) -> Result<Chain> {
+    fn list(value: &Value) -> Result<&[Value]> {
+        let not_a_list =
+            || fault!("Expected a list, found {}. Write sequences as [[\"dry\", \"wet\"]].", wire::describe(value));
+        value.as_array().map(Vec::as_slice).ok_or_else(not_a_list)
+    }
+    let sequences = list(sequences)?.iter().enumerate().map(|(at, sequence)| list(sequence).within(at));
+    let sequences = sequences.collect::<Result<Vec<_>>>()?;
+    let labels = labels.map_or_else(|| observed_labels(&sequences), Ok)?;
+    let (moves, warning) = fit(&sequences, &labels)?;
+    Ok(Chain { moves, origin: Origin::Fitted, labels: Some(labels), warnings: warning.into_iter().collect() })
+}
