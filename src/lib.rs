@@ -1,13 +1,18 @@
 //! Markov chain Monte Carlo as a service.
 
+#![allow(dead_code, unused_imports, unused_macros)]
+
 mod fault;
 mod interrupt;
 mod lang;
 mod limits;
 mod linalg;
 mod markov;
+mod methods;
 mod phrase;
+mod plan;
 mod random;
 mod table;
+mod targets;
 mod variables;
 mod wire;

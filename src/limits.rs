@@ -5,8 +5,31 @@
 pub const CHAINS: usize = 1_000;
 /// Elements of all variables together.
 pub const VARIABLES: usize = 1_000_000;
+/// Draws per chain, extensions included. Times `THIN`, it still fits in 64 bits.
+pub const DRAWS: u64 = 4_000_000_000;
+pub const THIN: u64 = 1_000_000_000;
+pub const WARMUP: u64 = 1_000_000_000_000;
+/// Characters of a job's name.
+pub const NAME_LENGTH: usize = 1_000;
+/// Formulas in `derive`.
+pub const DERIVED: usize = 1_000;
 
 // Continuous targets and methods
+
+/// The side of a covariance matrix: of a Gaussian, a prior, a proposal or a dense metric.
+pub const DENSE_DIMENSION: usize = 2_000;
+/// Doublings of a NUTS trajectory.
+pub const TREE_DEPTH: u32 = 20;
+/// Bins of a histogram.
+pub const BINS: usize = 10_000_000;
+/// Alternatives of a logit model.
+pub const ALTERNATIVES: usize = 1_000;
+/// Numbers in a logit model's design, rows times alternatives times parameters at most.
+pub const DESIGN_VALUES: usize = 200_000_000;
+/// Probabilities that one request for predictions may compute: rows times alternatives times draws.
+pub const PREDICTED_PROBABILITIES: usize = 4_000_000_000;
+/// Numbers in one answer of `log-density` or `predictions`.
+pub const ANSWER_VALUES: usize = 20_000_000;
 
 // Tables
 

@@ -33,6 +33,25 @@ pub fn add_product(sum: (&mut [f64], Block), scale: f64, left: (&[f64], Block), 
     faer::linalg::matmul::matmul(sum, Accum::Add, view(left), view(right), scale, Par::Seq);
 }
 
+/// Inlined for the short vectors of a sampler's inner loop, where choosing a SIMD width costs more than it saves.
+#[inline]
+pub fn dot(left: &[f64], right: &[f64]) -> f64 {
+    let ((left_fours, left_rest), (right_fours, right_rest)) = (left.as_chunks::<4>(), right.as_chunks::<4>());
+    let mut sums = [0.0; 4];
+    for (left, right) in left_fours.iter().zip(right_fours) {
+        sums = std::array::from_fn(|lane| sums[lane] + left[lane] * right[lane]);
+    }
+    left_rest.iter().zip(right_rest).fold((sums[0] + sums[2]) + (sums[1] + sums[3]), |sum, (left, right)| sum + left * right)
+}
+
+/// `sum += scale * addend`.
+#[inline]
+pub fn add_scaled(sum: &mut [f64], scale: f64, addend: &[f64]) {
+    for (sum, addend) in sum.iter_mut().zip(addend) {
+        *sum += scale * addend;
+    }
+}
+
 impl Matrix {
     pub fn zeros(rows: usize, columns: usize) -> Self {
         Self { rows, columns, values: vec![0.0; rows * columns] }
@@ -78,6 +97,19 @@ impl Matrix {
     /// The lower triangular `L` with `L Lᵀ = self`, if the matrix is positive definite.
     pub fn cholesky(&self) -> Option<Self> {
         self.finite_view()?.llt(Side::Lower).ok().map(|factor| Self::from_view(factor.L()))
+    }
+
+    /// The inverse of a lower triangular matrix.
+    pub fn lower_inverse(&self) -> Self {
+        let mut inverse = Self::identity(self.rows);
+        for i in 0..self.rows {
+            let (above, row) = inverse.values.split_at_mut(i * self.rows);
+            for j in 0..i {
+                add_scaled(row, -self[(i, j)], &above[j * self.rows..][..=j]);
+            }
+            row[..=i].iter_mut().for_each(|entry| *entry /= self[(i, i)]);
+        }
+        inverse
     }
 
     /// The `X` with `self X = right`. A singular matrix gives values that are not finite.

@@ -1,0 +1,223 @@
+//! A chain as a value, and the loop that runs any kernel.
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value};
+
+use super::kernel::{Findings, Iteration, Kernel, Profile, Step};
+use crate::fault::{Fault, Result, fault};
+use crate::interrupt::Interrupt;
+use crate::random::{Purpose, Rng, stream};
+
+/// A kernel with its types erased.
+pub trait Sampler: Send + Sync {
+    fn profile(&self) -> &Profile;
+    /// Chain `index`, from 0, before its first iteration. `width` is that of the target's layout.
+    fn chain(self: Arc<Self>, seed: u64, index: usize, width: usize) -> Box<dyn Chain>;
+    fn restore(self: Arc<Self>, saved: &[u8], width: usize) -> Result<Box<dyn Chain>>;
+    /// See [`Kernel::conclude`].
+    fn conclude(&self, saved: &[&[u8]], interrupt: &Interrupt) -> Result<Option<Value>>;
+}
+
+pub trait Chain: Send {
+    /// Runs until the chain has `draws` draws, or `pace` or `sink` ends the slice. If `interrupt` is raised
+    /// meanwhile, the chain goes back to where the slice began, and what `sink` was given must be dropped.
+    fn advance(&mut self, draws: u64, pace: &mut dyn Pace, sink: &mut dyn Sink, interrupt: &Interrupt) -> Result<(), Halt>;
+    fn report(&self) -> ChainReport;
+    fn save(&self) -> Vec<u8>;
+    /// Frees the buffers of a chain that will rest.
+    fn release(&mut self);
+}
+
+#[derive(Debug)]
+pub enum Halt {
+    Interrupted,
+    Failed(Fault),
+}
+
+/// The scheduler's say in how long a slice is. It changes no bit of the draws.
+pub trait Pace {
+    /// How many iterations to run before asking again; 0 ends the slice.
+    fn stride(&mut self) -> u64;
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Phase {
+    Warmup,
+    Sampling,
+}
+
+/// Takes a chain's draws.
+pub trait Sink {
+    fn keeps_warmup(&self) -> bool;
+    fn take(&mut self, phase: Phase, row: &[f64], rng: &mut Rng) -> Result<()>;
+    fn is_full(&self) -> bool;
+}
+
+/// Counts cover the iterations after warm-up, but for `iterations` and `evaluations`.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Counts {
+    pub iterations: u64,
+    pub evaluations: u64,
+    pub draws: u64,
+    pub sampled_iterations: u64,
+    pub acceptances: f64,
+    pub moves: u64,
+    pub divergences: u64,
+    pub max_depth_hits: u64,
+}
+
+impl Counts {
+    pub fn acceptance_rate(&self) -> Option<f64> {
+        (self.sampled_iterations > 0).then(|| self.acceptances / self.sampled_iterations as f64)
+    }
+
+    #[inline]
+    fn add(&mut self, step: Step, at: Iteration) {
+        self.iterations += 1;
+        self.evaluations += u64::from(step.evaluations);
+        if !at.is_warmup() {
+            self.sampled_iterations += 1;
+            self.acceptances += step.acceptance;
+            self.moves += u64::from(step.moved);
+            self.divergences += u64::from(step.diverged);
+            self.max_depth_hits += u64::from(step.hit_max_depth);
+        }
+    }
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct ChainReport {
+    pub counts: Counts,
+    pub tuned: Map<String, Value>,
+    pub findings: Findings,
+}
+
+pub fn sampler(kernel: impl Kernel) -> Arc<dyn Sampler> {
+    Arc::new(Bound { profile: kernel.profile(), kernel })
+}
+
+struct Bound<K> {
+    kernel: K,
+    profile: Profile,
+}
+
+/// All of a chain that is saved.
+#[derive(Clone, Serialize, Deserialize)]
+struct Saved<State> {
+    index: usize,
+    counts: Counts,
+    /// Iterations since the last draw, or since the phase began.
+    skipped: u64,
+    moves: Rng,
+    output: Rng,
+    warmup_output: Rng,
+    state: Option<State>,
+}
+
+struct Running<K: Kernel> {
+    bound: Arc<Bound<K>>,
+    saved: Saved<K::State>,
+    /// Buffers, with the interrupt that they poll.
+    scratch: Option<(K::Scratch, Interrupt)>,
+    width: usize,
+}
+
+fn decode<K: Kernel>(saved: &[u8]) -> Result<Saved<K::State>> {
+    postcard::from_bytes(saved).map_err(|error| fault!("A saved chain can't be read: {error}."))
+}
+
+impl<K: Kernel> Sampler for Bound<K> {
+    fn profile(&self) -> &Profile {
+        &self.profile
+    }
+
+    fn chain(self: Arc<Self>, seed: u64, index: usize, width: usize) -> Box<dyn Chain> {
+        let [moves, output, warmup_output] = [Purpose::Moves, Purpose::Output, Purpose::WarmupOutput].map(|purpose| stream(seed, purpose, index));
+        let saved = Saved { index, counts: Counts::default(), skipped: 0, moves, output, warmup_output, state: None };
+        Box::new(Running { bound: self, saved, scratch: None, width })
+    }
+
+    fn restore(self: Arc<Self>, saved: &[u8], width: usize) -> Result<Box<dyn Chain>> {
+        Ok(Box::new(Running { bound: self, saved: decode::<K>(saved)?, scratch: None, width }))
+    }
+
+    fn conclude(&self, saved: &[&[u8]], interrupt: &Interrupt) -> Result<Option<Value>> {
+        let chains = saved.iter().map(|saved| decode::<K>(saved)).collect::<Result<Vec<_>>>()?;
+        let started: Vec<_> = chains.into_iter().filter_map(|chain| Some((chain.index, chain.state?))).collect();
+        self.kernel.conclude(&started, interrupt)
+    }
+}
+
+impl<K: Kernel> Running<K> {
+    fn run(&mut self, draws: u64, pace: &mut dyn Pace, sink: &mut dyn Sink, interrupt: &Interrupt) -> Result<()> {
+        let Bound { kernel, profile } = &*self.bound;
+        let Saved { index, counts, skipped, moves, output, warmup_output, state } = &mut self.saved;
+        self.scratch.take_if(|(_, polled)| !polled.is_same_as(interrupt));
+        let (scratch, _) = self.scratch.get_or_insert_with(|| (kernel.scratch(interrupt), interrupt.clone()));
+        let state = match state {
+            Some(state) => state,
+            None => state.insert(kernel.start(*index, scratch, moves)?),
+        };
+        let mut row = vec![0.0; self.width + profile.columns.iter().map(|column| column.size()).sum::<usize>()];
+        let mut stride = 0;
+        while counts.draws < draws {
+            if stride == 0 {
+                stride = pace.stride();
+                if stride == 0 || interrupt.is_raised() {
+                    break;
+                }
+            }
+            stride -= 1;
+            let at = Iteration { index: counts.iterations, warmup: profile.warmup };
+            counts.add(kernel.step(state, scratch, moves, at)?, at);
+            *skipped += 1;
+            let is_due = *skipped == profile.thin;
+            if is_due || at.is_last_of_warmup() {
+                *skipped = 0;
+            }
+            if !is_due || (at.is_warmup() && !sink.keeps_warmup()) {
+                continue;
+            }
+            let (phase, rng) = if at.is_warmup() { (Phase::Warmup, &mut *warmup_output) } else { (Phase::Sampling, &mut *output) };
+            kernel.record(state, scratch, rng, &mut row)?;
+            sink.take(phase, &row, rng)?;
+            counts.draws += u64::from(phase == Phase::Sampling);
+            if sink.is_full() {
+                break;
+            }
+        }
+        Ok(())
+    }
+}
+
+impl<K: Kernel> Chain for Running<K> {
+    fn advance(&mut self, draws: u64, pace: &mut dyn Pace, sink: &mut dyn Sink, interrupt: &Interrupt) -> Result<(), Halt> {
+        let before = self.saved.clone();
+        let outcome = self.run(draws, pace, sink, interrupt);
+        if interrupt.is_raised() {
+            self.saved = before;
+            self.release();
+            return Err(Halt::Interrupted);
+        }
+        outcome.map_err(Halt::Failed)
+    }
+
+    fn report(&self) -> ChainReport {
+        let (kernel, state) = (&self.bound.kernel, self.saved.state.as_ref());
+        ChainReport {
+            counts: self.saved.counts,
+            tuned: state.map(|state| kernel.tuned(state)).unwrap_or_default(),
+            findings: state.map(|state| kernel.findings(state)).unwrap_or_default(),
+        }
+    }
+
+    fn save(&self) -> Vec<u8> {
+        postcard::to_stdvec(&self.saved).expect("a chain's state is plain data")
+    }
+
+    fn release(&mut self) {
+        self.scratch = None;
+    }
+}

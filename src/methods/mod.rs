@@ -1,0 +1,112 @@
+//! How chains move. A method checks its settings against a target and gives a [`Kernel`].
+
+mod accept;
+mod chain;
+mod kernel;
+
+use std::sync::Arc;
+
+pub use accept::{accept, acceptance_probability};
+pub use chain::{Chain, ChainReport, Counts, Halt, Pace, Phase, Sampler, Sink, sampler};
+pub use kernel::{Best, Findings, Iteration, Kernel, Profile, Step};
+
+use crate::fault::{Result, fault};
+use crate::interrupt::Interrupt;
+use crate::phrase::{listed, quoted};
+use crate::targets::{Init, Target};
+use crate::wire::typed_object;
+
+/// What a request says about its chains.
+#[derive(Clone)]
+pub struct Setup {
+    pub target: Arc<dyn Target>,
+    pub seed: u64,
+    /// One per chain.
+    pub inits: Vec<Init>,
+    pub warmup: Option<u64>,
+    pub thin: Option<u64>,
+    /// For cooling schedules alone. No other choice may depend on it, or extending would change the draws.
+    pub draws: Option<u64>,
+    pub has_stop: bool,
+    pub objective: Option<Goal>,
+    pub interrupt: Interrupt,
+}
+
+/// The text of `minimize` or `maximize`.
+#[derive(Clone, Debug)]
+pub struct Goal {
+    pub formula: String,
+    pub maximises: bool,
+}
+
+/// The costly part of setting up a method, such as fitting a proposal. It runs once per job, after the job is accepted.
+/// It is a pure function of the request, so a restarted server or a remote worker can repeat it.
+pub type Preparation = Box<dyn Fn(&Interrupt) -> Result<Arc<dyn Sampler>> + Send + Sync>;
+
+/// The preparation of a kernel that needs none.
+pub fn ready(kernel: impl Kernel) -> Preparation {
+    let sampler = sampler(kernel);
+    Box::new(move |_| Ok(sampler.clone()))
+}
+
+/// The settings of a method, as a request gives them.
+pub trait Method {
+    /// Whether it takes `minimize` or `maximize`.
+    const OPTIMISES: bool = false;
+
+    /// Whether the target has the abilities that the method needs.
+    fn suits(target: &Arc<dyn Target>) -> bool;
+
+    /// Refuses all that can be known in advance, starts included. Faults carry whole pointers, such as `/method/step`.
+    fn check(&self, setup: &Setup) -> Result<Preparation>;
+}
+
+macro_rules! methods {
+    ($($tag:literal => $variant:ident($spec:ty),)*) => {
+        typed_object! {
+            /// How the chains move. A setting that is left out is tuned in warm-up and then frozen.
+            pub enum MethodSpec as "method" { $($tag => $variant($spec),)* }
+        }
+
+        impl MethodSpec {
+            pub fn check(&self, setup: &Setup) -> Result<Preparation> {
+                match *self {
+                    $(Self::$variant(ref spec) => check_named($tag, spec, setup),)*
+                }
+            }
+
+            pub fn optimises(&self) -> bool {
+                match *self {
+                    $(Self::$variant(_) => <$spec>::OPTIMISES,)*
+                }
+            }
+        }
+
+        /// The methods that can run on `target`, each with whether it optimises.
+        fn suited(target: &Arc<dyn Target>) -> Vec<(&'static str, bool)> {
+            let all: &[(&str, bool, bool)] = &[$(($tag, <$spec>::OPTIMISES, <$spec>::suits(target)),)*];
+            all.iter().filter(|method| method.2).map(|method| (method.0, method.1)).collect()
+        }
+    };
+}
+
+methods! {
+}
+
+fn check_named<M: Method>(name: &str, method: &M, setup: &Setup) -> Result<Preparation> {
+    let names = |only_optimisers: bool| {
+        listed(suited(&setup.target).into_iter().filter(|method| method.1 || !only_optimisers).map(|method| quoted(method.0)))
+    };
+    if !M::suits(&setup.target) {
+        return Err(fault!("`{name}` can't run on this target. These can: {}.", names(false)).under("/method/type"));
+    }
+    if setup.objective.is_some() && !M::OPTIMISES {
+        return Err(fault!("`{name}` samples, so it takes no objective. These optimise: {}.", names(true)).under("/method/type"));
+    }
+    method.check(setup)
+}
+
+/// The method of a request that names none.
+pub fn check_default(setup: &Setup) -> Result<Preparation> {
+    Err(fault!("No method can run on this target.").within("target"))
+}

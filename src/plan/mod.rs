@@ -1,0 +1,104 @@
+//! From a request to chains that can run. All that can be refused is refused here, before a job exists.
+
+mod output;
+mod request;
+mod run;
+mod stop;
+
+use std::sync::Arc;
+
+use serde_json::Value;
+
+pub use request::JobRequest;
+pub use run::{Prepared, Runner, Slice};
+pub use stop::Stop;
+
+use self::output::Output;
+use crate::fault::{Result, Within, fault};
+use crate::interrupt::Interrupt;
+use crate::methods::{self, MethodSpec, Preparation, Setup};
+use crate::table::Datasets;
+use crate::targets::{Init, Inputs, Target, TargetSpec};
+use crate::variables::Layout;
+use crate::wire;
+
+const DEFAULT_DRAWS: u64 = 1_000;
+const DEFAULT_DRAWS_WITH_STOP: u64 = 1_000_000;
+
+/// A checked request.
+pub struct Plan {
+    pub name: Option<String>,
+    pub seed: u64,
+    pub chains: usize,
+    /// The most draws to keep per chain.
+    pub draws: u64,
+    /// False if `draws` is only the default ceiling of a job with a stop rule.
+    pub has_fixed_draws: bool,
+    pub stop: Option<Stop>,
+    pub keeps_warmup: bool,
+    pub optimises: bool,
+    pub target: Arc<dyn Target>,
+    output: Arc<Output>,
+    preparation: Preparation,
+}
+
+impl Plan {
+    /// `fallback_seed` serves a request that has none.
+    pub fn new(request: &Value, fallback_seed: u64, datasets: &dyn Datasets, interrupt: &Interrupt) -> Result<Self> {
+        let fields = JobRequest::read(request)?;
+        let seed = fields.seed.unwrap_or(fallback_seed);
+        let method = JobRequest::part(request, "method").map(MethodSpec::read).transpose().within("method")?;
+        let target = load_target(&request["target"], Inputs { datasets, interrupt, seed }).within("target")?;
+        let setup = Setup {
+            inits: Init::read_all(JobRequest::part(request, "init"), fields.chains(), target.layout())?,
+            target: target.clone(),
+            seed,
+            warmup: fields.warmup,
+            thin: fields.thin,
+            draws: fields.draws,
+            has_stop: fields.stop.is_some(),
+            objective: fields.goal()?,
+            interrupt: interrupt.clone(),
+        };
+        let optimises = method.as_ref().map_or(setup.objective.is_some(), MethodSpec::optimises);
+        fields.stop.as_ref().map_or(Ok(()), |stop| stop.check(optimises)).within("stop")?;
+        let output = Arc::new(Output::new(&fields, target.layout(), optimises)?);
+        let preparation = method.map_or_else(|| methods::check_default(&setup), |method| method.check(&setup))?;
+        Ok(Self {
+            seed,
+            chains: fields.chains(),
+            draws: fields.draws.unwrap_or(if setup.has_stop { DEFAULT_DRAWS_WITH_STOP } else { DEFAULT_DRAWS }),
+            has_fixed_draws: fields.draws.is_some() || !setup.has_stop,
+            name: fields.name,
+            stop: fields.stop,
+            keeps_warmup: fields.keep_warmup.unwrap_or(false),
+            optimises,
+            target,
+            output,
+            preparation,
+        })
+    }
+
+    /// The stored variables. [`Prepared::layout`] adds the sampler's own columns after them.
+    pub fn layout(&self) -> &Layout {
+        self.output.layout()
+    }
+
+    /// Chooses and fits the method. It may take long, and gives the same result wherever it is repeated.
+    pub fn prepare(&self, interrupt: &Interrupt) -> Result<Prepared> {
+        let sampler = (self.preparation)(interrupt);
+        interrupt.check()?;
+        Prepared::new(self, sampler?)
+    }
+}
+
+pub fn load_target(target: &Value, inputs: Inputs<'_>) -> Result<Arc<dyn Target>> {
+    let target = TargetSpec::read(target)?.load(inputs)?;
+    match target.layout().width() {
+        0 => Err(fault!("The target has no variables. Declare a parameter or a generated quantity.")),
+        width if width > crate::limits::VARIABLES => {
+            Err(fault!("The target has {width} variables, and the limit is {}.", crate::limits::VARIABLES))
+        }
+        _ => Ok(target),
+    }
+}

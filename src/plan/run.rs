@@ -1,0 +1,128 @@
+//! The chains of a plan, run a slice at a time.
+
+use std::sync::Arc;
+
+use serde_json::Value;
+
+use super::Plan;
+use super::output::Output;
+use crate::fault::{Fault, Result};
+use crate::interrupt::Interrupt;
+use crate::methods::{Chain, ChainReport, Halt, Pace, Phase, Profile, Sampler, Sink};
+use crate::random::Rng;
+use crate::variables::{Layout, Role};
+
+/// A slice ends once it holds this many numbers.
+const SLICE_VALUES: usize = 1 << 18;
+
+/// A plan whose method is chosen and fitted.
+#[derive(Clone)]
+pub struct Prepared {
+    sampler: Arc<dyn Sampler>,
+    output: Arc<Output>,
+    layout: Arc<Layout>,
+    seed: u64,
+    target_width: usize,
+    keeps_warmup: bool,
+}
+
+impl Prepared {
+    pub(super) fn new(plan: &Plan, sampler: Arc<dyn Sampler>) -> Result<Self> {
+        let mut layout = plan.layout().clone();
+        let mut own_columns = sampler.profile().columns.iter().filter(|column| column.role == Role::Sampler);
+        own_columns.try_for_each(|column| layout.push(column.clone()))?;
+        Ok(Self {
+            sampler,
+            output: plan.output.clone(),
+            layout: Arc::new(layout),
+            seed: plan.seed,
+            target_width: plan.target.layout().width(),
+            keeps_warmup: plan.keeps_warmup,
+        })
+    }
+
+    pub fn profile(&self) -> &Profile {
+        self.sampler.profile()
+    }
+
+    /// The columns of a stored row.
+    pub fn layout(&self) -> &Arc<Layout> {
+        &self.layout
+    }
+
+    /// Chain `index`, from 0, before its first iteration.
+    pub fn start(&self, index: usize) -> Runner {
+        Runner { chain: self.sampler.clone().chain(self.seed, index, self.target_width), prepared: self.clone() }
+    }
+
+    pub fn restore(&self, saved: &[u8]) -> Result<Runner> {
+        Ok(Runner { chain: self.sampler.clone().restore(saved, self.target_width)?, prepared: self.clone() })
+    }
+
+    /// The run-off of a noisy optimisation, from its saved chains: the answer of `best`. Other jobs have none.
+    pub fn conclude(&self, saved: &[&[u8]], interrupt: &Interrupt) -> Result<Option<Value>> {
+        self.sampler.conclude(saved, interrupt)
+    }
+}
+
+/// What one slice drew, as rows of [`Prepared::layout`] laid end to end.
+#[derive(Debug, Default)]
+pub struct Slice {
+    pub warmup: Vec<f64>,
+    pub draws: Vec<f64>,
+    /// Why the chain failed, after these rows.
+    pub fault: Option<Fault>,
+}
+
+/// One chain.
+pub struct Runner {
+    chain: Box<dyn Chain>,
+    prepared: Prepared,
+}
+
+impl Runner {
+    /// Runs until the chain has `draws` draws, `pace` says stop, or the slice is full.
+    /// Gives `None`, with the chain as it was before, if `interrupt` was raised.
+    pub fn advance(&mut self, draws: u64, pace: &mut dyn Pace, interrupt: &Interrupt) -> Option<Slice> {
+        let mut collector = Collector { prepared: &self.prepared, slice: Slice::default() };
+        match self.chain.advance(draws, pace, &mut collector, interrupt) {
+            Ok(()) => Some(collector.slice),
+            Err(Halt::Failed(fault)) => Some(Slice { fault: Some(fault), ..collector.slice }),
+            Err(Halt::Interrupted) => None,
+        }
+    }
+
+    pub fn report(&self) -> ChainReport {
+        self.chain.report()
+    }
+
+    pub fn save(&self) -> Vec<u8> {
+        self.chain.save()
+    }
+
+    /// Frees the buffers of a chain that will rest.
+    pub fn release(&mut self) {
+        self.chain.release();
+    }
+}
+
+struct Collector<'a> {
+    prepared: &'a Prepared,
+    slice: Slice,
+}
+
+impl Sink for Collector<'_> {
+    fn keeps_warmup(&self) -> bool {
+        self.prepared.keeps_warmup
+    }
+
+    fn take(&mut self, phase: Phase, row: &[f64], _rng: &mut Rng) -> Result<()> {
+        let rows = if phase == Phase::Warmup { &mut self.slice.warmup } else { &mut self.slice.draws };
+        rows.extend_from_slice(row);
+        Ok(())
+    }
+
+    fn is_full(&self) -> bool {
+        self.slice.warmup.len() + self.slice.draws.len() >= SLICE_VALUES
+    }
+}

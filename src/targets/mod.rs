@@ -1,0 +1,66 @@
+//! What can be sampled. A target offers abilities, and a method asks for the ones it needs.
+
+mod continuous;
+mod gaussian;
+mod init;
+
+use std::any::Any;
+use std::sync::Arc;
+
+pub use continuous::{Continuous, Density};
+pub use gaussian::{Normal, check_mean, covariance_factor};
+pub use init::Init;
+
+use crate::fault::Result;
+use crate::interrupt::Interrupt;
+use crate::table::Datasets;
+use crate::variables::Layout;
+use crate::wire::typed_object;
+
+pub trait Target: Any + Send + Sync {
+    /// The variables of one draw.
+    fn layout(&self) -> &Layout;
+
+    /// Roughly the memory that the target holds.
+    fn bytes(&self) -> usize;
+
+    /// What was accepted with a doubt, such as a rescaled row.
+    fn warnings(&self) -> Vec<String> {
+        Vec::new()
+    }
+
+    /// A density on real coordinates, if that is all the state there is.
+    fn continuous(self: Arc<Self>) -> Option<Arc<dyn Continuous>> {
+        None
+    }
+}
+
+/// What a target may use while it loads.
+#[derive(Clone, Copy)]
+pub struct Inputs<'a> {
+    pub datasets: &'a dyn Datasets,
+    pub interrupt: &'a Interrupt,
+    pub seed: u64,
+}
+
+/// Each spec has `fn load(&self, Inputs) -> Result<impl Target>`, whose faults point into the target's object.
+macro_rules! targets {
+    ($($tag:literal => $variant:ident($spec:ty),)*) => {
+        typed_object! {
+            /// What to sample.
+            pub enum TargetSpec as "target type" { $($tag => $variant($spec),)* }
+        }
+
+        impl TargetSpec {
+            pub fn load(&self, inputs: Inputs<'_>) -> Result<Arc<dyn Target>> {
+                Ok(match self {
+                    $(Self::$variant(spec) => Arc::new(spec.load(inputs)?),)*
+                })
+            }
+        }
+    };
+}
+
+targets! {
+    "gaussian" => Gaussian(gaussian::GaussianSpec),
+}
