@@ -18,6 +18,8 @@ pub const DERIVED: usize = 1_000;
 
 /// The side of a covariance matrix: of a Gaussian, a prior, a proposal or a dense metric.
 pub const DENSE_DIMENSION: usize = 2_000;
+/// Coordinates of a low-rank metric.
+pub const LOW_RANK_DIMENSION: usize = 20_000;
 /// Doublings of a NUTS trajectory.
 pub const TREE_DEPTH: u32 = 20;
 /// Bins of a histogram.

@@ -1,8 +1,14 @@
 //! How chains move. A method checks its settings against a target and gives a [`Kernel`].
 
 mod accept;
+mod adapt;
 mod chain;
+mod gibbs;
 mod kernel;
+mod nuts;
+mod reals;
+mod slice;
+mod walk;
 
 use std::sync::Arc;
 
@@ -91,6 +97,11 @@ macro_rules! methods {
 }
 
 methods! {
+    "random_walk" => RandomWalk(walk::RandomWalkSpec),
+    "gradient" => Gradient(walk::GradientSpec),
+    "mixed" => Mixed(walk::MixedSpec),
+    "nuts" => Nuts(nuts::NutsSpec),
+    "gibbs" => Gibbs(gibbs::GibbsSpec),
 }
 
 fn check_named<M: Method>(name: &str, method: &M, setup: &Setup) -> Result<Preparation> {

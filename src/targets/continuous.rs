@@ -21,6 +21,11 @@ pub trait Continuous: Send + Sync {
     /// Roughly the nanoseconds of one gradient, from the target's size and never from a clock.
     fn cost(&self) -> f64;
 
+    /// Roughly the memory of one evaluator.
+    fn evaluator_bytes(&self) -> usize {
+        0
+    }
+
     /// Whether the density may drop to zero with no warning from its gradient.
     fn has_walls(&self) -> bool {
         false
@@ -31,8 +36,8 @@ pub trait Continuous: Send + Sync {
         None
     }
 
-    /// A draw from the law itself, if that is easy. It lets a chain cross gaps of zero density.
-    fn exact_draw(&self, _rng: &mut Rng) -> Option<Vec<f64>> {
+    /// An exact draw of one coordinate, for a target whose coordinates are all independent and easy to draw.
+    fn exact_conditional(&self, _coordinate: usize, _rng: &mut Rng) -> Option<f64> {
         None
     }
 }

@@ -1,0 +1,123 @@
+//! Gibbs sampling: one coordinate at a time, from its conditional law.
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+use serde_json::json;
+use utoipa::ToSchema;
+
+use super::nuts::{Nuts, NutsSettings};
+use super::reals::{Reals, check_fatal, record};
+use super::slice::{Located, Slicer};
+use super::{Iteration, Kernel, Method, Preparation, Profile, Setup, Step, ready};
+use crate::fault::Result;
+use crate::interrupt::Interrupt;
+use crate::random::{Rng, index, normal};
+use crate::targets::{Density, Target};
+
+/// Draws coordinates from their conditional laws: exactly for Gaussians and bounded integers, by slice sampling for other reals.
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct GibbsSpec {
+    pub scan: Option<Scan>,
+    pub reals: Option<RealMoves>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize, Serialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum Scan {
+    /// One coordinate per iteration.
+    Random,
+    /// A sweep per iteration.
+    #[default]
+    Systematic,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize, Serialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum RealMoves {
+    /// One at a time.
+    #[default]
+    Slice,
+    /// All as one block.
+    Nuts,
+}
+
+impl Method for GibbsSpec {
+    fn suits(target: &Arc<dyn Target>) -> bool {
+        target.clone().continuous().is_some()
+    }
+
+    fn check(&self, setup: &Setup) -> Result<Preparation> {
+        let scan = self.scan.unwrap_or_default();
+        let reals = Reals::new(setup)?;
+        if self.reals == Some(RealMoves::Nuts) && reals.dimension() > 0 {
+            let method = json!({"type": "gibbs", "scan": scan, "reals": "nuts"});
+            return Ok(ready(Nuts { settings: NutsSettings::cautious(reals.target.cost()), reals, method }));
+        }
+        Ok(ready(RealGibbs { reals, scan }))
+    }
+}
+
+pub struct RealGibbs {
+    pub reals: Reals,
+    pub scan: Scan,
+}
+
+impl RealGibbs {
+    /// Gives the number of evaluations.
+    fn update(&self, coordinate: usize, (here, slicer): &mut (Located, Slicer), density: &mut dyn Density, rng: &mut Rng, at: Iteration) -> u32 {
+        if let Some(law) = self.reals.target.normal() {
+            let (mean, sd) = law.conditional(coordinate, &here.position);
+            here.position[coordinate] = mean + sd * normal(rng);
+            return 0;
+        }
+        if let Some(value) = self.reals.target.exact_conditional(coordinate, rng) {
+            here.position[coordinate] = value;
+            return 0;
+        }
+        slicer.update(coordinate, here, density, rng, at)
+    }
+}
+
+impl Kernel for RealGibbs {
+    type State = (Located, Slicer);
+    type Scratch = (Box<dyn Density>, Interrupt);
+
+    fn profile(&self) -> Profile {
+        let dimension = self.reals.dimension();
+        let sweep = if self.scan == Scan::Random { dimension } else { dimension.min(1) };
+        let profile = self.reals.profile(json!({"type": "gibbs", "scan": self.scan}), 300 * sweep as u64, 2);
+        Profile { has_one_state: dimension == 0, ..profile }
+    }
+
+    fn scratch(&self, interrupt: &Interrupt) -> Self::Scratch {
+        (self.reals.density(interrupt), interrupt.clone())
+    }
+
+    fn start(&self, chain: usize, (density, _): &mut Self::Scratch, _: &mut Rng) -> Result<Self::State> {
+        let position = self.reals.starts[chain].clone();
+        Ok((Located { log_density: density.log_density(&position), position }, Slicer::new(self.reals.dimension())))
+    }
+
+    fn step(&self, state: &mut Self::State, (density, interrupt): &mut Self::Scratch, rng: &mut Rng, at: Iteration) -> Result<Step> {
+        let dimension = self.reals.dimension();
+        let chosen = (self.scan == Scan::Random && dimension > 0).then(|| index(rng, dimension));
+        let mut step = Step { acceptance: 1.0, ..Step::default() };
+        for coordinate in chosen.map_or(0..dimension, |chosen| chosen..chosen + 1) {
+            interrupt.check()?;
+            let before = state.0.position[coordinate];
+            step.evaluations = step.evaluations.saturating_add(self.update(coordinate, state, &mut **density, rng, at));
+            step.moved |= state.0.position[coordinate] != before;
+        }
+        if step.evaluations == 0 {
+            state.0.log_density = density.log_density(&state.0.position);
+            step.evaluations = 1;
+        }
+        check_fatal(&mut **density).map(|()| step)
+    }
+
+    fn record(&self, (here, _): &Self::State, (density, _): &mut Self::Scratch, rng: &mut Rng, row: &mut [f64]) -> Result<()> {
+        record(&mut **density, &here.position, &[here.log_density], rng, row)
+    }
+}
