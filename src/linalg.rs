@@ -41,7 +41,10 @@ pub fn dot(left: &[f64], right: &[f64]) -> f64 {
     for (left, right) in left_fours.iter().zip(right_fours) {
         sums = std::array::from_fn(|lane| sums[lane] + left[lane] * right[lane]);
     }
-    left_rest.iter().zip(right_rest).fold((sums[0] + sums[2]) + (sums[1] + sums[3]), |sum, (left, right)| sum + left * right)
+    left_rest
+        .iter()
+        .zip(right_rest)
+        .fold((sums[0] + sums[2]) + (sums[1] + sums[3]), |sum, (left, right)| sum + left * right)
 }
 
 /// `sum += scale * addend`.

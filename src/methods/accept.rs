@@ -10,7 +10,8 @@ pub fn accept(log_ratio: f64, rng: &mut Rng) -> bool {
     }
     // 1 + r ≤ exp(r) ≤ 1 / (1 − r + r²/2) for r < 0, which settles most proposals without an exponential.
     let threshold = uniform(rng);
-    threshold < 1.0 + log_ratio || (threshold * (1.0 - log_ratio * (1.0 - 0.5 * log_ratio)) < 1.0 && threshold < log_ratio.exp())
+    threshold < 1.0 + log_ratio
+        || (threshold * (1.0 - log_ratio * (1.0 - 0.5 * log_ratio)) < 1.0 && threshold < log_ratio.exp())
 }
 
 /// The probability that [`accept`] says yes.

@@ -23,7 +23,13 @@ pub trait Sampler: Send + Sync {
 pub trait Chain: Send {
     /// Runs until the chain has `draws` draws, or `pace` or `sink` ends the slice. If `interrupt` is raised
     /// meanwhile, the chain goes back to where the slice began, and what `sink` was given must be dropped.
-    fn advance(&mut self, draws: u64, pace: &mut dyn Pace, sink: &mut dyn Sink, interrupt: &Interrupt) -> Result<(), Halt>;
+    fn advance(
+        &mut self,
+        draws: u64,
+        pace: &mut dyn Pace,
+        sink: &mut dyn Sink,
+        interrupt: &Interrupt,
+    ) -> Result<(), Halt>;
     fn report(&self) -> ChainReport;
     fn save(&self) -> Vec<u8>;
     /// Frees the buffers of a chain that will rest.
@@ -134,7 +140,8 @@ impl<K: Kernel> Sampler for Bound<K> {
     }
 
     fn chain(self: Arc<Self>, seed: u64, index: usize, width: usize) -> Box<dyn Chain> {
-        let [moves, output, warmup_output] = [Purpose::Moves, Purpose::Output, Purpose::WarmupOutput].map(|purpose| stream(seed, purpose, index));
+        let [moves, output, warmup_output] =
+            [Purpose::Moves, Purpose::Output, Purpose::WarmupOutput].map(|purpose| stream(seed, purpose, index));
         let saved = Saved { index, counts: Counts::default(), skipped: 0, moves, output, warmup_output, state: None };
         Box::new(Running { bound: self, saved, scratch: None, width })
     }
@@ -180,7 +187,8 @@ impl<K: Kernel> Running<K> {
             if !is_due || (at.is_warmup() && !sink.keeps_warmup()) {
                 continue;
             }
-            let (phase, rng) = if at.is_warmup() { (Phase::Warmup, &mut *warmup_output) } else { (Phase::Sampling, &mut *output) };
+            let (phase, rng) =
+                if at.is_warmup() { (Phase::Warmup, &mut *warmup_output) } else { (Phase::Sampling, &mut *output) };
             kernel.record(state, scratch, rng, &mut row)?;
             sink.take(phase, &row, rng)?;
             counts.draws += u64::from(phase == Phase::Sampling);
@@ -193,7 +201,13 @@ impl<K: Kernel> Running<K> {
 }
 
 impl<K: Kernel> Chain for Running<K> {
-    fn advance(&mut self, draws: u64, pace: &mut dyn Pace, sink: &mut dyn Sink, interrupt: &Interrupt) -> Result<(), Halt> {
+    fn advance(
+        &mut self,
+        draws: u64,
+        pace: &mut dyn Pace,
+        sink: &mut dyn Sink,
+        interrupt: &Interrupt,
+    ) -> Result<(), Halt> {
         let before = self.saved.clone();
         let outcome = self.run(draws, pace, sink, interrupt);
         if interrupt.is_raised() {

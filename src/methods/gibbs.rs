@@ -66,7 +66,14 @@ pub struct RealGibbs {
 
 impl RealGibbs {
     /// Gives the number of evaluations.
-    fn update(&self, coordinate: usize, (here, slicer): &mut (Located, Slicer), density: &mut dyn Density, rng: &mut Rng, at: Iteration) -> u32 {
+    fn update(
+        &self,
+        coordinate: usize,
+        (here, slicer): &mut (Located, Slicer),
+        density: &mut dyn Density,
+        rng: &mut Rng,
+        at: Iteration,
+    ) -> u32 {
         if let Some(law) = self.reals.target.normal() {
             let (mean, sd) = law.conditional(coordinate, &here.position);
             here.position[coordinate] = mean + sd * normal(rng);
@@ -100,7 +107,13 @@ impl Kernel for RealGibbs {
         Ok((Located { log_density: density.log_density(&position), position }, Slicer::new(self.reals.dimension())))
     }
 
-    fn step(&self, state: &mut Self::State, (density, interrupt): &mut Self::Scratch, rng: &mut Rng, at: Iteration) -> Result<Step> {
+    fn step(
+        &self,
+        state: &mut Self::State,
+        (density, interrupt): &mut Self::Scratch,
+        rng: &mut Rng,
+        at: Iteration,
+    ) -> Result<Step> {
         let dimension = self.reals.dimension();
         let chosen = (self.scan == Scan::Random && dimension > 0).then(|| index(rng, dimension));
         let mut step = Step { acceptance: 1.0, ..Step::default() };
@@ -117,7 +130,13 @@ impl Kernel for RealGibbs {
         check_fatal(&mut **density).map(|()| step)
     }
 
-    fn record(&self, (here, _): &Self::State, (density, _): &mut Self::Scratch, rng: &mut Rng, row: &mut [f64]) -> Result<()> {
+    fn record(
+        &self,
+        (here, _): &Self::State,
+        (density, _): &mut Self::Scratch,
+        rng: &mut Rng,
+        row: &mut [f64],
+    ) -> Result<()> {
         record(&mut **density, &here.position, &[here.log_density], rng, row)
     }
 }

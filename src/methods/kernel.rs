@@ -64,7 +64,16 @@ pub struct Profile {
 
 impl Profile {
     pub fn new(method: Value, warmup: u64, thin: u64) -> Self {
-        Self { method, warmup, thin, columns: Vec::new(), maximises: None, has_one_state: false, pinned: Map::new(), chain_bytes: 0 }
+        Self {
+            method,
+            warmup,
+            thin,
+            columns: Vec::new(),
+            maximises: None,
+            has_one_state: false,
+            pinned: Map::new(),
+            chain_bytes: 0,
+        }
     }
 }
 

@@ -19,12 +19,14 @@ pub use kernel::{Best, Findings, Iteration, Kernel, Profile, Step};
 use crate::fault::{Result, fault};
 use crate::interrupt::Interrupt;
 use crate::phrase::{listed, quoted};
+use crate::table::Datasets;
 use crate::targets::{Init, Target};
 use crate::wire::typed_object;
 
 /// What a request says about its chains.
 #[derive(Clone)]
-pub struct Setup {
+pub struct Setup<'a> {
+    pub datasets: &'a dyn Datasets,
     pub target: Arc<dyn Target>,
     pub seed: u64,
     /// One per chain.
@@ -106,18 +108,24 @@ methods! {
 
 fn check_named<M: Method>(name: &str, method: &M, setup: &Setup) -> Result<Preparation> {
     let names = |only_optimisers: bool| {
-        listed(suited(&setup.target).into_iter().filter(|method| method.1 || !only_optimisers).map(|method| quoted(method.0)))
+        listed(
+            suited(&setup.target)
+                .into_iter()
+                .filter(|method| method.1 || !only_optimisers)
+                .map(|method| quoted(method.0)),
+        )
     };
     if !M::suits(&setup.target) {
         return Err(fault!("`{name}` can't run on this target. These can: {}.", names(false)).under("/method/type"));
     }
     if setup.objective.is_some() && !M::OPTIMISES {
-        return Err(fault!("`{name}` samples, so it takes no objective. These optimise: {}.", names(true)).under("/method/type"));
+        return Err(fault!("`{name}` samples, so it takes no objective. These optimise: {}.", names(true))
+            .under("/method/type"));
     }
     method.check(setup)
 }
 
 /// The method of a request that names none.
 pub fn check_default(setup: &Setup) -> Result<Preparation> {
-    Err(fault!("No method can run on this target.").within("target"))
+    gibbs::GibbsSpec { scan: None, reals: None }.check(setup)
 }

@@ -75,7 +75,11 @@ impl Reals {
     }
 
     pub fn new(setup: &Setup) -> Result<Self> {
-        let target = setup.target.clone().continuous().ok_or_else(|| fault!("The target is not continuous.").within("target"))?;
+        let target = setup
+            .target
+            .clone()
+            .continuous()
+            .ok_or_else(|| fault!("The target is not continuous.").within("target"))?;
         let mut density = target.clone().density(&setup.interrupt);
         let starts = setup.inits.iter().enumerate().map(|(chain, init)| {
             find_start(&*target, &mut *density, init, &mut stream(setup.seed, Purpose::Start, chain), &setup.interrupt)
@@ -109,7 +113,13 @@ impl Reals {
 }
 
 /// Writes the target's variables at `position`, then the sampler's own `columns`.
-pub fn record(density: &mut dyn Density, position: &[f64], columns: &[f64], rng: &mut Rng, row: &mut [f64]) -> Result<()> {
+pub fn record(
+    density: &mut dyn Density,
+    position: &[f64],
+    columns: &[f64],
+    rng: &mut Rng,
+    row: &mut [f64],
+) -> Result<()> {
     let (variables, own) = row.split_at_mut(row.len() - columns.len());
     own.copy_from_slice(columns);
     density.record(position, Some(rng), variables).map_err(in_target)
@@ -127,14 +137,24 @@ fn in_target(fault: Fault) -> Fault {
 
 pub fn check_positive(setting: &str, value: Option<f64>) -> Result<()> {
     match value {
-        Some(value) if !(value > 0.0 && value.is_finite()) => Err(fault!("`{setting}` must be a finite number above 0.").within(setting).within("method")),
+        Some(value) if !(value > 0.0 && value.is_finite()) => {
+            Err(fault!("`{setting}` must be a finite number above 0.").within(setting).within("method"))
+        }
         _ => Ok(()),
     }
 }
 
-pub fn find_start(target: &dyn Continuous, density: &mut dyn Density, init: &Init, rng: &mut Rng, interrupt: &Interrupt) -> Result<Vec<f64>> {
-    let rounds = if target.has_walls() { (SEARCH_NANOSECONDS / (200.0 * (target.cost() + 200.0))).max(1.0) as usize } else { 1 };
-    let radii = RADII.iter().cycle().take(rounds * RADII.len()).flat_map(|&(radius, tries)| std::iter::repeat_n(radius, tries));
+pub fn find_start(
+    target: &dyn Continuous,
+    density: &mut dyn Density,
+    init: &Init,
+    rng: &mut Rng,
+    interrupt: &Interrupt,
+) -> Result<Vec<f64>> {
+    let rounds =
+        if target.has_walls() { (SEARCH_NANOSECONDS / (200.0 * (target.cost() + 200.0))).max(1.0) as usize } else { 1 };
+    let radii =
+        RADII.iter().cycle().take(rounds * RADII.len()).flat_map(|&(radius, tries)| std::iter::repeat_n(radius, tries));
     let mut first: Option<Vec<f64>> = None;
     for radius in radii {
         interrupt.check()?;
@@ -154,9 +174,13 @@ pub fn find_start(target: &dyn Continuous, density: &mut dyn Density, init: &Ini
 
 fn no_start(cause: Option<Fault>, init: &Init) -> Fault {
     if init.is_empty() {
-        let advice = "No random start has a finite log density and gradient. Give `init`, or declare the parameters' bounds.";
-        return in_target(cause.map_or_else(|| Fault::new(advice), |cause| cause.reword(|why| format!("{advice} {why}"))));
+        let advice =
+            "No random start has a finite log density and gradient. Give `init`, or declare the parameters' bounds.";
+        return in_target(
+            cause.map_or_else(|| Fault::new(advice), |cause| cause.reword(|why| format!("{advice} {why}"))),
+        );
     }
     let why = cause.map(|cause| format!(" {}", cause.detail)).unwrap_or_default();
-    fault!("The density is zero, or its gradient is not finite, at `init`. Start where the target is possible.{why}").under(&init.pointer)
+    fault!("The density is zero, or its gradient is not finite, at `init`. Start where the target is possible.{why}")
+        .under(&init.pointer)
 }

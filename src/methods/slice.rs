@@ -30,7 +30,14 @@ impl Slicer {
     }
 
     /// Draws one coordinate anew, and gives the number of evaluations.
-    pub fn update(&mut self, coordinate: usize, here: &mut Located, density: &mut dyn Density, rng: &mut Rng, at: Iteration) -> u32 {
+    pub fn update(
+        &mut self,
+        coordinate: usize,
+        here: &mut Located,
+        density: &mut dyn Density,
+        rng: &mut Rng,
+        at: Iteration,
+    ) -> u32 {
         let (from, level) = (here.position[coordinate], here.log_density + (1.0 - uniform(rng)).ln());
         let mut evaluations = 0;
         let mut log_density_at = |value: f64| {
@@ -43,7 +50,9 @@ impl Slicer {
         let mut low = from - width * uniform(rng);
         let mut high = low + width;
         let steps_down = index(rng, MOST_STEPS_OUT);
-        for (end, stride, steps) in [(&mut low, -width, steps_down), (&mut high, width, MOST_STEPS_OUT - 1 - steps_down)] {
+        for (end, stride, steps) in
+            [(&mut low, -width, steps_down), (&mut high, width, MOST_STEPS_OUT - 1 - steps_down)]
+        {
             for _ in 0..steps {
                 if log_density_at(*end) < level {
                     break;
@@ -57,7 +66,8 @@ impl Slicer {
             *if value < from { &mut low } else { &mut high } = value;
             (log_density >= level || value == from).then_some((value, log_density))
         });
-        let (value, log_density) = found.filter(|(value, _)| *value != from && value.is_finite()).unwrap_or((from, here.log_density));
+        let (value, log_density) =
+            found.filter(|(value, _)| *value != from && value.is_finite()).unwrap_or((from, here.log_density));
         (here.position[coordinate], here.log_density) = (value, log_density);
         if at.is_warmup() && stretch == 1.0 {
             let rate = if 2 * at.index < at.warmup { 0.3 } else { 0.05 };

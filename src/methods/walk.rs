@@ -107,11 +107,18 @@ impl Proposal {
 
     /// The log density, but for a constant, of moving by `sign · shift` from a point with this gradient.
     fn log_density(self, sign: f64, shift: &[f64], gradient: &[f64], step: f64, drift: f64) -> f64 {
-        let log_normal = |drift: f64| -0.5 * shift.iter().zip(gradient).map(|(shift, slope)| ((sign * shift - drift * slope) / step).powi(2)).sum::<f64>();
+        let log_normal = |drift: f64| {
+            -0.5 * shift
+                .iter()
+                .zip(gradient)
+                .map(|(shift, slope)| ((sign * shift - drift * slope) / step).powi(2))
+                .sum::<f64>()
+        };
         if self.walk_probability == 0.0 {
             return log_normal(drift);
         }
-        let (walk, drifted) = (self.walk_probability.ln() + log_normal(0.0), (1.0 - self.walk_probability).ln() + log_normal(drift));
+        let (walk, drifted) =
+            (self.walk_probability.ln() + log_normal(0.0), (1.0 - self.walk_probability).ln() + log_normal(drift));
         walk.max(drifted) + (-(walk - drifted).abs()).exp().ln_1p()
     }
 }
@@ -167,7 +174,8 @@ impl Walk {
         let Buffers { density, candidate, shift, gradient, candidate_gradient } = buffers;
         let (proposal, step) = (self.proposal, state.step_size.step);
         let drift = self.drift(step);
-        shift.fill_with(|| step * if proposal.noise == Noise::Uniform { 2.0 * uniform(rng) - 1.0 } else { normal(rng) });
+        shift
+            .fill_with(|| step * if proposal.noise == Noise::Uniform { 2.0 * uniform(rng) - 1.0 } else { normal(rng) });
         if proposal.follows_gradient() {
             state.metric.whiten_gradient(&state.point.gradient, gradient);
             if uniform(rng) >= proposal.walk_probability {
@@ -182,7 +190,8 @@ impl Walk {
         }
         candidate.evaluate(&mut **density);
         state.metric.whiten_gradient(&candidate.gradient, candidate_gradient);
-        let hastings = proposal.log_density(-1.0, shift, candidate_gradient, step, drift) - proposal.log_density(1.0, shift, gradient, step, drift);
+        let hastings = proposal.log_density(-1.0, shift, candidate_gradient, step, drift)
+            - proposal.log_density(1.0, shift, gradient, step, drift);
         candidate.log_density - state.point.log_density + hastings
     }
 
@@ -212,18 +221,34 @@ impl Kernel for Walk {
 
     fn scratch(&self, interrupt: &Interrupt) -> Buffers {
         let zeros = vec![0.0; self.reals.dimension()];
-        Buffers { density: self.reals.density(interrupt), candidate: Point::zeros(zeros.len()), shift: zeros.clone(), gradient: zeros.clone(), candidate_gradient: zeros }
+        Buffers {
+            density: self.reals.density(interrupt),
+            candidate: Point::zeros(zeros.len()),
+            shift: zeros.clone(),
+            gradient: zeros.clone(),
+            candidate_gradient: zeros,
+        }
     }
 
     fn start(&self, chain: usize, buffers: &mut Buffers, _: &mut Rng) -> Result<WalkState> {
         let (target, dimension) = (&self.reals.target, self.reals.dimension());
-        let lesson = Lesson { shape: Shape::Best, trusts_gradients: !target.has_walls(), shortest_window: 50, is_informed: false, gradient_cost: target.cost() };
+        let lesson = Lesson {
+            shape: Shape::Best,
+            trusts_gradients: !target.has_walls(),
+            shortest_window: 50,
+            is_informed: false,
+            gradient_cost: target.cost(),
+        };
         // The best rates for normal targets: Gelman, Roberts and Gilks (1996), and Roberts and Rosenthal (1998).
         let walk_rate = 0.234 + 0.206 / dimension as f64;
         let rate = 0.574 + self.proposal.walk_probability * (walk_rate - 0.574);
         let point = Point::at(self.reals.starts[chain].clone(), &mut *buffers.density);
         Ok(WalkState {
-            metric: if self.learns_covariance() { Metric::from_gradient(&point.gradient) } else { Metric::identity(dimension) },
+            metric: if self.learns_covariance() {
+                Metric::from_gradient(&point.gradient)
+            } else {
+                Metric::identity(dimension)
+            },
             step_size: StepSize::new(self.proposal.step.unwrap_or((dimension as f64).sqrt().recip()), rate),
             learner: self.learns_covariance().then(|| Learner::new(dimension, lesson)),
             acceptance: 0.0,

@@ -51,6 +51,7 @@ impl Plan {
         let target = load_target(&request["target"], Inputs { datasets, interrupt, seed }).within("target")?;
         let setup = Setup {
             inits: Init::read_all(JobRequest::part(request, "init"), fields.chains(), target.layout())?,
+            datasets,
             target: target.clone(),
             seed,
             warmup: fields.warmup,

@@ -63,7 +63,9 @@ impl JobRequest {
         check_count("draws", fields.draws, 1, limits::DRAWS)?;
         check_count("thin", fields.thin, 1, limits::THIN)?;
         if fields.name.as_ref().is_some_and(|name| name.chars().count() > limits::NAME_LENGTH) {
-            return Err(fault!("The name is longer than the limit of {} characters.", limits::NAME_LENGTH).within("name"));
+            return Err(
+                fault!("The name is longer than the limit of {} characters.", limits::NAME_LENGTH).within("name")
+            );
         }
         Ok(fields)
     }

@@ -24,17 +24,23 @@ impl Stop {
         if *self == Self::default() {
             return Err(fault!("`stop` needs one of `ess`, `rhat`, `objective` and `seconds`."));
         }
-        for (field, value, floor) in [("ess", self.ess, 0.0), ("rhat", self.rhat, 1.0), ("seconds", self.seconds, 0.0)] {
+        for (field, value, floor) in [("ess", self.ess, 0.0), ("rhat", self.rhat, 1.0), ("seconds", self.seconds, 0.0)]
+        {
             if value.is_some_and(|value| !(value > floor && value.is_finite())) {
                 return Err(fault!("`{field}` must be a finite number above {floor}.").within(field));
             }
             if value.is_some() && optimises && field != "seconds" {
-                return Err(fault!("An optimiser does not converge in law. Stop it by `objective` or `seconds`.").within(field));
+                return Err(
+                    fault!("An optimiser does not converge in law. Stop it by `objective` or `seconds`.").within(field)
+                );
             }
         }
         match self.objective {
             Some(value) if !value.is_finite() => Err(fault!("`objective` must be finite.").within("objective")),
-            Some(_) if !optimises => Err(fault!("Only an optimisation method has an objective. Use `ess`, or add `minimize`.").within("objective")),
+            Some(_) if !optimises => {
+                Err(fault!("Only an optimisation method has an objective. Use `ess`, or add `minimize`.")
+                    .within("objective"))
+            }
             _ => Ok(()),
         }
     }

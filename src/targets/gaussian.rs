@@ -26,7 +26,7 @@ pub struct GaussianSpec {
 
 impl GaussianSpec {
     pub fn load(&self, inputs: Inputs<'_>) -> Result<Gaussian> {
-        let covariance = self.covariance.open(inputs.datasets).within("covariance")?.matrix;
+        let covariance = self.covariance.open_square(inputs.datasets).within("covariance")?.matrix;
         let layout = Layout::new([Variable::real("x", &[self.mean.len()], Role::Parameter)])?;
         Ok(Gaussian { law: Normal::new(self.mean.clone(), &covariance)?, layout })
     }
@@ -68,7 +68,8 @@ impl Normal {
     /// The mean and standard deviation of one coordinate, given the others.
     pub fn conditional(&self, coordinate: usize, point: &[f64]) -> (f64, f64) {
         let row = self.precision.row(coordinate);
-        let pull: f64 = row.iter().zip(point).zip(&self.mean).map(|((precision, x), mean)| precision * (x - mean)).sum();
+        let pull: f64 =
+            row.iter().zip(point).zip(&self.mean).map(|((precision, x), mean)| precision * (x - mean)).sum();
         (point[coordinate] - pull / row[coordinate], row[coordinate].sqrt().recip())
     }
 }
@@ -86,7 +87,11 @@ pub fn check_mean(mean: &[f64]) -> Result<()> {
 /// The lower Cholesky factor of a covariance that a user gave.
 pub fn covariance_factor(covariance: &Matrix, size: usize) -> Result<Matrix> {
     if (covariance.rows, covariance.columns) != (size, size) {
-        return Err(fault!("The covariance is {} by {}, and must be {size} by {size}.", covariance.rows, covariance.columns));
+        return Err(fault!(
+            "The covariance is {} by {}, and must be {size} by {size}.",
+            covariance.rows,
+            covariance.columns
+        ));
     }
     for (i, j) in (0..size).flat_map(|i| (0..=i).map(move |j| (i, j))) {
         let (below, above) = (covariance[(i, j)], covariance[(j, i)]);
@@ -95,7 +100,9 @@ pub fn covariance_factor(covariance: &Matrix, size: usize) -> Result<Matrix> {
         }
         if (below - above).abs() > 1e-8 * covariance[(i, i)].abs().sqrt() * covariance[(j, j)].abs().sqrt() {
             let (i, j, below, above) = (i + 1, j + 1, figure(below), figure(above));
-            return Err(fault!("The covariance is not symmetric: entry [{i},{j}] is {below} and [{j},{i}] is {above}."));
+            return Err(fault!(
+                "The covariance is not symmetric: entry [{i},{j}] is {below} and [{j},{i}] is {above}."
+            ));
         }
     }
     covariance.cholesky().ok_or_else(|| {
@@ -133,7 +140,8 @@ impl Continuous for Gaussian {
     }
 
     fn start(&self, init: &Init, radius: f64, rng: &mut Rng) -> Result<Vec<f64>> {
-        let dispersed = self.law.mean.iter().zip(&self.law.sd).map(|(mean, sd)| mean + sd * radius * (2.0 * uniform(rng) - 1.0));
+        let dispersed =
+            self.law.mean.iter().zip(&self.law.sd).map(|(mean, sd)| mean + sd * radius * (2.0 * uniform(rng) - 1.0));
         Ok(init.get("x").map_or_else(|| dispersed.collect(), <[f64]>::to_vec))
     }
 

@@ -21,10 +21,16 @@ impl Init {
     pub fn read_all(init: Option<&Value>, chains: usize, layout: &Layout) -> Result<Vec<Self>> {
         match init {
             None => Ok(vec![Self { pointer: "/init".into(), values: IndexMap::new() }; chains]),
-            Some(Value::Array(items)) if items.len() != chains => {
-                Err(fault!("`init` lists {} starts for {chains} chains. Give one each, or one object for all.", items.len()).within("init"))
-            }
-            Some(Value::Array(items)) => items.iter().enumerate().map(|(chain, item)| Self::read(item, format!("/init/{chain}"), layout)).collect(),
+            Some(Value::Array(items)) if items.len() != chains => Err(fault!(
+                "`init` lists {} starts for {chains} chains. Give one each, or one object for all.",
+                items.len()
+            )
+            .within("init")),
+            Some(Value::Array(items)) => items
+                .iter()
+                .enumerate()
+                .map(|(chain, item)| Self::read(item, format!("/init/{chain}"), layout))
+                .collect(),
             Some(shared) => Ok(vec![Self::read(shared, "/init".into(), layout)?; chains]),
         }
     }
@@ -38,7 +44,8 @@ impl Init {
     }
 
     fn read(object: &Value, pointer: String, layout: &Layout) -> Result<Self> {
-        let not_an_object = || fault!("Expected an object of parameters and their values, found {}.", wire::describe(object));
+        let not_an_object =
+            || fault!("Expected an object of parameters and their values, found {}.", wire::describe(object));
         let fields = object.as_object().ok_or_else(|| not_an_object().under(&pointer))?;
         let mut values = IndexMap::new();
         for (name, value) in fields {
@@ -78,7 +85,9 @@ fn flatten(value: &Value, shape: &[usize], variable: &Variable, values: &mut Vec
 fn read_element(value: &Value, variable: &Variable) -> Result<f64> {
     if let (Some(labels), Some(label)) = (&variable.labels, value.as_str()) {
         let state = labels.iter().position(|known| known == label);
-        return state.map(|state| (state + 1) as f64).ok_or_else(|| Fault::new(unknown("state", label, labels.iter().map(String::as_str))));
+        return state
+            .map(|state| (state + 1) as f64)
+            .ok_or_else(|| Fault::new(unknown("state", label, labels.iter().map(String::as_str))));
     }
     let number = if variable.is_integer { wire::read::<i64>(value)? as f64 } else { wire::read::<f64>(value)? };
     if !number.is_finite() {

@@ -55,7 +55,9 @@ impl Sample {
         let centred = |matrix: &Matrix, factor: fn(f64) -> f64| {
             let mut mean = vec![0.0; matrix.columns];
             rows.clone().for_each(|row| add_scaled(&mut mean, (rows.len() as f64).recip(), matrix.row(row)));
-            Matrix::from_fn(rows.len(), matrix.columns, |i, j| (matrix[(rows.start + i, j)] - mean[j]) * factor(scales[j]))
+            Matrix::from_fn(rows.len(), matrix.columns, |i, j| {
+                (matrix[(rows.start + i, j)] - mean[j]) * factor(scales[j])
+            })
         };
         Self { points: centred(&self.points, f64::recip), gradients: centred(&self.gradients, |scale| scale) }
     }
@@ -84,7 +86,9 @@ pub fn estimate(sample: &Sample, scales: Vec<f64>, lesson: Lesson, budget: f64) 
     };
     let Some((variances, directions)) = axes else { return Metric::Diagonal(scales) };
     let least_ratio = if keeps_all { 1.0 } else { NOTABLE_RATIO };
-    let kept: Vec<usize> = (0..variances.len()).filter(|&axis| variances[axis].is_normal() && variances[axis].ln().abs() >= least_ratio.ln()).collect();
+    let kept: Vec<usize> = (0..variances.len())
+        .filter(|&axis| variances[axis].is_normal() && variances[axis].ln().abs() >= least_ratio.ln())
+        .collect();
     if kept.is_empty() {
         return Metric::Diagonal(scales);
     }
@@ -93,7 +97,11 @@ pub fn estimate(sample: &Sample, scales: Vec<f64>, lesson: Lesson, budget: f64) 
     let is_dense = lesson.shape != Shape::LowRank && 3 * kept.len() > dimension;
     match is_dense.then(|| dense_factor(&scales, &directions, &variances)).flatten() {
         Some(lower) => Metric::dense(lower),
-        None => Metric::LowRank { scales, directions, stretches: variances.iter().map(|variance| variance.sqrt() - 1.0).collect() },
+        None => Metric::LowRank {
+            scales,
+            directions,
+            stretches: variances.iter().map(|variance| variance.sqrt() - 1.0).collect(),
+        },
     }
 }
 
@@ -121,7 +129,12 @@ fn fisher_axes(sample: &Sample, scales: &[f64], side: usize) -> Option<Axes> {
     let held_out = sample.standardised(fitted_end..count, scales).projected(&directions);
     let (spreads, steepnesses) = (held_out.points.transposed(), held_out.gradients.transposed());
     let square = |matrix: &Matrix, axis| dot(matrix.row(axis), matrix.row(axis));
-    Some(((0..directions.columns).map(|axis| (square(&spreads, axis) / square(&steepnesses, axis)).sqrt().clamp(1e-10, 1e6)).collect(), directions))
+    Some((
+        (0..directions.columns)
+            .map(|axis| (square(&spreads, axis) / square(&steepnesses, axis)).sqrt().clamp(1e-10, 1e6))
+            .collect(),
+        directions,
+    ))
 }
 
 /// The sample covariance, shrunk towards the diagonal.
@@ -135,16 +148,20 @@ fn sample_axes(sample: &Sample, scales: &[f64], side: usize) -> Option<Axes> {
 
 fn covariance(centred: &Matrix, ridge: f64) -> Matrix {
     let products = centred.transposed().times(centred);
-    Matrix::from_fn(products.rows, products.rows, |i, j| products[(i, j)] / centred.rows as f64 + if i == j { ridge } else { 0.0 })
+    Matrix::from_fn(products.rows, products.rows, |i, j| {
+        products[(i, j)] / centred.rows as f64 + if i == j { ridge } else { 0.0 }
+    })
 }
 
 /// With `Cov(gradient) = L Lᵀ`, the solution is `L⁻ᵀ (Lᵀ Cov(point) L)^½ L⁻¹`.
 fn geometric_mean(sample: &Sample, ridge: f64) -> Option<Axes> {
     let lower = covariance(&sample.gradients, ridge).cholesky()?;
-    let (values, vectors) = lower.transposed().times(&covariance(&sample.points, ridge)).times(&lower).symmetric_eigen()?;
+    let (values, vectors) =
+        lower.transposed().times(&covariance(&sample.points, ridge)).times(&lower).symmetric_eigen()?;
     let floor = 1e-15 * values.last()?;
     let quarter_powers: Vec<f64> = values.iter().map(|value| value.max(floor).sqrt().sqrt()).collect();
-    let half = Matrix::from_fn(vectors.rows, vectors.rows, |i, j| quarter_powers[i] * vectors[(j, i)]).times(&lower.lower_inverse());
+    let half = Matrix::from_fn(vectors.rows, vectors.rows, |i, j| quarter_powers[i] * vectors[(j, i)])
+        .times(&lower.lower_inverse());
     let (variances, directions) = half.transposed().times(&half).symmetric_eigen()?;
     Some((variances.iter().map(|variance| variance.clamp(1e-10, 1e6)).collect(), directions))
 }
@@ -168,7 +185,8 @@ fn span(sample: &Sample) -> Option<Matrix> {
 }
 
 fn dense_factor(scales: &[f64], directions: &Matrix, variances: &[f64]) -> Option<Matrix> {
-    let stretched = Matrix::from_fn(directions.rows, directions.columns, |rank, j| (variances[rank] - 1.0) * directions[(rank, j)]);
+    let stretched =
+        Matrix::from_fn(directions.rows, directions.columns, |rank, j| (variances[rank] - 1.0) * directions[(rank, j)]);
     let mut covariance = directions.transposed().times(&stretched);
     (0..scales.len()).for_each(|i| covariance[(i, i)] += 1.0);
     let lower = covariance.cholesky()?;

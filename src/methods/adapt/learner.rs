@@ -85,7 +85,8 @@ impl Learner {
             self.open_window(done, last);
             return true;
         }
-        if !self.has_correlations && self.lesson.trusts_gradients && 3 * done < at.warmup && self.recent[0].count >= 3.0 {
+        if !self.has_correlations && self.lesson.trusts_gradients && 3 * done < at.warmup && self.recent[0].count >= 3.0
+        {
             *metric = self.scales().map_or_else(|| metric.clone(), Metric::Diagonal);
         }
         false
@@ -97,7 +98,10 @@ impl Learner {
             gradients.add(&point.gradient);
         }
         let room = points_per_window(point.position.len()) as u64;
-        if self.lesson.shape != Shape::Diagonal && room > 0 && index.is_multiple_of((self.window.1 - self.window.0).div_ceil(room).max(1)) {
+        if self.lesson.shape != Shape::Diagonal
+            && room > 0
+            && index.is_multiple_of((self.window.1 - self.window.0).div_ceil(room).max(1))
+        {
             self.sample.push(point);
         }
     }
@@ -105,7 +109,8 @@ impl Learner {
     fn refit(&mut self, metric: &mut Metric, iterations_left: u64) {
         let Some(scales) = self.scales() else { return };
         // Fitting may cost about what the gradients of this window did; the last fit, which stays, a few times more.
-        let budget = self.gradients_in_window as f64 * self.lesson.gradient_cost * if iterations_left == 0 { 2.0 } else { 0.5 };
+        let budget =
+            self.gradients_in_window as f64 * self.lesson.gradient_cost * if iterations_left == 0 { 2.0 } else { 0.5 };
         *metric = estimate(&self.sample, scales, self.lesson, budget);
         self.has_correlations = !matches!(metric, Metric::Diagonal(_));
     }
@@ -128,7 +133,8 @@ impl Learner {
             let variance = spread / (positions.count - 1.0);
             // Where the density is log-linear the gradient is constant, and only the draws tell the scale.
             let is_curved = self.lesson.trusts_gradients && *steepness > 0.0;
-            let scale = if is_curved { (spread / steepness).sqrt().min(1e6 * variance).sqrt() } else { variance.sqrt() };
+            let scale =
+                if is_curved { (spread / steepness).sqrt().min(1e6 * variance).sqrt() } else { variance.sqrt() };
             (scale > 0.0 && scale.is_finite()).then_some(scale)
         };
         (positions.count >= 3.0).then(|| positions.squares.iter().zip(&gradients.squares).map(scale).collect())?

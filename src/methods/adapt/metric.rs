@@ -8,9 +8,16 @@ use crate::linalg::{Matrix, add_scaled, dot};
 pub enum Metric {
     Diagonal(Vec<f64>),
     /// A lower triangular `S` and its transpose, so that both products run along rows.
-    Dense { lower: Matrix, upper: Matrix },
+    Dense {
+        lower: Matrix,
+        upper: Matrix,
+    },
     /// `S = diag(scales) (I + Σ stretch · direction directionᵀ)`, with orthonormal directions as rows.
-    LowRank { scales: Vec<f64>, directions: Matrix, stretches: Vec<f64> },
+    LowRank {
+        scales: Vec<f64>,
+        directions: Matrix,
+        stretches: Vec<f64>,
+    },
 }
 
 impl Metric {

@@ -25,7 +25,16 @@ pub struct StepSize {
 
 impl StepSize {
     pub fn new(step: f64, target: f64) -> Self {
-        Self { step, target, sign_changes: 0, was_above: false, recovery: RECOVERY, sure_streak: 0, log_sum: 0.0, averaged: 0 }
+        Self {
+            step,
+            target,
+            sign_changes: 0,
+            was_above: false,
+            recovery: RECOVERY,
+            sure_streak: 0,
+            log_sum: 0.0,
+            averaged: 0,
+        }
     }
 
     pub fn observe(&mut self, acceptance: f64, at: Iteration) {
@@ -33,7 +42,8 @@ impl StepSize {
         self.sign_changes = self.sign_changes.saturating_add(u32::from(is_above != self.was_above));
         self.was_above = is_above;
         self.recovery = self.recovery.saturating_sub(1);
-        self.sure_streak = if 1.0 - acceptance < (1.0 - self.target) / 8.0 { self.sure_streak.saturating_add(1) } else { 0 };
+        self.sure_streak =
+            if 1.0 - acceptance < (1.0 - self.target) / 8.0 { self.sure_streak.saturating_add(1) } else { 0 };
         // Near a rate of 1, the rate responds to the step in proportion to what it lacks.
         let response = (5.0 * (1.0 - self.target)).clamp(0.25, 1.0);
         let gain = (3.0 / response / (2.0 + f64::from(self.sign_changes))).min(1.5);

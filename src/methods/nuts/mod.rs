@@ -63,9 +63,20 @@ impl Method for NutsSpec {
             Some(MetricKind::LowRank) => (Shape::LowRank, limits::LOW_RANK_DIMENSION),
         };
         if reals.dimension() > most {
-            return Err(fault!("This metric serves up to {most} coordinates, and the target has {}. Leave `metric` out.", reals.dimension()).under("/method/metric"));
+            return Err(fault!(
+                "This metric serves up to {most} coordinates, and the target has {}. Leave `metric` out.",
+                reals.dimension()
+            )
+            .under("/method/metric"));
         }
-        let settings = NutsSettings { target_accept, is_cautious: false, max_depth, shape, metric: None, gradient_cost: reals.target.cost() };
+        let settings = NutsSettings {
+            target_accept,
+            is_cautious: false,
+            max_depth,
+            shape,
+            metric: None,
+            gradient_cost: reals.target.cost(),
+        };
         let mut method = json!({"type": "nuts", "target_accept": target_accept, "max_depth": max_depth});
         if let Some(metric) = self.metric {
             method["metric"] = json!(metric);
@@ -87,7 +98,11 @@ impl Kernel for Nuts {
 
     fn profile(&self) -> Profile {
         let dimension = self.reals.dimension();
-        let mut profile = self.reals.profile(self.method.clone(), self.settings.default_warmup(dimension), self.settings.vectors(dimension));
+        let mut profile = self.reals.profile(
+            self.method.clone(),
+            self.settings.default_warmup(dimension),
+            self.settings.vectors(dimension),
+        );
         profile.columns.extend(NutsState::column_variables());
         profile
     }
@@ -100,12 +115,24 @@ impl Kernel for Nuts {
         Ok(NutsState::new(Point::at(self.reals.starts[chain].clone(), &mut **density), &self.settings))
     }
 
-    fn step(&self, state: &mut NutsState, (density, buffers): &mut Self::Scratch, rng: &mut Rng, at: Iteration) -> Result<Step> {
+    fn step(
+        &self,
+        state: &mut NutsState,
+        (density, buffers): &mut Self::Scratch,
+        rng: &mut Rng,
+        at: Iteration,
+    ) -> Result<Step> {
         let step = state.step(&self.settings, &mut **density, buffers, rng, at);
         check_fatal(&mut **density).map(|()| step)
     }
 
-    fn record(&self, state: &NutsState, (density, _): &mut Self::Scratch, rng: &mut Rng, row: &mut [f64]) -> Result<()> {
+    fn record(
+        &self,
+        state: &NutsState,
+        (density, _): &mut Self::Scratch,
+        rng: &mut Rng,
+        row: &mut [f64],
+    ) -> Result<()> {
         record(&mut **density, &state.point.position, &state.columns(), rng, row)
     }
 

@@ -66,16 +66,27 @@ impl NutsState {
         };
         Self {
             metric: settings.metric.clone().unwrap_or_else(|| Metric::from_gradient(&point.gradient)),
-            step_size: StepSize::new(if is_informed { 1.0 } else { 0.5 } / (dimension as f64).powf(0.25), settings.target_accept),
+            step_size: StepSize::new(
+                if is_informed { 1.0 } else { 0.5 } / (dimension as f64).powf(0.25),
+                settings.target_accept,
+            ),
             learner: Some(Learner::new(dimension, lesson)),
             last: Journey::default(),
             point,
         }
     }
 
-    pub fn step(&mut self, settings: &NutsSettings, density: &mut dyn Density, buffers: &mut Trajectory, rng: &mut Rng, at: Iteration) -> Step {
+    pub fn step(
+        &mut self,
+        settings: &NutsSettings,
+        density: &mut dyn Density,
+        buffers: &mut Trajectory,
+        rng: &mut Rng,
+        at: Iteration,
+    ) -> Step {
         let step = self.step_size.step * (1.0 + JITTER * (2.0 * uniform(rng) - 1.0));
-        self.last = buffers.run(&mut self.point, density, &self.metric, step, settings.max_depth.min(early_depth(at)), rng);
+        self.last =
+            buffers.run(&mut self.point, density, &self.metric, step, settings.max_depth.min(early_depth(at)), rng);
         if at.is_warmup() {
             self.adapt(settings, at);
         }
@@ -103,18 +114,38 @@ impl NutsState {
 
     /// The sampler's columns that follow `lp__`, as CmdStan names them.
     pub fn column_variables() -> [Variable; 6] {
-        let (real, integer) = (|name| Variable::real(name, &[], Role::Sampler), |name| Variable::integer(name, &[], Role::Sampler));
-        [real("accept_stat__"), real("stepsize__"), integer("treedepth__"), integer("n_leapfrog__"), integer("divergent__"), real("energy__")]
+        let (real, integer) =
+            (|name| Variable::real(name, &[], Role::Sampler), |name| Variable::integer(name, &[], Role::Sampler));
+        [
+            real("accept_stat__"),
+            real("stepsize__"),
+            integer("treedepth__"),
+            integer("n_leapfrog__"),
+            integer("divergent__"),
+            real("energy__"),
+        ]
     }
 
     /// `lp__`, then the values of [`Self::column_variables`].
     pub fn columns(&self) -> [f64; 7] {
         let Journey { acceptance, depth, leapfrogs, diverged, energy, .. } = self.last;
-        [self.point.log_density, acceptance, self.step_size.step, depth.into(), leapfrogs.into(), u8::from(diverged).into(), energy]
+        [
+            self.point.log_density,
+            acceptance,
+            self.step_size.step,
+            depth.into(),
+            leapfrogs.into(),
+            u8::from(diverged).into(),
+            energy,
+        ]
     }
 
     pub fn tuned(&self) -> Map<String, Value> {
-        let settings = [("step", self.step_size.step.into()), ("metric", self.metric.name().into()), ("target_accept", self.step_size.target.into())];
+        let settings = [
+            ("step", self.step_size.step.into()),
+            ("metric", self.metric.name().into()),
+            ("target_accept", self.step_size.target.into()),
+        ];
         settings.into_iter().map(|(name, value)| (name.to_owned(), value)).collect()
     }
 }

@@ -52,7 +52,14 @@ struct Tree {
 impl Tree {
     fn new(dimension: usize) -> Self {
         let zeros = vec![0.0; dimension];
-        Self { momentum_sum: zeros.clone(), inner_momentum: zeros.clone(), outer_momentum: zeros, chosen: Point::zeros(dimension), chosen_energy: 0.0, weight: 0.0 }
+        Self {
+            momentum_sum: zeros.clone(),
+            inner_momentum: zeros.clone(),
+            outer_momentum: zeros,
+            chosen: Point::zeros(dimension),
+            chosen_energy: 0.0,
+            weight: 0.0,
+        }
     }
 
     /// Appends `outer`, and says whether the whole has turned back. As in Stan, each half is also checked with the
@@ -64,7 +71,9 @@ impl Tree {
         add_scaled(&mut self.momentum_sum, 1.0, &outer.momentum_sum);
         std::mem::swap(&mut self.outer_momentum, &mut outer.outer_momentum);
         self.weight += outer.weight;
-        turned_at_seam || dot(&self.inner_momentum, &self.momentum_sum) <= 0.0 || dot(&self.outer_momentum, &self.momentum_sum) <= 0.0
+        turned_at_seam
+            || dot(&self.inner_momentum, &self.momentum_sum) <= 0.0
+            || dot(&self.outer_momentum, &self.momentum_sum) <= 0.0
     }
 
     fn take_choice(&mut self, other: &mut Self) {
@@ -75,7 +84,10 @@ impl Tree {
     /// The same points, seen from the other end.
     fn reverse(&mut self) {
         std::mem::swap(&mut self.inner_momentum, &mut self.outer_momentum);
-        [&mut self.momentum_sum, &mut self.inner_momentum, &mut self.outer_momentum].into_iter().flatten().for_each(|value| *value = -*value);
+        [&mut self.momentum_sum, &mut self.inner_momentum, &mut self.outer_momentum]
+            .into_iter()
+            .flatten()
+            .for_each(|value| *value = -*value);
     }
 }
 
@@ -105,7 +117,11 @@ struct Integrator<'a> {
 
 impl Trajectory {
     pub fn new(dimension: usize, interrupt: &Interrupt) -> Self {
-        let end = || End { point: Point::zeros(dimension), momentum: vec![0.0; dimension], white_gradient: vec![0.0; dimension] };
+        let end = || End {
+            point: Point::zeros(dimension),
+            momentum: vec![0.0; dimension],
+            white_gradient: vec![0.0; dimension],
+        };
         Self { ends: [end(), end()], whole: Tree::new(dimension), spares: Vec::new(), interrupt: interrupt.clone() }
     }
 
@@ -114,7 +130,15 @@ impl Trajectory {
         8 + 5 * (max_depth as usize + 1)
     }
 
-    pub fn run(&mut self, point: &mut Point, density: &mut dyn Density, metric: &Metric, step: f64, max_depth: u32, rng: &mut Rng) -> Journey {
+    pub fn run(
+        &mut self,
+        point: &mut Point,
+        density: &mut dyn Density,
+        metric: &Metric,
+        step: f64,
+        max_depth: u32,
+        rng: &mut Rng,
+    ) -> Journey {
         let first_energy = self.begin(point, metric, rng);
         let journey = Journey { step, energy: first_energy, ..Journey::default() };
         let mut integrator = Integrator { density, metric, rng, interrupt: &self.interrupt, first_energy, journey };
