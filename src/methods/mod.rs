@@ -6,6 +6,7 @@ mod chain;
 mod gibbs;
 mod kernel;
 mod nuts;
+mod optimise;
 mod reals;
 mod slice;
 mod walk;
@@ -15,6 +16,7 @@ use std::sync::Arc;
 pub use accept::{accept, acceptance_probability};
 pub use chain::{Chain, ChainReport, Counts, Halt, Pace, Phase, Sampler, Sink, sampler};
 pub use kernel::{Best, Findings, Iteration, Kernel, Profile, Step};
+pub use optimise::BestAnswer;
 
 use crate::fault::{Result, fault};
 use crate::interrupt::Interrupt;

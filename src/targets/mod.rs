@@ -3,6 +3,7 @@
 mod continuous;
 mod gaussian;
 mod init;
+mod mixed;
 
 use std::any::Any;
 use std::sync::Arc;
@@ -10,6 +11,7 @@ use std::sync::Arc;
 pub use continuous::{Continuous, Density};
 pub use gaussian::{Normal, check_mean, covariance_factor};
 pub use init::Init;
+pub use mixed::{Assignment, Domain, Evaluator, Group, MakeObserver, Mixed, Objective, Observer};
 
 use crate::fault::Result;
 use crate::interrupt::Interrupt;
@@ -27,6 +29,11 @@ pub trait Target: Any + Send + Sync {
     /// What was accepted with a doubt, such as a rescaled row.
     fn warnings(&self) -> Vec<String> {
         Vec::new()
+    }
+
+    /// The parameters and density of a program, whether they are integers, reals or both.
+    fn mixed(self: Arc<Self>) -> Option<Arc<dyn Mixed>> {
+        None
     }
 
     /// A density on real coordinates, if that is all the state there is.
