@@ -103,7 +103,9 @@ impl<'a> Scanner<'a> {
         }
         let (line, mut width) = (self.line, 0);
         if self.is_at_comment() {
+            let start = self.at;
             self.skip_while(|byte| !matches!(byte, b'\r' | b'\n'));
+            grid.push_comment(line, &self.text[start..self.at]);
         }
         loop {
             self.skip_padding();

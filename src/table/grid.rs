@@ -3,6 +3,10 @@
 use crate::fault::{Result, fault};
 use crate::limits::{TABLE_BYTES, TABLE_CELLS, TABLE_COLUMNS};
 
+/// Enough for the settings that CmdStan lists.
+const KEPT_COMMENTS: usize = 200;
+const COMMENT_START: usize = 40;
+
 /// Records of cells. Empty records, and empty cells at the end of a record, are not stored.
 #[derive(Clone, Debug, Default)]
 pub struct Grid {
@@ -12,6 +16,8 @@ pub struct Grid {
     records: Vec<Record>,
     /// Empty cells that are stored only if a filled one follows.
     pending: usize,
+    /// The first comments, each with its line.
+    comments: Vec<(usize, String)>,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -39,6 +45,16 @@ impl Grid {
         self.text.push_str(text);
         self.cell_ends.push(self.text.len() as u32);
         Ok(())
+    }
+
+    pub fn push_comment(&mut self, line: usize, text: &str) {
+        if self.comments.len() < KEPT_COMMENTS {
+            self.comments.push((line, text.trim_start_matches(['#', ' ']).chars().take(COMMENT_START).collect()));
+        }
+    }
+
+    pub fn comment_line(&self, start: &str) -> Option<usize> {
+        self.comments.iter().find(|(_, text)| text.starts_with(start)).map(|(line, _)| *line)
     }
 
     pub fn skip_cells(&mut self, count: usize) {

@@ -112,6 +112,11 @@ impl Table {
         self.grid.line(self.record(row))
     }
 
+    /// The line of the first `#` comment that starts with these few words.
+    pub fn comment_line(&self, start: &str) -> Option<usize> {
+        self.grid.comment_line(start)
+    }
+
     /// The cell without its quotes and outer spaces.
     #[inline]
     pub fn text(&self, row: usize, column: usize) -> &str {
@@ -121,6 +126,10 @@ impl Table {
     /// Whether the cell is empty, or says so, as `NA` does.
     pub fn is_missing(&self, row: usize, column: usize) -> bool {
         number::is_missing(self.text(row, column))
+    }
+
+    pub fn is_number(&self, row: usize, column: usize) -> bool {
+        number::is_number(self.text(row, column))
     }
 
     /// `None` for a missing cell, and an error for text. `NaN` and `Inf` count as numbers.

@@ -1,0 +1,89 @@
+//! The `csv` and `stan_csv` formats.
+
+use super::{NonFinite, PIECE_VALUES, Pieces, Run, is_integer, stretches, write_number};
+use crate::draws::Draws;
+use crate::variables::{Layout, Role};
+
+struct Dialect {
+    /// Whether a row starts with its chain and draw.
+    is_numbered: bool,
+    non_finite: NonFinite,
+}
+
+pub fn pieces(draws: Draws, columns: Vec<usize>) -> Pieces {
+    let names = columns.iter().map(|column| format!(",{}", header_cell(&draws.layout().column_name(*column))));
+    let header = format!("chain,draw{}\n", names.collect::<String>());
+    rows(header, draws, columns, Dialect { is_numbered: true, non_finite: ["NaN", "Infinity", "-Infinity"] })
+}
+
+pub fn stan_pieces(draws: Draws, columns: &[usize], run: &Run) -> Pieces {
+    let layout = draws.layout();
+    let columns = stan_order(layout, columns);
+    let names: Vec<String> =
+        columns.iter().map(|column| header_cell(&stan_name(&layout.column_name(*column)))).collect();
+    let header = format!("{}{}\n", stan_comments(&draws, run), names.join(","));
+    rows(header, draws, columns, Dialect { is_numbered: false, non_finite: ["nan", "inf", "-inf"] })
+}
+
+fn rows(header: String, draws: Draws, columns: Vec<usize>, dialect: Dialect) -> Pieces {
+    let are_integers: Vec<bool> = columns.iter().map(|column| is_integer(&draws, *column)).collect();
+    let mut values = Vec::new();
+    let body = stretches(&draws, PIECE_VALUES / (columns.len() + 1)).map(move |(chain, stretch)| {
+        draws.read_block(chain, &columns, stretch.clone(), &mut values);
+        let mut text = Vec::with_capacity(values.len() * 20);
+        for (row, draw) in stretch.clone().enumerate() {
+            let numbers = [draws.chain_number(chain), draws.draw_number(draw)].map(|number| (number as f64, true));
+            let cells = values.iter().skip(row).step_by(stretch.len()).copied().zip(are_integers.iter().copied());
+            for (value, is_integer) in numbers.into_iter().filter(|_| dialect.is_numbered).chain(cells) {
+                write_number(&mut text, value, is_integer, &dialect.non_finite);
+                text.push(b',');
+            }
+            text.pop();
+            text.push(b'\n');
+        }
+        text
+    });
+    Box::new([header.into_bytes()].into_iter().chain(body))
+}
+
+/// A spreadsheet runs a cell that starts like a formula, unless an apostrophe comes first.
+fn header_cell(name: &str) -> String {
+    let guard =
+        if name.trim_start().starts_with(['=', '+', '-', '@']) || name.starts_with(['\t', '\r']) { "'" } else { "" };
+    match name.contains([',', ';', '"', '\t', '\r', '\n']) {
+        true => format!("\"{guard}{}\"", name.replace('"', "\"\"")),
+        false => format!("{guard}{name}"),
+    }
+}
+
+/// The sampler's columns, then the variables with their first index running fastest.
+fn stan_order(layout: &Layout, chosen: &[usize]) -> Vec<usize> {
+    let mut variables: Vec<usize> =
+        chosen.iter().copied().filter(|at| layout.locate(*at).0.role != Role::Sampler).collect();
+    variables.sort_by_cached_key(|column| {
+        let (variable, offset) = layout.locate(*column);
+        let indices = variable.indices(offset).into_iter().zip(&variable.shape).rev();
+        column - offset + indices.fold(0, |place, (index, extent)| place * extent + index - 1)
+    });
+    let own = layout.iter().filter(|(variable, _)| variable.role == Role::Sampler).flat_map(|(_, columns)| columns);
+    own.chain(variables).collect()
+}
+
+/// `m[1,2]` is `m.1.2`.
+fn stan_name(name: &str) -> String {
+    name.replace(['[', ','], ".").replace(']', "")
+}
+
+/// The settings that readers of CmdStan's files look for.
+fn stan_comments(draws: &Draws, run: &Run) -> String {
+    let thin = run.thin.max(1).saturating_mul(draws.step() as u64);
+    let algorithm = if run.method == "nuts" { "hmc\n#       hmc\n#         engine = nuts" } else { &run.method };
+    format!(
+        "# generator = ergodic\n# method = sample\n#   sample\n#     num_samples = {}\n#     num_warmup = {}\n\
+         #     save_warmup = 0\n#     thin = {thin}\n#     algorithm = {algorithm}\n# id = {}\n# random\n#   seed = {}\n",
+        thin.saturating_mul(draws.len() as u64),
+        run.warmup,
+        draws.chain_number(0),
+        run.seed
+    )
+}

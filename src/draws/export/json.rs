@@ -1,0 +1,69 @@
+//! The `json` format: [`super::DrawsPage`], streamed.
+
+use super::{NonFinite, PIECE_VALUES, Pieces, is_integer, write_number};
+use crate::draws::Draws;
+
+const NON_FINITE: NonFinite = ["\"NaN\"", "\"Infinity\"", "\"-Infinity\""];
+const PIECE_BYTES: usize = 256 << 10;
+
+pub fn pieces(draws: Draws, columns: Vec<usize>, total: usize, offset: usize) -> Pieces {
+    let head = format!(r#"{{"total":{total},"offset":{offset},"draws":{{"#).into_bytes();
+    let body = Body { draws, columns, place: 0, chain: 0, draw: 0, values: Vec::new() };
+    Box::new([head].into_iter().chain(body).chain([b"}}".to_vec()]))
+}
+
+struct Body {
+    draws: Draws,
+    columns: Vec<usize>,
+    /// The next value: its place in `columns`, its chain and its draw.
+    place: usize,
+    chain: usize,
+    draw: usize,
+    values: Vec<f64>,
+}
+
+impl Iterator for Body {
+    type Item = Vec<u8>;
+
+    fn next(&mut self) -> Option<Vec<u8>> {
+        let mut text = Vec::new();
+        while text.len() < PIECE_BYTES
+            && let Some(&column) = self.columns.get(self.place)
+        {
+            if (self.chain, self.draw) == (0, 0) {
+                let name = serde_json::Value::from(self.draws.layout().column_name(column));
+                text.extend(format!("{}{name}:[", if self.place > 0 { "," } else { "" }).bytes());
+            }
+            if self.chain < self.draws.chains() {
+                self.write_stretch(column, &mut text);
+            }
+            if self.chain == self.draws.chains() {
+                text.push(b']');
+                (self.place, self.chain) = (self.place + 1, 0);
+            }
+        }
+        (!text.is_empty()).then_some(text)
+    }
+}
+
+impl Body {
+    fn write_stretch(&mut self, column: usize, text: &mut Vec<u8>) {
+        if self.draw == 0 {
+            text.extend_from_slice(if self.chain > 0 { b",[" } else { b"[" });
+        }
+        let end = self.draws.len().min(self.draw + PIECE_VALUES);
+        self.draws.read_block(self.chain, &[column], self.draw..end, &mut self.values);
+        let is_integer = is_integer(&self.draws, column);
+        for (draw, value) in (self.draw..).zip(&self.values) {
+            if draw > 0 {
+                text.push(b',');
+            }
+            write_number(text, *value, is_integer, &NON_FINITE);
+        }
+        self.draw = end;
+        if end == self.draws.len() {
+            text.push(b']');
+            (self.chain, self.draw) = (self.chain + 1, 0);
+        }
+    }
+}

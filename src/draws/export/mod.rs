@@ -1,0 +1,136 @@
+//! Draws as files, written a piece at a time so that a download of any size takes little memory.
+
+mod arrow;
+mod csv;
+mod json;
+
+use std::ops::Range;
+
+use indexmap::IndexMap;
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use super::Draws;
+use crate::fault::{Result, Within, fault};
+use crate::wire::Number;
+
+/// Values in one piece: some hundreds of kilobytes, and a millisecond or so of work.
+const PIECE_VALUES: usize = 1 << 15;
+
+pub type Pieces = Box<dyn Iterator<Item = Vec<u8>> + Send>;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+#[schema(as = DrawsFormat)]
+pub enum Format {
+    #[default]
+    Json,
+    /// The columns `chain` and `draw`, then the variables.
+    Csv,
+    /// One chain, as CmdStan writes it.
+    StanCsv,
+    /// An Arrow IPC stream with the columns of `csv`.
+    Arrow,
+}
+
+impl Format {
+    pub fn content_type(self) -> &'static str {
+        match self {
+            Self::Json => "application/json",
+            Self::Csv | Self::StanCsv => "text/csv; charset=utf-8",
+            Self::Arrow => "application/vnd.apache.arrow.stream",
+        }
+    }
+
+    pub fn extension(self) -> &'static str {
+        match self {
+            Self::Json => "json",
+            Self::Csv | Self::StanCsv => "csv",
+            Self::Arrow => "arrows",
+        }
+    }
+}
+
+/// Draws in the `json` format.
+#[derive(Debug, Serialize, ToSchema)]
+pub struct DrawsPage {
+    /// Draws per chain after `thin`, whatever `offset` and `limit` are.
+    pub total: usize,
+    pub offset: usize,
+    /// For each variable, a list of draws per chain.
+    pub draws: IndexMap<String, Vec<Vec<Number>>>,
+}
+
+/// What the head of a `stan_csv` file says about the job.
+#[derive(Clone, Debug, Default)]
+pub struct Run {
+    pub method: String,
+    pub seed: u64,
+    pub warmup: u64,
+    pub thin: u64,
+}
+
+/// A download. `offset` and `limit` count the draws of the view, so they apply after its thinning.
+#[derive(Clone, Debug, Default)]
+pub struct Export {
+    pub format: Format,
+    /// As [`Draws::select`] takes them.
+    pub variables: Option<String>,
+    pub offset: usize,
+    pub limit: Option<usize>,
+    pub run: Run,
+}
+
+impl Export {
+    /// Whatever can be refused is refused here, before the first byte.
+    pub fn pieces(&self, draws: Draws) -> Result<Pieces> {
+        let columns = draws.select(self.variables.as_deref()).within("variables")?;
+        let total = draws.len();
+        let draws = draws.skip(self.offset).take(self.limit.unwrap_or(usize::MAX));
+        Ok(match self.format {
+            Format::Json => json::pieces(draws, columns, total, self.offset),
+            Format::Csv => csv::pieces(draws, columns),
+            Format::StanCsv if draws.chains() == 1 => csv::stan_pieces(draws, &columns, &self.run),
+            Format::StanCsv => {
+                let fault = fault!("A `stan_csv` file holds one chain. Say which, such as `chain=1`.");
+                return Err(fault.within("chain"));
+            }
+            Format::Arrow => arrow::pieces(draws, columns)?,
+        })
+    }
+}
+
+/// Each chain's draws in stretches of at most `rows`.
+fn stretches(draws: &Draws, rows: usize) -> impl Iterator<Item = (usize, Range<usize>)> + Send + use<> {
+    let (len, rows) = (draws.len(), rows.max(1));
+    let of_chain = move |chain| (0..len).step_by(rows).map(move |start| (chain, start..len.min(start + rows)));
+    (0..draws.chains()).flat_map(of_chain)
+}
+
+fn is_integer(draws: &Draws, column: usize) -> bool {
+    draws.layout().locate(column).0.is_integer
+}
+
+/// How a format writes NaN, infinity and minus infinity.
+type NonFinite = [&'static str; 3];
+
+/// The shortest text that reads back as the same bits.
+#[inline]
+fn write_number(text: &mut Vec<u8>, value: f64, is_integer: bool, [nan, above, below]: &NonFinite) {
+    if is_integer && value as i64 as f64 == value {
+        text.extend_from_slice(itoa::Buffer::new().format(value as i64).as_bytes());
+    } else if value.is_finite() {
+        text.extend_from_slice(zmij::Buffer::new().format_finite(value).as_bytes());
+    } else {
+        text.extend_from_slice(
+            if value.is_nan() {
+                nan
+            } else if value > 0.0 {
+                above
+            } else {
+                below
+            }
+            .as_bytes(),
+        );
+    }
+}

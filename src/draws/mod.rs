@@ -1,0 +1,16 @@
+//! Draws: how they are stored, viewed, written out and read in.
+
+mod chain;
+mod chunk;
+mod export;
+mod import;
+mod packing;
+#[cfg(test)]
+mod tests;
+mod view;
+
+pub use chain::ChainDraws;
+pub use chunk::Chunk;
+pub use export::{DrawsPage, Export, Format, Pieces, Run};
+pub use import::{NamedDraws, from_json, from_table, from_tables};
+pub use view::Draws;
