@@ -13,6 +13,7 @@ mod methods;
 mod phrase;
 mod plan;
 mod random;
+mod simd;
 mod table;
 mod targets;
 mod variables;
