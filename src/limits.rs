@@ -79,6 +79,23 @@ pub const SPECTRUM_STATES: usize = 2_500;
 
 // Discrete targets
 
+/// Weights of a list, cells of a grid, or pixels of an image.
+pub const WEIGHTS: usize = 25_000_000;
+/// States of a list for which `frequencies` counts accepted and rejected proposals.
+pub const TALLIED_STATES: usize = 100_000;
+/// Items of a knapsack.
+pub const ITEMS: usize = 500_000;
+/// The size of a utility, an item's weight, a cost, a distance or a `scale`, so that sums and products stay finite.
+pub const AMOUNT: f64 = 1e100;
+/// Links of a network or of a path's graph.
+pub const LINKS: usize = 500_000;
+/// Links of a network whose reliability is estimated.
+pub const RELIABILITY_LINKS: usize = 50_000;
+/// Cities of a tour that is given by coordinates. A matrix may have `MATRIX_STATES`.
+pub const CITIES: usize = 100_000;
+/// Bytes of the starts of all chains of a discrete target together.
+pub const START_BYTES: usize = 1 << 30;
+
 // Optimisation
 
 // Diagnostics and plots

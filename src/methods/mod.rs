@@ -5,8 +5,10 @@ mod adapt;
 mod chain;
 mod gibbs;
 mod kernel;
+mod metropolis;
 mod nuts;
 mod optimise;
+mod proposer;
 mod reals;
 mod slice;
 mod walk;
@@ -106,6 +108,7 @@ methods! {
     "mixed" => Mixed(walk::MixedSpec),
     "nuts" => Nuts(nuts::NutsSpec),
     "gibbs" => Gibbs(gibbs::GibbsSpec),
+    "metropolis" => Metropolis(metropolis::MetropolisSpec),
 }
 
 fn check_named<M: Method>(name: &str, method: &M, setup: &Setup) -> Result<Preparation> {

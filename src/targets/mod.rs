@@ -1,17 +1,31 @@
 //! What can be sampled. A target offers abilities, and a method asks for the ones it needs.
 
+mod categorical;
 mod continuous;
+mod discrete;
 mod gaussian;
 mod init;
+mod knapsack;
+mod markov_chain;
 mod mixed;
+mod partition;
+mod space;
+mod states;
+mod weights;
 
 use std::any::Any;
 use std::sync::Arc;
 
+pub use categorical::Categorical;
 pub use continuous::{Continuous, Density};
+pub use discrete::{Discrete, Leap, Structured, Update};
+pub(crate) use discrete::{with_space, with_structured};
 pub use gaussian::{Normal, check_mean, covariance_factor};
 pub use init::Init;
+pub use markov_chain::MarkovChain;
 pub use mixed::{Assignment, Domain, Evaluator, Group, MakeObserver, Mixed, Objective, Observer};
+pub use partition::Partition;
+pub use space::{Offer, Proposal, Space, feasible};
 
 use crate::fault::Result;
 use crate::interrupt::Interrupt;
@@ -33,6 +47,11 @@ pub trait Target: Any + Send + Sync {
 
     /// The parameters and density of a program, whether they are integers, reals or both.
     fn mixed(self: Arc<Self>) -> Option<Arc<dyn Mixed>> {
+        None
+    }
+
+    /// A set of discrete states with moves between them.
+    fn discrete(self: Arc<Self>) -> Option<Discrete> {
         None
     }
 
@@ -70,4 +89,7 @@ macro_rules! targets {
 
 targets! {
     "gaussian" => Gaussian(gaussian::GaussianSpec),
+    "weights" => Weights(weights::WeightsSpec),
+    "markov_chain" => MarkovChain(markov_chain::MarkovChainSpec),
+    "knapsack" => Knapsack(knapsack::KnapsackSpec),
 }

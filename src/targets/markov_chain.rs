@@ -1,0 +1,87 @@
+//! A finite Markov chain that is run as given.
+
+use serde::Deserialize;
+use serde_json::Value;
+use utoipa::ToSchema;
+
+use super::categorical::Categorical;
+use super::states::{given_index, state_layout};
+use super::{Init, Inputs, Target};
+use crate::fault::{Result, Within};
+use crate::markov::{Class, Stochastic, common_divisor};
+use crate::random::{Rng, index};
+use crate::table::MatrixSource;
+use crate::variables::Layout;
+
+/// A finite Markov chain. Its variable is `state`.
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct MarkovChainSpec {
+    /// The probabilities of going from the row's state to the column's.
+    matrix: MatrixSource,
+    /// The labels of the states.
+    states: Option<Vec<Value>>,
+}
+
+pub struct MarkovChain {
+    layout: Layout,
+    rows: Vec<Categorical>,
+    recurrent: Vec<Class>,
+    warnings: Vec<String>,
+}
+
+impl MarkovChainSpec {
+    pub fn load(&self, inputs: Inputs<'_>) -> Result<MarkovChain> {
+        let (matrix, labels) = Stochastic::open(&self.matrix, inputs.datasets).within("matrix")?;
+        let layout = state_layout(self.states.as_deref(), labels, matrix.states())?;
+        let rows = (0..matrix.states()).map(|state| Categorical::new(matrix.row(state).iter().copied())).collect();
+        let recurrent: Vec<Class> = matrix.classes().into_iter().filter(|class| class.is_recurrent).collect();
+        let mut warnings = matrix.warnings();
+        if recurrent.len() > 1 {
+            let count = recurrent.len();
+            warnings
+                .push(format!("The chain has {count} closed classes of states, and a run ends in only one of them."));
+        }
+        Ok(MarkovChain { layout, rows, recurrent, warnings })
+    }
+}
+
+impl MarkovChain {
+    pub fn start(&self, init: &Init, rng: &mut Rng) -> Result<usize> {
+        Ok(given_index(init, "state", self.rows.len())?.unwrap_or_else(|| index(rng, self.rows.len())))
+    }
+
+    #[inline]
+    pub fn next(&self, state: usize, rng: &mut Rng) -> usize {
+        self.rows[state].draw(rng)
+    }
+
+    /// Whether every run ends in the same state.
+    pub fn has_one_end(&self) -> bool {
+        matches!(self.recurrent.as_slice(), [only] if only.states.len() == 1)
+    }
+
+    /// Whether every run ends up moving in the same class of states.
+    pub fn keeps_mixing(&self) -> bool {
+        self.recurrent.len() == 1 && !self.has_one_end()
+    }
+
+    /// Whether looking every `thin` steps would miss some phase of a periodic class.
+    pub fn falls_in_step(&self, thin: u64) -> bool {
+        self.recurrent.iter().any(|class| common_divisor(thin as usize, class.period.unwrap_or(1)) > 1)
+    }
+}
+
+impl Target for MarkovChain {
+    fn layout(&self) -> &Layout {
+        &self.layout
+    }
+
+    fn bytes(&self) -> usize {
+        8 * self.rows.len().pow(2)
+    }
+
+    fn warnings(&self) -> Vec<String> {
+        self.warnings.clone()
+    }
+}

@@ -1,0 +1,60 @@
+//! The variable `state` of a list of weights or a Markov chain.
+
+use indexmap::IndexSet;
+use serde_json::Value;
+
+use super::Init;
+use crate::fault::{Result, Within, fault};
+use crate::phrase::{figure, quoted};
+use crate::variables::{Layout, Role, Variable};
+use crate::wire;
+
+/// The name of a state or a node: text, or a number written the one way.
+pub fn read_name(name: &Value) -> Result<String> {
+    match name {
+        Value::String(text) => Ok(text.clone()),
+        Value::Number(number) if number.is_f64() => Ok(wire::read::<f64>(name)?.to_string()),
+        Value::Number(number) => Ok(number.to_string()),
+        other => Err(fault!("A name is text or a number, found {}.", wire::describe(other))),
+    }
+}
+
+/// `given` is the field `states`, which takes the place of the labels of a table.
+pub fn state_layout(given: Option<&[Value]>, of_table: Option<Vec<String>>, count: usize) -> Result<Layout> {
+    let labels = given.map(|given| read_labels(given, count)).transpose().within("states")?.or(of_table);
+    Layout::new([Variable { labels: labels.map(Into::into), ..Variable::integer("state", &[], Role::Parameter) }])
+}
+
+fn read_labels(given: &[Value], count: usize) -> Result<Vec<String>> {
+    if given.len() != count {
+        return Err(fault!("`states` has {} labels for {count} states. Give one each.", given.len()));
+    }
+    let mut labels = IndexSet::new();
+    for (at, label) in given.iter().enumerate() {
+        let (first, is_new) = labels.insert_full(read_name(label).within(at)?);
+        if !is_new {
+            return Err(fault!("Two states are labelled {}. Give each its own.", quoted(&labels[first])).within(at));
+        }
+    }
+    Ok(labels.into_iter().collect())
+}
+
+/// The start that `init` gives a scalar in 1..=`count`, counted from 0.
+pub fn given_index(init: &Init, name: &str, count: usize) -> Result<Option<usize>> {
+    match init.get(name) {
+        Some(&[value]) if (1.0..=count as f64).contains(&value) => Ok(Some(value as usize - 1)),
+        Some(&[value]) => Err(fault!("`{name}` must be from 1 to {count}, found {}.", figure(value)).within(name)),
+        _ => Ok(None),
+    }
+}
+
+/// The start that `init` gives a list of zeros and ones.
+pub fn given_flags(init: &Init, name: &str) -> Result<Option<Vec<bool>>> {
+    let Some(values) = init.get(name) else { return Ok(None) };
+    match values.iter().position(|&value| value != 0.0 && value != 1.0) {
+        Some(at) => {
+            Err(fault!("`{name}[{}]` must be 0 or 1, found {}.", at + 1, figure(values[at])).within(at).within(name))
+        }
+        None => Ok(Some(values.iter().map(|&value| value == 1.0).collect())),
+    }
+}
