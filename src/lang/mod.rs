@@ -4,5 +4,6 @@ pub mod context;
 pub mod graph;
 mod source;
 mod syntax;
+pub mod tape;
 pub mod types;
 pub mod value;

@@ -81,8 +81,27 @@ impl Graph {
 
     /// The next discrete parameter.
     pub fn integer(&mut self, value: i64) -> Real {
+        self.bounded_integer(value, None, None)
+    }
+
+    /// The next discrete parameter, with a promise that it never leaves its bounds.
+    pub fn bounded_integer(&mut self, value: i64, lower: Option<i64>, upper: Option<i64>) -> Real {
+        let lower = lower.map_or(f64::NEG_INFINITY, |lower| lower as f64);
+        let upper = upper.map_or(f64::INFINITY, |upper| upper as f64);
         self.integers += 1;
-        self.push_valued(Op::Integer, &[Real((self.integers - 1) as f64)], value as f64)
+        self.push_valued(Op::Integer, &[(self.integers - 1) as f64, lower, upper].map(Real), value as f64)
+    }
+
+    /// A graph with no nodes, in which this one's inputs, primitives and operations keep their indices.
+    pub fn blank_copy(&self) -> Self {
+        let (primitives, operations) = (self.primitives.clone(), self.operations.clone());
+        Self { inputs: self.inputs, integers: self.integers, primitives, operations, ..Self::default() }
+    }
+
+    /// Adds a node as it is, with no value.
+    #[inline]
+    pub fn append(&mut self, op: Op, operands: &[Real]) -> Real {
+        self.push_valued(op, operands, f64::NAN)
     }
 
     /// The value at the point being traced. What a program does must not depend on it: see `decide`.
@@ -165,14 +184,58 @@ impl Graph {
         &self.operands[start as usize..end as usize]
     }
 
+    /// The operands that are nodes.
+    #[inline]
+    pub fn sources(&self, node: usize) -> impl Iterator<Item = usize> {
+        self.operands(node).iter().filter_map(|operand| operand.node())
+    }
+
+    /// The weights and terms of a `Linear` node.
+    #[inline]
+    pub fn terms(&self, node: usize) -> impl ExactSizeIterator<Item = (f64, Real)> + Clone {
+        self.operands(node)[1..].chunks_exact(2).map(|pair| (pair[0].0, pair[1]))
+    }
+
+    /// The index that an input, a call or a result carries.
+    #[inline]
+    pub fn index(&self, node: usize) -> usize {
+        self.operands(node)[usize::from(self.op(node) == Op::Result)].0 as usize
+    }
+
+    /// For each node, how often `roots` and the nodes that they need name it, up to 255.
+    pub fn uses(&self, roots: impl IntoIterator<Item = Real>) -> Vec<u8> {
+        let mut uses = vec![0u8; self.len()];
+        roots.into_iter().filter_map(Real::node).for_each(|root| uses[root] = uses[root].saturating_add(1));
+        for node in (0..self.len()).rev() {
+            if uses[node] > 0 {
+                self.sources(node).for_each(|source| uses[source] = uses[source].saturating_add(1));
+            }
+        }
+        uses
+    }
+
+    /// For each node, whether it has a derivative by the real inputs.
+    pub fn activity(&self) -> Vec<bool> {
+        let mut is_active = vec![false; self.len()];
+        for node in 0..self.len() {
+            let op = self.op(node);
+            is_active[node] = op == Op::Input || (op.is_smooth() && self.sources(node).any(|source| is_active[source]));
+        }
+        is_active
+    }
+
     #[inline]
     pub fn primitive(&self, index: u16) -> &'static Primitive {
         self.primitives[usize::from(index)]
     }
 
+    pub fn primitives(&self) -> &[&'static Primitive] {
+        &self.primitives
+    }
+
     /// The operation of a `Call` node.
     pub fn operation(&self, call: usize) -> &Arc<dyn Operation> {
-        &self.operations[self.operands(call)[0].0 as usize]
+        &self.operations[self.index(call)]
     }
 
     #[inline]

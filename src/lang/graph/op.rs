@@ -5,7 +5,7 @@
 pub enum Op {
     /// A real parameter. Its operand is its index.
     Input,
-    /// A discrete parameter. Its operand is its index.
+    /// A discrete parameter. Its operands are its index and its bounds.
     Integer,
     Unary(Unary),
     Binary(Binary),

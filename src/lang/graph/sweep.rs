@@ -43,7 +43,7 @@ impl Graph {
             match self.op(node) {
                 // A zero stops here, so that a branch not taken can't turn it into NaN.
                 _ if adjoints[node] == 0.0 => {}
-                Op::Input => gradient[self.operands(node)[0].0 as usize] = adjoints[node],
+                Op::Input => gradient[self.index(node)] = adjoints[node],
                 Op::Call => self.reverse_call(node, &mut adjoints),
                 _ => self.reverse(node, &mut adjoints),
             }

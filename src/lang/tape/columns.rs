@@ -1,0 +1,281 @@
+//! The forward kernels of columns.
+
+use super::steps::{Code, Matrix, Slot, Source, Span};
+use super::{lanewise, scalars};
+use crate::lang::graph::{Op, Unary};
+use crate::simd::{Block, Isa, LANES, Lanes, dispatch};
+
+/// All that a step may read.
+#[derive(Clone, Copy)]
+pub struct Memory<'a> {
+    pub values: &'a [f64],
+    pub data: &'a [f64],
+}
+
+/// Reads a column, or one number as if it were a column.
+#[derive(Clone, Copy)]
+pub struct Reader<'a> {
+    blocks: &'a [Block],
+    shared: f64,
+}
+
+impl<'a> Memory<'a> {
+    #[inline(always)]
+    pub fn reader(self, source: Source) -> Reader<'a> {
+        match source {
+            Source::Shared(slot) => Reader { blocks: &[], shared: self.values[slot as usize] },
+            Source::Values(start) => Reader { blocks: self.values[start as usize..].as_chunks().0, shared: 0.0 },
+            Source::Data(start) => Reader { blocks: self.data[start as usize..].as_chunks().0, shared: 0.0 },
+        }
+    }
+
+    #[inline(always)]
+    pub fn number(self, source: Source, row: usize) -> f64 {
+        match source {
+            Source::Shared(slot) => self.values[slot as usize],
+            Source::Values(start) => self.values[start as usize + row],
+            Source::Data(start) => self.data[start as usize + row],
+        }
+    }
+
+    /// The blocks of a matrix with so many blocks of rows.
+    #[inline(always)]
+    pub fn weights(self, matrix: Matrix, blocks: usize) -> &'a [Block] {
+        &self.data[matrix.weights as usize..].as_chunks().0[..blocks * matrix.terms.length as usize]
+    }
+}
+
+impl Reader<'_> {
+    #[inline(always)]
+    pub fn at<I: Isa>(self, isa: I, block: usize) -> Lanes<I> {
+        match self.blocks.get(block) {
+            Some(block) => isa.load(block),
+            None => isa.splat(self.shared),
+        }
+    }
+}
+
+/// The memory before `out`, and so many columns of its length from it on.
+#[inline(always)]
+fn split<'a>(code: &'a Code, values: &'a mut [f64], out: Span, columns: usize) -> (Memory<'a>, &'a mut [Block]) {
+    let (values, results) = values.split_at_mut(out.start as usize);
+    let blocks = out.range().len().div_ceil(LANES) * columns;
+    (Memory { values, data: &code.data }, &mut results.as_chunks_mut().0[..blocks])
+}
+
+pub fn gather(out: Slot, slots: &[Slot], values: &mut [f64]) {
+    let (earlier, results) = values.split_at_mut(out as usize);
+    for (result, slot) in results.iter_mut().zip(slots) {
+        *result = earlier[*slot as usize];
+    }
+}
+
+pub fn linear(code: &Code, out: Span, start: Slot, matrix: Matrix, pairs: &[[Source; 2]], values: &mut [f64]) {
+    let (memory, results) = split(code, values, out, 1);
+    let start = memory.values[start as usize];
+    dispatch!(|isa| {
+        let has_matrix = matrix.terms.length > 0 || pairs.is_empty();
+        if has_matrix {
+            multiply(isa, start, memory.weights(matrix, results.len()), &memory.values[matrix.terms.range()], results);
+        }
+        for (index, [a, b]) in pairs.iter().enumerate() {
+            let (a, b) = (memory.reader(*a), memory.reader(*b));
+            for (block, result) in results.iter_mut().enumerate() {
+                let sum = if has_matrix || index > 0 { isa.load(result) } else { isa.splat(start) };
+                *result = a.at(isa, block).mul_add(b.at(isa, block), sum).block();
+            }
+        }
+    })
+}
+
+#[inline(always)]
+fn multiply<I: Isa>(isa: I, start: f64, weights: &[Block], terms: &[f64], results: &mut [Block]) {
+    match *terms {
+        [] => results.fill([start; LANES]),
+        // A weight of zero stands for a term that the row lacks.
+        _ if !terms.iter().all(|term| term.is_finite()) => {
+            for (result, weights) in results.iter_mut().zip(weights.chunks_exact(terms.len())) {
+                let present = |lane: usize| weights.iter().zip(terms).filter(move |(weight, _)| weight[lane] != 0.0);
+                *result = std::array::from_fn(|lane| {
+                    present(lane).fold(start, |sum, (weight, term)| weight[lane].mul_add(*term, sum))
+                });
+            }
+        }
+        [a] => multiply_few(isa, start, weights, [a], results),
+        [a, b] => multiply_few(isa, start, weights, [a, b], results),
+        [a, b, c] => multiply_few(isa, start, weights, [a, b, c], results),
+        _ => {
+            let (pairs, last) = terms.as_chunks::<2>();
+            for (result, weights) in results.iter_mut().zip(weights.chunks_exact(terms.len())) {
+                let (mut even, mut odd) = (isa.splat(start), isa.splat(0.0));
+                for (weights, terms) in weights.as_chunks::<2>().0.iter().zip(pairs) {
+                    even = isa.load(&weights[0]).mul_add(terms[0], even);
+                    odd = isa.load(&weights[1]).mul_add(terms[1], odd);
+                }
+                if let [term] = last {
+                    even = isa.load(&weights[terms.len() - 1]).mul_add(*term, even);
+                }
+                *result = (even + odd).block();
+            }
+        }
+    }
+}
+
+#[inline(always)]
+fn multiply_few<I: Isa, const TERMS: usize>(
+    isa: I,
+    start: f64,
+    weights: &[Block],
+    terms: [f64; TERMS],
+    results: &mut [Block],
+) {
+    for (result, weights) in results.iter_mut().zip(weights.as_chunks::<TERMS>().0) {
+        let mut sum = isa.splat(start);
+        for (weight, term) in weights.iter().zip(terms) {
+            sum = isa.load(weight).mul_add(term, sum);
+        }
+        *result = sum.block();
+    }
+}
+
+pub fn dot(code: &Code, terms: Span, weights: Source, values: &[f64]) -> f64 {
+    let terms = &values[terms.range()];
+    match weights {
+        Source::Shared(slot) => values[slot as usize] * crate::simd::sum(terms),
+        Source::Values(start) => crate::simd::dot(terms, &values[start as usize..]),
+        Source::Data(start) => crate::simd::dot(terms, &code.data[start as usize..]),
+    }
+}
+
+/// One operation on whole columns.
+pub struct Map<'a> {
+    memory: Memory<'a>,
+    operands: &'a [Source],
+    rows: usize,
+    results: &'a mut [Block],
+    slopes: &'a mut [Block],
+    has_slopes: bool,
+}
+
+impl<'a> Map<'a> {
+    #[inline]
+    pub fn new(code: &'a Code, out: Span, operands: &'a [Source], has_slopes: bool, values: &'a mut [f64]) -> Self {
+        let (memory, all) = split(code, values, out, 1 + operands.len());
+        let (results, slopes) = all.split_at_mut(out.range().len().div_ceil(LANES));
+        Self { memory, operands, rows: out.range().len(), results, slopes, has_slopes }
+    }
+
+    pub fn run(self, code: &Code, op: Op, is_exact: bool) {
+        match (op, self.operands) {
+            _ if is_exact && !lanewise::is_exact(op) => self.row_by_row(code, op),
+            (Op::Unary(unary), _) => dispatch!(|isa| self.unary(isa, unary)),
+            (Op::Binary(_) | Op::LogSumExp, [_, _]) => dispatch!(|isa| self.binary(isa, op)),
+            (Op::LogSumExp, _) => dispatch!(|isa| self.log_sum_exp(isa)),
+            (Op::Select | Op::Pick, _) => dispatch!(|isa| self.choose(isa, op)),
+            (Op::Primitive(index), &[Source::Values(start)])
+                if let Some(kernel) = code.primitives[usize::from(index)].columns =>
+            {
+                let slopes = self.has_slopes.then_some(&mut self.slopes.as_flattened_mut()[..self.rows]);
+                let arguments = &self.memory.values[start as usize..][..self.rows];
+                kernel(arguments, &mut self.results.as_flattened_mut()[..self.rows], slopes);
+            }
+            _ => self.row_by_row(code, op),
+        }
+    }
+
+    fn row_by_row(self, code: &Code, op: Op) {
+        let (results, slopes) = (self.results.as_flattened_mut(), self.slopes.as_flattened_mut());
+        let (width, count) = (results.len(), self.operands.len());
+        let mut row_slopes = [0.0; 4];
+        let row_slopes = &mut row_slopes[..if self.has_slopes { count } else { 0 }];
+        for (row, result) in results[..self.rows].iter_mut().enumerate() {
+            let operand = |position: usize| self.memory.number(self.operands[position], row);
+            *result = scalars::general(op, &code.primitives, count, operand, row_slopes);
+            row_slopes.iter().enumerate().for_each(|(by, slope)| slopes[by * width + row] = *slope);
+        }
+    }
+
+    #[inline(always)]
+    fn unary<I: Isa>(self, isa: I, op: Unary) {
+        let (x, has_slopes) = (self.memory.reader(self.operands[0]), self.has_slopes && op != Unary::Exp);
+        for (block, (result, slope)) in self.results.iter_mut().zip(self.slopes).enumerate() {
+            let computed = lanewise::unary(op, x.at(isa, block), has_slopes);
+            *result = computed[0].block();
+            if has_slopes {
+                *slope = computed[1].block();
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn binary<I: Isa>(self, isa: I, op: Op) {
+        let (a, b) = (self.memory.reader(self.operands[0]), self.memory.reader(self.operands[1]));
+        let has_slopes = self.has_slopes && op.is_smooth();
+        let (firsts, seconds) = self.slopes.split_at_mut(self.results.len());
+        for (block, ((result, first), second)) in self.results.iter_mut().zip(firsts).zip(seconds).enumerate() {
+            let computed = match op {
+                Op::Binary(binary) => lanewise::binary(isa, binary, a.at(isa, block), b.at(isa, block), has_slopes),
+                _ => lanewise::log_sum_exp_of_two(a.at(isa, block), b.at(isa, block), has_slopes),
+            };
+            *result = computed[0].block();
+            if has_slopes {
+                (*first, *second) = (computed[1].block(), computed[2].block());
+            }
+        }
+    }
+
+    /// In short passes over a few blocks, whose steps don't wait for each other.
+    #[inline(always)]
+    fn log_sum_exp<I: Isa>(self, isa: I) {
+        const TILE: usize = 16;
+        let blocks = self.results.len();
+        for (first, results) in (0..).step_by(TILE).zip(self.results.chunks_mut(TILE)) {
+            let (mut shifts, mut totals) = ([isa.splat(f64::NEG_INFINITY); TILE], [isa.splat(0.0); TILE]);
+            for operand in self.operands {
+                let terms = self.memory.reader(*operand);
+                for (block, largest) in (first..).zip(&mut shifts[..results.len()]) {
+                    *largest = largest.max(terms.at(isa, block));
+                }
+            }
+            for shift in &mut shifts[..results.len()] {
+                *shift = lanewise::shift(*shift);
+            }
+            for (operand, slopes) in self.operands.iter().zip(self.slopes.chunks_exact_mut(blocks)) {
+                let terms = self.memory.reader(*operand);
+                for (at, (slope, total)) in slopes[first..].iter_mut().zip(&mut totals).enumerate() {
+                    let exponential = (terms.at(isa, first + at) - shifts[at]).exp();
+                    (*slope, *total) = (exponential.block(), *total + exponential);
+                }
+            }
+            for ((result, total), shift) in results.iter_mut().zip(&mut totals).zip(&shifts) {
+                *result = (*shift + total.ln()).block();
+                if self.has_slopes {
+                    *total = total.equal(0.0).select(0.0, total.recip());
+                }
+            }
+            for slopes in self.slopes.chunks_exact_mut(blocks).filter(|_| self.has_slopes) {
+                for (slope, scale) in slopes[first..].iter_mut().zip(&totals) {
+                    *slope = (isa.load(slope) * *scale).block();
+                }
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn choose<I: Isa>(self, isa: I, op: Op) {
+        let (keys, blocks) = (self.memory.reader(self.operands[0]), self.results.len());
+        self.results.fill([f64::NAN; LANES]);
+        for (position, (option, slopes)) in
+            self.operands.iter().zip(self.slopes.chunks_exact_mut(blocks)).skip(1).enumerate()
+        {
+            let option = self.memory.reader(*option);
+            for (block, (result, slope)) in self.results.iter_mut().zip(slopes).enumerate() {
+                let key = keys.at(isa, block);
+                let index = if op == Op::Select { key.equal(0.0).select(1.0, 0.0) } else { key.floor() };
+                let is_chosen = index.equal(position as f64);
+                *result = is_chosen.select(option.at(isa, block), isa.load(result)).block();
+                *slope = is_chosen.select(1.0, 0.0).block();
+            }
+        }
+    }
+}

@@ -1,0 +1,122 @@
+//! Writes the instructions of columns.
+
+use super::emit::Emitter;
+use super::layout::{Column, Feed, Form, Layout};
+use super::rows::Dense;
+use super::steps::{Forward, Matrix, Reverse, Slot, Source, Span};
+use crate::lang::graph::{Binary, Op, Real, Unary};
+use crate::simd::LANES;
+
+#[derive(Clone, Copy)]
+struct Operand {
+    source: Source,
+    is_active: bool,
+}
+
+fn reals(nodes: &[u32]) -> impl Iterator<Item = Real> {
+    nodes.iter().map(|node| Real::of_node(*node as usize))
+}
+
+impl Emitter<'_> {
+    /// Returns the column's first slot. `starts` has those of earlier columns.
+    pub(super) fn column(&mut self, column: &Column, layout: &Layout, starts: &[Slot]) -> Slot {
+        let feeds = match &column.form {
+            Form::Gathered => return self.gather(&reals(&column.nodes).collect::<Vec<_>>()),
+            Form::Alike(feeds) | Form::Linear(_, feeds) => feeds,
+        };
+        let operand = |feed: &Feed| match feed {
+            Feed::Column(other) => Operand {
+                source: Source::Values(starts[*other]),
+                is_active: reals(&layout.columns[*other].nodes).any(|real| self.is_active(real)),
+            },
+            Feed::Reals(reals) => self.operand(reals),
+        };
+        let operands: Vec<Operand> = feeds.iter().map(operand).collect();
+        let rows = column.nodes.len();
+        match (&column.form, self.graph.op(column.nodes[0] as usize)) {
+            (Form::Linear(dense, _), _) => self.linear(rows, dense, &operands),
+            (_, Op::Dot | Op::Binary(Binary::Mul)) => self.linear(rows, &Dense::default(), &operands),
+            (_, op) => self.map(op, &column.nodes, &operands),
+        }
+    }
+
+    fn operand(&mut self, reals: &[Real]) -> Operand {
+        let source = if reals.iter().all(|real| *real == reals[0]) {
+            Source::Shared(self.slot(reals[0]))
+        } else if reals.iter().all(|real| real.is_known()) {
+            Source::Data(self.store(reals.iter().map(|real| real.number())))
+        } else {
+            Source::Values(self.side_by_side(reals))
+        };
+        Operand { source, is_active: reals.iter().any(|real| self.is_active(*real)) }
+    }
+
+    fn side_by_side(&mut self, reals: &[Real]) -> Slot {
+        if reals.iter().all(|real| !real.is_known()) {
+            let first = reals.first().map_or(0, |real| self.slot(*real));
+            if reals.iter().zip(first..).all(|(real, slot)| self.slot(*real) == slot) {
+                // The last block must end before the result starts.
+                self.code.slots = self.code.slots.max(first as usize + reals.len().next_multiple_of(LANES));
+                return first;
+            }
+        }
+        self.gather(reals)
+    }
+
+    pub(super) fn gather(&mut self, reals: &[Real]) -> Slot {
+        let slots: Box<[Slot]> = reals.iter().map(|real| self.slot(*real)).collect();
+        let out = self.allocate_blocks(reals.len());
+        // Sorted data names one slot many times running, and each addition would wait for the last.
+        let stride = reals.len().div_ceil(LANES);
+        let order = (0..stride).flat_map(|start| (start..reals.len()).step_by(stride));
+        let moves: Box<[_]> = order.filter(|at| self.is_active(reals[*at])).map(|at| [at as u32, slots[at]]).collect();
+        if !moves.is_empty() {
+            self.code.reverse.push(Reverse::Scatter { from: out, moves });
+        }
+        self.code.forward.push(Forward::Gather { out, slots });
+        out
+    }
+
+    fn pass_back(&mut self, from: Span, operand: Operand, slopes: Source) {
+        self.code.reverse.extend(match operand.source {
+            Source::Shared(to) if operand.is_active => Some(Reverse::Collect { from, to, slopes }),
+            Source::Values(to) if operand.is_active => Some(Reverse::Column { from, to, slopes, is_first: false }),
+            _ => None,
+        });
+    }
+
+    fn linear(&mut self, rows: usize, dense: &Dense, factors: &[Operand]) -> Slot {
+        let start = match dense.uniform[..] {
+            [] => self.constant(0.0),
+            [(1.0, term)] => self.slot(term),
+            _ => self.sum(0.0, dense.uniform.iter().copied()),
+        };
+        let terms = Span { start: self.side_by_side(&dense.varying), length: dense.varying.len() as u32 };
+        let matrix = Matrix { weights: self.store(dense.weights.iter().copied()), terms };
+        let out = Span { start: self.allocate_blocks(rows), length: rows as u32 };
+        let pairs = factors.chunks_exact(2).map(|pair| [pair[0].source, pair[1].source]).collect();
+        self.code.forward.push(Forward::Linear { out, start, matrix, pairs });
+        let is_active = dense.uniform.iter().any(|(_, term)| self.is_active(*term));
+        let ones = Source::Shared(self.constant(1.0));
+        self.pass_back(out, Operand { source: Source::Shared(start), is_active }, ones);
+        if dense.varying.iter().any(|term| self.is_active(*term)) {
+            self.code.reverse.push(Reverse::Matrix { from: out, matrix });
+        }
+        (0..factors.len()).for_each(|by| self.pass_back(out, factors[by], factors[by ^ 1].source));
+        out.start
+    }
+
+    fn map(&mut self, op: Op, nodes: &[u32], operands: &[Operand]) -> Slot {
+        let width = nodes.len().next_multiple_of(LANES);
+        let out = Span { start: self.allocate_blocks(width * (1 + operands.len())), length: nodes.len() as u32 };
+        let is_exact = nodes.iter().any(|node| !self.is_smooth[*node as usize]);
+        let sources = operands.iter().map(|operand| operand.source).collect();
+        self.code.forward.push(Forward::Map { op, is_exact, out, operands: sources });
+        let first = usize::from(matches!(op, Op::Select | Op::Pick));
+        for (by, operand) in operands.iter().enumerate().skip(first).filter(|_| op.is_smooth()) {
+            let slopes = if op == Op::Unary(Unary::Exp) { out.start } else { out.start + (width * (1 + by)) as Slot };
+            self.pass_back(out, *operand, Source::Values(slopes));
+        }
+        out.start
+    }
+}

@@ -1,0 +1,113 @@
+//! Compiles a graph to a flat tape that runs in SIMD columns. docs/tape.md explains the stages.
+
+mod across;
+mod algebra;
+mod clearing;
+mod columns;
+mod cone;
+mod cost;
+mod emit;
+mod emit_columns;
+mod incremental;
+mod interner;
+mod lanewise;
+mod layout;
+mod ranges;
+mod reverse;
+mod rows;
+mod runner;
+mod scalars;
+mod schedule;
+mod simplify;
+mod squares;
+mod steps;
+mod sums;
+#[cfg(test)]
+mod tests;
+
+pub use cone::Cone;
+pub use incremental::Incremental;
+pub use runner::Runner;
+
+use self::across::Across;
+use self::emit::Emitter;
+use self::layout::Layout;
+use self::simplify::{Goal, Simplified};
+use self::steps::{Code, Slot};
+use super::graph::{Graph, Real};
+use crate::fault::Result;
+use crate::interrupt::Interrupt;
+
+/// It never changes, so threads share it. Each runs it with a [`Runner`] of its own.
+#[derive(Debug)]
+pub struct Tape {
+    code: Code,
+    inputs: usize,
+    integers: usize,
+    broken_guards: Slot,
+    broken_checks: Slot,
+    results: Vec<Slot>,
+    is_density: bool,
+    has_walls: bool,
+    across: Option<Across>,
+}
+
+impl Tape {
+    /// The log density `target` and its gradient, under the graph's checks and guards.
+    pub fn density(graph: &Graph, target: Real, interrupt: &Interrupt) -> Result<Self> {
+        Self::compile(graph, &Goal::Density(target), interrupt)
+    }
+
+    /// The values of `outputs`, under the graph's guards.
+    pub fn outputs(graph: &Graph, outputs: &[Real], interrupt: &Interrupt) -> Result<Self> {
+        Self::compile(graph, &Goal::Outputs(outputs), interrupt)
+    }
+
+    fn compile(traced: &Graph, goal: &Goal, interrupt: &Interrupt) -> Result<Self> {
+        let simplified = Simplified::new(traced, goal, interrupt)?;
+        let (graph, is_density) = (&simplified.graph, matches!(goal, Goal::Density(_)));
+        let uses = graph.uses(simplified.roots());
+        let layout = Layout::new(graph, &uses, simplified.roots());
+        interrupt.check()?;
+        let mut emitter = Emitter::new(graph, is_density);
+        emitter.emit(&layout);
+        let [broken_guards, broken_checks] =
+            [simplified.broken_guards, simplified.broken_checks].map(|root| emitter.slot(root));
+        let results: Vec<Slot> = simplified.results.iter().map(|result| emitter.slot(*result)).collect();
+        let mut code = emitter.finish();
+        let mut across = None;
+        if is_density {
+            code.plan_clearing(results[0]);
+            across =
+                Across::new(&simplified, &uses).filter(|across| cost::across(across.graph()) < cost::forward(&code));
+        }
+        let (inputs, integers, has_walls) = (graph.inputs(), graph.integers(), !simplified.broken_checks.is(0.0));
+        Ok(Self { code, inputs, integers, broken_guards, broken_checks, results, is_density, has_walls, across })
+    }
+
+    /// Roughly the nanoseconds of a gradient, or of the outputs.
+    pub fn cost(&self) -> usize {
+        cost::forward(&self.code).saturating_add(cost::reverse(&self.code)) / cost::CYCLES_PER_NANOSECOND
+    }
+
+    /// Roughly the nanoseconds of each point of [`Runner::values`].
+    pub fn value_cost(&self) -> usize {
+        let cycles =
+            self.across.as_ref().map_or_else(|| cost::forward(&self.code), |across| cost::across(across.graph()));
+        cycles.div_ceil(cost::CYCLES_PER_NANOSECOND)
+    }
+
+    /// Whether some check could not be proved. It may still hold everywhere, as the sum of a simplex does.
+    pub fn has_walls(&self) -> bool {
+        self.has_walls
+    }
+
+    /// Roughly the memory of the tape and of one runner.
+    pub fn bytes(&self) -> usize {
+        let code = &self.code;
+        size_of::<f64>() * (code.data.len() + 3 * code.slots + code.pairs.len() + code.lists.len())
+            + size_of_val(&code.scalars[..])
+            + size_of_val(&code.edges[..])
+            + size_of_val(&code.constants[..])
+    }
+}

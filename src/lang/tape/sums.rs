@@ -1,0 +1,132 @@
+//! Shortens sums: equal terms merge, nested sums open up, and shared factors move outside.
+
+use std::collections::{BTreeMap, BinaryHeap};
+
+use super::algebra::{Affine, Algebra, Sum};
+use crate::lang::graph::{Binary, Op, Real};
+
+/// Shorter sums are not searched for shared factors or squares.
+const LONG: usize = 8;
+/// A factor moves outside if so many terms have it.
+const SHARED: u32 = 3;
+/// How many factors may move outside one term.
+const FACTORS: usize = 4;
+
+impl Algebra {
+    pub fn sum(&mut self, mut sum: Sum) -> Affine {
+        self.merge(&mut sum);
+        self.shorten(sum, FACTORS, false)
+    }
+
+    pub fn exact_sum(&mut self, mut sum: Sum) -> Affine {
+        self.merge(&mut sum);
+        self.linear(sum)
+    }
+
+    /// Like `sum`, for a log density. Whatever is linear in it collapses, even if other nodes use it too.
+    pub fn total(&mut self, mut sum: Sum) -> Affine {
+        self.open(&mut sum);
+        self.shorten(sum, FACTORS, true)
+    }
+
+    fn shorten(&mut self, mut sum: Sum, factors: usize, opens: bool) -> Affine {
+        if sum.terms.len() >= LONG {
+            if factors > 0 {
+                self.move_factors_out(&mut sum, factors - 1, opens);
+            }
+            self.compress_squares(&mut sum);
+            self.merge(&mut sum);
+        }
+        self.linear(sum)
+    }
+
+    /// Leaves each node once, in order, and none with a weight of zero.
+    pub fn merge(&mut self, sum: &mut Sum) {
+        self.marks.resize(self.graph().len(), 0);
+        let mut kept = 0;
+        for at in 0..sum.terms.len() {
+            let (weight, node) = sum.terms[at];
+            if let Some(earlier) = self.marks[node].checked_sub(1) {
+                sum.terms[earlier as usize].0 += weight;
+            } else {
+                sum.terms[kept] = (weight, node);
+                kept += 1;
+                self.marks[node] = kept as u32;
+            }
+        }
+        sum.terms.truncate(kept);
+        sum.terms.retain(|(weight, node)| {
+            self.marks[*node] = 0;
+            *weight != 0.0
+        });
+        sum.terms.sort_unstable_by_key(|(_, node)| *node);
+    }
+
+    /// Replaces terms that are sums by their terms, the newest first so that each opens once.
+    pub fn open(&mut self, sum: &mut Sum) {
+        let (graph, mut allowance) = (self.graph(), self.allowance);
+        let mut nested = BinaryHeap::new();
+        let entry = |(weight, node): (f64, usize)| (node, weight.to_bits());
+        nested.extend(sum.terms.extract_if(.., |(_, node)| graph.op(*node) == Op::Linear).map(entry));
+        while let Some((node, weight)) = nested.pop() {
+            let mut weight = f64::from_bits(weight);
+            while let Some(&(_, more)) = nested.peek().filter(|(next, _)| *next == node) {
+                weight += f64::from_bits(more);
+                nested.pop();
+            }
+            if graph.terms(node).len() > allowance {
+                sum.terms.push((weight, node));
+                continue;
+            }
+            allowance -= graph.terms(node).len();
+            sum.add(weight, graph.operands(node)[0].into());
+            for (inner, term) in graph.terms(node) {
+                match term.node() {
+                    Some(term) if graph.op(term) == Op::Linear => nested.push(entry((weight * inner, term))),
+                    _ => sum.add(weight * inner, term.into()),
+                }
+            }
+        }
+        self.allowance = allowance;
+        self.merge(sum);
+    }
+
+    fn move_factors_out(&mut self, sum: &mut Sum, factors: usize, opens: bool) {
+        for ((binary, factor), mut inner) in self.take_by_shared_factor(sum) {
+            if opens {
+                self.open(&mut inner)
+            } else {
+                self.merge(&mut inner)
+            }
+            let inner = self.shorten(inner, factors, opens);
+            sum.add(1.0, self.binary(binary, inner, Real::of_node(factor).into()));
+        }
+    }
+
+    /// Takes the products and quotients that share an operand out of `sum`, and gives the sums of their other operands.
+    fn take_by_shared_factor(&mut self, sum: &mut Sum) -> BTreeMap<(Binary, usize), Sum> {
+        let mut counts = std::mem::take(&mut self.marks);
+        let graph = self.graph();
+        counts.resize(graph.len(), 0);
+        let splits = |node: usize| {
+            let both = match (graph.op(node), graph.operands(node)) {
+                (Op::Binary(Binary::Mul), &[a, b]) => [Some((Binary::Mul, a, b)), Some((Binary::Mul, b, a))],
+                (Op::Binary(Binary::Div), &[a, b]) => [Some((Binary::Div, b, a)), None],
+                _ => [None, None],
+            };
+            both.into_iter().flatten().filter_map(|(binary, factor, rest)| Some((binary, factor.node()?, rest)))
+        };
+        let candidates: Vec<usize> =
+            sum.terms.iter().flat_map(|(_, node)| splits(*node)).map(|split| split.1).collect();
+        candidates.iter().for_each(|factor| counts[*factor] += 1);
+        let mut groups = BTreeMap::<_, Sum>::new();
+        sum.terms.retain(|(weight, node)| {
+            let best = splits(*node).filter(|split| counts[split.1] >= SHARED).max_by_key(|split| counts[split.1]);
+            best.map(|(binary, factor, rest)| groups.entry((binary, factor)).or_default().add(*weight, rest.into()))
+                .is_none()
+        });
+        candidates.iter().for_each(|factor| counts[*factor] = 0);
+        self.marks = counts;
+        groups
+    }
+}
