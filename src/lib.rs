@@ -2,6 +2,7 @@
 
 #![allow(dead_code, unused_imports, unused_macros)]
 
+mod diagnostics;
 mod draws;
 mod fault;
 mod interrupt;

@@ -100,4 +100,11 @@ pub const START_BYTES: usize = 1 << 30;
 
 // Diagnostics and plots
 
+/// Numbers in one series or one table of frequencies. Draws are streamed, and have no such limit.
+pub const SERIES_VALUES: usize = 4_000_000;
+/// Bins of a histogram, and states of a `shares` series.
+pub const SERIES_BINS: usize = 10_000;
+/// Points of an `evolution` series, each of which costs a summary.
+pub const EVOLUTION_POINTS: usize = 200;
+
 // The server

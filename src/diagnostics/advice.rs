@@ -1,0 +1,175 @@
+//! The verdict in words: what is wrong with which variable, and which setting to change.
+
+use super::measure::Kind;
+use super::summary::FEW_CHANGES;
+use super::verdict::{ESS_PER_CHAIN, FEWEST_DRAWS, RHAT_LIMIT};
+use super::{Facts, Summary};
+use crate::draws::Draws;
+use crate::phrase::{listed, quoted};
+
+/// Above this R-hat, chains are in different places, not merely short.
+const RHAT_APART: f64 = 1.2;
+
+/// Something that the user should know, with the variables that show it.
+pub enum Sign<'a> {
+    TooFewDraws,
+    NeverMoved,
+    ParameterNotFinite(Vec<&'a Summary>),
+    StuckApart(Vec<&'a Summary>),
+    Divergences,
+    HighRhat(Vec<&'a Summary>),
+    LowEss(Vec<&'a Summary>),
+    DeepTrees,
+    OutputNotFinite(Vec<&'a Summary>),
+}
+
+impl Sign<'_> {
+    pub fn counts_against(&self) -> bool {
+        !matches!(self, Self::DeepTrees | Self::OutputNotFinite(_))
+    }
+}
+
+pub fn least_ess(summary: &Summary) -> f64 {
+    summary.ess_bulk.into_iter().chain(summary.ess_tail).fold(f64::INFINITY, f64::min)
+}
+
+pub fn sentences(signs: &[Sign], draws: &Draws, facts: &Facts) -> Vec<String> {
+    let mixes_slowly = signs.iter().any(|sign| matches!(sign, Sign::HighRhat(_) | Sign::LowEss(_)));
+    let sentences = signs.iter().map(|sign| sentence(sign, draws, facts));
+    sentences.chain(mixes_slowly.then(|| better_method(facts)).flatten()).collect()
+}
+
+fn sentence(sign: &Sign, draws: &Draws, facts: &Facts) -> String {
+    match sign {
+        Sign::TooFewDraws => format!(
+            "Convergence can't be judged from fewer than {FEWEST_DRAWS} draws per chain, and there are {}. Wait for more, or raise `draws`.",
+            draws.len()
+        ),
+        Sign::NeverMoved => never_moved(draws, facts),
+        Sign::ParameterNotFinite(found) => {
+            format!(
+                "Some draws of {} are not finite. The law may be improper: give it bounds or a prior.",
+                names(found)
+            )
+        }
+        Sign::StuckApart(found) => format!(
+            "The chains are stuck on different values of {}, so they don't sample one law. Use a `method` with other moves.",
+            names(found)
+        ),
+        Sign::Divergences => format!(
+            "{} diverged, so part of the law may be missed. Raise `target_accept`, such as to 0.99, or reparameterise the \
+             model: a hierarchical one often needs its non-centred form.",
+            counted(facts.divergences, "iteration")
+        ),
+        Sign::HighRhat(found) => high_rhat(found),
+        Sign::LowEss(found) => low_ess(found, draws),
+        Sign::DeepTrees => format!(
+            "{} stopped at `max_depth`, which costs speed but not accuracy. Raise it, or try `\"metric\": \"dense\"`.",
+            counted(facts.max_depth_hits, "iteration")
+        ),
+        Sign::OutputNotFinite(found) => {
+            format!(
+                "Some draws of {} are not finite, so there is no mean. Check the formula, or leave it out with `keep`.",
+                names(found)
+            )
+        }
+    }
+}
+
+fn never_moved(draws: &Draws, facts: &Facts) -> String {
+    let who = match facts.stuck_chains.as_slice() {
+        [chain] => format!("Chain {chain}"),
+        chains if chains.is_empty() || chains.len() >= draws.chains() => "The chains".into(),
+        chains => format!("Chains {}", listed(chains.iter().map(usize::to_string))),
+    };
+    let remedy = match facts.method.as_deref() {
+        None => "Lower the sampler's step size, or start elsewhere.",
+        Some(_) if facts.is_step_given => "Lower `step`, or leave it out so that warm-up tunes it.",
+        Some("independent") => "The proposal misses the law: leave out `mean` and `covariance`, or lower `df`.",
+        Some("metropolis" | "gibbs") => {
+            "No move that it tried was better than staying: leave out `method`, or raise `thin`."
+        }
+        Some("simulate") => "It may have fallen into a state that it can't leave: change `init`, or lower `warmup`.",
+        Some(_) => "Give another `init`, or raise `warmup`.",
+    };
+    format!("{who} never moved. {remedy}")
+}
+
+fn high_rhat(found: &[&Summary]) -> String {
+    let rhat = |summary: &Summary| summary.rhat.unwrap_or(0.0);
+    let Some(worst) = found.iter().max_by(|a, b| rhat(a).total_cmp(&rhat(b))) else { return String::new() };
+    let remedy = match rhat(worst) > RHAT_APART {
+        true => {
+            "The chains are in different places. Raise `warmup` and `draws`; if they stay apart, the law may have several modes."
+        }
+        false => "The chains don't agree yet. Raise `draws`, or set `stop.rhat`.",
+    };
+    let shown = (rhat(worst) * 1000.0).ceil() / 1000.0;
+    format!(
+        "R-hat is {shown} for {}{}; it should be at most {RHAT_LIMIT}. {remedy}",
+        quoted(&worst.name),
+        others(found, "high")
+    )
+}
+
+fn low_ess(found: &[&Summary], draws: &Draws) -> String {
+    let Some(worst) = found.iter().min_by(|a, b| least_ess(a).total_cmp(&least_ess(b))) else { return String::new() };
+    let (ess, needed) = (least_ess(worst), ESS_PER_CHAIN * draws.chains());
+    let kind = if Some(ess) == worst.ess_bulk { "bulk" } else { "tail" };
+    let rarely = match worst.signs.kind {
+        Kind::TwoValued { changes } if changes < FEW_CHANGES => " It hardly ever changes value.",
+        _ => "",
+    };
+    // With a margin, as the estimate is itself rough.
+    let enough = round_up((draws.len() * draws.step()) as f64 * needed as f64 / ess * 1.5);
+    format!(
+        "The {kind} ESS is {} for {}{}; it should be at least {needed}.{rarely} Raise `draws` to about {enough}, or set `stop.ess`.",
+        ess.floor(),
+        quoted(&worst.name),
+        others(found, "low")
+    )
+}
+
+/// A setting that makes more of each draw.
+fn better_method(facts: &Facts) -> Option<String> {
+    let (method, rate) = (facts.method.as_deref()?, facts.acceptance_rate.unwrap_or(0.5));
+    let accepted = format!("{}% of proposals were accepted", (rate * 1000.0).round() / 10.0);
+    let tune = "or leave it out so that warm-up tunes it";
+    Some(match method {
+        _ if facts.is_independent => return None,
+        _ if facts.is_step_given && rate < 0.15 => format!("Only {accepted}: lower `step`, {tune}."),
+        _ if facts.is_step_given && rate > 0.7 => {
+            format!("{accepted}, so the moves are too short: raise `step`, {tune}.")
+        }
+        "independent" if rate < 0.3 => {
+            format!("Only {accepted}: the proposal fits the law badly. Try the method `nuts`.")
+        }
+        "random_walk" | "gradient" | "mixed" => {
+            "This method moves in small steps. Leave out `method` for a faster one.".into()
+        }
+        "metropolis" | "gibbs" => "Raise `thin` to run the chains longer without storing more.".into(),
+        _ => return None,
+    })
+}
+
+fn names(found: &[&Summary]) -> String {
+    let more = (found.len() > 3).then(|| format!("{} more", found.len() - 3));
+    listed(found.iter().take(3).map(|summary| quoted(&summary.name)).chain(more))
+}
+
+fn others(found: &[&Summary], fault: &str) -> String {
+    match found.len() as u64 {
+        ..=1 => String::new(),
+        count => format!(", and too {fault} for {}", counted(count - 1, "more variable")),
+    }
+}
+
+fn counted(count: u64, thing: &str) -> String {
+    format!("{count} {thing}{}", if count == 1 { "" } else { "s" })
+}
+
+/// To one significant digit.
+fn round_up(value: f64) -> f64 {
+    let unit = 10_f64.powi(value.log10() as i32);
+    (value / unit).ceil() * unit
+}

@@ -1,0 +1,51 @@
+//! What the verdict knows of a job besides its draws.
+
+use crate::draws::Draws;
+use crate::variables::Role;
+
+/// Counts cover all chains after warm-up.
+#[derive(Clone, Debug, Default)]
+pub struct Facts {
+    /// The method's `type`; `None` for draws that were made elsewhere.
+    pub method: Option<String>,
+    /// The request fixed `step`, so warm-up did not tune it.
+    pub is_step_given: bool,
+    pub acceptance_rate: Option<f64>,
+    pub divergences: u64,
+    pub max_depth_hits: u64,
+    /// The numbers, from 1, of the chains that never moved.
+    pub stuck_chains: Vec<usize>,
+    /// The target is known to have one state, so chains that never move are right.
+    pub has_one_state: bool,
+    pub is_optimisation: bool,
+    /// Each draw is independent of the one before.
+    pub is_independent: bool,
+}
+
+impl Facts {
+    /// What draws that were made elsewhere tell of themselves.
+    pub fn of_draws(draws: &Draws) -> Self {
+        let (layout, mut values) = (draws.layout(), Vec::new());
+        if let Some((_, columns)) = layout.get("divergent__") {
+            draws.read_column(columns.start, &mut values);
+        }
+        let divergences = values.iter().filter(|value| **value > 0.0).count() as u64;
+        let columns = layout.default_columns();
+        let mut is_stuck = |chain: &usize| {
+            columns.iter().all(|column| {
+                draws.read_block(*chain, &[*column], 0..draws.len(), &mut values);
+                values.windows(2).all(|pair| pair[0] == pair[1])
+            })
+        };
+        let stuck_chains = (0..draws.chains()).filter(&mut is_stuck).map(|chain| draws.chain_number(chain)).collect();
+        Self { divergences, stuck_chains, ..Self::default() }
+    }
+
+    /// Whether it is a bad sign that none of `count` variables varies. It is none if they are only a few chosen ones.
+    pub(super) fn expects_movement(&self, draws: &Draws, count: usize) -> bool {
+        let layout = draws.layout();
+        let has_parameter =
+            layout.iter().any(|(variable, columns)| variable.role == Role::Parameter && !columns.is_empty());
+        !self.has_one_state && !self.is_independent && has_parameter && count >= layout.default_columns().len()
+    }
+}

@@ -1,0 +1,29 @@
+//! What draws say: summaries, the verdict on convergence, series to plot, and frequencies of states.
+//!
+//! R-hat, ESS and MCSE follow Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021), "Rank-normalization, folding,
+//! and localization: an improved R-hat for assessing convergence of MCMC", and equal those of R's `posterior`.
+
+mod advice;
+mod ess;
+mod facts;
+mod frequencies;
+mod indicator;
+mod lags;
+mod measure;
+mod moments;
+mod order;
+mod scores;
+mod series;
+mod stop;
+mod summary;
+#[cfg(test)]
+mod tests;
+mod verdict;
+
+pub use facts::Facts;
+pub use frequencies::{Frequencies, FrequenciesQuery, frequencies};
+pub use measure::{Scratch, scratch_bytes};
+pub use series::{Line, Series, SeriesKind, SeriesQuery, series};
+pub use stop::{Standing, StopRule};
+pub use summary::{Summary, summarise};
+pub use verdict::{Diagnostics, ESS_PER_CHAIN, RHAT_LIMIT, Verdict, conclude, diagnose};

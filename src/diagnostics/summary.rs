@@ -1,0 +1,109 @@
+//! One variable's row of the summary table.
+
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use super::measure::{Depth, Kind, Measures, Scratch};
+use crate::draws::Draws;
+use crate::variables::Role;
+
+/// With fewer changes than this, a variable of two values tells little about the share of each.
+pub const FEW_CHANGES: usize = 20;
+
+/// R-hat, ESS and MCSE are those of Vehtari et al. (2021). A statistic that is undefined is `null`.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, ToSchema)]
+#[schema(as = VariableSummary)]
+pub struct Summary {
+    pub name: String,
+    pub mean: Option<f64>,
+    pub sd: Option<f64>,
+    /// The Monte Carlo standard error of `mean`.
+    pub mcse_mean: Option<f64>,
+    pub q5: Option<f64>,
+    pub median: Option<f64>,
+    pub q95: Option<f64>,
+    /// The larger of the rank-normalised and the folded split R-hat.
+    pub rhat: Option<f64>,
+    pub ess_bulk: Option<f64>,
+    pub ess_tail: Option<f64>,
+    pub ess_mean: Option<f64>,
+    /// Draws per effective draw of the mean.
+    pub autocorrelation_time: Option<f64>,
+    pub gelman_rubin: Option<GelmanRubin>,
+    /// Why a statistic is `null`, or should be read with care.
+    pub note: Option<String>,
+    #[serde(skip)]
+    pub(super) signs: Signs,
+}
+
+/// The classic statistic, on chains that are split in two halves of N draws.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
+pub struct GelmanRubin {
+    /// B: N times the variance of the halves' means.
+    pub between: Option<f64>,
+    /// W: the mean of the halves' variances.
+    pub within: Option<f64>,
+    /// √((N−1)/N + B/(N·W)).
+    pub rhat: Option<f64>,
+}
+
+/// What the verdict needs beyond the figures.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(super) struct Signs {
+    pub kind: Kind,
+    pub role: Option<Role>,
+    /// R-hat is infinite: the halves differ, and none varies.
+    pub is_stuck_apart: bool,
+}
+
+/// Variables are independent of each other, so threads can share them out.
+pub fn summarise(draws: &Draws, column: usize, scratch: &mut Scratch) -> Summary {
+    let measures = scratch.measure(draws, column, Depth::Everything);
+    let total = draws.chains() * draws.len();
+    let [q5, median, q95] = measures.quantiles.map(defined);
+    let square = |variance: f64| defined(variance * measures.unit * measures.unit);
+    let role = Some(draws.layout().locate(column).0.role);
+    Summary {
+        name: draws.layout().column_name(column),
+        mean: defined(measures.mean),
+        sd: defined(measures.sd),
+        mcse_mean: defined(measures.sd / measures.ess_mean.sqrt()),
+        q5,
+        median,
+        q95,
+        rhat: defined(measures.rhat),
+        ess_bulk: defined(measures.ess_bulk),
+        ess_tail: defined(measures.ess_tail),
+        ess_mean: defined(measures.ess_mean),
+        autocorrelation_time: defined(total as f64 / measures.ess_mean),
+        gelman_rubin: measures.moments.map(|moments| GelmanRubin {
+            between: square(moments.between()),
+            within: square(moments.within),
+            rhat: defined(moments.rhat()),
+        }),
+        note: note(&measures, draws.len(), total),
+        signs: Signs { kind: measures.kind, role, is_stuck_apart: measures.rhat == f64::INFINITY },
+    }
+}
+
+fn defined(value: f64) -> Option<f64> {
+    value.is_finite().then_some(value)
+}
+
+fn note(measures: &Measures, length: usize, total: usize) -> Option<String> {
+    Some(match measures.kind {
+        Kind::NotFinite { count } => format!("{count} of {total} draws are not finite."),
+        Kind::Constant if !measures.mean.is_finite() => "Constant, and not finite in any draw.".into(),
+        _ if length < 6 => "Too few draws for an effective sample size.".into(),
+        Kind::Constant => "It is constant: every draw has the same value.".into(),
+        _ if measures.rhat == f64::INFINITY => "The chains are stuck on different values, so R-hat is infinite.".into(),
+        Kind::TwoValued { changes } if changes < FEW_CHANGES => {
+            format!("It rarely changes value ({changes} in {total} draws), so its mean and error are rough.")
+        }
+        _ if measures.ess_bulk.is_nan() => {
+            "It is constant but for a chain's middle draw, which R-hat leaves out.".into()
+        }
+        _ if measures.ess_tail.is_nan() => "Many draws tie at the largest value, so there is no tail ESS.".into(),
+        _ => return None,
+    })
+}
