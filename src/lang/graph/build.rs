@@ -76,9 +76,15 @@ impl Graph {
             Binary::Mul | Binary::And if a.is(0.0) || b.is(0.0) => Real::ZERO,
             Binary::Pow if b.is(0.0) => Real::ONE,
             Binary::Pow if b.is(2.0) => self.square(a),
+            Binary::NotEqual if b.is(0.0) && self.is_truth(a) => a,
             Binary::Or if is_true(a) || is_true(b) => Real::ONE,
             _ => self.push_valued(Op::Binary(binary), &[a, b], binary.value(self.value(a), self.value(b))),
         }
+    }
+
+    /// Whether `real` is a node whose value is always 0 or 1.
+    pub fn is_truth(&self, real: Real) -> bool {
+        real.node().is_some_and(|node| matches!(self.op(node), Op::Binary(binary) if binary.is_truth()))
     }
 
     pub fn sum(&mut self, terms: &[Real]) -> Real {

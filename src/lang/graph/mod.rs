@@ -81,13 +81,11 @@ impl Graph {
 
     /// The next discrete parameter.
     pub fn integer(&mut self, value: i64) -> Real {
-        self.bounded_integer(value, None, None)
+        self.bounded_integer(value, f64::NEG_INFINITY, f64::INFINITY)
     }
 
     /// The next discrete parameter, with a promise that it never leaves its bounds.
-    pub fn bounded_integer(&mut self, value: i64, lower: Option<i64>, upper: Option<i64>) -> Real {
-        let lower = lower.map_or(f64::NEG_INFINITY, |lower| lower as f64);
-        let upper = upper.map_or(f64::INFINITY, |upper| upper as f64);
+    pub fn bounded_integer(&mut self, value: i64, lower: f64, upper: f64) -> Real {
         self.integers += 1;
         self.push_valued(Op::Integer, &[(self.integers - 1) as f64, lower, upper].map(Real), value as f64)
     }
@@ -120,7 +118,15 @@ impl Graph {
         value
     }
 
-    /// Makes the density zero wherever `holds` is false. A comparison that can fail only by NaN may go unchecked.
+    /// Adds a guard that `holds` is true, even if it is not at the point being traced.
+    pub fn assume(&mut self, holds: Real) {
+        let real = self.not_equal(holds, 0.0);
+        if !real.is(1.0) && self.has_room() {
+            self.guards.push(Guard { real, value: 1.0 });
+        }
+    }
+
+    /// Makes the density zero wherever `holds` is false. What only overflow or underflow can break may go unchecked.
     #[inline]
     pub fn require(&mut self, holds: Real, tag: u32) {
         let is_settled = holds.known().is_some_and(|truth| truth != 0.0);

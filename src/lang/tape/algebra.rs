@@ -128,10 +128,6 @@ impl Algebra {
         affine
     }
 
-    pub fn is_truth(&self, real: Real) -> bool {
-        real.node().is_some_and(|node| matches!(self.graph().op(node), Op::Binary(binary) if binary.is_truth()))
-    }
-
     pub fn count_false(&mut self, mut truths: Vec<Real>) -> Real {
         truths.sort_unstable_by_key(|truth| truth.bits());
         truths.dedup();

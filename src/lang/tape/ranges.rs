@@ -2,7 +2,7 @@
 //!
 //! They hold in exact arithmetic: an exponential counts as positive and finite, though a float may underflow.
 
-use crate::lang::graph::{Binary, Graph, Op, Real, Unary};
+use crate::lang::graph::{Binary, Graph, Guard, Op, Real, Unary};
 
 /// The value is a finite number between the two. An infinite bound means that there is none.
 #[derive(Clone, Copy, Debug)]
@@ -51,6 +51,11 @@ impl Ranges {
             }
         }
         open
+    }
+
+    pub fn open_guards(&self, graph: &Graph) -> Vec<Guard> {
+        let is_open = |guard: &Guard| self.of(guard.real).low != guard.value || self.of(guard.real).high != guard.value;
+        graph.guards().iter().copied().filter(is_open).collect()
     }
 
     fn of_node(&self, graph: &Graph, node: usize) -> Range {

@@ -34,7 +34,8 @@ impl Simplified {
             Goal::Density(target) => (std::slice::from_ref(target), ranges.open_checks(traced)),
             Goal::Outputs(outputs) => (*outputs, Vec::new()),
         };
-        let guarded = traced.guards().iter().map(|guard| guard.real);
+        let guards = ranges.open_guards(traced);
+        let guarded = guards.iter().map(|guard| guard.real);
         let uses = traced.uses(results.iter().chain(&checks).copied().chain(guarded));
         let target = if let Goal::Density(target) = goal { target.node() } else { None };
         let mut rewriter = Rewriter::new(traced, ranges, &uses, target);
@@ -46,7 +47,7 @@ impl Simplified {
             Goal::Density(target) => vec![rewriter.total(*target)],
             Goal::Outputs(outputs) => outputs.iter().map(|output| rewriter.real(*output)).collect(),
         };
-        let guards = traced.guards().iter().map(|guard| rewriter.guard(guard.real, guard.value)).collect();
+        let guards = guards.iter().map(|guard| rewriter.guard(guard.real, guard.value)).collect();
         let checks = checks.iter().map(|holds| rewriter.truth(*holds)).collect();
         let [broken_guards, broken_checks] = [guards, checks].map(|truths| rewriter.algebra.count_false(truths));
         let graph = rewriter.algebra.into_graph();
@@ -186,7 +187,7 @@ impl<'a> Rewriter<'a> {
     fn guard(&mut self, real: Real, value: f64) -> Real {
         let real = self.real(real);
         match value {
-            1.0 if self.algebra.is_truth(real) => real,
+            1.0 if self.algebra.graph().is_truth(real) => real,
             _ if value.is_nan() => self.algebra.node(Op::Binary(Binary::NotEqual), &[real, real]),
             _ => self.algebra.node(Op::Binary(Binary::Equal), &[real, value.into()]),
         }
@@ -194,7 +195,7 @@ impl<'a> Rewriter<'a> {
 
     fn truth(&mut self, holds: Real) -> Real {
         let holds = self.real(holds);
-        if self.algebra.is_truth(holds) {
+        if self.algebra.graph().is_truth(holds) {
             holds
         } else {
             self.algebra.node(Op::Binary(Binary::NotEqual), &[holds, Real::ZERO])

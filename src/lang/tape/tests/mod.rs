@@ -1,5 +1,6 @@
 //! Tapes against the plain path.
 
+mod allocation;
 mod incremental;
 mod models;
 mod random;

@@ -1,7 +1,9 @@
 //! Models whose tapes must be small, or whose edges must be kept.
 
 use super::{Model, assert_agrees, runner};
+use crate::interrupt::Interrupt;
 use crate::lang::graph::{Graph, Real};
+use crate::lang::tape::{Runner, Tape};
 use crate::random::{self, Purpose};
 
 pub fn normal(graph: &mut Graph, y: impl Into<Real>, mean: Real, scale: Real) -> Real {
@@ -74,6 +76,19 @@ fn a_failed_guard_is_reported_and_a_failed_check_is_not_a_guard() {
     assert!(runner.values(&[0.5, -2.0], &mut [0.0; 2]) && !runner.values(&[0.5, 2.0], &mut [0.0; 2]));
     assert!(runner.tape().has_walls());
     assert_eq!(super::trace(&model, &[-2.0], &[]).0.violation(), Some(7));
+}
+
+#[test]
+fn an_assumption_is_a_guard_unless_the_bounds_prove_it() {
+    for (upper, expected) in [(3.0, Some(5.0)), (9.0, None)] {
+        let (mut graph, interrupt) = (Graph::default(), Interrupt::default());
+        let index = graph.bounded_integer(1, 1.0, upper);
+        let holds = graph.less_equal(index, 3.0);
+        graph.assume(holds);
+        let mut runner = Runner::new(Tape::density(&graph, index, &interrupt).unwrap().into(), &interrupt);
+        runner.set_integers(&[5]);
+        assert_eq!(runner.value(&[]), expected);
+    }
 }
 
 #[test]

@@ -1,0 +1,42 @@
+//! Counts each thread's allocations, in the unit tests only.
+
+use std::alloc::{GlobalAlloc, Layout, System};
+use std::cell::Cell;
+
+use super::random::{REALS, point, program};
+use crate::random::{self, Purpose};
+
+thread_local!(static ALLOCATIONS: Cell<u64> = const { Cell::new(0) });
+
+struct Counting;
+
+// SAFETY: every call goes unchanged to the system's allocator, and the counter needs no allocation of its own.
+unsafe impl GlobalAlloc for Counting {
+    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
+        ALLOCATIONS.set(ALLOCATIONS.get() + 1);
+        unsafe { System.alloc(layout) }
+    }
+
+    unsafe fn dealloc(&self, pointer: *mut u8, layout: Layout) {
+        unsafe { System.dealloc(pointer, layout) }
+    }
+}
+
+#[global_allocator]
+static COUNTING: Counting = Counting;
+
+#[test]
+fn no_evaluation_allocates() {
+    for seed in 0..100 {
+        let (reals, integers) = point(&mut random::stream(seed, Purpose::Start, 0));
+        let at_start = ALLOCATIONS.get();
+        let mut runner = super::runner(&program(seed), &reals, &integers);
+        let when_ready = ALLOCATIONS.get();
+        runner.set_integers(&integers);
+        runner.gradient(&reals, &mut [0.0; REALS]);
+        runner.value(&reals);
+        runner.values(&reals, &mut [0.0]);
+        assert!(when_ready > at_start);
+        assert_eq!(ALLOCATIONS.get(), when_ready, "seed {seed}");
+    }
+}
