@@ -49,20 +49,26 @@ macro_rules! dispatch {
     (|$isa:ident| $call:expr) => {
         match $crate::simd::Instructions::best() {
             #[cfg(target_arch = "x86_64")]
-            $crate::simd::Instructions::Avx512($isa) => $isa.vectorize(
+            $crate::simd::Instructions::Avx512($isa) => $isa.vectorize($crate::simd::once(
                 #[inline(always)]
                 || $call,
-            ),
+            )),
             #[cfg(target_arch = "x86_64")]
-            $crate::simd::Instructions::Avx2($isa) => $isa.vectorize(
+            $crate::simd::Instructions::Avx2($isa) => $isa.vectorize($crate::simd::once(
                 #[inline(always)]
                 || $call,
-            ),
+            )),
             $crate::simd::Instructions::Portable => $crate::simd::Portable.apart(|$isa| $call),
         }
     };
 }
 pub(crate) use dispatch;
+
+/// A closure that could be called twice is called once through a shim, which may not be inlined. This one has none.
+#[inline(always)]
+pub fn once<T, Kernel: FnOnce() -> T>(kernel: Kernel) -> Kernel {
+    kernel
+}
 
 #[cfg(test)]
 thread_local!(static FORCED: std::cell::Cell<Option<Instructions>> = const { std::cell::Cell::new(None) });
