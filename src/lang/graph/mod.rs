@@ -23,7 +23,7 @@ use crate::limits;
 #[derive(Clone, Copy, Debug)]
 struct Node {
     op: Op,
-    start: u32,
+    /// Its operands start where those of the node before end.
     end: u32,
 }
 
@@ -46,6 +46,7 @@ pub struct Graph {
     nodes: Vec<Node>,
     operands: Vec<Real>,
     values: Vec<f64>,
+    is_smooth: Vec<bool>,
     inputs: usize,
     integers: usize,
     primitives: Vec<&'static Primitive>,
@@ -67,6 +68,7 @@ impl Graph {
         self.nodes.clear();
         self.operands.clear();
         self.values.clear();
+        self.is_smooth.clear();
         self.operations.clear();
         self.checks.clear();
         self.guards.clear();
@@ -159,6 +161,12 @@ impl Graph {
         self.nodes.len()
     }
 
+    /// What counts towards the limit.
+    #[inline]
+    pub fn size(&self) -> usize {
+        self.nodes.len() + self.operands.len() + self.checks.len() + self.guards.len()
+    }
+
     pub fn is_empty(&self) -> bool {
         self.nodes.is_empty()
     }
@@ -186,8 +194,8 @@ impl Graph {
 
     #[inline]
     pub fn operands(&self, node: usize) -> &[Real] {
-        let Node { start, end, .. } = self.nodes[node];
-        &self.operands[start as usize..end as usize]
+        let start = self.nodes.get(node.wrapping_sub(1)).map_or(0, |before| before.end);
+        &self.operands[start as usize..self.nodes[node].end as usize]
     }
 
     /// The operands that are nodes.
@@ -220,14 +228,10 @@ impl Graph {
         uses
     }
 
-    /// For each node, whether it has a derivative by the real inputs.
-    pub fn activity(&self) -> Vec<bool> {
-        let mut is_active = vec![false; self.len()];
-        for node in 0..self.len() {
-            let op = self.op(node);
-            is_active[node] = op == Op::Input || (op.is_smooth() && self.sources(node).any(|source| is_active[source]));
-        }
-        is_active
+    /// Whether the node has a derivative by the real inputs.
+    #[inline]
+    pub fn is_smooth(&self, node: usize) -> bool {
+        self.is_smooth[node]
     }
 
     #[inline]
@@ -246,12 +250,11 @@ impl Graph {
 
     #[inline]
     fn has_room(&mut self) -> bool {
-        let size = self.nodes.len() + self.operands.len() + self.checks.len() + self.guards.len();
-        self.is_full |= size > limits::GRAPH_SIZE;
+        self.is_full |= self.size() > limits::GRAPH_SIZE;
         !self.is_full
     }
 
-    #[inline]
+    #[inline(always)]
     fn push_valued(&mut self, op: Op, operands: &[Real], value: f64) -> Real {
         let start = self.operands.len();
         self.operands.extend_from_slice(operands);
@@ -259,13 +262,15 @@ impl Graph {
     }
 
     /// Makes a node of the operands from `start` on.
-    #[inline]
+    #[inline(always)]
     fn close(&mut self, op: Op, start: usize, value: f64) -> Real {
         if !self.has_room() {
             self.operands.truncate(start);
             return Real::NAN;
         }
-        self.nodes.push(Node { op, start: start as u32, end: self.operands.len() as u32 });
+        let moves = |operand: &Real| operand.node().is_some_and(|source| self.is_smooth[source]);
+        self.is_smooth.push(op == Op::Input || (op.is_smooth() && self.operands[start..].iter().any(moves)));
+        self.nodes.push(Node { op, end: self.operands.len() as u32 });
         self.values.push(value);
         Real::of_node(self.nodes.len() - 1)
     }

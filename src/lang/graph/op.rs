@@ -133,6 +133,7 @@ impl Binary {
         }
     }
 
+    #[inline]
     pub fn is_truth(self) -> bool {
         self >= Self::Less
     }
@@ -144,6 +145,7 @@ impl Binary {
 
 impl Op {
     /// Whether a derivative can pass through it.
+    #[inline]
     pub fn is_smooth(self) -> bool {
         match self {
             Self::Integer | Self::Slope(..) | Self::Unary(Unary::Floor | Unary::Trunc) => false,

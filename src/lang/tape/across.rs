@@ -12,7 +12,6 @@ const NODES: usize = 12_000;
 pub struct Across {
     /// Only the nodes that the roots need.
     graph: Graph,
-    is_smooth: Vec<bool>,
     /// The broken guards, the broken checks and the density.
     roots: [Real; 3],
 }
@@ -25,7 +24,7 @@ impl Across {
             return None;
         }
         let (graph, roots) = simplified.compacted(|graph, _, op, operands| graph.append(op, operands));
-        Some(Self { is_smooth: graph.activity(), graph, roots })
+        Some(Self { graph, roots })
     }
 
     pub fn graph(&self) -> &Graph {
@@ -52,7 +51,7 @@ impl Across {
         match (op, self.graph.operands(node)) {
             (Op::Linear, [constant, pairs @ ..]) => products(isa, isa.splat(constant.number()), pairs, blocks),
             (Op::Dot, pairs) => products(isa, isa.splat(0.0), pairs, blocks),
-            (_, operands) if !self.is_smooth[node] && !lanewise::is_exact(op) => {
+            (_, operands) if !self.graph.is_smooth(node) && !lanewise::is_exact(op) => {
                 isa.load(&self.lane_by_lane(op, operands, blocks))
             }
             (Op::Unary(unary), [x]) => lanewise::unary(unary, read(isa, *x, blocks), false)[0],

@@ -15,6 +15,7 @@ pub struct Affine {
 }
 
 impl From<Real> for Affine {
+    #[inline]
     fn from(real: Real) -> Self {
         match real.known() {
             Some(shift) => Self { scale: 0.0, base: Real::ZERO, shift },
@@ -72,7 +73,7 @@ impl Algebra {
         Self {
             nodes: Interner::new(traced.blank_copy()),
             safe_roots: FxHashSet::default(),
-            allowance: 4 * (0..traced.len()).map(|node| traced.operands(node).len()).sum::<usize>(),
+            allowance: 4 * traced.size(),
             marks: Vec::new(),
             spare_terms: Vec::new(),
             operands: Vec::new(),

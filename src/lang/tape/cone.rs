@@ -3,7 +3,8 @@
 //! While the reals stand still, the density is a weighted sum of some of those nodes, its terms. The sums above the
 //! terms are never evaluated again: a change of the density is the weighted sum of the changes of the terms.
 
-use super::simplify::{Goal, Simplified, whole_nodes};
+use super::simplify::{Goal, Simplified};
+use super::treatment::whole_nodes;
 use crate::fault::Result;
 use crate::interrupt::Interrupt;
 use crate::lang::graph::{Binary, Graph, Op, Real};
@@ -70,12 +71,12 @@ impl Cone {
 /// The nodes that the roots need, and those roots.
 fn with_sums_as_trees(simplified: &Simplified) -> (Graph, [Real; 3]) {
     let (graph, roots) = simplified.compacted(|graph, _, op, operands| graph.append(op, operands));
-    let (roles, is_smooth, is_whole) = (roles(&graph), graph.activity(), whole_nodes(&graph));
+    let (roles, is_whole) = (roles(&graph), whole_nodes(&graph, graph.len()));
     let results = vec![roots[2]];
     let compact = Simplified { graph, broken_guards: roots[0], broken_checks: roots[1], results };
     // Other sums of discrete parameters must round as they do in the program, since they may be compared.
     compact.compacted(|graph, node, op, operands| match op {
-        Op::Linear | Op::Dot if roles[node] == Role::Evaluated && (is_smooth[node] || is_whole[node]) => {
+        Op::Linear | Op::Dot if roles[node] == Role::Evaluated && (compact.graph.is_smooth(node) || is_whole[node]) => {
             tree(graph, op, operands)
         }
         _ => graph.append(op, operands),

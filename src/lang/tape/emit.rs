@@ -15,8 +15,6 @@ pub struct Emitter<'a> {
     pub(super) graph: &'a Graph,
     pub(super) code: Code,
     pub(super) data: Vec<f64>,
-    /// Whether each node has a derivative by the real inputs.
-    pub(super) is_smooth: Vec<bool>,
     differentiates: bool,
     slots: Vec<Slot>,
     /// Zero and one.
@@ -41,9 +39,8 @@ impl<'a> Emitter<'a> {
             primitives: graph.primitives().to_vec(),
             ..Code::default()
         };
-        let is_smooth = graph.activity();
         let (slots, scaled) = (vec![UNSET; graph.len()], FxHashMap::default());
-        Self { graph, code, data: Vec::new(), is_smooth, differentiates, slots, units, scaled, products: Vec::new() }
+        Self { graph, code, data: Vec::new(), differentiates, slots, units, scaled, products: Vec::new() }
     }
 
     pub fn emit(&mut self, layout: &Layout) {
@@ -74,7 +71,7 @@ impl<'a> Emitter<'a> {
     }
 
     pub(super) fn is_active(&self, real: Real) -> bool {
-        self.differentiates && real.node().is_some_and(|node| self.is_smooth[node])
+        self.differentiates && real.node().is_some_and(|node| self.graph.is_smooth(node))
     }
 
     pub(super) fn constant(&mut self, number: f64) -> Slot {

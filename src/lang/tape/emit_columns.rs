@@ -109,7 +109,7 @@ impl Emitter<'_> {
     fn map(&mut self, op: Op, nodes: &[u32], operands: &[Operand]) -> Slot {
         let width = nodes.len().next_multiple_of(LANES);
         let out = Span { start: self.allocate_blocks(width * (1 + operands.len())), length: nodes.len() as u32 };
-        let is_exact = nodes.iter().any(|node| !self.is_smooth[*node as usize]);
+        let is_exact = nodes.iter().any(|node| !self.graph.is_smooth(*node as usize));
         let sources = operands.iter().map(|operand| operand.source).collect();
         self.code.forward.push(Forward::Map { op, is_exact, out, operands: sources });
         let first = usize::from(matches!(op, Op::Select | Op::Pick));

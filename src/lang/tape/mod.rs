@@ -24,6 +24,7 @@ mod steps;
 mod sums;
 #[cfg(test)]
 mod tests;
+mod treatment;
 
 pub use cone::Cone;
 pub use incremental::Incremental;

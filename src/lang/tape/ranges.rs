@@ -17,34 +17,55 @@ const FINITE: Range = Range { low: f64::NEG_INFINITY, high: f64::INFINITY };
 /// The bound of what is positive, however small.
 const TINY: f64 = f64::MIN_POSITIVE;
 
-pub struct Ranges(Vec<Range>);
+/// Only the ranges that are asked for are worked out, with those that they rest on.
+pub struct Ranges<'a> {
+    graph: &'a Graph,
+    /// One more than the index of each node's range, or zero if it has none yet.
+    places: Vec<u32>,
+    ranges: Vec<Range>,
+    pending: Vec<usize>,
+}
 
-impl Ranges {
-    pub fn new(graph: &Graph) -> Self {
-        let mut ranges = Self(Vec::with_capacity(graph.len()));
-        for node in 0..graph.len() {
-            let range = ranges.of_node(graph, node);
-            ranges.0.push(if range.is_known() { range } else { UNKNOWN });
+impl<'a> Ranges<'a> {
+    pub fn new(graph: &'a Graph) -> Self {
+        Self { graph, places: vec![0; graph.len()], ranges: Vec::new(), pending: Vec::new() }
+    }
+
+    pub fn find(&mut self, real: Real) -> Range {
+        self.pending.extend(real.node());
+        while let Some(&node) = self.pending.last() {
+            let waiting = self.pending.len();
+            if self.places[node] == 0 {
+                self.pending.extend(self.graph.sources(node).filter(|source| self.places[*source] == 0));
+                if self.pending.len() > waiting {
+                    continue;
+                }
+                let range = self.of_node(self.graph, node);
+                self.ranges.push(if range.is_known() { range } else { UNKNOWN });
+                self.places[node] = self.ranges.len() as u32;
+            }
+            self.pending.pop();
         }
-        ranges
+        self.of(real)
     }
 
     #[inline]
-    pub fn of(&self, real: Real) -> Range {
+    fn of(&self, real: Real) -> Range {
         match real.node() {
-            Some(node) => self.0[node],
+            Some(node) => self.ranges[self.places[node] as usize - 1],
             None if real.number().is_finite() => Range::between(real.number(), real.number()),
             None => UNKNOWN,
         }
     }
 
     /// The conditions of the graph's checks that are not proved, with conjunctions taken apart.
-    pub fn open_checks(&self, graph: &Graph) -> Vec<Real> {
+    pub fn open_checks(&mut self) -> Vec<Real> {
+        let graph = self.graph;
         let mut pending: Vec<Real> = graph.checks().iter().rev().map(|check| check.holds).collect();
         let (mut open, mut is_seen) = (Vec::new(), vec![false; graph.len()]);
         while let Some(holds) = pending.pop() {
             match holds.node() {
-                _ if self.of(holds).is_true() => {}
+                _ if self.find(holds).is_true() => {}
                 Some(node) if std::mem::replace(&mut is_seen[node], true) => {}
                 Some(node) if graph.op(node) == Op::Binary(Binary::And) => pending.extend(graph.operands(node)),
                 _ => open.push(holds),
@@ -53,9 +74,11 @@ impl Ranges {
         open
     }
 
-    pub fn open_guards(&self, graph: &Graph) -> Vec<Guard> {
-        let is_open = |guard: &Guard| self.of(guard.real).low != guard.value || self.of(guard.real).high != guard.value;
-        graph.guards().iter().copied().filter(is_open).collect()
+    pub fn open_guards(&mut self) -> Vec<Guard> {
+        let guards = self.graph.guards().iter().copied();
+        guards
+            .filter(|guard| self.find(guard.real).low != guard.value || self.of(guard.real).high != guard.value)
+            .collect()
     }
 
     fn of_node(&self, graph: &Graph, node: usize) -> Range {

@@ -1,10 +1,8 @@
 //! Rewrites a traced graph as a smaller one with the same values.
-//!
-//! Nodes that are not smooth in the real inputs must keep their bits, since they may be compared or rounded.
-//! They are copied as they are, but for sums of whole numbers, which are exact in any order.
 
 use super::algebra::{Affine, Algebra, Sum};
 use super::ranges::Ranges;
+use super::treatment::{Treatment, for_each_term, treatments};
 use crate::fault::Result;
 use crate::interrupt::Interrupt;
 use crate::lang::graph::{Binary, Graph, Op, Real, Unary};
@@ -29,19 +27,20 @@ pub struct Simplified {
 impl Simplified {
     pub fn new(traced: &Graph, goal: &Goal, interrupt: &Interrupt) -> Result<Self> {
         traced.check_size()?;
-        let ranges = Ranges::new(traced);
-        let (results, checks) = match goal {
-            Goal::Density(target) => (std::slice::from_ref(target), ranges.open_checks(traced)),
-            Goal::Outputs(outputs) => (*outputs, Vec::new()),
+        let mut ranges = Ranges::new(traced);
+        let (target, outputs, checks) = match goal {
+            Goal::Density(target) => (*target, &[][..], ranges.open_checks()),
+            Goal::Outputs(outputs) => (Real::ZERO, *outputs, Vec::new()),
         };
-        let guards = ranges.open_guards(traced);
-        let guarded = guards.iter().map(|guard| guard.real);
-        let uses = traced.uses(results.iter().chain(&checks).copied().chain(guarded));
-        let target = if let Goal::Density(target) = goal { target.node() } else { None };
-        let mut rewriter = Rewriter::new(traced, ranges, &uses, target);
-        for node in (0..traced.len()).filter(|node| uses[*node] > 0) {
-            interrupt.check()?;
-            rewriter.rewrite(node);
+        let guards = ranges.open_guards();
+        let others = outputs.iter().chain(&checks).copied().chain(guards.iter().map(|guard| guard.real));
+        let treatments = treatments(traced, target, others);
+        let mut rewriter = Rewriter::new(traced, ranges, &treatments);
+        for (node, treatment) in treatments.iter().enumerate() {
+            if !matches!(treatment, Treatment::Dropped | Treatment::Absorbed) {
+                interrupt.check()?;
+                rewriter.rewrite(node);
+            }
         }
         let results = match goal {
             Goal::Density(target) => vec![rewriter.total(*target)],
@@ -74,52 +73,36 @@ impl Simplified {
     }
 }
 
-#[derive(Clone, Copy, PartialEq)]
-enum Treatment {
-    Copied,
-    Rewritten,
-    /// A sum of whole numbers.
-    Flattened,
-    /// A sum whose only user is a sum, which takes its terms.
-    Absorbed,
-}
-
 struct Rewriter<'a> {
     traced: &'a Graph,
-    ranges: Ranges,
-    treatments: Vec<Treatment>,
+    ranges: Ranges<'a>,
+    treatments: &'a [Treatment],
+    /// The index of each node's image.
+    places: Vec<u32>,
     images: Vec<Affine>,
     algebra: Algebra,
-    pending: Vec<(f64, Real)>,
+    pending: Vec<(f64, usize)>,
     operands: Vec<Real>,
 }
 
 impl<'a> Rewriter<'a> {
-    fn new(traced: &'a Graph, ranges: Ranges, uses: &[u8], target: Option<usize>) -> Self {
-        let (is_smooth, is_whole) = (traced.activity(), whole_nodes(traced));
-        let treat = |node: usize| match (is_smooth[node], is_whole[node] && is_linear(traced, node)) {
-            (true, _) => Treatment::Rewritten,
-            (false, true) => Treatment::Flattened,
-            (false, false) => Treatment::Copied,
-        };
-        let mut treatments: Vec<Treatment> = (0..traced.len()).map(treat).collect();
-        let absorb = |node: usize, treatments: &mut [Treatment]| {
-            if uses[node] == 1 && is_linear(traced, node) {
-                treatments[node] = Treatment::Absorbed;
-            }
-        };
-        target.into_iter().for_each(|target| absorb(target, &mut treatments));
-        for node in (0..traced.len()).rev() {
-            if uses[node] > 0 && treatments[node] != Treatment::Copied && is_linear(traced, node) {
-                traced.sources(node).for_each(|source| absorb(source, &mut treatments));
-            }
+    fn new(traced: &'a Graph, ranges: Ranges<'a>, treatments: &'a [Treatment]) -> Self {
+        let (places, algebra) = (vec![0; treatments.len()], Algebra::new(traced));
+        Self {
+            traced,
+            ranges,
+            treatments,
+            places,
+            images: Vec::new(),
+            algebra,
+            pending: Vec::new(),
+            operands: Vec::new(),
         }
-        let (images, algebra) = (vec![Affine::from(Real::NAN); traced.len()], Algebra::new(traced));
-        Self { traced, ranges, treatments, images, algebra, pending: Vec::new(), operands: Vec::new() }
     }
 
+    #[inline]
     fn image(&self, real: Real) -> Affine {
-        real.node().map_or(Affine::from(real), |node| self.images[node])
+        real.node().map_or_else(|| Affine::from(real), |node| self.images[self.places[node] as usize])
     }
 
     fn real(&mut self, real: Real) -> Real {
@@ -128,22 +111,23 @@ impl<'a> Rewriter<'a> {
 
     fn rewrite(&mut self, node: usize) {
         let operands = self.traced.operands(node);
-        self.images[node] = match (self.treatments[node], self.traced.op(node)) {
-            (Treatment::Absorbed, _) => return,
+        let image = match (self.treatments[node], self.traced.op(node)) {
             (Treatment::Copied, _) => self.copy(node),
-            (treatment, _) if is_linear(self.traced, node) => {
-                push_terms(self.traced, node, 1.0, &mut self.pending);
-                let sum = self.flatten();
-                if treatment == Treatment::Flattened { self.algebra.exact_sum(sum) } else { self.algebra.sum(sum) }
+            (Treatment::Sum, _) => {
+                let mut sum = self.algebra.empty_sum();
+                self.flatten(node, &mut sum);
+                if self.traced.is_smooth(node) { self.algebra.sum(sum) } else { self.algebra.exact_sum(sum) }
             }
             (_, Op::Unary(Unary::Sqrt)) => {
-                self.algebra.sqrt(self.image(operands[0]), self.ranges.of(operands[0]).low >= 0.0)
+                self.algebra.sqrt(self.image(operands[0]), self.ranges.find(operands[0]).low >= 0.0)
             }
             (_, Op::Unary(unary)) => self.algebra.unary(unary, self.image(operands[0])),
             (_, Op::Binary(binary)) => self.algebra.binary(binary, self.image(operands[0]), self.image(operands[1])),
             (_, Op::Dot) if operands.chunks_exact(2).all(|pair| pair[0] == pair[1]) => self.sum_of_squares(operands),
             _ => self.copy(node),
         };
+        self.places[node] = self.images.len() as u32;
+        self.images.push(image);
     }
 
     fn copy(&mut self, node: usize) -> Affine {
@@ -163,23 +147,24 @@ impl<'a> Rewriter<'a> {
         self.algebra.sum(sum)
     }
 
-    /// The sum of the pending terms.
-    fn flatten(&mut self) -> Sum {
-        let mut sum = self.algebra.empty_sum();
-        while let Some((weight, term)) = self.pending.pop() {
-            match term.node() {
-                Some(node) if self.treatments[node] == Treatment::Absorbed => {
-                    push_terms(self.traced, node, weight, &mut self.pending);
-                }
-                _ => sum.add(weight, self.image(term)),
-            }
+    /// Adds the terms of a sum, and of the sums that it absorbs.
+    fn flatten(&mut self, node: usize, sum: &mut Sum) {
+        let mut next = Some((1.0, node));
+        while let Some((outer, node)) = next {
+            for_each_term(self.traced, node, |weight, term| match term.node() {
+                Some(node) if self.treatments[node] == Treatment::Absorbed => self.pending.push((outer * weight, node)),
+                _ => sum.add(outer * weight, self.image(term)),
+            });
+            next = self.pending.pop();
         }
-        sum
     }
 
     fn total(&mut self, target: Real) -> Real {
-        self.pending.push((1.0, target));
-        let sum = self.flatten();
+        let mut sum = Sum::default();
+        match target.node() {
+            Some(node) if self.treatments[node] == Treatment::Absorbed => self.flatten(node, &mut sum),
+            _ => sum.add(1.0, self.image(target)),
+        }
         let total = self.algebra.total(sum);
         self.algebra.real(total)
     }
@@ -199,49 +184,6 @@ impl<'a> Rewriter<'a> {
             holds
         } else {
             self.algebra.node(Op::Binary(Binary::NotEqual), &[holds, Real::ZERO])
-        }
-    }
-}
-
-/// For each node, whether its value is always a whole number.
-pub fn whole_nodes(graph: &Graph) -> Vec<bool> {
-    let mut is_whole = vec![false; graph.len()];
-    for node in 0..graph.len() {
-        let is_whole_real =
-            |real: &Real| real.node().map_or_else(|| real.number().fract() == 0.0, |source| is_whole[source]);
-        is_whole[node] = match graph.op(node) {
-            Op::Slope(..) | Op::Binary(Binary::Div | Binary::Pow) => false,
-            op if !op.is_smooth() => true,
-            Op::Unary(Unary::Square | Unary::Abs) | Op::Binary(_) | Op::Linear | Op::Dot | Op::Select | Op::Pick => {
-                graph.sources(node).all(|source| is_whole[source]) && graph.operands(node).iter().all(is_whole_real)
-            }
-            _ => false,
-        };
-    }
-    is_whole
-}
-
-/// Infinite weights don't distribute over sums.
-fn is_linear(graph: &Graph, node: usize) -> bool {
-    match (graph.op(node), graph.operands(node)) {
-        (Op::Binary(Binary::Add | Binary::Sub), _) => true,
-        (Op::Binary(Binary::Mul), [a, b]) => a.number().is_finite() || b.number().is_finite(),
-        (Op::Binary(Binary::Div), [_, b]) => b.number().recip().is_normal(),
-        (Op::Linear, _) => graph.terms(node).all(|(weight, _)| weight.is_finite()),
-        _ => false,
-    }
-}
-
-fn push_terms(graph: &Graph, node: usize, weight: f64, terms: &mut Vec<(f64, Real)>) {
-    match (graph.op(node), graph.operands(node)) {
-        (Op::Binary(Binary::Add), &[a, b]) => terms.extend([(weight, a), (weight, b)]),
-        (Op::Binary(Binary::Sub), &[a, b]) => terms.extend([(weight, a), (-weight, b)]),
-        (Op::Binary(Binary::Mul), &[a, b]) if a.is_known() => terms.push((weight * a.number(), b)),
-        (Op::Binary(Binary::Mul), &[a, b]) => terms.push((weight * b.number(), a)),
-        (Op::Binary(Binary::Div), &[a, b]) => terms.push((weight / b.number(), a)),
-        (_, operands) => {
-            terms.push((weight, operands[0]));
-            terms.extend(graph.terms(node).map(|(inner, term)| (weight * inner, term)));
         }
     }
 }

@@ -3,10 +3,12 @@
 use std::collections::{BTreeMap, BinaryHeap};
 
 use super::algebra::{Affine, Algebra, Sum};
-use crate::lang::graph::{Binary, Op, Real};
+use crate::lang::graph::{Binary, Op, Real, Unary};
 
 /// Shorter sums are not searched for shared factors or squares.
 const LONG: usize = 8;
+/// Sums up to this long are merged by sorting.
+const SHORT: usize = 64;
 /// A factor moves outside if so many terms have it.
 const SHARED: u32 = 3;
 /// How many factors may move outside one term.
@@ -30,7 +32,8 @@ impl Algebra {
     }
 
     fn shorten(&mut self, mut sum: Sum, factors: usize, opens: bool) -> Affine {
-        if sum.terms.len() >= LONG {
+        let is_product = |op: Op| matches!(op, Op::Unary(Unary::Square) | Op::Binary(Binary::Mul | Binary::Div));
+        if sum.terms.len() >= LONG && sum.terms.iter().any(|(_, node)| is_product(self.graph().op(*node))) {
             if factors > 0 {
                 self.move_factors_out(&mut sum, factors - 1, opens);
             }
@@ -42,6 +45,14 @@ impl Algebra {
 
     /// Leaves each node once, in order, and none with a weight of zero.
     pub fn merge(&mut self, sum: &mut Sum) {
+        if sum.terms.len() <= SHORT {
+            sum.terms.sort_unstable_by_key(|(_, node)| *node);
+            sum.terms.dedup_by(|later, earlier| {
+                earlier.0 += if later.1 == earlier.1 { later.0 } else { 0.0 };
+                later.1 == earlier.1
+            });
+            return sum.terms.retain(|(weight, _)| *weight != 0.0);
+        }
         self.marks.resize(self.graph().len(), 0);
         let mut kept = 0;
         for at in 0..sum.terms.len() {
