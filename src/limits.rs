@@ -65,6 +65,11 @@ pub const PROGRAM_STEPS: usize = 2_000_000_000;
 /// Numbers that one run of a program holds at once.
 pub const PROGRAM_ELEMENTS: usize = 50_000_000;
 
+// Built-in functions
+
+/// Rows of a matrix whose eigenvalues are taken: that can't be interrupted.
+pub const EIGEN_SIZE: usize = 2_000;
+
 // Tapes
 
 /// Operations that depend on parameters, and their operands, in one evaluation of a model.

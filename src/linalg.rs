@@ -24,13 +24,32 @@ pub struct Block {
 
 /// `sum += scale * left * right`, without allocating.
 pub fn add_product(sum: (&mut [f64], Block), scale: f64, left: (&[f64], Block), right: (&[f64], Block)) {
-    fn view((values, block): (&[f64], Block)) -> MatRef<'_, f64> {
-        MatRef::from_column_major_slice_with_stride(values, block.columns, block.rows, block.stride).transpose()
+    add_transposed_product(sum, scale, left, right, [false; 2]);
+}
+
+/// Like [`add_product`], but first transposes those of `left` and `right` that `transposes` marks.
+pub fn add_transposed_product(
+    sum: (&mut [f64], Block),
+    scale: f64,
+    left: (&[f64], Block),
+    right: (&[f64], Block),
+    transposes: [bool; 2],
+) {
+    fn view((values, block): (&[f64], Block), transposes: bool) -> MatRef<'_, f64> {
+        let transposed = MatRef::from_column_major_slice_with_stride(values, block.columns, block.rows, block.stride);
+        if transposes { transposed } else { transposed.transpose() }
     }
     let (values, block) = sum;
     let sum = MatMut::from_column_major_slice_with_stride_mut(values, block.columns, block.rows, block.stride)
         .transpose_mut();
-    faer::linalg::matmul::matmul(sum, Accum::Add, view(left), view(right), scale, Par::Seq);
+    faer::linalg::matmul::matmul(
+        sum,
+        Accum::Add,
+        view(left, transposes[0]),
+        view(right, transposes[1]),
+        scale,
+        Par::Seq,
+    );
 }
 
 /// Inlined for the short vectors of a sampler's inner loop, where choosing a SIMD width costs more than it saves.

@@ -2,7 +2,9 @@
 
 pub mod context;
 pub mod graph;
+pub mod library;
 mod source;
+pub mod special;
 mod syntax;
 pub mod tape;
 pub mod types;

@@ -1,0 +1,123 @@
+//! What an argument must be. A known number that is outside is an error; a parameter there has density zero.
+
+use super::call::Frame;
+use crate::lang::context::Outcome;
+use crate::lang::graph::Real;
+use crate::phrase::figure;
+
+/// How far a sum may be from 1, or an entry from its mirror image. It is Stan's figure.
+pub const TOLERANCE: f64 = 1e-8;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Domain {
+    Number,
+    Finite,
+    Positive,
+    NonNegative,
+    Probability,
+    /// Strictly between 0 and 1.
+    Fraction,
+    Whole,
+    Count,
+    Natural,
+    Bit,
+}
+
+impl Domain {
+    pub fn is_whole(self) -> bool {
+        matches!(self, Self::Whole | Self::Count | Self::Natural | Self::Bit)
+    }
+
+    #[inline]
+    pub fn bounds(self) -> [f64; 2] {
+        match self {
+            Self::Number | Self::Finite | Self::Whole => [f64::NEG_INFINITY, f64::INFINITY],
+            Self::Positive | Self::NonNegative | Self::Count => [0.0, f64::INFINITY],
+            Self::Probability | Self::Fraction | Self::Bit => [0.0, 1.0],
+            Self::Natural => [1.0, f64::INFINITY],
+        }
+    }
+
+    #[inline]
+    fn is_open(self) -> bool {
+        matches!(self, Self::Finite | Self::Positive | Self::Fraction)
+    }
+
+    #[inline]
+    pub fn contains(self, x: f64) -> bool {
+        let [lowest, highest] = self.bounds();
+        if self.is_open() { lowest < x && x < highest } else { lowest <= x && x <= highest }
+    }
+
+    fn wording(self) -> &'static str {
+        match self {
+            Self::Number | Self::Whole => "a number",
+            Self::Finite => "finite",
+            Self::Positive => "positive and finite",
+            Self::NonNegative | Self::Count => "at least 0",
+            Self::Probability => "between 0 and 1",
+            Self::Fraction => "strictly between 0 and 1",
+            Self::Natural => "at least 1",
+            Self::Bit => "0 or 1",
+        }
+    }
+}
+
+impl<'c> Frame<'c> {
+    /// Checks every element of an argument. A parameter that is infinite or NaN spoils the density with no check.
+    #[inline]
+    pub fn check(&'c self, argument: usize, domain: Domain) -> Outcome<()> {
+        for (at, &element) in self.elements(argument).iter().enumerate() {
+            if !domain.contains(element.number()) {
+                self.check_element(argument, at, domain)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn check_element(&'c self, argument: usize, at: usize, domain: Domain) -> Outcome<()> {
+        let element = self.elements(argument)[at];
+        let why = || format!("{}, but must be {}", self.element_is(argument, at), domain.wording());
+        if element.is_known() {
+            return self.require(false, why);
+        }
+        let [lowest, highest] = domain.bounds().map(Real::from);
+        for (low, high, bound) in [(lowest, element, lowest), (element, highest, highest)] {
+            if bound.number().is_finite() {
+                let low = self.term(low);
+                self.require(if domain.is_open() { low.below(high) } else { low.at_most(high) }, why)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// "`sigma` is -1", or "element 3 of `sigma` is -1".
+    pub fn element_is(&self, argument: usize, at: usize) -> String {
+        let value = figure(self.elements(argument).get(at).map_or(f64::NAN, |element| element.number()));
+        match self.shape(argument) {
+            [] => format!("{} is {value}", self.name(argument)),
+            _ => format!("element {} of {} is {value}", at + 1, self.name(argument)),
+        }
+    }
+
+    /// Checks that an argument is a simplex along its last dimension.
+    pub fn check_simplex(&'c self, argument: usize) -> Outcome<()> {
+        self.check(argument, Domain::NonNegative)?;
+        let size = self.nonempty(argument)?;
+        self.elements(argument).chunks(size).try_for_each(|simplex| {
+            let total = self.sum(simplex);
+            let why = || format!("{} sums to {}, but must sum to 1", self.name(argument), total.real.number());
+            self.require((total - 1.0).abs().at_most(TOLERANCE), why)
+        })
+    }
+
+    /// The extent of an argument's last dimension, which must not be zero.
+    pub fn nonempty(&self, argument: usize) -> Outcome<usize> {
+        match self.shape(argument).last() {
+            Some(0) => {
+                Err(self.error(format_args!("{} is empty, but needs at least one element", self.name(argument))))
+            }
+            extent => Ok(extent.copied().unwrap_or(1)),
+        }
+    }
+}

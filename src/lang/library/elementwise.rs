@@ -1,0 +1,185 @@
+//! Constants, and scalar functions that apply to each element of a container.
+
+use std::array;
+use std::f64::consts;
+
+use super::call::Call;
+use super::primitives::*;
+use super::registry::Registry;
+use super::term::Term;
+use crate::lang::context::Outcome;
+use crate::lang::graph::Primitive;
+use crate::lang::value::Value;
+use crate::phrase::figure;
+
+pub type Formula<const N: usize> = for<'c> fn([Term<'c>; N]) -> Term<'c>;
+
+/// Applies `formula` to the arguments' elements in step, repeating scalars.
+#[inline]
+pub fn each<'c, const N: usize>(call: Call<'c>, formula: impl Fn([Term<'c>; N]) -> Term<'c>) -> Outcome<Value> {
+    let at = |position: usize| formula(array::from_fn(|argument| call.broadcast(argument, position))).real;
+    let shape = call.shared_shape(0..N)?;
+    if shape.is_empty() {
+        return Ok(at(0).into());
+    }
+    let size = shape.iter().product();
+    let mut elements = Vec::with_capacity(size);
+    for position in 0..size {
+        call.poll(position)?;
+        elements.push(at(position));
+    }
+    Ok(Value::shaped(shape, elements))
+}
+
+impl Registry {
+    pub fn elementwise<const N: usize>(&mut self, names: &str, signature: &str, formula: Formula<N>) {
+        self.add(names, signature, move |call| each(call, formula));
+    }
+
+    fn unary(&mut self, names: &str, formula: Formula<1>) {
+        self.elementwise(names, "T x -> T", formula);
+    }
+
+    fn binary(&mut self, names: &str, formula: Formula<2>) {
+        self.elementwise(names, "T x, T y -> T", formula);
+    }
+
+    fn primitive<const N: usize>(&mut self, signature: &str, primitive: &'static Primitive) {
+        self.add(primitive.name, signature, move |call| each::<N>(call, |x| x[0].apply(primitive, &x.map(Into::into))));
+    }
+}
+
+pub fn register(registry: &mut Registry) {
+    constants(registry);
+    primitives(registry);
+    steps(registry);
+    powers_and_logarithms(registry);
+    links(registry);
+    gamma_family(registry);
+}
+
+fn constants(registry: &mut Registry) {
+    for (name, value) in [
+        ("pi", consts::PI),
+        ("e", consts::E),
+        ("sqrt2", consts::SQRT_2),
+        ("log2", consts::LN_2),
+        ("log10", consts::LN_10),
+        ("not_a_number", f64::NAN),
+        ("positive_infinity", f64::INFINITY),
+        ("negative_infinity", f64::NEG_INFINITY),
+        ("machine_precision", f64::EPSILON),
+    ] {
+        registry.add(name, "-> real", move |_| Ok(Value::known(value)));
+    }
+}
+
+fn primitives(registry: &mut Registry) {
+    let trigonometric = [&SIN, &COS, &TAN, &ASIN, &ACOS, &ATAN, &SINH, &COSH, &TANH, &ASINH, &ACOSH, &ATANH];
+    let powers = [&ROUND, &CBRT, &EXP2, &LOG2, &LOG10, &EXPM1, &LOG1M_EXP, &LAMBERT_W0, &LAMBERT_WM1];
+    let special = [&ERF, &ERFC, &INV_ERFC, &PHI, &INV_PHI, &INV_LOG_PHI, &TGAMMA, &LGAMMA, &DIGAMMA, &TRIGAMMA];
+    for primitive in trigonometric.into_iter().chain(powers).chain(special) {
+        registry.primitive::<1>("T x -> T", primitive);
+    }
+    for primitive in [&HYPOT, &FMOD, &LOG_DIFF_EXP, &LBETA, &LCHOOSE] {
+        registry.primitive::<2>("T x, T y -> T", primitive);
+    }
+    for primitive in [&BESSEL_J, &BESSEL_Y, &BESSEL_I, &BESSEL_K] {
+        registry.primitive::<2>("I order, T x -> T", primitive);
+    }
+    registry.primitive::<2>("T y, T x -> T", &ATAN2);
+    registry.primitive::<2>("T h, T a -> T", &OWENS_T);
+    registry.primitive::<2>("I n, I k -> I", &CHOOSE);
+    registry.primitive::<2>("T x, I n -> T", &RISING_FACTORIAL);
+    registry.primitive::<3>("real alpha, real beta, real p -> real", &INV_INC_BETA);
+    registry.elementwise("log_modified_bessel_first_kind", "T order, T x -> T", |[order, x]| {
+        x.apply(&LOG_BESSEL_I, &[order.real, x.real])
+    });
+}
+
+fn steps(registry: &mut Registry) {
+    registry.elementwise("abs", "I x -> I", |[x]| x.abs());
+    registry.unary("abs fabs", |[x]| x.abs());
+    registry.unary("floor", |[x]| x.floor());
+    registry.unary("ceil", |[x]| 0.0 - (-x).floor());
+    registry.unary("trunc", |[x]| x.trunc());
+    registry.binary("fmin", |[x, y]| x.min(y));
+    registry.binary("fmax", |[x, y]| x.max(y));
+    registry.binary("fdim", |[x, y]| x.at_most(y).select(0.0, x - y));
+    registry.elementwise("step", "real x -> real", |[x]| x.below(0.0).equals(0.0));
+    registry.elementwise("int_step", "real x -> int", |[x]| x.above(0.0));
+    registry.elementwise("is_nan", "real x -> int", |[x]| x.differs(x));
+    registry.elementwise("is_inf", "real x -> int", |[x]| x.abs().equals(f64::INFINITY));
+    registry
+        .elementwise("if_else", "int condition, real x, real y -> real", |[condition, x, y]| condition.select(x, y));
+    registry.add("to_int", "real x -> int", to_int);
+    registry.add("to_int", "real[] x -> int[]", to_int);
+    registry.add("to_int", "real[][] x -> int[][]", to_int);
+    registry.add("to_int", "real[][][] x -> int[][][]", to_int);
+}
+
+fn to_int(call: Call) -> Outcome<Value> {
+    for &x in call.elements(0) {
+        let fits = call.term(x).abs().below(f64::from(i32::MAX) + 1.0);
+        call.require(fits, || format!("{} is too large for an int", figure(x.number())))?;
+    }
+    each(call, |[x]| x.trunc())
+}
+
+fn powers_and_logarithms(registry: &mut Registry) {
+    registry.unary("sqrt", |[x]| x.sqrt());
+    registry.unary("square", |[x]| x.square());
+    registry.unary("inv", |[x]| 1.0 / x);
+    registry.unary("inv_sqrt", |[x]| 1.0 / x.sqrt());
+    registry.unary("inv_square", |[x]| 1.0 / x.square());
+    registry.binary("pow", |[x, y]| x.pow(y));
+    registry.elementwise("ldexp", "T x, I n -> T", |[x, n]| x * n.apply(&EXP2, &[n.real]));
+    registry.elementwise("fma", "T x, T y, T z -> T", |[x, y, z]| x * y + z);
+    registry.unary("exp", |[x]| x.exp());
+    registry.unary("log", |[x]| x.log());
+    registry.unary("log1p", |[x]| x.log1p());
+    registry.unary("log1m", |[x]| x.log1m());
+    registry.unary("log1p_exp", |[x]| x.log1p_exp());
+    registry.binary("log_sum_exp", |[x, y]| x.log_sum_exp(y));
+    registry.binary("lmultiply multiply_log", |[x, y]| {
+        let is_empty = x.equals(0.0).branch(|| y.equals(0.0), || x.with(0.0));
+        is_empty.select(0.0, x * y.log())
+    });
+    registry.elementwise("log_mix", "real theta, real x, real y -> real", |[theta, x, y]| {
+        (theta.log() + x).log_sum_exp(theta.log1m() + y)
+    });
+    registry.elementwise("hypergeometric_1F0", "real a, real z -> real", |[a, z]| (1.0 - z).pow(-a));
+}
+
+fn links(registry: &mut Registry) {
+    registry.unary("logit", |[x]| x.logit());
+    registry.unary("inv_logit", |[x]| x.inv_logit());
+    registry.unary("log_inv_logit", |[x]| x.log_inv_logit());
+    registry.unary("log1m_inv_logit", |[x]| -x.log1p_exp());
+    registry.binary("log_inv_logit_diff", |[x, y]| x.log_inv_logit() - y.log1p_exp() + (y - x).log1m_exp());
+    registry.unary("inv_cloglog", |[x]| -(-x.exp()).expm1());
+    registry.unary("Phi_approx", |[x]| (x * (0.07056 * x.square() + 1.5976)).inv_logit());
+    registry.unary("std_normal_qf", |[x]| x.apply(&INV_PHI, &[x.real]));
+    registry.elementwise("binary_log_loss", "I y, T p -> T", |[y, p]| -y.branch(|| p.log(), || p.log1m()));
+}
+
+fn gamma_family(registry: &mut Registry) {
+    registry.binary("beta", |[x, y]| x.lbeta(y).exp());
+    registry.binary("binomial_coefficient_log", |[n, k]| n.lchoose(k));
+    registry.elementwise("gamma_p", "T a, T z -> T", |[a, z]| a.apply(&LOG_GAMMA_P, &[a.real, z.real]).exp());
+    registry.elementwise("gamma_q", "T a, T z -> T", |[a, z]| a.apply(&LOG_GAMMA_Q, &[a.real, z.real]).exp());
+    registry.elementwise("inc_beta", "real alpha, real beta, real x -> real", |[alpha, beta, x]| {
+        x.apply(&LOG_INC_BETA, &[alpha.real, beta.real, x.logit().real]).exp()
+    });
+    registry.elementwise("falling_factorial", "T x, I n -> T", |[x, n]| {
+        x.apply(&RISING_FACTORIAL, &[(x - n + 1.0).real, n.real])
+    });
+    registry.elementwise("log_rising_factorial", "T x, T n -> T", |[x, n]| (x + n).lgamma() - x.lgamma());
+    registry
+        .elementwise("log_falling_factorial", "T x, T n -> T", |[x, n]| (x + 1.0).lgamma() - (x - n + 1.0).lgamma());
+    registry.add("lmgamma", "int k, T x -> T", |call| {
+        let dimension = call.size(0)?;
+        call.reserve(&[dimension, call.elements(1).len()])?;
+        each(call, |[_, x]| x.lmgamma(dimension))
+    });
+}

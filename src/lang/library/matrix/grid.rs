@@ -1,0 +1,178 @@
+//! A matrix argument or result.
+
+use std::borrow::Cow;
+
+use crate::lang::context::Outcome;
+use crate::lang::graph::Real;
+use crate::lang::library::call::{Call, Frame};
+use crate::lang::library::domain::TOLERANCE;
+use crate::lang::library::term::Term;
+use crate::lang::value::Value;
+
+/// Stored row by row.
+#[derive(Clone)]
+pub struct Grid<'c> {
+    pub call: Call<'c>,
+    pub rows: usize,
+    pub columns: usize,
+    pub elements: Cow<'c, [Real]>,
+}
+
+impl<'c> Frame<'c> {
+    /// A matrix argument, or a list as a matrix of one row.
+    pub fn row(&'c self, argument: usize) -> Grid<'c> {
+        let elements = self.elements(argument);
+        let [rows, columns] = self.shape(argument).try_into().unwrap_or([1, elements.len()]);
+        Grid { call: self, rows, columns, elements: elements.into() }
+    }
+
+    /// A matrix argument, or a list as a matrix of one column.
+    pub fn grid(&'c self, argument: usize) -> Grid<'c> {
+        if self.shape(argument).len() == 2 { self.row(argument) } else { self.row(argument).transposed() }
+    }
+
+    pub fn square(&'c self, argument: usize) -> Outcome<Grid<'c>> {
+        let grid = self.grid(argument);
+        if grid.rows == grid.columns {
+            return Ok(grid);
+        }
+        Err(self.error(format_args!("{} is {} × {}, but must be square", self.name(argument), grid.rows, grid.columns)))
+    }
+
+    pub fn symmetric(&'c self, argument: usize) -> Outcome<Grid<'c>> {
+        let grid = self.square(argument)?;
+        for (i, j) in (0..grid.rows).flat_map(|i| (0..i).map(move |j| (i, j))) {
+            if grid.at(i, j).real != grid.at(j, i).real {
+                let why = || format!("{} is not symmetric at [{}, {}]", self.name(argument), j + 1, i + 1);
+                self.require((grid.at(i, j) - grid.at(j, i)).abs().at_most(TOLERANCE), why)?;
+            }
+        }
+        Ok(grid)
+    }
+
+    /// The Cholesky factor of an argument that must be symmetric and positive definite.
+    pub fn factored(&'c self, argument: usize) -> Outcome<Grid<'c>> {
+        self.symmetric(argument)?.cholesky(&|| self.name(argument))
+    }
+
+    /// An argument that must be square and lower triangular, with a positive diagonal.
+    pub fn factor(&'c self, argument: usize) -> Outcome<Grid<'c>> {
+        let grid = self.square(argument)?;
+        let why = || format!("{} must be lower triangular with a positive diagonal", self.name(argument));
+        for i in 0..grid.rows {
+            self.require(grid.at(i, i).above(0.0), why)?;
+            (i + 1..grid.rows).try_for_each(|j| self.require(grid.at(i, j).equals(0.0), why))?;
+        }
+        Ok(grid)
+    }
+}
+
+impl<'c> Grid<'c> {
+    pub fn new(call: Call<'c>, rows: usize, columns: usize, elements: Vec<Real>) -> Self {
+        Self { call, rows, columns, elements: elements.into() }
+    }
+
+    /// Checks the size first.
+    pub fn build<T: Into<Real>>(
+        call: Call<'c>,
+        rows: usize,
+        columns: usize,
+        element: impl FnMut(usize, usize) -> T,
+    ) -> Outcome<Self> {
+        call.reserve(&[rows, columns])?;
+        Ok(Self::filled(call, rows, columns, element))
+    }
+
+    fn filled<T: Into<Real>>(
+        call: Call<'c>,
+        rows: usize,
+        columns: usize,
+        mut element: impl FnMut(usize, usize) -> T,
+    ) -> Self {
+        let mut elements = Vec::with_capacity(rows * columns);
+        if columns > 0 {
+            (0..rows).for_each(|i| elements.extend((0..columns).map(|j| element(i, j).into())));
+        }
+        Self::new(call, rows, columns, elements)
+    }
+
+    /// A symmetric matrix from its lower triangle. Mirrored entries are one node, so symmetry needs no check.
+    pub fn mirrored<T: Into<Real>>(
+        call: Call<'c>,
+        size: usize,
+        mut lower: impl FnMut(usize, usize) -> T,
+    ) -> Outcome<Self> {
+        let mut elements = vec![Real::ZERO; call.reserve(&[size, size])?];
+        for i in 0..size {
+            call.poll(i)?;
+            for j in 0..=i {
+                elements[i * size + j] = lower(i, j).into();
+                elements[j * size + i] = elements[i * size + j];
+            }
+        }
+        Ok(Self::new(call, size, size, elements))
+    }
+
+    pub fn identity(call: Call<'c>, size: usize) -> Outcome<Self> {
+        Self::build(call, size, size, |i, j| i == j)
+    }
+
+    /// Another matrix of this size.
+    pub fn like<T: Into<Real>>(&self, element: impl FnMut(usize, usize) -> T) -> Self {
+        Self::filled(self.call, self.rows, self.columns, element)
+    }
+
+    #[inline]
+    pub fn at(&self, row: usize, column: usize) -> Term<'c> {
+        self.call.term(self.elements[row * self.columns + column])
+    }
+
+    #[inline]
+    pub fn row(&self, row: usize) -> &[Real] {
+        &self.elements[row * self.columns..][..self.columns]
+    }
+
+    pub fn is_known(&self) -> bool {
+        self.elements.iter().all(|element| element.is_known())
+    }
+
+    pub fn transposed(&self) -> Self {
+        if self.rows.min(self.columns) <= 1 {
+            return Self { rows: self.columns, columns: self.rows, ..self.clone() };
+        }
+        Self::filled(self.call, self.columns, self.rows, |i, j| self.at(j, i))
+    }
+
+    pub fn lower_triangle(&self) -> Self {
+        self.like(|i, j| if j <= i { self.at(i, j).real } else { Real::ZERO })
+    }
+
+    pub fn symmetrised(&self) -> Outcome<Self> {
+        Self::mirrored(self.call, self.rows, |i, j| self.at(i, j))
+    }
+
+    pub fn diagonal(&self) -> Vec<Real> {
+        (0..self.rows.min(self.columns)).map(|i| self.at(i, i).real).collect()
+    }
+
+    /// The log determinant of a triangular matrix.
+    pub fn log_diagonal(&self) -> Term<'c> {
+        self.call.sum(&self.call.map(&self.diagonal(), Term::log))
+    }
+
+    /// The elements as a vector or a row vector.
+    pub fn list(self) -> Value {
+        Value::list(self.elements.into_owned())
+    }
+
+    /// A list if that argument is one, and otherwise a matrix.
+    pub fn shaped_like(self, argument: usize) -> Value {
+        if self.call.shape(argument).len() == 2 { self.into() } else { self.list() }
+    }
+}
+
+impl From<Grid<'_>> for Value {
+    fn from(grid: Grid) -> Self {
+        Self::shaped(&[grid.rows, grid.columns], grid.elements.into_owned())
+    }
+}

@@ -1,0 +1,22 @@
+//! Matrices of `Real`s. Small ones become scalar arithmetic, which the tape batches; large ones become operations.
+
+mod algebra;
+mod exponential;
+mod forms;
+mod grid;
+mod kernel;
+mod pivoted;
+mod product;
+mod qr;
+mod sparse;
+mod spectral;
+mod triangular;
+
+pub use algebra::register as register_algebra;
+pub use grid::Grid;
+pub use kernel::Kernel;
+
+pub fn register_products(registry: &mut super::registry::Registry) {
+    forms::register(registry);
+    sparse::register(registry);
+}

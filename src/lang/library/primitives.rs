@@ -1,0 +1,153 @@
+//! The scalar functions that the graph lacks, each with its derivatives.
+
+use std::f64::consts::{FRAC_1_SQRT_2, FRAC_2_SQRT_PI, LN_2, LN_10, PI};
+
+use crate::lang::graph::Primitive;
+use crate::lang::special::{self, Dual, normal_density};
+
+/// A primitive from a function on `Dual`s.
+macro_rules! differentiated {
+    ($arity:ident, $name:literal, $function:path, $($x:ident),*) => {
+        Primitive::$arity(
+            $name,
+            |$($x),*| $function($(Dual::<0>::from($x)),*).value,
+            |$($x,)* _| {
+                let [$($x),*] = Dual::variables([$($x),*]);
+                $function($($x),*).slopes
+            },
+        )
+    };
+}
+
+const INFINITY: f64 = f64::INFINITY;
+
+pub static SIN: Primitive = Primitive::unary("sin", f64::sin, |x, _| x.cos()).within(-1.0, 1.0);
+pub static COS: Primitive = Primitive::unary("cos", f64::cos, |x, _| -x.sin()).within(-1.0, 1.0);
+pub static TAN: Primitive = Primitive::unary("tan", f64::tan, |_, y| 1.0 + y * y);
+pub static ASIN: Primitive = Primitive::unary("asin", f64::asin, |x, _| 1.0 / (1.0 - x * x).sqrt());
+pub static ACOS: Primitive = Primitive::unary("acos", f64::acos, |x, _| -1.0 / (1.0 - x * x).sqrt());
+pub static ATAN: Primitive = Primitive::unary("atan", f64::atan, |x, _| 1.0 / (1.0 + x * x));
+pub static SINH: Primitive = Primitive::unary("sinh", f64::sinh, |x, _| x.cosh());
+pub static COSH: Primitive = Primitive::unary("cosh", f64::cosh, |x, _| x.sinh()).within(1.0, INFINITY);
+pub static TANH: Primitive = Primitive::unary("tanh", f64::tanh, |_, y| 1.0 - y * y).within(-1.0, 1.0);
+pub static ASINH: Primitive = Primitive::unary("asinh", libm::asinh, |x, _| 1.0 / x.hypot(1.0));
+pub static ACOSH: Primitive = Primitive::unary("acosh", libm::acosh, |x, _| 1.0 / (x * x - 1.0).sqrt());
+pub static ATANH: Primitive = Primitive::unary("atanh", libm::atanh, |x, _| 1.0 / (1.0 - x * x));
+pub static ATAN2: Primitive = Primitive::binary("atan2", f64::atan2, |y, x, _| [x, -y].map(|d| d / (x * x + y * y)));
+pub static HYPOT: Primitive = Primitive::binary("hypot", f64::hypot, |x, y, h| [x / h, y / h]).within(0.0, INFINITY);
+
+pub static ROUND: Primitive = Primitive::unary("round", f64::round, |_, _| 0.0);
+pub static FMOD: Primitive = Primitive::binary("fmod", |x, y| x % y, |x, y, _| [1.0, -(x / y).trunc()]);
+pub static CBRT: Primitive = Primitive::unary("cbrt", f64::cbrt, |_, y| 1.0 / (3.0 * y * y));
+pub static EXP2: Primitive = Primitive::unary("exp2", f64::exp2, |_, y| y * LN_2).within(0.0, INFINITY);
+pub static LOG2: Primitive = Primitive::unary("log2", f64::log2, |x, _| 1.0 / (x * LN_2));
+pub static LOG10: Primitive = Primitive::unary("log10", f64::log10, |x, _| 1.0 / (x * LN_10));
+pub static EXPM1: Primitive = Primitive::unary("expm1", f64::exp_m1, |x, _| x.exp()).within(-1.0, INFINITY);
+pub static LOG1M_EXP: Primitive =
+    Primitive::unary("log1m_exp", special::log1m_exp, |x, _| -1.0 / (-x).exp_m1()).within(-INFINITY, 0.0);
+pub static LOG_DIFF_EXP: Primitive = Primitive::binary(
+    "log_diff_exp",
+    |a, b| if b == -INFINITY { a } else { a + special::log1m_exp(b - a) },
+    |a, b, _| if b == -INFINITY { [1.0, 0.0] } else { [-1.0 / (b - a).exp_m1(), -1.0 / (a - b).exp_m1()] },
+);
+pub static LAMBERT_W0: Primitive = Primitive::unary("lambert_w0", special::lambert_w0, lambert_slope).costing(150);
+pub static LAMBERT_WM1: Primitive = Primitive::unary("lambert_wm1", special::lambert_wm1, lambert_slope).costing(150);
+
+fn lambert_slope(x: f64, w: f64) -> f64 {
+    1.0 / (x + w.exp())
+}
+
+pub static ERF: Primitive = Primitive::unary("erf", libm::erf, |x, _| erf_slope(x)).within(-1.0, 1.0);
+pub static ERFC: Primitive = Primitive::unary("erfc", libm::erfc, |x, _| -erf_slope(x)).within(0.0, 2.0);
+pub static INV_ERFC: Primitive =
+    Primitive::unary("inv_erfc", |x| -special::inv_phi(0.5 * x) * FRAC_1_SQRT_2, |_, y| -1.0 / erf_slope(y))
+        .costing(150);
+pub static PHI: Primitive = Primitive::unary("Phi", special::phi, |z, _| normal_density(z)).within(0.0, 1.0);
+pub static LOG_PHI: Primitive =
+    Primitive::unary("log_Phi", special::log_phi, |z, _| special::log_phi_slope(z)).within(-INFINITY, 0.0).costing(40);
+pub static INV_PHI: Primitive =
+    Primitive::unary("inv_Phi", special::inv_phi, |_, z| 1.0 / normal_density(z)).costing(150);
+pub static INV_LOG_PHI: Primitive =
+    Primitive::unary("std_normal_log_qf", special::inv_log_phi, |_, z| 1.0 / special::log_phi_slope(z)).costing(150);
+pub static OWENS_T: Primitive = Primitive::binary("owens_t", special::owens_t, |h, a, _| {
+    let spread = 1.0 + a * a;
+    [-0.5 * normal_density(h) * libm::erf(a * h * FRAC_1_SQRT_2), (-0.5 * h * h * spread).exp() / (2.0 * PI * spread)]
+})
+.costing(400);
+pub static LOG_SKEW_NORMAL_CDF: Primitive =
+    Primitive::binary("log_skew_normal_cdf", special::log_skew_normal_cdf, |z, shape, value| {
+        let (kernel, spread) = (-0.5 * z * z, 1.0 + shape * shape);
+        let by_z = 2.0 * (kernel - special::HALF_LOG_TWO_PI + special::log_phi(shape * z) - value).exp();
+        [by_z, -(kernel * spread - value).exp() / (PI * spread)]
+    })
+    .costing(800);
+pub static LOG_CAUCHY_CDF: Primitive = Primitive::unary(
+    "log_cauchy_cdf",
+    |z| if z < 0.0 { (1_f64.atan2(-z) / PI).ln() } else { (-1_f64.atan2(z) / PI).ln_1p() },
+    |z, value| (-value).exp() / (PI * (1.0 + z * z)),
+);
+
+fn erf_slope(x: f64) -> f64 {
+    FRAC_2_SQRT_PI * (-x * x).exp()
+}
+
+pub static TGAMMA: Primitive = Primitive::unary("tgamma", libm::tgamma, |x, y| y * special::digamma(x)).costing(50);
+pub static LGAMMA: Primitive = Primitive::unary("lgamma", special::lgamma, |x, _| special::digamma(x)).costing(30);
+pub static DIGAMMA: Primitive = Primitive::unary("digamma", special::digamma, |x, _| special::trigamma(x));
+pub static TRIGAMMA: Primitive = Primitive::unary("trigamma", special::trigamma, |x, _| special::tetragamma(x));
+pub static LBETA: Primitive = differentiated!(binary, "lbeta", special::lbeta, a, b).costing(80);
+pub static LCHOOSE: Primitive = differentiated!(binary, "lchoose", lchoose, n, k).costing(90);
+pub static CHOOSE: Primitive = Primitive::binary("choose", special::choose, |_, _, _| [0.0; 2]);
+pub static RISING_FACTORIAL: Primitive = differentiated!(binary, "rising_factorial", rising_factorial, x, n);
+pub static LOG_GAMMA_P: Primitive = differentiated!(binary, "log_gamma_p", special::log_gamma_p, a, x).costing(200);
+pub static LOG_GAMMA_Q: Primitive = differentiated!(binary, "log_gamma_q", special::log_gamma_q, a, x).costing(200);
+pub static LOG_INC_BETA: Primitive =
+    differentiated!(ternary, "log_inc_beta", special::log_inc_beta, a, b, log_odds).costing(400);
+pub static LOG_STUDENT_T_CDF: Primitive =
+    differentiated!(binary, "log_student_t_cdf", special::log_student_t_cdf, t, nu).costing(400);
+pub static INV_INC_BETA: Primitive = Primitive::ternary("inv_inc_beta", special::inv_inc_beta, |a, b, p, x| {
+    let [a, b, x] = Dual::<3>::variables([a, b, x]);
+    let [by_a, by_b, by_x] = special::log_inc_beta(a, b, x.ln() - (-x).ln_1p()).slopes;
+    [-by_a / by_x, -by_b / by_x, 1.0 / (p * by_x)]
+})
+.costing(3000);
+
+fn lchoose<const N: usize>(n: Dual<N>, k: Dual<N>) -> Dual<N> {
+    let result = -special::lbeta(n - k + 1.0, k + 1.0) - n.ln_1p();
+    let is_one_way = k.value == 0.0 || k.value == n.value;
+    Dual { value: if is_one_way { 0.0 } else { result.value }, ..result }
+}
+
+/// A product of more factors than this has overflowed, or is zero.
+const FACTORS: f64 = 400.0;
+
+fn rising_factorial<const N: usize>(x: Dual<N>, n: Dual<N>) -> Dual<N> {
+    match n.value {
+        ..0.0 => f64::NAN.into(),
+        _ if x.value <= 0.0 && x.value.fract() == 0.0 && n.value > FACTORS.max(-x.value) => 0.0.into(),
+        count => (0..count.min(FACTORS) as u32).fold(Dual::from(1.0), |product, i| product * (x + f64::from(i))),
+    }
+}
+
+pub static BESSEL_J: Primitive = Primitive::binary("bessel_first_kind", special::bessel_j, |order, x, _| {
+    [0.0, 0.5 * (special::bessel_j(order - 1.0, x) - special::bessel_j(order + 1.0, x))]
+})
+.costing(100);
+pub static BESSEL_Y: Primitive = Primitive::binary("bessel_second_kind", special::bessel_y, |order, x, y| {
+    [0.0, order / x * y - special::bessel_y(order + 1.0, x)]
+})
+.costing(100);
+pub static BESSEL_I: Primitive = Primitive::binary("modified_bessel_first_kind", special::bessel_i, |order, x, _| {
+    [0.0, 0.5 * (special::bessel_i(order - 1.0, x) + special::bessel_i(order + 1.0, x))]
+})
+.costing(200);
+pub static BESSEL_K: Primitive = Primitive::binary("modified_bessel_second_kind", special::bessel_k, |order, x, k| {
+    [0.0, order / x * k - special::bessel_k(order + 1.0, x)]
+})
+.costing(1500);
+pub static LOG_BESSEL_I: Primitive =
+    differentiated!(binary, "log_bessel_i", special::log_bessel_i, order, x).costing(200);
+pub static LOG_VON_MISES_CDF: Primitive =
+    differentiated!(binary, "log_von_mises_cdf", special::log_von_mises_cdf, angle, kappa).costing(1500);
+pub static LOG_WIENER: Primitive =
+    differentiated!(binary, "log_wiener", special::log_wiener_standard, time, start).costing(150);
