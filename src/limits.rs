@@ -64,6 +64,9 @@ pub const PROGRAM_STACK_BYTES: usize = 32 << 20;
 pub const PROGRAM_STEPS: usize = 2_000_000_000;
 /// Numbers that one run of a program holds at once.
 pub const PROGRAM_ELEMENTS: usize = 50_000_000;
+/// Lines of `print` that a job keeps, and the length of each.
+pub const PRINTED_LINES: usize = 50;
+pub const PRINTED_BYTES: usize = 1_000;
 
 // Built-in functions
 

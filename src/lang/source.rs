@@ -39,10 +39,19 @@ impl Sources {
     /// Gives a fault its place, unless it has one already.
     #[cold]
     pub fn locate(&self, fault: Fault, place: Place) -> Fault {
-        match self.0.iter().rfind(|source| source.start <= place.0 as usize) {
+        match self.holding(place) {
             Some(source) if fault.line.is_none() => source.locate(fault, place),
             _ => fault,
         }
+    }
+
+    /// The text from a place on.
+    pub fn text_at(&self, place: Place) -> &str {
+        self.holding(place).and_then(|source| source.text.get(place.0 as usize - source.start..)).unwrap_or_default()
+    }
+
+    fn holding(&self, place: Place) -> Option<&Source> {
+        self.0.iter().rfind(|source| source.start <= place.0 as usize)
     }
 }
 

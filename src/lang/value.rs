@@ -167,6 +167,18 @@ impl Value {
             _ => &[],
         }
     }
+
+    /// The member at the end of `path`, which is made if it is not there yet.
+    pub fn member_mut(&mut self, path: &[usize]) -> &mut Self {
+        let Some((&first, rest)) = path.split_first() else { return self };
+        if !matches!(self, Self::Tuple(_)) {
+            *self = Self::tuple(Vec::new());
+        }
+        let Self::Tuple(members) = self else { return self };
+        let members = Arc::make_mut(members);
+        members.resize(members.len().max(first + 1), Self::known(f64::NAN));
+        members[first].member_mut(rest)
+    }
 }
 
 impl From<Real> for Value {

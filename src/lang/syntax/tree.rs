@@ -43,6 +43,16 @@ pub enum Index<E> {
     Range(Option<E>, Option<E>),
 }
 
+impl<E> Index<E> {
+    pub fn expressions(&self) -> impl Iterator<Item = &E> {
+        let ends = match self {
+            Self::At(at) => [Some(at), None],
+            Self::Range(from, to) => [from.as_ref(), to.as_ref()],
+        };
+        ends.into_iter().flatten()
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Operator {
     Or,
@@ -114,13 +124,7 @@ impl Form {
             Self::Binary(_, operands) => operands.iter().collect(),
             Self::Conditional(parts) => parts.iter().collect(),
             Self::Call(_, items) | Self::Array(items) | Self::Row(items) | Self::Tuple(items) => items.iter().collect(),
-            Self::Index(base, indices) => {
-                let bounds = indices.iter().flat_map(|index| match index {
-                    Index::At(at) => [Some(at), None],
-                    Index::Range(from, to) => [from.as_ref(), to.as_ref()],
-                });
-                std::iter::once(&**base).chain(bounds.flatten()).collect()
-            }
+            Self::Index(base, indices) => [&**base].into_iter().chain(indices.iter().flat_map(Index::expressions)).collect(),
         }
     }
 }

@@ -1,0 +1,191 @@
+//! Assignments, and the statements that add to the log density.
+
+use super::calls::builtin;
+use super::expressions::{CheckedIndex, singles};
+use super::{Checker, Typed, described};
+use crate::fault::{Fault, Result};
+use crate::lang::code::{Action, Callee, Destination, Expression, Kind, Statement, Truncation};
+use crate::lang::graph::Binary;
+use crate::lang::source::Place;
+use crate::lang::syntax::tree::{self, Block, Form, Name, Operator, Tilde};
+use crate::lang::types::{Base, Type};
+use crate::phrase::{nearest, quoted};
+
+/// The left side of an assignment.
+struct Left {
+    slot: usize,
+    members: Vec<usize>,
+    indices: Vec<CheckedIndex>,
+    of: Type,
+}
+
+impl Checker {
+    pub(super) fn assignment(
+        &mut self,
+        [left, right]: &[tree::Expression; 2],
+        update: Option<Operator>,
+        code: &mut Vec<Statement>,
+    ) -> Result<()> {
+        let place = left.place;
+        let action = match (&left.form, update) {
+            (Form::Variable(name), Some(Operator::Add)) if name == "target" => {
+                self.check_use_of_target("`target +=`", place)?;
+                Action::AddToTarget(self.increment(right)?)
+            }
+            (Form::Variable(name), Some(Operator::Add)) if name == "jacobian" && !self.scope.contains_key(name) => {
+                if self.block != Block::TransformedParameters && !self.is_in_function("_jacobian") {
+                    let detail = "`jacobian +=` belongs in transformed parameters, or in a function whose name ends in `_jacobian`.";
+                    return Err(self.fault(place, detail));
+                }
+                Action::AddToJacobian(self.increment(right)?)
+            }
+            (_, Some(operator)) => self.update(left, operator, right)?,
+            (_, None) => {
+                let value = self.expression(right)?;
+                return self.assign(left, value, code);
+            }
+        };
+        code.push(Statement { action, place });
+        Ok(())
+    }
+
+    fn increment(&mut self, term: &tree::Expression) -> Result<Expression> {
+        let Typed { code, of, .. } = self.expression(term)?;
+        if of.is_numeric() { Ok(code) } else { Err(self.fault(term.place, format!("Only numbers can be added, not {}.", described(&of)))) }
+    }
+
+    fn assign(&mut self, left: &tree::Expression, value: Typed, code: &mut Vec<Statement>) -> Result<()> {
+        let place = left.place;
+        let Form::Tuple(targets) = &left.form else {
+            let left = self.left(left)?;
+            code.push(Statement { action: self.store(left, None, value)?, place });
+            return Ok(());
+        };
+        if !matches!(&value.of.base, Base::Tuple(members) if members.len() == targets.len()) {
+            return Err(self.fault(place, format!("{} variables can't be unpacked from {}.", targets.len(), described(&value.of))));
+        }
+        let slot = self.new_slot();
+        self.flows.write(slot);
+        code.push(Statement { action: Action::Bind(slot, value.code), place });
+        targets.iter().enumerate().try_for_each(|(index, target)| {
+            self.flows.read(slot);
+            let member = Kind::Member(Box::new(Expression { kind: Kind::Variable(slot), place }), index);
+            self.assign(target, Typed::new(member, place, self.member_type(&value.of, index + 1, place)?), code)
+        })
+    }
+
+    fn update(&mut self, left: &tree::Expression, operator: Operator, right: &tree::Expression) -> Result<Action> {
+        let (destination, value) = (self.left(left)?, self.expression(right)?);
+        let in_place = match operator {
+            _ if !destination.of.is_scalar() || !destination.members.is_empty() => None,
+            Operator::Add => Some(Binary::Add),
+            Operator::Subtract => Some(Binary::Sub),
+            Operator::Multiply => Some(Binary::Mul),
+            Operator::Divide if destination.of == Type::REAL => Some(Binary::Div),
+            _ => None,
+        };
+        if in_place.is_some() {
+            return self.store(destination, in_place, value);
+        }
+        let old = self.expression(left)?;
+        let value = self.apply(operator, [old, value], left.place)?;
+        self.store(destination, None, value)
+    }
+
+    fn store(&mut self, Left { slot, members, indices, of }: Left, update: Option<Binary>, value: Typed) -> Result<Action> {
+        let value = self.fit(value, &of, "The value assigned")?;
+        self.flows.write(slot);
+        let indices = indices.into_iter().map(|(index, _)| index).collect();
+        Ok(if of.is_scalar() && members.is_empty() {
+            Action::Set { slot, indices: singles(indices), update, value }
+        } else {
+            Action::Assign(Box::new(Destination { slot, members, indices }), value)
+        })
+    }
+
+    fn left(&mut self, left: &tree::Expression) -> Result<Left> {
+        let place = left.place;
+        match &left.form {
+            Form::Variable(name) => self.assignable(name, place),
+            Form::Index(base, indices) => {
+                let mut left = self.left(base)?;
+                if left.indices.iter().any(|(_, is_single)| !is_single) {
+                    return Err(self.fault(place, "A slice can't be indexed again on the left. Put all indices in one pair of brackets."));
+                }
+                let indices = self.indices(indices)?;
+                left.of = self.indexed_type(&left.of, &indices, place)?;
+                left.indices.extend(indices);
+                Ok(left)
+            }
+            Form::Member(base, member) => {
+                let mut left = self.left(base)?;
+                left.of = self.member_type(&left.of, *member, place)?;
+                left.members.push(member - 1);
+                Ok(left)
+            }
+            _ => Err(self.fault(place, "Only a variable or a part of one can be assigned.")),
+        }
+    }
+
+    fn assignable(&self, name: &str, place: Place) -> Result<Left> {
+        let binding = self.scope.get(name).ok_or_else(|| self.unknown_variable(name, place))?;
+        let why = match binding.owner {
+            Some(owner) if owner == self.block => {
+                return Ok(Left { slot: binding.slot, members: Vec::new(), indices: Vec::new(), of: binding.of.clone() });
+            }
+            Some(owner) => format!("belongs to the `{}` block", owner.name()),
+            None => "is a loop's variable or a function's argument".into(),
+        };
+        Err(self.fault(place, format!("{} {why}, so it can't be assigned here. Copy it to a new variable.", quoted(name))))
+    }
+
+    pub(super) fn tilde(&mut self, tilde: &Tilde, place: Place) -> Result<Action> {
+        self.check_use_of_target("A `~` statement", place)?;
+        let Name { text: family, place } = &tilde.distribution;
+        let arguments: Vec<Typed> = tilde.arguments.iter().map(|argument| self.expression(argument)).collect::<Result<_>>()?;
+        let types: Vec<Type> = arguments.iter().map(|argument| argument.of.clone()).collect();
+        let mut names = ["_lpmf", "_lpdf"].map(|suffix| format!("{family}{suffix}")).to_vec();
+        names.retain(|name| self.is_function(name));
+        names.extend(Some(format!("{family}_log")).filter(|old| self.overloads.contains_key(old)));
+        let name = names.iter().find(|name| self.callee(name, &types).is_ok()).or(names.last());
+        let name = name.ok_or_else(|| self.unknown_distribution(family, *place))?;
+        let density = self.named(name, arguments, *place)?.code;
+        match density.kind {
+            Kind::Call(density) if tilde.lower.is_some() || tilde.upper.is_some() => {
+                let is_discrete = name.ends_with("_lpmf");
+                let point = if is_discrete { Type::INT } else { Type::REAL };
+                let mut bound = |bound: &Option<tree::Expression>| {
+                    bound.as_ref().map(|bound| self.expect(bound, &point, "A truncation point")).transpose()
+                };
+                let (lower, upper) = (bound(&tilde.lower)?, bound(&tilde.upper)?);
+                let tail = self.tail(tilde, types, point)?;
+                let (log_diff_exp, _) = builtin("log_diff_exp", &[Type::REAL, Type::REAL])?;
+                Ok(Action::Truncate(Box::new(Truncation { density: *density, lower, upper, tail, log_diff_exp, is_discrete })))
+            }
+            _ => Ok(Action::AddToTarget(density)),
+        }
+    }
+
+    /// A built-in distribution function is taken element by element, and a user's as it is defined.
+    fn tail(&self, tilde: &Tilde, mut types: Vec<Type>, point: Type) -> Result<Callee> {
+        let Name { text: family, place } = &tilde.distribution;
+        let [suffix, old] = if tilde.upper.is_some() { ["lcdf", "cdf_log"] } else { ["lccdf", "ccdf_log"] };
+        let name = [suffix, old].map(|suffix| format!("{family}_{suffix}")).into_iter().find(|name| self.is_function(name));
+        let name = name.ok_or_else(|| self.fault(*place, format!("Truncation needs `{family}_{suffix}`, and there is none.")))?;
+        if !self.overloads.contains_key(&name) {
+            types.iter_mut().for_each(|of| *of = if of.base == Base::Int { Type::INT } else { Type::REAL });
+        }
+        types[0] = point;
+        self.callee(&name, &types).map(|(callee, _)| callee).map_err(|fault| self.unit.sources.locate(fault, *place))
+    }
+
+    fn unknown_distribution(&self, name: &str, place: Place) -> Fault {
+        fn family(name: &str) -> Option<&str> {
+            ["_lpdf", "_lpmf", "_lupdf", "_lupmf"].iter().find_map(|suffix| name.strip_suffix(suffix))
+        }
+        let near = nearest(family(name).unwrap_or(name), self.function_names().filter_map(family));
+        let hint = near.map(|near| format!(" Did you mean {}?", quoted(near))).unwrap_or_default();
+        let refusal = ["_lpdf", "_lpmf"].iter().find_map(|suffix| crate::lang::library::refusal(&format!("{name}{suffix}")));
+        self.fault(place, refusal.unwrap_or_else(|| format!("Unknown distribution {}.{hint}", quoted(name))))
+    }
+}

@@ -1,0 +1,101 @@
+//! The functions block. Each function sees all the others, so a forward declaration is optional.
+
+use super::Checker;
+use crate::fault::Result;
+use crate::lang::code;
+use crate::lang::syntax::tree::{Action, Block, Function, Speech, Statement};
+use crate::lang::types::{Base, Signature, Type};
+use crate::phrase::quoted;
+
+/// Definitions of one name. Each call looks through them all.
+const MOST_OVERLOADS: usize = 200;
+
+impl Checker {
+    pub fn functions(&mut self, functions: &[Function]) -> Result<()> {
+        self.block = Block::Functions;
+        let defined = || functions.iter().filter_map(|function| Some((function, function.body.as_ref()?)));
+        defined().try_for_each(|(function, _)| self.announce(function))?;
+        if let Some(function) = functions.iter().find(|function| !self.is_defined(&signature_of(function))) {
+            let detail = format!("{} is declared but not defined. External functions are not supported.", quoted(&function.name.text));
+            return Err(self.fault(function.name.place, detail));
+        }
+        defined().try_for_each(|(function, body)| self.define(function, body))?;
+        (self.function, self.unit.slots, self.flows) = (None, 0, Default::default());
+        Ok(())
+    }
+
+    fn is_defined(&self, signature: &Signature) -> bool {
+        let overloads = self.overloads.get(&signature.name).into_iter().flatten();
+        overloads.into_iter().any(|index| self.signatures[*index].arguments == signature.arguments)
+    }
+
+    fn announce(&mut self, function: &Function) -> Result<()> {
+        let signature = signature_of(function);
+        let ends = |suffixes: &[&str]| suffixes.iter().any(|suffix| signature.name.ends_with(suffix));
+        let variate = signature.arguments.first().map(|variate| &variate.base);
+        let problem = if self.is_defined(&signature) {
+            "is already defined with these arguments"
+        } else if self.overloads.get(&signature.name).is_some_and(|known| known.len() >= MOST_OVERLOADS) {
+            "has too many definitions"
+        } else if ends(&["_lupdf", "_lupmf"]) {
+            "can't be defined. Define the `_lpdf` or `_lpmf` function, which serves for both"
+        } else if ends(&["_lpdf", "_lpmf", "_lcdf", "_lccdf"]) && (signature.result != Type::REAL || variate.is_none()) {
+            "must take the variate first and return a real"
+        } else if ends(&["_lpdf"]) && variate == Some(&Base::Int) {
+            "has an int as its variate, so its name must end in `_lpmf`"
+        } else if ends(&["_lpmf"]) && !matches!(variate, Some(Base::Int | Base::Tuple(_))) {
+            "has reals as its variate, so its name must end in `_lpdf`"
+        } else {
+            self.overloads.entry(signature.name.clone()).or_default().push(self.signatures.len());
+            self.signatures.push(signature);
+            return self.check_rank(&function.result, function.name.place);
+        };
+        Err(self.fault(function.name.place, format!("{} {problem}.", quoted(&signature.name))))
+    }
+
+    fn define(&mut self, function: &Function, body: &Statement) -> Result<()> {
+        (self.function, self.unit.slots) = (Some(signature_of(function)), 0);
+        let statements = match &body.action {
+            Action::Block(statements) => statements,
+            _ => std::slice::from_ref(body),
+        };
+        let code = self.body(|checker, code| {
+            function.arguments.iter().try_for_each(|(of, name)| checker.bind(name, of.clone(), None).map(drop))?;
+            checker.function_statements(statements, 0, code)
+        })?;
+        let is_void = function.result == Type::VOID;
+        if !is_void && !always_leaves(body) {
+            let detail = format!("{} can reach its end without a `return`.", quoted(&function.name.text));
+            return Err(self.fault(function.name.place, detail));
+        }
+        self.unit.functions.push(code::Function { slots: self.unit.slots, body: code, is_void });
+        Ok(())
+    }
+}
+
+fn signature_of(function: &Function) -> Signature {
+    let arguments = function.arguments.iter().map(|(of, _)| of.clone()).collect();
+    Signature { name: function.name.text.clone(), arguments, result: function.result.clone() }
+}
+
+/// Whether every path through the statement ends in `return` or an error.
+pub fn always_leaves(statement: &Statement) -> bool {
+    match &statement.action {
+        Action::Return(_) | Action::Say(Speech::Reject | Speech::FatalError, _) => true,
+        Action::Block(statements) => statements.iter().any(always_leaves),
+        Action::If(_, chosen, Some(otherwise)) => always_leaves(chosen) && always_leaves(otherwise),
+        Action::While(condition, body) => {
+            matches!(condition.form, crate::lang::syntax::tree::Form::Int(1.0..)) && !may_break(body)
+        }
+        _ => false,
+    }
+}
+
+fn may_break(statement: &Statement) -> bool {
+    match &statement.action {
+        Action::Break => true,
+        Action::Block(statements) => statements.iter().any(may_break),
+        Action::If(_, chosen, otherwise) => may_break(chosen) || otherwise.as_deref().is_some_and(may_break),
+        _ => false,
+    }
+}

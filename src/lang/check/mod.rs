@@ -1,0 +1,216 @@
+//! From a syntax tree to code: resolves names and types, and refuses what can't run.
+
+mod assignments;
+mod calls;
+mod declarations;
+mod expressions;
+mod flow;
+mod functions;
+mod operators;
+mod statements;
+
+use indexmap::IndexMap;
+
+use super::code::{self, Expression, Kind, Unit};
+use super::source::{Place, Source};
+use super::syntax::Dialect;
+use super::syntax::tree::{self, Block, Name};
+use super::types::{Signature, Type};
+use crate::fault::{Fault, Result};
+use crate::limits;
+use crate::phrase::quoted;
+use flow::Flows;
+
+/// Whether an array may also be read as a vector or a matrix, as the data of a formula may.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Latitude {
+    Fixed,
+    Loose,
+    /// One row of a loose table, which may be read as a row vector too.
+    LooseRow,
+}
+
+#[derive(Clone)]
+pub struct Typed {
+    pub code: Expression,
+    pub of: Type,
+    latitude: Latitude,
+}
+
+impl Typed {
+    fn new(kind: Kind, place: Place, of: Type) -> Self {
+        Self { code: Expression { kind, place }, of, latitude: Latitude::Fixed }
+    }
+}
+
+#[derive(Clone)]
+struct Binding {
+    slot: usize,
+    of: Type,
+    latitude: Latitude,
+    /// None for a loop's variable or a function's argument, which can't be assigned.
+    owner: Option<Block>,
+}
+
+#[derive(Clone)]
+pub struct Checker {
+    pub unit: Unit,
+    dialect: Dialect,
+    /// The variables in sight, outermost first.
+    scope: IndexMap<String, Binding>,
+    signatures: Vec<Signature>,
+    overloads: IndexMap<String, Vec<usize>>,
+    block: Block,
+    /// The function whose body is being checked.
+    function: Option<Signature>,
+    /// Slots below this hold data.
+    data_slots: usize,
+    flows: Flows,
+    /// Expressions and statements so far, from which bodies get their weights.
+    size: usize,
+}
+
+/// A formula with what it depends on.
+pub struct CheckedFormula {
+    pub code: Expression,
+    pub of: Type,
+    /// Whether it calls an `_rng` function, or reads a variable whose value follows from one.
+    pub is_random: bool,
+    /// The last slot that it reads.
+    pub reach: Option<usize>,
+}
+
+impl Checker {
+    pub fn new(dialect: Dialect) -> Self {
+        Self {
+            unit: Unit::default(),
+            dialect,
+            scope: IndexMap::new(),
+            signatures: Vec::new(),
+            overloads: IndexMap::new(),
+            block: Block::Data,
+            function: None,
+            data_slots: 0,
+            flows: Flows::default(),
+            size: 0,
+        }
+    }
+
+    pub fn add_source(&mut self, pointer: &str, text: &str) -> Result<Source> {
+        self.unit.sources.add(pointer, text)
+    }
+
+    /// A variable that the caller fills. Its type follows from its use.
+    pub fn input(&mut self, name: &str, is_integer: bool, rank: usize) -> usize {
+        let of = if is_integer { Type::INT } else { Type::REAL }.array(rank);
+        let slot = self.new_slot();
+        self.data_slots = self.unit.slots;
+        self.scope.insert(name.into(), Binding { slot, of, latitude: Latitude::Loose, owner: Some(Block::Data) });
+        slot
+    }
+
+    /// Checks a formula as if it stood at the end of `block`.
+    pub fn formula(&mut self, formula: &tree::Expression, block: Block) -> Result<CheckedFormula> {
+        (self.dialect, self.block) = (Dialect::Formula, block);
+        self.flows.take_reads();
+        let Typed { code, of, .. } = self.expression(formula)?;
+        if !of.is_numeric() {
+            return Err(self.fault(formula.place, format!("A formula must give numbers, and this one gives {of}.")));
+        }
+        let (is_random, reach) = (self.flows.reads_chance(), self.flows.reach());
+        Ok(CheckedFormula { code, of, is_random, reach })
+    }
+
+    pub fn scalar_formula(&mut self, formula: &tree::Expression, block: Block) -> Result<CheckedFormula> {
+        let checked = self.formula(formula, block)?;
+        if !checked.of.is_scalar() {
+            let detail = format!("This must give one number, not {}. Did you mean its `sum`?", described(&checked.of));
+            return Err(self.fault(formula.place, detail));
+        }
+        Ok(checked)
+    }
+
+    /// Blocks must be checked in their order.
+    pub fn block(&mut self, block: Block, statements: &[tree::Statement]) -> Result<code::Block> {
+        self.block = block;
+        let mut checked = code::Block::default();
+        if block == Block::Model {
+            checked.statements = self.scoped(|checker, code| checker.statements(statements, code))?;
+            return Ok(checked);
+        }
+        for statement in statements {
+            self.top_statement(statement, &mut checked)?;
+        }
+        Ok(checked)
+    }
+
+    fn top_statement(&mut self, statement: &tree::Statement, checked: &mut code::Block) -> Result<()> {
+        match &statement.action {
+            tree::Action::Declare(declarations) => {
+                declarations.iter().try_for_each(|declaration| self.top_declaration(declaration, checked))?;
+            }
+            _ if matches!(self.block, Block::Data | Block::Parameters) => {
+                let block = self.block.name();
+                let detail = format!("The `{block}` block holds only declarations. Move this to `transformed {block}`.");
+                return Err(self.fault(statement.place, detail));
+            }
+            _ => self.statement(statement, &mut checked.statements)?,
+        }
+        if self.block <= Block::TransformedData {
+            self.data_slots = self.unit.slots;
+            self.flows.forget_chance();
+        }
+        Ok(())
+    }
+
+    /// Slots are never reused, so each stands for one variable.
+    fn new_slot(&mut self) -> usize {
+        self.unit.slots += 1;
+        self.unit.slots - 1
+    }
+
+    fn bind(&mut self, name: &Name, of: Type, owner: Option<Block>) -> Result<usize> {
+        if self.scope.contains_key(&name.text) {
+            return Err(self.fault(name.place, format!("{} is already declared. Choose another name.", quoted(&name.text))));
+        }
+        self.check_rank(&of, name.place)?;
+        let slot = self.new_slot();
+        self.scope.insert(name.text.clone(), Binding { slot, of, latitude: Latitude::Fixed, owner });
+        Ok(slot)
+    }
+
+    /// The code that `check` emits, with its variables out of sight afterwards.
+    fn scoped(
+        &mut self,
+        check: impl FnOnce(&mut Self, &mut Vec<code::Statement>) -> Result<()>,
+    ) -> Result<Vec<code::Statement>> {
+        let (visible, mut code) = (self.scope.len(), Vec::new());
+        check(self, &mut code)?;
+        self.scope.truncate(visible);
+        Ok(code)
+    }
+
+    fn check_rank(&self, of: &Type, place: Place) -> Result<()> {
+        if deepest_rank(of) > limits::RANK {
+            return Err(self.fault(place, format!("A value may have at most {} dimensions.", limits::RANK)));
+        }
+        Ok(())
+    }
+
+    fn fault(&self, place: Place, detail: impl Into<String>) -> Fault {
+        self.unit.sources.locate(Fault::new(detail), place)
+    }
+}
+
+fn deepest_rank(of: &Type) -> usize {
+    match &of.base {
+        super::types::Base::Tuple(members) => of.arrays + members.iter().map(deepest_rank).max().unwrap_or(0),
+        _ => of.rank(),
+    }
+}
+
+/// "an int", "a vector".
+fn described(of: &Type) -> String {
+    let name = of.to_string();
+    format!("{} {name}", if name.starts_with(['a', 'i']) { "an" } else { "a" })
+}

@@ -1,0 +1,339 @@
+//! Reading and writing parts of containers. An index may depend on parameters.
+
+use std::sync::Arc;
+
+use super::Interpreter;
+use crate::fault::fault;
+use crate::lang::code::{Destination, Expression};
+use crate::lang::context::{Context, Halt, Outcome};
+use crate::lang::graph::{Binary, Op, Real};
+use crate::lang::syntax::tree::Index;
+use crate::lang::value::{Shape, Value};
+use crate::limits;
+use crate::phrase::figure;
+
+/// The entries that an index selects along one dimension, counted from 1.
+enum Selection {
+    /// This drops the dimension.
+    One(Real),
+    Range(f64, Option<f64>),
+    Many(Value),
+}
+
+/// The elements that indices may point to, and which of those they do, counted from 0.
+struct Candidates {
+    offsets: Vec<usize>,
+    chosen: Real,
+}
+
+/// The elements that selections name, in the order of the part that they form.
+enum Part {
+    /// Runs of equal length, each given by its start.
+    Runs(Vec<usize>, usize),
+    /// The indices of each element, end to end.
+    Indices(Vec<Real>),
+}
+
+impl Interpreter<'_> {
+    #[inline(never)]
+    pub(super) fn element(&mut self, slot: usize, indices: &[Expression]) -> Outcome<Real> {
+        self.with_indices(indices, |run, at| {
+            let container = &run.slots[run.base + slot];
+            match known_offset(container.shape(), at) {
+                Some(offset) => Ok(container.elements()[offset]),
+                None => run.picked(&container.clone(), at).map_err(|halt| run.locate(halt, indices[0].place)),
+            }
+        })
+    }
+
+    #[inline]
+    pub(super) fn set_element(&mut self, slot: usize, indices: &[Expression], update: Option<Binary>, new: Real) -> Outcome<()> {
+        self.with_indices(indices, |run, at| {
+            let (path, container) = (run.path_to(slot), &mut run.slots[run.base + slot]);
+            if let (Some(offset), None) = (known_offset(container.shape(), at), path) {
+                let element = &mut container.elements_mut()[offset];
+                *element = update.map_or(new, |binary| run.graph.binary(binary, *element, new));
+                return Ok(());
+            }
+            run.changing(slot, |run, container| run.set_candidates(container, at, (update, new), path))
+        })
+    }
+
+    #[inline(always)]
+    fn with_indices<T>(&mut self, indices: &[Expression], then: impl Fn(&mut Self, &[Real]) -> Outcome<T>) -> Outcome<T> {
+        if let [only] = indices {
+            let at = self.scalar(only)?;
+            return then(self, &[at]);
+        }
+        let mut at = [Real::ZERO; limits::RANK];
+        for (at, index) in at.iter_mut().zip(indices) {
+            *at = self.scalar(index)?;
+        }
+        then(self, &at[..indices.len()])
+    }
+
+    fn changing(&mut self, slot: usize, change: impl FnOnce(&mut Self, &mut Value) -> Outcome<()>) -> Outcome<()> {
+        let mut value = std::mem::replace(&mut self.slots[self.base + slot], Value::known(f64::NAN));
+        let outcome = change(self, &mut value);
+        self.slots[self.base + slot] = value;
+        outcome
+    }
+
+    #[cold]
+    fn picked(&mut self, container: &Value, at: &[Real]) -> Outcome<Real> {
+        let Candidates { offsets, chosen } = self.candidates(container.shape(), at)?;
+        let options: Vec<Real> = offsets.iter().map(|offset| container.elements()[*offset]).collect();
+        Ok(self.graph.pick(chosen, &options))
+    }
+
+    #[cold]
+    fn set_candidates(&mut self, container: &mut Value, at: &[Real], (update, new): (Option<Binary>, Real), path: Option<Real>) -> Outcome<()> {
+        let Candidates { offsets, chosen } = self.candidates(container.shape(), at)?;
+        let elements = container.elements_mut();
+        for (candidate, offset) in offsets.into_iter().enumerate() {
+            let is_chosen = self.graph.equal(chosen, candidate as f64);
+            let is_set = match path {
+                Some(path) if !is_chosen.is_known() => self.graph.and(path, is_chosen),
+                _ => path.unwrap_or(is_chosen),
+            };
+            let old = elements[offset];
+            elements[offset] = match update {
+                // This keeps a sum a sum, whose terms can be batched and changed one at a time.
+                Some(binary @ (Binary::Add | Binary::Sub)) => {
+                    let term = self.graph.select(is_set, new, 0.0);
+                    self.graph.binary(binary, old, term)
+                }
+                _ => {
+                    let new = update.map_or(new, |binary| self.graph.binary(binary, old, new));
+                    self.graph.select(is_set, new, old)
+                }
+            };
+        }
+        Ok(())
+    }
+
+    fn candidates(&mut self, shape: &[usize], at: &[Real]) -> Outcome<Candidates> {
+        let (mut offsets, mut chosen) = (vec![0], Real::ZERO);
+        for (&extent, &index) in shape.iter().zip(at) {
+            if index.is_known() {
+                let position = position(index.number(), extent)?;
+                offsets.iter_mut().for_each(|offset| *offset = *offset * extent + position);
+            } else {
+                self.assume_within(index, extent)?;
+                offsets = offsets.iter().flat_map(|offset| offset * extent..(offset + 1) * extent).collect();
+                chosen = self.graph.linear(-1.0, [(extent as f64, chosen), (1.0, index)]);
+            }
+        }
+        self.spend(offsets.len()).map(|()| Candidates { offsets, chosen })
+    }
+
+    /// Makes the trace hold only while the index is in range, unless its declaration says that it is.
+    fn assume_within(&mut self, index: Real, extent: usize) -> Outcome<()> {
+        position(1.0, extent)?;
+        let integer = index.node().filter(|node| self.graph.op(*node) == Op::Integer);
+        let range = integer.and_then(|node| self.integer_ranges.get(self.graph.operands(node)[0].number() as usize));
+        if !range.is_some_and(|range| *range.start() >= 1.0 && *range.end() <= extent as f64) {
+            let (above, below) = (self.graph.less_equal(1.0, index), self.graph.less_equal(index, extent as f64));
+            let within = self.graph.and(above, below);
+            let holds = self.or_elsewhere(within);
+            self.graph.assume(holds);
+        }
+        Ok(())
+    }
+
+    pub(super) fn slice(&mut self, base: &Expression, indices: &[Index<Expression>]) -> Outcome<Value> {
+        let whole = self.value(base)?;
+        let selections = self.selections(indices)?;
+        self.selected(&whole, &selections)
+    }
+
+    /// An entry along the first dimension, counted from 1.
+    pub(super) fn entry(&mut self, whole: &Value, index: usize) -> Outcome<Value> {
+        self.selected(whole, &[Selection::One(Real::from(index as f64))])
+    }
+
+    fn selected(&mut self, whole: &Value, selections: &[Selection]) -> Outcome<Value> {
+        if let Value::Tuple(members) = whole {
+            return members.iter().map(|member| self.selected(member, selections)).collect::<Outcome<_>>().map(Value::tuple);
+        }
+        let (shape, part) = self.part(whole.shape(), selections)?;
+        let mut elements = Vec::with_capacity(shape.size());
+        match part {
+            Part::Runs(starts, length) => {
+                starts.into_iter().for_each(|start| elements.extend_from_slice(&whole.elements()[start..][..length]));
+            }
+            Part::Indices(indices) => {
+                for at in indices.chunks_exact(whole.shape().len()) {
+                    elements.push(self.picked(whole, at)?);
+                }
+            }
+        }
+        Ok(Value::shaped(&shape, elements))
+    }
+
+    pub(super) fn assign(&mut self, destination: &Destination, new: Value) -> Outcome<()> {
+        let selections = self.selections(&destination.indices)?;
+        let path = self.path_to(destination.slot);
+        self.changing(destination.slot, |run, whole| run.store(whole.member_mut(&destination.members), &selections, new, path))
+    }
+
+    fn store(&mut self, whole: &mut Value, selections: &[Selection], new: Value, path: Option<Real>) -> Outcome<()> {
+        if let Value::Tuple(members) = whole {
+            let mut pairs = Arc::make_mut(members).iter_mut().zip(new.members());
+            return pairs.try_for_each(|(member, new)| self.store(member, selections, new.clone(), path));
+        }
+        if selections.is_empty() && path.is_none() && whole.shape() == new.shape() {
+            *whole = new;
+            return Ok(());
+        }
+        let (shape, part) = self.part(whole.shape(), selections)?;
+        check_shape(&shape, &new)?;
+        match part {
+            Part::Runs(starts, length) => {
+                let elements = whole.elements_mut();
+                for (start, run) in starts.into_iter().zip(new.elements().chunks_exact(length.max(1))) {
+                    for (old, new) in elements[start..].iter_mut().zip(run) {
+                        *old = path.map_or(*new, |path| self.graph.select(path, *new, *old));
+                    }
+                }
+                Ok(())
+            }
+            Part::Indices(indices) => {
+                let mut pairs = indices.chunks_exact(whole.shape().len()).zip(new.elements());
+                pairs.try_for_each(|(at, new)| self.set_candidates(whole, at, (None, *new), path))
+            }
+        }
+    }
+
+    fn selections(&mut self, indices: &[Index<Expression>]) -> Outcome<Vec<Selection>> {
+        let selection = |index: &Index<Expression>| match index {
+            Index::At(at) => Ok(match self.value(at)? {
+                Value::Scalar(at) => Selection::One(at),
+                many => Selection::Many(many),
+            }),
+            Index::Range(from, to) => {
+                let mut end = |end: &Option<Expression>| end.as_ref().map(|end| self.decided(end)).transpose();
+                Ok(Selection::Range(end(from)?.unwrap_or(1.0), end(to)?))
+            }
+        };
+        indices.iter().map(selection).collect()
+    }
+
+    /// The shape of what is selected, and where it lies.
+    fn part(&mut self, whole: &[usize], selections: &[Selection]) -> Outcome<(Shape, Part)> {
+        let (outer, inner) = whole.split_at(selections.len());
+        let mut shape = Shape::default();
+        for (selection, extent) in selections.iter().zip(outer) {
+            let count = selection.count(*extent)?;
+            if !matches!(selection, Selection::One(_)) {
+                shape = shape.followed_by(&[count]);
+            }
+        }
+        let starts = shape.size();
+        shape = shape.followed_by(inner);
+        self.make_room(shape.size().max(starts))?;
+        if starts == 0 {
+            return Ok((shape, Part::Runs(Vec::new(), 0)));
+        }
+        if !selections.iter().all(Selection::is_known) {
+            self.reserve(shape.size().saturating_mul(whole.len()))?;
+            return Ok((shape, Part::Indices(all_indices(whole, selections)?)));
+        }
+        let length: usize = inner.iter().product();
+        let mut starts = Vec::with_capacity(starts);
+        push_starts(outer, selections, 0, &mut starts)?;
+        starts.iter_mut().for_each(|start| *start *= length);
+        Ok((shape, Part::Runs(starts, length)))
+    }
+}
+
+impl Selection {
+    fn is_known(&self) -> bool {
+        match self {
+            Self::One(at) => at.is_known(),
+            Self::Range(..) => true,
+            Self::Many(many) => many.elements().iter().all(|at| at.is_known()),
+        }
+    }
+
+    /// A range that ends before it starts is empty, wherever it lies.
+    fn count(&self, extent: usize) -> Outcome<usize> {
+        match self {
+            Self::One(_) => Ok(1),
+            Self::Range(from, to) => match to.unwrap_or(extent as f64) {
+                to if to < *from => Ok(0),
+                to => Ok(1 + position(to, extent)? - position(*from, extent)?),
+            },
+            Self::Many(many) => Ok(many.elements().len()),
+        }
+    }
+
+    fn index(&self, number: usize) -> Real {
+        match self {
+            Self::One(at) => *at,
+            Self::Range(from, _) => Real::from(from + number as f64),
+            Self::Many(many) => many.elements()[number],
+        }
+    }
+}
+
+fn push_starts(extents: &[usize], selections: &[Selection], offset: usize, starts: &mut Vec<usize>) -> Outcome<()> {
+    let ([extent, extents @ ..], [selection, selections @ ..]) = (extents, selections) else {
+        starts.push(offset);
+        return Ok(());
+    };
+    (0..selection.count(*extent)?).try_for_each(|number| {
+        push_starts(extents, selections, offset * extent + position(selection.index(number).number(), *extent)?, starts)
+    })
+}
+
+fn all_indices(whole: &[usize], selections: &[Selection]) -> Outcome<Vec<Real>> {
+    let all = Selection::Range(1.0, None);
+    let selection = |dimension: usize| selections.get(dimension).unwrap_or(&all);
+    let counts: Vec<usize> = whole.iter().enumerate().map(|(at, extent)| selection(at).count(*extent)).collect::<Outcome<_>>()?;
+    let mut indices = vec![Real::ZERO; Shape::new(&counts).size() * whole.len()];
+    for (mut number, at) in indices.chunks_exact_mut(whole.len()).enumerate() {
+        for (dimension, count) in counts.iter().enumerate().rev() {
+            at[dimension] = selection(dimension).index(number % count);
+            number /= count;
+        }
+    }
+    Ok(indices)
+}
+
+/// None if an index is out of range or a node, which hides in a NaN.
+#[inline(always)]
+fn known_offset(shape: &[usize], at: &[Real]) -> Option<usize> {
+    at.iter().zip(shape).try_fold(0, |offset, (index, extent)| {
+        let position = (index.number() as i64).wrapping_sub(1) as usize;
+        (position < *extent).then(|| offset * extent + position)
+    })
+}
+
+#[inline]
+fn position(index: f64, extent: usize) -> Outcome<usize> {
+    if index >= 1.0 && index <= extent as f64 { Ok(index as usize - 1) } else { Err(out_of_range(index, extent)) }
+}
+
+#[cold]
+fn out_of_range(index: f64, extent: usize) -> Halt {
+    Halt::Fatal(match extent {
+        _ if index == f64::from(i32::MIN) => fault!("This index is an int that was never assigned."),
+        0 => fault!("The index {} is out of range: there are no elements.", figure(index)),
+        _ => fault!("The index {} is out of range: it must be from 1 to {extent}.", figure(index)),
+    })
+}
+
+/// Empty containers fit each other whatever their other sizes.
+pub(super) fn check_shape(shape: &[usize], new: &Value) -> Outcome<()> {
+    if shape == new.shape() || (shape.contains(&0) && new.elements().is_empty()) {
+        return Ok(());
+    }
+    let (left, right) = (shape_text(shape), shape_text(new.shape()));
+    Err(fault!("The sizes don't match: the variable has {left} elements here, and the value has {right}.").into())
+}
+
+/// "3" or "2 × 3".
+pub fn shape_text(shape: &[usize]) -> String {
+    shape.iter().map(usize::to_string).collect::<Vec<_>>().join(" × ")
+}
