@@ -170,4 +170,6 @@ pub struct Truncation {
 pub struct Block {
     pub variables: Vec<Declaration>,
     pub statements: Vec<Statement>,
+    /// Whether it calls an `_rng` function.
+    pub draws: bool,
 }

@@ -85,6 +85,7 @@ impl Checker {
         let is_own = self.overloads.contains_key(name);
         let (is_allowed, places) = if name.ends_with("_rng") {
             self.flows.read_chance();
+            self.draws = true;
             let in_block = matches!(self.block, Block::TransformedData | Block::GeneratedQuantities);
             let places = match self.dialect {
                 Dialect::Program => "in transformed data, generated quantities and functions whose names end in `_rng`",

@@ -63,11 +63,13 @@ pub struct Checker {
     block: Block,
     /// The function whose body is being checked.
     function: Option<Signature>,
-    /// Slots below this hold data.
     data_slots: usize,
     flows: Flows,
     /// Expressions and statements so far, from which bodies get their weights.
     size: usize,
+    /// Whether the present block calls an `_rng` function.
+    draws: bool,
+    prints: bool,
 }
 
 /// A formula with what it depends on.
@@ -93,11 +95,23 @@ impl Checker {
             data_slots: 0,
             flows: Flows::default(),
             size: 0,
+            draws: false,
+            prints: false,
         }
     }
 
     pub fn add_source(&mut self, pointer: &str, text: &str) -> Result<Source> {
         self.unit.sources.add(pointer, text)
+    }
+
+    /// Slots below this hold data.
+    pub fn data_slots(&self) -> usize {
+        self.data_slots
+    }
+
+    /// Whether `print` stands anywhere but in transformed data.
+    pub fn prints(&self) -> bool {
+        self.prints
     }
 
     /// A variable that the caller fills. Its type follows from its use.
@@ -132,7 +146,7 @@ impl Checker {
 
     /// Blocks must be checked in their order.
     pub fn block(&mut self, block: Block, statements: &[tree::Statement]) -> Result<code::Block> {
-        self.block = block;
+        (self.block, self.draws) = (block, false);
         let mut checked = code::Block::default();
         if block == Block::Model {
             checked.statements = self.scoped(|checker, code| checker.statements(statements, code))?;
@@ -141,7 +155,7 @@ impl Checker {
         for statement in statements {
             self.top_statement(statement, &mut checked)?;
         }
-        Ok(checked)
+        Ok(code::Block { draws: self.draws, ..checked })
     }
 
     fn top_statement(&mut self, statement: &tree::Statement, checked: &mut code::Block) -> Result<()> {

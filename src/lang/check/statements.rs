@@ -5,7 +5,7 @@ use super::{Checker, described};
 use crate::fault::Result;
 use crate::lang::code::{Action, Body, Statement};
 use crate::lang::source::Place;
-use crate::lang::syntax::tree::{self, Name, Printable};
+use crate::lang::syntax::tree::{self, Block, Name, Printable, Speech};
 use crate::lang::types::{Base, Type};
 use crate::phrase::quoted;
 
@@ -57,7 +57,7 @@ impl Checker {
             tree::Action::While(condition, body) => self.while_loop(condition, body),
             tree::Action::For(name, range, body) => self.for_loop(name, range, body),
             tree::Action::ForEach(name, container, body) => self.for_each(name, container, body),
-            tree::Action::Say(speech, items) => self.printables(items).map(|items| Action::Say(*speech, items)),
+            tree::Action::Say(speech, items) => self.say(*speech, items),
             tree::Action::Return(value) => self.return_statement(value.as_ref(), place),
             tree::Action::Break | tree::Action::Continue if !self.flows.jump() => {
                 Err(self.fault(place, "`break` and `continue` belong inside a loop."))
@@ -143,12 +143,13 @@ impl Checker {
         Ok(Body { statements: self.scoped(check)?, weight: LEAST_WEIGHT + self.size - start })
     }
 
-    fn printables(&mut self, items: &[Printable<tree::Expression>]) -> Result<Vec<Printable<crate::lang::code::Expression>>> {
+    fn say(&mut self, speech: Speech, items: &[Printable<tree::Expression>]) -> Result<Action> {
+        self.prints |= speech == Speech::Print && self.block != Block::TransformedData;
         let item = |item: &Printable<tree::Expression>| match item {
             Printable::Text(text) => Ok(Printable::Text(text.clone())),
             Printable::Value(value) => Ok(Printable::Value(self.expression(value)?.code)),
         };
-        items.iter().map(item).collect()
+        Ok(Action::Say(speech, items.iter().map(item).collect::<Result<_>>()?))
     }
 
     fn return_statement(&mut self, value: Option<&tree::Expression>, place: Place) -> Result<Action> {

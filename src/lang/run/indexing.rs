@@ -6,7 +6,7 @@ use super::Interpreter;
 use crate::fault::fault;
 use crate::lang::code::{Destination, Expression};
 use crate::lang::context::{Context, Halt, Outcome};
-use crate::lang::graph::{Binary, Op, Real};
+use crate::lang::graph::{Binary, Real};
 use crate::lang::syntax::tree::Index;
 use crate::lang::value::{Shape, Value};
 use crate::limits;
@@ -127,14 +127,11 @@ impl Interpreter<'_> {
         self.spend(offsets.len()).map(|()| Candidates { offsets, chosen })
     }
 
-    /// Makes the trace hold only while the index is in range, unless its declaration says that it is.
+    /// Makes the trace hold only while the index is in range.
     fn assume_within(&mut self, index: Real, extent: usize) -> Outcome<()> {
         position(1.0, extent)?;
-        let integer = index.node().filter(|node| self.graph.op(*node) == Op::Integer);
-        let range = integer.and_then(|node| self.integer_ranges.get(self.graph.operands(node)[0].number() as usize));
-        if !range.is_some_and(|range| *range.start() >= 1.0 && *range.end() <= extent as f64) {
-            let (above, below) = (self.graph.less_equal(1.0, index), self.graph.less_equal(index, extent as f64));
-            let within = self.graph.and(above, below);
+        for (low, high) in [(Real::ONE, index), (index, Real::from(extent as f64))] {
+            let within = self.graph.less_equal(low, high);
             let holds = self.or_elsewhere(within);
             self.graph.assume(holds);
         }

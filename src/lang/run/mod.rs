@@ -8,8 +8,6 @@ mod speech;
 mod statements;
 mod truncation;
 
-use std::ops::RangeInclusive;
-
 pub use indexing::shape_text;
 
 use super::code::Unit;
@@ -75,8 +73,6 @@ pub struct Interpreter<'a> {
     pub jacobian: Total,
     /// What `print` has said, if anyone listens.
     pub printed: Option<Vec<String>>,
-    /// The values that each of the graph's integers can take.
-    pub integer_ranges: &'a [RangeInclusive<f64>],
     /// If false, the run stops where it would need the value of a node.
     pub may_decide: bool,
     pub has_decided: bool,
@@ -110,7 +106,6 @@ impl<'a> Interpreter<'a> {
             target: Total::default(),
             jacobian: Total::default(),
             printed: None,
-            integer_ranges: &[],
             may_decide: true,
             has_decided: false,
             explains: false,
@@ -134,6 +129,10 @@ impl<'a> Interpreter<'a> {
             let traced = trace(run)?;
             run.spend(0).map(|()| traced)
         })
+    }
+
+    pub fn steps(&self) -> usize {
+        self.steps
     }
 
     /// The log density so far, with the Jacobian.

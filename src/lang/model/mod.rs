@@ -1,0 +1,160 @@
+//! A program with its data: what the `stan` and `density` targets are made of.
+
+mod data;
+mod evaluator;
+mod load;
+mod objective;
+mod parameters;
+mod traces;
+#[cfg(test)]
+mod tests;
+
+use std::sync::OnceLock;
+
+pub use data::Data;
+pub use evaluator::Evaluator;
+pub use load::{DensityText, Setting};
+pub use objective::Objective;
+pub use parameters::{Kind, Parameter};
+pub use traces::Traced;
+
+use super::check::Checker;
+use super::code::{Block, Declaration, Expression, Kind as Code, Statement, Unit};
+use super::constraints::Constraint;
+use super::context::{Context, Outcome};
+use super::graph::{Binary, Real};
+use super::run::{Interpreter, Workspace};
+use super::value::{Shape, Value};
+use crate::interrupt::Interrupt;
+use crate::variables::Layout;
+
+pub struct Model {
+    /// As it stands after the last block, where an objective is checked.
+    checker: Checker,
+    /// The slots of the data and transformed data.
+    data: Vec<Value>,
+    pub parameters: Vec<Parameter>,
+    transformed: Stage,
+    /// A density's `where`.
+    condition: Option<Expression>,
+    statements: Vec<Statement>,
+    generated: Stage,
+    pub layout: Layout,
+    /// The number of unconstrained real coordinates.
+    pub dimension: usize,
+    /// The least and greatest value of each discrete parameter, which may be infinite.
+    pub integer_bounds: Vec<[f64; 2]>,
+    printed: Vec<String>,
+    /// Why generated quantities were first rejected.
+    rejection: OnceLock<String>,
+}
+
+/// Transformed parameters or generated quantities.
+#[derive(Default)]
+struct Stage {
+    block: Block,
+    /// Those of the block's variables.
+    shapes: Vec<Shape>,
+}
+
+impl Stage {
+    fn variables(&self) -> impl Iterator<Item = (&Declaration, &Shape)> {
+        self.block.variables.iter().zip(&self.shapes)
+    }
+
+    fn width(&self) -> usize {
+        self.shapes.iter().map(Shape::size).sum()
+    }
+
+    fn run(&self, run: &mut Interpreter) -> Outcome<()> {
+        run.run(&self.block.statements)?;
+        self.variables().try_for_each(|(declaration, shape)| validate(run, declaration, shape))
+    }
+}
+
+fn validate(run: &mut Interpreter, declaration: &Declaration, shape: &[usize]) -> Outcome<()> {
+    if declaration.family.is_plain() && declaration.bounds.iter().next().is_none() {
+        return Ok(());
+    }
+    let value = run.variable(declaration).clone();
+    let checked = Constraint::of(run, declaration, shape).and_then(|constraint| constraint.validate(run, value.elements()));
+    checked.map_err(|halt| run.locate(halt, declaration.place))
+}
+
+impl Model {
+    fn unit(&self) -> &Unit {
+        &self.checker.unit
+    }
+
+    fn workspace(&self, interrupt: &Interrupt) -> Workspace {
+        Workspace::new(&self.data, interrupt)
+    }
+
+    pub fn has_condition(&self) -> bool {
+        self.condition.is_some()
+    }
+
+    pub fn bytes(&self) -> usize {
+        self.data.iter().map(|value| size_of_val(value.elements())).sum()
+    }
+
+    /// What `print` said while the program was loaded, and why generated quantities are NaN if they are.
+    pub fn warnings(&self) -> Vec<String> {
+        let printed = self.printed.iter().map(|line| format!("The program prints: {line}"));
+        let rejected = self.rejection.get().map(|why| format!("In some draws the generated quantities are NaN. {why}"));
+        printed.chain(rejected).collect()
+    }
+
+    /// Sets the parameters and the transformed parameters.
+    fn prepare(&self, run: &mut Interpreter, reals: &[Real], integers: &[Real]) -> Outcome<()> {
+        self.parameters.iter().try_for_each(|parameter| parameter.set(run, reals, integers))?;
+        self.transformed.run(run)
+    }
+
+    fn log_density(&self, run: &mut Interpreter, reals: &[Real], integers: &[Real]) -> Outcome<Real> {
+        self.prepare(run, reals, integers)?;
+        if let Some(condition) = &self.condition {
+            let holds = run.scalar(condition)?;
+            let (zero, size) = (Real::ZERO, run.graph.abs(holds));
+            // A comparison is its own truth, and any other number must be neither zero nor NaN.
+            let holds = if is_truth(condition) { holds } else { run.graph.less(zero, size) };
+            run.require(holds, &|| "`where` is false.".into()).map_err(|halt| run.locate(halt, condition.place))?;
+        }
+        run.run(&self.statements)?;
+        Ok(run.log_density())
+    }
+
+    /// The parameters, then the transformed parameters.
+    fn state_variables(&self) -> impl Iterator<Item = (&Declaration, &Shape)> {
+        self.parameters.iter().map(|parameter| (&parameter.declaration, &parameter.shape)).chain(self.transformed.variables())
+    }
+
+    /// The elements of the parameters and the transformed parameters, as in a row.
+    fn state(&self, run: &mut Interpreter) -> Vec<Real> {
+        let mut state = Vec::new();
+        self.state_variables().for_each(|(declaration, _)| state.extend_from_slice(run.variable(declaration).elements()));
+        state
+    }
+}
+
+fn is_truth(expression: &Expression) -> bool {
+    match expression.kind {
+        Code::Arithmetic(binary, _) => binary.is_truth(),
+        _ => matches!(expression.kind, Code::And(_) | Code::Or(_)),
+    }
+}
+
+/// How far a condition is from true.
+fn shortfall(run: &mut Interpreter, condition: &Expression) -> f64 {
+    let mut number = |expression| run.scalar(expression).map_or(f64::NAN, Real::number);
+    let gap = match &condition.kind {
+        Code::Arithmetic(binary, sides) if binary.is_truth() && *binary != Binary::NotEqual => {
+            let (left, right) = (number(&sides[0]), number(&sides[1]));
+            if binary.value(left, right) != 0.0 { 0.0 } else { (left - right).abs() + f64::MIN_POSITIVE }
+        }
+        Code::And(sides) => shortfall(run, &sides[0]) + shortfall(run, &sides[1]),
+        Code::Or(sides) => shortfall(run, &sides[0]).min(shortfall(run, &sides[1])),
+        _ => 1.0 - f64::from(number(condition).abs() > 0.0),
+    };
+    if gap.is_finite() { gap } else { 1.0 }
+}

@@ -1,0 +1,40 @@
+//! A formula of a model's data and variables, for an optimiser.
+
+use super::Model;
+use crate::fault::Result;
+use crate::lang::code::{Expression, Unit};
+use crate::lang::context::Outcome;
+use crate::lang::graph::Real;
+use crate::lang::run::Interpreter;
+use crate::lang::syntax::{self, tree::Block};
+
+pub struct Objective {
+    /// The model's, with the formula's text added.
+    pub(super) unit: Unit,
+    code: Expression,
+    reads_generated: bool,
+    pub is_noisy: bool,
+    /// Whether evaluating it draws random numbers, if only for generated quantities that it does not read.
+    pub draws: bool,
+}
+
+impl Objective {
+    /// A fault has no pointer.
+    pub fn compile(model: &Model, text: &str) -> Result<Self> {
+        let mut checker = model.checker.clone();
+        let tree = syntax::formula(&checker.add_source("", text)?)?;
+        let formula = checker.scalar_formula(&tree, Block::GeneratedQuantities)?;
+        let generated = &model.generated.block;
+        let reads_generated = generated.variables.first().is_some_and(|first| formula.reach >= Some(first.slot));
+        let draws = formula.is_random || (reads_generated && generated.draws);
+        Ok(Self { unit: checker.unit, code: formula.code, reads_generated, is_noisy: formula.is_random, draws })
+    }
+
+    pub(super) fn evaluate(&self, model: &Model, run: &mut Interpreter, reals: &[Real], integers: &[Real]) -> Outcome<Real> {
+        model.prepare(run, reals, integers)?;
+        if self.reads_generated {
+            model.generated.run(run)?;
+        }
+        run.scalar(&self.code)
+    }
+}

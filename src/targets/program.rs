@@ -1,0 +1,246 @@
+//! The `stan` and `density` targets: models that users write themselves.
+
+use std::sync::Arc;
+
+use indexmap::IndexMap;
+use serde::Deserialize;
+use utoipa::ToSchema;
+
+use super::{Assignment, Continuous, Density, Domain, Evaluator, Group, Init, Inputs, Mixed, Objective, Observer, Target};
+use crate::fault::{Fault, Result};
+use crate::interrupt::Interrupt;
+use crate::lang::model::{self, Data, DensityText, Kind, Model, Parameter, Setting, Traced};
+use crate::random::Rng;
+use crate::variables::Layout;
+
+/// A Stan program. Its variables are its parameters, transformed parameters and generated quantities.
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct StanSpec {
+    /// The program's text.
+    program: String,
+    /// In CmdStan's JSON format.
+    #[serde(default)]
+    #[schema(value_type = Object)]
+    data: Data,
+}
+
+/// A log density given as a formula. Its variables are its parameters.
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct DensitySpec {
+    /// Each name with its Stan type, in order.
+    parameters: IndexMap<String, String>,
+    /// A formula of the parameters and the data, up to a constant. The default is 0.
+    log_density: Option<String>,
+    /// A formula: the density is zero where it is false.
+    #[serde(rename = "where")]
+    condition: Option<String>,
+    /// Numbers and nested lists, by name.
+    #[serde(default)]
+    #[schema(value_type = Object)]
+    data: Data,
+}
+
+impl StanSpec {
+    pub fn load(&self, Inputs { seed, interrupt, .. }: Inputs<'_>) -> Result<Program> {
+        Program::new(Arc::new(Model::of_program(&self.program, Setting { data: &self.data, seed, interrupt })?), None, interrupt)
+    }
+}
+
+impl DensitySpec {
+    pub fn load(&self, Inputs { seed, interrupt, .. }: Inputs<'_>) -> Result<Program> {
+        let text = DensityText { parameters: &self.parameters, log_density: self.log_density.as_deref(), condition: self.condition.as_deref() };
+        Program::new(Arc::new(Model::of_density(text, Setting { data: &self.data, seed, interrupt })?), None, interrupt)
+    }
+}
+
+pub struct Program {
+    traced: Arc<Traced>,
+    groups: Vec<Group>,
+}
+
+impl Program {
+    fn new(model: Arc<Model>, objective: Option<model::Objective>, interrupt: &Interrupt) -> Result<Self> {
+        let groups = model.parameters.iter().flat_map(|parameter| groups_of(parameter, &model.integer_bounds)).collect();
+        Ok(Self { traced: Arc::new(Traced::new(model, objective, interrupt)?), groups })
+    }
+
+    fn new_evaluator(&self, interrupt: &Interrupt) -> ProgramEvaluator {
+        ProgramEvaluator(model::Evaluator::new(self.traced.clone(), interrupt))
+    }
+}
+
+fn groups_of(parameter: &Parameter, bounds: &[[f64; 2]]) -> Vec<Group> {
+    let slots = parameter.coordinates.clone();
+    let group = |domain, start: usize, length: usize| Group { name: parameter.name().into(), domain, slots: start..start + length };
+    let each = |domain| {
+        let length = parameter.shape.last().map_or(1, |length| *length).max(1);
+        slots.clone().step_by(length).map(|start| group(domain, start, length)).collect()
+    };
+    match parameter.kind {
+        Kind::Real => Vec::new(),
+        Kind::Permutation => each(Domain::Permutation),
+        Kind::Allocation { total } => each(Domain::Allocation { total }),
+        Kind::Int => {
+            let mut end = slots.start;
+            let alike = |run: &[[f64; 2]]| {
+                let [lower, upper] = run[0].map(|bound| bound.is_finite().then_some(bound as i64));
+                end += run.len();
+                group(Domain::Integer { lower, upper }, end - run.len(), run.len())
+            };
+            bounds[slots.clone()].chunk_by(PartialEq::eq).map(alike).collect()
+        }
+    }
+}
+
+impl Target for Program {
+    fn layout(&self) -> &Layout {
+        &self.traced.model.layout
+    }
+
+    fn bytes(&self) -> usize {
+        self.traced.model.bytes() + self.traced.bytes
+    }
+
+    fn warnings(&self) -> Vec<String> {
+        self.traced.warnings()
+    }
+
+    fn mixed(self: Arc<Self>) -> Option<Arc<dyn Mixed>> {
+        Some(self)
+    }
+
+    fn continuous(self: Arc<Self>) -> Option<Arc<dyn Continuous>> {
+        if self.groups.is_empty() { Some(self) } else { None }
+    }
+}
+
+impl Continuous for Program {
+    fn dimension(&self) -> usize {
+        self.traced.model.dimension
+    }
+
+    fn density(self: Arc<Self>, interrupt: &Interrupt) -> Box<dyn Density> {
+        Box::new(self.new_evaluator(interrupt))
+    }
+
+    fn start(&self, init: &Init, radius: f64, rng: &mut Rng) -> Result<Vec<f64>> {
+        self.start_reals(init, &[], radius, rng)
+    }
+
+    fn cost(&self) -> f64 {
+        self.traced.cost
+    }
+
+    fn evaluator_bytes(&self) -> usize {
+        self.traced.bytes
+    }
+
+    fn has_walls(&self) -> bool {
+        self.traced.model.has_condition()
+    }
+}
+
+impl Mixed for Program {
+    fn groups(&self) -> &[Group] {
+        &self.groups
+    }
+
+    fn dimension(&self) -> usize {
+        self.traced.model.dimension
+    }
+
+    fn cost(&self) -> f64 {
+        self.traced.cost
+    }
+
+    fn has_walls(&self) -> bool {
+        self.traced.model.has_condition()
+    }
+
+    fn evaluator_bytes(&self) -> usize {
+        self.traced.bytes
+    }
+
+    fn start_reals(&self, init: &Init, integers: &[i64], radius: f64, rng: &mut Rng) -> Result<Vec<f64>> {
+        self.traced.model.start(|name| init.get(name), integers, radius, rng)
+    }
+
+    fn evaluator(self: Arc<Self>, interrupt: &Interrupt) -> Box<dyn Evaluator> {
+        Box::new(self.new_evaluator(interrupt))
+    }
+
+    fn objective(self: Arc<Self>, formula: &str, interrupt: &Interrupt) -> Result<Objective> {
+        let objective = model::Objective::compile(&self.traced.model, formula)?;
+        let (is_noisy, draws) = (objective.is_noisy, objective.draws);
+        let program = Arc::new(Self::new(self.traced.model.clone(), Some(objective), interrupt)?);
+        let as_density = (!draws).then(|| -> Arc<dyn Mixed> { program.clone() });
+        Ok(Objective { is_noisy, as_density, observer: Box::new(move |interrupt| Box::new(program.new_evaluator(interrupt))) })
+    }
+}
+
+struct ProgramEvaluator(model::Evaluator);
+
+impl Density for ProgramEvaluator {
+    fn log_density(&mut self, point: &[f64]) -> f64 {
+        self.0.value(point)
+    }
+
+    fn gradient(&mut self, point: &[f64], gradient: &mut [f64]) -> f64 {
+        self.0.gradient(point, gradient)
+    }
+
+    fn log_densities(&mut self, points: &[f64], log_densities: &mut [f64]) {
+        self.0.values(points, log_densities);
+    }
+
+    fn record(&mut self, point: &[f64], rng: Option<&mut Rng>, row: &mut [f64]) -> Result<()> {
+        self.0.record(point, rng, row)
+    }
+
+    fn explain(&mut self, point: &[f64]) -> Option<Fault> {
+        self.0.explain(point)
+    }
+
+    fn take_fatal(&mut self) -> Option<Fault> {
+        self.0.take_fatal()
+    }
+}
+
+impl Evaluator for ProgramEvaluator {
+    fn set_integers(&mut self, integers: &[i64]) {
+        self.0.integers_mut().copy_from_slice(integers);
+    }
+
+    fn log_jacobian(&mut self, reals: &[f64]) -> f64 {
+        self.0.log_jacobian(reals)
+    }
+
+    fn shortfall(&mut self, reals: &[f64]) -> f64 {
+        self.0.shortfall(reals)
+    }
+
+    fn anchor(&mut self, reals: &[f64]) -> f64 {
+        self.0.anchor(reals)
+    }
+
+    fn try_change(&mut self, change: &[Assignment]) -> f64 {
+        self.0.try_change(change)
+    }
+
+    fn commit(&mut self, change: &[Assignment]) {
+        self.0.commit(change);
+    }
+
+    fn touched(&self) -> u64 {
+        self.0.touched()
+    }
+}
+
+impl Observer for ProgramEvaluator {
+    fn observe(&mut self, reals: &[f64], integers: &[i64], rng: &mut Rng) -> Result<f64> {
+        self.set_integers(integers);
+        self.0.observe(reals, rng)
+    }
+}
