@@ -9,7 +9,7 @@ use utoipa::ToSchema;
 use super::{Assignment, Continuous, Density, Domain, Evaluator, Group, Init, Inputs, Mixed, Objective, Observer, Target};
 use crate::fault::{Fault, Result};
 use crate::interrupt::Interrupt;
-use crate::lang::model::{self, Data, DensityText, Kind, Model, Parameter, Setting, Traced};
+use crate::lang::model::{self, Data, DensityText, IntegerBounds, Kind, Model, Parameter, Setting, Traced};
 use crate::random::Rng;
 use crate::variables::Layout;
 
@@ -71,7 +71,7 @@ impl Program {
     }
 }
 
-fn groups_of(parameter: &Parameter, bounds: &[[f64; 2]]) -> Vec<Group> {
+fn groups_of(parameter: &Parameter, bounds: &[IntegerBounds]) -> Vec<Group> {
     let slots = parameter.coordinates.clone();
     let group = |domain, start: usize, length: usize| Group { name: parameter.name().into(), domain, slots: start..start + length };
     let each = |domain| {
@@ -84,8 +84,8 @@ fn groups_of(parameter: &Parameter, bounds: &[[f64; 2]]) -> Vec<Group> {
         Kind::Allocation { total } => each(Domain::Allocation { total }),
         Kind::Int => {
             let mut end = slots.start;
-            let alike = |run: &[[f64; 2]]| {
-                let [lower, upper] = run[0].map(|bound| bound.is_finite().then_some(bound as i64));
+            let alike = |run: &[IntegerBounds]| {
+                let [lower, upper] = run[0];
                 end += run.len();
                 group(Domain::Integer { lower, upper }, end - run.len(), run.len())
             };

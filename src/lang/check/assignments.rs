@@ -6,6 +6,7 @@ use super::{Checker, Typed, described};
 use crate::fault::{Fault, Result};
 use crate::lang::code::{Action, Callee, Destination, Expression, Kind, Statement, Truncation};
 use crate::lang::graph::Binary;
+use crate::lang::library;
 use crate::lang::source::Place;
 use crate::lang::syntax::tree::{self, Block, Form, Name, Operator, Tilde};
 use crate::lang::types::{Base, Type};
@@ -185,7 +186,9 @@ impl Checker {
         }
         let near = nearest(family(name).unwrap_or(name), self.function_names().filter_map(family));
         let hint = near.map(|near| format!(" Did you mean {}?", quoted(near))).unwrap_or_default();
-        let refusal = ["_lpdf", "_lpmf"].iter().find_map(|suffix| crate::lang::library::refusal(&format!("{name}{suffix}")));
-        self.fault(place, refusal.unwrap_or_else(|| format!("Unknown distribution {}.{hint}", quoted(name))))
+        match library::unsupported(&format!("{name}_lpdf")) {
+            Some(why) => self.fault(place, format!("The distribution {} is not supported: {why}.", quoted(name))),
+            None => self.fault(place, format!("Unknown distribution {}.{hint}", quoted(name))),
+        }
     }
 }

@@ -65,8 +65,8 @@ impl Checker {
     }
 
     fn unknown_function(&self, name: &str, place: Place) -> Fault {
-        let detail = match (library::refusal(name), nearest(name, self.function_names())) {
-            (Some(refusal), _) => refusal,
+        let detail = match (library::unsupported(name), nearest(name, self.function_names())) {
+            (Some(why), _) => format!("The function {} is not supported: {why}.", quoted(name)),
             _ if self.is_function(&format!("{name}_lpdf")) || self.is_function(&format!("{name}_lpmf")) => {
                 let density = self.spelling(&format!("{name}_log")).unwrap_or_default();
                 format!("{} is a distribution. For its log density, write `{density}(y | ...)`.", quoted(name))

@@ -1,1 +1,81 @@
+use super::*;
+use crate::interrupt::Interrupt;
+use crate::lang::code::Unit;
+use crate::lang::run::Workspace;
+use crate::linalg::Matrix;
+use crate::random::{Purpose, stream, uniform};
 
+/// Each family with a shape, and which elements of one item determine it.
+type Case = (Family, &'static [usize], fn(usize, usize) -> bool);
+
+const CASES: [Case; 11] = [
+    (Family::Ordered, &[4], |_, _| true),
+    (Family::PositiveOrdered, &[4], |_, _| true),
+    (Family::Simplex, &[4], |row, _| row < 3),
+    (Family::SumToZeroVector, &[4], |row, _| row < 3),
+    (Family::SumToZeroMatrix, &[4, 3], |row, column| row < 3 && column < 2),
+    (Family::ColumnStochasticMatrix, &[4, 3], |row, _| row < 3),
+    (Family::RowStochasticMatrix, &[4, 3], |_, column| column < 2),
+    (Family::CholeskyFactorCorr, &[4, 4], |row, column| column < row),
+    (Family::CorrMatrix, &[4, 4], |row, column| column < row),
+    (Family::CholeskyFactorCov, &[4, 3], |row, column| column <= row),
+    (Family::CovMatrix, &[4, 4], |row, column| column <= row),
+];
+
+fn with_run<T>(work: impl FnOnce(&mut Interpreter) -> T) -> T {
+    work(&mut Interpreter::new(&Unit::default(), &mut Workspace::new(&[], &Interrupt::default())))
+}
+
+fn bounded_matrices(lower: f64, upper: f64) -> Constraint<'static> {
+    let bounds = Bounds { lower: Some(Value::known(lower)), upper: Some(Value::known(upper)), ..Bounds::default() };
+    Constraint { bounds, ..Constraint::plain("x", Family::Matrix, &[2, 2, 3]) }
+}
+
+fn point(constraint: &Constraint, number: usize) -> Vec<f64> {
+    let mut rng = stream(1, Purpose::Trial, number);
+    (0..constraint.dimension().unwrap()).map(|_| 3.0 * uniform(&mut rng) - 1.5).collect()
+}
+
+/// The log Jacobian that the transform reports, less the one that its derivatives give.
+fn jacobian_gap(constraint: &Constraint, is_free: fn(usize, usize) -> bool, point: &[f64]) -> f64 {
+    with_run(|run| {
+        let free: Vec<Real> = point.iter().map(|number| run.graph.input(*number)).collect();
+        let value = constraint.constrain(run, &free).unwrap();
+        let columns = constraint.split().2;
+        let kept = value.elements().iter().enumerate().filter(|(at, _)| is_free(at / columns, at % columns));
+        let mut slopes = Matrix::zeros(point.len(), point.len());
+        kept.enumerate().for_each(|(row, (_, element))| run.graph.gradient(*element, slopes.row_mut(row)));
+        let factor = slopes.times(&slopes.transposed()).cholesky().unwrap();
+        let reported = run.log_jacobian();
+        run.graph.value(reported) - (0..point.len()).map(|at| factor[(at, at)].ln()).sum::<f64>()
+    })
+}
+
+#[test]
+fn jacobians_match_the_derivatives_up_to_a_constant() {
+    let families = CASES.map(|(family, shape, is_free)| (Constraint::plain("x", family, shape), is_free));
+    let bounded = [(-1.0, 3.0), (2.0, f64::INFINITY), (f64::NEG_INFINITY, 2.0)].map(|(lower, upper)| bounded_matrices(lower, upper));
+    for (constraint, is_free) in families.into_iter().chain(bounded.map(|constraint| (constraint, CASES[0].2))) {
+        let gaps: Vec<f64> = (0..4).map(|number| jacobian_gap(&constraint, is_free, &point(&constraint, number))).collect();
+        assert!(gaps.iter().all(|gap| (gap - gaps[0]).abs() < 1e-7), "{:?}: {gaps:?}", constraint.family);
+    }
+}
+
+#[test]
+fn constrained_values_are_valid_and_lead_back() {
+    let shapes = CASES.map(|(_, shape, _)| [&[2], shape].concat());
+    let arrays = CASES.iter().zip(&shapes).map(|((family, ..), shape)| Constraint::plain("x", *family, shape));
+    for constraint in arrays.chain([bounded_matrices(-1.0, 3.0)]) {
+        let point = point(&constraint, 0);
+        with_run(|run| {
+            let free: Vec<Real> = point.iter().map(|number| Real::from(*number)).collect();
+            let mut value = constraint.constrain(run, &free).unwrap();
+            constraint.validate(run, value.elements()).unwrap();
+            let back = constraint.unconstrain(run.graph, value.elements());
+            assert_eq!(back.len(), point.len());
+            assert!(back.iter().zip(&point).all(|(back, free)| (back.number() - free).abs() < 1e-9), "{:?}", constraint.family);
+            value.elements_mut()[1] = Real::from(-50.0);
+            assert!(constraint.validate(run, value.elements()).is_err(), "{:?}", constraint.family);
+        });
+    }
+}

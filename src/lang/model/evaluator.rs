@@ -2,7 +2,8 @@
 
 use std::sync::Arc;
 
-use super::parameters::{known, known_integers};
+use super::changes::Anchor;
+use super::parameters::{clamped, known, known_integers};
 use super::{Model, Traced, shortfall};
 use crate::fault::{Fault, Result, fault};
 use crate::interrupt::Interrupt;
@@ -15,7 +16,8 @@ use crate::phrase::{figure, quoted};
 use crate::random::Rng;
 
 pub struct Evaluator {
-    traced: Arc<Traced>,
+    pub(super) traced: Arc<Traced>,
+    pub(super) anchor: Anchor,
     workspace: Workspace,
     runners: Vec<Runner>,
     state: Option<Runner>,
@@ -32,9 +34,10 @@ impl Evaluator {
             workspace: traced.model.workspace(interrupt),
             runners: traced.tapes.iter().map(runner).collect(),
             state: traced.state.as_ref().map(runner),
-            integers: traced.model.integer_bounds.iter().map(|[lower, upper]| 1f64.clamp(*lower, *upper) as i64).collect(),
+            integers: traced.model.integer_bounds.iter().map(|bounds| clamped(1, *bounds)).collect(),
             are_integers_new: true,
             fatal: None,
+            anchor: Anchor::default(),
             traced,
         }
     }

@@ -1,5 +1,6 @@
 //! A program with its data: what the `stan` and `density` targets are made of.
 
+mod changes;
 mod data;
 mod evaluator;
 mod load;
@@ -15,7 +16,7 @@ pub use data::Data;
 pub use evaluator::Evaluator;
 pub use load::{DensityText, Setting};
 pub use objective::Objective;
-pub use parameters::{Kind, Parameter};
+pub use parameters::{IntegerBounds, Kind, Parameter};
 pub use traces::Traced;
 
 use super::check::Checker;
@@ -42,8 +43,8 @@ pub struct Model {
     pub layout: Layout,
     /// The number of unconstrained real coordinates.
     pub dimension: usize,
-    /// The least and greatest value of each discrete parameter, which may be infinite.
-    pub integer_bounds: Vec<[f64; 2]>,
+    /// The least and greatest value of each discrete parameter, if it has them.
+    pub integer_bounds: Vec<IntegerBounds>,
     printed: Vec<String>,
     /// Why generated quantities were first rejected.
     rejection: OnceLock<String>,

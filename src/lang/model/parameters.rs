@@ -13,7 +13,9 @@ use crate::lang::run::Interpreter;
 use crate::lang::syntax::tree::Family;
 use crate::lang::value::{Shape, Value};
 use crate::phrase::{figure, quoted};
-use crate::random::{Rng, uniform};
+use crate::random::{Rng, index, uniform};
+
+pub type IntegerBounds = [Option<i64>; 2];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Kind {
@@ -39,7 +41,7 @@ impl Parameter {
     }
 
     /// The parameters, the number of real coordinates, and the bounds of the integers.
-    pub(super) fn all(run: &mut Interpreter, declared: &Stage, data_slots: usize) -> Result<(Vec<Self>, usize, Vec<[f64; 2]>)> {
+    pub(super) fn all(run: &mut Interpreter, declared: &Stage, data_slots: usize) -> Result<(Vec<Self>, usize, Vec<IntegerBounds>)> {
         let moves = |bound: &Expression| bound.slots_read().iter().any(|slot| *slot >= data_slots);
         let (mut parameters, mut dimension, mut integer_bounds) = (Vec::new(), 0, Vec::new());
         for (declaration, shape) in declared.variables() {
@@ -92,7 +94,7 @@ impl Parameter {
     }
 }
 
-fn add_integer_bounds(constraint: &Constraint, bounds: &mut Vec<[f64; 2]>) -> Result<Kind> {
+fn add_integer_bounds(constraint: &Constraint, bounds: &mut Vec<IntegerBounds>) -> Result<Kind> {
     let (name, total) = (quoted(constraint.name), constraint.total.number());
     let length = constraint.shape.last().map_or(1.0, |length| *length as f64);
     let (kind, range) = match constraint.family {
@@ -109,7 +111,7 @@ fn add_integer_bounds(constraint: &Constraint, bounds: &mut Vec<[f64; 2]>) -> Re
         if lower > upper {
             return Err(fault!("{name} has no value: its lower bound, {}, is above its upper bound, {}.", figure(lower), figure(upper)));
         }
-        bounds.push([lower, upper]);
+        bounds.push([lower, upper].map(|bound| bound.is_finite().then_some(bound as i64)));
     }
     Ok(kind)
 }
@@ -151,14 +153,18 @@ impl Model {
         for parameter in self.parameters.iter().filter(|parameter| parameter.kind != Kind::Real) {
             let length = parameter.shape.last().map_or(1, |length| *length as i64);
             let bounds = self.integer_bounds[parameter.coordinates.clone()].iter().zip(0..);
-            integers.extend(bounds.map(|(&[lower, upper], at)| match parameter.kind {
+            integers.extend(bounds.map(|(bounds, at)| match parameter.kind {
                 Kind::Permutation => at % length + 1,
                 Kind::Allocation { total } => total / length + i64::from(at % length < total % length),
-                _ => (1f64.clamp(lower, upper) + 6.0 * uniform(rng) - 3.0).round().clamp(lower, upper) as i64,
+                _ => clamped(clamped(1, *bounds).saturating_add(index(rng, 7) as i64 - 3), *bounds),
             }));
         }
         integers
     }
+}
+
+pub fn clamped(integer: i64, [lower, upper]: IntegerBounds) -> i64 {
+    integer.clamp(lower.unwrap_or(i64::MIN), upper.unwrap_or(i64::MAX))
 }
 
 pub fn known(numbers: &[f64]) -> Vec<Real> {

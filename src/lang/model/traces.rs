@@ -22,6 +22,8 @@ const PROBES: [f64; 8] = [0.1, 1.0, 1.0, 1.0, 2.0, 2.0, 2.0, 0.5];
 const MOST_COURSES: usize = 4;
 /// Roughly the nanoseconds that one step of a program takes when it is traced and differentiated.
 const STEP_COST: f64 = 20.0;
+/// Roughly the memory of a node that is traced and differentiated.
+const NODE_BYTES: usize = 48;
 
 pub struct Traced {
     pub model: Arc<Model>,
@@ -90,11 +92,14 @@ impl Traced {
         let (has_decided, steps) = (run.has_decided, run.steps());
         let state = (outcome.is_ok() && !has_decided && self.objective.is_none()).then(|| self.model.state(&mut run));
         let graph = &workspace.graph;
-        self.bytes = self.bytes.max(graph.len() * 4 * size_of::<f64>());
+        if has_decided {
+            self.bytes += graph.len() * NODE_BYTES;
+        }
         match outcome {
             Ok(target) => {
                 let tape = Tape::density(graph, target, &interrupt)?;
-                self.cost = self.cost.max(tape.cost());
+                self.cost = self.cost.max(tape.cost() as f64);
+                self.bytes += tape.bytes();
                 self.tapes.push(Arc::new(tape));
                 self.state = state.map(|state| Tape::outputs(graph, &state, &interrupt).map(Arc::new)).transpose()?;
             }
