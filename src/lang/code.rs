@@ -1,5 +1,6 @@
 //! A program once it is checked: names have become slots, and each call knows its overload.
 
+use super::constraints::TransformFunction;
 use super::graph::{Binary, Real};
 use super::library::Builtin;
 use super::source::{Place, Sources};
@@ -96,6 +97,7 @@ pub struct Call {
 #[derive(Clone)]
 pub enum Callee {
     Builtin(Builtin),
+    Transform(TransformFunction),
     Function(usize),
 }
 

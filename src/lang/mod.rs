@@ -1,8 +1,17 @@
 //! Stan programs and formulas: one grammar, one checker and one interpreter.
+//!
+//! Text becomes a tree (`syntax`), then code (`check`). Running the code (`run`) with the data known and the
+//! parameters unknown leaves a `graph`, which is compiled to a `tape`. `model` and `formula` drive those steps.
 
+mod check;
+mod code;
+mod constraints;
 pub mod context;
+pub mod formula;
 pub mod graph;
 pub mod library;
+pub mod model;
+mod run;
 mod source;
 pub mod special;
 mod syntax;

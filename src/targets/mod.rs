@@ -8,6 +8,7 @@ mod init;
 mod knapsack;
 mod markov_chain;
 mod mixed;
+mod program;
 mod partition;
 mod space;
 mod states;
@@ -89,6 +90,8 @@ macro_rules! targets {
 
 targets! {
     "gaussian" => Gaussian(gaussian::GaussianSpec),
+    "density" => Density(program::DensitySpec),
+    "stan" => Stan(program::StanSpec),
     "weights" => Weights(weights::WeightsSpec),
     "markov_chain" => MarkovChain(markov_chain::MarkovChainSpec),
     "knapsack" => Knapsack(knapsack::KnapsackSpec),

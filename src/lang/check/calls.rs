@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::{Checker, Latitude, Typed};
 use crate::fault::{Fault, Result};
 use crate::lang::code::{Call, Callee, Expression, Kind};
+use crate::lang::constraints::TransformFunction;
 use crate::lang::library;
 use crate::lang::source::Place;
 use crate::lang::syntax::Dialect;
@@ -57,7 +58,7 @@ impl Checker {
     }
 
     pub(super) fn is_function(&self, name: &str) -> bool {
-        self.overloads.contains_key(name) || library::exists(name)
+        self.overloads.contains_key(name) || library::exists(name) || TransformFunction::named(name).is_some()
     }
 
     pub(super) fn function_names(&self) -> impl Iterator<Item = &str> {
@@ -205,5 +206,8 @@ impl Checker {
 }
 
 pub fn builtin(name: &str, types: &[Type]) -> Result<(Callee, Type)> {
-    library::resolve(name, types).map(|(builtin, of)| (Callee::Builtin(builtin), of))
+    match TransformFunction::named(name) {
+        Some(transform) => transform.resolve(name, types).map(|(transform, of)| (Callee::Transform(transform), of)),
+        None => library::resolve(name, types).map(|(builtin, of)| (Callee::Builtin(builtin), of)),
+    }
 }

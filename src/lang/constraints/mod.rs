@@ -1,10 +1,13 @@
 //! Constrained types: Stan's transforms from free coordinates, their inverses, and the checks of given values.
 
 mod constrain;
+mod functions;
 mod unconstrain;
 mod validate;
 #[cfg(test)]
 mod tests;
+
+pub use functions::TransformFunction;
 
 use super::code::Declaration;
 use super::context::Outcome;

@@ -1,35 +1,52 @@
 //! The change in the log density when a few integers change.
 
 use super::Evaluator;
+use crate::lang::tape::Incremental;
 
 /// The point from which changes are tried.
 #[derive(Default)]
 pub struct Anchor {
     reals: Vec<f64>,
-    value: f64,
+    /// Made at the first anchor, if the program has one course.
+    incremental: Option<Incremental>,
+    /// The log density, where changes must be evaluated whole.
+    whole: Option<f64>,
     touched: u64,
 }
 
 impl Evaluator {
     pub fn anchor(&mut self, reals: &[f64]) -> f64 {
         reals.clone_into(&mut self.anchor.reals);
-        self.anchor.value = self.value(reals);
-        self.anchor.value
+        let incremental = self.traced.cone.as_ref().map(|cone| {
+            self.anchor.incremental.get_or_insert_with(|| Incremental::new(cone.clone(), &self.workspace.interrupt))
+        });
+        self.anchor.whole = None;
+        if let Some(value) = incremental.and_then(|incremental| incremental.anchor(reals, &self.integers)) {
+            return value;
+        }
+        let value = self.value(reals);
+        *self.anchor.whole.insert(value)
     }
 
+    #[inline]
     pub fn try_change(&mut self, change: &[(usize, i64)]) -> f64 {
-        let before: Vec<_> = change.iter().map(|(slot, _)| (*slot, self.integers()[*slot])).collect();
-        let value = self.value_after(change);
-        self.assign(&before);
-        value - self.anchor.value
+        let incremental = self.anchor.incremental.as_mut().filter(|_| self.anchor.whole.is_none());
+        incremental.and_then(|incremental| incremental.try_change(change)).unwrap_or_else(|| {
+            self.value_after(change) - self.anchor.whole.unwrap_or_else(|| self.value_after(&[]))
+        })
     }
 
+    #[inline]
     pub fn commit(&mut self, change: &[(usize, i64)]) {
-        self.anchor.value = self.value_after(change);
+        self.assign(change);
+        match &mut self.anchor.incremental {
+            Some(incremental) if self.anchor.whole.is_none() => incremental.commit(change),
+            _ => drop(self.anchor(&self.anchor.reals.clone())),
+        }
     }
 
     pub fn touched(&self) -> u64 {
-        self.anchor.touched
+        self.anchor.touched + self.anchor.incremental.as_ref().map_or(0, Incremental::touched)
     }
 
     fn assign(&mut self, change: &[(usize, i64)]) {
@@ -38,11 +55,11 @@ impl Evaluator {
     }
 
     fn value_after(&mut self, change: &[(usize, i64)]) -> f64 {
+        let before: Vec<_> = change.iter().map(|(slot, _)| (*slot, self.integers[*slot])).collect();
         self.assign(change);
         self.anchor.touched += self.traced.cost as u64;
-        let reals = std::mem::take(&mut self.anchor.reals);
-        let value = self.value(&reals);
-        self.anchor.reals = reals;
+        let value = self.value(&self.anchor.reals.clone());
+        self.assign(&before);
         value
     }
 }

@@ -18,10 +18,10 @@ use crate::random::Rng;
 pub struct Evaluator {
     pub(super) traced: Arc<Traced>,
     pub(super) anchor: Anchor,
-    workspace: Workspace,
+    pub(super) workspace: Workspace,
     runners: Vec<Runner>,
     state: Option<Runner>,
-    integers: Vec<i64>,
+    pub(super) integers: Vec<i64>,
     /// Whether the runners have yet to learn of the integers.
     are_integers_new: bool,
     fatal: Option<Fault>,
@@ -40,10 +40,6 @@ impl Evaluator {
             anchor: Anchor::default(),
             traced,
         }
-    }
-
-    pub fn integers(&self) -> &[i64] {
-        &self.integers
     }
 
     pub fn integers_mut(&mut self) -> &mut [i64] {

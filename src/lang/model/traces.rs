@@ -14,7 +14,7 @@ use crate::lang::code::Unit;
 use crate::lang::context::{Halt, Outcome};
 use crate::lang::graph::Real;
 use crate::lang::run::{Interpreter, Workspace};
-use crate::lang::tape::{Runner, Tape};
+use crate::lang::tape::{Cone, Runner, Tape};
 use crate::random::{self, Purpose, uniform};
 
 /// The radii of the points at which courses are looked for.
@@ -32,6 +32,8 @@ pub struct Traced {
     pub(super) tapes: Vec<Arc<Tape>>,
     /// The parameters and transformed parameters.
     pub(super) state: Option<Arc<Tape>>,
+    /// For changes of the integers, if there is one course.
+    pub(super) cone: Option<Arc<Cone>>,
     /// Roughly the nanoseconds of one gradient.
     pub cost: f64,
     /// Roughly the memory of the tapes, and of one evaluator.
@@ -45,7 +47,7 @@ type Point = (Vec<f64>, Vec<i64>);
 impl Traced {
     pub fn new(model: Arc<Model>, objective: Option<Objective>, interrupt: &Interrupt) -> Result<Self> {
         let mut workspace = model.workspace(interrupt);
-        let mut traced = Self { model, objective, tapes: Vec::new(), state: None, cost: 0.0, bytes: 0, printed: Vec::new() };
+        let mut traced = Self { model, objective, tapes: Vec::new(), state: None, cone: None, cost: 0.0, bytes: 0, printed: Vec::new() };
         let first = traced.probe(0);
         if !traced.objective.as_ref().is_some_and(|objective| objective.draws) && !traced.add_course(&mut workspace, &first, false)? {
             traced.add_probed_courses(&mut workspace)?;
@@ -101,6 +103,10 @@ impl Traced {
                 self.cost = self.cost.max(tape.cost() as f64);
                 self.bytes += tape.bytes();
                 self.tapes.push(Arc::new(tape));
+                if !has_decided && !integers.is_empty() {
+                    self.cone = Some(Arc::new(Cone::new(graph, target, &interrupt)?));
+                    self.bytes += graph.len() * NODE_BYTES;
+                }
                 self.state = state.map(|state| Tape::outputs(graph, &state, &interrupt).map(Arc::new)).transpose()?;
             }
             // With the integers known, the graph may well be small enough.

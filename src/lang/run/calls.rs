@@ -58,6 +58,7 @@ impl Interpreter<'_> {
         let result = match callee {
             Callee::Function(function) => return self.invoke_with(*function, arguments),
             Callee::Builtin(builtin) => builtin.call(self, arguments)?,
+            Callee::Transform(transform) => transform.call(self, arguments)?,
         };
         let read: usize = arguments.iter().map(|argument| argument.elements().len()).sum();
         self.spend((read / 4).min(MOST_ARGUMENT_STEPS) + result.elements().len() / 2)?;

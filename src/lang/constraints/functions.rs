@@ -1,0 +1,151 @@
+//! The transforms as functions, such as `simplex_constrain`, `simplex_jacobian` and `simplex_unconstrain`.
+
+use super::{Constraint, parts, transposed};
+use crate::fault::{Result, fault};
+use crate::lang::context::{Context, Outcome};
+use crate::lang::graph::Real;
+use crate::lang::run::{Interpreter, shape_text};
+use crate::lang::syntax::tree::{Bounds, Family};
+use crate::lang::types::{Base, Type, joined};
+use crate::lang::value::{Shape, Value};
+use crate::phrase::quoted;
+
+/// The start of each name, its family, and the arguments after the first. A plain family stands for bounds.
+const STEMS: [(&str, Family, &[&str]); 15] = [
+    ("lower_bound", Family::Real, &["lower"]),
+    ("upper_bound", Family::Real, &["upper"]),
+    ("lower_upper_bound", Family::Real, &["lower", "upper"]),
+    ("offset_multiplier", Family::Real, &["offset", "multiplier"]),
+    ("ordered", Family::Ordered, &[]),
+    ("positive_ordered", Family::PositiveOrdered, &[]),
+    ("simplex", Family::Simplex, &[]),
+    ("sum_to_zero", Family::SumToZeroVector, &[]),
+    ("unit_vector", Family::UnitVector, &[]),
+    ("cholesky_factor_corr", Family::CholeskyFactorCorr, &["K"]),
+    ("cholesky_factor_cov", Family::CholeskyFactorCov, &["M", "N"]),
+    ("corr_matrix", Family::CorrMatrix, &["K"]),
+    ("cov_matrix", Family::CovMatrix, &["K"]),
+    ("stochastic_column", Family::ColumnStochasticMatrix, &[]),
+    ("stochastic_row", Family::RowStochasticMatrix, &[]),
+];
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Direction {
+    Constrain,
+    Jacobian,
+    Unconstrain,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct TransformFunction {
+    family: Family,
+    extras: &'static [&'static str],
+    direction: Direction,
+}
+
+impl TransformFunction {
+    pub fn named(name: &str) -> Option<Self> {
+        let (stem, direction) = match name.rsplit_once('_')? {
+            (stem, "constrain") => (stem, Direction::Constrain),
+            (stem, "jacobian") => (stem, Direction::Jacobian),
+            (stem, "unconstrain") => (stem, Direction::Unconstrain),
+            _ => return None,
+        };
+        STEMS.iter().find(|(known, ..)| *known == stem).map(|&(_, family, extras)| Self { family, extras, direction })
+    }
+
+    /// The function for these arguments, and the type of its result.
+    pub fn resolve(mut self, name: &str, types: &[Type]) -> Result<(Self, Type)> {
+        if self.family == Family::SumToZeroVector && types.first().is_some_and(|first| first.base == Base::Matrix) {
+            self.family = Family::SumToZeroMatrix;
+        }
+        let (constrained, is_back) = (self.family.unsized_type(), self.direction == Direction::Unconstrain);
+        let free = if self.extras.is_empty() { constrained.clone() } else { Type::VECTOR };
+        let (from, to) = if is_back { (constrained, free) } else { (free, constrained) };
+        let extras = if is_back && !self.family.is_plain() { &[] } else { self.extras };
+        let result = types.split_first().filter(|(_, rest)| rest.len() == extras.len()).and_then(|(first, rest)| {
+            if self.family.is_plain() {
+                let suits = |bound: &Type| bound.is_scalar() || (bound.promoted().base == first.promoted().base && bound.arrays <= first.arrays);
+                return (first.is_numeric() && rest.iter().all(suits)).then(|| first.promoted());
+            }
+            (first.base == from.base && rest.iter().all(|size| *size == Type::INT)).then(|| to.array(first.arrays))
+        });
+        let first = if self.family.is_plain() { "numbers".into() } else { from.to_string() };
+        let wanted = [&[first.as_str()], extras].concat().join(", ");
+        Ok((self, result.ok_or_else(|| fault!("{} can't take ({}). It takes ({wanted}).", quoted(name), joined(types)))?))
+    }
+
+    pub fn call(&self, run: &mut Interpreter, arguments: &[Value]) -> Outcome<Value> {
+        let (first, extras) = (&arguments[0], &arguments[1..]);
+        let is_back = self.direction == Direction::Unconstrain;
+        let shape = if is_back || self.family.is_plain() { Shape::new(first.shape()) } else { self.constrained_shape(run, first, extras)? };
+        let constraint = Constraint { bounds: self.bounds(&shape, extras)?, ..Constraint::plain("the argument", self.family, &shape) };
+        let free_shape = self.free_shape(&constraint)?;
+        if is_back {
+            constraint.validate(run, first.elements())?;
+            let free = constraint.unconstrain(run.graph, first.elements());
+            return Ok(Value::shaped(&free_shape, self.reordered(&free, &free_shape, true)));
+        }
+        if first.shape() != &*free_shape {
+            return Err(fault!("The argument must have {} elements, and has {}.", shape_text(&free_shape), shape_text(first.shape())).into());
+        }
+        let outer = std::mem::take(&mut run.jacobian);
+        let value = constraint.constrain(run, &self.reordered(first.elements(), &free_shape, false));
+        let log_jacobian = run.log_jacobian();
+        let term = if self.direction == Direction::Jacobian { run.on_path(log_jacobian) } else { Real::ZERO };
+        run.jacobian = outer;
+        run.jacobian.add(term);
+        value
+    }
+
+    fn bounds(&self, shape: &[usize], extras: &[Value]) -> Result<Bounds<Value>> {
+        if let Some(odd) = extras.iter().find(|extra| !shape.ends_with(extra.shape())) {
+            return Err(fault!("The sizes don't match: {} and {}.", shape_text(shape), shape_text(odd.shape())));
+        }
+        let given = |word: &str| self.extras.iter().position(|extra| *extra == word).map(|at| extras[at].clone());
+        Ok(Bounds { lower: given("lower"), upper: given("upper"), offset: given("offset"), multiplier: given("multiplier") })
+    }
+
+    /// How many more rows and columns a value has than its free coordinates, where those have the same type.
+    fn growth(&self) -> &'static [usize] {
+        match self.family {
+            Family::Simplex | Family::SumToZeroVector => &[1],
+            Family::SumToZeroMatrix => &[1, 1],
+            Family::ColumnStochasticMatrix => &[1, 0],
+            Family::RowStochasticMatrix => &[0, 1],
+            _ => &[],
+        }
+    }
+
+    fn constrained_shape(&self, run: &mut Interpreter, free: &Value, sizes: &[Value]) -> Outcome<Shape> {
+        let mut shape = free.shape().to_vec();
+        shape.iter_mut().rev().zip(self.growth().iter().rev()).for_each(|(extent, growth)| *extent += growth);
+        if !sizes.is_empty() {
+            shape.pop();
+            for size in sizes.iter().cycle().take(2) {
+                let size = run.decide(size.scalar())?;
+                run.require((size >= 0.0).into(), &|| "A size is negative.".into())?;
+                run.reserve(size as usize)?;
+                shape.push(size as usize);
+            }
+        }
+        Ok(Shape::new(&shape))
+    }
+
+    fn free_shape(&self, constraint: &Constraint) -> Result<Shape> {
+        let dimension = constraint.item_dimension()?;
+        if !self.family.is_plain() && !self.extras.is_empty() {
+            return Ok(Shape::new(constraint.split().0).followed_by(&[dimension]));
+        }
+        let mut shape = constraint.shape.to_vec();
+        shape.iter_mut().rev().zip(self.growth().iter().rev()).for_each(|(extent, growth)| *extent -= growth);
+        Ok(Shape::new(&shape))
+    }
+
+    /// Free coordinates that form matrices lie column by column, and values row by row.
+    fn reordered(&self, free: &[Real], shape: &[usize], is_by_column: bool) -> Vec<Real> {
+        let ([_, _], [arrays @ .., rows, columns], false) = (self.growth(), shape, free.is_empty()) else { return free.to_vec() };
+        let (rows, columns) = if is_by_column { (*columns, *rows) } else { (*rows, *columns) };
+        parts(free, arrays.iter().product()).flat_map(|matrix| transposed(matrix, rows, columns)).collect()
+    }
+}
