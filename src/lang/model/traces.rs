@@ -7,7 +7,7 @@
 use std::sync::Arc;
 
 use super::parameters::{known, known_integers};
-use super::{Model, Objective};
+use super::{IntegerBounds, Model, Objective};
 use crate::fault::Result;
 use crate::interrupt::Interrupt;
 use crate::lang::code::Unit;
@@ -88,7 +88,11 @@ impl Traced {
         let outcome = run.trace(|run| {
             let reals: Vec<Real> = reals.iter().map(|real| run.graph.input(*real)).collect();
             let bounded = integers.iter().zip(&self.model.integer_bounds);
-            let integers: Vec<Real> = bounded.map(|(integer, [lower, upper])| run.graph.bounded_integer(*integer, *lower, *upper)).collect();
+            let input = |(integer, [lower, upper]): (&i64, &IntegerBounds)| {
+                let end = |bound: Option<i64>, open: f64| bound.map_or(open, |bound| bound as f64);
+                run.graph.bounded_integer(*integer, end(*lower, f64::NEG_INFINITY), end(*upper, f64::INFINITY))
+            };
+            let integers: Vec<Real> = bounded.map(input).collect();
             self.evaluate(run, &reals, &integers)
         });
         let (has_decided, steps) = (run.has_decided, run.steps());
