@@ -72,12 +72,18 @@ impl Expression {
                     slots.push(*slot);
                     pending.extend(indices);
                 }
-                Kind::Arithmetic(_, pair) | Kind::Quotient(pair) | Kind::Remainder(pair) | Kind::And(pair) | Kind::Or(pair) => {
+                Kind::Arithmetic(_, pair)
+                | Kind::Quotient(pair)
+                | Kind::Remainder(pair)
+                | Kind::And(pair)
+                | Kind::Or(pair) => {
                     pending.extend(pair.iter());
                 }
                 Kind::Conditional(parts) => pending.extend(parts.iter()),
                 Kind::Call(call) => pending.extend(&call.arguments),
-                Kind::Index(base, indices) => pending.extend(indices.iter().flat_map(Index::expressions).chain([&**base])),
+                Kind::Index(base, indices) => {
+                    pending.extend(indices.iter().flat_map(Index::expressions).chain([&**base]))
+                }
                 Kind::Stack(items) | Kind::Tuple(items) => pending.extend(items),
                 Kind::Member(tuple, _) => pending.push(tuple),
             }
@@ -129,18 +135,36 @@ pub enum Action {
     /// Fills a slot with any value, whatever it held.
     Bind(usize, Expression),
     /// Assigns to a scalar or to one number of a variable, combined with the old one if there is an operation.
-    Set { slot: usize, indices: Box<[Expression]>, update: Option<Binary>, value: Expression },
+    Set {
+        slot: usize,
+        indices: Box<[Expression]>,
+        update: Option<Binary>,
+        value: Expression,
+    },
     Assign(Box<Destination>, Expression),
     AddToTarget(Expression),
     AddToJacobian(Expression),
     Truncate(Box<Truncation>),
     Discard(Expression),
     /// Slots from `first_local` on belong to the branches.
-    If { condition: Expression, branches: Box<[Vec<Statement>; 2]>, first_local: usize },
+    If {
+        condition: Expression,
+        branches: Box<[Vec<Statement>; 2]>,
+        first_local: usize,
+    },
     While(Expression, Body),
-    For { slot: usize, range: Box<[Expression; 2]>, body: Body },
+    For {
+        slot: usize,
+        range: Box<[Expression; 2]>,
+        body: Body,
+    },
     /// A matrix is visited column by column, and anything else along its first dimension.
-    ForEach { slot: usize, container: Expression, is_matrix: bool, body: Body },
+    ForEach {
+        slot: usize,
+        container: Expression,
+        is_matrix: bool,
+        body: Body,
+    },
     Say(Speech, Vec<Printable<Expression>>),
     Return(Option<Expression>),
     Break,

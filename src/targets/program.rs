@@ -6,7 +6,9 @@ use indexmap::IndexMap;
 use serde::Deserialize;
 use utoipa::ToSchema;
 
-use super::{Assignment, Continuous, Density, Domain, Evaluator, Group, Init, Inputs, Mixed, Objective, Observer, Target};
+use super::{
+    Assignment, Continuous, Density, Domain, Evaluator, Group, Init, Inputs, Mixed, Objective, Observer, Target,
+};
 use crate::fault::{Fault, Result};
 use crate::interrupt::Interrupt;
 use crate::lang::model::{self, Data, DensityText, IntegerBounds, Kind, Model, Parameter, Setting, Traced};
@@ -44,13 +46,21 @@ pub struct DensitySpec {
 
 impl StanSpec {
     pub fn load(&self, Inputs { seed, interrupt, .. }: Inputs<'_>) -> Result<Program> {
-        Program::new(Arc::new(Model::of_program(&self.program, Setting { data: &self.data, seed, interrupt })?), None, interrupt)
+        Program::new(
+            Arc::new(Model::of_program(&self.program, Setting { data: &self.data, seed, interrupt })?),
+            None,
+            interrupt,
+        )
     }
 }
 
 impl DensitySpec {
     pub fn load(&self, Inputs { seed, interrupt, .. }: Inputs<'_>) -> Result<Program> {
-        let text = DensityText { parameters: &self.parameters, log_density: self.log_density.as_deref(), condition: self.condition.as_deref() };
+        let text = DensityText {
+            parameters: &self.parameters,
+            log_density: self.log_density.as_deref(),
+            condition: self.condition.as_deref(),
+        };
         Program::new(Arc::new(Model::of_density(text, Setting { data: &self.data, seed, interrupt })?), None, interrupt)
     }
 }
@@ -62,7 +72,8 @@ pub struct Program {
 
 impl Program {
     fn new(model: Arc<Model>, objective: Option<model::Objective>, interrupt: &Interrupt) -> Result<Self> {
-        let groups = model.parameters.iter().flat_map(|parameter| groups_of(parameter, &model.integer_bounds)).collect();
+        let groups =
+            model.parameters.iter().flat_map(|parameter| groups_of(parameter, &model.integer_bounds)).collect();
         Ok(Self { traced: Arc::new(Traced::new(model, objective, interrupt)?), groups })
     }
 
@@ -73,7 +84,11 @@ impl Program {
 
 fn groups_of(parameter: &Parameter, bounds: &[IntegerBounds]) -> Vec<Group> {
     let slots = parameter.coordinates.clone();
-    let group = |domain, start: usize, length: usize| Group { name: parameter.name().into(), domain, slots: start..start + length };
+    let group = |domain, start: usize, length: usize| Group {
+        name: parameter.name().into(),
+        domain,
+        slots: start..start + length,
+    };
     let each = |domain| {
         let length = parameter.shape.last().map_or(1, |length| *length).max(1);
         slots.clone().step_by(length).map(|start| group(domain, start, length)).collect()
@@ -176,7 +191,11 @@ impl Mixed for Program {
         let (is_noisy, draws) = (objective.is_noisy, objective.draws);
         let program = Arc::new(Self::new(self.traced.model.clone(), Some(objective), interrupt)?);
         let as_density = (!draws).then(|| -> Arc<dyn Mixed> { program.clone() });
-        Ok(Objective { is_noisy, as_density, observer: Box::new(move |interrupt| Box::new(program.new_evaluator(interrupt))) })
+        Ok(Objective {
+            is_noisy,
+            as_density,
+            observer: Box::new(move |interrupt| Box::new(program.new_evaluator(interrupt))),
+        })
     }
 }
 

@@ -52,7 +52,11 @@ impl Checker {
 
     fn increment(&mut self, term: &tree::Expression) -> Result<Expression> {
         let Typed { code, of, .. } = self.expression(term)?;
-        if of.is_numeric() { Ok(code) } else { Err(self.fault(term.place, format!("Only numbers can be added, not {}.", described(&of)))) }
+        if of.is_numeric() {
+            Ok(code)
+        } else {
+            Err(self.fault(term.place, format!("Only numbers can be added, not {}.", described(&of))))
+        }
     }
 
     fn assign(&mut self, left: &tree::Expression, value: Typed, code: &mut Vec<Statement>) -> Result<()> {
@@ -63,7 +67,10 @@ impl Checker {
             return Ok(());
         };
         if !matches!(&value.of.base, Base::Tuple(members) if members.len() == targets.len()) {
-            return Err(self.fault(place, format!("{} variables can't be unpacked from {}.", targets.len(), described(&value.of))));
+            return Err(self.fault(
+                place,
+                format!("{} variables can't be unpacked from {}.", targets.len(), described(&value.of)),
+            ));
         }
         let slot = self.new_slot();
         self.flows.write(slot);
@@ -93,7 +100,12 @@ impl Checker {
         self.store(destination, None, value)
     }
 
-    fn store(&mut self, Left { slot, members, indices, of }: Left, update: Option<Binary>, value: Typed) -> Result<Action> {
+    fn store(
+        &mut self,
+        Left { slot, members, indices, of }: Left,
+        update: Option<Binary>,
+        value: Typed,
+    ) -> Result<Action> {
         let value = self.fit(value, &of, "The value assigned")?;
         self.flows.write(slot);
         let indices = indices.into_iter().map(|(index, _)| index).collect();
@@ -111,7 +123,10 @@ impl Checker {
             Form::Index(base, indices) => {
                 let mut left = self.left(base)?;
                 if left.indices.iter().any(|(_, is_single)| !is_single) {
-                    return Err(self.fault(place, "A slice can't be indexed again on the left. Put all indices in one pair of brackets."));
+                    return Err(self.fault(
+                        place,
+                        "A slice can't be indexed again on the left. Put all indices in one pair of brackets.",
+                    ));
                 }
                 let indices = self.indices(indices)?;
                 left.of = self.indexed_type(&left.of, &indices, place)?;
@@ -132,18 +147,25 @@ impl Checker {
         let binding = self.scope.get(name).ok_or_else(|| self.unknown_variable(name, place))?;
         let why = match binding.owner {
             Some(owner) if owner == self.block => {
-                return Ok(Left { slot: binding.slot, members: Vec::new(), indices: Vec::new(), of: binding.of.clone() });
+                return Ok(Left {
+                    slot: binding.slot,
+                    members: Vec::new(),
+                    indices: Vec::new(),
+                    of: binding.of.clone(),
+                });
             }
             Some(owner) => format!("belongs to the `{}` block", owner.name()),
             None => "is a loop's variable or a function's argument".into(),
         };
-        Err(self.fault(place, format!("{} {why}, so it can't be assigned here. Copy it to a new variable.", quoted(name))))
+        Err(self
+            .fault(place, format!("{} {why}, so it can't be assigned here. Copy it to a new variable.", quoted(name))))
     }
 
     pub(super) fn tilde(&mut self, tilde: &Tilde, place: Place) -> Result<Action> {
         self.check_use_of_target("A `~` statement", place)?;
         let Name { text: family, place } = &tilde.distribution;
-        let arguments: Vec<Typed> = tilde.arguments.iter().map(|argument| self.expression(argument)).collect::<Result<_>>()?;
+        let arguments: Vec<Typed> =
+            tilde.arguments.iter().map(|argument| self.expression(argument)).collect::<Result<_>>()?;
         let types: Vec<Type> = arguments.iter().map(|argument| argument.of.clone()).collect();
         let mut names = ["_lpmf", "_lpdf"].map(|suffix| format!("{family}{suffix}")).to_vec();
         names.retain(|name| self.is_function(name));
@@ -161,7 +183,14 @@ impl Checker {
                 let (lower, upper) = (bound(&tilde.lower)?, bound(&tilde.upper)?);
                 let tail = self.tail(tilde, types, point)?;
                 let (log_diff_exp, _) = builtin("log_diff_exp", &[Type::REAL, Type::REAL])?;
-                Ok(Action::Truncate(Box::new(Truncation { density: *density, lower, upper, tail, log_diff_exp, is_discrete })))
+                Ok(Action::Truncate(Box::new(Truncation {
+                    density: *density,
+                    lower,
+                    upper,
+                    tail,
+                    log_diff_exp,
+                    is_discrete,
+                })))
             }
             _ => Ok(Action::AddToTarget(density)),
         }
@@ -171,8 +200,10 @@ impl Checker {
     fn tail(&self, tilde: &Tilde, mut types: Vec<Type>, point: Type) -> Result<Callee> {
         let Name { text: family, place } = &tilde.distribution;
         let [suffix, old] = if tilde.upper.is_some() { ["lcdf", "cdf_log"] } else { ["lccdf", "ccdf_log"] };
-        let name = [suffix, old].map(|suffix| format!("{family}_{suffix}")).into_iter().find(|name| self.is_function(name));
-        let name = name.ok_or_else(|| self.fault(*place, format!("Truncation needs `{family}_{suffix}`, and there is none.")))?;
+        let name =
+            [suffix, old].map(|suffix| format!("{family}_{suffix}")).into_iter().find(|name| self.is_function(name));
+        let name = name
+            .ok_or_else(|| self.fault(*place, format!("Truncation needs `{family}_{suffix}`, and there is none.")))?;
         if !self.overloads.contains_key(&name) {
             types.iter_mut().for_each(|of| *of = if of.base == Base::Int { Type::INT } else { Type::REAL });
         }

@@ -99,7 +99,11 @@ impl Checker {
         } else {
             (true, "")
         };
-        if is_allowed { Ok(()) } else { Err(self.fault(place, format!("{} can be called only {places}.", quoted(name)))) }
+        if is_allowed {
+            Ok(())
+        } else {
+            Err(self.fault(place, format!("{} can be called only {places}.", quoted(name))))
+        }
     }
 
     pub(super) fn check_use_of_target(&self, what: &str, place: Place) -> Result<()> {
@@ -112,7 +116,9 @@ impl Checker {
     /// The overloads of the user's function that an argument names.
     fn passed_function(&self, argument: &tree::Expression) -> Option<Vec<usize>> {
         match &argument.form {
-            Form::Variable(name) if !self.scope.contains_key(name) => self.overloads.get(&self.spelling(name)?).cloned(),
+            Form::Variable(name) if !self.scope.contains_key(name) => {
+                self.overloads.get(&self.spelling(name)?).cloned()
+            }
             _ => None,
         }
     }
@@ -123,13 +129,15 @@ impl Checker {
             Typed::new(Kind::Function(index), place, of)
         };
         let suits = |index: &&usize| {
-            let types: Vec<Type> = std::iter::once(function(**index).of).chain(values.iter().map(|value| value.of.clone())).collect();
+            let types: Vec<Type> =
+                std::iter::once(function(**index).of).chain(values.iter().map(|value| value.of.clone())).collect();
             library::resolve(name, &types).is_ok()
         };
         let index = *overloads.iter().find(suits).unwrap_or(&overloads[0]);
         let passed = &self.signatures[index].name;
         if ["_rng", "_lp", "_jacobian"].iter().any(|suffix| passed.ends_with(suffix)) {
-            return Err(self.fault(place, format!("{} has effects, so it can't be passed to {}.", quoted(passed), quoted(name))));
+            return Err(self
+                .fault(place, format!("{} has effects, so it can't be passed to {}.", quoted(passed), quoted(name))));
         }
         self.named(name, std::iter::once(function(index)).chain(values).collect(), place)
     }
@@ -140,7 +148,8 @@ impl Checker {
             while let Base::Tuple(members) = array.of.base.clone()
                 && array.of.arrays > 0
             {
-                *array = Typed::new(Kind::Member(Box::new(array.code.clone()), 0), place, members[0].array(array.of.arrays));
+                *array =
+                    Typed::new(Kind::Member(Box::new(array.code.clone()), 0), place, members[0].array(array.of.arrays));
             }
         }
         self.resolved(arguments, place, |types| self.callee(name, types))
@@ -183,7 +192,8 @@ impl Checker {
         let Some(overloads) = self.overloads.get(name) else { return builtin(name, types) };
         let promotions = |index: &usize| {
             let wanted = &self.signatures[*index].arguments;
-            let count: Option<usize> = types.iter().zip(wanted).map(|(given, wanted)| given.promotions_to(wanted)).sum();
+            let count: Option<usize> =
+                types.iter().zip(wanted).map(|(given, wanted)| given.promotions_to(wanted)).sum();
             Some((count.filter(|_| wanted.len() == types.len())?, *index))
         };
         let mut fitting: Vec<(usize, usize)> = overloads.iter().filter_map(promotions).collect();
@@ -192,7 +202,8 @@ impl Checker {
             ([], Ok(found)) => Ok(found),
             ([(1.., _), ..], Ok(found)) if found.1.base == Base::Int => Ok(found),
             ([], Err(_)) => {
-                let known = listed(overloads.iter().map(|index| format!("({})", joined(&self.signatures[*index].arguments))));
+                let known =
+                    listed(overloads.iter().map(|index| format!("({})", joined(&self.signatures[*index].arguments))));
                 Err(Fault::new(format!("{} can't take ({}). It takes {known}.", quoted(name), joined(types))))
             }
             ([(first, _), (second, _), ..], _) if first == second => Err(Fault::new(format!(

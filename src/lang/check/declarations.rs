@@ -17,7 +17,8 @@ impl Checker {
         let is_input = matches!(self.block, Block::Data | Block::Parameters);
         if let Some(value) = declaration.value.as_ref().filter(|_| is_input) {
             let name = self.block.name();
-            let detail = format!("A variable of the `{name}` block takes no value here. Declare it in `transformed {name}`.");
+            let detail =
+                format!("A variable of the `{name}` block takes no value here. Declare it in `transformed {name}`.");
             return Err(self.fault(value.place, detail));
         }
         let parts = self.declaration(declaration, true, &mut block.statements)?;
@@ -72,11 +73,18 @@ impl Checker {
         Ok(parts)
     }
 
-    fn parts(&mut self, sized: &SizedType, mut part: Declaration, is_top: bool, parts: &mut Vec<Declaration>) -> Result<()> {
+    fn parts(
+        &mut self,
+        sized: &SizedType,
+        mut part: Declaration,
+        is_top: bool,
+        parts: &mut Vec<Declaration>,
+    ) -> Result<()> {
         part.arrays.extend(self.sizes(&sized.arrays, is_top)?);
         match &sized.element {
             Element::Tuple(_) if self.block == Block::Parameters && !part.arrays.is_empty() => {
-                Err(self.fault(sized.place, "An array of tuples is not supported as a parameter. Use a tuple of arrays."))
+                Err(self
+                    .fault(sized.place, "An array of tuples is not supported as a parameter. Use a tuple of arrays."))
             }
             Element::Tuple(members) => members.iter().enumerate().try_for_each(|(index, member)| {
                 let mut inner = part.clone();
@@ -85,8 +93,13 @@ impl Checker {
                 inner.member_depths.push(part.arrays.len());
                 self.parts(member, inner, is_top, parts)
             }),
-            Element::Numeric { family, bounds, .. } if !is_top && (!family.is_plain() || bounds.iter().next().is_some()) => {
-                let detail = format!("A local variable can't be constrained. Declare it as a plain `{}`.", family.unsized_type());
+            Element::Numeric { family, bounds, .. }
+                if !is_top && (!family.is_plain() || bounds.iter().next().is_some()) =>
+            {
+                let detail = format!(
+                    "A local variable can't be constrained. Declare it as a plain `{}`.",
+                    family.unsized_type()
+                );
                 Err(self.fault(sized.place, detail))
             }
             Element::Numeric { family, sizes, bounds } => {

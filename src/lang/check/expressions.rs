@@ -69,14 +69,22 @@ impl Checker {
         let condition = self.expect(&parts[0], &Type::REAL, "A condition")?;
         let (chosen, otherwise) = (self.expression(&parts[1])?, self.expression(&parts[2])?);
         let of = common_type(&chosen, &otherwise).ok_or_else(|| {
-            self.fault(place, format!("The two choices must have one type, and are {} and {}.", chosen.of, otherwise.of))
+            self.fault(
+                place,
+                format!("The two choices must have one type, and are {} and {}.", chosen.of, otherwise.of),
+            )
         })?;
         let latitude = chosen.latitude.min(otherwise.latitude);
         let kind = Kind::Conditional(Box::new([condition, chosen.code, otherwise.code]));
         Ok(Typed { latitude, ..Typed::new(kind, place, of) })
     }
 
-    fn indexing(&mut self, base: &tree::Expression, indices: &[Index<tree::Expression>], place: Place) -> Result<Typed> {
+    fn indexing(
+        &mut self,
+        base: &tree::Expression,
+        indices: &[Index<tree::Expression>],
+        place: Place,
+    ) -> Result<Typed> {
         let (base, indices) = self.index_chain(base, indices, place)?;
         self.indexed(base, indices, place)
     }
@@ -121,7 +129,8 @@ impl Checker {
             Index::At(at) => {
                 let at = self.expression(at)?;
                 if at.of.base != Base::Int || at.of.arrays > 1 {
-                    let detail = format!("An index must be an int or an array of ints, and this is {}.", described(&at.of));
+                    let detail =
+                        format!("An index must be an int or an array of ints, and this is {}.", described(&at.of));
                     return Err(self.fault(at.code.place, detail));
                 }
                 Ok((Index::At(at.code), at.of.arrays == 0))
@@ -138,7 +147,9 @@ impl Checker {
     pub(super) fn indexed_type(&self, of: &Type, indices: &[CheckedIndex], place: Place) -> Result<Type> {
         if indices.len() > of.rank() {
             let (count, rank) = (indices.len(), of.rank());
-            return Err(self.fault(place, format!("Too many indices: {} takes {rank}, and has {count} here.", described(of))));
+            return Err(
+                self.fault(place, format!("Too many indices: {} takes {rank}, and has {count} here.", described(of)))
+            );
         }
         let drops = |dimension: usize| indices.get(dimension).is_some_and(|(_, is_single)| *is_single);
         let arrays = (0..of.arrays).filter(|dimension| !drops(*dimension)).count();

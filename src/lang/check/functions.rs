@@ -16,7 +16,10 @@ impl Checker {
         let defined = || functions.iter().filter_map(|function| Some((function, function.body.as_ref()?)));
         defined().try_for_each(|(function, _)| self.announce(function))?;
         if let Some(function) = functions.iter().find(|function| !self.is_defined(&signature_of(function))) {
-            let detail = format!("{} is declared but not defined. External functions are not supported.", quoted(&function.name.text));
+            let detail = format!(
+                "{} is declared but not defined. External functions are not supported.",
+                quoted(&function.name.text)
+            );
             return Err(self.fault(function.name.place, detail));
         }
         defined().try_for_each(|(function, body)| self.define(function, body))?;
@@ -39,7 +42,8 @@ impl Checker {
             "has too many definitions"
         } else if ends(&["_lupdf", "_lupmf"]) {
             "can't be defined. Define the `_lpdf` or `_lpmf` function, which serves for both"
-        } else if ends(&["_lpdf", "_lpmf", "_lcdf", "_lccdf"]) && (signature.result != Type::REAL || variate.is_none()) {
+        } else if ends(&["_lpdf", "_lpmf", "_lcdf", "_lccdf"]) && (signature.result != Type::REAL || variate.is_none())
+        {
             "must take the variate first and return a real"
         } else if ends(&["_lpdf"]) && variate == Some(&Base::Int) {
             "has an int as its variate, so its name must end in `_lpmf`"

@@ -165,7 +165,8 @@ impl Checker {
             }
             _ if matches!(self.block, Block::Data | Block::Parameters) => {
                 let block = self.block.name();
-                let detail = format!("The `{block}` block holds only declarations. Move this to `transformed {block}`.");
+                let detail =
+                    format!("The `{block}` block holds only declarations. Move this to `transformed {block}`.");
                 return Err(self.fault(statement.place, detail));
             }
             _ => self.statement(statement, &mut checked.statements)?,
@@ -185,7 +186,9 @@ impl Checker {
 
     fn bind(&mut self, name: &Name, of: Type, owner: Option<Block>) -> Result<usize> {
         if self.scope.contains_key(&name.text) {
-            return Err(self.fault(name.place, format!("{} is already declared. Choose another name.", quoted(&name.text))));
+            return Err(
+                self.fault(name.place, format!("{} is already declared. Choose another name.", quoted(&name.text)))
+            );
         }
         self.check_rank(&of, name.place)?;
         let slot = self.new_slot();

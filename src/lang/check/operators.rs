@@ -11,7 +11,12 @@ use crate::lang::syntax::tree::{self, Operator};
 use crate::lang::types::Type;
 
 impl Checker {
-    pub(super) fn operation(&mut self, operator: Operator, operands: &[tree::Expression; 2], place: Place) -> Result<Typed> {
+    pub(super) fn operation(
+        &mut self,
+        operator: Operator,
+        operands: &[tree::Expression; 2],
+        place: Place,
+    ) -> Result<Typed> {
         let operands = [self.expression(&operands[0])?, self.expression(&operands[1])?];
         self.apply(operator, operands, place)
     }
@@ -75,7 +80,9 @@ impl Checker {
         match operand.code.kind {
             Kind::Number(number) if operand.of == Type::INT => Ok(literal(0.0 - number.number(), place, Type::INT)),
             Kind::Number(number) => Ok(literal(-number.number(), place, Type::REAL)),
-            _ if operand.of.is_scalar() => self.apply(Operator::Multiply, [literal(-1.0, place, Type::INT), operand], place),
+            _ if operand.of.is_scalar() => {
+                self.apply(Operator::Multiply, [literal(-1.0, place, Type::INT), operand], place)
+            }
             _ => self.builtin("minus", vec![operand], place),
         }
     }

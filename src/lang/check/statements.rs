@@ -20,14 +20,21 @@ impl Checker {
     }
 
     /// Reads `if (c) return a; rest` as `if (c) return a; else rest`, whose branches can both be traced.
-    pub(super) fn function_statements(&mut self, statements: &[tree::Statement], depth: usize, code: &mut Vec<Statement>) -> Result<()> {
+    pub(super) fn function_statements(
+        &mut self,
+        statements: &[tree::Statement],
+        depth: usize,
+        code: &mut Vec<Statement>,
+    ) -> Result<()> {
         for (at, statement) in statements.iter().enumerate() {
             if let tree::Action::If(condition, chosen, otherwise) = &statement.action
                 && depth < MOST_EARLY_RETURNS
                 && always_leaves(chosen)
             {
-                let rest: Vec<_> = otherwise.iter().map(|otherwise| &**otherwise).chain(&statements[at + 1..]).cloned().collect();
-                let action = self.branch(condition, chosen, |checker, code| checker.function_statements(&rest, depth + 1, code))?;
+                let rest: Vec<_> =
+                    otherwise.iter().map(|otherwise| &**otherwise).chain(&statements[at + 1..]).cloned().collect();
+                let action = self
+                    .branch(condition, chosen, |checker, code| checker.function_statements(&rest, depth + 1, code))?;
                 code.push(Statement { action, place: statement.place });
                 return Ok(());
             }
@@ -42,7 +49,9 @@ impl Checker {
         let place = statement.place;
         let action = match &statement.action {
             tree::Action::Declare(declarations) => {
-                return declarations.iter().try_for_each(|declaration| self.declaration(declaration, false, code).map(drop));
+                return declarations
+                    .iter()
+                    .try_for_each(|declaration| self.declaration(declaration, false, code).map(drop));
             }
             tree::Action::Assign(sides, update) => return self.assignment(sides, *update, code),
             tree::Action::Block(statements) => {
@@ -70,7 +79,9 @@ impl Checker {
     }
 
     fn call_statement(&mut self, call: &tree::Expression) -> Result<Action> {
-        let tree::Form::Call(name, arguments) = &call.form else { return Err(self.fault(call.place, "Expected a call.")) };
+        let tree::Form::Call(name, arguments) = &call.form else {
+            return Err(self.fault(call.place, "Expected a call."));
+        };
         let checked = self.call(name, arguments, call.place)?;
         if checked.of != Type::VOID {
             let detail = format!("The result of {} is not used. Assign it, or add it with `target +=`.", quoted(name));
@@ -115,7 +126,10 @@ impl Checker {
             (Base::Vector | Base::RowVector | Base::Matrix, 0) => Type::REAL,
             (base, arrays @ 1..) => Type { base: base.clone(), arrays: arrays - 1 },
             _ => {
-                let detail = format!("A loop runs over a range such as `1:N` or over a container, not {}.", described(&container.of));
+                let detail = format!(
+                    "A loop runs over a range such as `1:N` or over a container, not {}.",
+                    described(&container.of)
+                );
                 return Err(self.fault(container.code.place, detail));
             }
         };

@@ -25,7 +25,12 @@ impl Constraint<'_> {
             for free in parts(free, arrays.iter().product()) {
                 let is_product = matches!(self.family, Family::CorrMatrix | Family::CovMatrix);
                 run.spend(if is_product { rows * rows * rows } else { 0 })?;
-                elements.extend(Transform { graph: run.graph, jacobian: &mut run.jacobian }.item(self.family, free, rows, columns));
+                elements.extend(Transform { graph: run.graph, jacobian: &mut run.jacobian }.item(
+                    self.family,
+                    free,
+                    rows,
+                    columns,
+                ));
             }
         }
         Ok(Value::shaped(self.shape, elements))
@@ -38,7 +43,12 @@ impl Constraint<'_> {
                 let is_open = run.graph.less(lower, upper);
                 let (low, high) = (lower.number(), upper.number());
                 run.require(is_open, &|| {
-                    format!("The lower bound of {}, {}, is not below its upper bound, {}.", name(), figure(low), figure(high))
+                    format!(
+                        "The lower bound of {}, {}, is not below its upper bound, {}.",
+                        name(),
+                        figure(low),
+                        figure(high)
+                    )
                 })?;
                 let graph = &mut *run.graph;
                 let (width, share, softplus) = (graph.sub(upper, lower), graph.inv_logit(free), graph.log1p_exp(free));
@@ -57,7 +67,11 @@ impl Constraint<'_> {
                 if let Some(multiplier) = bounds.multiplier {
                     let is_positive = run.graph.less(0.0, multiplier);
                     run.require(is_positive, &|| {
-                        format!("The multiplier of {} is {}, and must be positive.", name(), figure(multiplier.number()))
+                        format!(
+                            "The multiplier of {} is {}, and must be positive.",
+                            name(),
+                            figure(multiplier.number())
+                        )
                     })?;
                     run.jacobian.add(run.graph.log(multiplier));
                     scaled = run.graph.mul(multiplier, free);
@@ -162,7 +176,8 @@ impl Transform<'_> {
         for ((row, column), &free) in below_diagonal(family, size).into_iter().zip(free) {
             let doubled = graph.mul(2.0, free);
             let (share, softplus) = (graph.inv_logit(doubled), graph.log1p_exp(doubled));
-            let (tanh, log_sech) = (graph.linear(-1.0, [(2.0, share)]), graph.linear(LN_2, [(1.0, free), (-1.0, softplus)]));
+            let (tanh, log_sech) =
+                (graph.linear(-1.0, [(2.0, share)]), graph.linear(LN_2, [(1.0, free), (-1.0, softplus)]));
             let left = graph.exp(log_left[row]);
             factor[row * size + column] = graph.mul(tanh, left);
             let power = if family == Family::CorrMatrix { size - column } else { row - column + 1 };

@@ -65,21 +65,34 @@ impl TransformFunction {
         let extras = if is_back && !self.family.is_plain() { &[] } else { self.extras };
         let result = types.split_first().filter(|(_, rest)| rest.len() == extras.len()).and_then(|(first, rest)| {
             if self.family.is_plain() {
-                let suits = |bound: &Type| bound.is_scalar() || (bound.promoted().base == first.promoted().base && bound.arrays <= first.arrays);
+                let suits = |bound: &Type| {
+                    bound.is_scalar()
+                        || (bound.promoted().base == first.promoted().base && bound.arrays <= first.arrays)
+                };
                 return (first.is_numeric() && rest.iter().all(suits)).then(|| first.promoted());
             }
             (first.base == from.base && rest.iter().all(|size| *size == Type::INT)).then(|| to.array(first.arrays))
         });
         let first = if self.family.is_plain() { "numbers".into() } else { from.to_string() };
         let wanted = [&[first.as_str()], extras].concat().join(", ");
-        Ok((self, result.ok_or_else(|| fault!("{} can't take ({}). It takes ({wanted}).", quoted(name), joined(types)))?))
+        Ok((
+            self,
+            result.ok_or_else(|| fault!("{} can't take ({}). It takes ({wanted}).", quoted(name), joined(types)))?,
+        ))
     }
 
     pub fn call(&self, run: &mut Interpreter, arguments: &[Value]) -> Outcome<Value> {
         let (first, extras) = (&arguments[0], &arguments[1..]);
         let is_back = self.direction == Direction::Unconstrain;
-        let shape = if is_back || self.family.is_plain() { Shape::new(first.shape()) } else { self.constrained_shape(run, first, extras)? };
-        let constraint = Constraint { bounds: self.bounds(&shape, extras)?, ..Constraint::plain("the argument", self.family, &shape) };
+        let shape = if is_back || self.family.is_plain() {
+            Shape::new(first.shape())
+        } else {
+            self.constrained_shape(run, first, extras)?
+        };
+        let constraint = Constraint {
+            bounds: self.bounds(&shape, extras)?,
+            ..Constraint::plain("the argument", self.family, &shape)
+        };
         let free_shape = self.free_shape(&constraint)?;
         if is_back {
             constraint.validate(run, first.elements())?;
@@ -87,7 +100,12 @@ impl TransformFunction {
             return Ok(Value::shaped(&free_shape, self.reordered(&free, &free_shape, true)));
         }
         if first.shape() != &*free_shape {
-            return Err(fault!("The argument must have {} elements, and has {}.", shape_text(&free_shape), shape_text(first.shape())).into());
+            return Err(fault!(
+                "The argument must have {} elements, and has {}.",
+                shape_text(&free_shape),
+                shape_text(first.shape())
+            )
+            .into());
         }
         let outer = std::mem::take(&mut run.jacobian);
         let value = constraint.constrain(run, &self.reordered(first.elements(), &free_shape, false));
@@ -103,7 +121,12 @@ impl TransformFunction {
             return Err(fault!("The sizes don't match: {} and {}.", shape_text(shape), shape_text(odd.shape())));
         }
         let given = |word: &str| self.extras.iter().position(|extra| *extra == word).map(|at| extras[at].clone());
-        Ok(Bounds { lower: given("lower"), upper: given("upper"), offset: given("offset"), multiplier: given("multiplier") })
+        Ok(Bounds {
+            lower: given("lower"),
+            upper: given("upper"),
+            offset: given("offset"),
+            multiplier: given("multiplier"),
+        })
     }
 
     /// How many more rows and columns a value has than its free coordinates, where those have the same type.
@@ -144,7 +167,9 @@ impl TransformFunction {
 
     /// Free coordinates that form matrices lie column by column, and values row by row.
     fn reordered(&self, free: &[Real], shape: &[usize], is_by_column: bool) -> Vec<Real> {
-        let ([_, _], [arrays @ .., rows, columns], false) = (self.growth(), shape, free.is_empty()) else { return free.to_vec() };
+        let ([_, _], [arrays @ .., rows, columns], false) = (self.growth(), shape, free.is_empty()) else {
+            return free.to_vec();
+        };
         let (rows, columns) = if is_by_column { (*columns, *rows) } else { (*rows, *columns) };
         parts(free, arrays.iter().product()).flat_map(|matrix| transposed(matrix, rows, columns)).collect()
     }

@@ -2,10 +2,10 @@
 
 mod constrain;
 mod functions;
-mod unconstrain;
-mod validate;
 #[cfg(test)]
 mod tests;
+mod unconstrain;
+mod validate;
 
 pub use functions::TransformFunction;
 
@@ -76,13 +76,19 @@ impl<'a> Constraint<'a> {
         let (_, rows, columns) = self.split();
         let count = match self.family {
             Family::Int | Family::Permutation | Family::Allocation => Some(0),
-            Family::Simplex | Family::SumToZeroVector | Family::ColumnStochasticMatrix => rows.checked_sub(1).map(|rows| rows * columns),
+            Family::Simplex | Family::SumToZeroVector | Family::ColumnStochasticMatrix => {
+                rows.checked_sub(1).map(|rows| rows * columns)
+            }
             Family::RowStochasticMatrix => columns.checked_sub(1).map(|columns| rows * columns),
-            Family::SumToZeroMatrix => rows.checked_sub(1).zip(columns.checked_sub(1)).map(|(rows, columns)| rows * columns),
+            Family::SumToZeroMatrix => {
+                rows.checked_sub(1).zip(columns.checked_sub(1)).map(|(rows, columns)| rows * columns)
+            }
             Family::UnitVector => Some(rows).filter(|rows| *rows > 0),
             Family::CholeskyFactorCorr | Family::CorrMatrix => Some(rows * rows.saturating_sub(1) / 2),
             Family::CholeskyFactorCov | Family::CovMatrix if rows < columns => None,
-            Family::CholeskyFactorCov | Family::CovMatrix => Some(columns * (columns + 1) / 2 + (rows - columns) * columns),
+            Family::CholeskyFactorCov | Family::CovMatrix => {
+                Some(columns * (columns + 1) / 2 + (rows - columns) * columns)
+            }
             _ => Some(rows * columns),
         };
         count.ok_or_else(|| {

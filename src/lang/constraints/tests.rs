@@ -54,9 +54,11 @@ fn jacobian_gap(constraint: &Constraint, is_free: fn(usize, usize) -> bool, poin
 #[test]
 fn jacobians_match_the_derivatives_up_to_a_constant() {
     let families = CASES.map(|(family, shape, is_free)| (Constraint::plain("x", family, shape), is_free));
-    let bounded = [(-1.0, 3.0), (2.0, f64::INFINITY), (f64::NEG_INFINITY, 2.0)].map(|(lower, upper)| bounded_matrices(lower, upper));
+    let bounded = [(-1.0, 3.0), (2.0, f64::INFINITY), (f64::NEG_INFINITY, 2.0)]
+        .map(|(lower, upper)| bounded_matrices(lower, upper));
     for (constraint, is_free) in families.into_iter().chain(bounded.map(|constraint| (constraint, CASES[0].2))) {
-        let gaps: Vec<f64> = (0..4).map(|number| jacobian_gap(&constraint, is_free, &point(&constraint, number))).collect();
+        let gaps: Vec<f64> =
+            (0..4).map(|number| jacobian_gap(&constraint, is_free, &point(&constraint, number))).collect();
         assert!(gaps.iter().all(|gap| (gap - gaps[0]).abs() < 1e-7), "{:?}: {gaps:?}", constraint.family);
     }
 }
@@ -73,7 +75,11 @@ fn constrained_values_are_valid_and_lead_back() {
             constraint.validate(run, value.elements()).unwrap();
             let back = constraint.unconstrain(run.graph, value.elements());
             assert_eq!(back.len(), point.len());
-            assert!(back.iter().zip(&point).all(|(back, free)| (back.number() - free).abs() < 1e-9), "{:?}", constraint.family);
+            assert!(
+                back.iter().zip(&point).all(|(back, free)| (back.number() - free).abs() < 1e-9),
+                "{:?}",
+                constraint.family
+            );
             value.elements_mut()[1] = Real::from(-50.0);
             assert!(constraint.validate(run, value.elements()).is_err(), "{:?}", constraint.family);
         });

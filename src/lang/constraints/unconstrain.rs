@@ -15,7 +15,9 @@ impl Constraint<'_> {
             return free;
         }
         let (arrays, rows, columns) = self.split();
-        parts(elements, arrays.iter().product()).flat_map(|item| free_item(graph, self.family, item, rows, columns)).collect()
+        parts(elements, arrays.iter().product())
+            .flat_map(|item| free_item(graph, self.family, item, rows, columns))
+            .collect()
     }
 }
 
@@ -49,7 +51,9 @@ fn free_item(graph: &mut Graph, family: Family, item: &[Real], rows: usize, colu
         Family::SumToZeroVector => contrasts(graph, item),
         Family::SumToZeroMatrix => {
             let narrow: Vec<Real> = parts(item, rows).flat_map(|row| contrasts(graph, row)).collect();
-            parts(&transposed(&narrow, rows, columns - 1), columns - 1).flat_map(|column| contrasts(graph, column)).collect()
+            parts(&transposed(&narrow, rows, columns - 1), columns - 1)
+                .flat_map(|column| contrasts(graph, column))
+                .collect()
         }
         Family::ColumnStochasticMatrix => {
             parts(&transposed(item, rows, columns), columns).flat_map(|column| log_contrasts(graph, column)).collect()
@@ -62,7 +66,11 @@ fn free_item(graph: &mut Graph, family: Family, item: &[Real], rows: usize, colu
         Family::CholeskyFactorCov => log_diagonal(graph, item, rows, columns),
         Family::CorrMatrix | Family::CovMatrix => {
             let factor = cholesky(graph, item, rows);
-            if family == Family::CovMatrix { log_diagonal(graph, &factor, rows, rows) } else { partial_correlations(graph, family, &factor, rows) }
+            if family == Family::CovMatrix {
+                log_diagonal(graph, &factor, rows, rows)
+            } else {
+                partial_correlations(graph, family, &factor, rows)
+            }
         }
         _ => item.to_vec(),
     }

@@ -20,7 +20,8 @@ impl Constraint<'_> {
         let (arrays, rows, columns) = self.split();
         let count = if elements.is_empty() { 0 } else { arrays.iter().product() };
         for (offset, item) in parts(elements, count).enumerate() {
-            let subject = || format!("{} is not a valid `{}`", element_name(self.name, arrays, offset), self.family.word());
+            let subject =
+                || format!("{} is not a valid `{}`", element_name(self.name, arrays, offset), self.family.word());
             Item { run, subject: &subject }.check(self, item, rows, columns)?;
         }
         Ok(())
@@ -88,7 +89,9 @@ impl Item<'_, '_> {
                 parts(item, rows).try_for_each(|row| self.has_unit_length("a row's squared length is", row))
             }
             Family::CorrMatrix => {
-                item.iter().step_by(rows + 1).try_for_each(|entry| self.is_near("its diagonal holds", *entry, Real::ONE))?;
+                item.iter()
+                    .step_by(rows + 1)
+                    .try_for_each(|entry| self.is_near("its diagonal holds", *entry, Real::ONE))?;
                 self.is_covariance(item, rows)
             }
             _ => self.is_covariance(item, rows),

@@ -78,12 +78,11 @@ impl Rows<'_> {
             Kind::Arithmetic(binary, operands) => self.combine(operands, |a, b| unless_missing(*binary, a, b)),
             Kind::Quotient(operands) => self.combine(operands, |a, b| (a / b).trunc()),
             Kind::Remainder(operands) => self.combine(operands, |a, b| a % b),
-            Kind::And(operands) => {
-                self.combine(operands, |a, b| if a == 0.0 || b == 0.0 { 0.0 } else { unless_missing(Binary::And, a, b) })
-            }
-            Kind::Or(operands) => {
-                self.combine(operands, |a, b| if a.abs() > 0.0 || b.abs() > 0.0 { 1.0 } else { unless_missing(Binary::Or, a, b) })
-            }
+            Kind::And(operands) => self
+                .combine(operands, |a, b| if a == 0.0 || b == 0.0 { 0.0 } else { unless_missing(Binary::And, a, b) }),
+            Kind::Or(operands) => self.combine(operands, |a, b| {
+                if a.abs() > 0.0 || b.abs() > 0.0 { 1.0 } else { unless_missing(Binary::Or, a, b) }
+            }),
             Kind::Conditional(parts) => self.choose(parts),
             Kind::Call(call) if call.is_scalar => self.call(call, expression),
             _ => self.row_by_row(expression),
@@ -108,7 +107,8 @@ impl Rows<'_> {
     /// `is_nan` is the one function that sees an empty cell.
     fn call(&mut self, call: &Call, expression: &Expression) -> Result<Vec<f64>> {
         let sees_missing = self.run.unit.sources.text_at(expression.place).starts_with("is_nan");
-        let columns: Vec<Vec<f64>> = call.arguments.iter().map(|argument| self.evaluate(argument)).collect::<Result<_>>()?;
+        let columns: Vec<Vec<f64>> =
+            call.arguments.iter().map(|argument| self.evaluate(argument)).collect::<Result<_>>()?;
         let mut arguments = Vec::new();
         let row = |row: usize| {
             if !sees_missing && columns.iter().any(|column| column[row].is_nan()) {

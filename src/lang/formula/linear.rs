@@ -71,7 +71,12 @@ impl Splitter<'_> {
         }
     }
 
-    fn split_operation(&mut self, operator: Operator, [left, right]: &[Expression; 2], whole: &Expression) -> Result<Option<Terms>> {
+    fn split_operation(
+        &mut self,
+        operator: Operator,
+        [left, right]: &[Expression; 2],
+        whole: &Expression,
+    ) -> Result<Option<Terms>> {
         let join = |left, right| Expression::binary(operator, left, right, whole.place);
         match (operator, self.split(left)?, self.split(right)?) {
             (_, None, None) => Ok(None),
@@ -86,14 +91,20 @@ impl Splitter<'_> {
             (Operator::Multiply | Operator::ElementMultiply, None, Some(terms)) => {
                 self.copy(left, terms.len()).map(|()| Some(mapped(terms, |term| join(left.clone(), term))))
             }
-            (Operator::Multiply | Operator::ElementMultiply | Operator::Divide | Operator::ElementDivide, Some(terms), None) => {
-                self.copy(right, terms.len()).map(|()| Some(mapped(terms, |term| join(term, right.clone()))))
-            }
+            (
+                Operator::Multiply | Operator::ElementMultiply | Operator::Divide | Operator::ElementDivide,
+                Some(terms),
+                None,
+            ) => self.copy(right, terms.len()).map(|()| Some(mapped(terms, |term| join(term, right.clone())))),
             _ => self.refuse_parameters(whole).map(|()| None),
         }
     }
 
-    fn split_choice(&mut self, [condition, chosen, otherwise]: &[Expression; 3], whole: &Expression) -> Result<Option<Terms>> {
+    fn split_choice(
+        &mut self,
+        [condition, chosen, otherwise]: &[Expression; 3],
+        whole: &Expression,
+    ) -> Result<Option<Terms>> {
         let mut sides = match (self.split(chosen)?, self.split(otherwise)?) {
             (None, None) => return Ok(None),
             (first, second) => [or_constant(first, chosen), or_constant(second, otherwise)],
@@ -101,7 +112,8 @@ impl Splitter<'_> {
         let mut terms: Terms = sides.iter().flatten().map(|(parameter, _)| (*parameter, zero(whole))).collect();
         self.copy(condition, terms.len())?;
         for (parameter, term) in &mut terms {
-            let [chosen, otherwise] = sides.each_mut().map(|side| side.remove(parameter).unwrap_or_else(|| zero(whole)));
+            let [chosen, otherwise] =
+                sides.each_mut().map(|side| side.remove(parameter).unwrap_or_else(|| zero(whole)));
             *term = Expression::new(Form::Conditional(Box::new([condition.clone(), chosen, otherwise])), whole.place);
         }
         Ok(Some(terms))
@@ -113,7 +125,9 @@ impl Splitter<'_> {
         }
         self.copied += nodes(factor) * times;
         if self.copied > limits::PROGRAM_BYTES {
-            return Err(self.sources.locate(Fault::new("The utility is too long once it is multiplied out."), factor.place));
+            return Err(self
+                .sources
+                .locate(Fault::new("The utility is too long once it is multiplied out."), factor.place));
         }
         Ok(())
     }

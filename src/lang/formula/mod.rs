@@ -60,8 +60,15 @@ impl Formula {
         }
         let checked = checker.formula(&tree, Block::GeneratedQuantities)?;
         let (is_integer, is_random) = (checked.of.base == Base::Int, checked.is_random);
-        let mut compiled =
-            Compiled { unit: checker.unit, code: checked.code, reads, inputs, shape: Shape::default(), is_integer, is_random };
+        let mut compiled = Compiled {
+            unit: checker.unit,
+            code: checked.code,
+            reads,
+            inputs,
+            shape: Shape::default(),
+            is_integer,
+            is_random,
+        };
         compiled.shape = compiled.find_shape(checked.of.is_scalar())?;
         Ok(Self(Arc::new(compiled)))
     }
@@ -143,7 +150,10 @@ impl FormulaEvaluator {
     pub fn evaluate(&mut self, row: &[f64], rng: Option<&mut Rng>, result: &mut [f64]) -> Result<()> {
         let Compiled { unit, code, inputs, shape, .. } = &*self.formula.0;
         for (slot, (_, columns)) in self.workspace.slots.iter_mut().zip(inputs) {
-            slot.elements_mut().iter_mut().zip(&row[columns.clone()]).for_each(|(element, number)| *element = (*number).into());
+            slot.elements_mut()
+                .iter_mut()
+                .zip(&row[columns.clone()])
+                .for_each(|(element, number)| *element = (*number).into());
         }
         let mut run = Interpreter::new(unit, &mut self.workspace);
         run.rng = rng;
@@ -153,7 +163,9 @@ impl FormulaEvaluator {
             }
             Ok(value) => {
                 let (expected, found) = (shape_text(shape), shape_text(value.shape()));
-                return Err(fault!("The formula's size changed from {expected} to {found}. It must be the same in every draw."));
+                return Err(fault!(
+                    "The formula's size changed from {expected} to {found}. It must be the same in every draw."
+                ));
             }
             Err(Halt::Reject(_)) => result.fill(f64::NAN),
             Err(Halt::Fatal(fault)) => return Err(fault),

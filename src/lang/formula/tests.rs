@@ -33,7 +33,9 @@ fn on_table(formula: &ColumnFormula) -> String {
 
 #[test]
 fn follows_stans_precedence_and_divides_reals() {
-    for (text, value) in [("1/2", 0.5), ("-2^2", -4.0), ("2^-1", 0.5), ("2^3^2", 512.0), ("7 %/% 2 * 2", 6.0), ("-7 % 3", -1.0)] {
+    for (text, value) in
+        [("1/2", 0.5), ("-2^2", -4.0), ("2^-1", 0.5), ("2^3^2", 512.0), ("7 %/% 2 * 2", 6.0), ("-7 % 3", -1.0)]
+    {
         assert_eq!(evaluated(text), [value], "{text}");
     }
     assert_eq!(evaluated("x[1] > 2 || a < 1 ? m[2][1] : 0"), [4.0]);

@@ -31,9 +31,9 @@ impl Evaluator {
     #[inline]
     pub fn try_change(&mut self, change: &[(usize, i64)]) -> f64 {
         let incremental = self.anchor.incremental.as_mut().filter(|_| self.anchor.whole.is_none());
-        incremental.and_then(|incremental| incremental.try_change(change)).unwrap_or_else(|| {
-            self.value_after(change) - self.anchor.whole.unwrap_or_else(|| self.value_after(&[]))
-        })
+        incremental
+            .and_then(|incremental| incremental.try_change(change))
+            .unwrap_or_else(|| self.value_after(change) - self.anchor.whole.unwrap_or_else(|| self.value_after(&[])))
     }
 
     #[inline]

@@ -79,7 +79,13 @@ impl<'a> Reader<'a> {
             && *depth == self.indices.len()
         {
             let key = (member + 1).to_string();
-            let missing = || fault!("{} must be a tuple: an object with a field \"{key}\". Found {}.", self.here(), wire::describe(json));
+            let missing = || {
+                fault!(
+                    "{} must be a tuple: an object with a field \"{key}\". Found {}.",
+                    self.here(),
+                    wire::describe(json)
+                )
+            };
             return self.descend(json.get(&key).ok_or_else(missing)?, rest);
         }
         let remaining = &self.shape[self.indices.len()..];
@@ -94,7 +100,11 @@ impl<'a> Reader<'a> {
             }),
             (None, _) => Err(fault!("{} must be one number, and is {}.", self.here(), wire::describe(json))),
             (Some(extent), _) => {
-                let whole = if self.shape.len() > 1 { format!(" The whole must be {}.", shape_text(self.shape)) } else { String::new() };
+                let whole = if self.shape.len() > 1 {
+                    format!(" The whole must be {}.", shape_text(self.shape))
+                } else {
+                    String::new()
+                };
                 Err(fault!("{} must be a list of {extent}, and is {}.{whole}", self.here(), wire::describe(json)))
             }
         }

@@ -84,7 +84,11 @@ impl Evaluator {
     }
 
     /// Runs `work` with every parameter known.
-    fn run<T>(&mut self, reals: &[f64], work: impl FnOnce(&Traced, &mut Interpreter, &[Real], &[Real]) -> Outcome<T>) -> Outcome<T> {
+    fn run<T>(
+        &mut self,
+        reals: &[f64],
+        work: impl FnOnce(&Traced, &mut Interpreter, &[Real], &[Real]) -> Outcome<T>,
+    ) -> Outcome<T> {
         let mut run = Interpreter::new(self.traced.unit(), &mut self.workspace);
         work(&self.traced, &mut run, &known(reals), &known_integers(&self.integers))
     }
@@ -128,7 +132,9 @@ impl Evaluator {
         if self.traced.objective.is_some() {
             return 0.0;
         }
-        let outcome = self.run(reals, |traced, run, reals, integers| traced.model.prepare(run, reals, integers).map(|()| run.log_jacobian()));
+        let outcome = self.run(reals, |traced, run, reals, integers| {
+            traced.model.prepare(run, reals, integers).map(|()| run.log_jacobian())
+        });
         self.settled(outcome)
     }
 
@@ -145,7 +151,9 @@ impl Evaluator {
     pub fn observe(&mut self, reals: &[f64], rng: &mut Rng) -> Result<f64> {
         self.share_integers();
         // A tape gives −∞ for a rejection too.
-        if let Some(value) = self.runners.iter_mut().find_map(|runner| runner.value(reals)).filter(|value| value.is_finite()) {
+        if let Some(value) =
+            self.runners.iter_mut().find_map(|runner| runner.value(reals)).filter(|value| value.is_finite())
+        {
             return Ok(value);
         }
         let mut run = Interpreter::new(self.traced.unit(), &mut self.workspace);
@@ -191,7 +199,8 @@ impl Evaluator {
         let mut gradient = vec![0.0; reals.len()];
         self.gradient(reals, &mut gradient);
         let coordinate = gradient.iter().position(|slope| !slope.is_finite())?;
-        let mut parameters = self.traced.model.parameters.iter().filter(|parameter| parameter.kind == super::Kind::Real);
+        let mut parameters =
+            self.traced.model.parameters.iter().filter(|parameter| parameter.kind == super::Kind::Real);
         let parameter = parameters.find(|parameter| parameter.coordinates.contains(&coordinate))?;
         let fault = fault!("The derivative by {} is {}.", quoted(parameter.name()), figure(gradient[coordinate]));
         Some(self.traced.unit().sources.locate(fault, parameter.declaration.place))
@@ -202,7 +211,8 @@ impl Model {
     fn restore_state(&self, run: &mut Interpreter, mut state: &[f64]) {
         for (declaration, shape) in self.state_variables() {
             let numbers = state.split_off(..shape.size()).unwrap_or_default();
-            *run.variable(declaration) = if shape.is_empty() { Value::known(numbers[0]) } else { Value::shaped(shape, known(numbers)) };
+            *run.variable(declaration) =
+                if shape.is_empty() { Value::known(numbers[0]) } else { Value::shaped(shape, known(numbers)) };
         }
     }
 
@@ -213,7 +223,11 @@ impl Model {
         }
         let mut numbers = row.iter_mut();
         for (declaration, _) in self.generated.variables() {
-            run.variable(declaration).elements().iter().zip(&mut numbers).for_each(|(element, number)| *number = element.number());
+            run.variable(declaration)
+                .elements()
+                .iter()
+                .zip(&mut numbers)
+                .for_each(|(element, number)| *number = element.number());
         }
         Ok(())
     }

@@ -55,7 +55,10 @@ impl Model {
         }
         let model = Self::assemble(checker, checked, setting)?;
         if model.layout.width() == 0 {
-            return Err(fault!("The program has no parameters and no generated quantities, so there is nothing to draw.").within("program"));
+            return Err(fault!(
+                "The program has no parameters and no generated quantities, so there is nothing to draw."
+            )
+            .within("program"));
         }
         Ok(model)
     }
@@ -82,7 +85,9 @@ impl Model {
         checked.blocks[Block::Model as usize].statements.extend(log_density.map(statement));
         let model = Self::assemble(checker, checked, setting)?;
         if model.layout.width() == 0 {
-            return Err(fault!("There is nothing to draw. Give a parameter, such as {{\"x\": \"real\"}}.").within("parameters"));
+            return Err(
+                fault!("There is nothing to draw. Give a parameter, such as {{\"x\": \"real\"}}.").within("parameters")
+            );
         }
         Ok(model)
     }
@@ -94,7 +99,10 @@ impl Model {
         let mut run = Interpreter::new(&checker.unit, &mut workspace);
         (run.rng, run.printed) = (Some(&mut rng), Some(Vec::new()));
         data.variables.iter().try_for_each(|declaration| read_variable(&mut run, declaration, setting.data))?;
-        let shapes = run.run(&transformed_data.statements).map_err(Halt::into_fault).and_then(|()| shapes_of(&mut run, &transformed_data))?;
+        let shapes = run
+            .run(&transformed_data.statements)
+            .map_err(Halt::into_fault)
+            .and_then(|()| shapes_of(&mut run, &transformed_data))?;
         for (declaration, shape) in transformed_data.variables.iter().zip(&shapes) {
             validate(&mut run, declaration, shape).map_err(Halt::into_fault)?;
         }
@@ -102,7 +110,8 @@ impl Model {
         let mut stage = |block: code::Block, role: Role| -> Result<Stage> {
             let stage = Stage { shapes: shapes_of(&mut run, &block)?, block };
             for (declaration, shape) in stage.variables() {
-                add_variable(&mut layout, declaration, shape, role).map_err(|fault| checker.unit.sources.locate(fault, declaration.place))?;
+                add_variable(&mut layout, declaration, shape, role)
+                    .map_err(|fault| checker.unit.sources.locate(fault, declaration.place))?;
             }
             Ok(stage)
         };
@@ -112,7 +121,20 @@ impl Model {
         let printed = run.printed.take().unwrap_or_default();
         let data = kept_data(workspace.slots, given.len(), [&data, &transformed_data]);
         let (statements, rejection) = (model.statements, Default::default());
-        Ok(Self { checker, data, parameters, transformed, condition, statements, generated, layout, dimension, integer_bounds, printed, rejection })
+        Ok(Self {
+            checker,
+            data,
+            parameters,
+            transformed,
+            condition,
+            statements,
+            generated,
+            layout,
+            dimension,
+            integer_bounds,
+            printed,
+            rejection,
+        })
     }
 }
 
@@ -127,7 +149,8 @@ fn kept_data(slots: Vec<Value>, given: usize, blocks: [&code::Block; 2]) -> Vec<
 }
 
 fn parameter_declaration(name: &str, source: &Source, data: &Data) -> Result<tree::Declaration> {
-    let is_name = name.starts_with(char::is_alphabetic) && name.chars().all(|next| next.is_alphanumeric() || next == '_');
+    let is_name =
+        name.starts_with(char::is_alphabetic) && name.chars().all(|next| next.is_alphanumeric() || next == '_');
     let problem = if !is_name || name.ends_with("__") {
         "can't be a parameter's name. Use letters, digits and `_`, and start with a letter"
     } else if data.contains_key(name) {
@@ -158,7 +181,9 @@ fn shapes_of(run: &mut Interpreter, block: &code::Block) -> Result<Vec<Shape>> {
 fn add_variable(layout: &mut Layout, declaration: &Declaration, shape: &Shape, role: Role) -> Result<()> {
     if layout.width().saturating_add(shape.size()) > limits::VARIABLES {
         let (name, limit) = (quoted(&declaration.name), limits::VARIABLES);
-        return Err(fault!("With {name}, a draw has more than the limit of {limit} numbers. Use smaller sizes, or local variables."));
+        return Err(fault!(
+            "With {name}, a draw has more than the limit of {limit} numbers. Use smaller sizes, or local variables."
+        ));
     }
     let is_integer = declaration.family.is_discrete();
     layout.push(Variable { is_integer, ..Variable::real(&declaration.name, shape, role) })

@@ -6,9 +6,9 @@ mod evaluator;
 mod load;
 mod objective;
 mod parameters;
-mod traces;
 #[cfg(test)]
 mod tests;
+mod traces;
 
 use std::sync::OnceLock;
 
@@ -78,7 +78,8 @@ fn validate(run: &mut Interpreter, declaration: &Declaration, shape: &[usize]) -
         return Ok(());
     }
     let value = run.variable(declaration).clone();
-    let checked = Constraint::of(run, declaration, shape).and_then(|constraint| constraint.validate(run, value.elements()));
+    let checked =
+        Constraint::of(run, declaration, shape).and_then(|constraint| constraint.validate(run, value.elements()));
     checked.map_err(|halt| run.locate(halt, declaration.place))
 }
 
@@ -127,13 +128,17 @@ impl Model {
 
     /// The parameters, then the transformed parameters.
     fn state_variables(&self) -> impl Iterator<Item = (&Declaration, &Shape)> {
-        self.parameters.iter().map(|parameter| (&parameter.declaration, &parameter.shape)).chain(self.transformed.variables())
+        self.parameters
+            .iter()
+            .map(|parameter| (&parameter.declaration, &parameter.shape))
+            .chain(self.transformed.variables())
     }
 
     /// The elements of the parameters and the transformed parameters, as in a row.
     fn state(&self, run: &mut Interpreter) -> Vec<Real> {
         let mut state = Vec::new();
-        self.state_variables().for_each(|(declaration, _)| state.extend_from_slice(run.variable(declaration).elements()));
+        self.state_variables()
+            .for_each(|(declaration, _)| state.extend_from_slice(run.variable(declaration).elements()));
         state
     }
 }

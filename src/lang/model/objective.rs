@@ -30,7 +30,13 @@ impl Objective {
         Ok(Self { unit: checker.unit, code: formula.code, reads_generated, is_noisy: formula.is_random, draws })
     }
 
-    pub(super) fn evaluate(&self, model: &Model, run: &mut Interpreter, reals: &[Real], integers: &[Real]) -> Outcome<Real> {
+    pub(super) fn evaluate(
+        &self,
+        model: &Model,
+        run: &mut Interpreter,
+        reals: &[Real],
+        integers: &[Real],
+    ) -> Outcome<Real> {
         model.prepare(run, reals, integers)?;
         if self.reads_generated {
             model.generated.run(run)?;

@@ -41,7 +41,11 @@ impl Parameter {
     }
 
     /// The parameters, the number of real coordinates, and the bounds of the integers.
-    pub(super) fn all(run: &mut Interpreter, declared: &Stage, data_slots: usize) -> Result<(Vec<Self>, usize, Vec<IntegerBounds>)> {
+    pub(super) fn all(
+        run: &mut Interpreter,
+        declared: &Stage,
+        data_slots: usize,
+    ) -> Result<(Vec<Self>, usize, Vec<IntegerBounds>)> {
         let moves = |bound: &Expression| bound.slots_read().iter().any(|slot| *slot >= data_slots);
         let (mut parameters, mut dimension, mut integer_bounds) = (Vec::new(), 0, Vec::new());
         for (declaration, shape) in declared.variables() {
@@ -60,7 +64,13 @@ impl Parameter {
             };
             let (kind, coordinates) = place().map_err(|halt| run.locate(halt, declaration.place).into_fault())?;
             let has_moving_bounds = declaration.bounds.iter().any(moves);
-            parameters.push(Self { declaration: declaration.clone(), shape: *shape, kind, coordinates, has_moving_bounds });
+            parameters.push(Self {
+                declaration: declaration.clone(),
+                shape: *shape,
+                kind,
+                coordinates,
+                has_moving_bounds,
+            });
         }
         Ok((parameters, dimension, integer_bounds))
     }
@@ -74,7 +84,8 @@ impl Parameter {
 
     fn value(&self, run: &mut Interpreter, reals: &[Real], integers: &[Real]) -> Outcome<Value> {
         if self.kind == Kind::Real {
-            return Constraint::of(run, &self.declaration, &self.shape)?.constrain(run, &reals[self.coordinates.clone()]);
+            return Constraint::of(run, &self.declaration, &self.shape)?
+                .constrain(run, &reals[self.coordinates.clone()]);
         }
         let elements = &integers[self.coordinates.clone()];
         if self.has_moving_bounds {
@@ -89,7 +100,9 @@ impl Parameter {
         constraint.validate(run, &elements)?;
         let free = constraint.unconstrain(run.graph, &elements);
         let is_inside = free.iter().all(|free| free.number().is_finite());
-        run.require(is_inside.into(), &|| format!("{} starts on the edge of its range. Start strictly inside.", quoted(self.name())))?;
+        run.require(is_inside.into(), &|| {
+            format!("{} starts on the edge of its range. Start strictly inside.", quoted(self.name()))
+        })?;
         Ok(free)
     }
 }
@@ -109,7 +122,11 @@ fn add_integer_bounds(constraint: &Constraint, bounds: &mut Vec<IntegerBounds>) 
         let given = constraint.bounds_at(offset);
         let (lower, upper) = (given.lower.map_or(range[0], Real::number), given.upper.map_or(range[1], Real::number));
         if lower > upper {
-            return Err(fault!("{name} has no value: its lower bound, {}, is above its upper bound, {}.", figure(lower), figure(upper)));
+            return Err(fault!(
+                "{name} has no value: its lower bound, {}, is above its upper bound, {}.",
+                figure(lower),
+                figure(upper)
+            ));
         }
         bounds.push([lower, upper].map(|bound| bound.is_finite().then_some(bound as i64)));
     }
@@ -119,7 +136,13 @@ fn add_integer_bounds(constraint: &Constraint, bounds: &mut Vec<IntegerBounds>) 
 impl Model {
     /// The coordinates of the reals that `given` knows, and uniform draws within ±`radius` for the others.
     /// A fault points to the parameter's name.
-    pub fn start<'a>(&self, given: impl Fn(&str) -> Option<&'a [f64]>, integers: &[i64], radius: f64, rng: &mut Rng) -> Result<Vec<f64>> {
+    pub fn start<'a>(
+        &self,
+        given: impl Fn(&str) -> Option<&'a [f64]>,
+        integers: &[i64],
+        radius: f64,
+        rng: &mut Rng,
+    ) -> Result<Vec<f64>> {
         let mut point: Vec<f64> = (0..self.dimension).map(|_| radius * (2.0 * uniform(rng) - 1.0)).collect();
         let Some(last) = self.parameters.iter().rposition(|parameter| given(parameter.name()).is_some()) else {
             return Ok(point);
@@ -130,10 +153,15 @@ impl Model {
         let mut is_all_given = true;
         for parameter in &self.parameters[..=last] {
             let values = given(parameter.name());
-            match values.filter(|_| parameter.kind == Kind::Real).map(|values| parameter.free_coordinates(&mut run, values)) {
+            match values
+                .filter(|_| parameter.kind == Kind::Real)
+                .map(|values| parameter.free_coordinates(&mut run, values))
+            {
                 Some(Ok(free)) => reals[parameter.coordinates.clone()].copy_from_slice(&free),
                 // Another draw of the earlier parameters may suit it.
-                Some(Err(Halt::Reject(_))) if parameter.has_moving_bounds && !is_all_given => return Ok(vec![f64::NAN; self.dimension]),
+                Some(Err(Halt::Reject(_))) if parameter.has_moving_bounds && !is_all_given => {
+                    return Ok(vec![f64::NAN; self.dimension]);
+                }
                 Some(Err(halt)) => return Err(Fault::new(halt.into_fault().detail.clone())).within(parameter.name()),
                 None => {}
             }

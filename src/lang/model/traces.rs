@@ -47,9 +47,20 @@ type Point = (Vec<f64>, Vec<i64>);
 impl Traced {
     pub fn new(model: Arc<Model>, objective: Option<Objective>, interrupt: &Interrupt) -> Result<Self> {
         let mut workspace = model.workspace(interrupt);
-        let mut traced = Self { model, objective, tapes: Vec::new(), state: None, cone: None, cost: 0.0, bytes: 0, printed: Vec::new() };
+        let mut traced = Self {
+            model,
+            objective,
+            tapes: Vec::new(),
+            state: None,
+            cone: None,
+            cost: 0.0,
+            bytes: 0,
+            printed: Vec::new(),
+        };
         let first = traced.probe(0);
-        if !traced.objective.as_ref().is_some_and(|objective| objective.draws) && !traced.add_course(&mut workspace, &first, false)? {
+        if !traced.objective.as_ref().is_some_and(|objective| objective.draws)
+            && !traced.add_course(&mut workspace, &first, false)?
+        {
             traced.add_probed_courses(&mut workspace)?;
         }
         if traced.objective.is_none() && traced.model.checker.prints() {
@@ -114,7 +125,9 @@ impl Traced {
                 self.state = state.map(|state| Tape::outputs(graph, &state, &interrupt).map(Arc::new)).transpose()?;
             }
             // With the integers known, the graph may well be small enough.
-            Err(Halt::Fatal(fault)) if !has_decided && (graph.check_size().is_ok() || integers.is_empty()) => return Err(fault),
+            Err(Halt::Fatal(fault)) if !has_decided && (graph.check_size().is_ok() || integers.is_empty()) => {
+                return Err(fault);
+            }
             Err(_) => self.cost = self.cost.max(steps as f64 * STEP_COST),
         }
         Ok(!has_decided)
@@ -135,7 +148,9 @@ impl Traced {
             let outcome = self.evaluate(&mut run, &known(&reals), &known_integers(&integers));
             let plain_cost = run.steps() as f64 * STEP_COST;
             match outcome {
-                Ok(_) if self.tapes.len() < MOST_COURSES => drop(self.add_course(workspace, &(reals, integers), true)?),
+                Ok(_) if self.tapes.len() < MOST_COURSES => {
+                    drop(self.add_course(workspace, &(reals, integers), true)?)
+                }
                 // Courses are many, so most points will have no tape.
                 Ok(_) => self.cost = self.cost.max(plain_cost),
                 Err(Halt::Reject(_)) => {}

@@ -76,7 +76,9 @@ impl Interpreter<'_> {
     /// The condition on an assignment to `slot`, if it needs one.
     #[inline]
     pub(super) fn path_to(&self, slot: usize) -> Option<Real> {
-        self.speculation.filter(|speculation| self.base + slot < speculation.first_local).map(|speculation| speculation.path)
+        self.speculation
+            .filter(|speculation| self.base + slot < speculation.first_local)
+            .map(|speculation| speculation.path)
     }
 
     /// `term` where the running code would really run, and 0 elsewhere.
@@ -109,7 +111,13 @@ impl Interpreter<'_> {
         self.spend(0).map(|()| None)
     }
 
-    pub(super) fn both_branches(&mut self, condition: Real, sides: &[Vec<Statement>; 2], first_local: usize, branch: Place) -> Outcome<Flow> {
+    pub(super) fn both_branches(
+        &mut self,
+        condition: Real,
+        sides: &[Vec<Statement>; 2],
+        first_local: usize,
+        branch: Place,
+    ) -> Outcome<Flow> {
         let site = (branch, self.base + first_local);
         let opposite = self.graph.not(condition);
         // Once a side that only rejects is ruled out, the other needs no condition.
@@ -133,7 +141,12 @@ impl Interpreter<'_> {
         Ok(flow)
     }
 
-    pub(super) fn both_choices(&mut self, condition: Real, [_, chosen, otherwise]: &[Expression; 3], branch: Place) -> Outcome<Value> {
+    pub(super) fn both_choices(
+        &mut self,
+        condition: Real,
+        [_, chosen, otherwise]: &[Expression; 3],
+        branch: Place,
+    ) -> Outcome<Value> {
         let site = (branch, self.slots.len());
         let Some(first) = self.speculate(site, condition, |run| run.value(chosen))? else {
             return self.value(otherwise);

@@ -86,7 +86,9 @@ impl Interpreter<'_> {
         if self.speculation.is_some() && self.active.contains(&index) {
             self.leave_speculation()?;
         }
-        if self.active.len() >= limits::RECURSION || stack_position().abs_diff(self.stack_start) > limits::PROGRAM_STACK_BYTES {
+        if self.active.len() >= limits::RECURSION
+            || stack_position().abs_diff(self.stack_start) > limits::PROGRAM_STACK_BYTES
+        {
             let depth = self.active.len();
             return Err(fault!("Calls are nested {depth} deep, which is the limit. Does this recursion end?").into());
         }

@@ -47,7 +47,13 @@ impl Interpreter<'_> {
     }
 
     #[inline]
-    pub(super) fn set_element(&mut self, slot: usize, indices: &[Expression], update: Option<Binary>, new: Real) -> Outcome<()> {
+    pub(super) fn set_element(
+        &mut self,
+        slot: usize,
+        indices: &[Expression],
+        update: Option<Binary>,
+        new: Real,
+    ) -> Outcome<()> {
         self.with_indices(indices, |run, at| {
             let (path, container) = (run.path_to(slot), &mut run.slots[run.base + slot]);
             if let (Some(offset), None) = (known_offset(container.shape(), at), path) {
@@ -60,7 +66,11 @@ impl Interpreter<'_> {
     }
 
     #[inline(always)]
-    fn with_indices<T>(&mut self, indices: &[Expression], then: impl Fn(&mut Self, &[Real]) -> Outcome<T>) -> Outcome<T> {
+    fn with_indices<T>(
+        &mut self,
+        indices: &[Expression],
+        then: impl Fn(&mut Self, &[Real]) -> Outcome<T>,
+    ) -> Outcome<T> {
         if let [only] = indices {
             let at = self.scalar(only)?;
             return then(self, &[at]);
@@ -87,7 +97,13 @@ impl Interpreter<'_> {
     }
 
     #[cold]
-    fn set_candidates(&mut self, container: &mut Value, at: &[Real], (update, new): (Option<Binary>, Real), path: Option<Real>) -> Outcome<()> {
+    fn set_candidates(
+        &mut self,
+        container: &mut Value,
+        at: &[Real],
+        (update, new): (Option<Binary>, Real),
+        path: Option<Real>,
+    ) -> Outcome<()> {
         let Candidates { offsets, chosen } = self.candidates(container.shape(), at)?;
         let elements = container.elements_mut();
         for (candidate, offset) in offsets.into_iter().enumerate() {
@@ -151,7 +167,11 @@ impl Interpreter<'_> {
 
     fn selected(&mut self, whole: &Value, selections: &[Selection]) -> Outcome<Value> {
         if let Value::Tuple(members) = whole {
-            return members.iter().map(|member| self.selected(member, selections)).collect::<Outcome<_>>().map(Value::tuple);
+            return members
+                .iter()
+                .map(|member| self.selected(member, selections))
+                .collect::<Outcome<_>>()
+                .map(Value::tuple);
         }
         let (shape, part) = self.part(whole.shape(), selections)?;
         let mut elements = Vec::with_capacity(shape.size());
@@ -171,7 +191,9 @@ impl Interpreter<'_> {
     pub(super) fn assign(&mut self, destination: &Destination, new: Value) -> Outcome<()> {
         let selections = self.selections(&destination.indices)?;
         let path = self.path_to(destination.slot);
-        self.changing(destination.slot, |run, whole| run.store(whole.member_mut(&destination.members), &selections, new, path))
+        self.changing(destination.slot, |run, whole| {
+            run.store(whole.member_mut(&destination.members), &selections, new, path)
+        })
     }
 
     fn store(&mut self, whole: &mut Value, selections: &[Selection], new: Value, path: Option<Real>) -> Outcome<()> {
@@ -287,7 +309,8 @@ fn push_starts(extents: &[usize], selections: &[Selection], offset: usize, start
 fn all_indices(whole: &[usize], selections: &[Selection]) -> Outcome<Vec<Real>> {
     let all = Selection::Range(1.0, None);
     let selection = |dimension: usize| selections.get(dimension).unwrap_or(&all);
-    let counts: Vec<usize> = whole.iter().enumerate().map(|(at, extent)| selection(at).count(*extent)).collect::<Outcome<_>>()?;
+    let counts: Vec<usize> =
+        whole.iter().enumerate().map(|(at, extent)| selection(at).count(*extent)).collect::<Outcome<_>>()?;
     let mut indices = vec![Real::ZERO; Shape::new(&counts).size() * whole.len()];
     for (mut number, at) in indices.chunks_exact_mut(whole.len()).enumerate() {
         for (dimension, count) in counts.iter().enumerate().rev() {

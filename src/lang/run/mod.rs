@@ -214,7 +214,8 @@ impl Context for Interpreter<'_> {
 
 #[cold]
 fn too_many_elements() -> Halt {
-    fault!("The program would hold more than the limit of {} numbers. Use smaller sizes.", limits::PROGRAM_ELEMENTS).into()
+    fault!("The program would hold more than the limit of {} numbers. Use smaller sizes.", limits::PROGRAM_ELEMENTS)
+        .into()
 }
 
 #[inline(always)]

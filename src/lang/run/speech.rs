@@ -12,14 +12,17 @@ use crate::phrase::figure;
 
 impl Interpreter<'_> {
     pub(super) fn say(&mut self, speech: Speech, items: &[Printable<Expression>]) -> Outcome<()> {
-        let is_heard = speech != Speech::Print || self.printed.as_ref().is_some_and(|lines| lines.len() < limits::PRINTED_LINES);
+        let is_heard =
+            speech != Speech::Print || self.printed.as_ref().is_some_and(|lines| lines.len() < limits::PRINTED_LINES);
         let mut line = String::new();
         for item in items {
             match item {
                 Printable::Text(text) if is_heard => line.push_str(text),
                 Printable::Text(_) => {}
                 // It is evaluated even if nobody listens, since it may draw random numbers.
-                Printable::Value(value) => Some(self.value(value)?).filter(|_| is_heard).iter().for_each(|value| write(value, &mut line)),
+                Printable::Value(value) => {
+                    Some(self.value(value)?).filter(|_| is_heard).iter().for_each(|value| write(value, &mut line))
+                }
             }
         }
         if line.len() > limits::PRINTED_BYTES {

@@ -89,7 +89,9 @@ impl Interpreter<'_> {
             Action::Truncate(truncation) => self.truncate(truncation)?,
             Action::Discard(call) => drop(self.value(call)?),
             Action::While(condition, body) => return self.while_loop(condition, body),
-            Action::ForEach { slot, container, is_matrix, body } => return self.for_each(*slot, container, *is_matrix, body),
+            Action::ForEach { slot, container, is_matrix, body } => {
+                return self.for_each(*slot, container, *is_matrix, body);
+            }
             Action::Say(speech, items) => self.say(*speech, items)?,
             Action::Return(value) => {
                 self.returned = value.as_ref().map_or(Ok(Value::known(0.0)), |value| self.value(value))?;
@@ -212,7 +214,8 @@ impl Interpreter<'_> {
             let extent = self.decided(size)?;
             if !(0.0..=limits::PROGRAM_ELEMENTS as f64).contains(&extent) {
                 let (name, limit) = (quoted(&declaration.name), limits::PROGRAM_ELEMENTS);
-                let fault = fault!("A size of {name} is {}. It must be from 0 to the limit of {limit}.", figure(extent));
+                let fault =
+                    fault!("A size of {name} is {}. It must be from 0 to the limit of {limit}.", figure(extent));
                 return Err(self.locate(fault.into(), size.place));
             }
             shape = shape.followed_by(&[extent as usize]);

@@ -124,7 +124,9 @@ impl Form {
             Self::Binary(_, operands) => operands.iter().collect(),
             Self::Conditional(parts) => parts.iter().collect(),
             Self::Call(_, items) | Self::Array(items) | Self::Row(items) | Self::Tuple(items) => items.iter().collect(),
-            Self::Index(base, indices) => [&**base].into_iter().chain(indices.iter().flat_map(Index::expressions)).collect(),
+            Self::Index(base, indices) => {
+                [&**base].into_iter().chain(indices.iter().flat_map(Index::expressions)).collect()
+            }
         }
     }
 }

@@ -4,8 +4,6 @@
 
 use super::*;
 
-const PATH: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/src/lang/model/tests/errors.txt");
-
 fn answered(case: &str) -> String {
     let question: String = case.lines().filter(|line| !line.starts_with('>')).map(|line| format!("{line}\n")).collect();
     let (text, data) = question.split_once("data: ").unwrap_or((&question, "{}"));
@@ -20,7 +18,7 @@ fn golden_messages() {
     let cases: Vec<&str> = include_str!("errors.txt").split("\n\n").collect();
     let answers: Vec<String> = cases.iter().map(|case| answered(case)).collect();
     if std::env::var_os("BLESS").is_some() {
-        return std::fs::write(PATH, answers.join("\n")).unwrap();
+        return std::fs::write(std::path::Path::new(file!()).with_extension("txt"), answers.join("\n")).unwrap();
     }
     cases.iter().zip(&answers).for_each(|(case, answer)| assert_eq!(answer.trim_end(), case.trim_end()));
 }
@@ -35,7 +33,10 @@ fn a_densitys_faults_point_to_their_fields() {
     assert_eq!(pointer("real", "y[3]", "1"), "/log_density");
     assert_eq!(pointer("real", "normal_rng(0, 1)", "1"), "/log_density");
     assert_eq!(pointer("real", "x", "0 < x < 1"), "/where");
-    assert_eq!(density(json!({"x": "real"}), "0", None, &json!({"y": [[1], [2, 3]]})).err().unwrap().pointer, "/data/y");
+    assert_eq!(
+        density(json!({"x": "real"}), "0", None, &json!({"y": [[1], [2, 3]]})).err().unwrap().pointer,
+        "/data/y"
+    );
 }
 
 /// Whatever is cut out of a sound program, the answer is a model or an error with a place.

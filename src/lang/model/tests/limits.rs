@@ -16,7 +16,9 @@ fn giving(expression: String) -> String {
 #[test]
 fn deep_text_is_refused() {
     let many = 20_000;
-    for expression in ["(".repeat(many), "-".repeat(many), "1^".repeat(many), "1 ? 1 : ".repeat(many), "f({".repeat(many)] {
+    for expression in
+        ["(".repeat(many), "-".repeat(many), "1^".repeat(many), "1 ? 1 : ".repeat(many), "f({".repeat(many)]
+    {
         assert!(refusal(giving(expression)).contains("nested"));
     }
     assert!(refusal(giving("1 + ".repeat(many))).contains("parentheses"));
@@ -29,7 +31,11 @@ fn deep_text_is_refused() {
 #[test]
 fn an_endless_recursion_stops_however_deep_its_frames() {
     for terms in [0, limits::EXPRESSION_HEIGHT - 10] {
-        let text = format!("functions {{ real f(real x) {{ return f(x){}; }} }} {}", " + 1".repeat(terms), giving("f(1)".into()));
+        let text = format!(
+            "functions {{ real f(real x) {{ return f(x){}; }} }} {}",
+            " + 1".repeat(terms),
+            giving("f(1)".into())
+        );
         assert!(refusal(text).contains("recursion"));
     }
 }

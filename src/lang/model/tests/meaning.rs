@@ -26,7 +26,10 @@ fn slices_and_lists_of_indices_read_and_write() {
 fn loops_run_in_stans_order() {
     check("real s = 0; for (x in [[1, 2], [3, 4]]) s = 10 * s + x;", &[1324.0]);
     check("int s = 0; for (a in {{1, 2}, {3, 4}}) for (x in a) s = 10 * s + x;", &[1234.0]);
-    check("int s = 0; for (i in 1:9) { if (i == 2) continue; if (i > 4) break; s += i; } for (i in 3:2) s = 0;", &[8.0]);
+    check(
+        "int s = 0; for (i in 1:9) { if (i == 2) continue; if (i > 4) break; s += i; } for (i in 3:2) s = 0;",
+        &[8.0],
+    );
 }
 
 #[test]
@@ -68,7 +71,8 @@ fn old_syntax_means_the_same() {
         model { real t; t <- s[1]; y ~ mine(t); increment_log_prob(normal_log(y, 0, s[2]) + normal_cdf_log(1, t, 1)); }";
     let new = "data { int N; array[N] real y; } parameters { array[2] real<lower=0> s; }
         model { target += -sum(y) * s[1] + normal_lpdf(y | 0, s[2]) + normal_lcdf(1 | s[1], 1); }";
-    let [old, new] = [old, new].map(|text| evaluator(&program(text, &json!({"N": 2, "y": [1, 3]})).unwrap()).value(&[0.3, -0.2]));
+    let [old, new] =
+        [old, new].map(|text| evaluator(&program(text, &json!({"N": 2, "y": [1, 3]})).unwrap()).value(&[0.3, -0.2]));
     assert_near(old, new);
 }
 
@@ -99,7 +103,8 @@ fn a_transform_by_hand_equals_the_declared_one() {
             matrix[3, 3] c = cov_matrix_jacobian(cov_matrix_unconstrain(cov_matrix_constrain(w, 3)), 3);
         }";
     let point: Vec<f64> = (1..=13).map(|at| f64::from(at).sin()).collect();
-    let [declared, by_hand] = [declared, by_hand].map(|head| evaluator(&program(&format!("{head} {model}"), &json!({})).unwrap()).value(&point));
+    let [declared, by_hand] = [declared, by_hand]
+        .map(|head| evaluator(&program(&format!("{head} {model}"), &json!({})).unwrap()).value(&point));
     assert_near(by_hand, declared);
 }
 
@@ -129,7 +134,9 @@ fn an_error_on_one_side_of_a_branch_is_fatal_only_there() {
 #[test]
 fn the_statement_that_fails_is_named() {
     for failing in ["x ~ normal(0, -x^2);", "target += log(-x^2);", "if (x > 0) reject(\"x is \", x);"] {
-        let traced = program(&format!("parameters {{ real x; }} model {{\nx ~ normal(0, 1);\n{failing}\n}}"), &json!({})).unwrap();
+        let traced =
+            program(&format!("parameters {{ real x; }} model {{\nx ~ normal(0, 1);\n{failing}\n}}"), &json!({}))
+                .unwrap();
         assert!(!evaluator(&traced).value(&[1.0]).is_finite());
         assert_eq!(evaluator(&traced).explain(&[1.0]).unwrap().line, Some(3));
     }
@@ -156,14 +163,18 @@ fn an_objective_is_noisy_only_if_chance_reaches_it() {
             { real draw = normal_rng(0, 1); copy = draw; }
         }";
     let traced = program(text, &json!({})).unwrap();
-    for (formula, is_noisy) in [("k", false), ("plain", false), ("count", true), ("copy", true), ("k + normal_rng(0, 1)", true)] {
+    for (formula, is_noisy) in
+        [("k", false), ("plain", false), ("count", true), ("copy", true), ("k + normal_rng(0, 1)", true)]
+    {
         assert_eq!(Objective::compile(&traced.model, formula).unwrap().is_noisy, is_noisy, "{formula}");
     }
 }
 
 #[test]
 fn where_is_a_wall_with_a_measure_of_distance() {
-    let traced = density(json!({"x": "vector[2]"}), "-1/2 * x[1]", Some("x[1] > 3 && (x[2] < -2 || x[2] > 5)"), &json!({})).unwrap();
+    let traced =
+        density(json!({"x": "vector[2]"}), "-1/2 * x[1]", Some("x[1] > 3 && (x[2] < -2 || x[2] > 5)"), &json!({}))
+            .unwrap();
     let mut evaluator = evaluator(&traced);
     assert_eq!((evaluator.value(&[4.0, 6.0]), evaluator.shortfall(&[4.0, 6.0])), (-2.0, 0.0));
     assert_eq!((evaluator.value(&[0.0, 0.0]), evaluator.shortfall(&[0.0, 0.0])), (f64::NEG_INFINITY, 5.0));

@@ -24,7 +24,15 @@ fn program(text: &str, data: &Json) -> Result<Arc<Traced>> {
 
 fn density(parameters: Json, log_density: &str, condition: Option<&str>, data: &Json) -> Result<Arc<Traced>> {
     let parameters = serde_json::from_value(parameters).unwrap();
-    traced(|setting| Model::of_density(DensityText { parameters: &parameters, log_density: Some(log_density), condition }, setting), data)
+    traced(
+        |setting| {
+            Model::of_density(
+                DensityText { parameters: &parameters, log_density: Some(log_density), condition },
+                setting,
+            )
+        },
+        data,
+    )
 }
 
 fn evaluator(traced: &Arc<Traced>) -> Evaluator {

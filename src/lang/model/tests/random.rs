@@ -46,8 +46,18 @@ impl Writer {
             0 => self.one_of(&["x[I]", "x[I]", "v[I]", "a", "0.7", "m[I, I]", "(I)"]),
             _ if self.may_wander && index(&mut self.rng, 12) == 0 => "shrunk(R)",
             _ => self.one_of(&[
-                "(R + R)", "(R - R)", "(R * R)", "(R / (1 + R^2))", "sin(R)", "inv_logit(R)", "log1p_exp(R)", "(C ? R : R)",
-                "bent(R)", "dot_product(m[I], x)", "log_sum_exp(v[{I, I}])", "-R",
+                "(R + R)",
+                "(R - R)",
+                "(R * R)",
+                "(R / (1 + R^2))",
+                "sin(R)",
+                "inv_logit(R)",
+                "log1p_exp(R)",
+                "(C ? R : R)",
+                "bent(R)",
+                "dot_product(m[I], x)",
+                "log_sum_exp(v[{I, I}])",
+                "-R",
             ]),
         };
         self.fill(pattern, depth.saturating_sub(1))
@@ -67,11 +77,20 @@ impl Writer {
                 self.loops -= 1;
                 return format!("for (i{} in 1:{last}) {body}", self.loops);
             }
-            2 | 3 if depth > 0 => self.one_of(&["if (C) { S S }", "if (C) { S } else { S }", "if (C) { S } else if (C) { S }"]),
+            2 | 3 if depth > 0 => {
+                self.one_of(&["if (C) { S S }", "if (C) { S } else { S }", "if (C) { S } else if (C) { S }"])
+            }
             4 if self.may_wander && self.loops > 0 => self.one_of(&["if (C) break;", "if (C) continue;"]),
             _ => self.one_of(&[
-                "a = tanh(R);", "a += sin(R) / 9;", "v[I] = cos(R);", "v[I] *= inv_logit(R);", "v = tanh(v + x * R);",
-                "m[I] = sin(v');", "target += R;", "R ~ normal(R, 1 + inv_logit(R));", "y ~ normal(x[group], 2);",
+                "a = tanh(R);",
+                "a += sin(R) / 9;",
+                "v[I] = cos(R);",
+                "v[I] *= inv_logit(R);",
+                "v = tanh(v + x * R);",
+                "m[I] = sin(v');",
+                "target += R;",
+                "R ~ normal(R, 1 + inv_logit(R));",
+                "y ~ normal(x[group], 2);",
                 "if (R > 2.9) reject(1);",
             ]),
         };
@@ -106,7 +125,12 @@ fn cases() -> impl Iterator<Item = (String, Arc<Traced>, Vec<f64>, Evaluator)> {
         (0..3).map(move |_| {
             let mut evaluator = evaluator(&traced);
             evaluator.integers_mut().fill_with(|| 1 + index(&mut writer.rng, 4) as i64);
-            (text.clone(), traced.clone(), (0..REALS).map(|_| 2.0 * uniform(&mut writer.rng) - 1.0).collect(), evaluator)
+            (
+                text.clone(),
+                traced.clone(),
+                (0..REALS).map(|_| 2.0 * uniform(&mut writer.rng) - 1.0).collect(),
+                evaluator,
+            )
         })
     })
 }
@@ -123,7 +147,10 @@ fn tapes_agree_with_the_plain_path_and_that_with_differences() {
         let value = evaluator.plain_gradient(&reals, &mut plain);
         assert!(is_close(evaluator.gradient(&reals, &mut taped), value, 1e-9), "{text}");
         assert!(is_close(evaluator.value(&reals), value, 1e-9), "{text}");
-        assert!(taped.iter().zip(plain).all(|(taped, plain)| is_close(*taped, plain, 1e-7)), "{taped:?} {plain:?} {text}");
+        assert!(
+            taped.iter().zip(plain).all(|(taped, plain)| is_close(*taped, plain, 1e-7)),
+            "{taped:?} {plain:?} {text}"
+        );
         assert_eq!(evaluator.take_fatal(), None);
         let mut at = |step: f64| evaluator.plain_value(&reals.iter().map(|real| real + step).collect::<Vec<_>>());
         finite += usize::from(value.is_finite());
