@@ -20,6 +20,8 @@ pub const DERIVED: usize = 1_000;
 pub const DENSE_DIMENSION: usize = 2_000;
 /// Coordinates of a low-rank metric.
 pub const LOW_RANK_DIMENSION: usize = 20_000;
+/// Coordinates of the proposal of `independent`.
+pub const PROPOSAL_DIMENSION: usize = 300;
 /// Doublings of a NUTS trajectory.
 pub const TREE_DEPTH: u32 = 20;
 /// Bins of a histogram.
@@ -27,9 +29,9 @@ pub const BINS: usize = 10_000_000;
 /// Alternatives of a logit model.
 pub const ALTERNATIVES: usize = 1_000;
 /// Numbers in a logit model's design, rows times alternatives times parameters at most.
-pub const DESIGN_VALUES: usize = 200_000_000;
+pub const DESIGN_VALUES: usize = 100_000_000;
 /// Probabilities that one request for predictions may compute: rows times alternatives times draws.
-pub const PREDICTED_PROBABILITIES: usize = 4_000_000_000;
+pub const PREDICTED_PROBABILITIES: usize = 1_000_000_000;
 /// Numbers in one answer of `log-density` or `predictions`.
 pub const ANSWER_VALUES: usize = 20_000_000;
 

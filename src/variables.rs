@@ -43,6 +43,15 @@ impl Variable {
         Self { is_integer: true, ..Self::real(name, shape, role) }
     }
 
+    /// Refuses a name that a formula could not read, or that may be one of the sampler's columns.
+    pub fn check_name(name: &str) -> Result<()> {
+        let is_word = name.starts_with(char::is_alphabetic) && name.chars().all(|letter| letter.is_alphanumeric() || letter == '_');
+        if !is_word || name.ends_with("__") {
+            return Err(fault!("{} can't name a variable. Start with a letter, use letters, digits and _, and don't end in __.", quoted(name)));
+        }
+        Ok(())
+    }
+
     pub fn size(&self) -> usize {
         self.shape.iter().product()
     }

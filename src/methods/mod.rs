@@ -3,7 +3,10 @@
 mod accept;
 mod adapt;
 mod chain;
+mod default_reals;
+mod fit;
 mod gibbs;
+mod independent;
 mod kernel;
 mod metropolis;
 mod nuts;
@@ -106,6 +109,7 @@ methods! {
     "random_walk" => RandomWalk(walk::RandomWalkSpec),
     "gradient" => Gradient(walk::GradientSpec),
     "mixed" => Mixed(walk::MixedSpec),
+    "independent" => Independent(independent::IndependentSpec),
     "nuts" => Nuts(nuts::NutsSpec),
     "gibbs" => Gibbs(gibbs::GibbsSpec),
     "metropolis" => Metropolis(metropolis::MetropolisSpec),
@@ -132,5 +136,5 @@ fn check_named<M: Method>(name: &str, method: &M, setup: &Setup) -> Result<Prepa
 
 /// The method of a request that names none.
 pub fn check_default(setup: &Setup) -> Result<Preparation> {
-    gibbs::GibbsSpec { scan: None, reals: None }.check(setup)
+    default_reals::check(setup)
 }

@@ -1,6 +1,8 @@
 //! From a request to chains that can run. All that can be refused is refused here, before a job exists.
 
+mod log_density;
 mod output;
+mod predictions;
 mod request;
 mod run;
 mod stop;
@@ -9,6 +11,8 @@ use std::sync::Arc;
 
 use serde_json::Value;
 
+pub use log_density::{LogDensities, LogDensityRequest, log_density};
+pub use predictions::predictions;
 pub use request::JobRequest;
 pub use run::{Prepared, Runner, Slice};
 pub use stop::Stop;

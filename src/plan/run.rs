@@ -5,7 +5,7 @@ use std::sync::Arc;
 use serde_json::Value;
 
 use super::Plan;
-use super::output::Output;
+use super::output::{Output, Writer};
 use crate::fault::{Fault, Result};
 use crate::interrupt::Interrupt;
 use crate::methods::{Chain, ChainReport, Halt, Pace, Phase, Profile, Sampler, Sink};
@@ -52,11 +52,11 @@ impl Prepared {
 
     /// Chain `index`, from 0, before its first iteration.
     pub fn start(&self, index: usize) -> Runner {
-        Runner { chain: self.sampler.clone().chain(self.seed, index, self.target_width), prepared: self.clone() }
+        Runner { chain: self.sampler.clone().chain(self.seed, index, self.target_width), prepared: self.clone(), writer: None }
     }
 
     pub fn restore(&self, saved: &[u8]) -> Result<Runner> {
-        Ok(Runner { chain: self.sampler.clone().restore(saved, self.target_width)?, prepared: self.clone() })
+        Ok(Runner { chain: self.sampler.clone().restore(saved, self.target_width)?, prepared: self.clone(), writer: None })
     }
 
     /// The run-off of a noisy optimisation, from its saved chains: the answer of `best`. Other jobs have none.
@@ -78,13 +78,16 @@ pub struct Slice {
 pub struct Runner {
     chain: Box<dyn Chain>,
     prepared: Prepared,
+    writer: Option<Writer>,
 }
 
 impl Runner {
     /// Runs until the chain has `draws` draws, `pace` says stop, or the slice is full.
     /// Gives `None`, with the chain as it was before, if `interrupt` was raised.
     pub fn advance(&mut self, draws: u64, pace: &mut dyn Pace, interrupt: &Interrupt) -> Option<Slice> {
-        let mut collector = Collector { prepared: &self.prepared, slice: Slice::default() };
+        self.writer.take_if(|writer| !writer.polls(interrupt));
+        let writer = self.writer.get_or_insert_with(|| self.prepared.output.writer(interrupt));
+        let mut collector = Collector { prepared: &self.prepared, writer, slice: Slice::default() };
         match self.chain.advance(draws, pace, &mut collector, interrupt) {
             Ok(()) => Some(collector.slice),
             Err(Halt::Failed(fault)) => Some(Slice { fault: Some(fault), ..collector.slice }),
@@ -103,11 +106,13 @@ impl Runner {
     /// Frees the buffers of a chain that will rest.
     pub fn release(&mut self) {
         self.chain.release();
+        self.writer = None;
     }
 }
 
 struct Collector<'a> {
     prepared: &'a Prepared,
+    writer: &'a mut Writer,
     slice: Slice,
 }
 
@@ -116,10 +121,9 @@ impl Sink for Collector<'_> {
         self.prepared.keeps_warmup
     }
 
-    fn take(&mut self, phase: Phase, row: &[f64], _rng: &mut Rng) -> Result<()> {
+    fn take(&mut self, phase: Phase, row: &[f64], rng: &mut Rng) -> Result<()> {
         let rows = if phase == Phase::Warmup { &mut self.slice.warmup } else { &mut self.slice.draws };
-        rows.extend_from_slice(row);
-        Ok(())
+        self.writer.write(&self.prepared.output, row, rng, rows)
     }
 
     fn is_full(&self) -> bool {

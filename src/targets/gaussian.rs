@@ -54,6 +54,10 @@ impl Normal {
         Ok(Self { sd: (0..mean.len()).map(|i| covariance[(i, i)].sqrt()).collect(), mean, factor, precision })
     }
 
+    pub fn bytes(&self) -> usize {
+        2 * size_of_val(self.precision.values.as_slice())
+    }
+
     /// The log density without its constant. `centred` is scratch.
     pub fn gradient(&self, point: &[f64], centred: &mut [f64], gradient: &mut [f64]) -> f64 {
         for ((centred, x), mean) in centred.iter_mut().zip(point).zip(&self.mean) {
@@ -121,7 +125,7 @@ impl Target for Gaussian {
     }
 
     fn bytes(&self) -> usize {
-        2 * size_of_val(self.law.precision.values.as_slice())
+        self.law.bytes()
     }
 
     fn continuous(self: Arc<Self>) -> Option<Arc<dyn Continuous>> {

@@ -4,7 +4,9 @@ mod categorical;
 mod continuous;
 mod discrete;
 mod gaussian;
+mod histogram;
 mod init;
+mod logit;
 mod knapsack;
 mod markov_chain;
 mod mixed;
@@ -23,6 +25,7 @@ pub use discrete::{Discrete, Leap, Structured, Update};
 pub(crate) use discrete::{with_space, with_structured};
 pub use gaussian::{Normal, check_mean, covariance_factor};
 pub use init::Init;
+pub use logit::{Logit, Predictions, PredictionsRequest};
 pub use markov_chain::MarkovChain;
 pub use mixed::{Assignment, Domain, Evaluator, Group, MakeObserver, Mixed, Objective, Observer};
 pub use partition::Partition;
@@ -95,4 +98,6 @@ targets! {
     "weights" => Weights(weights::WeightsSpec),
     "markov_chain" => MarkovChain(markov_chain::MarkovChainSpec),
     "knapsack" => Knapsack(knapsack::KnapsackSpec),
+    "histogram" => Histogram(histogram::HistogramSpec),
+    "logit" => Logit(logit::LogitSpec),
 }

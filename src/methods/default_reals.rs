@@ -1,0 +1,88 @@
+//! The default method for a continuous target: an independence sampler where that is clearly safe, and otherwise NUTS.
+
+use std::sync::Arc;
+
+use serde_json::json;
+
+use super::adapt::Metric;
+use super::fit::{Fit, Freedom, Mode, Student, Survey, fit, survey};
+use super::gibbs::{RealGibbs, Scan};
+use super::independent::Independent;
+use super::nuts::{Nuts, NutsSettings};
+use super::reals::{Point, Reals};
+use super::{Preparation, Sampler, Setup, ready, sampler};
+use crate::fault::Result;
+use crate::interrupt::Interrupt;
+use crate::random::{Purpose, Rng, stream};
+use crate::targets::Density;
+
+/// Above this dimension a fitted proposal is seldom accepted, and the trial would be wasted.
+const LARGEST_TRIAL_DIMENSION: usize = 100;
+/// NUTS needs about this many evaluations' worth of work per effective draw, at best.
+const LONGEST_AUTOCORRELATION_TIME: f64 = 8.0;
+/// A fit this efficient is a good first metric for NUTS, even if it is no safe proposal.
+const USEFUL_EFFICIENCY: f64 = 0.05;
+/// Kept draws are thinned at least until their autocorrelation time is below this.
+const KEPT_AUTOCORRELATION_TIME: f64 = 2.0;
+
+pub fn check(setup: &Setup) -> Result<Preparation> {
+    let reals = Reals::new(setup)?;
+    if reals.dimension() == 0 || reals.target.has_walls() {
+        return Ok(ready(RealGibbs { reals, scan: Scan::Systematic }));
+    }
+    Ok(Box::new(move |interrupt| choose(reals.clone(), interrupt)))
+}
+
+fn choose(mut reals: Reals, interrupt: &Interrupt) -> Result<Arc<dyn Sampler>> {
+    if reals.dimension() > LARGEST_TRIAL_DIMENSION {
+        return Ok(nuts(reals, None));
+    }
+    let (density, rng) = (&mut *reals.density(interrupt), &mut stream(reals.seed, Purpose::Trial, 0));
+    let Survey::Modes(modes) = survey(&reals, density, rng, interrupt)? else { return Ok(nuts(reals, None)) };
+    let [mode] = modes.as_slice() else {
+        // Chains in different modes disagree, so R-hat tells unless they really pass between them.
+        restart(&mut reals, &modes.iter().map(|mode: &Mode| &mode.normal).collect::<Vec<_>>(), density, rng);
+        return Ok(nuts(reals, None));
+    };
+    let fit = fit(&mode.normal, Freedom::FULL, density, reals.target.cost(), rng, interrupt)?;
+    if fit.is_safe && fit.autocorrelation_time(1) <= LONGEST_AUTOCORRELATION_TIME {
+        restart(&mut reals, &[&fit.proposal.with(2.0, 5.0)], density, rng);
+        return Ok(sampler(Independent { thin: best_thin(&fit, &reals), reals, proposal: fit.proposal }));
+    }
+    if fit.efficiency < USEFUL_EFFICIENCY || reals.has_init {
+        return Ok(nuts(reals, None));
+    }
+    restart(&mut reals, &[&fit.proposal.with(1.5, f64::INFINITY)], density, rng);
+    Ok(nuts(reals, Some(Metric::dense(fit.proposal.factor))))
+}
+
+fn nuts(reals: Reals, metric: Option<Metric>) -> Arc<dyn Sampler> {
+    let settings = NutsSettings { metric, ..NutsSettings::cautious(reals.target.cost()) };
+    sampler(Nuts { method: json!({"type": "nuts", "max_depth": settings.max_depth}), reals, settings })
+}
+
+/// Spreads the chains' starts over `laws`, unless the request gave them.
+fn restart(reals: &mut Reals, laws: &[&Student], density: &mut dyn Density, rng: &mut Rng) {
+    if reals.has_init {
+        return;
+    }
+    for (start, law) in reals.starts.iter_mut().zip(laws.iter().cycle()) {
+        let mut position = start.clone();
+        law.draw(&mut position, rng);
+        let point = Point::at(position, density);
+        *start = if point.is_finite() && density.take_fatal().is_none() { point.position } else { law.mean.clone() };
+    }
+}
+
+/// The thinning that gives the most effective draws a second, given that a kept draw has to be stored and diagnosed.
+fn best_thin(fit: &Fit, reals: &Reals) -> u64 {
+    let dimension = reals.dimension() as f64;
+    let iteration = 0.5 * reals.target.cost() + 40.0 + dimension * (8.0 + 0.2 * dimension);
+    let kept_draw = 500.0 + 150.0 * dimension;
+    let time_per_effective_draw = |thin: i32| match fit.autocorrelation_time(thin) {
+        time if time <= KEPT_AUTOCORRELATION_TIME => time * (f64::from(thin) * iteration + kept_draw),
+        time => 1e30 * time,
+    };
+    let times = [1, 2, 3, 4, 6, 8, 12].map(|thin| (time_per_effective_draw(thin), thin));
+    times.into_iter().min_by(|a, b| a.0.total_cmp(&b.0)).map_or(1, |(_, thin)| thin as u64)
+}

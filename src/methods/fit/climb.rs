@@ -1,0 +1,97 @@
+//! Climbs a smooth function by BFGS, with a line search for the weak Wolfe conditions.
+
+use crate::linalg::{Matrix, add_scaled, dot};
+use crate::methods::reals::Point;
+
+/// A climb ends when its model promises less than this gain, twice in a row.
+const NEGLIGIBLE_GAIN: f64 = 1e-7;
+const LINE_SEARCH_TRIES: usize = 30;
+/// A step may be this many times the longest before it. Wild points can be slow to evaluate, and lead to other modes.
+const STEP_GROWTH: f64 = 6.0;
+
+pub struct Climber {
+    pub point: Point,
+    /// An estimate of the inverse of the negative Hessian.
+    pub covariance: Matrix,
+    is_scaled: bool,
+    longest_step: f64,
+    idle_steps: u32,
+}
+
+impl Climber {
+    pub fn new(point: Point, covariance: Option<Matrix>) -> Self {
+        Self {
+            is_scaled: covariance.is_some(),
+            longest_step: if covariance.is_some() { f64::INFINITY } else { 1.0 / STEP_GROWTH },
+            covariance: covariance.unwrap_or_else(|| Matrix::identity(point.position.len())),
+            point,
+            idle_steps: 0,
+        }
+    }
+
+    /// Takes one step. False once there is nothing more to gain. `evaluate` fills a point's value and gradient.
+    pub fn step(&mut self, evaluate: &mut dyn FnMut(&mut Point)) -> bool {
+        let direction = self.times_covariance(&self.point.gradient);
+        let slope = dot(&direction, &self.point.gradient);
+        self.idle_steps = if slope < NEGLIGIBLE_GAIN { self.idle_steps + 1 } else { 0 };
+        if !(slope > 0.0 && slope.is_finite()) || self.idle_steps >= 2 {
+            return false;
+        }
+        let Some(next) = self.search(&direction, slope, evaluate) else { return false };
+        let difference = |a: &[f64], b: &[f64]| a.iter().zip(b).map(|(a, b)| a - b).collect::<Vec<f64>>();
+        let moved = difference(&next.position, &self.point.position);
+        self.longest_step = self.longest_step.max(dot(&moved, &moved).sqrt());
+        self.learn(&moved, &difference(&self.point.gradient, &next.gradient));
+        self.point = next;
+        true
+    }
+
+    fn search(&self, direction: &[f64], slope: f64, evaluate: &mut dyn FnMut(&mut Point)) -> Option<Point> {
+        let longest = STEP_GROWTH * self.longest_step / dot(direction, direction).sqrt();
+        let (mut short, mut long, mut length) = (0.0, f64::INFINITY, longest.min(1.0));
+        let (mut trial, mut best) = (self.point.clone(), None);
+        for _ in 0..LINE_SEARCH_TRIES {
+            trial.position.copy_from_slice(&self.point.position);
+            add_scaled(&mut trial.position, length, direction);
+            evaluate(&mut trial);
+            let gain = trial.log_density - self.point.log_density;
+            if !trial.is_finite() || gain < 1e-4 * length * slope {
+                long = length;
+            } else if dot(&trial.gradient, direction) > 0.9 * slope && length < longest {
+                (short, best) = (length, Some(trial.clone()));
+            } else {
+                return Some(trial);
+            }
+            length = match long {
+                f64::INFINITY => (4.0 * length).min(longest),
+                _ if short > 0.0 => 0.5 * (short + long),
+                // The top of the parabola through what is known, within limits.
+                _ => (0.5 * slope * length * length / (slope * length - gain)).max(0.1 * length).min(0.5 * length),
+            };
+        }
+        best
+    }
+
+    fn learn(&mut self, moved: &[f64], flattened: &[f64]) {
+        let curvature = dot(moved, flattened);
+        if !(curvature > 0.0 && curvature.is_finite()) {
+            return;
+        }
+        if !std::mem::replace(&mut self.is_scaled, true) {
+            // Generous, since BFGS mends a covariance that is too large much sooner than one that is too small.
+            let scale = dot(moved, moved) / curvature;
+            self.covariance.values.iter_mut().for_each(|entry| *entry *= scale);
+        }
+        let expected = self.times_covariance(flattened);
+        let weight = (1.0 + dot(flattened, &expected) / curvature) / curvature;
+        for i in 0..moved.len() {
+            let row = self.covariance.row_mut(i);
+            add_scaled(row, weight * moved[i] - expected[i] / curvature, moved);
+            add_scaled(row, -moved[i] / curvature, &expected);
+        }
+    }
+
+    fn times_covariance(&self, vector: &[f64]) -> Vec<f64> {
+        (0..vector.len()).map(|i| dot(self.covariance.row(i), vector)).collect()
+    }
+}

@@ -1,0 +1,158 @@
+//! Finds the modes that dispersed starts lead to, each with its normal approximation.
+
+use super::Student;
+use super::climb::Climber;
+use crate::fault::Result;
+use crate::interrupt::Interrupt;
+use crate::linalg::{Matrix, add_scaled, dot};
+use crate::methods::reals::{Point, Reals, check_fatal, find_start};
+use crate::random::Rng;
+use crate::targets::{Density, Init};
+
+/// Starts are added to the chains' own until there are this many; more once they disagree.
+const CLIMBS: usize = 8;
+const CLIMBS_AMONG_MODES: usize = 24;
+/// A mode with less than exp(−this) of the largest one's mass does not matter.
+const NEGLIGIBLE_LOG_MASS: f64 = 16.0;
+/// The width of the differences that measure curvature, in standard deviations.
+const PROBE_WIDTH: f64 = 0.02;
+
+pub struct Mode {
+    pub normal: Student,
+    pub log_density: f64,
+    /// By Laplace's approximation.
+    log_mass: f64,
+    climbs: usize,
+}
+
+pub enum Survey {
+    /// Some climb found no proper mode, and may matter: a funnel, a ridge or a plateau.
+    Unclear,
+    /// The modes that matter, the heaviest first.
+    Modes(Vec<Mode>),
+}
+
+pub fn survey(reals: &Reals, density: &mut dyn Density, rng: &mut Rng, interrupt: &Interrupt) -> Result<Survey> {
+    let mut explorer = Explorer { density, interrupt, modes: Vec::new(), lost: Vec::new() };
+    for climb in 0.. {
+        let is_in_doubt = explorer.modes.len() + explorer.lost.len() > 1;
+        // Starts that a user gave say which mode is meant, so no others are tried.
+        let wanted = if reals.has_init {
+            0
+        } else if is_in_doubt {
+            CLIMBS_AMONG_MODES
+        } else {
+            CLIMBS
+        };
+        if climb >= wanted.max(reals.starts.len()) || (explorer.modes.is_empty() && explorer.lost.len() >= 3) {
+            break;
+        }
+        let start = match reals.starts.get(climb) {
+            Some(start) => Some(start.clone()),
+            None => find_start(&*reals.target, explorer.density, &Init::default(), rng, interrupt).ok(),
+        };
+        start.map_or(Ok(()), |start| explorer.climb(start))?;
+    }
+    Ok(explorer.conclude(reals.dimension()))
+}
+
+struct Explorer<'a> {
+    density: &'a mut dyn Density,
+    interrupt: &'a Interrupt,
+    modes: Vec<Mode>,
+    /// The log densities where climbs ended without a mode.
+    lost: Vec<f64>,
+}
+
+impl Explorer<'_> {
+    fn climb(&mut self, start: Vec<f64>) -> Result<()> {
+        let mut steps_left = 200 + 12 * start.len();
+        let mut climber = Climber::new(Point::at(start, self.density), None);
+        for _ in 0..4 {
+            loop {
+                self.interrupt.check()?;
+                check_fatal(self.density)?;
+                if let Some(known) = self.modes.iter_mut().find(|mode| mode.holds(&climber.point)) {
+                    known.climbs += 1;
+                    return Ok(());
+                }
+                if steps_left == 0 || !climber.step(&mut |point| point.evaluate(self.density)) {
+                    break;
+                }
+                steps_left -= 1;
+            }
+            let Some(factor) = self.curvature(&climber) else { break };
+            let covariance = factor.times(&factor.transposed());
+            let mode = Mode::new(&climber.point, factor);
+            let slope = mode.normal.whiten_gradient(&climber.point.gradient);
+            if dot(&slope, &slope) < 1e-3 {
+                self.modes.push(mode);
+                return Ok(());
+            }
+            climber = Climber::new(climber.point, Some(covariance));
+        }
+        self.lost.push(climber.point.log_density);
+        Ok(())
+    }
+
+    /// The Cholesky factor of the inverse negative Hessian. Differences are taken along the axes of the best guess
+    /// so far, so that scales which differ by many orders of magnitude lose no accuracy.
+    fn curvature(&mut self, climber: &Climber) -> Option<Matrix> {
+        let mut factor = climber.covariance.cholesky().unwrap_or_else(|| Matrix::identity(climber.covariance.rows));
+        for _ in 0..4 {
+            let hessian = self.hessian_along(&climber.point.position, &factor)?;
+            let root = hessian.cholesky()?;
+            let half = factor.times(&root.lower_inverse().transposed());
+            factor = half.times(&half.transposed()).cholesky()?;
+            if (0..root.rows).all(|i| (1e-3..30.0).contains(&root[(i, i)])) {
+                return Some(factor);
+            }
+        }
+        None
+    }
+
+    fn hessian_along(&mut self, position: &[f64], factor: &Matrix) -> Option<Matrix> {
+        let axes = factor.transposed();
+        let mut changes = Matrix::zeros(axes.rows, axes.rows);
+        for (axis, side) in (0..axes.rows).flat_map(|axis| [(axis, 1.0), (axis, -1.0)]) {
+            self.interrupt.check().ok()?;
+            let mut probe = position.to_vec();
+            add_scaled(&mut probe, side * PROBE_WIDTH, axes.row(axis));
+            let probe = Some(Point::at(probe, self.density)).filter(Point::is_finite)?;
+            add_scaled(changes.row_mut(axis), -side / (2.0 * PROBE_WIDTH), &probe.gradient);
+        }
+        let hessian = changes.times(factor);
+        Some(Matrix::from_fn(axes.rows, axes.rows, |i, j| 0.5 * (hessian[(i, j)] + hessian[(j, i)])))
+    }
+
+    fn conclude(mut self, dimension: usize) -> Survey {
+        self.modes.sort_by(|a, b| b.log_mass.total_cmp(&a.log_mass));
+        let Some(best) = self.modes.first() else { return Survey::Unclear };
+        let floor = best.log_density - 25.0 - 2.0 * dimension as f64;
+        // If one climb alone found the best of several modes, a better one may well have been missed.
+        let is_lucky = best.climbs == 1 && self.modes.len() + self.lost.len() > 1;
+        let least_mass = best.log_mass - NEGLIGIBLE_LOG_MASS;
+        self.modes.retain(|mode| mode.log_mass >= least_mass);
+        if self.modes.len() == 1 && (is_lucky || self.lost.iter().any(|&lost| lost > floor)) {
+            return Survey::Unclear;
+        }
+        Survey::Modes(self.modes)
+    }
+}
+
+impl Mode {
+    fn new(point: &Point, factor: Matrix) -> Self {
+        let normal = Student::new(point.position.clone(), factor, f64::INFINITY);
+        Self {
+            log_mass: point.log_density - normal.log_density(0.0),
+            log_density: point.log_density,
+            normal,
+            climbs: 1,
+        }
+    }
+
+    /// Whether `point` is within a standard deviation of this mode, and so on its way there.
+    fn holds(&self, point: &Point) -> bool {
+        point.log_density > self.log_density - 2.0 && self.normal.squared_radius(&point.position) < 1.0
+    }
+}

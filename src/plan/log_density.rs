@@ -1,0 +1,74 @@
+//! Evaluates a target at given points.
+
+use indexmap::IndexMap;
+use serde::de::IgnoredAny;
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+use utoipa::ToSchema;
+
+use super::load_target;
+use crate::fault::{Result, Within, fault};
+use crate::interrupt::Interrupt;
+use crate::table::Datasets;
+use crate::targets::{Density, Inputs, TargetSpec};
+use crate::variables::{Layout, Role};
+use crate::wire::Number;
+use crate::{limits, wire};
+
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct LogDensityRequest {
+    #[serde(rename = "target")]
+    #[schema(value_type = TargetSpec)]
+    _target: IgnoredAny,
+    /// On the unconstrained scale, with Stan's transforms and order. Without any, the answer gives the dimension.
+    #[serde(default)]
+    points: Vec<Vec<f64>>,
+}
+
+#[derive(Default, Serialize, ToSchema)]
+pub struct LogDensities {
+    pub dimension: usize,
+    /// With the Jacobian. Constants may be dropped.
+    pub log_density: Vec<Number>,
+    pub gradient: Vec<Vec<Number>>,
+    /// Parameters and transformed parameters, by element name.
+    pub values: Vec<IndexMap<String, Number>>,
+}
+
+pub fn log_density(request: &Value, datasets: &dyn Datasets, interrupt: &Interrupt) -> Result<LogDensities> {
+    let LogDensityRequest { points, .. } = wire::read(request)?;
+    let target = load_target(&request["target"], Inputs { datasets, interrupt, seed: 0 }).within("target")?;
+    let continuous = target.clone().continuous();
+    let continuous = continuous.ok_or_else(|| fault!("`log-density` needs a target whose parameters are all real.").within("target"))?;
+    let dimension = continuous.dimension();
+    // A named value takes about ten times the room of a number.
+    if points.len().saturating_mul(dimension + 10 * target.layout().width()) > limits::ANSWER_VALUES {
+        return Err(fault!("{} points would pass the limit on one answer's size. Ask for them in parts.", points.len()).within("points"));
+    }
+    let mut density = continuous.density(interrupt);
+    let mut answer = LogDensities { dimension, ..LogDensities::default() };
+    for (at, point) in points.iter().enumerate() {
+        if point.len() != dimension {
+            return Err(fault!("Point {} has {} coordinates, and the target has {dimension}.", at + 1, point.len()).within(at).within("points"));
+        }
+        answer.add(point, &mut *density, target.layout()).within("target")?;
+        interrupt.check()?;
+    }
+    Ok(answer)
+}
+
+impl LogDensities {
+    fn add(&mut self, point: &[f64], density: &mut dyn Density, layout: &Layout) -> Result<()> {
+        let mut gradient = vec![0.0; point.len()];
+        self.log_density.push(Number(density.gradient(point, &mut gradient)));
+        density.take_fatal().map_or(Ok(()), Err)?;
+        self.gradient.push(gradient.into_iter().map(Number).collect());
+        let mut row = vec![f64::NAN; layout.width()];
+        // At an impossible point the values may not exist, and stay NaN.
+        density.record(point, None, &mut row).ok();
+        let columns = layout.iter().filter(|(variable, _)| variable.role != Role::Generated).flat_map(|(_, columns)| columns);
+        self.values.push(columns.map(|column| (layout.column_name(column), Number(row[column]))).collect());
+        Ok(())
+    }
+}

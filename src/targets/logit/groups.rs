@@ -1,0 +1,153 @@
+//! Packs a design into columns for the likelihood.
+//!
+//! A row's log probability is −log(1 + Σ exp(d)), over the differences d between each rival's utility and the chosen
+//! one's. Rows with the same choice and the same rivals share a shape, in which most parameters are absent or have one
+//! coefficient in all rows, and so cost nothing per row. Equal rows are stored once.
+
+use std::collections::BTreeMap;
+
+use indexmap::IndexMap;
+use rustc_hash::FxBuildHasher;
+
+use super::design::{Design, check_size};
+use crate::fault::Result;
+use crate::interrupt::Interrupt;
+use crate::simd::{Aligned, LANES};
+
+/// Rows of one shape that all count `weight` times.
+pub struct Group {
+    pub rows: usize,
+    pub weight: f64,
+    pub rivals: Vec<Rival>,
+    /// The rivals' varying columns in turn, each padded to whole blocks by repeating its last row.
+    pub values: Aligned,
+}
+
+/// A difference of utilities.
+#[derive(Default)]
+pub struct Rival {
+    /// The part with no parameter, if it is the same in all rows.
+    pub offset: f64,
+    /// Parameters with one coefficient in all rows.
+    pub fixed: Vec<(usize, f64)>,
+    /// Parameters with a column each. `None` is the part with no parameter.
+    pub varying: Vec<Option<usize>>,
+}
+
+impl Group {
+    pub fn blocks(&self) -> usize {
+        self.rows.div_ceil(LANES)
+    }
+}
+
+/// The terms of each rival, in the order of a row's values.
+type Shape = Vec<Vec<usize>>;
+
+pub fn pack(design: &Design, chosen: &[usize], interrupt: &Interrupt) -> Result<Vec<Group>> {
+    let mut by_shape: BTreeMap<Shape, Vec<u64>> = BTreeMap::new();
+    let mut size = 0;
+    for (pattern, rows) in patterns(design, chosen) {
+        interrupt.check()?;
+        let Some((&choice, rivals)) = pattern.split_first().filter(|(_, rivals)| !rivals.is_empty()) else { continue };
+        let shape = shape(design, choice, rivals, rows.len());
+        size += rows.len() * width(&shape);
+        check_size(size)?;
+        let values = differences(design, choice, rivals, &shape, &rows);
+        by_shape.entry(shape).or_default().extend(values);
+    }
+    let mut groups = Vec::new();
+    for (shape, values) in by_shape {
+        interrupt.check()?;
+        let mut counts: IndexMap<&[u64], usize, FxBuildHasher> = IndexMap::with_capacity_and_hasher(values.len() / width(&shape), FxBuildHasher);
+        values.chunks(width(&shape)).for_each(|row| *counts.entry(row).or_default() += 1);
+        // A weight per group lets the likelihood take one logarithm of many rows' product, so counts are split in powers of 2.
+        for power in 0..=counts.values().max().map_or(0, |most| most.ilog2()) {
+            let rows: Vec<&[u64]> = counts.iter().filter(|(_, count)| *count >> power & 1 == 1).map(|(row, _)| *row).collect();
+            groups.extend((!rows.is_empty()).then(|| group(&shape, &rows, (1u64 << power) as f64, design.parameters)));
+        }
+    }
+    Ok(groups)
+}
+
+/// The rows of each list of the choice and its available rivals.
+fn patterns(design: &Design, chosen: &[usize]) -> IndexMap<Vec<usize>, Vec<usize>, FxBuildHasher> {
+    let mut patterns: IndexMap<Vec<usize>, Vec<usize>, FxBuildHasher> = IndexMap::default();
+    let mut pattern = Vec::new();
+    for (row, &choice) in chosen.iter().enumerate() {
+        pattern.clear();
+        pattern.push(choice);
+        pattern.extend((0..design.offers.len()).filter(|&rival| rival != choice && design.offers[rival].available[row]));
+        match patterns.get_mut(&pattern) {
+            Some(rows) => rows.push(row),
+            None => drop(patterns.insert(pattern.clone(), vec![row])),
+        }
+    }
+    patterns
+}
+
+/// Only the terms that appear; but a rare pattern would mostly be padding, and joins others in a shape with every term.
+fn shape(design: &Design, choice: usize, rivals: &[usize], rows: usize) -> Shape {
+    let terms_of = |&rival: &usize| {
+        let appearing = [choice, rival].into_iter().flat_map(|offer| design.offers[offer].terms.iter().map(|term| term.0));
+        let mut terms: Vec<usize> = appearing.chain([design.parameters]).collect();
+        terms.sort_unstable();
+        terms.dedup();
+        terms
+    };
+    let sparse: Shape = rivals.iter().map(terms_of).collect();
+    let is_rare = rows < 4 * LANES && width(&sparse) * (rows + 2 * LANES) > rivals.len() * (design.parameters + 1) * rows;
+    if is_rare { vec![(0..=design.parameters).collect(); rivals.len()] } else { sparse }
+}
+
+fn width(shape: &Shape) -> usize {
+    shape.iter().map(Vec::len).sum()
+}
+
+/// The bits of the rows' values, row after row.
+fn differences(design: &Design, choice: usize, rivals: &[usize], shape: &Shape, rows: &[usize]) -> Vec<u64> {
+    let coefficients = |offer: usize, term: usize| design.offers[offer].terms.iter().find(|known| known.0 == term).map(|known| known.1.as_slice());
+    let sides = rivals.iter().zip(shape).flat_map(|(&rival, terms)| terms.iter().map(move |&term| (coefficients(rival, term), coefficients(choice, term))));
+    let sides: Vec<_> = sides.collect();
+    let mut values = Vec::with_capacity(rows.len() * sides.len());
+    for &row in rows {
+        let at = |side: Option<&[f64]>| side.map_or(0.0, |column| column[row]);
+        // Adding 0 turns −0 into 0, so that equal rows have equal bits.
+        values.extend(sides.iter().map(|&(rival, chosen)| (at(rival) - at(chosen) + 0.0).to_bits()));
+    }
+    values
+}
+
+fn group(shape: &Shape, rows: &[&[u64]], weight: f64, parameters: usize) -> Group {
+    let (mut rivals, mut values, mut column) = (Vec::new(), Vec::new(), 0);
+    for terms in shape {
+        let mut rival = Rival::default();
+        for &term in terms {
+            let (first, parameter) = (f64::from_bits(rows[0][column]), (term < parameters).then_some(term));
+            if rows.iter().any(|row| row[column] != rows[0][column]) {
+                rival.varying.push(parameter);
+                values.extend((0..rows.len().next_multiple_of(LANES)).map(|row| f64::from_bits(rows[row.min(rows.len() - 1)][column])));
+            } else if let Some(parameter) = parameter {
+                rival.fixed.extend((first != 0.0).then_some((parameter, first)));
+            } else {
+                rival.offset = first;
+            }
+            column += 1;
+        }
+        rivals.push(rival);
+    }
+    Group { rows: rows.len(), weight, rivals, values: Aligned::from(values.as_slice()) }
+}
+
+/// The mean size of each parameter's coefficient, where it appears.
+pub fn reach(groups: &[Group], parameters: usize) -> Vec<f64> {
+    let mut totals = vec![(0.0, 0); parameters];
+    for group in groups {
+        let varying = group.rivals.iter().flat_map(|rival| &rival.varying).zip(group.values.chunks(group.blocks() * LANES));
+        let varying = varying.filter_map(|(parameter, column)| Some(((*parameter)?, column[..group.rows].iter().map(|value| value.abs()).sum::<f64>())));
+        let fixed = group.rivals.iter().flat_map(|rival| &rival.fixed).map(|&(parameter, value)| (parameter, value.abs() * group.rows as f64));
+        for (parameter, total) in varying.chain(fixed) {
+            totals[parameter] = (totals[parameter].0 + total, totals[parameter].1 + group.rows);
+        }
+    }
+    totals.into_iter().map(|(total, count)| total / count.max(1) as f64).collect()
+}

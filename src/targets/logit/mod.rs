@@ -1,0 +1,183 @@
+//! The multinomial logit model of choices, with utilities that are linear in the parameters.
+
+mod choices;
+mod design;
+mod groups;
+mod likelihood;
+mod predict;
+mod prior;
+#[cfg(test)]
+mod tests;
+
+use std::sync::Arc;
+
+use serde::Deserialize;
+use serde_json::Value;
+use utoipa::ToSchema;
+
+pub use predict::{Predictions, PredictionsRequest};
+
+use self::design::Design;
+use self::groups::Group;
+use self::prior::PriorSpec;
+use super::{Continuous, Density, Init, Inputs, Normal, Target};
+use crate::fault::{Result, Within, fault};
+use crate::interrupt::Interrupt;
+use crate::limits;
+use crate::phrase::quoted;
+use crate::random::{Rng, uniform};
+use crate::table::TableSource;
+use crate::variables::{Layout, Role, Variable};
+
+/// A multinomial logit model with a normal prior. Its variables are the parameters.
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct LogitSpec {
+    /// One row per choice.
+    data: TableSource,
+    /// A formula of the columns: the rows where it is true are used.
+    #[serde(rename = "where")]
+    filter: Option<String>,
+    /// The column that holds the chosen alternative's `id`.
+    choice: String,
+    parameters: Vec<String>,
+    alternatives: Vec<Alternative>,
+    /// Mean 0 and standard deviation 10 by default.
+    prior: Option<PriorSpec>,
+}
+
+#[derive(Clone, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Alternative {
+    /// A number or text, as in the `choice` column.
+    id: Value,
+    /// The `id` by default.
+    name: Option<String>,
+    /// A formula of the columns, linear in the parameters.
+    #[schema(value_type = String)]
+    utility: Value,
+    /// A formula of the columns; 1 by default. Where it is 0, the utility's cells may be empty.
+    #[schema(value_type = Option<String>)]
+    available: Option<Value>,
+}
+
+impl Alternative {
+    fn name(&self) -> String {
+        self.name.clone().unwrap_or_else(|| self.id.as_str().map_or_else(|| self.id.to_string(), str::to_owned))
+    }
+}
+
+impl LogitSpec {
+    pub fn load(&self, inputs: Inputs<'_>) -> Result<Logit> {
+        let layout = self.layout().within("parameters")?;
+        if !(2..=limits::ALTERNATIVES).contains(&self.alternatives.len()) {
+            return Err(fault!("Give from 2 to {} alternatives, not {}.", limits::ALTERNATIVES, self.alternatives.len()).within("alternatives"));
+        }
+        let prior = PriorSpec::law(self.prior.as_ref(), self.parameters.len(), inputs.datasets).within("prior")?;
+        let table = self.data.open(inputs.datasets).within("data")?;
+        let design = Design::new(&table, self.filter.as_deref(), &self.parameters, &self.alternatives, inputs.interrupt)?;
+        let chosen = choices::read(&table, &self.choice, &self.alternatives, &design)?;
+        let groups = groups::pack(&design, &chosen, inputs.interrupt)?;
+        let reach = groups::reach(&groups, self.parameters.len());
+        let idle = reach.iter().zip(&self.parameters).filter(|(reach, _)| **reach == 0.0);
+        Ok(Logit {
+            warnings: idle.map(|(_, name)| format!("{} changes no probability in these rows, so its posterior is its prior.", quoted(name))).collect(),
+            parameters: self.parameters.clone(),
+            alternatives: self.alternatives.clone(),
+            reach,
+            groups,
+            prior,
+            layout,
+        })
+    }
+
+    fn layout(&self) -> Result<Layout> {
+        if !(1..=limits::DENSE_DIMENSION).contains(&self.parameters.len()) {
+            return Err(fault!("Name from 1 to {} parameters, not {}.", limits::DENSE_DIMENSION, self.parameters.len()));
+        }
+        let mut layout = Layout::default();
+        for (at, name) in self.parameters.iter().enumerate() {
+            Variable::check_name(name).and_then(|()| layout.push(Variable::real(name, &[], Role::Parameter))).within(at)?;
+        }
+        Ok(layout)
+    }
+}
+
+pub struct Logit {
+    parameters: Vec<String>,
+    alternatives: Vec<Alternative>,
+    groups: Vec<Group>,
+    /// The typical change in a difference of utilities, per unit of each parameter.
+    reach: Vec<f64>,
+    prior: Normal,
+    layout: Layout,
+    warnings: Vec<String>,
+}
+
+impl Target for Logit {
+    fn layout(&self) -> &Layout {
+        &self.layout
+    }
+
+    fn bytes(&self) -> usize {
+        self.groups.iter().map(|group| size_of_val(&*group.values)).sum::<usize>() + self.prior.bytes()
+    }
+
+    fn warnings(&self) -> Vec<String> {
+        self.warnings.clone()
+    }
+
+    fn continuous(self: Arc<Self>) -> Option<Arc<dyn Continuous>> {
+        Some(self)
+    }
+}
+
+impl Continuous for Logit {
+    fn dimension(&self) -> usize {
+        self.parameters.len()
+    }
+
+    fn density(self: Arc<Self>, _: &Interrupt) -> Box<dyn Density> {
+        let zeros = vec![0.0; self.dimension()];
+        Box::new(Evaluator { scratch: likelihood::Scratch::new(&self.groups), centred: zeros.clone(), prior_gradient: zeros, model: self })
+    }
+
+    /// Dispersed in utility, whatever the units of the columns.
+    fn start(&self, init: &Init, radius: f64, rng: &mut Rng) -> Result<Vec<f64>> {
+        let mut dispersed = |reach: f64| radius * (2.0 * uniform(rng) - 1.0) / reach.max(1.0);
+        Ok(self.parameters.iter().zip(&self.reach).map(|(name, reach)| init.get(name).map_or_else(|| dispersed(*reach), |given| given[0])).collect())
+    }
+
+    fn cost(&self) -> f64 {
+        let work = |group: &Group| 40.0 + 0.1 * group.values.len() as f64 + 0.6 * (group.rows * group.rivals.len()) as f64;
+        self.groups.iter().map(work).sum::<f64>() + 0.2 * self.prior.precision.values.len() as f64
+    }
+}
+
+struct Evaluator {
+    model: Arc<Logit>,
+    scratch: likelihood::Scratch,
+    centred: Vec<f64>,
+    prior_gradient: Vec<f64>,
+}
+
+impl Density for Evaluator {
+    fn log_density(&mut self, point: &[f64]) -> f64 {
+        let mut log_density = [0.0];
+        self.log_densities(point, &mut log_density);
+        log_density[0]
+    }
+
+    fn gradient(&mut self, point: &[f64], gradient: &mut [f64]) -> f64 {
+        let log_prior = self.model.prior.gradient(point, &mut self.centred, gradient);
+        likelihood::add_gradient(&self.model.groups, point, log_prior, gradient, &mut self.scratch)
+    }
+
+    fn log_densities(&mut self, points: &[f64], log_densities: &mut [f64]) {
+        let dimension = self.centred.len();
+        for (point, log_density) in points.chunks(dimension).zip(log_densities.iter_mut()) {
+            *log_density = self.model.prior.gradient(point, &mut self.centred, &mut self.prior_gradient);
+        }
+        likelihood::add_values(&self.model.groups, points, dimension, log_densities, &mut self.scratch);
+    }
+}
