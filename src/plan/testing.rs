@@ -1,0 +1,88 @@
+//! Runs whole requests for tests, with no server and no threads.
+
+use serde_json::Value;
+
+use super::{Plan, Prepared};
+use crate::fault::Fault;
+use crate::interrupt::Interrupt;
+use crate::methods::{ChainReport, Pace};
+use crate::table::NoDatasets;
+
+/// The mean of this many chains is off by more than [`TOLERANCE`] standard errors about once in 200,000 times.
+pub const CHAINS: usize = 32;
+pub const TOLERANCE: f64 = 5.5;
+
+pub struct Unhurried;
+
+impl Pace for Unhurried {
+    fn stride(&mut self) -> u64 {
+        u64::MAX
+    }
+}
+
+pub fn plan(request: &Value) -> Result<Plan, Fault> {
+    Plan::new(request, seed(), &NoDatasets, &Interrupt::default())
+}
+
+/// `ERGODIC_TEST_SEED` shows that a statistical test does not lean on one seed.
+pub fn seed() -> u64 {
+    std::env::var("ERGODIC_TEST_SEED").map_or(1, |seed| seed.parse().unwrap())
+}
+
+pub fn refusal(request: &Value) -> Fault {
+    plan(request).err().unwrap_or_else(|| panic!("accepted: {request}"))
+}
+
+pub struct Finished {
+    pub prepared: Prepared,
+    /// Each chain's rows, end to end.
+    pub rows: Vec<Vec<f64>>,
+    pub reports: Vec<ChainReport>,
+}
+
+/// Runs to `draws`; stop rules belong to the scheduler.
+pub fn run(request: &Value) -> Finished {
+    let (plan, interrupt) = (plan(request).unwrap(), Interrupt::default());
+    let prepared = plan.prepare(&interrupt).unwrap();
+    let run_chain = |index| {
+        let (mut runner, mut rows) = (prepared.start(index), Vec::new());
+        while runner.report().counts.draws < plan.draws {
+            let slice = runner.advance(plan.draws, &mut Unhurried, &interrupt).unwrap();
+            assert_eq!(slice.fault, None);
+            rows.extend(slice.draws);
+        }
+        (rows, runner.report())
+    };
+    let (rows, reports) = (0..plan.chains).map(run_chain).unzip();
+    Finished { prepared, rows, reports }
+}
+
+impl Finished {
+    pub fn method(&self) -> &str {
+        self.prepared.profile().method["type"].as_str().unwrap()
+    }
+
+    /// One element's draws, chain by chain.
+    pub fn draws(&self, name: &str) -> Vec<Vec<f64>> {
+        let layout = self.prepared.layout();
+        let [column] = layout.columns_of(name).unwrap()[..] else { panic!("{name} is not one element") };
+        self.rows.iter().map(|rows| rows.iter().skip(column).step_by(layout.width()).copied().collect()).collect()
+    }
+
+    /// The mean and its standard error, from the spread of the independent chains' means.
+    pub fn estimate(&self, name: &str) -> (f64, f64) {
+        let mean = |values: &[f64]| values.iter().sum::<f64>() / values.len() as f64;
+        let means: Vec<f64> = self.draws(name).iter().map(|chain| mean(chain)).collect();
+        let (overall, count) = (mean(&means), means.len() as f64);
+        (overall, (means.iter().map(|mean| (mean - overall).powi(2)).sum::<f64>() / (count - 1.0) / count).sqrt())
+    }
+
+    /// Whether the mean is right, and known to within `precision`, so that a chain can't pass by being vague.
+    pub fn check_mean(&self, name: &str, exact: f64, precision: f64) -> Result<(), String> {
+        let (mean, error) = self.estimate(name);
+        if error <= precision && (mean - exact).abs() <= TOLERANCE * error {
+            return Ok(());
+        }
+        Err(format!("{name} by {}: {mean} ± {error}, exactly {exact}", self.prepared.profile().method))
+    }
+}
