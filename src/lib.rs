@@ -11,6 +11,7 @@ mod limits;
 mod linalg;
 mod markov;
 mod methods;
+mod model;
 mod phrase;
 mod plan;
 mod random;
@@ -19,3 +20,5 @@ mod table;
 mod targets;
 mod variables;
 mod wire;
+
+pub use model::Model;

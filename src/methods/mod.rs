@@ -4,6 +4,8 @@ mod accept;
 mod adapt;
 mod chain;
 mod default_reals;
+#[cfg(test)]
+mod exact_tests;
 mod fit;
 mod gibbs;
 mod independent;

@@ -6,6 +6,8 @@ mod predictions;
 mod request;
 mod run;
 mod stop;
+#[cfg(test)]
+pub mod testing;
 
 use std::sync::Arc;
 
