@@ -95,7 +95,10 @@ fn main() {
     let [simd, stan] = [logit, json!({"type": "stan", "program": PROGRAM, "data": data})].map(|target| {
         let mut model = Model::load(&target.to_string()).unwrap();
         let (microseconds, gradient) = measure(|point, gradient| model.gradient(point, gradient));
-        assert!(gradient.iter().zip(exact).all(|(got, exact)| (got - exact).abs() < 1e-8), "{gradient:?} for {exact:?}");
+        assert!(
+            gradient.iter().zip(exact).all(|(got, exact)| (got - exact).abs() < 1e-8),
+            "{gradient:?} for {exact:?}"
+        );
         microseconds
     });
     println!("Swissmetro gradient, {} rows", rows.len());

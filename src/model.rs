@@ -42,7 +42,10 @@ impl Model {
     ///
     /// If either slice's length is not [`Self::dimension`].
     pub fn gradient(&mut self, point: &[f64], gradient: &mut [f64]) -> f64 {
-        assert!(point.len() == self.dimension && gradient.len() == self.dimension, "slices must have the model's dimension");
+        assert!(
+            point.len() == self.dimension && gradient.len() == self.dimension,
+            "slices must have the model's dimension"
+        );
         self.density.gradient(point, gradient)
     }
 }

@@ -45,9 +45,13 @@ impl Variable {
 
     /// Refuses a name that a formula could not read, or that may be one of the sampler's columns.
     pub fn check_name(name: &str) -> Result<()> {
-        let is_word = name.starts_with(char::is_alphabetic) && name.chars().all(|letter| letter.is_alphanumeric() || letter == '_');
+        let is_word = name.starts_with(char::is_alphabetic)
+            && name.chars().all(|letter| letter.is_alphanumeric() || letter == '_');
         if !is_word || name.ends_with("__") {
-            return Err(fault!("{} can't name a variable. Start with a letter, use letters, digits and _, and don't end in __.", quoted(name)));
+            return Err(fault!(
+                "{} can't name a variable. Start with a letter, use letters, digits and _, and don't end in __.",
+                quoted(name)
+            ));
         }
         Ok(())
     }

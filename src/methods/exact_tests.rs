@@ -22,7 +22,8 @@ struct Known {
 }
 
 fn correlated_gaussian() -> Known {
-    let target = json!({"type": "gaussian", "mean": [1, -2, 0], "covariance": [[1, 0.8, 0], [0.8, 1, 0.2], [0, 0.2, 0.5]]});
+    let target =
+        json!({"type": "gaussian", "mean": [1, -2, 0], "covariance": [[1, 0.8, 0], [0.8, 1, 0.2], [0, 0.2, 0.5]]});
     let moments = [
         ("x[1]", 1.0, 1.0),
         ("(x[2] + 2)^2", 1.0, 2f64.sqrt()),
@@ -50,9 +51,21 @@ fn skewed_logit() -> Known {
         rows.iter().map(probability).product::<f64>() * (-(a * a + b * b) / 8.0).exp()
     };
     let grid = || (-80..=80).flat_map(|i| (-80..=80).map(move |j| (0.2 * f64::from(i), 0.2 * f64::from(j))));
-    let expect = |f: &dyn Fn(f64, f64) -> f64| grid().map(|(a, b)| f(a, b) * density(a, b)).sum::<f64>() / grid().map(|(a, b)| density(a, b)).sum::<f64>();
-    let moment = |formula: &str, f: fn(f64, f64) -> f64| (formula.to_owned(), expect(&f), (expect(&|a, b| f(a, b).powi(2)) - expect(&f).powi(2)).sqrt());
-    Known { target, moments: vec![moment("a", |a, _| a), moment("b", |_, b| b), moment("b^3", |_, b| b.powi(3)), moment("a * b", |a, b| a * b)] }
+    let expect = |f: &dyn Fn(f64, f64) -> f64| {
+        grid().map(|(a, b)| f(a, b) * density(a, b)).sum::<f64>() / grid().map(|(a, b)| density(a, b)).sum::<f64>()
+    };
+    let moment = |formula: &str, f: fn(f64, f64) -> f64| {
+        (formula.to_owned(), expect(&f), (expect(&|a, b| f(a, b).powi(2)) - expect(&f).powi(2)).sqrt())
+    };
+    Known {
+        target,
+        moments: vec![
+            moment("a", |a, _| a),
+            moment("b", |_, b| b),
+            moment("b^3", |_, b| b.powi(3)),
+            moment("a * b", |a, b| a * b),
+        ],
+    }
 }
 
 fn methods() -> Vec<Value> {
@@ -81,11 +94,18 @@ fn methods() -> Vec<Value> {
 
 /// Every mean must be right, with a standard error under 4% of a standard deviation.
 fn check(known: &Known, method: &Value) -> Result<(), String> {
-    let derive: serde_json::Map<_, _> = known.moments.iter().enumerate().map(|(at, moment)| (format!("m{at}"), json!(moment.0))).collect();
+    let derive: serde_json::Map<_, _> =
+        known.moments.iter().enumerate().map(|(at, moment)| (format!("m{at}"), json!(moment.0))).collect();
     let is_local = ["random_walk", "gradient", "mixed"].iter().any(|name| method["type"] == *name);
     let thin = if is_local { 8 } else { 1 };
-    let finished = run(&json!({"target": known.target, "method": method, "chains": CHAINS, "draws": 1000, "thin": thin, "derive": derive}));
-    known.moments.iter().enumerate().try_for_each(|(at, (_, mean, sd))| finished.check_mean(&format!("m{at}"), *mean, 0.04 * sd))
+    let finished = run(
+        &json!({"target": known.target, "method": method, "chains": CHAINS, "draws": 1000, "thin": thin, "derive": derive}),
+    );
+    known
+        .moments
+        .iter()
+        .enumerate()
+        .try_for_each(|(at, (_, mean, sd))| finished.check_mean(&format!("m{at}"), *mean, 0.04 * sd))
 }
 
 #[test]
@@ -102,14 +122,21 @@ fn every_method_samples_a_skewed_logit() {
 #[test]
 fn methods_that_need_no_slope_sample_a_histogram() {
     let is_hamiltonian = |method: &Value| method["type"] == "nuts" || method["reals"] == "nuts";
-    methods().iter().filter(|method| !is_hamiltonian(method)).for_each(|method| check(&histogram_with_a_gap(), method).unwrap());
+    methods()
+        .iter()
+        .filter(|method| !is_hamiltonian(method))
+        .for_each(|method| check(&histogram_with_a_gap(), method).unwrap());
 }
 
 #[test]
 fn a_given_proposal_is_corrected_for() {
     let covariance = json!([[2, 0, 0], [0, 2, 0], [0, 0, 1]]);
     for df in [json!(4), json!("Infinity")] {
-        check(&correlated_gaussian(), &json!({"type": "independent", "mean": [1.2, -2, 0.2], "covariance": covariance, "df": df})).unwrap();
+        check(
+            &correlated_gaussian(),
+            &json!({"type": "independent", "mean": [1.2, -2, 0.2], "covariance": covariance, "df": df}),
+        )
+        .unwrap();
     }
 }
 
@@ -125,16 +152,23 @@ fn the_suite_fails_without_the_hastings_correction() {
 #[test]
 fn every_metric_learns_scales_from_a_thousandth_to_a_thousand() {
     let sd = |i: i32| 10f64.powf(f64::from(i) * 6.0 / 59.0 - 3.0);
-    let covariance: Vec<Vec<f64>> = (0..60).map(|i| (0..60).map(|j| sd(i) * sd(j) * if i == j { 1.0 } else { 0.7 }).collect()).collect();
+    let covariance: Vec<Vec<f64>> =
+        (0..60).map(|i| (0..60).map(|j| sd(i) * sd(j) * if i == j { 1.0 } else { 0.7 }).collect()).collect();
     let target = json!({"type": "gaussian", "mean": vec![0; 60], "covariance": covariance});
     for (metric, most_gradients) in [("diagonal", 40), ("dense", 10), ("low_rank", 12)] {
         let derive = json!({"narrow": "(x[1] * 1000)^2", "wide": "(x[60] / 1000)^2"});
-        let finished = run(&json!({"target": target, "method": {"type": "nuts", "metric": metric}, "chains": 12, "warmup": 300, "draws": 300, "derive": derive}));
+        let finished = run(
+            &json!({"target": target, "method": {"type": "nuts", "metric": metric}, "chains": 12, "warmup": 300, "draws": 300, "derive": derive}),
+        );
         for name in ["narrow", "wide"] {
             // A χ² mean over 3,600 draws, with an autocorrelation time of at most 10.
             assert!((finished.estimate(name).0 - 1.0).abs() < 5.0 * (2.0 * 10.0 / 3600f64).sqrt(), "{metric} {name}");
         }
-        assert!(finished.estimate("n_leapfrog__").0 < f64::from(most_gradients), "{metric}: {:?}", finished.estimate("n_leapfrog__"));
+        assert!(
+            finished.estimate("n_leapfrog__").0 < f64::from(most_gradients),
+            "{metric}: {:?}",
+            finished.estimate("n_leapfrog__")
+        );
     }
 }
 
@@ -177,7 +211,11 @@ fn bad_settings_and_starts_are_refused_at_their_field() {
         (json!({"target": gaussian, "method": {"type": "random_walk", "step": 0}}), "/method/step", "above 0"),
         (json!({"target": gaussian, "method": {"type": "nust"}}), "/method/type", "`nuts`"),
         (json!({"target": gaussian, "method": {"type": "nuts", "step": 1}}), "/method/step", "Unknown field"),
-        (json!({"target": gaussian, "method": {"type": "mixed", "walk_probability": 2}}), "/method/walk_probability", "0 to 1"),
+        (
+            json!({"target": gaussian, "method": {"type": "mixed", "walk_probability": 2}}),
+            "/method/walk_probability",
+            "0 to 1",
+        ),
         (json!({"target": gaussian, "method": {"type": "independent", "mean": [0]}}), "/method/mean", "3 coordinates"),
         (json!({"target": gaussian, "init": {"x": [1, 2]}}), "/init/x", "list of 3"),
         (json!({"target": gaussian, "keep": ["x[4]"]}), "/keep/0", "`x[3]`"),
@@ -185,8 +223,16 @@ fn bad_settings_and_starts_are_refused_at_their_field() {
         (json!({"target": gaussian, "stop": {"objective": 1}}), "/stop/objective", "optimisation"),
         (json!({"target": histogram, "chains": 2, "init": [{"x": 0.5}, {"x": 1.1}]}), "/init/1", "zero"),
         (json!({"target": {"type": "histogram", "edges": [0, 2, 1], "counts": [1, 1]}}), "/target/edges/2", "rising"),
-        (json!({"target": {"type": "gaussian", "mean": [0, 0], "covariance": [[1, 0.5], [0.4, 1]]}}), "/target/covariance", "symmetric"),
-        (json!({"target": {"type": "gaussian", "mean": [0, 0], "covariance": [[1, 1], [1, 1]]}}), "/target/covariance", "positive definite"),
+        (
+            json!({"target": {"type": "gaussian", "mean": [0, 0], "covariance": [[1, 0.5], [0.4, 1]]}}),
+            "/target/covariance",
+            "symmetric",
+        ),
+        (
+            json!({"target": {"type": "gaussian", "mean": [0, 0], "covariance": [[1, 1], [1, 1]]}}),
+            "/target/covariance",
+            "positive definite",
+        ),
     ];
     for (request, pointer, words) in cases {
         let fault = refusal(&request);
@@ -197,7 +243,9 @@ fn bad_settings_and_starts_are_refused_at_their_field() {
 #[test]
 fn keep_stores_single_elements_and_changes_no_draw() {
     let all = run(&json!({"target": correlated_gaussian().target, "draws": 20}));
-    let some = run(&json!({"target": correlated_gaussian().target, "draws": 20, "keep_warmup": true, "derive": {"y": "2 * x[1]"}, "keep": ["y", "x[3]"]}));
+    let some = run(
+        &json!({"target": correlated_gaussian().target, "draws": 20, "keep_warmup": true, "derive": {"y": "2 * x[1]"}, "keep": ["y", "x[3]"]}),
+    );
     assert_eq!(some.prepared.layout().default_columns().len(), 2);
     assert_eq!(some.draws("x[3]"), all.draws("x[3]"));
     assert_eq!(some.draws("y")[3][19], 2.0 * all.draws("x[1]")[3][19]);

@@ -40,17 +40,24 @@ pub fn log_density(request: &Value, datasets: &dyn Datasets, interrupt: &Interru
     let LogDensityRequest { points, .. } = wire::read(request)?;
     let target = load_target(&request["target"], Inputs { datasets, interrupt, seed: 0 }).within("target")?;
     let continuous = target.clone().continuous();
-    let continuous = continuous.ok_or_else(|| fault!("`log-density` needs a target whose parameters are all real.").within("target"))?;
+    let continuous = continuous
+        .ok_or_else(|| fault!("`log-density` needs a target whose parameters are all real.").within("target"))?;
     let dimension = continuous.dimension();
     // A named value takes about ten times the room of a number.
     if points.len().saturating_mul(dimension + 10 * target.layout().width()) > limits::ANSWER_VALUES {
-        return Err(fault!("{} points would pass the limit on one answer's size. Ask for them in parts.", points.len()).within("points"));
+        return Err(fault!(
+            "{} points would pass the limit on one answer's size. Ask for them in parts.",
+            points.len()
+        )
+        .within("points"));
     }
     let mut density = continuous.density(interrupt);
     let mut answer = LogDensities { dimension, ..LogDensities::default() };
     for (at, point) in points.iter().enumerate() {
         if point.len() != dimension {
-            return Err(fault!("Point {} has {} coordinates, and the target has {dimension}.", at + 1, point.len()).within(at).within("points"));
+            return Err(fault!("Point {} has {} coordinates, and the target has {dimension}.", at + 1, point.len())
+                .within(at)
+                .within("points"));
         }
         answer.add(point, &mut *density, target.layout()).within("target")?;
         interrupt.check()?;
@@ -67,7 +74,8 @@ impl LogDensities {
         let mut row = vec![f64::NAN; layout.width()];
         // At an impossible point the values may not exist, and stay NaN.
         density.record(point, None, &mut row).ok();
-        let columns = layout.iter().filter(|(variable, _)| variable.role != Role::Generated).flat_map(|(_, columns)| columns);
+        let columns =
+            layout.iter().filter(|(variable, _)| variable.role != Role::Generated).flat_map(|(_, columns)| columns);
         self.values.push(columns.map(|column| (layout.column_name(column), Number(row[column]))).collect());
         Ok(())
     }

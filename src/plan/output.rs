@@ -30,7 +30,10 @@ impl Output {
     pub fn new(fields: &JobRequest, target: &Layout, optimises: bool) -> Result<Self> {
         let mut whole = target.clone();
         if optimises {
-            let clash = |_| fault!("An optimisation adds the variable `objective`, and the target has one of that name. Rename it.").within("target");
+            let clash = |_| {
+                fault!("An optimisation adds the variable `objective`, and the target has one of that name. Rename it.")
+                    .within("target")
+            };
             whole.push(Variable::real("objective", &[], Role::Generated)).map_err(clash)?;
         }
         let drawn = whole.width();
@@ -38,7 +41,10 @@ impl Output {
         if formulas.clone().count() > limits::DERIVED {
             return Err(fault!("`derive` has more formulas than the limit of {}.", limits::DERIVED).within("derive"));
         }
-        let derived = formulas.map(|(name, text)| Derived::new(name, text, &mut whole).within(name)).collect::<Result<_>>().within("derive")?;
+        let derived = formulas
+            .map(|(name, text)| Derived::new(name, text, &mut whole).within(name))
+            .collect::<Result<_>>()
+            .within("derive")?;
         let (layout, kept) = keep(&whole, &chosen_columns(&whole, fields.keep.as_deref()).within("keep")?)?;
         Ok(Self { drawn, width: whole.width(), derived, kept, layout })
     }
@@ -58,9 +64,16 @@ impl Derived {
     fn new(name: &str, text: &str, whole: &mut Layout) -> Result<Self> {
         Variable::check_name(name)?;
         let (formula, start) = (Formula::compile(text, whole)?, whole.width());
-        whole.push(Variable { is_integer: formula.is_integer(), ..Variable::real(name, formula.shape(), Role::Generated) })?;
+        whole.push(Variable {
+            is_integer: formula.is_integer(),
+            ..Variable::real(name, formula.shape(), Role::Generated)
+        })?;
         if whole.width() > limits::VARIABLES {
-            return Err(fault!("With this formula there are {} variables, and the limit is {}.", whole.width(), limits::VARIABLES));
+            return Err(fault!(
+                "With this formula there are {} variables, and the limit is {}.",
+                whole.width(),
+                limits::VARIABLES
+            ));
         }
         Ok(Self { name: name.to_owned(), formula, columns: start..whole.width() })
     }

@@ -13,8 +13,16 @@ use crate::table::Datasets;
 use crate::targets::{Logit, Predictions, Target};
 use crate::wire;
 
-pub fn predictions(target: &dyn Target, draws: &Draws, request: &Value, datasets: &dyn Datasets, interrupt: &Interrupt) -> Result<Predictions> {
-    let model: &Logit = (target as &dyn Any).downcast_ref().ok_or_else(|| fault!("Only a job with a `logit` target gives predictions."))?;
+pub fn predictions(
+    target: &dyn Target,
+    draws: &Draws,
+    request: &Value,
+    datasets: &dyn Datasets,
+    interrupt: &Interrupt,
+) -> Result<Predictions> {
+    let model: &Logit = (target as &dyn Any)
+        .downcast_ref()
+        .ok_or_else(|| fault!("Only a job with a `logit` target gives predictions."))?;
     model.predict(&wire::read(request)?, |most| parameter_draws(target, draws, most), datasets, interrupt)
 }
 

@@ -52,11 +52,19 @@ impl Prepared {
 
     /// Chain `index`, from 0, before its first iteration.
     pub fn start(&self, index: usize) -> Runner {
-        Runner { chain: self.sampler.clone().chain(self.seed, index, self.target_width), prepared: self.clone(), writer: None }
+        Runner {
+            chain: self.sampler.clone().chain(self.seed, index, self.target_width),
+            prepared: self.clone(),
+            writer: None,
+        }
     }
 
     pub fn restore(&self, saved: &[u8]) -> Result<Runner> {
-        Ok(Runner { chain: self.sampler.clone().restore(saved, self.target_width)?, prepared: self.clone(), writer: None })
+        Ok(Runner {
+            chain: self.sampler.clone().restore(saved, self.target_width)?,
+            prepared: self.clone(),
+            writer: None,
+        })
     }
 
     /// The run-off of a noisy optimisation, from its saved chains: the answer of `best`. Other jobs have none.

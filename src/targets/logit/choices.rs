@@ -15,14 +15,17 @@ pub fn read(table: &Table, column: &str, alternatives: &[Alternative], design: &
     let column = table.column(column).within("choice")?;
     let ids = Ids::new(alternatives).within("alternatives")?;
     let chosen = |(at, &row): (usize, &usize)| {
-        let (text, refuse) = (table.text(row, column), |cause: String| Err(table.fault_at(row, column, &cause).within("data")));
+        let (text, refuse) =
+            (table.text(row, column), |cause: String| Err(table.fault_at(row, column, &cause).within("data")));
         match ids.find(text, || table.number(row, column).ok().flatten()) {
             Some(chosen) if design.offers[chosen].available[at] => Ok(chosen),
             Some(chosen) => refuse(format!(
                 "{} is chosen, but is not available there. Correct `available`, or leave the row out with `where`.",
                 quoted(&alternatives[chosen].name())
             )),
-            None if text.is_empty() => refuse("the choice is empty. Fill it in, or leave the row out with `where`.".into()),
+            None if text.is_empty() => {
+                refuse("the choice is empty. Fill it in, or leave the row out with `where`.".into())
+            }
             None => refuse(format!(
                 "the choice {} is no alternative's id; they are {}. Add it, or leave the row out with `where`.",
                 quoted(text),
@@ -46,10 +49,16 @@ impl Ids {
             let text = match &alternative.id {
                 Value::String(text) => text.trim().to_owned(),
                 Value::Number(number) => number.to_string(),
-                other => return Err(fault!("An id is a number or text, found {}.", wire::describe(other)).within("id").within(at)),
+                other => {
+                    return Err(fault!("An id is a number or text, found {}.", wire::describe(other))
+                        .within("id")
+                        .within(at));
+                }
             };
             if let Some(earlier) = ids.find(&text, || alternative.id.as_f64()) {
-                return Err(fault!("Alternatives {} and {} have the same id, {}.", earlier + 1, at + 1, quoted(&text)).within("id").within(at));
+                return Err(fault!("Alternatives {} and {} have the same id, {}.", earlier + 1, at + 1, quoted(&text))
+                    .within("id")
+                    .within(at));
             }
             ids.numbers.extend(text.parse().ok().map(|number| (number, at)));
             ids.texts.insert(text, at);
@@ -58,6 +67,9 @@ impl Ids {
     }
 
     fn find(&self, text: &str, number: impl FnOnce() -> Option<f64>) -> Option<usize> {
-        self.texts.get(text).copied().or_else(|| number().and_then(|number| self.numbers.iter().find(|id| id.0 == number)).map(|id| id.1))
+        self.texts
+            .get(text)
+            .copied()
+            .or_else(|| number().and_then(|number| self.numbers.iter().find(|id| id.0 == number)).map(|id| id.1))
     }
 }

@@ -29,13 +29,21 @@ pub struct Offer {
 }
 
 impl Design {
-    pub fn new(table: &Table, filter: Option<&str>, parameters: &[String], alternatives: &[Alternative], interrupt: &Interrupt) -> Result<Self> {
+    pub fn new(
+        table: &Table,
+        filter: Option<&str>,
+        parameters: &[String],
+        alternatives: &[Alternative],
+        interrupt: &Interrupt,
+    ) -> Result<Self> {
         let mut cells = Cells::new(table, (0..table.rows()).collect(), interrupt);
         if let Some(filter) = filter {
             let holds = cells.condition(filter, "where").map_err(|fault| place(fault, "/where"))?;
             cells = Cells::new(table, (0..table.rows()).filter(|&row| holds[row]).collect(), interrupt);
             if cells.rows.is_empty() {
-                return Err(fault!("`where` is false in all {} rows. Check it against the data.", table.rows()).within("where"));
+                return Err(
+                    fault!("`where` is false in all {} rows. Check it against the data.", table.rows()).within("where")
+                );
             }
         }
         if cells.rows.is_empty() {
@@ -48,7 +56,9 @@ impl Design {
                 None => Ok(vec![true; cells.rows.len()]),
             };
             let available = available.map_err(|fault| place(fault, &format!("/alternatives/{at}/available")))?;
-            let terms = cells.utility(alternative, parameters, &available).map_err(|fault| place(fault, &format!("/alternatives/{at}/utility")))?;
+            let terms = cells
+                .utility(alternative, parameters, &available)
+                .map_err(|fault| place(fault, &format!("/alternatives/{at}/utility")))?;
             offers.push(Offer { available, terms });
         }
         Ok(Self { rows: cells.rows, offers, parameters: parameters.len() })
@@ -92,12 +102,20 @@ impl<'a> Cells<'a> {
         }
     }
 
-    fn utility(&mut self, alternative: &Alternative, parameters: &[String], available: &[bool]) -> Result<Vec<(usize, Vec<f64>)>> {
-        let LinearFormula { terms, constant } = LinearFormula::compile(&text_of(&alternative.utility)?, parameters, self.table.names())?;
+    fn utility(
+        &mut self,
+        alternative: &Alternative,
+        parameters: &[String],
+        available: &[bool],
+    ) -> Result<Vec<(usize, Vec<f64>)>> {
+        let LinearFormula { terms, constant } =
+            LinearFormula::compile(&text_of(&alternative.utility)?, parameters, self.table.names())?;
         let evaluate = |(parameter, formula): (usize, ColumnFormula)| {
             let values = self.evaluate(&formula)?;
             match values.iter().zip(available).position(|(value, available)| *available && !value.is_finite()) {
-                Some(at) => Err(self.undefined(&formula, at, &format!("the utility of {}", quoted(&alternative.name())))),
+                Some(at) => {
+                    Err(self.undefined(&formula, at, &format!("the utility of {}", quoted(&alternative.name()))))
+                }
                 None => Ok((parameter, values)),
             }
         };
@@ -121,8 +139,16 @@ impl<'a> Cells<'a> {
     fn undefined(&self, formula: &ColumnFormula, at: usize, what: &str) -> Fault {
         let row = self.rows[at];
         let fault = match formula.columns().iter().find(|&&column| self.table.is_missing(row, column)) {
-            Some(&column) => self.table.fault_at(row, column, &format!("the cell is empty, and {what} needs it. Fill it in, or leave the row out with `where`.")),
-            None => fault!("Line {}: {what} is not a finite number there. Leave the row out with `where`.", self.table.line(row)).at_line(self.table.line(row)),
+            Some(&column) => self.table.fault_at(
+                row,
+                column,
+                &format!("the cell is empty, and {what} needs it. Fill it in, or leave the row out with `where`."),
+            ),
+            None => fault!(
+                "Line {}: {what} is not a finite number there. Leave the row out with `where`.",
+                self.table.line(row)
+            )
+            .at_line(self.table.line(row)),
         };
         fault.within("data")
     }
@@ -130,7 +156,11 @@ impl<'a> Cells<'a> {
 
 pub fn check_size(values: usize) -> Result<()> {
     if values > limits::DESIGN_VALUES {
-        return Err(fault!("The utilities have more terms in all rows together than the limit of {}. Use fewer rows.", limits::DESIGN_VALUES).within("data"));
+        return Err(fault!(
+            "The utilities have more terms in all rows together than the limit of {}. Use fewer rows.",
+            limits::DESIGN_VALUES
+        )
+        .within("data"));
     }
     Ok(())
 }

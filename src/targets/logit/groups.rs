@@ -58,11 +58,13 @@ pub fn pack(design: &Design, chosen: &[usize], interrupt: &Interrupt) -> Result<
     let mut groups = Vec::new();
     for (shape, values) in by_shape {
         interrupt.check()?;
-        let mut counts: IndexMap<&[u64], usize, FxBuildHasher> = IndexMap::with_capacity_and_hasher(values.len() / width(&shape), FxBuildHasher);
+        let mut counts: IndexMap<&[u64], usize, FxBuildHasher> =
+            IndexMap::with_capacity_and_hasher(values.len() / width(&shape), FxBuildHasher);
         values.chunks(width(&shape)).for_each(|row| *counts.entry(row).or_default() += 1);
         // A weight per group lets the likelihood take one logarithm of many rows' product, so counts are split in powers of 2.
         for power in 0..=counts.values().max().map_or(0, |most| most.ilog2()) {
-            let rows: Vec<&[u64]> = counts.iter().filter(|(_, count)| *count >> power & 1 == 1).map(|(row, _)| *row).collect();
+            let rows: Vec<&[u64]> =
+                counts.iter().filter(|(_, count)| *count >> power & 1 == 1).map(|(row, _)| *row).collect();
             groups.extend((!rows.is_empty()).then(|| group(&shape, &rows, (1u64 << power) as f64, design.parameters)));
         }
     }
@@ -76,7 +78,8 @@ fn patterns(design: &Design, chosen: &[usize]) -> IndexMap<Vec<usize>, Vec<usize
     for (row, &choice) in chosen.iter().enumerate() {
         pattern.clear();
         pattern.push(choice);
-        pattern.extend((0..design.offers.len()).filter(|&rival| rival != choice && design.offers[rival].available[row]));
+        pattern
+            .extend((0..design.offers.len()).filter(|&rival| rival != choice && design.offers[rival].available[row]));
         match patterns.get_mut(&pattern) {
             Some(rows) => rows.push(row),
             None => drop(patterns.insert(pattern.clone(), vec![row])),
@@ -88,14 +91,16 @@ fn patterns(design: &Design, chosen: &[usize]) -> IndexMap<Vec<usize>, Vec<usize
 /// Only the terms that appear; but a rare pattern would mostly be padding, and joins others in a shape with every term.
 fn shape(design: &Design, choice: usize, rivals: &[usize], rows: usize) -> Shape {
     let terms_of = |&rival: &usize| {
-        let appearing = [choice, rival].into_iter().flat_map(|offer| design.offers[offer].terms.iter().map(|term| term.0));
+        let appearing =
+            [choice, rival].into_iter().flat_map(|offer| design.offers[offer].terms.iter().map(|term| term.0));
         let mut terms: Vec<usize> = appearing.chain([design.parameters]).collect();
         terms.sort_unstable();
         terms.dedup();
         terms
     };
     let sparse: Shape = rivals.iter().map(terms_of).collect();
-    let is_rare = rows < 4 * LANES && width(&sparse) * (rows + 2 * LANES) > rivals.len() * (design.parameters + 1) * rows;
+    let is_rare =
+        rows < 4 * LANES && width(&sparse) * (rows + 2 * LANES) > rivals.len() * (design.parameters + 1) * rows;
     if is_rare { vec![(0..=design.parameters).collect(); rivals.len()] } else { sparse }
 }
 
@@ -105,8 +110,12 @@ fn width(shape: &Shape) -> usize {
 
 /// The bits of the rows' values, row after row.
 fn differences(design: &Design, choice: usize, rivals: &[usize], shape: &Shape, rows: &[usize]) -> Vec<u64> {
-    let coefficients = |offer: usize, term: usize| design.offers[offer].terms.iter().find(|known| known.0 == term).map(|known| known.1.as_slice());
-    let sides = rivals.iter().zip(shape).flat_map(|(&rival, terms)| terms.iter().map(move |&term| (coefficients(rival, term), coefficients(choice, term))));
+    let coefficients = |offer: usize, term: usize| {
+        design.offers[offer].terms.iter().find(|known| known.0 == term).map(|known| known.1.as_slice())
+    };
+    let sides = rivals.iter().zip(shape).flat_map(|(&rival, terms)| {
+        terms.iter().map(move |&term| (coefficients(rival, term), coefficients(choice, term)))
+    });
     let sides: Vec<_> = sides.collect();
     let mut values = Vec::with_capacity(rows.len() * sides.len());
     for &row in rows {
@@ -125,7 +134,10 @@ fn group(shape: &Shape, rows: &[&[u64]], weight: f64, parameters: usize) -> Grou
             let (first, parameter) = (f64::from_bits(rows[0][column]), (term < parameters).then_some(term));
             if rows.iter().any(|row| row[column] != rows[0][column]) {
                 rival.varying.push(parameter);
-                values.extend((0..rows.len().next_multiple_of(LANES)).map(|row| f64::from_bits(rows[row.min(rows.len() - 1)][column])));
+                values.extend(
+                    (0..rows.len().next_multiple_of(LANES))
+                        .map(|row| f64::from_bits(rows[row.min(rows.len() - 1)][column])),
+                );
             } else if let Some(parameter) = parameter {
                 rival.fixed.extend((first != 0.0).then_some((parameter, first)));
             } else {
@@ -142,9 +154,16 @@ fn group(shape: &Shape, rows: &[&[u64]], weight: f64, parameters: usize) -> Grou
 pub fn reach(groups: &[Group], parameters: usize) -> Vec<f64> {
     let mut totals = vec![(0.0, 0); parameters];
     for group in groups {
-        let varying = group.rivals.iter().flat_map(|rival| &rival.varying).zip(group.values.chunks(group.blocks() * LANES));
-        let varying = varying.filter_map(|(parameter, column)| Some(((*parameter)?, column[..group.rows].iter().map(|value| value.abs()).sum::<f64>())));
-        let fixed = group.rivals.iter().flat_map(|rival| &rival.fixed).map(|&(parameter, value)| (parameter, value.abs() * group.rows as f64));
+        let varying =
+            group.rivals.iter().flat_map(|rival| &rival.varying).zip(group.values.chunks(group.blocks() * LANES));
+        let varying = varying.filter_map(|(parameter, column)| {
+            Some(((*parameter)?, column[..group.rows].iter().map(|value| value.abs()).sum::<f64>()))
+        });
+        let fixed = group
+            .rivals
+            .iter()
+            .flat_map(|rival| &rival.fixed)
+            .map(|&(parameter, value)| (parameter, value.abs() * group.rows as f64));
         for (parameter, total) in varying.chain(fixed) {
             totals[parameter] = (totals[parameter].0 + total, totals[parameter].1 + group.rows);
         }

@@ -27,7 +27,8 @@ pub struct Scratch {
 impl Scratch {
     pub fn new(groups: &[Group]) -> Self {
         let rivals = groups.iter().map(|group| group.rivals.len()).max().unwrap_or(0);
-        let columns = groups.iter().map(|group| group.rivals.iter().map(|rival| rival.varying.len()).sum()).max().unwrap_or(0);
+        let columns =
+            groups.iter().map(|group| group.rivals.iter().map(|rival| rival.varying.len()).sum()).max().unwrap_or(0);
         Self {
             shared: Vec::with_capacity(rivals),
             factors: Vec::with_capacity(columns),
@@ -41,8 +42,10 @@ impl Scratch {
         self.shared.clear();
         self.factors.clear();
         for rival in &group.rivals {
-            self.shared.push(rival.fixed.iter().fold(rival.offset, |sum, &(parameter, value)| sum + point[parameter] * value));
-            self.factors.extend(rival.varying.iter().map(|parameter| parameter.map_or(1.0, |parameter| point[parameter])));
+            self.shared
+                .push(rival.fixed.iter().fold(rival.offset, |sum, &(parameter, value)| sum + point[parameter] * value));
+            self.factors
+                .extend(rival.varying.iter().map(|parameter| parameter.map_or(1.0, |parameter| point[parameter])));
         }
     }
 }
@@ -53,13 +56,20 @@ pub fn add_values(groups: &[Group], points: &[f64], dimension: usize, totals: &m
         for (point, total) in points.chunks(dimension).zip(totals.iter_mut()) {
             scratch.aim(group, point);
             let surprise = dispatch!(|isa| surprise::<_, false>(isa, group, tile.clone(), scratch));
-            *total -= group.weight * if surprise.is_finite() { surprise } else { careful_surprise(group, &tile, scratch, None) };
+            *total -= group.weight
+                * if surprise.is_finite() { surprise } else { careful_surprise(group, &tile, scratch, None) };
         }
     }
 }
 
 /// Adds the log likelihood to `total` and its gradient to `gradient`.
-pub fn add_gradient(groups: &[Group], point: &[f64], mut total: f64, gradient: &mut [f64], scratch: &mut Scratch) -> f64 {
+pub fn add_gradient(
+    groups: &[Group],
+    point: &[f64],
+    mut total: f64,
+    gradient: &mut [f64],
+    scratch: &mut Scratch,
+) -> f64 {
     for (group, tile) in tiles(groups) {
         scratch.aim(group, point);
         scratch.sums[..(scratch.shared.len() + scratch.factors.len()) * LANES].fill(0.0);
@@ -69,14 +79,21 @@ pub fn add_gradient(groups: &[Group], point: &[f64], mut total: f64, gradient: &
             continue;
         }
         total -= group.weight * surprise;
-        let mut sums = scratch.sums.as_chunks::<LANES>().0.iter().map(|[a, b, c, d, e, f, g, h]| group.weight * (((a + e) + (c + g)) + ((b + f) + (d + h))));
+        let mut sums = scratch
+            .sums
+            .as_chunks::<LANES>()
+            .0
+            .iter()
+            .map(|[a, b, c, d, e, f, g, h]| group.weight * (((a + e) + (c + g)) + ((b + f) + (d + h))));
         group.rivals.iter().for_each(|rival| subtract_slopes(rival, &mut sums, gradient));
     }
     total
 }
 
 fn tiles(groups: &[Group]) -> impl Iterator<Item = (&Group, Range<usize>)> {
-    groups.iter().flat_map(|group| (0..group.blocks()).step_by(TILE).map(move |first| (group, first..group.blocks().min(first + TILE))))
+    groups.iter().flat_map(|group| {
+        (0..group.blocks()).step_by(TILE).map(move |first| (group, first..group.blocks().min(first + TILE)))
+    })
 }
 
 /// Takes a rival's probability from `sums`, and then that times each varying column.
@@ -101,7 +118,10 @@ fn surprise<I: Isa, const SLOPES: bool>(isa: I, group: &Group, tile: Range<usize
         block += WAYS;
     }
     for block in block..tile.end {
-        let is_row = isa.load(&[0.0, 1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0]).less((group.rows - block * LANES) as f64).select(1.0, 0.0);
+        let is_row = isa
+            .load(&[0.0, 1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0])
+            .less((group.rows - block * LANES) as f64)
+            .select(1.0, 0.0);
         product = product * denominators::<I, 1, SLOPES>(isa, group, block, is_row, scratch)[0];
     }
     product.ln().sum()
@@ -109,7 +129,13 @@ fn surprise<I: Isa, const SLOPES: bool>(isa: I, group: &Group, tile: Range<usize
 
 /// 1 + Σ exp(difference) for `N` blocks from `block` on; 1 in the padding, where `is_row` is 0.
 #[inline(always)]
-fn denominators<I: Isa, const N: usize, const SLOPES: bool>(isa: I, group: &Group, block: usize, is_row: Lanes<I>, scratch: &mut Scratch) -> [Lanes<I>; N] {
+fn denominators<I: Isa, const N: usize, const SLOPES: bool>(
+    isa: I,
+    group: &Group,
+    block: usize,
+    is_row: Lanes<I>,
+    scratch: &mut Scratch,
+) -> [Lanes<I>; N] {
     let (values, stride): (&[Block], usize) = (group.values.as_chunks().0, group.blocks());
     let exponentials: &mut [[Block; N]] = scratch.exponentials.as_chunks_mut().0.as_chunks_mut().0;
     let mut totals = [isa.splat(1.0); N];
@@ -142,7 +168,14 @@ fn denominators<I: Isa, const N: usize, const SLOPES: bool>(isa: I, group: &Grou
 }
 
 #[inline(always)]
-fn add_slopes<I: Isa, const N: usize>(isa: I, group: &Group, block: usize, shares: [Lanes<I>; N], exponentials: &[[Block; N]], sums: &mut [Block]) {
+fn add_slopes<I: Isa, const N: usize>(
+    isa: I,
+    group: &Group,
+    block: usize,
+    shares: [Lanes<I>; N],
+    exponentials: &[[Block; N]],
+    sums: &mut [Block],
+) {
     let (values, stride): (&[Block], usize) = (group.values.as_chunks().0, group.blocks());
     let (mut first_sum, mut at) = (0, block);
     for (rival, kept) in group.rivals.iter().zip(exponentials) {
@@ -166,7 +199,12 @@ fn add_slopes<I: Isa, const N: usize>(isa: I, group: &Group, block: usize, share
 }
 
 #[cold]
-fn careful_surprise(group: &Group, tile: &Range<usize>, scratch: &mut Scratch, mut gradient: Option<&mut [f64]>) -> f64 {
+fn careful_surprise(
+    group: &Group,
+    tile: &Range<usize>,
+    scratch: &mut Scratch,
+    mut gradient: Option<&mut [f64]>,
+) -> f64 {
     let (mut surprise, stride) = (0.0, group.blocks() * LANES);
     for row in tile.start * LANES..group.rows.min(tile.end * LANES) {
         let cells = || group.values.iter().skip(row).step_by(stride);
@@ -183,7 +221,11 @@ fn careful_surprise(group: &Group, tile: &Range<usize>, scratch: &mut Scratch, m
         let mut cells = cells();
         for (rival, weight) in group.rivals.iter().zip(weights) {
             let probability = group.weight * *weight / total;
-            subtract_slopes(rival, &mut std::iter::once(probability).chain(cells.by_ref().map(|value| probability * value)), gradient);
+            subtract_slopes(
+                rival,
+                &mut std::iter::once(probability).chain(cells.by_ref().map(|value| probability * value)),
+                gradient,
+            );
         }
     }
     surprise

@@ -71,17 +71,27 @@ impl LogitSpec {
     pub fn load(&self, inputs: Inputs<'_>) -> Result<Logit> {
         let layout = self.layout().within("parameters")?;
         if !(2..=limits::ALTERNATIVES).contains(&self.alternatives.len()) {
-            return Err(fault!("Give from 2 to {} alternatives, not {}.", limits::ALTERNATIVES, self.alternatives.len()).within("alternatives"));
+            return Err(fault!(
+                "Give from 2 to {} alternatives, not {}.",
+                limits::ALTERNATIVES,
+                self.alternatives.len()
+            )
+            .within("alternatives"));
         }
         let prior = PriorSpec::law(self.prior.as_ref(), self.parameters.len(), inputs.datasets).within("prior")?;
         let table = self.data.open(inputs.datasets).within("data")?;
-        let design = Design::new(&table, self.filter.as_deref(), &self.parameters, &self.alternatives, inputs.interrupt)?;
+        let design =
+            Design::new(&table, self.filter.as_deref(), &self.parameters, &self.alternatives, inputs.interrupt)?;
         let chosen = choices::read(&table, &self.choice, &self.alternatives, &design)?;
         let groups = groups::pack(&design, &chosen, inputs.interrupt)?;
         let reach = groups::reach(&groups, self.parameters.len());
         let idle = reach.iter().zip(&self.parameters).filter(|(reach, _)| **reach == 0.0);
         Ok(Logit {
-            warnings: idle.map(|(_, name)| format!("{} changes no probability in these rows, so its posterior is its prior.", quoted(name))).collect(),
+            warnings: idle
+                .map(|(_, name)| {
+                    format!("{} changes no probability in these rows, so its posterior is its prior.", quoted(name))
+                })
+                .collect(),
             parameters: self.parameters.clone(),
             alternatives: self.alternatives.clone(),
             reach,
@@ -93,11 +103,17 @@ impl LogitSpec {
 
     fn layout(&self) -> Result<Layout> {
         if !(1..=limits::DENSE_DIMENSION).contains(&self.parameters.len()) {
-            return Err(fault!("Name from 1 to {} parameters, not {}.", limits::DENSE_DIMENSION, self.parameters.len()));
+            return Err(fault!(
+                "Name from 1 to {} parameters, not {}.",
+                limits::DENSE_DIMENSION,
+                self.parameters.len()
+            ));
         }
         let mut layout = Layout::default();
         for (at, name) in self.parameters.iter().enumerate() {
-            Variable::check_name(name).and_then(|()| layout.push(Variable::real(name, &[], Role::Parameter))).within(at)?;
+            Variable::check_name(name)
+                .and_then(|()| layout.push(Variable::real(name, &[], Role::Parameter)))
+                .within(at)?;
         }
         Ok(layout)
     }
@@ -139,17 +155,28 @@ impl Continuous for Logit {
 
     fn density(self: Arc<Self>, _: &Interrupt) -> Box<dyn Density> {
         let zeros = vec![0.0; self.dimension()];
-        Box::new(Evaluator { scratch: likelihood::Scratch::new(&self.groups), centred: zeros.clone(), prior_gradient: zeros, model: self })
+        Box::new(Evaluator {
+            scratch: likelihood::Scratch::new(&self.groups),
+            centred: zeros.clone(),
+            prior_gradient: zeros,
+            model: self,
+        })
     }
 
     /// Dispersed in utility, whatever the units of the columns.
     fn start(&self, init: &Init, radius: f64, rng: &mut Rng) -> Result<Vec<f64>> {
         let mut dispersed = |reach: f64| radius * (2.0 * uniform(rng) - 1.0) / reach.max(1.0);
-        Ok(self.parameters.iter().zip(&self.reach).map(|(name, reach)| init.get(name).map_or_else(|| dispersed(*reach), |given| given[0])).collect())
+        Ok(self
+            .parameters
+            .iter()
+            .zip(&self.reach)
+            .map(|(name, reach)| init.get(name).map_or_else(|| dispersed(*reach), |given| given[0]))
+            .collect())
     }
 
     fn cost(&self) -> f64 {
-        let work = |group: &Group| 40.0 + 0.1 * group.values.len() as f64 + 0.6 * (group.rows * group.rivals.len()) as f64;
+        let work =
+            |group: &Group| 40.0 + 0.1 * group.values.len() as f64 + 0.6 * (group.rows * group.rivals.len()) as f64;
         self.groups.iter().map(work).sum::<f64>() + 0.2 * self.prior.precision.values.len() as f64
     }
 }

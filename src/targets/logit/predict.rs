@@ -51,14 +51,28 @@ pub struct RowPrediction {
 
 impl Logit {
     /// `read_draws` gives at most so many draws, with a row per parameter.
-    pub fn predict(&self, request: &PredictionsRequest, read_draws: impl FnOnce(usize) -> Result<Matrix>, datasets: &dyn Datasets, interrupt: &Interrupt) -> Result<Predictions> {
+    pub fn predict(
+        &self,
+        request: &PredictionsRequest,
+        read_draws: impl FnOnce(usize) -> Result<Matrix>,
+        datasets: &dyn Datasets,
+        interrupt: &Interrupt,
+    ) -> Result<Predictions> {
         let table = request.data.open(datasets).within("data")?;
-        let design = Design::new(&table, request.filter.as_deref(), &self.parameters, &self.alternatives, interrupt).map_err(in_new_rows)?;
+        let design = Design::new(&table, request.filter.as_deref(), &self.parameters, &self.alternatives, interrupt)
+            .map_err(in_new_rows)?;
         let (count, alternatives) = (design.rows.len(), self.alternatives.len());
         if 4 * count * alternatives > limits::ANSWER_VALUES {
-            return Err(fault!("{count} rows would pass the limit of {} numbers in one answer. Ask for them in parts.", limits::ANSWER_VALUES).within("data"));
+            return Err(fault!(
+                "{count} rows would pass the limit of {} numbers in one answer. Ask for them in parts.",
+                limits::ANSWER_VALUES
+            )
+            .within("data"));
         }
-        let draws = read_draws((limits::PREDICTED_PROBABILITIES / (count * alternatives)).min(limits::ANSWER_VALUES / (alternatives + self.parameters.len())))?;
+        let draws = read_draws(
+            (limits::PREDICTED_PROBABILITIES / (count * alternatives))
+                .min(limits::ANSWER_VALUES / (alternatives + self.parameters.len())),
+        )?;
         let mean = Matrix::from_fn(draws.rows, 1, |parameter, _| mean(draws.row(parameter)));
         let mut shares = Shares { plug_in: vec![0.0; alternatives], predictive: vec![0.0; alternatives] };
         let mut rows = Vec::with_capacity(count);
@@ -66,26 +80,39 @@ impl Logit {
             interrupt.check()?;
             let line = table.line(row);
             if !design.offers.iter().any(|offer| offer.available[at]) {
-                return Err(fault!("Line {line}: no alternative is available. Leave the row out with `where`.").at_line(line).within("data"));
+                return Err(fault!("Line {line}: no alternative is available. Leave the row out with `where`.")
+                    .at_line(line)
+                    .within("data"));
             }
-            let prediction = RowPrediction::new(line, probabilities(&design, at, &mean).values, probabilities(&design, at, &draws));
+            let prediction =
+                RowPrediction::new(line, probabilities(&design, at, &mean).values, probabilities(&design, at, &draws));
             add_scaled(&mut shares.plug_in, (count as f64).recip(), &prediction.plug_in);
             add_scaled(&mut shares.predictive, (count as f64).recip(), &prediction.predictive);
             rows.push(prediction);
         }
-        Ok(Predictions { alternatives: self.alternatives.iter().map(Alternative::name).collect(), draws: draws.columns, shares, rows })
+        Ok(Predictions {
+            alternatives: self.alternatives.iter().map(Alternative::name).collect(),
+            draws: draws.columns,
+            shares,
+            rows,
+        })
     }
 }
 
 /// The model's formulas were fine on its own data, so what they lack now is the new table's fault.
 fn in_new_rows(fault: Fault) -> Fault {
-    if fault.pointer.starts_with("/alternatives") { fault!("The new rows lack what the model reads. {}", fault.detail).within("data") } else { fault }
+    if fault.pointer.starts_with("/alternatives") {
+        fault!("The new rows lack what the model reads. {}", fault.detail).within("data")
+    } else {
+        fault
+    }
 }
 
 impl RowPrediction {
     fn new(line: usize, plug_in: Vec<f64>, mut drawn: Matrix) -> Self {
         let predictive = (0..drawn.rows).map(|alternative| mean(drawn.row(alternative))).collect();
-        let mut quantiles = |level| (0..drawn.rows).map(|alternative| quantile(drawn.row_mut(alternative), level)).collect();
+        let mut quantiles =
+            |level| (0..drawn.rows).map(|alternative| quantile(drawn.row_mut(alternative), level)).collect();
         Self { line, plug_in, predictive, q5: quantiles(0.05), q95: quantiles(0.95) }
     }
 }

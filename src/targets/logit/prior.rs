@@ -40,7 +40,9 @@ impl PriorSpec {
 
 fn variances(sds: &[f64]) -> Result<Matrix> {
     match sds.iter().find(|sd| !(1e-100..=1e100).contains(*sd)) {
-        Some(&sd) => Err(fault!("A prior's `sd` must be positive and finite, from 1e-100 to 1e100, and one is {}.", figure(sd))),
+        Some(&sd) => {
+            Err(fault!("A prior's `sd` must be positive and finite, from 1e-100 to 1e100, and one is {}.", figure(sd)))
+        }
         None => Ok(Matrix::diagonal(&sds.iter().map(|sd| sd * sd).collect::<Vec<_>>())),
     }
 }

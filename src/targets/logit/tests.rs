@@ -26,7 +26,10 @@ impl Survey {
     fn random(rng: &mut Rng, count: usize, alternatives: usize, is_coarse: bool) -> Self {
         let mut row = || {
             let choice = index(rng, alternatives);
-            let mut offer = |j| (j == choice || uniform(rng) < 0.8).then(|| if is_coarse { [index(rng, 2) as f64, 0.5] } else { [normal(rng), normal(rng)] });
+            let mut offer = |j| {
+                (j == choice || uniform(rng) < 0.8)
+                    .then(|| if is_coarse { [index(rng, 2) as f64, 0.5] } else { [normal(rng), normal(rng)] })
+            };
             (choice, (0..alternatives).map(&mut offer).collect())
         };
         Self { rows: (0..count).map(|_| row()).collect(), alternatives }
@@ -34,17 +37,24 @@ impl Survey {
 
     fn target(&self) -> Value {
         let header = (0..self.alternatives).fold("y".to_owned(), |header, j| format!("{header},has{j},z{j},offset{j}"));
-        let cells = |offer: &Option<[f64; 2]>| offer.map_or(",0,,".to_owned(), |[z, offset]| format!(",1,{z},{offset}"));
-        let csv = self.rows.iter().fold(header, |csv, (choice, offers)| format!("{csv}\n{choice}{}", offers.iter().map(cells).collect::<String>()));
+        let cells =
+            |offer: &Option<[f64; 2]>| offer.map_or(",0,,".to_owned(), |[z, offset]| format!(",1,{z},{offset}"));
+        let csv = self.rows.iter().fold(header, |csv, (choice, offers)| {
+            format!("{csv}\n{choice}{}", offers.iter().map(cells).collect::<String>())
+        });
         let constant = |j| if j == 0 { String::new() } else { format!("asc{j} + ") };
         let alternative = |j| json!({"id": j, "utility": format!("{}slope * z{j} + offset{j}", constant(j)), "available": format!("has{j}")});
-        let parameters: Vec<String> = (0..self.alternatives).map(|j| if j == 0 { "slope".into() } else { format!("asc{j}") }).collect();
+        let parameters: Vec<String> =
+            (0..self.alternatives).map(|j| if j == 0 { "slope".into() } else { format!("asc{j}") }).collect();
         json!({"data": {"csv": csv}, "choice": "y", "parameters": parameters, "alternatives": (0..self.alternatives).map(alternative).collect::<Value>()})
     }
 
     fn log_likelihood(&self, point: &[f64]) -> f64 {
         let row = |(choice, offers): &(usize, Vec<Option<[f64; 2]>>)| {
-            let utility = |j: usize| offers[j].map_or(f64::NEG_INFINITY, |[z, offset]| point[0] * z + offset + if j > 0 { point[j] } else { 0.0 });
+            let utility = |j: usize| {
+                offers[j]
+                    .map_or(f64::NEG_INFINITY, |[z, offset]| point[0] * z + offset + if j > 0 { point[j] } else { 0.0 })
+            };
             let largest = (0..offers.len()).map(utility).fold(f64::MIN, f64::max);
             utility(*choice) - largest - (0..offers.len()).map(|j| (utility(j) - largest).exp()).sum::<f64>().ln()
         };
@@ -55,7 +65,9 @@ impl Survey {
 #[test]
 fn values_and_gradients_match_the_definition_at_any_utility() {
     let rng = &mut stream(7, Purpose::Moves, 0);
-    for (count, alternatives, is_coarse) in [(1, 2, false), (9, 3, false), (70, 7, false), (2500, 2, false), (900, 3, true), (400, 5, false)] {
+    for (count, alternatives, is_coarse) in
+        [(1, 2, false), (9, 3, false), (70, 7, false), (2500, 2, false), (900, 3, true), (400, 5, false)]
+    {
         let survey = Survey::random(rng, count, alternatives, is_coarse);
         let mut density = load(survey.target()).density(&Interrupt::default());
         for scale in [0.5, 20.0, 1e4] {
@@ -65,9 +77,18 @@ fn values_and_gradients_match_the_definition_at_any_utility() {
             assert!((value - exact).abs() <= 1e-11 * (1.0 + exact.abs()), "{value} for {exact}");
             assert_eq!(density.log_density(&point), value);
             for (parameter, slope) in gradient.iter().enumerate() {
-                let at = |shift: f64| survey.log_likelihood(&(0..alternatives).map(|j| point[j] + if j == parameter { shift } else { 0.0 }).collect::<Vec<_>>());
+                let at = |shift: f64| {
+                    survey.log_likelihood(
+                        &(0..alternatives)
+                            .map(|j| point[j] + if j == parameter { shift } else { 0.0 })
+                            .collect::<Vec<_>>(),
+                    )
+                };
                 let difference = (at(1e-4) - at(-1e-4)) / 2e-4;
-                assert!((slope - difference).abs() <= 1e-6 * count as f64 * (1.0 + 1e-2 * scale), "{slope} for {difference}");
+                assert!(
+                    (slope - difference).abs() <= 1e-6 * count as f64 * (1.0 + 1e-2 * scale),
+                    "{slope} for {difference}"
+                );
             }
         }
     }
@@ -97,7 +118,10 @@ fn predictions_average_probabilities_over_draws() {
     let request = wire::read(&json!({"data": {"csv": "cost,has\n1,1\n,0\n900,1"}})).unwrap();
     let draws = Matrix { rows: 1, columns: 3, values: vec![0.0, 3f64.ln(), 9f64.ln()] };
     let answer = model.predict(&request, |_| Ok(draws), &NoDatasets, &Interrupt::default()).unwrap();
-    let car = |row: usize| [&answer.rows[row].plug_in, &answer.rows[row].predictive, &answer.rows[row].q5, &answer.rows[row].q95].map(|all| all[1]);
+    let car = |row: usize| {
+        [&answer.rows[row].plug_in, &answer.rows[row].predictive, &answer.rows[row].q5, &answer.rows[row].q95]
+            .map(|all| all[1])
+    };
     let expected = [[0.75, 2.15 / 3.0, 0.525, 0.885], [0.0; 4], [1.0, 2.5 / 3.0, 0.55, 1.0]];
     for (row, expected) in expected.iter().enumerate() {
         assert!(car(row).iter().zip(expected).all(|(got, expected)| (got - expected).abs() < 1e-12), "{:?}", car(row));
@@ -107,9 +131,19 @@ fn predictions_average_probabilities_over_draws() {
 
 #[test]
 fn bad_rows_are_refused_by_their_line() {
-    for (row, words) in [("2,0,car", "not available"), ("2,1,tram", "`tram`"), (",1,bus", "empty"), ("2,,bus", "empty"), ("two,1,bus", "two"), ("2,1,", "empty")] {
+    for (row, words) in [
+        ("2,0,car", "not available"),
+        ("2,1,tram", "`tram`"),
+        (",1,bus", "empty"),
+        ("2,,bus", "empty"),
+        ("two,1,bus", "two"),
+        ("2,1,", "empty"),
+    ] {
         let fault = refusal(&json!({"target": two_modes(&format!("cost,has,mode\n1,1,bus\n{row}\n3,1,car"))}));
-        assert!(fault.line == Some(3) && fault.pointer.starts_with("/target/data") && fault.detail.contains(words), "{row}: {fault}");
+        assert!(
+            fault.line == Some(3) && fault.pointer.starts_with("/target/data") && fault.detail.contains(words),
+            "{row}: {fault}"
+        );
     }
 }
 
