@@ -108,6 +108,13 @@ pub const START_BYTES: usize = 1 << 30;
 
 // Optimisation
 
+/// Values of an integer whose conditional law is listed. One with more moves by Metropolis steps.
+pub const CONDITIONAL_VALUES: i64 = 10_000;
+/// `tests` or `observations` of one candidate.
+pub const TESTS: u64 = 1_000_000;
+/// Observations of each finalist in a run-off.
+pub const RUNOFF: u64 = 10_000_000;
+
 // Diagnostics and plots
 
 /// Numbers in one series or one table of frequencies. Draws are streamed, and have no such limit.

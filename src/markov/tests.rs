@@ -146,7 +146,7 @@ fn a_dense_chain_with_tiny_weights_stays_on_the_fast_path() {
 
 #[test]
 fn a_gamblers_tiny_chance_keeps_relative_accuracy() {
-    let (names, inside) = (shuffled(301, 5), |point: usize| f64::from(point % 300 != 0));
+    let (names, inside) = (shuffled(301, 5), |point: usize| f64::from(!point.is_multiple_of(300)));
     let matrix = birth_and_death(&names, |point| 0.05 * inside(point), |point| 0.5 * inside(point));
     let absorption = of_matrix(&matrix).absorption.unwrap();
     for point in 1..300 {

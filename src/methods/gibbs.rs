@@ -45,11 +45,14 @@ pub enum RealMoves {
 
 impl Method for GibbsSpec {
     fn suits(target: &Arc<dyn Target>) -> bool {
-        target.clone().continuous().is_some()
+        super::integers::model(target).is_some() || target.clone().continuous().is_some()
     }
 
     fn check(&self, setup: &Setup) -> Result<Preparation> {
         let scan = self.scan.unwrap_or_default();
+        if let Some(model) = super::integers::model(&setup.target) {
+            return super::integers::check_gibbs(model, scan, self.reals, setup);
+        }
         let reals = Reals::new(setup)?;
         if self.reals == Some(RealMoves::Nuts) && reals.dimension() > 0 {
             let method = json!({"type": "gibbs", "scan": scan, "reals": "nuts"});

@@ -9,6 +9,7 @@ mod exact_tests;
 mod fit;
 mod gibbs;
 mod independent;
+mod integers;
 mod kernel;
 mod metropolis;
 mod nuts;
@@ -54,6 +55,13 @@ pub struct Setup<'a> {
 pub struct Goal {
     pub formula: String,
     pub maximises: bool,
+}
+
+impl Goal {
+    /// The request's field that holds the formula.
+    pub fn field(&self) -> &'static str {
+        if self.maximises { "maximize" } else { "minimize" }
+    }
 }
 
 /// The costly part of setting up a method, such as fitting a proposal. It runs once per job, after the job is accepted.
@@ -115,6 +123,10 @@ methods! {
     "nuts" => Nuts(nuts::NutsSpec),
     "gibbs" => Gibbs(gibbs::GibbsSpec),
     "metropolis" => Metropolis(metropolis::MetropolisSpec),
+    "annealing" => Annealing(optimise::AnnealingSpec),
+    "ruler" => Ruler(optimise::RulerSpec),
+    "comparison" => Comparison(optimise::ComparisonSpec),
+    "random_search" => RandomSearch(optimise::RandomSearchSpec),
 }
 
 fn check_named<M: Method>(name: &str, method: &M, setup: &Setup) -> Result<Preparation> {
@@ -138,5 +150,11 @@ fn check_named<M: Method>(name: &str, method: &M, setup: &Setup) -> Result<Prepa
 
 /// The method of a request that names none.
 pub fn check_default(setup: &Setup) -> Result<Preparation> {
+    if setup.objective.is_some() {
+        return optimise::AnnealingSpec::default().check(setup);
+    }
+    if let Some(model) = integers::model(&setup.target) {
+        return integers::check_default(model, setup);
+    }
     default_reals::check(setup)
 }

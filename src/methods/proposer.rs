@@ -8,8 +8,8 @@ use super::Setup;
 use crate::fault::{Fault, Result, fault};
 use crate::markov::Stochastic;
 use crate::phrase::unknown;
-use crate::random::{Purpose, Rng, stream};
-use crate::targets::{Categorical, Init, Offer, Partition, Proposal, Space, feasible};
+use crate::random::Rng;
+use crate::targets::{Categorical, Offer, Partition, Proposal, Space, feasible};
 use crate::{limits, wire};
 
 /// `"neighbour"`, `"uniform"` (over all states, the current one too), or a matrix with a row for each state.
@@ -168,10 +168,5 @@ pub fn starts<S: Space>(space: &S, setup: &Setup) -> Result<Vec<S::State>> {
     if setup.inits.len() > most {
         return Err(fault!("A target of this size may have at most {most} chains.").within("chains"));
     }
-    let start = |(chain, init): (usize, &Init)| {
-        setup.interrupt.check()?;
-        let (mut scratch, mut rng) = (space.scratch(&setup.interrupt), stream(setup.seed, Purpose::Start, chain));
-        space.start(init, &mut scratch, &mut rng).map_err(|fault| fault.under(&init.pointer))
-    };
-    setup.inits.iter().enumerate().map(start).collect()
+    space.starts(&setup.inits, setup.seed, &setup.interrupt)
 }

@@ -3,6 +3,8 @@
 mod log_density;
 mod output;
 mod predictions;
+#[cfg(test)]
+pub mod rehearsal;
 mod request;
 mod run;
 mod stop;

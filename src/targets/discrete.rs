@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::Space;
+use super::choices::Choices;
 use super::knapsack::Knapsack;
 use super::weights::Weights;
 use crate::interrupt::Interrupt;
@@ -10,6 +11,7 @@ use crate::random::Rng;
 
 #[derive(Clone)]
 pub enum Discrete {
+    Choices(Arc<Choices>),
     Weights(Arc<Weights>),
     Knapsack(Arc<Knapsack>),
 }
@@ -18,6 +20,7 @@ pub enum Discrete {
 macro_rules! with_space {
     ($discrete:expr, |$space:ident| $body:expr) => {
         match $discrete {
+            $crate::targets::Discrete::Choices($space) => $body,
             $crate::targets::Discrete::Weights($space) => $body,
             $crate::targets::Discrete::Knapsack($space) => $body,
         }

@@ -1,6 +1,7 @@
 //! What can be sampled. A target offers abilities, and a method asks for the ones it needs.
 
 mod categorical;
+pub mod choices;
 mod continuous;
 mod discrete;
 mod gaussian;
@@ -56,7 +57,8 @@ pub trait Target: Any + Send + Sync {
 
     /// A set of discrete states with moves between them.
     fn discrete(self: Arc<Self>) -> Option<Discrete> {
-        None
+        let model = self.clone().mixed()?;
+        choices::Choices::new(self.layout(), model).map(|space| Discrete::Choices(Arc::new(space)))
     }
 
     /// A density on real coordinates, if that is all the state there is.

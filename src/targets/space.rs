@@ -6,7 +6,7 @@ use serde::de::DeserializeOwned;
 use super::{Init, Target};
 use crate::fault::{Fault, Result};
 use crate::interrupt::Interrupt;
-use crate::random::{Rng, index};
+use crate::random::{Purpose, Rng, index, stream};
 
 /// A move from a state x to a state y, evaluated and not yet made.
 #[derive(Clone, Copy, Debug)]
@@ -50,7 +50,20 @@ pub trait Space: Target + Sized {
     fn scratch(&self, interrupt: &Interrupt) -> Self::Scratch;
 
     /// What `init` gives, or else a dispersed start. A fault points into the init's object.
-    fn start(&self, init: &Init, scratch: &mut Self::Scratch, rng: &mut Rng) -> Result<Self::State>;
+    /// A space gives either this or its own [`Self::starts`].
+    fn start(&self, _init: &Init, _scratch: &mut Self::Scratch, _rng: &mut Rng) -> Result<Self::State> {
+        Err(Fault::new("This target finds the starts of all its chains together."))
+    }
+
+    /// One start per init. Faults carry whole pointers.
+    fn starts(&self, inits: &[Init], seed: u64, interrupt: &Interrupt) -> Result<Vec<Self::State>> {
+        let start = |(chain, init): (usize, &Init)| {
+            interrupt.check()?;
+            let (mut scratch, mut rng) = (self.scratch(interrupt), stream(seed, Purpose::Start, chain));
+            self.start(init, &mut scratch, &mut rng).map_err(|fault| fault.under(&init.pointer))
+        };
+        inits.iter().enumerate().map(start).collect()
+    }
 
     fn log_density(&self, state: &Self::State, scratch: &mut Self::Scratch) -> f64;
 
@@ -186,6 +199,10 @@ pub trait Space: Target + Sized {
     fn temperatures(&self, _total: Option<usize>) -> Option<(f64, f64)> {
         None
     }
+
+    /// Tunes the mixed moves by how the last one ended.
+    #[inline]
+    fn learn(&self, _state: &mut Self::State, _scratch: &mut Self::Scratch, _is_accepted: bool) {}
 
     /// An error since the last call that must fail the chain.
     #[inline]

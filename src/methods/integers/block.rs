@@ -1,0 +1,83 @@
+//! Updates of the reals, given the integers.
+
+use std::ops::Range;
+
+use serde::{Deserialize, Serialize};
+
+use super::{Scratch, State, Sweeps};
+use crate::fault::Result;
+use crate::methods::nuts::{NutsSettings, NutsState};
+use crate::methods::reals::Point;
+use crate::methods::slice::{Located, Slicer};
+use crate::methods::{Iteration, Step};
+use crate::random::Rng;
+use crate::targets::Density;
+
+#[derive(Clone, Serialize, Deserialize)]
+pub enum Block {
+    Slices(Located, Slicer),
+    /// With the number of its own turns, which a random scan makes fewer than the iterations.
+    Nuts(Box<NutsState>, u64),
+}
+
+impl Block {
+    pub fn new(reals: &[f64], nuts: Option<&NutsSettings>, density: &mut dyn Density) -> Self {
+        match nuts {
+            Some(settings) => Self::Nuts(Box::new(NutsState::new(Point::at(reals.to_vec(), density), settings)), 0),
+            None => Self::Slices(Located { position: reals.to_vec(), log_density: 0.0 }, Slicer::new(reals.len())),
+        }
+    }
+
+    pub fn nuts(&self) -> Option<&NutsState> {
+        match self {
+            Self::Nuts(nuts, _) => Some(nuts),
+            Self::Slices(..) => None,
+        }
+    }
+
+    /// As the last update of the reals left it.
+    pub fn log_density(&self) -> f64 {
+        match self {
+            Self::Nuts(nuts, _) => nuts.point.log_density,
+            Self::Slices(here, _) => here.log_density,
+        }
+    }
+}
+
+impl Sweeps {
+    pub(super) fn update_reals(
+        &self,
+        coordinates: Range<usize>,
+        State { position, block, .. }: &mut State,
+        scratch: &mut Scratch,
+        rng: &mut Rng,
+        at: Iteration,
+    ) -> Result<Step> {
+        let density = scratch.density.given(&position.integers);
+        let mut step = Step::default();
+        let reached = match (block, &self.nuts) {
+            (Block::Nuts(nuts, turns), Some(settings)) => {
+                let warmup = at.warmup / self.iterations_per_sweep();
+                let own = Iteration { index: if at.is_warmup() { *turns } else { warmup.max(*turns) }, warmup };
+                *turns += 1;
+                nuts.point.evaluate(density);
+                step = nuts.step(settings, density, &mut scratch.trajectory, rng, own);
+                &nuts.point.position
+            }
+            (Block::Slices(here, slicer), _) => {
+                here.position.copy_from_slice(&position.reals);
+                here.log_density = density.log_density(&here.position);
+                for coordinate in coordinates {
+                    scratch.interrupt.check()?;
+                    step.evaluations = step.evaluations.saturating_add(slicer.update(coordinate, here, density, rng, at));
+                }
+                &here.position
+            }
+            (Block::Nuts(nuts, _), None) => &nuts.point.position,
+        };
+        step.moved = position.reals != *reached;
+        position.reals.copy_from_slice(reached);
+        scratch.density.loosen();
+        Ok(Step { evaluations: step.evaluations.saturating_add(1), ..step })
+    }
+}

@@ -1,0 +1,87 @@
+//! The run-off that ends a noisy optimisation.
+//!
+//! The leaders' running means are biased, since good luck made them leaders. So they are observed afresh. The winner
+//! of that was lucky too, so it is observed once more, and only those last observations are reported.
+
+use indexmap::IndexSet;
+use rustc_hash::FxBuildHasher;
+
+use super::answer::{BestAnswer, Finalist, state};
+use super::problem::{Bench, Problem};
+use super::visits::{Seen, Tally, Visits};
+use crate::fault::Result;
+use crate::interrupt::Interrupt;
+use crate::methods::Findings;
+use crate::random::{Purpose, stream};
+use crate::targets::Space;
+use crate::wire::Number;
+
+/// Finalists of each kind.
+const LEADERS: usize = 8;
+/// Each observation has a stretch of the stream to itself, of 2 to this power words.
+const STRETCH_BITS: u32 = 40;
+
+pub struct Runoff<'a, S: Space> {
+    pub problem: &'a Problem<S>,
+    pub observations: u64,
+    /// With each chain's number from 0.
+    pub tables: &'a [(usize, &'a Visits<S::State>)],
+    pub interrupt: &'a Interrupt,
+}
+
+impl<S: Space> Runoff<'_, S> {
+    /// `guests` take part beside the leaders. `None` if every finalist gave NaN.
+    pub fn hold(&self, guests: impl Iterator<Item = u64>, findings: &[(usize, Findings)]) -> Result<Option<BestAnswer>> {
+        let (problem, layout) = (self.problem, self.problem.space.layout());
+        let (bench, mut pooled) = (&mut problem.bench(self.interrupt), Visits::new());
+        self.tables.iter().for_each(|(_, table)| pooled.absorb(table));
+        let leaders = [pooled.most_visited(LEADERS), pooled.most_promising(LEADERS), guests.take(LEADERS).collect()];
+        let keys: IndexSet<u64, FxBuildHasher> = leaders.concat().into_iter().collect();
+        let mut ranking = Vec::new();
+        for (key, seen) in keys.into_iter().filter_map(|key| Some((key, pooled.get(key)?))) {
+            ranking.push((key, seen, self.observe(seen, 0, bench)?));
+        }
+        ranking.retain(|(_, _, costs)| costs.mean < f64::INFINITY);
+        ranking.sort_by(|first, second| first.2.mean.total_cmp(&second.2.mean));
+        let (key, winner, costs) = loop {
+            let Some(&(key, seen, _)) = ranking.first() else { return Ok(None) };
+            match self.observe(seen, 1, bench)? {
+                costs if costs.mean < f64::INFINITY => break (key, seen, costs),
+                _ => drop(ranking.remove(0)),
+            }
+        };
+        let mut describe = |seen: &Seen<S::State>, costs: Tally| -> Result<Finalist> {
+            let best = problem.describe(&seen.state, costs, bench)?;
+            let (objective, state) = (Number(best.objective), state(layout, &best.parameters));
+            Ok(Finalist { objective, standard_error: best.standard_error, visits: seen.visits, state })
+        };
+        let Finalist { objective, standard_error, state, .. } = describe(winner, costs)?;
+        let most_visited = leaders[0].first().and_then(|&key| pooled.get(key)).map(|seen| describe(seen, seen.costs));
+        let provisional = BestAnswer::gather(layout, problem.maximises, findings.iter().map(|(chain, found)| (*chain, found)));
+        Ok(Some(BestAnswer {
+            objective,
+            standard_error,
+            state,
+            chain: self.most_frequent_visitor(key) + 1,
+            chains: provisional.map(|answer| answer.chains).unwrap_or_default(),
+            most_visited: most_visited.transpose()?.map(|finalist| finalist.state),
+            runoff: Some(ranking.iter().map(|(_, seen, costs)| describe(seen, *costs)).collect::<Result<_>>()?),
+        }))
+    }
+
+    /// All finalists of a round get the same random numbers, which sharpens their comparison and biases none.
+    fn observe(&self, seen: &Seen<S::State>, round: usize, bench: &mut Bench<S>) -> Result<Tally> {
+        let (mut rng, mut costs) = (stream(self.problem.seed, Purpose::RunOff, round), Tally::default());
+        for observation in 0..self.observations {
+            self.interrupt.check()?;
+            rng.set_word_pos(u128::from(observation) << STRETCH_BITS);
+            costs.push(self.problem.observe(&seen.state, bench, &mut rng)?);
+        }
+        Ok(costs)
+    }
+
+    fn most_frequent_visitor(&self, key: u64) -> usize {
+        let visitors = self.tables.iter().rev().filter_map(|(chain, table)| Some((table.get(key)?.visits, *chain)));
+        visitors.max_by_key(|(visits, _)| *visits).map_or(0, |(_, chain)| chain)
+    }
+}
