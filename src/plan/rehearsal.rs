@@ -66,7 +66,11 @@ impl Rehearsal {
         let saved: Vec<&[u8]> = self.saved.iter().map(Vec::as_slice).collect();
         self.prepared.conclude(&saved, &Interrupt::default()).unwrap().unwrap_or_else(|| {
             let findings = self.reports.iter().map(|report| &report.findings).enumerate();
-            json!(BestAnswer::gather(self.plan.target.layout(), self.prepared.profile().maximises == Some(true), findings))
+            json!(BestAnswer::gather(
+                self.plan.target.layout(),
+                self.prepared.profile().maximises == Some(true),
+                findings
+            ))
         })
     }
 
@@ -76,7 +80,8 @@ impl Rehearsal {
         let values: Vec<f64> = self.draws(variable).into_iter().map(statistic).collect();
         let mean = |values: &[f64]| values.iter().sum::<f64>() / values.len() as f64;
         let found = mean(&values);
-        let squares: Vec<f64> = values.chunks(values.len() / BATCHES).map(|batch| (mean(batch) - found).powi(2)).collect();
+        let squares: Vec<f64> =
+            values.chunks(values.len() / BATCHES).map(|batch| (mean(batch) - found).powi(2)).collect();
         let error = (mean(&squares) / squares.len() as f64).sqrt().max(spread / (values.len() as f64).sqrt());
         let method = &self.prepared.profile().method;
         assert!(error <= 0.08 * spread, "{method} mixes too slowly to tell: error {error} beside {spread}");
@@ -89,7 +94,9 @@ impl Rehearsal {
         let total: f64 = weights.iter().map(|(_, weight)| weight).sum();
         let is_listed = |draw: &&[f64]| weights.iter().any(|(state, weight)| state == draw && *weight > 0.0);
         assert!(self.draws(variable).iter().all(is_listed), "an impossible state was drawn");
-        for (state, share) in weights.iter().map(|(state, weight)| (state, weight / total)).filter(|(_, share)| *share > 0.01) {
+        for (state, share) in
+            weights.iter().map(|(state, weight)| (state, weight / total)).filter(|(_, share)| *share > 0.01)
+        {
             self.assert_mean(variable, |draw| f64::from(draw == state), share, (share * (1.0 - share)).sqrt());
         }
     }

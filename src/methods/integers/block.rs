@@ -69,7 +69,8 @@ impl Sweeps {
                 here.log_density = density.log_density(&here.position);
                 for coordinate in coordinates {
                     scratch.interrupt.check()?;
-                    step.evaluations = step.evaluations.saturating_add(slicer.update(coordinate, here, density, rng, at));
+                    step.evaluations =
+                        step.evaluations.saturating_add(slicer.update(coordinate, here, density, rng, at));
                 }
                 &here.position
             }

@@ -102,10 +102,18 @@ impl Sweeps {
         if is_thinned { (DRAW_NANOSECONDS / sweep).clamp(1.0, MOST_SWEEPS_PER_DRAW) as u64 } else { 1 }
     }
 
-    fn update_integers(&self, slots: Range<usize>, state: &mut State, scratch: &mut Scratch, rng: &mut Rng, at: Iteration) -> Result<Step> {
+    fn update_integers(
+        &self,
+        slots: Range<usize>,
+        state: &mut State,
+        scratch: &mut Scratch,
+        rng: &mut Rng,
+        at: Iteration,
+    ) -> Result<Step> {
         let (Scratch { density, weights, interrupt, .. }, mut step) = (scratch, Step::default());
         let State { position, scales, .. } = state;
-        let mut updater = Updater { lattice: &self.lattice, position, scales, density, weights, interrupt, rng, at, step: &mut step };
+        let mut updater =
+            Updater { lattice: &self.lattice, position, scales, density, weights, interrupt, rng, at, step: &mut step };
         for slot in slots {
             interrupt.check()?;
             if self.is_default { updater.refresh(slot) } else { updater.redraw(slot) }
@@ -153,14 +161,24 @@ impl Kernel for Sweeps {
         Profile {
             columns: [Variable::real("lp__", &[], Role::Sampler)].into_iter().chain(nuts_columns).collect(),
             has_one_state: dimension == 0 && self.lattice.has_one_state(),
-            chain_bytes: self.model.evaluator_bytes() + size_of::<f64>() * (3 * self.lattice.size() + vectors * dimension),
-            ..Profile::new(method, self.warmup.unwrap_or(sweeps * self.iterations_per_sweep()), self.thin.unwrap_or(self.chosen_thin()))
+            chain_bytes: self.model.evaluator_bytes()
+                + size_of::<f64>() * (3 * self.lattice.size() + vectors * dimension),
+            ..Profile::new(
+                method,
+                self.warmup.unwrap_or(sweeps * self.iterations_per_sweep()),
+                self.thin.unwrap_or(self.chosen_thin()),
+            )
         }
     }
 
     fn scratch(&self, interrupt: &Interrupt) -> Scratch {
         let trajectory = Trajectory::new(if self.nuts.is_some() { self.model.dimension() } else { 0 }, interrupt);
-        Scratch { density: Anchored::new(&self.model, interrupt), weights: Vec::new(), trajectory, interrupt: interrupt.clone() }
+        Scratch {
+            density: Anchored::new(&self.model, interrupt),
+            weights: Vec::new(),
+            trajectory,
+            interrupt: interrupt.clone(),
+        }
     }
 
     fn start(&self, chain: usize, scratch: &mut Scratch, _: &mut Rng) -> Result<State> {
@@ -179,14 +197,25 @@ impl Kernel for Sweeps {
             }
             let coordinates = chosen.start.saturating_sub(size)..chosen.end - size;
             let reals = self.update_reals(coordinates, state, scratch, rng, at)?;
-            step = Step { moved: step.moved || reals.moved, evaluations: step.evaluations.saturating_add(reals.evaluations), ..reals };
+            step = Step {
+                moved: step.moved || reals.moved,
+                evaluations: step.evaluations.saturating_add(reals.evaluations),
+                ..reals
+            };
         }
         scratch.density.take_fatal().map_or(Ok(Step { acceptance: 1.0, ..step }), |fault| Err(fault.within("target")))
     }
 
-    fn record(&self, State { position, block, .. }: &State, scratch: &mut Scratch, rng: &mut Rng, row: &mut [f64]) -> Result<()> {
+    fn record(
+        &self,
+        State { position, block, .. }: &State,
+        scratch: &mut Scratch,
+        rng: &mut Rng,
+        row: &mut [f64],
+    ) -> Result<()> {
         let density = scratch.density.given(&position.integers);
-        let log_density = Some(block.log_density()).filter(|_| self.scan == Scan::Systematic && !position.reals.is_empty());
+        let log_density =
+            Some(block.log_density()).filter(|_| self.scan == Scan::Systematic && !position.reals.is_empty());
         let mut columns = block.nuts().map_or([0.0; 7], NutsState::columns);
         columns[0] = log_density.unwrap_or_else(|| density.log_density(&position.reals));
         record(density, &position.reals, &columns[..if self.nuts.is_some() { 7 } else { 1 }], rng, row)

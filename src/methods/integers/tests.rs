@@ -34,7 +34,8 @@ fn every_method_samples_the_enumerated_law() {
     ];
     for instance in Instance::each_kind(&mut stream(1, Purpose::Trial, 0)) {
         for (method, draws) in &methods {
-            run(instance.target(&format!("-{}", instance.formula)), method.clone(), *draws).assert_law("x", &instance.law(1.0));
+            run(instance.target(&format!("-{}", instance.formula)), method.clone(), *draws)
+                .assert_law("x", &instance.law(1.0));
         }
     }
 }
@@ -51,9 +52,12 @@ fn the_default_crosses_states_of_zero_probability() {
 
 #[test]
 fn wide_and_unbounded_integers_find_their_scale() {
-    for (declaration, mean) in [("int<lower=0>", 3.0_f64), ("int<lower=0>", 1e7), ("int<lower=0, upper=2000000000>", 400.0)] {
+    for (declaration, mean) in
+        [("int<lower=0>", 3.0_f64), ("int<lower=0>", 1e7), ("int<lower=0, upper=2000000000>", 400.0)]
+    {
         for method in [Value::Null, json!({"type": "gibbs"})] {
-            let job = run(density(json!({"x": declaration}), &format!("poisson_lpmf(x | {mean})"), None), method, 3_000);
+            let job =
+                run(density(json!({"x": declaration}), &format!("poisson_lpmf(x | {mean})"), None), method, 3_000);
             job.assert_mean("x", |x| x[0], mean, mean.sqrt());
             job.assert_mean("x", |x| (x[0] - mean).powi(2), mean, 1.5 * mean);
         }
@@ -63,9 +67,11 @@ fn wide_and_unbounded_integers_find_their_scale() {
 #[test]
 fn integers_and_reals_move_together() {
     // Given k, the real is normal about k with sd 1 + k, so k has the weights exp(-k) × (1 + k).
-    let target = density(json!({"k": "int<lower=0, upper=2>", "y": "real"}), "-k - square((y - k) / (1 + k)) / 2", None);
+    let target =
+        density(json!({"k": "int<lower=0, upper=2>", "y": "real"}), "-k - square((y - k) / (1 + k)) / 2", None);
     let law: Vec<_> = [0.0_f64, 1.0, 2.0].iter().map(|&k| (vec![k], (-k).exp() * (1.0 + k))).collect();
-    let mean = law.iter().map(|(k, weight)| k[0] * weight).sum::<f64>() / law.iter().map(|(_, weight)| weight).sum::<f64>();
+    let mean =
+        law.iter().map(|(k, weight)| k[0] * weight).sum::<f64>() / law.iter().map(|(_, weight)| weight).sum::<f64>();
     for method in [Value::Null, json!({"type": "gibbs"}), json!({"type": "gibbs", "scan": "random", "reals": "nuts"})] {
         let job = run(target.clone(), method, 12_000);
         job.assert_law("k", &law);
@@ -77,10 +83,16 @@ fn integers_and_reals_move_together() {
 
 #[test]
 fn slices_and_restores_change_no_bit() {
-    let parameters = json!({"p": "permutation[4]", "n": "allocation[3, 40]", "k": "int<lower=0>", "y": "real<lower=0>"});
+    let parameters =
+        json!({"p": "permutation[4]", "n": "allocation[3, 40]", "k": "int<lower=0>", "y": "real<lower=0>"});
     let mixed = density(parameters, "0.1 * p[1] * n[2] / (1 + y) - 0.3 * k * (1 + y) - y", None);
-    let discrete = density(json!({"x": "array[5] int<lower=0, upper=3>"}), "sin(x[1] * x[2]) + 0.1 * sum(x)", Some("sum(x) > 3"));
-    for (target, method) in [(&mixed, Value::Null), (&mixed, json!({"type": "gibbs", "scan": "random"})), (&discrete, json!({"type": "metropolis"}))] {
+    let discrete =
+        density(json!({"x": "array[5] int<lower=0, upper=3>"}), "sin(x[1] * x[2]) + 0.1 * sum(x)", Some("sum(x) > 3"));
+    for (target, method) in [
+        (&mixed, Value::Null),
+        (&mixed, json!({"type": "gibbs", "scan": "random"})),
+        (&discrete, json!({"type": "metropolis"})),
+    ] {
         let request = json!({"target": target, "method": method, "chains": 1, "warmup": 60, "draws": 60});
         assert_eq!(Rehearsal::of(&request).unwrap().values, Rehearsal::in_slices(&request, 7, None).unwrap().values);
     }
@@ -89,7 +101,8 @@ fn slices_and_restores_change_no_bit() {
 #[test]
 fn starts_are_found_in_rare_sets() {
     let places: Vec<usize> = (1..=30).collect();
-    let mut sorted = density(json!({"x": "permutation[30]"}), "0", Some("dot_product(to_vector(j), to_vector(x)) > 9450"));
+    let mut sorted =
+        density(json!({"x": "permutation[30]"}), "0", Some("dot_product(to_vector(j), to_vector(x)) > 9450"));
     sorted["data"] = json!({"j": places});
     let counts = json!({"type": "stan", "data": {"y": vec![700; 40]}, "program": "data { array[40] int y; }
         parameters { array[40] int<lower=0> x; } model { x ~ poisson(1000); y ~ binomial(x, 0.7); }"});
@@ -107,7 +120,9 @@ fn starts_are_found_in_rare_sets() {
 
 #[test]
 fn refusals_name_the_way_out() {
-    let few = |constraint| density(json!({"p": "permutation[3]", "n": "allocation[2, 5]", "k": "int<lower=0, upper=3>"}), "0", constraint);
+    let few = |constraint| {
+        density(json!({"p": "permutation[3]", "n": "allocation[2, 5]", "k": "int<lower=0, upper=3>"}), "0", constraint)
+    };
     let refusals = [
         (json!({"target": few(None), "method": {"type": "gradient"}}), "/method/type", "`gibbs`"),
         (json!({"target": few(None), "method": {"type": "gibbs", "reals": "nuts"}}), "/method/reals", "no real"),
@@ -132,7 +147,16 @@ fn nodes_per_integer(program: &str, data: Value) -> f64 {
     let starts = find_starts(&model, &[Init::default()], 1, &interrupt).unwrap();
     let lattice = Lattice::new(model.groups());
     let size = lattice.size();
-    let kernel = Sweeps { model, lattice, starts, scan: Scan::Systematic, nuts: None, is_default: true, warmup: None, thin: None };
+    let kernel = Sweeps {
+        model,
+        lattice,
+        starts,
+        scan: Scan::Systematic,
+        nuts: None,
+        is_default: true,
+        warmup: None,
+        thin: None,
+    };
     let (scratch, rng) = (&mut kernel.scratch(&interrupt), &mut stream(1, Purpose::Moves, 0));
     let state = &mut kernel.start(0, scratch, rng).unwrap();
     for index in 0..10 {
@@ -150,7 +174,8 @@ fn a_sweep_costs_time_linear_in_its_size() {
     let mixture = "data { int N; vector[N] y; }
         parameters { array[N] int<lower=1, upper=3> z; simplex[3] share; ordered[3] mu; real<lower=0> sigma; }
         model { mu ~ normal(0, 5); sigma ~ normal(0, 2); z ~ categorical(share); y ~ normal(mu[z], sigma); }";
-    let points = |count: i32| json!({"N": count, "y": (0..count).map(|at| 3.0 * f64::from(at).sin()).collect::<Vec<_>>()});
+    let points =
+        |count: i32| json!({"N": count, "y": (0..count).map(|at| 3.0 * f64::from(at).sin()).collect::<Vec<_>>()});
     for (program, small, large) in [(ising, json!({"L": 8}), json!({"L": 40})), (mixture, points(60), points(1500))] {
         let (small, large) = (nodes_per_integer(program, small), nodes_per_integer(program, large));
         assert!(small > 0.0 && large < 2.0 * small, "{small} nodes per integer, and {large} at 25 times the size");

@@ -42,7 +42,13 @@ pub struct Annealed<State> {
 impl<S: Space> Annealer<S> {
     /// Gives whether the move was made.
     #[inline]
-    fn settle(&self, chain: &mut Annealed<S::State>, proposal: Proposal<S::Move>, bench: &mut Bench<S>, rng: &mut Rng) -> Result<bool> {
+    fn settle(
+        &self,
+        chain: &mut Annealed<S::State>,
+        proposal: Proposal<S::Move>,
+        bench: &mut Bench<S>,
+        rng: &mut Rng,
+    ) -> Result<bool> {
         let Some(rise) = self.problem.rise(&chain.here, &proposal) else {
             return self.settle_by_evaluation(chain, proposal, bench, rng);
         };
@@ -57,7 +63,13 @@ impl<S: Space> Annealer<S> {
         Ok(is_accepted)
     }
 
-    fn settle_by_evaluation(&self, chain: &mut Annealed<S::State>, proposal: Proposal<S::Move>, bench: &mut Bench<S>, rng: &mut Rng) -> Result<bool> {
+    fn settle_by_evaluation(
+        &self,
+        chain: &mut Annealed<S::State>,
+        proposal: Proposal<S::Move>,
+        bench: &mut Bench<S>,
+        rng: &mut Rng,
+    ) -> Result<bool> {
         let space = &*self.problem.space;
         let back = space.apply(&mut chain.here, &mut bench.scratch, proposal.step);
         let cost = self.problem.observe(&chain.here, bench, rng)?;
@@ -83,7 +95,10 @@ impl<S: Space> Annealer<S> {
         chain.until_review = SWEEPS_PER_REVIEW * sweep as u64;
         if problem.measurement.shortcut != Shortcut::None {
             let cost = problem.observe(&chain.here, bench, rng)?;
-            chain.best_cost = chain.best.as_ref().map_or(Ok(cost), |best| problem.with_spare(|spare| problem.observe(best, spare, rng)))?;
+            chain.best_cost = chain
+                .best
+                .as_ref()
+                .map_or(Ok(cost), |best| problem.with_spare(|spare| problem.observe(best, spare, rng)))?;
             chain.arrive(cost);
         }
         let may_return = matches!(problem.proposer, Proposer::Mixed) && !self.schedule.is_fixed();
@@ -121,7 +136,14 @@ impl<S: Space> Kernel for Annealer<S> {
     fn start(&self, chain: usize, bench: &mut Bench<S>, rng: &mut Rng) -> Result<Self::State> {
         let here = self.problem.starts[chain].clone();
         let cost = self.problem.observe(&here, bench, rng)?;
-        Ok(Annealed { here, cost, best: None, best_cost: cost, until_review: 1, thermostat: self.schedule.thermostat(1) })
+        Ok(Annealed {
+            here,
+            cost,
+            best: None,
+            best_cost: cost,
+            until_review: 1,
+            thermostat: self.schedule.thermostat(1),
+        })
     }
 
     #[inline]

@@ -72,7 +72,8 @@ impl Method for AnnealingSpec {
         check_count("cycle", self.cycle, 1, u64::MAX)?;
         check_count("observations", self.observations, 1, limits::TESTS)?;
         let given = [("proposal", self.proposal.is_some()), ("neighbours", self.neighbours.is_some())];
-        if let Some((setting, _)) = given.into_iter().find(|given| given.1 && setup.target.clone().discrete().is_none()) {
+        if let Some((setting, _)) = given.into_iter().find(|given| given.1 && setup.target.clone().discrete().is_none())
+        {
             return Err(in_setting(setting, fault!("Real parameters have no neighbours. Leave `{setting}` out.")));
         }
         dispatch(self, setup)
@@ -119,7 +120,10 @@ impl AnnealingSpec {
             let fault = match temperature {
                 Some(_) if is_logarithmic => fault!("The logarithmic schedule is set by `c`. Leave `{setting}` out."),
                 Some(found) if !(0.0..f64::INFINITY).contains(&found) => {
-                    fault!("The temperature `{setting}` is {}. It must be finite and not negative; 0 is greedy.", figure(found))
+                    fault!(
+                        "The temperature `{setting}` is {}. It must be finite and not negative; 0 is greedy.",
+                        figure(found)
+                    )
                 }
                 _ => continue,
             };
@@ -129,7 +133,10 @@ impl AnnealingSpec {
             return Err(in_setting("end", fault!("The temperature must fall, but `end` is above `start`. Swap them.")));
         }
         if self.c.is_some() && !is_logarithmic {
-            return Err(in_setting("c", fault!("`c` belongs to the `logarithmic` schedule. Name that `schedule`, or leave `c` out.")));
+            return Err(in_setting(
+                "c",
+                fault!("`c` belongs to the `logarithmic` schedule. Name that `schedule`, or leave `c` out."),
+            ));
         }
         check_positive("c", self.c)
     }
@@ -141,7 +148,9 @@ impl AnnealingSpec {
             draws => draws.unwrap_or(DEFAULT_DRAWS).saturating_mul(thin),
         });
         if hold > 1 && hold >= cycle && !self.is_fixed() {
-            let fault = fault!("`hold` is {hold}, but the schedule has only {cycle} iterations. Lower it, or raise `draws` or `thin`.");
+            let fault = fault!(
+                "`hold` is {hold}, but the schedule has only {cycle} iterations. Lower it, or raise `draws` or `thin`."
+            );
             return Err(in_setting("hold", fault));
         }
         Ok(cycle)
@@ -170,7 +179,12 @@ impl Run {
         let mut profile = problem.profile(self.report(&schedule), self.warmup, self.thin);
         profile.pinned = Map::from_iter([("type".into(), "annealing".into()), ("cycle".into(), self.cycle.into())]);
         Ok(match self.runoff {
-            Some(runoff) => sampler(Contest::new(problem, Rule::Annealing { schedule, observations: spec.observations }, runoff, profile)),
+            Some(runoff) => sampler(Contest::new(
+                problem,
+                Rule::Annealing { schedule, observations: spec.observations },
+                runoff,
+                profile,
+            )),
             None => {
                 // A space's moves lean towards a higher density, and so towards short tours and cheap paths.
                 let leans_well = own_aim(&problem).is_some_and(|total| total.is_none() || !problem.maximises);
@@ -198,7 +212,12 @@ impl Run {
             Cooling::Logarithmic => {
                 // The curve is so flat that nearly all of it lies near its end, so that is kept just above freezing.
                 let last = 2.0 * end.max(1e-3 * start);
-                (Curve::Logarithmic { c: spec.c.unwrap_or(1.0 / (last * (self.cycle.div_ceil(hold) as f64).ln_1p())) }, false)
+                (
+                    Curve::Logarithmic {
+                        c: spec.c.unwrap_or(1.0 / (last * (self.cycle.div_ceil(hold) as f64).ln_1p())),
+                    },
+                    false,
+                )
             }
             _ if start == end => (Curve::Fixed(start), false),
             Cooling::Linear => (Curve::Linear { start, end }, spec.end.is_none()),
@@ -211,7 +230,9 @@ impl Run {
     fn report(&self, schedule: &Schedule) -> Value {
         let (start, end, c) = match schedule.curve {
             Curve::Fixed(temperature) => (Some(temperature), Some(temperature), None),
-            Curve::Geometric { start, end } | Curve::Linear { start, end } => (Some(start), self.spec.end.or(Some(end)), None),
+            Curve::Geometric { start, end } | Curve::Linear { start, end } => {
+                (Some(start), self.spec.end.or(Some(end)), None)
+            }
             Curve::Logarithmic { c } => (None, None, Some(c)),
         };
         json!({

@@ -72,7 +72,14 @@ impl<S: Space> Contest<S> {
     }
 
     /// Observes the candidate until one of `tests` fails.
-    fn test(&self, candidate: &S::State, tests: u64, bench: &mut Bench<S>, rng: &mut Rng, passes: impl Fn(f64, &mut Rng) -> bool) -> Result<Bout> {
+    fn test(
+        &self,
+        candidate: &S::State,
+        tests: u64,
+        bench: &mut Bench<S>,
+        rng: &mut Rng,
+        passes: impl Fn(f64, &mut Rng) -> bool,
+    ) -> Result<Bout> {
         let mut bout = Bout { is_won: true, ..Bout::default() };
         while bout.is_won && bout.candidate.count < tests {
             bench.interrupt.check()?;
@@ -84,26 +91,44 @@ impl<S: Space> Contest<S> {
     }
 
     /// `chain.here` is the candidate, and `holder` the state that it would replace.
-    fn bout(&self, chain: &Contender<S::State>, holder: &S::State, hastings: f64, bench: &mut Bench<S>, rng: &mut Rng, at: Iteration) -> Result<Bout> {
+    fn bout(
+        &self,
+        chain: &Contender<S::State>,
+        holder: &S::State,
+        hastings: f64,
+        bench: &mut Bench<S>,
+        rng: &mut Rng,
+        at: Iteration,
+    ) -> Result<Bout> {
         let (candidate, count) = (&chain.here, |tests: Option<u64>| tests.unwrap_or_else(|| growing_tests(at)));
         match self.rule {
-            Rule::Ruler { lower, upper, tests } => {
-                self.test(candidate, count(tests), bench, rng, |cost, rng| cost <= lower + (upper - lower) * uniform(rng))
+            Rule::Ruler { lower, upper, tests } => self
+                .test(candidate, count(tests), bench, rng, |cost, rng| cost <= lower + (upper - lower) * uniform(rng)),
+            Rule::Comparison { tests } => {
+                self.test(candidate, count(tests), bench, rng, |cost, _| cost < chain.running.mean)
             }
-            Rule::Comparison { tests } => self.test(candidate, count(tests), bench, rng, |cost, _| cost < chain.running.mean),
             Rule::RandomSearch => {
                 let holder = Tally::of(self.problem.observe(holder, bench, rng)?);
                 Ok(Bout { holder, ..self.test(candidate, 1, bench, rng, |cost, _| cost < holder.mean)? })
             }
             Rule::Annealing { observations, .. } => {
-                let [holder, candidate] = self.problem.observe_both([holder, candidate], count(observations), bench, rng)?;
-                let log_ratio = chain.thermostat.map_or(0.0, |thermostat| thermostat.log_ratio(candidate.mean - holder.mean));
+                let [holder, candidate] =
+                    self.problem.observe_both([holder, candidate], count(observations), bench, rng)?;
+                let log_ratio =
+                    chain.thermostat.map_or(0.0, |thermostat| thermostat.log_ratio(candidate.mean - holder.mean));
                 Ok(Bout { is_won: accept(log_ratio + hastings, rng), candidate, holder })
             }
         }
     }
 
-    fn challenge(&self, chain: &mut Contender<S::State>, proposal: Proposal<S::Move>, bench: &mut Bench<S>, rng: &mut Rng, at: Iteration) -> Result<Step> {
+    fn challenge(
+        &self,
+        chain: &mut Contender<S::State>,
+        proposal: Proposal<S::Move>,
+        bench: &mut Bench<S>,
+        rng: &mut Rng,
+        at: Iteration,
+    ) -> Result<Step> {
         let (space, holder) = (&*self.problem.space, chain.here.clone());
         let back = space.apply(&mut chain.here, &mut bench.scratch, proposal.step);
         let bout = self.bout(chain, &holder, proposal.hastings, bench, rng, at)?;
@@ -156,7 +181,8 @@ impl<S: Space> Kernel for Contest<S> {
 
     fn start(&self, chain: usize, bench: &mut Bench<S>, rng: &mut Rng) -> Result<Self::State> {
         let (here, mut visits) = (self.problem.starts[chain].clone(), Visits::new());
-        let (key, running) = (self.problem.fingerprint(&here, bench)?, Tally::of(self.problem.observe(&here, bench, rng)?));
+        let (key, running) =
+            (self.problem.fingerprint(&here, bench)?, Tally::of(self.problem.observe(&here, bench, rng)?));
         visits.admit(key, &here, self.capacity).costs = running;
         Ok(Contender { here, key, running, visits, thermostat: self.schedule().map(|schedule| schedule.thermostat(1)) })
     }

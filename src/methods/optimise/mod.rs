@@ -47,9 +47,12 @@ fn dispatch(optimiser: &impl Optimiser, setup: &Setup) -> Result<Preparation> {
     match (setup.target.clone().discrete(), objective.transpose()?) {
         (Some(Discrete::Choices(space)), objective) => on_choices(optimiser, space, objective, setup),
         (None, objective) => {
-            let space = Coordinates::of(&setup.target).ok_or_else(|| fault!("The target has no parameters to optimise.").within("target"))?;
+            let space = Coordinates::of(&setup.target)
+                .ok_or_else(|| fault!("The target has no parameters to optimise.").within("target"))?;
             let measurement = match objective {
-                Some((objective, field)) => Measurement::of_program(objective.observer, objective.is_noisy, Shortcut::None, field),
+                Some((objective, field)) => {
+                    Measurement::of_program(objective.observer, objective.is_noisy, Shortcut::None, field)
+                }
                 None => Measurement::of_variables(&space, setup)?,
             };
             let move_cost = 2.0 * (PROGRAM_MOVE_NANOSECONDS + space.cost());
@@ -63,7 +66,12 @@ fn dispatch(optimiser: &impl Optimiser, setup: &Setup) -> Result<Preparation> {
     }
 }
 
-fn on_choices(optimiser: &impl Optimiser, mut space: Arc<Choices>, objective: Option<(Objective, &'static str)>, setup: &Setup) -> Result<Preparation> {
+fn on_choices(
+    optimiser: &impl Optimiser,
+    mut space: Arc<Choices>,
+    objective: Option<(Objective, &'static str)>,
+    setup: &Setup,
+) -> Result<Preparation> {
     let mut move_cost = PROGRAM_MOVE_NANOSECONDS + space.model().cost();
     let measurement = match objective {
         None => Measurement::of_variables(&*space, setup)?,
@@ -79,7 +87,13 @@ fn on_choices(optimiser: &impl Optimiser, mut space: Arc<Choices>, objective: Op
     on_space(optimiser, space, measurement, move_cost, setup)
 }
 
-fn on_space<S: Space>(optimiser: &impl Optimiser, space: Arc<S>, measurement: Measurement<S>, move_cost: f64, setup: &Setup) -> Result<Preparation> {
+fn on_space<S: Space>(
+    optimiser: &impl Optimiser,
+    space: Arc<S>,
+    measurement: Measurement<S>,
+    move_cost: f64,
+    setup: &Setup,
+) -> Result<Preparation> {
     let proposer = optimiser.proposer(&*space, setup)?;
     proposer.check_reach(&*space)?;
     optimiser.prepare(Arc::new(Problem::new(space, measurement, proposer, move_cost, setup)?), setup)
@@ -92,7 +106,9 @@ fn in_setting(setting: &str, fault: Fault) -> Fault {
 fn check_count(setting: &str, count: Option<u64>, least: u64, most: u64) -> Result<()> {
     match count {
         Some(count) if count < least => Err(in_setting(setting, fault!("`{setting}` must be at least {least}."))),
-        Some(count) if count > most => Err(in_setting(setting, fault!("`{setting}` is {count}, and the limit is {most}."))),
+        Some(count) if count > most => {
+            Err(in_setting(setting, fault!("`{setting}` is {count}, and the limit is {most}.")))
+        }
         _ => Ok(()),
     }
 }
@@ -101,7 +117,10 @@ fn check_count(setting: &str, count: Option<u64>, least: u64, most: u64) -> Resu
 fn check_runoff(runoff: Option<u64>, is_noisy: bool) -> Result<Option<u64>> {
     check_count("runoff", runoff, 2, limits::RUNOFF)?;
     if runoff.is_some() && !is_noisy {
-        return Err(in_setting("runoff", fault!("The objective has no noise, so there is no run-off. Leave `runoff` out.")));
+        return Err(in_setting(
+            "runoff",
+            fault!("The objective has no noise, so there is no run-off. Leave `runoff` out."),
+        ));
     }
     Ok(is_noisy.then(|| runoff.unwrap_or(DEFAULT_RUNOFF)))
 }

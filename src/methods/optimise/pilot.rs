@@ -33,7 +33,10 @@ impl Survey {
         widen(&mut range, cost, 0.0);
         for left in (0..moves).rev() {
             interrupt.check()?;
-            let Some(proposal) = problem.propose(&mut here, bench, rng, false).filter(|proposal| !proposal.stays) else { continue };
+            let Some(proposal) = problem.propose(&mut here, bench, rng, false).filter(|proposal| !proposal.stays)
+            else {
+                continue;
+            };
             let rise = if let Some(rise) = problem.rise(&here, &proposal) {
                 widen(&mut range, cost + rise, 0.0);
                 if rise <= 0.0 {
@@ -64,7 +67,8 @@ impl Survey {
 
     /// Hot enough to take most rises, and cold enough that none of `sweep` parts takes even a small one.
     pub fn temperatures(&self, sweep: usize) -> (f64, f64) {
-        let quantile = |share: f64| self.changes.get((share * self.changes.len() as f64) as usize).copied().unwrap_or(1.0);
+        let quantile =
+            |share: f64| self.changes.get((share * self.changes.len() as f64) as usize).copied().unwrap_or(1.0);
         (quantile(0.75) / 2.0, quantile(0.02) / (6.0 + (sweep.max(1) as f64).ln()))
     }
 }

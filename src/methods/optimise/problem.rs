@@ -44,12 +44,21 @@ impl<S: Space> Measurement<S> {
     /// The log density, or a formula of the target's variables.
     pub fn of_variables(space: &S, setup: &Setup) -> Result<Self> {
         let Some(goal) = &setup.objective else {
-            let gauge = |_: &Interrupt| -> Gauge<S> { Box::new(|space, state, scratch, _| Ok(space.log_density(state, scratch))) };
-            return Ok(Self { gauge: Box::new(gauge), position: None, is_noisy: false, shortcut: Shortcut::LogDensity });
+            let gauge = |_: &Interrupt| -> Gauge<S> {
+                Box::new(|space, state, scratch, _| Ok(space.log_density(state, scratch)))
+            };
+            return Ok(Self {
+                gauge: Box::new(gauge),
+                position: None,
+                is_noisy: false,
+                shortcut: Shortcut::LogDensity,
+            });
         };
         let formula = Formula::compile(&goal.formula, space.layout()).map_err(|fault| fault.within(goal.field()))?;
         if !formula.shape().is_empty() {
-            return Err(fault!("The objective must be one number. Pick an element, or take a `sum`.").within(goal.field()));
+            return Err(
+                fault!("The objective must be one number. Pick an element, or take a `sum`.").within(goal.field())
+            );
         }
         let total = S::TOTALS.iter().position(|name| *name == goal.formula.trim());
         let (is_noisy, width, field) = (formula.is_random(), space.layout().width(), goal.field());
@@ -62,7 +71,12 @@ impl<S: Space> Measurement<S> {
                 Ok(value[0])
             })
         };
-        Ok(Self { gauge: Box::new(gauge), position: None, is_noisy, shortcut: total.map_or(Shortcut::None, Shortcut::Total) })
+        Ok(Self {
+            gauge: Box::new(gauge),
+            position: None,
+            is_noisy,
+            shortcut: total.map_or(Shortcut::None, Shortcut::Total),
+        })
     }
 
     /// The objective that a program made of the formula in `field`.
@@ -76,7 +90,9 @@ impl<S: Space> Measurement<S> {
         };
         let gauge = move |interrupt: &Interrupt| -> Gauge<S> {
             let mut observer = observer(interrupt);
-            Box::new(move |_, state, _, rng| observer.observe(&state.as_ref().reals, &state.as_ref().integers, rng).map_err(place))
+            Box::new(move |_, state, _, rng| {
+                observer.observe(&state.as_ref().reals, &state.as_ref().integers, rng).map_err(place)
+            })
         };
         Self { gauge: Box::new(gauge), position: Some(<S::State>::as_ref), is_noisy, shortcut }
     }
@@ -107,7 +123,13 @@ pub struct Problem<S: Space> {
 
 impl<S: Space> Problem<S> {
     /// Observes every start once, so that an objective that can't be evaluated is refused in time.
-    pub fn new(space: Arc<S>, measurement: Measurement<S>, proposer: Proposer, move_cost: f64, setup: &Setup) -> Result<Self> {
+    pub fn new(
+        space: Arc<S>,
+        measurement: Measurement<S>,
+        proposer: Proposer,
+        move_cost: f64,
+        setup: &Setup,
+    ) -> Result<Self> {
         let named = setup.objective.as_ref().and_then(|goal| space.layout().get(goal.formula.trim()));
         let mut problem = Self {
             column: named.map(|(_, columns)| columns.start),
@@ -138,7 +160,12 @@ impl<S: Space> Problem<S> {
 
     pub fn bench(&self, interrupt: &Interrupt) -> Bench<S> {
         let row = vec![0.0; self.space.layout().width()];
-        Bench { scratch: self.space.scratch(interrupt), interrupt: interrupt.clone(), gauge: (self.measurement.gauge)(interrupt), row }
+        Bench {
+            scratch: self.space.scratch(interrupt),
+            interrupt: interrupt.clone(),
+            gauge: (self.measurement.gauge)(interrupt),
+            row,
+        }
     }
 
     pub fn with_spare<T>(&self, work: impl FnOnce(&mut Bench<S>) -> T) -> T {
@@ -158,7 +185,13 @@ impl<S: Space> Problem<S> {
     }
 
     /// Observes two states `count` times each. Each pair shares its random numbers, so that their noise cancels.
-    pub fn observe_both(&self, states: [&S::State; 2], count: u64, bench: &mut Bench<S>, rng: &mut Rng) -> Result<[Tally; 2]> {
+    pub fn observe_both(
+        &self,
+        states: [&S::State; 2],
+        count: u64,
+        bench: &mut Bench<S>,
+        rng: &mut Rng,
+    ) -> Result<[Tally; 2]> {
         let mut tallies = [Tally::default(); 2];
         for _ in 0..count {
             bench.interrupt.check()?;
@@ -188,9 +221,9 @@ impl<S: Space> Problem<S> {
     /// Equal for states with equal parameters.
     pub fn fingerprint(&self, state: &S::State, bench: &mut Bench<S>) -> Result<u64> {
         Ok(match self.measurement.position.map(|position| position(state)) {
-            Some(Position { integers, reals }) => {
-                fingerprint(integers.iter().map(|&integer| integer as u64).chain(reals.iter().map(|real| real.to_bits())))
-            }
+            Some(Position { integers, reals }) => fingerprint(
+                integers.iter().map(|&integer| integer as u64).chain(reals.iter().map(|real| real.to_bits())),
+            ),
             None => fingerprint(self.parameters(state, bench)?.into_iter().map(f64::to_bits)),
         })
     }

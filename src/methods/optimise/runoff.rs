@@ -31,7 +31,11 @@ pub struct Runoff<'a, S: Space> {
 
 impl<S: Space> Runoff<'_, S> {
     /// `guests` take part beside the leaders. `None` if every finalist gave NaN.
-    pub fn hold(&self, guests: impl Iterator<Item = u64>, findings: &[(usize, Findings)]) -> Result<Option<BestAnswer>> {
+    pub fn hold(
+        &self,
+        guests: impl Iterator<Item = u64>,
+        findings: &[(usize, Findings)],
+    ) -> Result<Option<BestAnswer>> {
         let (problem, layout) = (self.problem, self.problem.space.layout());
         let (bench, mut pooled) = (&mut problem.bench(self.interrupt), Visits::new());
         self.tables.iter().for_each(|(_, table)| pooled.absorb(table));
@@ -57,7 +61,8 @@ impl<S: Space> Runoff<'_, S> {
         };
         let Finalist { objective, standard_error, state, .. } = describe(winner, costs)?;
         let most_visited = leaders[0].first().and_then(|&key| pooled.get(key)).map(|seen| describe(seen, seen.costs));
-        let provisional = BestAnswer::gather(layout, problem.maximises, findings.iter().map(|(chain, found)| (*chain, found)));
+        let provisional =
+            BestAnswer::gather(layout, problem.maximises, findings.iter().map(|(chain, found)| (*chain, found)));
         Ok(Some(BestAnswer {
             objective,
             standard_error,

@@ -123,8 +123,14 @@ mod tests {
 
     #[test]
     fn each_cycle_spans_the_curve_and_is_twice_as_long_as_the_last() {
-        assert_eq!(temperatures(Curve::Geometric { start: 8.0, end: 1.0 }, 1, 2, 7), [8.0, 1.0, 8.0, 4.0, 2.0, 1.0, 8.0]);
-        assert_eq!(temperatures(Curve::Linear { start: 4.0, end: 0.0 }, 2, 6, 8), [4.0, 4.0, 2.0, 2.0, 0.0, 0.0, 4.0, 4.0]);
+        assert_eq!(
+            temperatures(Curve::Geometric { start: 8.0, end: 1.0 }, 1, 2, 7),
+            [8.0, 1.0, 8.0, 4.0, 2.0, 1.0, 8.0]
+        );
+        assert_eq!(
+            temperatures(Curve::Linear { start: 4.0, end: 0.0 }, 2, 6, 8),
+            [4.0, 4.0, 2.0, 2.0, 0.0, 0.0, 4.0, 4.0]
+        );
         let logarithmic = temperatures(Curve::Logarithmic { c: 0.5 }, 1, 9, 9);
         assert!((1..=9).all(|n| (logarithmic[n - 1] * 0.5 * (1.0 + n as f64).ln() - 1.0).abs() < 1e-8));
     }

@@ -98,7 +98,10 @@ impl Method for RulerSpec {
         }
         if let Some((lower, upper)) = lower.zip(upper).filter(|(lower, upper)| lower >= upper) {
             let advice = "Set `lower` below `upper`, so that they span the objective's values, or leave both out";
-            return Err(in_setting("upper", fault!("The ruler's range from {} to {} is empty. {advice}.", figure(lower), figure(upper))));
+            return Err(in_setting(
+                "upper",
+                fault!("The ruler's range from {} to {} is empty. {advice}.", figure(lower), figure(upper)),
+            ));
         }
         dispatch(&Settings { kind: Kind::Ruler { lower, upper }, tests, proposal, neighbours, runoff }, setup)
     }
@@ -142,7 +145,8 @@ impl Optimiser for Settings<'_> {
         check_count("tests", self.tests, 1, limits::TESTS)?;
         let (kind, tests, runoff) = (self.kind, self.tests, check_runoff(self.runoff, problem.measurement.is_noisy)?);
         // An odd number never falls in step with a chain of period 2.
-        let thin = setup.thin.unwrap_or((problem.space.sweep() as f64).min(DRAW_NANOSECONDS / problem.move_cost) as u64 | 1);
+        let thin =
+            setup.thin.unwrap_or((problem.space.sweep() as f64).min(DRAW_NANOSECONDS / problem.move_cost) as u64 | 1);
         let warmup = setup.warmup.unwrap_or(0);
         Ok(Box::new(move |interrupt| {
             let (rule, mut method) = kind.rule(tests, &problem, interrupt)?;

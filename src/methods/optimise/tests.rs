@@ -24,7 +24,11 @@ fn list(count: usize) -> Value {
 #[track_caller]
 fn assert_best(job: &Rehearsal, exact: f64, tolerance: f64) {
     let best = job.best();
-    assert!((best["objective"].as_f64().unwrap() - exact).abs() <= tolerance, "{}: {best}, expected {exact}", job.prepared.profile().method);
+    assert!(
+        (best["objective"].as_f64().unwrap() - exact).abs() <= tolerance,
+        "{}: {best}, expected {exact}",
+        job.prepared.profile().method
+    );
 }
 
 #[test]
@@ -33,8 +37,11 @@ fn a_fixed_temperature_samples_its_law() {
     for instance in Instance::each_kind(rng) {
         for (neighbours, field, sign) in [(None, "minimize", 1.0), (Some("feasible"), "maximize", -1.0)] {
             let temperature = 0.8 + uniform(rng);
-            let method = json!({"type": "annealing", "start": temperature, "end": temperature, "neighbours": neighbours});
-            let job = run(json!({"target": instance.target("x[1]"), field: instance.formula, "method": method, "draws": 15_000, "chains": 2}));
+            let method =
+                json!({"type": "annealing", "start": temperature, "end": temperature, "neighbours": neighbours});
+            let job = run(
+                json!({"target": instance.target("x[1]"), field: instance.formula, "method": method, "draws": 15_000, "chains": 2}),
+            );
             job.assert_law("x", &instance.law(sign / temperature));
         }
     }
@@ -53,8 +60,11 @@ fn a_fixed_temperature_samples_reals_on_their_declared_scale() {
 fn every_method_finds_the_enumerated_optimum() {
     for instance in Instance::each_kind(&mut stream(2, Purpose::Trial, 0)) {
         let least = instance.states.iter().map(|(_, energy)| *energy).fold(f64::INFINITY, f64::min);
-        let mut methods = ["ruler", "comparison", "random_search"].map(|name| json!({"type": name, "proposal": "uniform"})).to_vec();
-        methods.extend(["geometric", "linear", "logarithmic"].map(|schedule| json!({"type": "annealing", "schedule": schedule})));
+        let mut methods =
+            ["ruler", "comparison", "random_search"].map(|name| json!({"type": name, "proposal": "uniform"})).to_vec();
+        methods.extend(
+            ["geometric", "linear", "logarithmic"].map(|schedule| json!({"type": "annealing", "schedule": schedule})),
+        );
         for method in methods {
             let request = json!({"target": instance.target("0"), "minimize": instance.formula, "method": method, "draws": 10, "thin": 100});
             assert_best(&run(request), least, 1e-12);
@@ -72,8 +82,12 @@ fn annealing_packs_random_knapsacks() {
     let rng = &mut stream(3, Purpose::Trial, 0);
     for _ in 0..10 {
         let [utilities, weights] = [(); 2].map(|()| (0..12).map(|_| 1 + index(rng, 50)).collect::<Vec<_>>());
-        let total = |values: &[usize], set: usize| (0..12).filter(|item| set >> item & 1 == 1).map(|item| values[item]).sum::<usize>();
-        let most = (0..1 << 12).filter(|&set| total(&weights, set) <= 120).map(|set| total(&utilities, set)).max().unwrap() as f64;
+        let total = |values: &[usize], set: usize| {
+            (0..12).filter(|item| set >> item & 1 == 1).map(|item| values[item]).sum::<usize>()
+        };
+        let most =
+            (0..1 << 12).filter(|&set| total(&weights, set) <= 120).map(|set| total(&utilities, set)).max().unwrap()
+                as f64;
         let target = json!({"type": "knapsack", "utilities": utilities, "weights": weights, "capacity": 120});
         assert_best(&run(json!({"target": target, "maximize": "utility", "draws": 20})), most, 0.0);
         assert_best(&run(json!({"target": target, "minimize": "1 - utility", "draws": 20})), 1.0 - most, 0.0);
@@ -89,7 +103,11 @@ fn annealing_polishes_reals() {
         ("simplex[3]", "square(x[1] - 0.7) + x[2]"),
     ];
     for (declaration, formula) in problems {
-        assert_best(&run(json!({"target": density(json!({"x": declaration})), "minimize": formula, "draws": 50, "chains": 2})), 0.0, 1e-5);
+        assert_best(
+            &run(json!({"target": density(json!({"x": declaration})), "minimize": formula, "draws": 50, "chains": 2})),
+            0.0,
+            1e-5,
+        );
     }
     let gamma = json!({"type": "density", "parameters": {"x": "real<lower=0>"}, "log_density": "2 * log(x) - x"});
     let mode = run(json!({"target": gamma, "method": {"type": "annealing"}, "draws": 30})).best();
@@ -104,13 +122,22 @@ fn zero_temperature_is_greedy_and_nan_is_never_best() {
         "method": {"type": "annealing", "start": 0, "end": 0, "proposal": "neighbour"}, "thin": 1, "warmup": 0, "draws": 300}));
     assert!(greedy.draws("objective").is_sorted_by(|before, after| after[0] <= before[0]));
     assert_best(&greedy, 0.0, 0.0);
-    let mut methods = ["geometric", "linear"].map(|schedule| json!({"type": "annealing", "schedule": schedule, "start": 1, "end": 0})).to_vec();
+    let mut methods = ["geometric", "linear"]
+        .map(|schedule| json!({"type": "annealing", "schedule": schedule, "start": 1, "end": 0}))
+        .to_vec();
     methods.extend(NOISY_METHODS.map(|name| json!({"type": name})));
     for method in methods {
         for (field, formula, exact) in [("minimize", "sqrt(state - 5)", 0.0), ("maximize", "sqrt(state - 5)", 2.0)] {
-            assert_best(&run(json!({"target": list(9), field: formula, "method": method, "init": {"state": 1}, "thin": 3})), exact, 0.0);
+            assert_best(
+                &run(json!({"target": list(9), field: formula, "method": method, "init": {"state": 1}, "thin": 3})),
+                exact,
+                0.0,
+            );
         }
-        assert_eq!(run(json!({"target": list(3), "minimize": "sqrt(-state)", "method": method, "draws": 5})).best(), Value::Null);
+        assert_eq!(
+            run(json!({"target": list(3), "minimize": "sqrt(-state)", "method": method, "draws": 5})).best(),
+            Value::Null
+        );
     }
 }
 
@@ -123,7 +150,9 @@ fn the_visits_of_ruler_and_random_search_follow_their_laws() {
         run(json!({"target": list(4), field: format!("{sign}state + uniform_rng(-1, 1)"), "method": method, "draws": 20_000})).assert_law("state", &law);
     }
     // The worse of two states wins a bout with probability 1/8.
-    let job = run(json!({"target": list(2), "minimize": "state + uniform_rng(-1, 1)", "method": {"type": "random_search"}, "draws": 10_000}));
+    let job = run(
+        json!({"target": list(2), "minimize": "state + uniform_rng(-1, 1)", "method": {"type": "random_search"}, "draws": 10_000}),
+    );
     job.assert_law("state", &[(vec![1.0], 7.0), (vec![2.0], 1.0)]);
     job.assert_mean("objective", |objective| objective[0], 1.125, 0.67);
     assert_eq!(job.best()["most_visited"], json!({"state": 1}));
@@ -155,13 +184,16 @@ fn noisy_simulations_are_optimised_in_expectation() {
         generated quantities { real gain = 3 * min(stock, discrete_range_rng(0, 9)) - stock; }";
     for name in NOISY_METHODS {
         let method = json!({"type": name, "runoff": 10_000});
-        let job = run(json!({"target": {"type": "stan", "program": program}, "maximize": "gain", "method": method, "chains": 2, "thin": 3}));
+        let job = run(
+            json!({"target": {"type": "stan", "program": program}, "maximize": "gain", "method": method, "chains": 2, "thin": 3}),
+        );
         let best = job.best();
         assert_eq!(best["state"]["stock"], 6, "{name}: {best}");
         assert_best(&job, 5.7, 5.0 * best["standard_error"].as_f64().unwrap());
         assert_eq!(job.draws("objective"), job.draws("gain"));
     }
-    let job = run(json!({"target": density(json!({"x": "real"})), "minimize": "square(x - normal_rng(3, 1))", "chains": 2}));
+    let job =
+        run(json!({"target": density(json!({"x": "real"})), "minimize": "square(x - normal_rng(3, 1))", "chains": 2}));
     assert!((job.best()["state"]["x"].as_f64().unwrap() - 3.0).abs() < 0.3);
 }
 

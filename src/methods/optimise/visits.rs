@@ -98,7 +98,8 @@ impl<State: Clone> Visits<State> {
     /// By running mean, with a margin for its error: among many states seen once, some will have been lucky.
     pub fn most_promising(&self, count: usize) -> Vec<u64> {
         let finite = self.0.values().map(|seen| seen.costs).filter(|costs| costs.standard_error().is_some());
-        let (squares, freedom) = finite.fold((0.0, 1.0), |sums, costs| (sums.0 + costs.squares, sums.1 + costs.count as f64 - 1.0));
+        let (squares, freedom) =
+            finite.fold((0.0, 1.0), |sums, costs| (sums.0 + costs.squares, sums.1 + costs.count as f64 - 1.0));
         let margin = (2.0 * (1.0 + self.0.len() as f64).ln() * squares / freedom).sqrt();
         self.least(count, |seen| seen.costs.mean + margin / (seen.costs.count as f64).sqrt())
     }
@@ -107,7 +108,9 @@ impl<State: Clone> Visits<State> {
     fn least(&self, count: usize, score: impl Fn(&Seen<State>) -> f64) -> Vec<u64> {
         let sound = self.0.iter().enumerate().filter(|(_, (_, seen))| seen.costs.mean < f64::INFINITY);
         let mut ranked: Vec<(f64, usize, u64)> = sound.map(|(age, (&key, seen))| (score(seen), age, key)).collect();
-        let order = |first: &(f64, usize, u64), second: &(f64, usize, u64)| first.0.total_cmp(&second.0).then(first.1.cmp(&second.1));
+        let order = |first: &(f64, usize, u64), second: &(f64, usize, u64)| {
+            first.0.total_cmp(&second.0).then(first.1.cmp(&second.1))
+        };
         if count < ranked.len() {
             ranked.select_nth_unstable_by(count, order);
             ranked.truncate(count);

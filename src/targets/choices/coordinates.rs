@@ -95,7 +95,9 @@ impl Coordinates {
     pub fn of(target: &Arc<dyn Target>) -> Option<Self> {
         let (lattice, dimension, model) = match target.clone().mixed() {
             Some(model) => (Lattice::new(model.groups()), model.dimension(), Model::Program(model)),
-            None => target.clone().continuous().map(|model| (Lattice::default(), model.dimension(), Model::Plain(model)))?,
+            None => {
+                target.clone().continuous().map(|model| (Lattice::default(), model.dimension(), Model::Plain(model)))?
+            }
         };
         (dimension > 0).then(|| Self { target: target.clone(), model, lattice, dimension })
     }
@@ -110,7 +112,14 @@ impl Coordinates {
 
     fn site(&self, position: Position, scratch: &mut Buffers) -> Site {
         let scales = vec![1.0; self.dimension + 1];
-        Site { height: scratch.measure.height(&position), position, widest: scales.clone(), scales, trail: Arc::default(), lessons: 0 }
+        Site {
+            height: scratch.measure.height(&position),
+            position,
+            widest: scales.clone(),
+            scales,
+            trail: Arc::default(),
+            lessons: 0,
+        }
     }
 
     fn trail_length(&self) -> usize {
@@ -123,7 +132,10 @@ impl Coordinates {
         if chance < 0.3 && self.dimension > 1 && site.trail.len() > 1 {
             let [first, second] = [(); 2].map(|()| &site.trail[index(rng, site.trail.len())]);
             let factor = site.scales[self.dimension] * normal(rng);
-            reals.iter_mut().zip(first.iter().zip(second)).for_each(|(real, (first, second))| *real += factor * (first - second));
+            reals
+                .iter_mut()
+                .zip(first.iter().zip(second))
+                .for_each(|(real, (first, second))| *real += factor * (first - second));
             return (first != second).then_some(self.dimension);
         }
         let between = |least: f64, most: f64, rng: &mut Rng| least * (most / least).powf(uniform(rng));
@@ -169,7 +181,9 @@ impl Space for Coordinates {
         };
         let positions = match &self.model {
             Model::Program(model) => find_starts(model, inits, seed, interrupt)?,
-            Model::Plain(model) => inits.iter().enumerate().map(|init| dispersed(model, init)).collect::<Result<_>>()?,
+            Model::Plain(model) => {
+                inits.iter().enumerate().map(|init| dispersed(model, init)).collect::<Result<_>>()?
+            }
         };
         let checked = |(position, init): (Position, &Init)| {
             let site = Some(self.site(position, &mut scratch)).filter(|site| site.height.log_density.is_finite());
@@ -233,7 +247,8 @@ impl Space for Coordinates {
 
     fn learn(&self, site: &mut Site, scratch: &mut Buffers, is_accepted: bool) {
         if let Some(used) = scratch.used_scale.take() {
-            site.scales[used] = (site.scales[used] * if is_accepted { GROWTH } else { SHRINKAGE }).clamp(SCALES.0, SCALES.1);
+            site.scales[used] =
+                (site.scales[used] * if is_accepted { GROWTH } else { SHRINKAGE }).clamp(SCALES.0, SCALES.1);
             site.widest[used] = site.widest[used].max(site.scales[used]);
         }
         site.lessons += 1;

@@ -95,7 +95,12 @@ impl Choices {
     /// `None` unless the program has discrete parameters and no others.
     pub fn new(layout: &Layout, model: Arc<dyn Mixed>) -> Option<Self> {
         let lattice = Lattice::new(model.groups());
-        (lattice.size() > 0 && model.dimension() == 0).then(|| Self { layout: layout.clone(), model, lattice, objective: None })
+        (lattice.size() > 0 && model.dimension() == 0).then(|| Self {
+            layout: layout.clone(),
+            model,
+            lattice,
+            objective: None,
+        })
     }
 
     pub fn model(&self) -> &Arc<dyn Mixed> {
@@ -104,13 +109,21 @@ impl Choices {
 
     /// The same space, with the log density of `objective` as its total.
     pub fn tracking(&self, objective: Arc<dyn Mixed>) -> Self {
-        Self { layout: self.layout.clone(), model: self.model.clone(), lattice: self.lattice.clone(), objective: Some(objective) }
+        Self {
+            layout: self.layout.clone(),
+            model: self.model.clone(),
+            lattice: self.lattice.clone(),
+            objective: Some(objective),
+        }
     }
 
     #[inline]
     fn offer(&self, position: &Position, scratch: &mut Buffers, change: Change) -> Offer<Self> {
         if change.iter().all(|&(slot, value)| position.integers[slot] == value) {
-            return Some(Proposal { stays: true, ..Proposal::symmetric(Move { change: Change::NONE, rise: 0.0 }, 0.0) });
+            return Some(Proposal {
+                stays: true,
+                ..Proposal::symmetric(Move { change: Change::NONE, rise: 0.0 }, 0.0)
+            });
         }
         let log_ratio = scratch.density.try_change(position, &change);
         if log_ratio == f64::NEG_INFINITY {

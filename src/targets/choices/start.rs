@@ -69,7 +69,13 @@ struct Search<'a> {
 }
 
 impl<'a> Search<'a> {
-    fn new(model: &'a dyn Mixed, lattice: &'a Lattice, evaluator: &'a mut dyn Evaluator, init: &'a Init, interrupt: &'a Interrupt) -> Result<Self> {
+    fn new(
+        model: &'a dyn Mixed,
+        lattice: &'a Lattice,
+        evaluator: &'a mut dyn Evaluator,
+        init: &'a Init,
+        interrupt: &'a Interrupt,
+    ) -> Result<Self> {
         let given = given_integers(lattice, init).map_err(|fault| fault.under(&init.pointer))?;
         Ok(Self { model, lattice, evaluator, init, interrupt, given, evaluations: 0 })
     }
@@ -103,7 +109,14 @@ impl<'a> Search<'a> {
     }
 
     /// Walks towards a smaller shortfall until `end` evaluations are spent.
-    fn climb(&mut self, (mut shortfall, mut here): (f64, Position), free_reals: &[usize], tolerance: f64, end: usize, rng: &mut Rng) -> Result<Option<Position>> {
+    fn climb(
+        &mut self,
+        (mut shortfall, mut here): (f64, Position),
+        free_reals: &[usize],
+        tolerance: f64,
+        end: usize,
+        rng: &mut Rng,
+    ) -> Result<Option<Position>> {
         while self.evaluations < end {
             let undo = self.nudge(&mut here, free_reals, rng);
             match self.shortfall(&here)? {
@@ -134,8 +147,10 @@ impl<'a> Search<'a> {
             here.reals[coordinate] += normal(rng) * (1.0 + old.abs()) * 10_f64.powf(0.3 - 6.0 * uniform(rng).powi(2));
             return Undo::Real(coordinate, old);
         }
-        let is_free = |change: &Change| !change.is_empty() && change.iter().all(|(slot, _)| self.given[*slot].is_none());
-        let mut change = (0..8).find_map(|_| self.lattice.any_move(&mut here.integers, rng).filter(is_free)).unwrap_or(Change::NONE);
+        let is_free =
+            |change: &Change| !change.is_empty() && change.iter().all(|(slot, _)| self.given[*slot].is_none());
+        let mut change =
+            (0..8).find_map(|_| self.lattice.any_move(&mut here.integers, rng).filter(is_free)).unwrap_or(Change::NONE);
         change.exchange(&mut here.integers);
         Undo::Integers(change)
     }
@@ -171,19 +186,26 @@ impl<'a> Search<'a> {
                 _ => (0.clamp(*range.start(), *range.end()), signed(1, rng)),
             };
             let distances = if is_levelled { size..=2 * size } else { 0..=2 * size };
-            let value = || (origin + direction * rng.random_range(distances.clone())).clamp(*range.start(), *range.end());
+            let value =
+                || (origin + direction * rng.random_range(distances.clone())).clamp(*range.start(), *range.end());
             integers[group.slots.clone()].fill_with(value);
         }
         integers.iter_mut().zip(&self.given).for_each(|(value, given)| *value = given.unwrap_or(*value));
         let radius = if attempt < 8 { RADII[0] } else { RADII[index(rng, RADII.len())] };
-        let reals = self.model.start_reals(self.init, &integers, radius, rng).map_err(|fault| fault.under(&self.init.pointer))?;
+        let reals = self
+            .model
+            .start_reals(self.init, &integers, radius, rng)
+            .map_err(|fault| fault.under(&self.init.pointer))?;
         Ok(Position { integers, reals })
     }
 
     /// The coordinates that `init` leaves to chance.
     fn free_reals(&self, rng: &mut Rng) -> Result<Vec<usize>> {
         let first = self.draw(0, rng)?;
-        let second = self.model.start_reals(self.init, &first.integers, RADII[0], rng).map_err(|fault| fault.under(&self.init.pointer))?;
+        let second = self
+            .model
+            .start_reals(self.init, &first.integers, RADII[0], rng)
+            .map_err(|fault| fault.under(&self.init.pointer))?;
         Ok((0..second.len()).filter(|&coordinate| first.reals[coordinate] != second[coordinate]).collect())
     }
 
@@ -196,7 +218,10 @@ impl<'a> Search<'a> {
         if !self.init.is_empty() {
             return fault!("The density is zero at `init`. Give a feasible start.{why}").under(&self.init.pointer);
         }
-        let advice = format!("No feasible start was found in {} tries. Give one as `init`, or loosen the constraint.{why}", self.evaluations);
+        let advice = format!(
+            "No feasible start was found in {} tries. Give one as `init`, or loosen the constraint.{why}",
+            self.evaluations
+        );
         let place = || Fault::new("").under(if self.model.has_walls() { "/where" } else { "" });
         cause.unwrap_or_else(place).reword(|_| advice).within("target")
     }
