@@ -199,6 +199,8 @@ impl Walk {
 
     fn adapt(&self, state: &mut WalkState, density: &mut dyn Density, moved: bool, at: Iteration) {
         state.step_size.observe(state.acceptance, at);
+        // A step too short to undo the drift is rejected too, and would be shortened for ever.
+        state.step_size.step = state.step_size.step.max((2.0 * self.proposal.drift.unwrap_or(0.0).abs()).sqrt());
         let Some(learner) = &mut state.learner else { return };
         if moved && !self.proposal.follows_gradient() {
             density.gradient(&state.point.position, &mut state.point.gradient);
