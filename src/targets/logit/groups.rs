@@ -35,6 +35,7 @@ pub struct Rival {
 }
 
 impl Group {
+    #[inline]
     pub fn blocks(&self) -> usize {
         self.rows.div_ceil(LANES)
     }

@@ -139,21 +139,21 @@ fn denominators<I: Isa, const N: usize, const SLOPES: bool>(
     let (values, stride): (&[Block], usize) = (group.values.as_chunks().0, group.blocks());
     let exponentials: &mut [[Block; N]] = scratch.exponentials.as_chunks_mut().0.as_chunks_mut().0;
     let mut totals = [isa.splat(1.0); N];
-    let (mut factors, mut at) = (scratch.factors.iter(), block);
-    for ((rival, shared), kept) in group.rivals.iter().zip(&scratch.shared).zip(exponentials.iter_mut()) {
-        let mut differences = [isa.splat(*shared); N];
-        for factor in factors.by_ref().take(rival.varying.len()) {
-            let column = &values[at..at + N];
+    let mut column = 0;
+    for (at, rival) in group.rivals.iter().enumerate() {
+        let mut differences = [isa.splat(scratch.shared[at]); N];
+        for _ in 0..rival.varying.len() {
+            let blocks = &values[column * stride + block..][..N];
             for way in 0..N {
-                differences[way] = isa.load(&column[way]).mul_add(*factor, differences[way]);
+                differences[way] = isa.load(&blocks[way]).mul_add(scratch.factors[column], differences[way]);
             }
-            at += stride;
+            column += 1;
         }
         for way in 0..N {
             let exponential = differences[way].exp();
             totals[way] = exponential.mul_add(is_row, totals[way]);
             if SLOPES {
-                kept[way] = exponential.block();
+                exponentials[at][way] = exponential.block();
             }
         }
     }
