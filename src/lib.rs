@@ -14,6 +14,7 @@ mod methods;
 mod model;
 mod phrase;
 mod plan;
+mod plots;
 mod random;
 mod simd;
 mod table;

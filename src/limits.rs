@@ -123,5 +123,11 @@ pub const SERIES_VALUES: usize = 4_000_000;
 pub const SERIES_BINS: usize = 10_000;
 /// Points of an `evolution` series, each of which costs a summary.
 pub const EVOLUTION_POINTS: usize = 200;
+/// Variables of a `pairs` plot.
+pub const PAIRS_VARIABLES: usize = 8;
+/// Draws in each panel of a `pairs` plot.
+pub const PAIRS_POINTS: usize = 10_000;
+/// Variables of a `forest` plot.
+pub const FOREST_VARIABLES: usize = 200;
 
 // The server

@@ -23,6 +23,7 @@ mod verdict;
 pub use facts::Facts;
 pub use frequencies::{Frequencies, FrequenciesQuery, frequencies};
 pub use measure::{Scratch, scratch_bytes};
+pub use order::quantile;
 pub use series::{Line, Series, SeriesKind, SeriesQuery, series};
 pub use stop::{Standing, StopRule};
 pub use summary::{Summary, summarise};

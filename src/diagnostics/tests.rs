@@ -141,7 +141,7 @@ fn the_stop_rule_exempts_only_constants_and_tied_tails() {
     };
     let (flags, constant) = (walks(4, 1000, 0.0, |x| f64::from(x > 0.0)), vec![vec![2.0; 1000]; 4]);
     assert!(passes(&[flags.clone(), constant.clone()], 2000.0));
-    assert!(!passes(&[flags.clone()], 8000.0));
+    assert!(!passes(std::slice::from_ref(&flags), 8000.0));
     assert!(!passes(&[constant], 1.0));
     assert!(!passes(&[flags, walks(4, 1000, 0.0, f64::ln)], 1.0));
 }

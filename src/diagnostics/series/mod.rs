@@ -35,10 +35,10 @@ pub enum SeriesKind {
 impl SeriesKind {
     fn settings(self) -> &'static [&'static str] {
         match self {
-            Self::Trace | Self::RunningMean | Self::Evolution => &["variable", "points"],
-            Self::Autocorrelation => &["variable", "lags"],
-            Self::Histogram | Self::Rank => &["variable", "bins"],
-            Self::Shares => &["variable", "points", "limit"],
+            Self::Trace | Self::RunningMean | Self::Evolution => &["points"],
+            Self::Autocorrelation => &["lags"],
+            Self::Histogram | Self::Rank => &["bins"],
+            Self::Shares => &["points", "limit"],
         }
     }
 }
@@ -60,7 +60,7 @@ pub struct SeriesQuery {
     /// The bins of `histogram` (chosen from the draws) or `rank` (20).
     #[param(minimum = 1)]
     pub bins: Option<usize>,
-    /// The most states of `shares`, the most visited first (100).
+    /// The most states of `shares`, the most visited first (100; 7 in a plot), or the most variables of `pairs` and `forest`.
     #[param(minimum = 1)]
     pub limit: Option<usize>,
     /// Drops this many draws from the start of each chain.
@@ -71,16 +71,10 @@ pub struct SeriesQuery {
 }
 
 impl SeriesQuery {
-    /// Refuses a setting that is not among `settings`, or is too small. `variables`, `discard` and `thin` always apply.
+    /// Refuses a setting that is not among `settings`, or is too small. Names, `discard` and `thin` always apply.
     pub fn check(&self, settings: &[&str]) -> Result<()> {
-        let variable = self.variable.as_ref().map(|_| 0);
-        let given = [
-            ("variable", variable, 0),
-            ("points", self.points, 2),
-            ("lags", self.lags, 0),
-            ("bins", self.bins, 1),
-            ("limit", self.limit, 1),
-        ];
+        let given =
+            [("points", self.points, 2), ("lags", self.lags, 0), ("bins", self.bins, 1), ("limit", self.limit, 1)];
         for (name, value, least) in given {
             if value.is_some() && !settings.contains(&name) {
                 let known = listed(settings.iter().chain(&["discard", "thin"]).map(|name| quoted(name)));
@@ -93,13 +87,18 @@ impl SeriesQuery {
         Ok(())
     }
 
+    /// The field that names variables, and its value.
+    pub fn names(&self) -> Result<(&'static str, Option<&str>)> {
+        match (&self.variable, &self.variables) {
+            (Some(_), Some(_)) => Err(fault!("Give `variable` or `variables`, not both.").within("variables")),
+            (None, Some(list)) => Ok(("variables", Some(list))),
+            (name, None) => Ok(("variable", name.as_deref())),
+        }
+    }
+
     /// The one column that the query names.
     pub fn column(&self, draws: &Draws) -> Result<usize> {
-        let (field, name) = match (&self.variable, &self.variables) {
-            (Some(_), Some(_)) => return Err(fault!("Give `variable` or `variables`, not both.").within("variables")),
-            (None, Some(name)) => ("variables", Some(name.as_str())),
-            (name, None) => ("variable", name.as_deref()),
-        };
+        let (field, name) = self.names()?;
         match draws.select(name).within(field)?.as_slice() {
             [column] => Ok(*column),
             [] => Err(fault!("There is no variable to show.").within(field)),
