@@ -56,6 +56,7 @@ pub fn register(registry: &mut Registry) {
     powers_and_logarithms(registry);
     links(registry);
     gamma_family(registry);
+    super::series::register(registry);
 }
 
 fn constants(registry: &mut Registry) {

@@ -21,6 +21,8 @@ pub const SECTIONS: &[Section] = &[
     ("Matrix products and sparse matrices", super::matrix::register_products),
     ("Linear algebra", super::matrix::register_algebra),
     ("Covariance functions of Gaussian processes", super::covariance::register),
+    ("Distributions of one number", super::laws::register_univariate),
+    ("Other distributions", super::laws::register_multivariate),
 ];
 
 pub static REGISTRY: LazyLock<Registry> = LazyLock::new(|| {

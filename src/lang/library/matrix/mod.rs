@@ -14,7 +14,7 @@ mod triangular;
 
 pub use algebra::register as register_algebra;
 pub use grid::Grid;
-pub use kernel::Kernel;
+pub use kernel::{Kernel, Point, Sizes, Workspace};
 
 pub fn register_products(registry: &mut super::registry::Registry) {
     forms::register(registry);

@@ -1,0 +1,159 @@
+//! The vectorised functions of a distribution of one number.
+
+use std::array;
+
+use super::law::{Law, Parameters, Side, Tails};
+use crate::lang::context::Outcome;
+use crate::lang::graph::Real;
+use crate::lang::library::call::Call;
+use crate::lang::library::domain::Domain;
+use crate::lang::library::registry::Registry;
+use crate::lang::library::term::Term;
+use crate::lang::value::Value;
+use crate::phrase::figure;
+
+const IMPOSSIBLE: f64 = f64::NEG_INFINITY;
+
+pub fn register(registry: &mut Registry, law: &'static Law) {
+    let kind = |domain: Domain| if domain.is_whole() { "ints" } else { "reals" };
+    let mut listed = vec![format!("{} {}", kind(law.variate), if law.variate.is_whole() { "n" } else { "y" })];
+    listed.extend(law.parameters.iter().map(|(name, domain)| format!("{} {name}", kind(*domain))));
+    let (name, arguments) = (law.name, listed.join(", "));
+    registry.density(name, &arguments, move |call| {
+        call.check(0, law.variate)?;
+        law.total(call, |y, parameters| law.log_density(y, parameters)).map(Value::from)
+    });
+    let drawn = format!("{} -> {}", listed[1..].join(", "), kind(law.variate));
+    registry.add(&format!("{name}_rng"), &drawn, move |call| law.draws(call));
+    if matches!(law.tails, Tails::Absent) {
+        return;
+    }
+    for (suffix, side, is_log) in
+        [("cdf", Side::Lower, false), ("lcdf", Side::Lower, true), ("lccdf", Side::Upper, true)]
+    {
+        registry.add(&format!("{name}_{suffix}"), &format!("{arguments} -> real"), move |call| {
+            call.check(0, Domain::Number)?;
+            let total = law.total(call, |y, parameters| law.log_tail(y, parameters, side))?;
+            Ok(if is_log { total } else { total.exp() }.into())
+        });
+    }
+}
+
+/// The sum of `count` terms.
+#[inline]
+pub fn summed<'c>(call: Call<'c>, count: usize, term: impl Fn(usize) -> Outcome<Term<'c>>) -> Outcome<Term<'c>> {
+    if count == 1 {
+        return term(0);
+    }
+    let mut terms = Vec::with_capacity(count);
+    for at in 0..count {
+        call.poll(at)?;
+        terms.push(term(at)?.real);
+    }
+    Ok(call.sum(&terms))
+}
+
+impl Law {
+    /// Checks the parameters, which are the arguments from `first` on.
+    #[inline]
+    fn check(&self, call: Call, first: usize) -> Outcome<()> {
+        self.parameters.iter().enumerate().try_for_each(|(at, (_, domain))| call.check(first + at, *domain))
+    }
+
+    #[inline]
+    fn parameters_at<'c>(&self, call: Call<'c>, first: usize, at: usize) -> Outcome<Parameters<'c>> {
+        let count = self.parameters.len();
+        let parameters =
+            array::from_fn(|slot| if slot < count { call.broadcast(first + slot, at) } else { call.term(0.0) });
+        if let Some((holds, wording)) = self.relation {
+            call.require(holds(parameters), || wording.into())?;
+        }
+        Ok(parameters)
+    }
+
+    #[inline]
+    fn total<'c>(
+        &self,
+        call: Call<'c>,
+        term: impl Fn(Term<'c>, Parameters<'c>) -> Outcome<Term<'c>>,
+    ) -> Outcome<Term<'c>> {
+        let count = call.shared_shape(0..call.arguments.len())?.iter().product();
+        self.check(call, 1)?;
+        summed(call, count, |at| term(call.broadcast(0, at), self.parameters_at(call, 1, at)?))
+    }
+
+    #[inline]
+    pub fn log_density<'c>(&self, y: Term<'c>, parameters: Parameters<'c>) -> Outcome<Term<'c>> {
+        let Some(support) = self.support else { return Ok((self.density)(y, parameters)) };
+        let [least, greatest] = support(parameters);
+        let is_inside =
+            y.at_least(least).and(if greatest.real.is(f64::INFINITY) { y.with(true) } else { y.at_most(greatest) });
+        if self.variate == Domain::Count {
+            let [y, least, greatest] = [y, least, greatest].map(|term| move || figure(term.real.number()));
+            let why = || format!("`n` is {}, but must be between {} and {}", y(), least(), greatest());
+            is_inside.call.require(is_inside, why)?;
+        }
+        let density = || (self.density)(y, parameters);
+        Ok(if self.variate == Domain::Count { density() } else { is_inside.branch(density, || y.with(IMPOSSIBLE)) })
+    }
+
+    fn log_tail<'c>(&self, y: Term<'c>, parameters: Parameters<'c>, side: Side) -> Outcome<Term<'c>> {
+        let [least, greatest] =
+            self.support.map_or(self.variate.bounds().map(|bound| y.with(bound)), |support| support(parameters));
+        let unless_unbounded = |bound: Term, beyond: &dyn Fn() -> Term<'c>| {
+            if bound.real.number().is_infinite() && !y.real.is_known() { y.with(false) } else { beyond() }
+        };
+        let is_below =
+            unless_unbounded(least, &|| if self.variate.is_whole() { y.below(least) } else { y.at_most(least) });
+        let is_above = unless_unbounded(greatest, &|| y.at_least(greatest));
+        let inside = match self.tails {
+            _ if is_below.real.is(1.0) || is_above.real.is(1.0) => y.with(0.0),
+            Tails::Formula(tail) => tail(y, parameters, side),
+            Tails::Summed | Tails::Absent => self.summed_tail(y, parameters, [least, greatest], side)?,
+        };
+        let (below, above) = if side == Side::Lower { (IMPOSSIBLE, 0.0) } else { (0.0, IMPOSSIBLE) };
+        Ok(is_below.select(below, is_above.select(above, inside)))
+    }
+
+    fn summed_tail<'c>(
+        &self,
+        y: Term<'c>,
+        parameters: Parameters<'c>,
+        support: [Term<'c>; 2],
+        side: Side,
+    ) -> Outcome<Term<'c>> {
+        let call = y.call;
+        let decided = |term: Term| call.context().decide(term.real);
+        let (point, least, greatest) = (decided(y)?, decided(support[0])?, decided(support[1])?);
+        let sums_upper = side == Side::Upper && greatest.is_finite();
+        let (first, last) = if sums_upper { (point + 1.0, greatest) } else { (least, point) };
+        let count = call.reserve(&[(last - first + 1.0) as usize])?;
+        let mass = |at: usize| call.poll(at).map(|()| (self.density)(y.with(first + at as f64), parameters).real);
+        let total = call.log_sum_exp(&(0..count).map(mass).collect::<Outcome<Vec<Real>>>()?).min(0.0);
+        Ok(if sums_upper { total } else { side.given_lower(total) })
+    }
+
+    #[inline]
+    fn draws(&self, call: Call) -> Outcome<Value> {
+        let shape = call.shared_shape(0..call.arguments.len())?;
+        self.check(call, 0)?;
+        let draw =
+            |at: usize| self.draw_one(call, self.parameters_at(call, 0, at)?.map(|parameter| parameter.real.number()));
+        match *shape {
+            [count] => {
+                (0..count).map(|at| call.poll(at).and_then(|()| draw(at))).collect::<Outcome<_>>().map(Value::list)
+            }
+            _ => draw(0).map(Value::from),
+        }
+    }
+
+    #[inline]
+    pub fn draw_one(&self, call: Call, parameters: [f64; 3]) -> Outcome<Real> {
+        let drawn = call.with_rng(|rng| (self.draw)(rng, parameters))?;
+        if drawn.is_nan() || (self.variate.is_whole() && drawn > f64::from(i32::MAX)) {
+            let largest = if self.variate.is_whole() { "an int" } else { "a real" };
+            return Err(call.rejection(format_args!("the parameters are so large that a draw does not fit {largest}")));
+        }
+        Ok(drawn.into())
+    }
+}
