@@ -2,10 +2,13 @@
 
 #![allow(dead_code, unused_imports, unused_macros)]
 
+mod cli;
 mod diagnostics;
 mod draws;
 mod fault;
+mod http;
 mod interrupt;
+mod jobs;
 mod lang;
 mod limits;
 mod linalg;
@@ -22,4 +25,5 @@ mod targets;
 mod variables;
 mod wire;
 
+pub use cli::main;
 pub use model::Model;

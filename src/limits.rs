@@ -131,3 +131,30 @@ pub const PAIRS_POINTS: usize = 10_000;
 pub const FOREST_VARIABLES: usize = 200;
 
 // The server
+
+/// The body of a request.
+pub const BODY_BYTES: usize = 256 << 20;
+/// A request's line and headers.
+pub const HEADER_BYTES: usize = 128 << 10;
+/// Connections that are open at once.
+pub const CONNECTIONS: usize = 2_000;
+/// How long a client may take over its headers, pause in a body, leave an answer unread, or idle.
+pub const STALL_SECONDS: u64 = 30;
+/// The mean rate at which a body must arrive, after `STALL_SECONDS` of grace.
+pub const SLOWEST_BYTES_PER_SECOND: usize = 8 << 10;
+/// Jobs that are queued or running.
+pub const UNFINISHED_JOBS: usize = 5_000;
+/// `?wait=`.
+pub const WAIT_SECONDS: u64 = 300;
+/// The time to check a job request, or to compute an answer such as an analysis or a plot.
+pub const COMPUTE_SECONDS: u64 = 300;
+/// Such computations that run at once. Further ones wait.
+pub const COMPUTATIONS: usize = 32;
+/// Jobs on one page of the list.
+pub const LISTED_JOBS: usize = 1_000;
+/// An `Idempotency-Key`.
+pub const KEY_BYTES: usize = 255;
+/// `--threads`.
+pub const THREADS: usize = 1_024;
+/// Threads beyond `--threads`, which start only while all others are held by very long iterations.
+pub const SPARE_THREADS: usize = 64;

@@ -19,7 +19,7 @@ pub use log_density::{LogDensities, LogDensityRequest, log_density};
 pub use predictions::predictions;
 pub use request::JobRequest;
 pub use run::{Prepared, Runner, Slice};
-pub use stop::Stop;
+pub use stop::{Checks, Extension, Stop};
 
 use self::output::Output;
 use crate::fault::{Result, Within, fault};

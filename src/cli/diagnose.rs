@@ -1,0 +1,56 @@
+//! `ergodic diagnose`.
+
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use clap::Args;
+use clap::builder::BoolishValueParser;
+use serde_json::json;
+use tokio::runtime::Handle;
+
+use super::files::{self, in_file};
+use super::flags::Resources;
+use super::summary;
+use crate::diagnostics::Facts;
+use crate::draws::{self, Draws};
+use crate::fault::Result;
+use crate::jobs::Service;
+use crate::table::Table;
+
+#[derive(Args)]
+pub struct Diagnose {
+    /// Tables of draws: with a `chain` column, or one file per chain as CmdStan writes them
+    #[arg(required = true)]
+    files: Vec<PathBuf>,
+    /// Only these variables, separated by commas
+    #[arg(long, env = "ERGODIC_VARIABLES", value_name = "NAMES")]
+    variables: Option<String>,
+    /// Drop this many draws from the start of each chain
+    #[arg(long, env = "ERGODIC_DISCARD", value_name = "N")]
+    discard: Option<usize>,
+    /// Use one draw in this many
+    #[arg(long, env = "ERGODIC_THIN", value_name = "N")]
+    thin: Option<usize>,
+    /// Print the diagnostics as JSON
+    #[arg(long, env = "ERGODIC_JSON", value_parser = BoolishValueParser::new())]
+    json: bool,
+}
+
+impl Diagnose {
+    pub fn execute(self) -> Result<ExitCode> {
+        let draws = self.read()?.narrow(self.discard, self.thin)?;
+        let (service, facts) = (Service::start(Resources::default().settings())?, Facts::of_draws(&draws));
+        let diagnostics =
+            json!(Handle::current().block_on(service.diagnose(draws, self.variables.as_deref(), facts))?);
+        let text = || format!("{}\n\n{}", summary::size(&diagnostics), summary::of_diagnostics(&diagnostics));
+        super::print(&if self.json { format!("{diagnostics:#}") } else { text() })?;
+        Ok(ExitCode::SUCCESS)
+    }
+
+    fn read(&self) -> Result<Draws> {
+        let parse = |path: &PathBuf| Table::parse(&files::read(path)?).map_err(|fault| in_file(path, fault));
+        let tables = self.files.iter().map(parse).collect::<Result<Vec<_>>>()?;
+        draws::from_tables(&tables.iter().collect::<Vec<_>>())
+            .map_err(|(index, fault)| in_file(&self.files[index], fault))
+    }
+}

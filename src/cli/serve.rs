@@ -1,0 +1,106 @@
+//! `ergodic serve`.
+
+use std::io::Write;
+use std::net::SocketAddr;
+use std::path::PathBuf;
+use std::process::ExitCode;
+use std::time::Duration;
+
+use clap::Args;
+use clap::builder::BoolishValueParser;
+use tokio::net::{TcpListener, TcpSocket};
+
+use super::flags::{self, Resources};
+use super::logs::Logs;
+use super::process::{Signals, allow_open_files};
+use crate::fault::{Result, fault};
+use crate::http::{self, Access};
+use crate::jobs::{Service, Settings};
+use crate::limits;
+
+#[derive(Args)]
+pub struct Serve {
+    /// Where to listen; port 0 picks a free one
+    #[arg(long, env = "ERGODIC_LISTEN", value_name = "HOST:PORT", default_value = flags::DEFAULT_ADDRESS, value_parser = flags::address)]
+    listen: SocketAddr,
+    #[command(flatten)]
+    resources: Resources,
+    /// Keep jobs and datasets in this directory, so that they survive a restart
+    #[arg(long, env = "ERGODIC_DATA_DIR", value_name = "DIR")]
+    data_dir: Option<PathBuf>,
+    /// Delete ended jobs and unused datasets after this long, such as 7d or 12h [default: never]
+    #[arg(long, env = "ERGODIC_KEEP_FOR", value_name = "TIME", value_parser = humantime::parse_duration)]
+    keep_for: Option<Duration>,
+    /// The bearer token that requests must carry [default: none on loopback, and else a new one]
+    #[arg(long, env = "ERGODIC_TOKEN", hide_env_values = true)]
+    token: Option<String>,
+    /// Ask for no token, even off loopback
+    #[arg(long, env = "ERGODIC_NO_AUTH", value_parser = BoolishValueParser::new())]
+    no_auth: bool,
+    /// Let pages of this origin call the API; repeat it, or separate by commas
+    #[arg(long, env = "ERGODIC_ALLOW_ORIGIN", value_name = "ORIGIN", value_delimiter = ',', value_parser = flags::origin)]
+    allow_origin: Vec<String>,
+    /// Answer to this host name too; repeat it, or separate by commas
+    #[arg(long, env = "ERGODIC_ALLOW_HOST", value_name = "HOST", value_delimiter = ',', value_parser = flags::host)]
+    allow_host: Vec<String>,
+    /// On SIGTERM, go on answering for this long while /readyz says 503, so that a load balancer can notice
+    #[arg(long, env = "ERGODIC_DRAIN_FOR", value_name = "TIME", default_value = "0s", value_parser = humantime::parse_duration)]
+    drain_for: Duration,
+    #[command(flatten)]
+    logs: Logs,
+}
+
+impl Serve {
+    pub async fn execute(self) -> Result<ExitCode> {
+        self.logs.start();
+        let mut signals = Signals::new()?;
+        let access = self.access()?;
+        allow_open_files(4 * limits::CONNECTIONS);
+        let unusable =
+            |error| fault!("The server can't listen on {}: {error}. Choose another `--listen`.", self.listen);
+        let listener = listen(self.listen).map_err(unusable)?;
+        let address = listener.local_addr().map_err(unusable)?;
+        let settings =
+            Settings { data_dir: self.data_dir.clone(), keep_for: self.keep_for, ..self.resources.settings() };
+        let service = Service::start(settings)?;
+        super::print(&format!("listening on http://{address}"))?;
+        if let Some(token) = access.token.as_ref().filter(|_| self.token.is_none()) {
+            // Not through the log, which may be shipped elsewhere.
+            let _ = writeln!(std::io::stdout(), "token: {token}");
+        }
+        let (threads, memory) = (service.pool().threads(), service.budget().limit());
+        tracing::info!(%address, threads, memory, version = env!("CARGO_PKG_VERSION"), "started");
+        let stop = async {
+            signals.next().await;
+            tracing::info!("draining");
+            service.drain().await;
+            let _ = tokio::time::timeout(self.drain_for, signals.next()).await;
+        };
+        http::serve(listener, http::router(service.clone(), access), stop).await;
+        tracing::info!("stopped");
+        Ok(ExitCode::SUCCESS)
+    }
+
+    fn access(&self) -> Result<Access> {
+        let is_loopback = self.listen.ip().to_canonical().is_loopback();
+        let token = match &self.token {
+            Some(_) if self.no_auth => return Err(fault!("Give `--token` or `--no-auth`, not both.")),
+            Some(token) if token.is_empty() || !token.bytes().all(|byte| byte.is_ascii_graphic()) => {
+                return Err(fault!("The token must be printable ASCII with no spaces, and not empty."));
+            }
+            None if !is_loopback && !self.no_auth => {
+                Some(format!("{:032x}{:032x}", rand::random::<u128>(), rand::random::<u128>()))
+            }
+            given => given.clone(),
+        };
+        let checks_host = !self.allow_host.is_empty() || (is_loopback && token.is_none());
+        Ok(Access { token, checks_host, hosts: self.allow_host.clone(), origins: self.allow_origin.clone() })
+    }
+}
+
+fn listen(address: SocketAddr) -> std::io::Result<TcpListener> {
+    let socket = if address.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
+    socket.set_reuseaddr(cfg!(unix))?;
+    socket.bind(address)?;
+    socket.listen(limits::CONNECTIONS as u32)
+}

@@ -1,0 +1,99 @@
+//! `/v1/datasets`: tables that requests can name.
+
+use axum::extract::State;
+use axum::http::{HeaderMap, StatusCode, header};
+use axum::response::IntoResponse;
+use serde::Serialize;
+use utoipa::ToSchema;
+use utoipa_axum::router::OpenApiRouter;
+use utoipa_axum::routes;
+
+use super::App;
+use super::body::Upload;
+use super::problem::{Answer, Problem};
+use super::query::{Nothing, Query};
+use super::reply::{Id, Json};
+use crate::jobs::Dataset;
+
+pub fn routes() -> OpenApiRouter<App> {
+    OpenApiRouter::new().routes(routes!(upload_dataset, list_datasets)).routes(routes!(get_dataset, delete_dataset))
+}
+
+#[derive(Serialize, ToSchema)]
+#[schema(as = Dataset)]
+struct DatasetView {
+    /// The SHA-256 of the file.
+    id: String,
+    rows: usize,
+    /// Their names; empty text for a column that has none.
+    columns: Vec<String>,
+    /// The size of the file.
+    bytes: usize,
+}
+
+impl DatasetView {
+    fn of(dataset: &Dataset) -> Self {
+        Self {
+            id: dataset.id.clone(),
+            rows: dataset.table.rows(),
+            columns: dataset.table.names().to_vec(),
+            bytes: dataset.content.len(),
+        }
+    }
+}
+
+#[derive(Serialize, ToSchema)]
+struct DatasetList {
+    datasets: Vec<DatasetView>,
+}
+
+/// Store a table
+///
+/// The body is the file's own bytes: delimited text or an .xlsx workbook. Its form is told from its content.
+#[utoipa::path(
+    post, path = "/v1/datasets", tag = "datasets",
+    request_body(content((String = "text/csv", example = "mode,cost\n1,2.5\n2,4\n"), ("application/octet-stream"))),
+    responses((status = 201, description = "The dataset", body = DatasetView, headers(("Location" = String, description = "The dataset's path"))))
+)]
+async fn upload_dataset(
+    State(app): State<App>,
+    _: Query<Nothing>,
+    headers: HeaderMap,
+    upload: Upload,
+) -> Answer<impl IntoResponse> {
+    if headers.get(header::CONTENT_TYPE).is_some_and(|given| given.as_bytes().starts_with(b"multipart/"))
+        && upload.bytes.starts_with(b"--")
+    {
+        let detail = "The body is a form. Send the file's own bytes, as `curl --data-binary @FILE` does.";
+        return Err(Problem::new(StatusCode::UNSUPPORTED_MEDIA_TYPE, detail));
+    }
+    let service = app.service.clone();
+    drop(upload.memory);
+    let dataset = app.service.compute(move |_| service.datasets.add(upload.bytes)).await?;
+    let location = [(header::LOCATION, format!("/v1/datasets/{}", dataset.id))];
+    Ok((StatusCode::CREATED, location, Json::of(&DatasetView::of(&dataset))?))
+}
+
+/// List the datasets
+#[utoipa::path(get, path = "/v1/datasets", tag = "datasets", responses((status = 200, description = "All of them", body = DatasetList)))]
+async fn list_datasets(State(app): State<App>, _: Query<Nothing>) -> Answer<Json> {
+    app.answer(|service, _| {
+        Ok(DatasetList { datasets: service.datasets.list().iter().map(|dataset| DatasetView::of(dataset)).collect() })
+    })
+    .await
+}
+
+/// Describe a dataset
+#[utoipa::path(get, path = "/v1/datasets/{id}", tag = "datasets", params(Id), responses((status = 200, description = "The dataset", body = DatasetView)))]
+async fn get_dataset(State(app): State<App>, Id { id }: Id, _: Query<Nothing>) -> Answer<Json> {
+    Ok(Json::of(&DatasetView::of(&*app.service.datasets.get(&id)?))?)
+}
+
+/// Forget a dataset
+///
+/// Jobs that use it go on, and can still be extended.
+#[utoipa::path(delete, path = "/v1/datasets/{id}", tag = "datasets", params(Id), responses((status = 204, description = "It is gone")))]
+async fn delete_dataset(State(app): State<App>, Id { id }: Id, _: Query<Nothing>) -> Answer<StatusCode> {
+    tokio::task::block_in_place(|| app.service.datasets.delete(&id))?;
+    Ok(StatusCode::NO_CONTENT)
+}

@@ -1,0 +1,102 @@
+//! Summaries, series and plots of a job's draws, and diagnostics of draws made elsewhere.
+
+use axum::extract::State;
+use axum::http::StatusCode;
+use serde::Deserialize;
+use serde::de::DeserializeOwned;
+use utoipa::ToSchema;
+use utoipa_axum::router::OpenApiRouter;
+use utoipa_axum::routes;
+
+use super::App;
+use super::body::Document;
+use super::problem::{Answer, Problem};
+use super::query::Query;
+use super::reply::{Id, Json, Kind, Named};
+use crate::diagnostics::{self, Diagnostics, Facts, Series, SeriesKind, SeriesQuery};
+use crate::draws::{self, Draws, NamedDraws};
+use crate::fault::{Result, Within, fault};
+use crate::jobs::Scope;
+use crate::methods::Phase;
+use crate::table::{Datasets, TableSource};
+use crate::wire::{self, Number};
+
+pub fn routes() -> OpenApiRouter<App> {
+    OpenApiRouter::new().routes(routes!(get_diagnostics)).routes(routes!(get_series)).routes(routes!(diagnose_draws))
+}
+
+/// Get the summary and the verdict on convergence
+///
+/// Those of a running job may lag behind it: `draws` says how many they cover.
+#[utoipa::path(
+    get, path = "/v1/jobs/{id}/diagnostics", tag = "diagnostics", params(Id, Scope),
+    responses((status = 200, description = "The diagnostics", body = Diagnostics))
+)]
+async fn get_diagnostics(State(app): State<App>, Named(job): Named, Query(scope): Query<Scope>) -> Answer<Json> {
+    let diagnostics = job.diagnose(scope).await?;
+    app.answer(move |_, _| Ok(diagnostics)).await
+}
+
+/// Get one variable's series
+#[utoipa::path(
+    get, path = "/v1/jobs/{id}/diagnostics/{kind}", tag = "diagnostics", params(Id, ("kind" = inline(SeriesKind), Path), SeriesQuery),
+    responses((status = 200, description = "Lines to plot", body = Series))
+)]
+async fn get_series(
+    State(app): State<App>,
+    Named(job): Named,
+    Kind(kind): Kind,
+    Query(query): Query<SeriesQuery>,
+) -> Answer<Json> {
+    let (kind, draws) = (read_kind(&kind)?, job.draws(None, Phase::Sampling)?);
+    let covered = draws.clone().narrow(query.discard, query.thin)?;
+    Ok(app
+        .service
+        .study(&covered, move |interrupt| Ok(Json::of(&diagnostics::series(&draws, kind, &query, interrupt)?)?))
+        .await?)
+}
+
+fn read_kind<T: DeserializeOwned>(kind: &str) -> Answer<T> {
+    let unknown =
+        |fault: crate::fault::Fault| Problem::new(StatusCode::NOT_FOUND, fault.detail.replacen("value", "kind", 1));
+    wire::read(&kind.into()).map_err(unknown)
+}
+
+/// Draws that were made elsewhere, as exactly one of `draws` and `data`.
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+struct DiagnosticsRequest {
+    /// For each variable, a list of draws per chain.
+    #[schema(value_type = Option<std::collections::HashMap<String, Vec<Vec<Number>>>>)]
+    draws: Option<NamedDraws>,
+    /// A table with a `chain` column, or a file of CmdStan.
+    data: Option<TableSource>,
+}
+
+impl DiagnosticsRequest {
+    fn open(self, datasets: &dyn Datasets) -> Result<Draws> {
+        match (self.draws, self.data) {
+            (Some(named), None) => draws::from_json(&named).within("draws"),
+            (None, Some(table)) => table.open(datasets).and_then(|table| draws::from_table(&table)).within("data"),
+            _ => Err(fault!("Give exactly one of `draws` and `data`.")),
+        }
+    }
+}
+
+/// Diagnose draws made elsewhere
+#[utoipa::path(
+    post, path = "/v1/diagnostics", tag = "diagnostics", params(Scope), request_body = DiagnosticsRequest,
+    responses((status = 200, description = "The diagnostics", body = Diagnostics))
+)]
+async fn diagnose_draws(State(app): State<App>, Query(scope): Query<Scope>, request: Document) -> Answer<Json> {
+    let service = app.service.clone();
+    let read = move |_: &_| {
+        let draws = wire::read::<DiagnosticsRequest>(&request.value)?
+            .open(&service.datasets.lookup())?
+            .narrow(scope.discard, scope.thin)?;
+        Ok((Facts::of_draws(&draws), draws))
+    };
+    let (facts, draws) = app.service.compute(read).await?;
+    let diagnostics = app.service.diagnose(draws, scope.variables.as_deref(), facts).await?;
+    app.answer(move |_, _| Ok(diagnostics)).await
+}

@@ -1,0 +1,71 @@
+//! The REST API. Each resource has a file, with its routes beside their wire types.
+
+mod access;
+mod body;
+mod computations;
+mod connections;
+mod datasets;
+mod diagnostics;
+mod document;
+mod draws;
+mod events;
+mod jobs;
+mod observe;
+mod operations;
+mod problem;
+mod query;
+mod reply;
+
+use std::sync::Arc;
+
+use axum::http::{Method, StatusCode, Uri};
+use axum::{Router, middleware};
+use utoipa_axum::router::OpenApiRouter;
+
+pub use access::{Access, is_local};
+pub use connections::serve;
+
+use self::observe::Traffic;
+use self::problem::Problem;
+use crate::jobs::Service;
+use crate::phrase::quoted;
+
+#[derive(Clone)]
+struct App {
+    service: Arc<Service>,
+    traffic: Arc<Traffic>,
+}
+
+/// Every route that the OpenAPI document describes.
+fn api() -> OpenApiRouter<App> {
+    let resources = [
+        jobs::routes(),
+        events::routes(),
+        draws::routes(),
+        diagnostics::routes(),
+        datasets::routes(),
+        computations::routes(),
+        operations::routes(),
+    ];
+    resources.into_iter().fold(OpenApiRouter::new(), OpenApiRouter::merge)
+}
+
+pub fn router(service: Arc<Service>, access: Access) -> Router {
+    let (app, cors) = (App { service, traffic: Arc::default() }, access.cors());
+    let routes = Router::from(api()).fallback(no_route).method_not_allowed_fallback(wrong_method);
+    let guarded = routes.layer(middleware::from_fn_with_state(Arc::new(access), access::guard));
+    let shared = cors.into_iter().fold(guarded, Router::layer);
+    shared.layer(middleware::from_fn_with_state(app.clone(), observe::observe)).with_state(app)
+}
+
+async fn no_route(uri: Uri) -> Problem {
+    Problem::new(StatusCode::NOT_FOUND, format!("There is no route {}. /docs lists them all.", quoted(uri.path())))
+}
+
+async fn wrong_method(method: Method, uri: Uri) -> Problem {
+    let (path, method) = (quoted(uri.path()), quoted(method.as_str()));
+    Problem::new(
+        StatusCode::METHOD_NOT_ALLOWED,
+        format!("{path} does not take {method}. The `Allow` header lists what it takes."),
+    )
+}

@@ -1,0 +1,86 @@
+//! What handlers share: the parts of a path, and answers in JSON.
+
+use std::sync::Arc;
+
+use axum::extract::{FromRequestParts, RawPathParams};
+use axum::http::request::Parts;
+use axum::http::{StatusCode, header};
+use axum::response::{IntoResponse, Response};
+use serde::Serialize;
+use utoipa::IntoParams;
+
+use super::App;
+use super::problem::{Answer, Problem};
+use crate::interrupt::Interrupt;
+use crate::jobs::{self, Error, Job};
+
+async fn segment(parts: &mut Parts, name: &str) -> Answer<String> {
+    let segments = RawPathParams::from_request_parts(parts, &()).await.ok();
+    let found = segments.iter().flatten().find(|(key, _)| *key == name).map(|(_, value)| value.to_owned());
+    found.ok_or_else(|| {
+        Problem::new(StatusCode::NOT_FOUND, format!("The path's `{name}` is not text, so it names nothing."))
+    })
+}
+
+/// The `{id}` of a path.
+#[derive(IntoParams)]
+#[into_params(parameter_in = Path)]
+pub struct Id {
+    pub id: String,
+}
+
+impl FromRequestParts<App> for Id {
+    type Rejection = Problem;
+
+    async fn from_request_parts(parts: &mut Parts, _: &App) -> Answer<Self> {
+        Ok(Self { id: segment(parts, "id").await? })
+    }
+}
+
+/// The job that the path names.
+pub struct Named(pub Arc<Job>);
+
+impl FromRequestParts<App> for Named {
+    type Rejection = Problem;
+
+    async fn from_request_parts(parts: &mut Parts, app: &App) -> Answer<Self> {
+        Ok(Self(app.service.job(&segment(parts, "id").await?)?))
+    }
+}
+
+/// The `{kind}` of a path.
+pub struct Kind(pub String);
+
+impl FromRequestParts<App> for Kind {
+    type Rejection = Problem;
+
+    async fn from_request_parts(parts: &mut Parts, _: &App) -> Answer<Self> {
+        Ok(Self(segment(parts, "kind").await?))
+    }
+}
+
+/// JSON that is already written, since a large answer is written on the pool.
+pub struct Json(Vec<u8>);
+
+impl Json {
+    pub fn of(value: &impl Serialize) -> Result<Self, Error> {
+        serde_json::to_vec(value).map(Self).map_err(|_| Error::Panicked)
+    }
+}
+
+impl IntoResponse for Json {
+    fn into_response(self) -> Response {
+        ([(header::CONTENT_TYPE, "application/json")], self.0).into_response()
+    }
+}
+
+impl App {
+    /// Computes an answer and writes it, both off the threads that answer requests.
+    pub(super) async fn answer<T: Serialize>(
+        &self,
+        work: impl FnOnce(&jobs::Service, &Interrupt) -> Result<T, Error> + Send + 'static,
+    ) -> Answer<Json> {
+        let service = self.service.clone();
+        Ok(self.service.compute(move |interrupt| Json::of(&work(&service, interrupt)?)).await?)
+    }
+}

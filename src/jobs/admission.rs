@@ -1,0 +1,112 @@
+//! Decides whether a job, or an extension of one, is taken on.
+
+use std::sync::Arc;
+use std::time::UNIX_EPOCH;
+
+use serde_json::Value;
+
+use super::budget::{Budget, Reservation};
+use super::datasets::Dataset;
+use super::entry::{Header, Leg, RELEASE, Status};
+use super::error::{Error, Result};
+use super::footprint;
+use super::service::Service;
+use super::state::State;
+use crate::interrupt::Interrupt;
+use crate::plan::{Extension, Plan};
+use crate::variables::{Layout, Variable};
+
+pub struct Admitted {
+    /// Its id and time are still to be filled in.
+    pub header: Header,
+    pub plan: Plan,
+    pub datasets: Vec<Arc<Dataset>>,
+    /// For the model.
+    pub memory: Reservation,
+}
+
+pub fn admit(
+    request: &Value,
+    idempotency_key: Option<String>,
+    service: &Service,
+    interrupt: &Interrupt,
+) -> Result<Admitted> {
+    // A seed below 2^53 survives every client's JSON.
+    let (seed, lookup) = (rand::random::<u64>() >> 11, service.datasets.lookup());
+    let plan = Plan::new(request, seed, &lookup, interrupt)?;
+    let datasets = lookup.found();
+    let leg = Leg {
+        from: 0,
+        to: plan.draws,
+        is_open_ended: !plan.has_fixed_draws,
+        stop: plan.stop.clone(),
+        seconds_before: 0.0,
+    };
+    let header = Header {
+        release: RELEASE.into(),
+        id: String::new(),
+        created_at: UNIX_EPOCH,
+        request: request.to_string(),
+        idempotency_key,
+        datasets: datasets.iter().map(|dataset| dataset.id.clone()).collect(),
+        name: plan.name.clone(),
+        seed: plan.seed,
+        chains: plan.chains,
+        keeps_warmup: plan.keeps_warmup,
+        optimises: plan.optimises,
+        variables: variables(plan.layout()),
+        target_variables: variables(plan.target.layout()),
+        warnings: plan.target.warnings(),
+        method: named_method(request),
+        leg,
+    };
+    let budget = service.budget();
+    let mut memory =
+        budget.reserve(plan.target.bytes() + footprint::of_header(&header), "The model", "Use less data.")?;
+    footprint::check_room(
+        &header.leg,
+        plan.chains,
+        plan.layout(),
+        if plan.keeps_warmup { warmup_draws(request) } else { 0 },
+        budget,
+    )?;
+    memory.set(plan.target.bytes());
+    Ok(Admitted { header, plan, datasets, memory })
+}
+
+/// Without settings that may be large, such as a matrix.
+fn named_method(request: &Value) -> Value {
+    let plain = |(_, value): &(&String, &Value)| !value.is_array() && !value.is_object();
+    let settings = request["method"].as_object().map(|settings| settings.iter().filter(plain));
+    settings.map_or(Value::Null, |settings| settings.map(|(name, value)| (name.clone(), value.clone())).collect())
+}
+
+fn variables(layout: &Layout) -> Vec<Variable> {
+    layout.iter().map(|(variable, _)| variable.clone()).collect()
+}
+
+/// As far as the request says. A warm-up that the method chooses is short.
+fn warmup_draws(request: &Value) -> u64 {
+    (request["warmup"].as_f64().unwrap_or(0.0) / request["thin"].as_f64().unwrap_or(1.0)) as u64
+}
+
+pub fn next_leg(state: &State, extension: Extension, budget: &Budget) -> Result<Leg> {
+    match state.status() {
+        Status::Succeeded | Status::Cancelled => {}
+        Status::Failed => {
+            return Err(Error::Conflict(
+                "The job has failed, so it can't go on. Remove the cause, and post it again.".into(),
+            ));
+        }
+        Status::Queued | Status::Running => {
+            return Err(Error::Conflict(
+                "The job is still running. Wait for it or cancel it, and then extend it.".into(),
+            ));
+        }
+    }
+    let from = state.common_draws();
+    let (to, is_open_ended) = (extension.last_draw(from)?, extension.draws.is_none());
+    let leg = Leg { from, to, is_open_ended, stop: extension.stop, seconds_before: state.seconds() };
+    footprint::check_room(&leg, state.chains.len(), &state.layout, 0, budget)?;
+    Ok(leg)
+}

@@ -1,0 +1,168 @@
+//! Diagnostics on the pool's threads. Those of a running job are rationed, so that watching it does not slow it.
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use serde::Deserialize;
+use utoipa::IntoParams;
+
+use super::budget::Reservation;
+use super::error::Result;
+use super::footprint::reserve_scratch;
+use super::job::Job;
+use super::state::State;
+use super::workshop::Workshop;
+use crate::diagnostics::{Diagnostics, Facts, Scratch, Summary, conclude, scratch_bytes, summarise};
+use crate::draws::Draws;
+use crate::fault::Within;
+use crate::methods::Phase;
+
+/// The share of a running job's time that one kind of request for its diagnostics may take.
+const DUTY: f64 = 0.05;
+/// Diagnostics that cost less are always fresh.
+const NEGLIGIBLE: Duration = Duration::from_millis(5);
+const REMEMBERED_SCOPES: usize = 4;
+/// A summary with its name, and its JSON.
+const SUMMARY_BYTES: usize = size_of::<Summary>() + 64;
+
+/// Which draws to diagnose.
+#[derive(Clone, Debug, Default, PartialEq, Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+pub struct Scope {
+    /// Variables or elements, separated by commas; all by default.
+    pub variables: Option<String>,
+    /// Drops this many draws from the start of each chain.
+    pub discard: Option<usize>,
+    /// Uses one draw in this many.
+    #[param(minimum = 1)]
+    pub thin: Option<usize>,
+}
+
+/// The latest answers. Its lock is held while one is computed, so that many watchers share the work.
+#[derive(Default)]
+pub struct Cache(tokio::sync::Mutex<Vec<Remembered>>);
+
+struct Remembered {
+    scope: Scope,
+    diagnostics: Arc<Diagnostics>,
+    /// The job's revision, if they covered all its draws then.
+    revision: Option<u64>,
+    draws: usize,
+    cost: Duration,
+    finished: Instant,
+    _memory: Reservation,
+}
+
+impl Remembered {
+    /// The draws that the time since then pays for.
+    fn affordable(&self) -> usize {
+        let allowance = self.finished.elapsed().mul_f64(DUTY).max(NEGLIGIBLE);
+        if self.cost <= NEGLIGIBLE {
+            usize::MAX
+        } else {
+            (self.draws as f64 * allowance.div_duration_f64(self.cost)) as usize
+        }
+    }
+}
+
+impl Job {
+    pub async fn diagnose(&self, scope: Scope) -> Result<Arc<Diagnostics>> {
+        let mut cache = self.diagnoses.0.lock().await;
+        let (draws, facts, revision, is_running) = {
+            let state = self.state();
+            (
+                state.draws_of(state.counted_chains(), Phase::Sampling),
+                self.facts(&state),
+                state.revision,
+                state.ending.is_none(),
+            )
+        };
+        let draws = draws.narrow(scope.discard, scope.thin)?;
+        let earlier = cache.iter().find(|earlier| earlier.scope == scope);
+        let count = earlier
+            .filter(|earlier| is_running && earlier.draws > 0)
+            .map_or(usize::MAX, Remembered::affordable)
+            .min(draws.len());
+        if let Some(earlier) = earlier
+            .filter(|earlier| earlier.revision == Some(revision) || (count < draws.len() && count <= earlier.draws))
+        {
+            return Ok(earlier.diagnostics.clone());
+        }
+        let (began, revision) = (Instant::now(), (count == draws.len()).then_some(revision));
+        let diagnostics = Arc::new(self.workshop.diagnose(draws.take(count), scope.variables.as_deref(), facts).await?);
+        cache.retain(|earlier| earlier.scope != scope);
+        cache.truncate(REMEMBERED_SCOPES - 1);
+        let memory = self.workshop.budget().charge(diagnostics.variables.len() * SUMMARY_BYTES);
+        let (cost, finished) = (began.elapsed(), Instant::now());
+        cache.insert(
+            0,
+            Remembered {
+                scope,
+                diagnostics: diagnostics.clone(),
+                revision,
+                draws: count,
+                cost,
+                finished,
+                _memory: memory,
+            },
+        );
+        Ok(diagnostics)
+    }
+
+    pub(super) fn facts(&self, state: &State) -> Facts {
+        let counts = || state.counted_chains().map(|(index, chain)| (index + 1, chain.report.counts));
+        let sampled: f64 = counts().map(|(_, counts)| counts.sampled_iterations as f64).sum();
+        let method = state.outline.as_ref().map_or(&self.header.method, |outline| &outline.method);
+        let name = method["type"].as_str();
+        Facts {
+            method: name.map(str::to_owned),
+            is_step_given: self.header.method["step"].is_number(),
+            acceptance_rate: (sampled > 0.0)
+                .then(|| counts().map(|(_, counts)| counts.acceptances).sum::<f64>() / sampled),
+            divergences: counts().map(|(_, counts)| counts.divergences).sum(),
+            max_depth_hits: counts().map(|(_, counts)| counts.max_depth_hits).sum(),
+            stuck_chains: counts().filter(|(_, counts)| counts.moves == 0).map(|(number, _)| number).collect(),
+            has_one_state: state.outline.as_ref().is_some_and(|outline| outline.has_one_state),
+            is_optimisation: self.header.optimises,
+            is_independent: name == Some("simulate") && state.layout.get("state").is_none(),
+        }
+    }
+}
+
+impl Workshop {
+    /// Where the budget has no scratch space for all draws, they are thinned, and the advice says so.
+    pub async fn diagnose(&self, draws: Draws, variables: Option<&str>, facts: Facts) -> Result<Diagnostics> {
+        let columns = draws.select(variables).within("variables")?;
+        let needed = scratch_bytes(draws.chains(), draws.len());
+        let thin = if needed <= self.budget().free() { 1 } else { needed.div_ceil(self.budget().limit() / 32) };
+        let (draws, lane, count) = (draws.thin(thin), self.pool().lane(), columns.len());
+        let (_memory, workers) =
+            reserve_scratch(self.budget(), scratch_bytes(draws.chains(), draws.len()), lane.threads().min(count))?;
+        let view = draws.clone();
+        let summaries = lane
+            .spread(count, workers, move |scratch: &mut Scratch, index| summarise(&view, columns[index], scratch))
+            .await?;
+        let mut diagnostics = lane.run(move || conclude(&draws, summaries, &facts)).await?;
+        if thin > 1 {
+            let advice = format!(
+                "These figures cover one draw in {thin}: the memory budget has no room to work on more. Raise `--memory` to cover all."
+            );
+            diagnostics.advice.push(advice);
+        }
+        Ok(diagnostics)
+    }
+
+    /// Computes something of one variable's draws at a time, such as a series or a plot.
+    pub async fn study<T: Send + 'static>(
+        &self,
+        draws: &Draws,
+        work: impl FnOnce(&crate::interrupt::Interrupt) -> crate::fault::Result<T> + Send + 'static,
+    ) -> Result<T> {
+        let (budget, bytes) = (self.budget().clone(), scratch_bytes(draws.chains(), draws.len()));
+        self.compute(move |interrupt| {
+            let _memory = reserve_scratch(&budget, bytes, 1)?;
+            Ok(work(interrupt)?)
+        })
+        .await
+    }
+}

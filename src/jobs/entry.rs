@@ -1,0 +1,197 @@
+//! What happens to a job. These types are the stored format: to change one, or a type that it holds, takes a new
+//! version of the data directory.
+
+use std::sync::Arc;
+use std::time::SystemTime;
+
+use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value};
+use utoipa::ToSchema;
+
+use crate::draws::Chunk;
+use crate::fault::Fault;
+use crate::methods::{ChainReport, Counts, Findings};
+use crate::plan::{Prepared, Stop};
+use crate::variables::Variable;
+
+/// Saved chains are resumed only by the release that wrote them: another might draw differently.
+pub const RELEASE: &str = env!("CARGO_PKG_VERSION");
+
+/// What is settled when a job is accepted.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Header {
+    pub release: String,
+    pub id: String,
+    pub created_at: SystemTime,
+    /// The request, as compact JSON.
+    pub request: String,
+    pub idempotency_key: Option<String>,
+    pub datasets: Vec<String>,
+    pub name: Option<String>,
+    pub seed: u64,
+    pub chains: usize,
+    pub keeps_warmup: bool,
+    pub optimises: bool,
+    /// The stored variables, and the target's own.
+    pub variables: Vec<Variable>,
+    pub target_variables: Vec<Variable>,
+    pub warnings: Vec<String>,
+    /// The method, if the request names one.
+    #[serde(with = "as_text")]
+    pub method: Value,
+    pub leg: Leg,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub enum Entry {
+    Started(SystemTime),
+    Prepared(Arc<Outline>),
+    /// With the seconds that the job had run by then.
+    Sliced(Record, f64),
+    Ended(Ending),
+    Extended(Leg),
+}
+
+/// The first run of a job, or one extension.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Leg {
+    /// The draws that all chains had before it.
+    pub from: u64,
+    /// The most draws per chain, earlier ones included.
+    pub to: u64,
+    /// `to` is only the default ceiling of a stop rule.
+    pub is_open_ended: bool,
+    pub stop: Option<Stop>,
+    pub seconds_before: f64,
+}
+
+/// What preparation settled. It is stored so that a job can be read without preparing it again.
+#[derive(Debug, PartialEq, Serialize, Deserialize)]
+pub struct Outline {
+    #[serde(with = "as_text")]
+    pub method: Value,
+    pub warmup: u64,
+    pub thin: u64,
+    /// The columns of a stored draw.
+    pub variables: Vec<Variable>,
+    pub maximises: Option<bool>,
+    pub has_one_state: bool,
+    #[serde(with = "as_text")]
+    pub pinned: Map<String, Value>,
+}
+
+impl Outline {
+    pub fn of(prepared: &Prepared) -> Self {
+        let profile = prepared.profile();
+        Self {
+            method: profile.method.clone(),
+            warmup: profile.warmup,
+            thin: profile.thin,
+            variables: prepared.layout().iter().map(|(variable, _)| variable.clone()).collect(),
+            maximises: profile.maximises,
+            has_one_state: profile.has_one_state,
+            pinned: profile.pinned.clone(),
+        }
+    }
+
+    /// The iterations that give `draws` draws.
+    pub fn iterations(&self, draws: u64) -> u64 {
+        self.warmup.saturating_add(draws.saturating_mul(self.thin))
+    }
+}
+
+/// A stretch of one chain: what it drew, and the chain as it then was. It applies only to a chain that stands at
+/// `from`, so it does no harm when it is delivered twice.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Record {
+    /// From 0.
+    pub chain: usize,
+    /// The chain's iterations before this stretch.
+    pub from: u64,
+    pub warmup: Vec<Arc<Chunk>>,
+    pub draws: Vec<Arc<Chunk>>,
+    /// What [`Prepared::restore`] takes.
+    pub saved: Arc<[u8]>,
+    pub report: Arc<Report>,
+    /// Why the chain failed, after these draws.
+    pub fault: Option<Fault>,
+}
+
+impl Record {
+    /// Appends the stretch that follows.
+    pub fn absorb(&mut self, next: Self) {
+        self.warmup.extend(next.warmup);
+        self.draws.extend(next.draws);
+        (self.saved, self.report, self.fault) = (next.saved, next.report, next.fault);
+    }
+
+    pub fn chunks(&self) -> impl Iterator<Item = &Arc<Chunk>> {
+        self.warmup.iter().chain(&self.draws)
+    }
+
+    pub fn draw_bytes(&self) -> usize {
+        self.chunks().map(|chunk| chunk.bytes()).sum()
+    }
+}
+
+#[derive(Debug, Default, Serialize, Deserialize)]
+pub struct Report {
+    pub counts: Counts,
+    #[serde(with = "as_text")]
+    pub tuned: Map<String, Value>,
+    pub findings: Findings,
+}
+
+impl From<ChainReport> for Report {
+    fn from(ChainReport { counts, tuned, findings }: ChainReport) -> Self {
+        Self { counts, tuned, findings }
+    }
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Ending {
+    pub status: Status,
+    pub stopped_by: Option<StoppedBy>,
+    pub error: Option<String>,
+    pub at: SystemTime,
+    pub seconds: f64,
+    /// The answer of `best`, where that took a run-off.
+    #[serde(with = "as_text")]
+    pub conclusion: Option<Arc<Value>>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+#[schema(as = JobStatus)]
+pub enum Status {
+    Queued,
+    Running,
+    Succeeded,
+    Failed,
+    Cancelled,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum StoppedBy {
+    Draws,
+    Converged,
+    Seconds,
+    Objective,
+    Memory,
+    Cancel,
+}
+
+/// Postcard does not describe its values, so JSON is stored as its text.
+mod as_text {
+    use serde::de::DeserializeOwned;
+    use serde::{Deserialize, Deserializer, Serialize, Serializer, de, ser};
+
+    pub fn serialize<S: Serializer>(value: &impl Serialize, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.serialize_str(&serde_json::to_string(value).map_err(ser::Error::custom)?)
+    }
+
+    pub fn deserialize<'de, D: Deserializer<'de>, T: DeserializeOwned>(deserializer: D) -> Result<T, D::Error> {
+        serde_json::from_str(&String::deserialize(deserializer)?).map_err(de::Error::custom)
+    }
+}

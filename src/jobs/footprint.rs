@@ -1,0 +1,94 @@
+//! How much memory a job needs, and whether the budget has it.
+
+use std::time::Duration;
+
+use super::budget::{Budget, Reservation, size_in_words};
+use super::entry::{Header, Leg};
+use super::error::{Error, Result};
+use super::state::State;
+use crate::diagnostics::scratch_bytes;
+use crate::plan::Stop;
+use crate::variables::{Layout, Variable};
+
+/// What a job, and each of its chains, costs with no draws.
+const JOB_BYTES: usize = 4 << 10;
+const CHAIN_BYTES: usize = 512;
+/// The program itself, stacks and buffers.
+const UNCOUNTED_BYTES: usize = 96 << 20;
+const REMEDY: &str = "Ask for fewer `draws` with a larger `thin`, or `keep` fewer variables.";
+
+pub fn of_header(header: &Header) -> usize {
+    let of_variable = |variable: &Variable| 4 * (size_of::<Variable>() + variable.name.len());
+    JOB_BYTES
+        + header.request.len()
+        + header.chains * CHAIN_BYTES
+        + header.variables.iter().map(of_variable).sum::<usize>()
+}
+
+/// Refuses a leg whose draws can't fit beside what is stored now. Nothing is set aside: a job that is cancelled or
+/// converges early should keep no other out.
+pub fn check_room(leg: &Leg, chains: usize, layout: &Layout, warmup_draws: u64, budget: &Budget) -> Result<()> {
+    let draws = if leg.is_open_ended { 1 } else { leg.to - leg.from };
+    // Whole numbers are packed, so they may take as little as a bit.
+    let bits_of = |variable: &Variable| variable.size() as u128 * if variable.is_integer { 1 } else { 64 };
+    let bits = layout.iter().map(|(variable, _)| bits_of(variable)).sum::<u128>()
+        * chains as u128
+        * u128::from(draws + warmup_draws);
+    match usize::try_from(bits / 8).unwrap_or(usize::MAX).saturating_add(headroom(leg, budget)) {
+        needed if needed <= budget.free() => Ok(()),
+        needed => Err(budget.refusal(needed, "This job, with room left to read it,", REMEDY)),
+    }
+}
+
+/// Whether a job must stop while it can still be read, and its stop rule checked.
+pub fn has_outgrown(state: &State, chain: usize, budget: &Budget) -> bool {
+    let draws = state.chains[chain].draws_made();
+    let scratch =
+        state.leg.stop.as_ref().and_then(Stop::rule).map_or(0, |_| scratch_bytes(state.chains.len(), draws as usize));
+    draws < state.leg.to && scratch + headroom(&state.leg, budget) > budget.free()
+}
+
+/// Left free for requests. A job with no end in sight leaves more, so it stops before those of a known size.
+fn headroom(leg: &Leg, budget: &Budget) -> usize {
+    budget.limit() / if leg.is_open_ended { 8 } else { 16 }
+}
+
+/// Scratch space for as many threads as fit, and their number.
+pub fn reserve_scratch(budget: &Budget, each: usize, most: usize) -> Result<(Reservation, usize)> {
+    let workers = (budget.free() / each.max(1)).min(most).max(1);
+    let remedy = "Cover fewer draws, with `thin` or `discard`.";
+    Ok((budget.reserve(workers * each, "Working on these draws", remedy)?, workers))
+}
+
+/// Ends when the process grows a quarter past its budget.
+pub async fn overrun(budget: &Budget) -> Error {
+    const PERIOD: Duration = Duration::from_millis(10);
+    let ceiling = budget.limit().saturating_add(budget.limit() / 4 + UNCOUNTED_BYTES);
+    let mut before = usize::MAX;
+    loop {
+        tokio::time::sleep(PERIOD).await;
+        let now = resident_bytes().unwrap_or(0);
+        if now > ceiling.max(before) {
+            let limit = size_in_words(budget.limit());
+            return Error::NoRoom(format!(
+                "This needs more than the memory budget of {limit}. Make the model or its data smaller, or raise `--memory`."
+            ));
+        }
+        before = now;
+    }
+}
+
+/// `None` where the system does not say.
+pub fn resident_bytes() -> Option<usize> {
+    let status = std::fs::read_to_string("/proc/self/status").ok()?;
+    super::budget::kibibytes(&status, "VmRSS:")
+}
+
+/// Hands freed memory back to the system. Unasked, glibc keeps nearly all that many small jobs have held.
+pub fn release_freed_memory() {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    // SAFETY: `malloc_trim` has no preconditions, and takes the allocator's own locks.
+    unsafe {
+        libc::malloc_trim(0);
+    }
+}

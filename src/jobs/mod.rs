@@ -1,0 +1,35 @@
+//! Jobs: their registry, the threads that run them, stop rules, the memory budget and the data directory.
+//!
+//! A job's state is the fold of its [`entry::Entry`]s, both while it runs and when it is read back from disk.
+
+mod admission;
+mod budget;
+mod check;
+mod datasets;
+mod diagnosis;
+mod drive;
+mod entry;
+mod error;
+mod executor;
+mod footprint;
+mod job;
+mod local;
+mod pool;
+mod results;
+mod service;
+mod slice;
+mod state;
+mod storage;
+mod view;
+mod workshop;
+
+pub use budget::{Reservation, default_budget, size_in_words};
+pub use datasets::Dataset;
+pub use diagnosis::Scope;
+pub use entry::Status;
+pub use error::Error;
+pub use footprint::resident_bytes;
+pub use job::{Job, word};
+pub use pool::runtime;
+pub use service::{Service, Settings};
+pub use view::JobView;

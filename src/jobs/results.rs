@@ -1,0 +1,146 @@
+//! What can be read from a job: draws, the best state, and the request that reproduces it.
+
+use std::sync::Arc;
+
+use serde_json::{Value, json};
+
+use super::entry::StoppedBy;
+use super::error::{Error, Result};
+use super::job::Job;
+use super::state::State;
+use crate::draws::{self, Draws};
+use crate::fault::fault;
+use crate::methods::{BestAnswer, Phase};
+use crate::variables::Layout;
+
+impl Job {
+    /// A snapshot of one whole chain, counted from 1, or of what all sound chains have in common.
+    pub fn draws(&self, chain: Option<usize>, phase: Phase) -> Result<Draws> {
+        if phase == Phase::Warmup && !self.header.keeps_warmup {
+            return Err(fault!("The warm-up was not stored. Run the job with `\"keep_warmup\": true`.").into());
+        }
+        let state = self.state();
+        let Some(number) = chain else { return Ok(state.draws_of(state.counted_chains(), phase)) };
+        let found = number.checked_sub(1).and_then(|index| Some((index, state.chains.get(index)?)));
+        let found = found
+            .ok_or_else(|| fault!("There is no chain {number}. `chain` runs from 1 to {}.", state.chains.len()))?;
+        Ok(state.draws_of([found].into_iter(), phase))
+    }
+
+    /// What a `stan_csv` file says of the job.
+    pub fn run_description(&self) -> draws::Run {
+        let (seed, outline) = (self.header.seed, self.state().outline.clone());
+        let Some(outline) = outline else { return draws::Run { seed, thin: 1, ..Default::default() } };
+        draws::Run {
+            method: outline.method["type"].as_str().unwrap_or_default().into(),
+            seed,
+            warmup: outline.warmup,
+            thin: outline.thin,
+        }
+    }
+
+    /// How often each state's proposals were accepted and rejected, in all chains; empty for most targets.
+    pub fn proposals(&self) -> Vec<[u64; 2]> {
+        let reports: Vec<_> = self.state().counted_chains().map(|(_, chain)| chain.report.clone()).collect();
+        let mut totals = vec![[0; 2]; reports.iter().map(|report| report.findings.proposals.len()).max().unwrap_or(0)];
+        for report in reports {
+            for (total, [accepted, rejected]) in totals.iter_mut().zip(&report.findings.proposals) {
+                *total = [total[0] + accepted, total[1] + rejected];
+            }
+        }
+        totals
+    }
+
+    /// The request with its seed. Where the clock, the budget or a user ended the job, `draws` replaces the stop rule.
+    pub fn spec(&self) -> Result<Value> {
+        let mut spec: Value = serde_json::from_str(&self.header.request).map_err(|_| Error::Panicked)?;
+        let fields = spec.as_object_mut().ok_or(Error::Panicked)?;
+        fields.insert("seed".into(), self.header.seed.into());
+        let state = self.state();
+        let Some((draws, outline)) = fixed_draws(&state).zip(state.outline.as_ref()) else { return Ok(spec) };
+        fields.shift_remove("stop");
+        fields.insert("draws".into(), draws.into());
+        if !outline.pinned.is_empty() {
+            let mut method = fields.get("method").and_then(Value::as_object).cloned().unwrap_or_default();
+            method.entry("type").or_insert_with(|| outline.method["type"].clone());
+            method.extend(outline.pinned.clone());
+            fields.extend([("method".into(), method.into()), ("thin".into(), outline.thin.into())]);
+        }
+        Ok(spec)
+    }
+
+    pub async fn best(self: &Arc<Self>) -> Result<Arc<Value>> {
+        if !self.header.optimises {
+            return Err(fault!(
+                "This job samples, so it has no best state. Use a method such as `annealing`, or see `frequencies`."
+            )
+            .into());
+        }
+        let (ending, revision) = {
+            let state = self.state();
+            (state.ending.clone(), state.revision)
+        };
+        let conclusion = match ending {
+            Some(ending) if ending.stopped_by == Some(StoppedBy::Cancel) && self.check_release().is_ok() => {
+                self.conclude_late(revision).await?
+            }
+            ending => ending.and_then(|ending| ending.conclusion),
+        };
+        conclusion.map_or_else(|| self.best_so_far(), Ok)
+    }
+
+    fn best_so_far(&self) -> Result<Arc<Value>> {
+        let layout = Layout::new(self.header.target_variables.iter().cloned())?;
+        let state = self.state();
+        let maximises = state.outline.as_ref().and_then(|outline| outline.maximises) == Some(true);
+        let best =
+            BestAnswer::gather(&layout, maximises, state.chains.iter().map(|chain| &chain.report.findings).enumerate());
+        let none = || {
+            Error::Conflict(
+                "No chain has seen an objective that is a number yet. Let the job run, or check the objective.".into(),
+            )
+        };
+        Ok(Arc::new(json!(best.ok_or_else(none)?)))
+    }
+
+    /// Cancelling must be prompt, so its run-off waits until someone asks.
+    async fn conclude_late(self: &Arc<Self>, revision: u64) -> Result<Option<Arc<Value>>> {
+        let mut remembered = self.late_conclusion.lock().await;
+        if remembered.as_ref().is_none_or(|(of, _)| *of != revision) {
+            *remembered = Some((revision, self.conclude().await?));
+        }
+        Ok(remembered.as_ref().and_then(|(_, conclusion)| conclusion.clone()))
+    }
+
+    /// The run-off of a noisy optimisation. Other jobs have none.
+    pub(super) async fn conclude(self: &Arc<Self>) -> Result<Option<Arc<Value>>> {
+        let saved: Vec<_> = self
+            .state()
+            .chains
+            .iter()
+            .filter(|chain| chain.fault.is_none())
+            .filter_map(|chain| chain.saved.clone())
+            .collect();
+        if saved.is_empty() {
+            return Ok(None);
+        }
+        let prepared = self.prepared().await?.clone();
+        let run_off = move |interrupt: &_| {
+            Ok(prepared.conclude(&saved.iter().map(|saved| &**saved).collect::<Vec<_>>(), interrupt)?)
+        };
+        Ok(self.workshop.labour(&self.lane, run_off).await?.map(Arc::new))
+    }
+}
+
+/// The draws that a spec must ask for, or `None` if the request as it stands gives them.
+fn fixed_draws(state: &State) -> Option<u64> {
+    let draws = match state.ending.as_ref().map(|ending| ending.stopped_by) {
+        None | Some(Some(StoppedBy::Draws | StoppedBy::Converged | StoppedBy::Objective)) if !state.is_extended => {
+            return None;
+        }
+        Some(None) if !state.is_extended => return None,
+        None if state.leg.stop.is_none() => state.leg.to,
+        _ => state.common_draws(),
+    };
+    Some(draws).filter(|draws| *draws > 0)
+}

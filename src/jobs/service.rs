@@ -1,0 +1,257 @@
+//! The registry of jobs and datasets.
+
+use std::ops::Deref;
+use std::path::PathBuf;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, Weak};
+use std::time::{Duration, SystemTime, UNIX_EPOCH};
+
+use dashmap::DashMap;
+use parking_lot::Mutex;
+use serde_json::Value;
+use tokio::sync::{OwnedSemaphorePermit, Semaphore};
+use tokio::task::block_in_place;
+
+use super::admission::{self, Admitted};
+use super::datasets::Datasets;
+use super::drive::drive;
+use super::entry::Status;
+use super::error::{Error, Result};
+use super::executor::Executor;
+use super::job::Job;
+use super::local::Local;
+use super::state::State;
+use super::storage::{self, Directory};
+use super::workshop::Workshop;
+use crate::fault::fault;
+use crate::limits;
+use crate::phrase::quoted;
+use crate::plan::Extension;
+
+const TIDY_PERIOD: Duration = Duration::from_secs(1);
+
+pub struct Settings {
+    pub threads: usize,
+    pub memory: usize,
+    pub data_dir: Option<PathBuf>,
+    pub keep_for: Option<Duration>,
+    /// What runs the chains, if not this process's threads.
+    pub executor: Option<Arc<dyn Executor>>,
+}
+
+pub struct Service {
+    pub datasets: Datasets,
+    workshop: Workshop,
+    executor: Arc<dyn Executor>,
+    directory: Option<Arc<Directory>>,
+    jobs: DashMap<String, Arc<Job>>,
+    /// The job of each idempotency key.
+    keys: Mutex<std::collections::HashMap<String, Arc<Job>>>,
+    /// Each unfinished job holds one.
+    places: Arc<Semaphore>,
+    /// The time in the newest id, in microseconds.
+    newest: AtomicU64,
+}
+
+impl Deref for Service {
+    type Target = Workshop;
+
+    fn deref(&self) -> &Workshop {
+        &self.workshop
+    }
+}
+
+impl Service {
+    /// Reads the data directory, if there is one, and resumes its unfinished jobs.
+    pub fn start(settings: Settings) -> crate::fault::Result<Arc<Self>> {
+        let workshop = Workshop::new(settings.threads, settings.memory);
+        let directory = settings.data_dir.as_deref().map(Directory::open).transpose()?.map(Arc::new);
+        let service = Arc::new(Self {
+            datasets: Datasets::new(directory.clone(), workshop.budget().clone()),
+            executor: settings.executor.unwrap_or_else(|| Arc::new(Local)),
+            jobs: DashMap::new(),
+            keys: Mutex::default(),
+            places: Arc::new(Semaphore::new(limits::UNFINISHED_JOBS)),
+            newest: AtomicU64::new(0),
+            directory,
+            workshop,
+        });
+        if let Some(directory) = &service.directory {
+            storage::recover(directory, &service.datasets, &service.workshop)?
+                .into_iter()
+                .for_each(|job| service.resume(job));
+        }
+        tokio::spawn(tidy(Arc::downgrade(&service), settings.keep_for));
+        Ok(service)
+    }
+
+    fn resume(&self, job: Job) {
+        let job = Arc::new(job);
+        self.newest.fetch_max(microseconds(job.header.created_at), Ordering::Relaxed);
+        self.keys.lock().extend(job.header.idempotency_key.clone().map(|key| (key, job.clone())));
+        self.jobs.insert(job.id().into(), job.clone());
+        if job.status() == Status::Queued {
+            tracing::info!(job_id = job.id(), "job resumed");
+            self.launch(job, self.take_place().ok());
+        }
+    }
+
+    /// Checks a request and starts its job. A key that was used before gives that job.
+    pub async fn create(self: &Arc<Self>, request: Value, key: Option<String>) -> Result<Arc<Job>> {
+        if let Some(earlier) = key.as_ref().and_then(|key| block_in_place(|| self.keys.lock().get(key).cloned())) {
+            return self.compute(move |_| repeat(earlier, &request)).await;
+        }
+        let place = self.take_place()?;
+        let service = self.clone();
+        let admitted = tokio::select! {
+            admitted = self.compute(move |interrupt| admission::admit(&request, key, &service, interrupt)) => admitted?,
+            () = self.draining() => return Err(Error::Draining),
+        };
+        // Nothing below waits, so a client that leaves can't leave a job half made.
+        match self.directory.is_some() || admitted.header.idempotency_key.is_some() {
+            true => block_in_place(|| self.register(admitted, place)),
+            false => self.register(admitted, place),
+        }
+    }
+
+    fn register(&self, admitted: Admitted, place: OwnedSemaphorePermit) -> Result<Arc<Job>> {
+        let Admitted { mut header, plan, datasets, memory } = admitted;
+        let keyed = header.idempotency_key.clone().map(|key| (key, self.keys.lock()));
+        if let Some(earlier) = keyed.as_ref().and_then(|(key, keys)| keys.get(key)) {
+            return repeat(earlier.clone(), &serde_json::from_str(&header.request).unwrap_or_default());
+        }
+        (header.id, header.created_at) = self.new_id();
+        let state = State::new(&header)?;
+        let journal = self.directory.as_ref().map(|directory| directory.create_journal(&header)).transpose()?;
+        let job = Arc::new(Job::new(header, state, datasets, journal, self.workshop.clone()));
+        job.keep_plan(plan, memory);
+        self.jobs.insert(job.id().into(), job.clone());
+        if let Some((key, mut keys)) = keyed {
+            keys.insert(key, job.clone());
+        }
+        self.counters().created.fetch_add(1, Ordering::Relaxed);
+        tracing::info!(job_id = job.id(), chains = job.header.chains, seed = job.header.seed, "job created");
+        self.launch(job.clone(), Some(place));
+        Ok(job)
+    }
+
+    /// Ids sort by age, so that a page of the list can follow a job that has since been deleted.
+    fn new_id(&self) -> (String, SystemTime) {
+        let now = microseconds(SystemTime::now());
+        let advance = |newest: u64| Some(now.max(newest + 1));
+        let time = self
+            .newest
+            .fetch_update(Ordering::Relaxed, Ordering::Relaxed, advance)
+            .ok()
+            .and_then(advance)
+            .unwrap_or(now);
+        (format!("{time:013x}{:011x}", rand::random::<u64>() >> 20), UNIX_EPOCH + Duration::from_micros(time))
+    }
+
+    fn take_place(&self) -> Result<OwnedSemaphorePermit> {
+        if self.is_draining() {
+            return Err(Error::Draining);
+        }
+        let full = || {
+            format!(
+                "The server has its limit of {} unfinished jobs. Wait for some to end, or cancel some.",
+                limits::UNFINISHED_JOBS
+            )
+        };
+        self.places.clone().try_acquire_owned().map_err(|_| Error::Busy(full()))
+    }
+
+    fn launch(&self, job: Arc<Job>, place: Option<OwnedSemaphorePermit>) {
+        let driven = drive(job, self.executor.clone());
+        tokio::spawn(async move {
+            driven.await;
+            drop(place);
+        });
+    }
+
+    pub fn job(&self, id: &str) -> Result<Arc<Job>> {
+        let missing = || {
+            Error::NotFound(format!(
+                "There is no job {}. It may have been deleted; GET /v1/jobs lists those that exist.",
+                quoted(id)
+            ))
+        };
+        self.jobs.get(id).map(|job| job.clone()).ok_or_else(missing)
+    }
+
+    /// In no order.
+    pub fn jobs(&self) -> Vec<Arc<Job>> {
+        self.jobs.iter().map(|job| job.clone()).collect()
+    }
+
+    pub fn extend(&self, job: &Arc<Job>, request: &Value) -> Result<()> {
+        let extension = Extension::read(request, job.header.optimises)?;
+        job.check_release()?;
+        let place = self.take_place()?;
+        job.reopen(|state| admission::next_leg(state, extension, self.budget()))?;
+        tracing::info!(job_id = job.id(), "job extended");
+        self.launch(job.clone(), Some(place));
+        Ok(())
+    }
+
+    pub fn delete(&self, job: &Job) -> Result<()> {
+        self.delete_if(job, |_| true)
+    }
+
+    fn delete_if(&self, job: &Job, is_due: impl FnOnce(&State) -> bool) -> Result<()> {
+        if job.erase(is_due)? && self.jobs.remove(job.id()).is_some() {
+            job.header.idempotency_key.iter().for_each(|key| drop(block_in_place(|| self.keys.lock().remove(key))));
+            tracing::info!(job_id = job.id(), "job deleted");
+        }
+        Ok(())
+    }
+
+    /// Takes no more jobs, and waits until each running one is checkpointed.
+    pub async fn drain(&self) {
+        self.begin_draining();
+        let _ = self.places.acquire_many(limits::UNFINISHED_JOBS as u32).await;
+    }
+
+    fn expire(&self, keep_for: Duration) {
+        let is_due = |state: &State| {
+            state.ending.as_ref().is_some_and(|ending| ending.at.elapsed().is_ok_and(|age| age >= keep_for))
+        };
+        for job in self.jobs().iter().filter(|job| is_due(&job.state())) {
+            if let Err(error) = self.delete_if(job, is_due) {
+                tracing::warn!(job_id = job.id(), %error, "an old job can't be deleted");
+            }
+        }
+    }
+}
+
+fn repeat(earlier: Arc<Job>, request: &Value) -> Result<Arc<Job>> {
+    if serde_json::from_str::<Value>(&earlier.header.request).is_ok_and(|first| first == *request) {
+        return Ok(earlier);
+    }
+    Err(fault!("This `Idempotency-Key` was used for another request, which made job {}. Use a new key.", earlier.id())
+        .into())
+}
+
+fn microseconds(time: SystemTime) -> u64 {
+    time.duration_since(UNIX_EPOCH).unwrap_or_default().as_micros() as u64
+}
+
+/// Deletes what has expired, and hands memory back after much was freed.
+async fn tidy(service: Weak<Service>, keep_for: Option<Duration>) {
+    const WORTH_RELEASING: usize = 1 << 20;
+    let mut peak = 0;
+    while let Some(service) = service.upgrade() {
+        block_in_place(|| {
+            keep_for.into_iter().for_each(|time| service.expire(time));
+            service.datasets.sweep(keep_for);
+            let used = service.budget().used();
+            peak = service.budget().take_peak().max(peak);
+            if peak - used.min(peak) >= WORTH_RELEASING.max(peak / 4) {
+                super::footprint::release_freed_memory();
+                peak = used;
+            }
+        });
+        drop(service);
+        tokio::time::sleep(TIDY_PERIOD).await;
+    }
+}

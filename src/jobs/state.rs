@@ -1,0 +1,188 @@
+//! A job as its entries have made it.
+
+use std::sync::Arc;
+use std::time::{Instant, SystemTime};
+
+use serde_json::Value;
+
+use super::entry::{Ending, Entry, Header, Leg, Outline, Record, Report, Status};
+use crate::draws::{ChainDraws, Draws};
+use crate::fault::{Fault, Result, fault};
+use crate::methods::Phase;
+use crate::variables::Layout;
+
+/// Roughly what one value of `tuned` costs.
+const JSON_VALUE_BYTES: usize = size_of::<Value>();
+
+pub struct State {
+    pub leg: Leg,
+    pub is_extended: bool,
+    pub started_at: Option<SystemTime>,
+    pub outline: Option<Arc<Outline>>,
+    pub layout: Arc<Layout>,
+    pub chains: Vec<ChainState>,
+    pub ending: Option<Ending>,
+    /// Counts the entries applied, so that a cache can tell that nothing has changed.
+    pub revision: u64,
+    /// The draws at which the stop rule is likely to be met.
+    pub expected_draws: Option<u64>,
+    /// The memory of all chains' draws and saved states.
+    pub bytes: usize,
+    /// The time run before `running_since`.
+    seconds: f64,
+    running_since: Option<Instant>,
+}
+
+#[derive(Clone, Default)]
+pub struct ChainState {
+    pub warmup: ChainDraws,
+    pub draws: ChainDraws,
+    /// `None` before its first slice.
+    pub saved: Option<Arc<[u8]>>,
+    pub report: Arc<Report>,
+    pub fault: Option<Fault>,
+}
+
+impl ChainState {
+    pub fn draws_made(&self) -> u64 {
+        self.report.counts.draws
+    }
+
+    fn bytes(&self) -> usize {
+        fn values(value: &Value) -> usize {
+            1 + value.as_array().map_or(0, |items| items.iter().map(values).sum())
+        }
+        let Report { tuned, findings, .. } = &*self.report;
+        let bests =
+            findings.best.iter().chain(&findings.most_visited).map(|best| size_of_val(best.parameters.as_slice()));
+        let report = 2 * JSON_VALUE_BYTES * tuned.values().map(values).sum::<usize>()
+            + size_of_val(findings.proposals.as_slice());
+        self.warmup.bytes()
+            + self.draws.bytes()
+            + self.saved.as_ref().map_or(0, |saved| saved.len())
+            + report
+            + bests.sum::<usize>()
+    }
+}
+
+/// What became of a record.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Commit {
+    Applied,
+    /// The chain is past the record's start, or has failed.
+    Stale,
+    /// A stretch before this one is missing.
+    Early,
+    /// It has no such chain, or draws of another width.
+    Foreign,
+    /// The run is over.
+    Closed,
+}
+
+impl State {
+    pub fn new(header: &Header) -> Result<Self> {
+        Ok(Self {
+            leg: header.leg.clone(),
+            is_extended: false,
+            started_at: None,
+            outline: None,
+            layout: Arc::new(Layout::new(header.variables.iter().cloned())?),
+            chains: vec![ChainState::default(); header.chains],
+            ending: None,
+            revision: 0,
+            expected_draws: None,
+            bytes: 0,
+            seconds: 0.0,
+            running_since: None,
+        })
+    }
+
+    pub fn apply(&mut self, entry: &Entry) -> Result<()> {
+        match entry {
+            Entry::Started(at) => self.started_at = Some(*at),
+            Entry::Prepared(_) if self.outline.is_some() => return Err(fault!("it is prepared twice")),
+            Entry::Prepared(outline) => {
+                self.layout = Arc::new(Layout::new(outline.variables.iter().cloned())?);
+                self.outline = Some(outline.clone());
+            }
+            Entry::Sliced(record, _) if self.judge(record) != Commit::Applied => {
+                return Err(fault!("a checkpoint is out of place"));
+            }
+            Entry::Sliced(record, seconds) => {
+                self.append(record);
+                if self.running_since.is_none() {
+                    self.seconds = *seconds;
+                }
+            }
+            Entry::Ended(ending) => {
+                (self.seconds, self.running_since, self.ending) = (ending.seconds, None, Some(ending.clone()))
+            }
+            Entry::Extended(leg) => {
+                (self.leg, self.is_extended, self.ending, self.expected_draws) = (leg.clone(), true, None, None)
+            }
+        }
+        self.revision += 1;
+        Ok(())
+    }
+
+    pub fn judge(&self, record: &Record) -> Commit {
+        let fits = self.outline.is_some() && record.chunks().all(|chunk| chunk.width() == self.layout.width());
+        match self.chains.get(record.chain).filter(|_| fits) {
+            None => Commit::Foreign,
+            Some(chain) if chain.fault.is_some() || record.from < chain.report.counts.iterations => Commit::Stale,
+            Some(chain) if record.from > chain.report.counts.iterations => Commit::Early,
+            Some(_) => Commit::Applied,
+        }
+    }
+
+    fn append(&mut self, record: &Record) {
+        let chain = &mut self.chains[record.chain];
+        self.bytes -= chain.saved.as_ref().map_or(0, |_| chain.bytes());
+        record.warmup.iter().for_each(|chunk| chain.warmup.push(chunk.clone()));
+        record.draws.iter().for_each(|chunk| chain.draws.push(chunk.clone()));
+        (chain.saved, chain.report, chain.fault) =
+            (Some(record.saved.clone()), record.report.clone(), record.fault.clone());
+        self.bytes += chain.bytes();
+    }
+
+    pub fn start_clock(&mut self) {
+        self.running_since = Some(Instant::now());
+    }
+
+    /// The time that the job has run, over all its legs.
+    pub fn seconds(&self) -> f64 {
+        self.seconds + self.running_since.map_or(0.0, |since| since.elapsed().as_secs_f64())
+    }
+
+    pub fn status(&self) -> Status {
+        let unfinished = if self.running_since.is_some() { Status::Running } else { Status::Queued };
+        self.ending.as_ref().map_or(unfinished, |ending| ending.status)
+    }
+
+    /// The chains that results cover, each with its index: those that have not failed, or all if all have.
+    pub fn counted_chains(&self) -> impl Iterator<Item = (usize, &ChainState)> {
+        let have_all_failed = self.chains.iter().all(|chain| chain.fault.is_some());
+        self.chains.iter().enumerate().filter(move |(_, chain)| have_all_failed || chain.fault.is_none())
+    }
+
+    pub fn common_draws(&self) -> u64 {
+        self.counted_chains().map(|(_, chain)| chain.draws_made()).min().unwrap_or(0)
+    }
+
+    pub fn draws_of<'a>(&self, chains: impl Iterator<Item = (usize, &'a ChainState)>, phase: Phase) -> Draws {
+        let of_phase =
+            |chain: &ChainState| if phase == Phase::Warmup { chain.warmup.clone() } else { chain.draws.clone() };
+        Draws::new(self.layout.clone(), chains.map(|(index, chain)| (index + 1, of_phase(chain))))
+    }
+
+    pub fn first_failure(&self) -> Option<String> {
+        let mut failures =
+            self.chains.iter().enumerate().filter_map(|(index, chain)| Some((index + 1, chain.fault.as_ref()?)));
+        let (number, fault) = failures.next()?;
+        let others = match failures.count() {
+            0 => String::new(),
+            count => format!(" and {count} more"),
+        };
+        Some(format!("Chain {number}{others} failed. {fault}"))
+    }
+}

@@ -1,0 +1,87 @@
+//! Appends a job's entries to its file.
+
+use std::collections::BTreeMap;
+use std::fs::{self, File};
+use std::io::{self, Seek, SeekFrom, Write};
+use std::path::PathBuf;
+use std::time::Instant;
+
+use super::{frames, sync_folder_of, unless_missing, write_error, write_whole};
+use crate::jobs::entry::{Entry, Header, Record};
+use crate::jobs::error::Result;
+
+/// A checkpoint is due after a hundredth of the time that the job has run, within these bounds.
+const LEAST_SECONDS: f64 = 0.25;
+const MOST_SECONDS: f64 = 60.0;
+/// It is due sooner when this much waits to be written.
+const MOST_PENDING_BYTES: usize = 4 << 20;
+
+/// The file is opened for each write, so that the number of jobs is not bounded by that of descriptors.
+pub struct Journal {
+    path: PathBuf,
+    /// Where the sound frames end.
+    length: u64,
+    /// Each chain's slices since the last checkpoint, as one record, so that only its latest state is written.
+    pending: BTreeMap<usize, Record>,
+    pending_bytes: usize,
+    seconds: f64,
+    last_written: Instant,
+}
+
+impl Journal {
+    pub fn create(path: PathBuf, header: &Header) -> Result<Self> {
+        let mut bytes = frames::signature();
+        frames::push(&mut bytes, header).and_then(|()| write_whole(&path, &bytes)).map_err(write_error)?;
+        Ok(Self::resume(path, bytes.len() as u64))
+    }
+
+    pub fn resume(path: PathBuf, length: u64) -> Self {
+        Self { path, length, pending: BTreeMap::new(), pending_bytes: 0, seconds: 0.0, last_written: Instant::now() }
+    }
+
+    /// Takes a slice, and writes a checkpoint if one is due.
+    pub fn note(&mut self, record: Record, seconds: f64) -> Result<()> {
+        self.pending_bytes += record.draw_bytes();
+        self.seconds = seconds;
+        match self.pending.get_mut(&record.chain) {
+            Some(earlier) => earlier.absorb(record),
+            None => drop(self.pending.insert(record.chain, record)),
+        }
+        let is_late = self.last_written.elapsed().as_secs_f64() >= (seconds / 100.0).clamp(LEAST_SECONDS, MOST_SECONDS);
+        if is_late || self.pending_bytes >= MOST_PENDING_BYTES { self.write(None, false) } else { Ok(()) }
+    }
+
+    /// Writes what is pending and then `entry`. It waits for the disk if a client will be told of the entry:
+    /// anything else that is lost can be computed again.
+    pub fn append(&mut self, entry: &Entry) -> Result<()> {
+        self.write(Some(entry), matches!(entry, Entry::Ended(_) | Entry::Extended(_)))
+    }
+
+    pub fn sync(&mut self) -> Result<()> {
+        self.write(None, true)
+    }
+
+    pub fn remove(&self) -> Result<()> {
+        unless_missing(fs::remove_file(&self.path)).and_then(|()| sync_folder_of(&self.path)).map_err(write_error)
+    }
+
+    fn write(&mut self, entry: Option<&Entry>, is_durable: bool) -> Result<()> {
+        let mut bytes = Vec::with_capacity(self.pending_bytes);
+        let slices = self.pending.values().map(|record| Entry::Sliced(record.clone(), self.seconds));
+        slices.into_iter().try_for_each(|slice| frames::push(&mut bytes, &slice)).map_err(write_error)?;
+        entry.map_or(Ok(()), |entry| frames::push(&mut bytes, entry)).map_err(write_error)?;
+        self.write_at_end(&bytes, is_durable).map_err(write_error)?;
+        self.length += bytes.len() as u64;
+        self.pending.clear();
+        (self.pending_bytes, self.last_written) = (0, Instant::now());
+        Ok(())
+    }
+
+    /// A write that fails is taken back, which also frees the space that it took.
+    fn write_at_end(&self, bytes: &[u8], is_durable: bool) -> io::Result<()> {
+        let mut file = File::options().write(true).open(&self.path)?;
+        file.seek(SeekFrom::Start(self.length))?;
+        let written = file.write_all(bytes).and_then(|()| if is_durable { file.sync_data() } else { Ok(()) });
+        written.inspect_err(|_| drop(file.set_len(self.length)))
+    }
+}

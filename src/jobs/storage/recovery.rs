@@ -1,0 +1,107 @@
+//! Reads a data directory back. What can't be read is logged and left as it is.
+
+use std::fs::{self, File};
+use std::io::{self, BufReader, Read, Seek};
+use std::path::{Path, PathBuf};
+use std::sync::atomic::Ordering;
+
+use super::frames::{Frames, Next};
+use super::{Directory, JOB, Journal, PARTIAL, RETIRED, TABLE};
+use crate::fault::{Result, fault};
+use crate::jobs::datasets::{Datasets, content_id};
+use crate::jobs::entry::{Ending, Entry, Header};
+use crate::jobs::job::Job;
+use crate::jobs::state::State;
+use crate::jobs::workshop::Workshop;
+use crate::limits;
+
+pub fn recover(directory: &Directory, datasets: &Datasets, workshop: &Workshop) -> Result<Vec<Job>> {
+    let skip = |path: &Path, error: io::Error| {
+        workshop.counters().damaged_files.fetch_add(1, Ordering::Relaxed);
+        tracing::error!(file = %path.display(), %error, "a file is damaged or unreadable, and is skipped");
+    };
+    for path in files(&directory.datasets, &[TABLE, RETIRED])? {
+        read_dataset(&path, datasets).unwrap_or_else(|error| skip(&path, error));
+    }
+    let read = |path: &PathBuf| read_job(path, datasets, workshop).map_err(|error| skip(path, error)).ok();
+    Ok(files(&directory.jobs, &[JOB])?.iter().filter_map(read).collect())
+}
+
+/// The files of the given kinds, by name. Those that a crash left half written are removed.
+fn files(folder: &Path, kinds: &[&str]) -> Result<Vec<PathBuf>> {
+    let listed =
+        fs::read_dir(folder).and_then(|entries| entries.map(|entry| Ok(entry?.path())).collect::<io::Result<Vec<_>>>());
+    let mut paths = listed.map_err(|error| fault!("{} can't be read: {error}.", folder.display()))?;
+    paths.iter().filter(|path| is_kind(path, PARTIAL)).for_each(|path| drop(fs::remove_file(path)));
+    paths.retain(|path| kinds.iter().any(|kind| is_kind(path, kind)));
+    paths.sort();
+    Ok(paths)
+}
+
+fn is_kind(path: &Path, kind: &str) -> bool {
+    path.extension().is_some_and(|extension| extension == kind)
+}
+
+fn read_dataset(path: &Path, datasets: &Datasets) -> io::Result<()> {
+    let content = fs::read(path)?;
+    let id = content_id(&content);
+    if path.file_stem().is_none_or(|name| *name != *id) {
+        return Err(io::Error::other("its content does not match its checksum; upload it again"));
+    }
+    datasets.restore(id, content, is_kind(path, TABLE), fs::metadata(path)?.modified()?).map_err(io::Error::other)
+}
+
+fn read_job(path: &Path, datasets: &Datasets, workshop: &Workshop) -> io::Result<Job> {
+    let file = File::open(path)?;
+    let size = file.metadata()?.len();
+    let Replay { header, mut state, length, damage } = replay(BufReader::new(file), size)?;
+    if let Some(damage) = damage {
+        workshop.counters().damaged_files.fetch_add(1, Ordering::Relaxed);
+        tracing::error!(job_id = header.id, file = %path.display(), offset = length, damage, "a job's file is damaged");
+        let error = format!(
+            "The job's file is damaged at byte {length}: {damage}. The draws before that can be read. \
+             Post its `spec` as a new job to draw them all again."
+        );
+        state.apply(&Entry::Ended(Ending::failure(error, state.seconds()))).map_err(io::Error::other)?;
+    } else if length < size {
+        tracing::warn!(job_id = header.id, file = %path.display(), bytes = size - length, "a torn tail is dropped, and the job goes on from its last checkpoint");
+        File::options().write(true).open(path)?.set_len(length)?;
+    }
+    let held = header.datasets.iter().filter_map(|id| datasets.held(id)).collect();
+    Ok(Job::new(header, state, held, Some(Journal::resume(path.into(), length)), workshop.clone()))
+}
+
+struct Replay {
+    header: Header,
+    state: State,
+    /// The bytes that were applied.
+    length: u64,
+    damage: Option<String>,
+}
+
+fn replay(source: impl Read + Seek, size: u64) -> io::Result<Replay> {
+    let mut frames = Frames::open(source, size)?;
+    let header = match frames.next()? {
+        Next::Payload(payload) => postcard::from_bytes::<Header>(&payload).ok(),
+        _ => None,
+    };
+    let header = header.filter(|header| (1..=limits::CHAINS).contains(&header.chains));
+    let header = header.ok_or_else(|| io::Error::other("its header is damaged"))?;
+    let mut state = State::new(&header).map_err(io::Error::other)?;
+    loop {
+        let length = frames.offset;
+        let damage = match frames.next()? {
+            Next::Payload(payload) => match apply(&payload, &mut state) {
+                Ok(()) => continue,
+                Err(fault) => Some(fault.detail.clone()),
+            },
+            Next::Damaged => Some("a checksum is wrong".into()),
+            Next::End | Next::Torn => None,
+        };
+        return Ok(Replay { header, state, length, damage });
+    }
+}
+
+fn apply(payload: &[u8], state: &mut State) -> Result<()> {
+    state.apply(&postcard::from_bytes(payload).map_err(|_| fault!("an entry can't be read"))?)
+}

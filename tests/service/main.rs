@@ -1,0 +1,9 @@
+//! Tests that drive the real binary, over HTTP and on the command line.
+
+mod harness;
+
+mod errors;
+mod jobs;
+mod openapi;
+mod scheduling;
+mod seeds;

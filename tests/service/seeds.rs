@@ -1,0 +1,58 @@
+//! The seed decides everything.
+
+use serde_json::{Value, json};
+
+use crate::harness::{Server, endless, gaussian, with};
+
+fn requests() -> Vec<Value> {
+    let methods = [json!(null), json!({"type": "random_walk"}), json!({"type": "nuts"}), json!({"type": "gibbs"})];
+    let mut requests: Vec<Value> = methods.map(|method| with(gaussian(), json!({"method": method}))).into();
+    requests.push(json!({"target": {"type": "knapsack", "utilities": [1, 2, 1, 0.5], "weights": [2, 3, 1, 1], "capacity": 4}, "seed": 3}));
+    requests
+}
+
+#[test]
+fn threads_and_other_jobs_change_no_bit() {
+    let (alone, crowded) = (Server::with(&["--threads", "1"]), Server::start());
+    crowded.submit(&endless());
+    for request in requests() {
+        for fields in [json!({"draws": 3000}), json!({"stop": {"ess": 2000}})] {
+            let request = with(request.clone(), fields);
+            assert!(alone.run(&request).draws() == crowded.run(&request).draws(), "{request}");
+        }
+    }
+    assert!(alone.run(&gaussian()).draws() != alone.run(&with(gaussian(), json!({"seed": 8}))).draws());
+}
+
+#[test]
+fn five_hundred_and_five_hundred_are_a_thousand() {
+    let server = Server::start();
+    for request in requests() {
+        let halves = server.run(&with(request.clone(), json!({"draws": 500})));
+        assert_eq!(halves.extend(&json!({"draws": 500}))["chains"][0]["draws"], 1000);
+        assert!(halves.draws() == server.run(&request).draws(), "{request}");
+    }
+}
+
+#[test]
+fn the_spec_gives_the_same_draws_however_the_job_ended() {
+    let server = Server::start();
+    let slow = with(gaussian(), json!({"seed": null, "thin": 500, "draws": 1_000_000}));
+    let cancelled = server.submit(&slow);
+    cancelled.reach(10);
+    cancelled.cancel();
+    let resumed = server.submit(&slow);
+    resumed.reach(10);
+    resumed.cancel();
+    resumed.extend(&json!({"draws": 7}));
+    let timed = server.submit(&slow);
+    timed.reach(1);
+    timed.cancel();
+    assert_eq!(timed.extend(&json!({"stop": {"seconds": 0.05}}))["stopped_by"], "seconds");
+    let converged = server.run(&with(gaussian(), json!({"seed": null, "stop": {"ess": 500}})));
+    for job in [cancelled, resumed, timed, converged] {
+        let spec = job.get("spec");
+        assert!(spec["seed"].as_u64().unwrap() < 1 << 53);
+        assert!(server.run(&spec).draws() == job.draws(), "{spec}");
+    }
+}
