@@ -45,13 +45,18 @@ pub enum RealMoves {
 
 impl Method for GibbsSpec {
     fn suits(target: &Arc<dyn Target>) -> bool {
-        super::integers::model(target).is_some() || target.clone().continuous().is_some()
+        super::integers::model(target).is_some()
+            || super::discrete::is_structured(target)
+            || target.clone().continuous().is_some()
     }
 
     fn check(&self, setup: &Setup) -> Result<Preparation> {
         let scan = self.scan.unwrap_or_default();
         if let Some(model) = super::integers::model(&setup.target) {
             return super::integers::check_gibbs(model, scan, self.reals, setup);
+        }
+        if let Some(checked) = super::discrete::gibbs(self, setup) {
+            return checked;
         }
         let reals = Reals::new(setup)?;
         if self.reals == Some(RealMoves::Nuts) && reals.dimension() > 0 {

@@ -4,6 +4,7 @@ mod accept;
 mod adapt;
 mod chain;
 mod default_reals;
+mod discrete;
 #[cfg(test)]
 mod exact_tests;
 mod fit;
@@ -16,7 +17,9 @@ mod nuts;
 mod optimise;
 mod proposer;
 mod reals;
+mod simulate;
 mod slice;
+mod thinning;
 mod walk;
 
 use std::sync::Arc;
@@ -123,6 +126,7 @@ methods! {
     "nuts" => Nuts(nuts::NutsSpec),
     "gibbs" => Gibbs(gibbs::GibbsSpec),
     "metropolis" => Metropolis(metropolis::MetropolisSpec),
+    "simulate" => Simulate(simulate::SimulateSpec),
     "annealing" => Annealing(optimise::AnnealingSpec),
     "ruler" => Ruler(optimise::RulerSpec),
     "comparison" => Comparison(optimise::ComparisonSpec),
@@ -156,5 +160,5 @@ pub fn check_default(setup: &Setup) -> Result<Preparation> {
     if let Some(model) = integers::model(&setup.target) {
         return integers::check_default(model, setup);
     }
-    default_reals::check(setup)
+    discrete::default(setup).unwrap_or_else(|| default_reals::check(setup))
 }

@@ -5,6 +5,9 @@ use std::sync::Arc;
 use super::Space;
 use super::choices::Choices;
 use super::knapsack::Knapsack;
+use super::network::{Connected, Trees};
+use super::path::Paths;
+use super::tour::Tours;
 use super::weights::Weights;
 use crate::interrupt::Interrupt;
 use crate::random::Rng;
@@ -14,6 +17,10 @@ pub enum Discrete {
     Choices(Arc<Choices>),
     Weights(Arc<Weights>),
     Knapsack(Arc<Knapsack>),
+    Trees(Arc<Trees>),
+    Connected(Arc<Connected>),
+    Paths(Arc<Paths>),
+    Tours(Arc<Tours>),
 }
 
 /// Evaluates `$body` with `$space` bound to the `Arc` of the concrete [`Space`].
@@ -23,6 +30,10 @@ macro_rules! with_space {
             $crate::targets::Discrete::Choices($space) => $body,
             $crate::targets::Discrete::Weights($space) => $body,
             $crate::targets::Discrete::Knapsack($space) => $body,
+            $crate::targets::Discrete::Trees($space) => $body,
+            $crate::targets::Discrete::Connected($space) => $body,
+            $crate::targets::Discrete::Paths($space) => $body,
+            $crate::targets::Discrete::Tours($space) => $body,
         }
     };
 }
@@ -34,6 +45,10 @@ macro_rules! with_structured {
         match $discrete {
             Some($crate::targets::Discrete::Weights($space)) => Some($body),
             Some($crate::targets::Discrete::Knapsack($space)) => Some($body),
+            Some($crate::targets::Discrete::Trees($space)) => Some($body),
+            Some($crate::targets::Discrete::Connected($space)) => Some($body),
+            Some($crate::targets::Discrete::Paths($space)) => Some($body),
+            Some($crate::targets::Discrete::Tours($space)) => Some($body),
             _ => None,
         }
     };

@@ -5,7 +5,7 @@ use serde_json::Value;
 use utoipa::ToSchema;
 
 use super::categorical::Categorical;
-use super::states::{given_index, state_layout};
+use super::fields::{given_index, state_layout};
 use super::{Init, Inputs, Target};
 use crate::fault::{Result, Within};
 use crate::markov::{Class, Stochastic, common_divisor};

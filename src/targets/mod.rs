@@ -4,17 +4,21 @@ mod categorical;
 pub mod choices;
 mod continuous;
 mod discrete;
+mod fields;
 mod gaussian;
+mod graph;
 mod histogram;
 mod init;
 mod knapsack;
 mod logit;
 mod markov_chain;
 mod mixed;
+mod network;
 mod partition;
+mod path;
 mod program;
 mod space;
-mod states;
+mod tour;
 mod weights;
 
 use std::any::Any;
@@ -29,6 +33,7 @@ pub use init::Init;
 pub use logit::{Logit, Predictions, PredictionsRequest};
 pub use markov_chain::MarkovChain;
 pub use mixed::{Assignment, Domain, Evaluator, Group, MakeObserver, Mixed, Objective, Observer};
+pub use network::{Estimator, Network, Reliability, Workspace};
 pub use partition::Partition;
 pub use space::{Offer, Proposal, Space, feasible};
 
@@ -100,6 +105,9 @@ targets! {
     "weights" => Weights(weights::WeightsSpec),
     "markov_chain" => MarkovChain(markov_chain::MarkovChainSpec),
     "knapsack" => Knapsack(knapsack::KnapsackSpec),
+    "network" => Network(network::NetworkSpec),
+    "path" => Path(path::PathSpec),
+    "tour" => Tour(tour::TourSpec),
     "histogram" => Histogram(histogram::HistogramSpec),
     "logit" => Logit(logit::LogitSpec),
 }

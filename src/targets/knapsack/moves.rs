@@ -12,7 +12,7 @@ use crate::interrupt::Interrupt;
 use crate::phrase::figure;
 use crate::random::{Rng, index, uniform};
 use crate::targets::categorical::toss;
-use crate::targets::states::given_flags;
+use crate::targets::fields::given_flags;
 use crate::targets::{Init, Leap, Offer, Proposal, Space, Structured, feasible};
 
 const UTILITY: usize = 0;

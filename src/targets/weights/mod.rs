@@ -9,7 +9,7 @@ use serde::Deserialize;
 use serde_json::Value;
 use utoipa::ToSchema;
 
-use super::states::state_layout;
+use super::fields::state_layout;
 use super::{Discrete, Inputs, Target};
 use crate::fault::{Fault, Result, Within, fault};
 use crate::linalg::Matrix;

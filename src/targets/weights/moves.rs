@@ -9,8 +9,8 @@ use crate::limits;
 use crate::random::{Rng, index};
 use crate::targets::categorical::{Categorical, draw_from_logs};
 use crate::targets::discrete::overwrite;
+use crate::targets::fields::given_index;
 use crate::targets::partition::Partition;
-use crate::targets::states::given_index;
 use crate::targets::{Init, Leap, Offer, Proposal, Space, Structured};
 
 impl Weights {

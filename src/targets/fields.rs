@@ -1,4 +1,4 @@
-//! The variable `state` of a list of weights or a Markov chain.
+//! Fields and starts that several discrete targets read alike.
 
 use indexmap::IndexSet;
 use serde_json::Value;
@@ -7,7 +7,7 @@ use super::Init;
 use crate::fault::{Result, Within, fault};
 use crate::phrase::{figure, quoted};
 use crate::variables::{Layout, Role, Variable};
-use crate::wire;
+use crate::{limits, wire};
 
 /// The name of a state or a node: text, or a number written the one way.
 pub fn read_name(name: &Value) -> Result<String> {
@@ -37,6 +37,14 @@ fn read_labels(given: &[Value], count: usize) -> Result<Vec<String>> {
         }
     }
     Ok(labels.into_iter().collect())
+}
+
+/// The field `scale` of a law in proportion to exp(−scale × cost).
+pub fn read_scale(scale: Option<f64>) -> Result<f64> {
+    match scale.unwrap_or(1.0) {
+        scale if (0.0..=limits::AMOUNT).contains(&scale) => Ok(scale),
+        scale => Err(fault!("`scale` is {}. It must be a finite number of 0 or more.", figure(scale)).within("scale")),
+    }
 }
 
 /// The start that `init` gives a scalar in 1..=`count`, counted from 0.

@@ -1,0 +1,1 @@
+//! Every discrete target and method against enumeration.

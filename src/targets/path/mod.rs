@@ -1,0 +1,136 @@
+//! Paths without cycles from an origin to a destination, with probabilities in proportion to exp(−scale × cost).
+
+mod gibbs;
+mod guide;
+mod moves;
+mod route;
+
+use std::sync::Arc;
+
+use serde::Deserialize;
+use serde_json::Value;
+use utoipa::ToSchema;
+
+use self::guide::Guides;
+use super::fields::read_scale;
+use super::graph::{Graph, Link, Links};
+use super::{Discrete, Inputs, Target};
+use crate::fault::{Result, Within, fault};
+use crate::limits;
+use crate::variables::{Layout, Role, Variable};
+
+/// Paths without cycles. Its variables are `link[i]` (1 if the path uses link i), `links` and `cost`.
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct PathSpec {
+    #[schema(inline)]
+    links: Links<PathLink>,
+    /// A node's number or name.
+    origin: Value,
+    /// A node's number or name.
+    destination: Value,
+    /// Whether a link leads only from `from` to `to`; false by default.
+    directed: Option<bool>,
+    /// A path's probability is in proportion to exp(−scale × cost); 1 by default.
+    scale: Option<f64>,
+}
+
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct PathLink {
+    /// A node's number or name.
+    from: Value,
+    /// A node's number or name.
+    to: Value,
+    #[schema(required = true, minimum = 0)]
+    cost: Option<f64>,
+}
+
+impl Link for PathLink {
+    const AMOUNT: &str = "cost";
+
+    fn parts(&self) -> (&Value, &Value, Option<f64>) {
+        (&self.from, &self.to, self.cost)
+    }
+}
+
+/// Where paths may go, and what they cost.
+struct Streets {
+    graph: Graph,
+    /// The same with every link turned round.
+    backward: Graph,
+    costs: Vec<f64>,
+    origin: usize,
+    destination: usize,
+}
+
+pub struct Paths {
+    layout: Layout,
+    streets: Streets,
+    scale: f64,
+    guides: Guides,
+}
+
+impl PathSpec {
+    pub fn load(&self, inputs: Inputs<'_>) -> Result<Paths> {
+        let links = self.links.read(inputs.datasets).within("links")?;
+        let costs = links.required_amounts(limits::AMOUNT, "Give every link a finite cost of 0 or more.");
+        let is_directed = self.directed.unwrap_or(false);
+        let turned = links.ends.iter().map(|&[from, to]| [to, from]).collect();
+        let streets = Streets {
+            graph: Graph::new(links.names.len(), links.ends.clone(), is_directed),
+            backward: Graph::new(links.names.len(), turned, is_directed),
+            costs: costs.within("links")?,
+            origin: links.node(&self.origin).within("origin")?,
+            destination: links.node(&self.destination).within("destination")?,
+        };
+        let scale = read_scale(self.scale)?;
+        let Some(guides) = Guides::new(&streets, scale, inputs.interrupt) else {
+            let (from, to) = (links.name(streets.origin), links.name(streets.destination));
+            let advice = if is_directed { "Add links, or check their directions" } else { "Add links that join them" };
+            return Err(fault!("There is no path from {from} to {to}. {advice}.").within("destination"));
+        };
+        let layout = Layout::new([
+            Variable::integer("link", &[links.ends.len()], Role::Parameter),
+            Variable::integer("links", &[], Role::Transformed),
+            Variable::real("cost", &[], Role::Transformed),
+        ])?;
+        Ok(Paths { layout, streets, scale, guides })
+    }
+}
+
+impl Streets {
+    /// `exit` is a place among all exits of the graph.
+    #[inline]
+    fn head(&self, exit: usize) -> usize {
+        self.graph.all_exits()[exit].head as usize
+    }
+
+    #[inline]
+    fn link(&self, exit: usize) -> usize {
+        self.graph.all_exits()[exit].link as usize
+    }
+
+    #[inline]
+    fn cost(&self, exit: usize) -> f64 {
+        self.costs[self.link(exit)]
+    }
+
+    fn cost_of(&self, exits: &[u32]) -> f64 {
+        exits.iter().fold(0.0, |sum, &exit| sum + self.cost(exit as usize))
+    }
+}
+
+impl Target for Paths {
+    fn layout(&self) -> &Layout {
+        &self.layout
+    }
+
+    fn bytes(&self) -> usize {
+        2 * self.streets.graph.bytes() + 56 * self.streets.costs.len()
+    }
+
+    fn discrete(self: Arc<Self>) -> Option<Discrete> {
+        Some(Discrete::Paths(self))
+    }
+}

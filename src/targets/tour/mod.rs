@@ -1,0 +1,110 @@
+//! Round trips through all cities, with probabilities in proportion to exp(−scale × length).
+
+mod distances;
+mod exact;
+mod moves;
+mod nearby;
+mod ring;
+mod space;
+mod tsplib;
+
+use std::sync::Arc;
+
+use serde::Deserialize;
+use utoipa::ToSchema;
+
+use self::distances::{Distances, Norm};
+use self::nearby::Nearby;
+use super::fields::read_scale;
+use super::{Discrete, Inputs, Target};
+use crate::fault::{Result, Within, fault};
+use crate::limits;
+use crate::phrase::figure;
+use crate::table::{LabelledMatrix, MatrixSource};
+use crate::variables::{Layout, Role, Variable};
+
+/// Round trips from city 1, in either direction. Its variables are `order[i]` (the city visited i-th) and `length`.
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct TourSpec {
+    /// A row of coordinates for each city. Distances are Euclidean, and not rounded.
+    points: Option<MatrixSource>,
+    /// The distance from the row's city to the column's. The diagonal is not read.
+    distances: Option<MatrixSource>,
+    /// The text of a TSPLIB file of type TSP or ATSP.
+    tsplib: Option<String>,
+    /// A tour's probability is in proportion to exp(−scale × length); 1 by default.
+    scale: Option<f64>,
+}
+
+pub struct Tours {
+    layout: Layout,
+    distances: Distances,
+    nearby: Nearby,
+    cities: usize,
+    is_symmetric: bool,
+    scale: f64,
+}
+
+impl TourSpec {
+    pub fn load(&self, inputs: Inputs<'_>) -> Result<Tours> {
+        let distances = match (&self.points, &self.distances, &self.tsplib) {
+            (Some(points), None, None) => points.open(inputs.datasets).and_then(from_points).within("points"),
+            (None, Some(matrix), None) => matrix.open_square(inputs.datasets).and_then(from_matrix).within("distances"),
+            (None, None, Some(text)) => tsplib::read(text).within("tsplib"),
+            _ => Err(fault!("Give exactly one of `points`, `distances` and `tsplib`.")),
+        }?;
+        let (cities, scale) = (distances.cities(), read_scale(self.scale)?);
+        let layout = Layout::new([
+            Variable::integer("order", &[cities], Role::Parameter),
+            Variable::real("length", &[], Role::Transformed),
+        ])?;
+        let (nearby, is_symmetric) = (Nearby::new(&distances, inputs.interrupt)?, distances.is_symmetric());
+        Ok(Tours { layout, distances: distances.tabulated_if_small(), nearby, cities, is_symmetric, scale })
+    }
+}
+
+fn check_cities(cities: usize, most: usize) -> Result<()> {
+    if !(1..=most).contains(&cities) {
+        return Err(fault!("There are {cities} cities. Give from 1 to {most} in this form."));
+    }
+    Ok(())
+}
+
+fn from_points(points: LabelledMatrix) -> Result<Distances> {
+    let matrix = &points.matrix;
+    check_cities(matrix.rows, limits::CITIES)?;
+    if let Some(at) = matrix.values.iter().position(|value| !(0.0..=limits::AMOUNT).contains(&value.abs())) {
+        let (city, found) = (at / matrix.columns, figure(matrix.values[at]));
+        let fault = fault!("City {} has the coordinate {found}. Give a finite number.", city + 1);
+        return Err(points.at_entry(city, at % matrix.columns, fault));
+    }
+    Ok(Distances::Points(points.matrix, Norm::Euclidean))
+}
+
+fn from_matrix(mut given: LabelledMatrix) -> Result<Distances> {
+    let cities = given.matrix.rows;
+    check_cities(cities, limits::MATRIX_STATES)?;
+    (0..cities).for_each(|city| given.matrix[(city, city)] = 0.0);
+    if let Some(at) = given.matrix.values.iter().position(|value| !(0.0..=limits::AMOUNT).contains(value)) {
+        let (from, to, found) = (at / cities, at % cities, figure(given.matrix.values[at]));
+        let rule = "It must be finite and not negative: give a large one to a way that is closed";
+        let fault = fault!("The distance from city {} to city {} is {found}. {rule}.", from + 1, to + 1);
+        return Err(given.at_entry(from, to, fault));
+    }
+    Ok(Distances::Table(given.matrix))
+}
+
+impl Target for Tours {
+    fn layout(&self) -> &Layout {
+        &self.layout
+    }
+
+    fn bytes(&self) -> usize {
+        self.distances.bytes() + 4 * nearby::COUNT * self.cities + exact::bytes(self.cities)
+    }
+
+    fn discrete(self: Arc<Self>) -> Option<Discrete> {
+        Some(Discrete::Tours(self))
+    }
+}

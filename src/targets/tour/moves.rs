@@ -1,0 +1,212 @@
+//! Moves that replace two or three legs of a tour. Each is made by up to three reversals.
+//!
+//! Reversals of stretches reach every tour, since those of two cities alone sort any order.
+
+use rand::RngExt;
+
+use super::Tours;
+use super::nearby::COUNT;
+use super::ring::Ring;
+use crate::random::{Rng, index};
+
+/// The most cities that an or-opt move carries.
+const LONGEST_CARRY: usize = 3;
+/// Ranks among the near cities, each as often as it is tried.
+const RANKS: [u8; 16] = [0, 0, 0, 1, 1, 1, 2, 2, 2, 3, 3, 4, 4, 5, 6, 7];
+
+#[derive(Clone, Copy, Debug)]
+pub struct Rewiring {
+    /// The first and last city of each stretch to reverse, in the tour's direction at that time.
+    stretches: [[u32; 2]; 3],
+    count: u32,
+    pub length_change: f64,
+}
+
+impl Rewiring {
+    /// The stretches are given as seen forwards, or else backwards.
+    #[inline(always)]
+    fn new<const STRETCHES: usize>(given: [[usize; 2]; STRETCHES], is_forward: bool, length_change: f64) -> Self {
+        let mut stretches = [[0; 2]; 3];
+        for (stretch, [first, last]) in stretches.iter_mut().zip(given) {
+            let (first, last) = (first as u32, last as u32);
+            *stretch = std::hint::select_unpredictable(is_forward, [first, last], [last, first]);
+        }
+        Self { stretches, count: STRETCHES as u32, length_change }
+    }
+
+    /// Gives the rewiring that leads back.
+    #[inline]
+    pub fn apply(mut self, ring: &mut Ring) -> Self {
+        let stretches = &mut self.stretches[..self.count as usize];
+        for stretch in stretches.iter_mut() {
+            ring.reverse(stretch[0] as usize, stretch[1] as usize);
+            stretch.reverse();
+        }
+        stretches.reverse();
+        ring.length += self.length_change;
+        Self { length_change: -self.length_change, ..self }
+    }
+}
+
+impl Tours {
+    #[inline(always)]
+    pub(super) fn leg(&self, from: usize, to: usize) -> f64 {
+        self.distances.between(from, to)
+    }
+
+    /// 2-opt: reverses the stretch from `first` on to `last`, which leaves out at least one city.
+    #[inline]
+    pub(super) fn reversal(&self, ring: &Ring, first: usize, last: usize) -> Rewiring {
+        let (before, after) = (ring.next(first, false), ring.next(last, true));
+        let mut change =
+            self.leg(before, last) + self.leg(first, after) - self.leg(before, first) - self.leg(last, after);
+        let mut city = first;
+        while !self.is_symmetric && city != last {
+            let next = ring.next(city, true);
+            change += self.leg(next, city) - self.leg(city, next);
+            city = next;
+        }
+        Rewiring::new([[first, last]], true, change)
+    }
+
+    /// Cuts after three different cities, given in their order along the tour, and exchanges the two stretches between.
+    /// No leg is turned round, so it suits any distances, if it is seen forwards.
+    #[inline(always)]
+    pub(super) fn exchange(&self, ring: &Ring, cuts: [usize; 3], is_forward: bool) -> Rewiring {
+        let [first, second, third] = cuts;
+        let (one, two, rest) =
+            (ring.next(first, is_forward), ring.next(second, is_forward), ring.next(third, is_forward));
+        let added = self.leg(first, two) + self.leg(third, one) + self.leg(second, rest);
+        let removed = self.leg(first, one) + self.leg(second, two) + self.leg(third, rest);
+        Rewiring::new([[one, second], [two, third], [second, two]], is_forward, added - removed)
+    }
+
+    /// Or-opt: carries a short stretch to anywhere else. The move back carries the same stretch, so it is as likely.
+    fn carry(&self, ring: &Ring, rng: &mut Rng) -> Rewiring {
+        let before = index(rng, self.cities);
+        let carried = 1 + index(rng, LONGEST_CARRY.min(self.cities - 2));
+        let passed = 1 + index(rng, self.cities - carried - 1);
+        self.exchange(ring, [before, ring.after(before, carried), ring.after(before, carried + passed)], true)
+    }
+
+    /// Reverses any stretch that leaves out city 1. There are at least three cities.
+    #[inline]
+    pub(super) fn any_reversal(&self, ring: &Ring, rng: &mut Rng) -> Rewiring {
+        self.numbered_reversal(ring, (index(rng, self.cities - 1), index(rng, self.cities - 2)))
+    }
+
+    /// The ends are one of the places after city 1, and one of those that are left.
+    #[inline]
+    pub(super) fn numbered_reversal(&self, ring: &Ring, (one, other): (usize, usize)) -> Rewiring {
+        let (low, high) = if other < one { (other, one) } else { (one, other + 1) };
+        self.reversal(ring, ring.after(0, low + 1), ring.after(0, high + 1))
+    }
+
+    /// A move with its exact Hastings term. There are at least three cities.
+    #[inline]
+    pub(super) fn corrected_move(&self, ring: &Ring, rng: &mut Rng) -> Option<(Rewiring, f64)> {
+        match rng.random::<u32>() % 32 {
+            0 => Some((self.reversal(ring, ring.next(0, true), ring.next(0, false)), 0.0)),
+            1..=3 => Some((self.any_reversal(ring, rng), 0.0)),
+            4..=7 => Some((self.carry(ring, rng), 0.0)),
+            8..=19 if self.is_symmetric => self.near_reversal(ring, rng),
+            _ => self
+                .near_exchange(ring, rng)
+                .map(|cuts| (self.exchange(ring, cuts, true), self.exchange_term(ring, cuts))),
+        }
+    }
+
+    /// How often `to` is among the cities near `from`.
+    #[inline]
+    fn nearness(&self, from: usize, to: usize) -> u32 {
+        self.nearby.of(from).iter().map(|&near| u32::from(near as usize == to)).sum()
+    }
+
+    /// The reversal that joins a city to a near one. Either end of either new leg could have proposed it.
+    fn near_reversal(&self, ring: &Ring, rng: &mut Rng) -> Option<(Rewiring, f64)> {
+        let (city, choice) = (index(rng, self.cities), index(rng, 2 * COUNT));
+        let (near, is_forward) = (self.nearby.of(city)[choice / 2] as usize, choice % 2 == 0);
+        let (next, beyond) = (ring.next(city, is_forward), ring.next(near, is_forward));
+        let ways = |one: usize, other: usize| self.nearness(one, other) + self.nearness(other, one);
+        let back = ways(city, next) + ways(near, beyond);
+        if near == next || beyond == city || back == 0 {
+            return None;
+        }
+        let holds_first_city = ring.steps(next, 0, is_forward) <= ring.steps(next, near, is_forward);
+        let (first, last) = if holds_first_city { (beyond, city) } else { (next, near) };
+        let rewiring = if is_forward { self.reversal(ring, first, last) } else { self.reversal(ring, last, first) };
+        Some((rewiring, (f64::from(back) / f64::from(ways(city, near) + ways(next, beyond))).ln()))
+    }
+
+    /// The cuts of an exchange in which two of the new legs lead to near cities.
+    #[inline]
+    fn near_exchange(&self, ring: &Ring, rng: &mut Rng) -> Option<[usize; 3]> {
+        let (first, choice) = (index(rng, self.cities), rng.random::<u32>() as usize);
+        let second = ring.next(self.nearby.of(first)[choice % COUNT] as usize, false);
+        let third = ring.next(self.nearby.of(second)[choice / COUNT % COUNT] as usize, false);
+        (second != first && ring.steps(first, third, true) > ring.steps(first, second, true))
+            .then_some([first, second, third])
+    }
+
+    /// An exchange may be proposed from any of its cuts, if the new legs from that and the following one are near.
+    fn exchange_term(&self, ring: &Ring, cuts: [usize; 3]) -> f64 {
+        let ways = |turn: usize| {
+            let [first, second, third] =
+                [0, 1, 2].map(|cut| self.nearness(cuts[cut], ring.next(cuts[(cut + turn) % 3], true)));
+            f64::from(first * second + second * third + third * first)
+        };
+        (ways(0) / ways(1)).ln()
+    }
+
+    /// A move that is likely to be good, with no Hastings term. There are at least three cities.
+    #[inline]
+    pub(super) fn searching_move(&self, ring: &Ring, rng: &mut Rng) -> Option<Rewiring> {
+        let bits: u64 = rng.random();
+        match (bits % 64, self.is_symmetric) {
+            (0, _) => Some(self.carry(ring, rng)),
+            (1, true) => Some(self.any_reversal(ring, rng)),
+            (_, true) => self.near_chain(ring, bits >> 6),
+            (1, false) if index(rng, self.cities) < 64 => Some(self.any_reversal(ring, rng)),
+            (_, false) => self.near_exchange(ring, rng).map(|cuts| self.exchange(ring, cuts, true)),
+        }
+    }
+
+    /// The first two steps of Lin and Kernighan, at random: cut a leg, join its loose end to a near city, cut a leg
+    /// there, and close the tour or do so once more. This gives 2-opt, or-opt and every other sequential 3-opt move.
+    #[inline(always)]
+    fn near_chain(&self, ring: &Ring, bits: u64) -> Option<Rewiring> {
+        let near =
+            |city: usize, shift: u32| self.nearby.of(city)[usize::from(RANKS[(bits >> shift) as usize % 16]) % COUNT];
+        let (is_forward, can_close, goes_on) = (bits & 1 == 0, bits & 6 != 0, bits & 8 == 0);
+        let anchor = (((bits >> 26) * self.cities as u64) >> 32) as usize;
+        let loose = ring.next(anchor, is_forward);
+        let joined = near(loose, 4) as usize;
+        if joined == anchor || joined == ring.next(loose, is_forward) {
+            return None;
+        }
+        let freed = ring.next(joined, is_forward != can_close);
+        let open = self.leg(loose, joined) - self.leg(anchor, loose) - self.leg(joined, freed);
+        let closed = Rewiring::new([[loose, freed]], is_forward, open + self.leg(anchor, freed));
+        let second = near(freed, 8) as usize;
+        if second == joined || second == anchor {
+            return can_close.then_some(closed);
+        }
+        let is_between = ring.steps(loose, second, is_forward) < ring.steps(loose, joined, is_forward);
+        let ending = |last: usize| open + self.leg(freed, second) - self.leg(second, last) + self.leg(anchor, last);
+        if can_close {
+            let last = ring.next(second, is_forward == is_between);
+            let longer = Rewiring::new([[loose, freed], [freed, last]], is_forward, ending(last));
+            return Some(if longer.length_change < closed.length_change { longer } else { closed });
+        }
+        let last = ring.next(second, is_forward == goes_on);
+        match (is_between, goes_on) {
+            (true, true) => {
+                Some(Rewiring::new([[loose, second], [last, joined], [second, last]], is_forward, ending(last)))
+            }
+            (true, false) if second != loose => {
+                Some(Rewiring::new([[loose, last], [second, joined]], is_forward, ending(last)))
+            }
+            _ => None,
+        }
+    }
+}

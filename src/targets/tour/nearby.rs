@@ -1,0 +1,90 @@
+//! Each city's nearest others. Short tours seldom go anywhere else, so moves look there first.
+
+use super::distances::{Distances, Norm};
+use crate::fault::Result;
+use crate::interrupt::Interrupt;
+use crate::linalg::Matrix;
+use crate::targets::categorical::highest;
+
+pub const COUNT: usize = 8;
+
+pub struct Nearby {
+    /// Nearest first. With too few cities, the list repeats.
+    lists: Vec<[u32; COUNT]>,
+    /// What is typically at stake in choosing between near cities: the mean spread of distances in a list.
+    pub spread: f64,
+}
+
+/// The nearest cities so far, with their distances.
+#[derive(Default)]
+struct Shortlist(Vec<(f64, u32)>);
+
+impl Shortlist {
+    fn would_take(&self, distance: f64) -> bool {
+        self.0.get(COUNT - 1).is_none_or(|(furthest, _)| distance < *furthest)
+    }
+
+    fn offer(&mut self, distance: f64, city: usize) {
+        if self.would_take(distance) {
+            self.0.truncate(COUNT - 1);
+            self.0.insert(self.0.partition_point(|(known, _)| *known <= distance), (distance, city as u32));
+        }
+    }
+
+    fn spread(&self) -> f64 {
+        self.0.last().zip(self.0.first()).map_or(0.0, |(furthest, nearest)| furthest.0 - nearest.0)
+    }
+
+    fn cities(&self) -> [u32; COUNT] {
+        std::array::from_fn(|rank| self.0.get(rank % self.0.len().max(1)).map_or(0, |(_, city)| *city))
+    }
+}
+
+impl Nearby {
+    pub fn new(distances: &Distances, interrupt: &Interrupt) -> Result<Self> {
+        let cities = distances.cities();
+        let mut order: Vec<usize> = (0..cities).collect();
+        let sweep =
+            if let Distances::Points(points, norm) = distances { Some(sweep_keys(points, *norm)) } else { None };
+        sweep.iter().for_each(|(keys, _)| order.sort_by(|&first, &second| keys[first].total_cmp(&keys[second])));
+        let (mut lists, mut spreads) = (vec![[0; COUNT]; cities], Vec::new());
+        for (place, &city) in order.iter().enumerate() {
+            interrupt.check()?;
+            let least = |other: usize| sweep.as_ref().map_or(0.0, |(keys, norm)| norm.least(keys[other] - keys[city]));
+            let mut shortlist = Shortlist::default();
+            for step in 1..cities {
+                let sides = [place.checked_sub(step), Some(place + step)].map(|place| order.get(place?).copied());
+                let hopeful = sides.map(|other| other.filter(|&other| shortlist.would_take(least(other))));
+                if hopeful == [None; 2] {
+                    break;
+                }
+                hopeful.into_iter().flatten().for_each(|other| shortlist.offer(distances.between(city, other), other));
+            }
+            lists[city] = shortlist.cities();
+            spreads.push(shortlist.spread());
+        }
+        Ok(Self { lists, spread: trimmed_mean(spreads) })
+    }
+
+    #[inline]
+    pub fn of(&self, city: usize) -> &[u32; COUNT] {
+        &self.lists[city]
+    }
+}
+
+/// The coordinate along which cities are spread most. In its order, a search for near ones can end early.
+fn sweep_keys(points: &Matrix, norm: Norm) -> (Vec<f64>, Norm) {
+    let along = |axis: usize| points.values[axis..].iter().step_by(points.columns).copied();
+    let extent = |axis: usize| highest(along(axis)) + highest(along(axis).map(|value| -value));
+    let axes = if norm == Norm::Geographical { 1 } else { points.columns };
+    let widest = (0..axes).max_by(|&first, &second| extent(first).total_cmp(&extent(second))).unwrap_or(0);
+    (along(widest).collect(), norm)
+}
+
+/// Values far above the median count for less: they are lone cities, or ways that are closed.
+fn trimmed_mean(mut values: Vec<f64>) -> f64 {
+    values.retain(|value| *value > 0.0);
+    values.sort_by(f64::total_cmp);
+    let median = values.get(values.len() / 2).copied().unwrap_or(0.0);
+    values.iter().map(|value| value.min(5.0 * median)).sum::<f64>() / values.len().max(1) as f64
+}

@@ -1,0 +1,202 @@
+//! The files of TSPLIB (Reinelt), of types TSP and ATSP.
+
+use super::check_cities;
+use super::distances::{Distances, Norm};
+use crate::fault::{Fault, Result, fault};
+use crate::limits;
+use crate::linalg::Matrix;
+use crate::phrase::{figure, quoted, unknown};
+
+/// The format's own value, on which its published distances rest.
+const TSPLIB_PI: f64 = 3_141_592.0 / 1e6;
+
+/// Each with its number of coordinates.
+const NORMS: [(&str, (Norm, usize)); 9] = [
+    ("EUC_2D", (Norm::Rounded, 2)),
+    ("EUC_3D", (Norm::Rounded, 3)),
+    ("CEIL_2D", (Norm::RoundedUp, 2)),
+    ("MAN_2D", (Norm::Manhattan, 2)),
+    ("MAN_3D", (Norm::Manhattan, 3)),
+    ("MAX_2D", (Norm::Maximum, 2)),
+    ("MAX_3D", (Norm::Maximum, 3)),
+    ("ATT", (Norm::PseudoEuclidean, 2)),
+    ("GEO", (Norm::Geographical, 2)),
+];
+
+/// Whether the file lists the entry in this row and column, when it is read row by row.
+type Lists = fn(usize, usize) -> bool;
+
+/// A triangle by columns is the opposite one by rows.
+const LAYOUTS: [(&str, Lists); 9] = [
+    ("FULL_MATRIX", |_, _| true),
+    ("UPPER_ROW", |row, column| row < column),
+    ("LOWER_ROW", |row, column| row > column),
+    ("UPPER_DIAG_ROW", |row, column| row <= column),
+    ("LOWER_DIAG_ROW", |row, column| row >= column),
+    ("UPPER_COL", |row, column| row > column),
+    ("LOWER_COL", |row, column| row < column),
+    ("UPPER_DIAG_COL", |row, column| row >= column),
+    ("LOWER_DIAG_COL", |row, column| row <= column),
+];
+
+const KEYWORDS: [&str; 12] = [
+    "NAME",
+    "COMMENT",
+    "TYPE",
+    "DIMENSION",
+    "EDGE_WEIGHT_TYPE",
+    "EDGE_WEIGHT_FORMAT",
+    "NODE_COORD_TYPE",
+    "DISPLAY_DATA_TYPE",
+    "NODE_COORD_SECTION",
+    "EDGE_WEIGHT_SECTION",
+    "DISPLAY_DATA_SECTION",
+    "EOF",
+];
+
+/// A keyword's line, and the text from after it up to the next keyword.
+#[derive(Clone, Copy)]
+struct Entry<'a> {
+    line: usize,
+    text: &'a str,
+}
+
+/// The entry of each of [`KEYWORDS`].
+struct File<'a>([Option<Entry<'a>>; KEYWORDS.len()]);
+
+pub fn read(text: &str) -> Result<Distances> {
+    let file = File::split(text.trim_start_matches('\u{feff}'))?;
+    if let Some(kind) = file.get("TYPE") {
+        kind.choose("problem type", &[("TSP", ()), ("ATSP", ())])?;
+    }
+    let dimension = file.require("DIMENSION")?;
+    let not_a_count = |_| fault!("DIMENSION must be the number of cities.").at_line(dimension.line);
+    let cities: usize = dimension.word().parse().map_err(not_a_count)?;
+    let kinds = NORMS.iter().map(|&(name, norm)| (name, Some(norm))).chain([("EXPLICIT", None)]);
+    let norm = file.require("EDGE_WEIGHT_TYPE")?.choose("distance type", &kinds.collect::<Vec<_>>())?;
+    let most = if norm.is_some() { limits::CITIES } else { limits::MATRIX_STATES };
+    check_cities(cities, most).map_err(|fault| fault.at_line(dimension.line))?;
+    match norm {
+        Some((norm, axes)) => read_points(file.require("NODE_COORD_SECTION")?, cities, axes, norm),
+        None => {
+            let lists = file.require("EDGE_WEIGHT_FORMAT")?.choose("matrix layout", &LAYOUTS)?;
+            read_matrix(file.require("EDGE_WEIGHT_SECTION")?, cities, lists)
+        }
+    }
+}
+
+impl<'a> File<'a> {
+    fn split(text: &'a str) -> Result<Self> {
+        let mut entries = [None; KEYWORDS.len()];
+        // The keyword whose text is being read, its line, and where that text begins.
+        let (mut open, mut end) = (None, 0);
+        for (line, content) in (1..).zip(text.split_inclusive('\n')) {
+            end += content.len();
+            let content = content.trim_start();
+            if content.starts_with(char::is_alphabetic) {
+                let word = content.split(|symbol: char| symbol == ':' || symbol.is_whitespace()).next().unwrap_or("");
+                let keyword = find_keyword(word).map_err(|fault| fault.at_line(line))?;
+                if KEYWORDS[keyword] == "EOF" {
+                    break;
+                }
+                if entries[keyword].is_some() && KEYWORDS[keyword] != "COMMENT" {
+                    return Err(fault!("{} comes twice. Remove one.", KEYWORDS[keyword]).at_line(line));
+                }
+                open = Some((keyword, line, end - content[word.len()..].trim_start_matches([' ', '\t', ':']).len()));
+            }
+            match open {
+                Some((keyword, line, first)) => entries[keyword] = Some(Entry { line, text: &text[first..end] }),
+                None if content.is_empty() => {}
+                None => return Err(fault!("A TSPLIB file begins with keywords, such as DIMENSION.").at_line(line)),
+            }
+        }
+        Ok(Self(entries))
+    }
+
+    fn get(&self, keyword: &str) -> Option<Entry<'a>> {
+        self.0[KEYWORDS.iter().position(|known| *known == keyword)?]
+    }
+
+    fn require(&self, keyword: &str) -> Result<Entry<'a>> {
+        self.get(keyword).ok_or_else(|| fault!("The file has no {keyword}. Add it."))
+    }
+}
+
+fn find_keyword(word: &str) -> Result<usize> {
+    KEYWORDS.iter().position(|known| known.eq_ignore_ascii_case(word)).ok_or_else(|| match word {
+        "FIXED_EDGES_SECTION" | "EDGE_DATA_SECTION" | "EDGE_DATA_FORMAT" | "TOUR_SECTION" | "CAPACITY" => {
+            fault!("{word} is not supported: a tour may take any leg, and carries no load. Remove it.")
+        }
+        _ => Fault::new(unknown("TSPLIB keyword", word, KEYWORDS)),
+    })
+}
+
+impl Entry<'_> {
+    fn word(&self) -> &str {
+        self.text.split_whitespace().next().unwrap_or("")
+    }
+
+    fn choose<T: Copy>(&self, what: &str, known: &[(&str, T)]) -> Result<T> {
+        let found = known.iter().find(|(name, _)| name.eq_ignore_ascii_case(self.word()));
+        let not_found = || Fault::new(unknown(what, self.word(), known.iter().map(|(name, _)| *name)));
+        found.map(|(_, value)| *value).ok_or_else(|| not_found().at_line(self.line))
+    }
+
+    /// Exactly `count` numbers, each with its line. `what` says why so many.
+    fn numbers(&self, count: usize, what: &str) -> Result<impl Iterator<Item = Result<(f64, usize)>>> {
+        let found = self.text.split_whitespace().count();
+        if found != count {
+            let fault = fault!("The section has {found} numbers, but needs {count}: {what}. Check DIMENSION.");
+            return Err(fault.at_line(self.line));
+        }
+        let number = |word: &str, line: usize| match word.parse::<f64>() {
+            Ok(number) if number.abs() <= limits::AMOUNT => Ok((number, line)),
+            _ => Err(fault!("Line {line}: {} is not a finite number.", quoted(word)).at_line(line)),
+        };
+        let lines = (self.line..).zip(self.text.lines());
+        Ok(lines.flat_map(move |(line, text)| text.split_whitespace().map(move |word| number(word, line))))
+    }
+}
+
+fn read_points(section: Entry<'_>, cities: usize, axes: usize, norm: Norm) -> Result<Distances> {
+    let what = format!("a number and {axes} coordinates for each of {cities} cities");
+    let numbers = section.numbers(cities * (axes + 1), &what)?.collect::<Result<Vec<_>>>()?;
+    let (mut points, mut is_placed) = (Matrix::zeros(cities, axes), vec![false; cities]);
+    for row in numbers.chunks(axes + 1) {
+        let (number, line) = row[0];
+        let city = (number as usize).wrapping_sub(1);
+        if number.fract() != 0.0 || is_placed.get_mut(city).is_none_or(|is_placed| std::mem::replace(is_placed, true)) {
+            let fault = fault!("Line {line} is for city {}. Give each city from 1 to {cities} once.", figure(number));
+            return Err(fault.at_line(line));
+        }
+        for (coordinate, &(value, _)) in points.row_mut(city).iter_mut().zip(&row[1..]) {
+            *coordinate = if norm == Norm::Geographical { radians(value) } else { value };
+        }
+    }
+    Ok(Distances::Points(points, norm))
+}
+
+/// The digits after the point are minutes.
+fn radians(degrees: f64) -> f64 {
+    TSPLIB_PI * (degrees.trunc() + 5.0 * degrees.fract() / 3.0) / 180.0
+}
+
+fn read_matrix(section: Entry<'_>, cities: usize, lists: Lists) -> Result<Distances> {
+    let cells = (0..cities).flat_map(|row| (0..cities).map(move |column| (row, column)));
+    let listed = cells.filter(|&(row, column)| lists(row, column));
+    let what = format!("this layout of {cities} cities");
+    let numbers = section.numbers(listed.clone().count(), &what)?;
+    let mut matrix = Matrix::zeros(cities, cities);
+    for ((from, to), number) in listed.zip(numbers).filter(|((from, to), _)| from != to) {
+        let (distance, line) = number?;
+        if distance < 0.0 {
+            let fault = fault!("The distance from city {} to city {} is negative. Give 0 or more.", from + 1, to + 1);
+            return Err(fault.at_line(line));
+        }
+        matrix[(from, to)] = distance;
+        if !lists(to, from) {
+            matrix[(to, from)] = distance;
+        }
+    }
+    Ok(Distances::Table(matrix))
+}
