@@ -1,7 +1,8 @@
 //! Summaries, series and plots of a job's draws, and diagnostics of draws made elsewhere.
 
 use axum::extract::State;
-use axum::http::StatusCode;
+use axum::http::{StatusCode, header};
+use axum::response::IntoResponse;
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use utoipa::ToSchema;
@@ -11,18 +12,22 @@ use utoipa_axum::routes;
 use super::App;
 use super::body::Document;
 use super::problem::{Answer, Problem};
-use super::query::Query;
+use super::query::{PhaseParameter, PhasedQuery, Query};
 use super::reply::{Id, Json, Kind, Named};
 use crate::diagnostics::{self, Diagnostics, Facts, Series, SeriesKind, SeriesQuery};
 use crate::draws::{self, Draws, NamedDraws};
 use crate::fault::{Result, Within, fault};
 use crate::jobs::Scope;
-use crate::methods::Phase;
+use crate::plots::{self, PlotKind};
 use crate::table::{Datasets, TableSource};
 use crate::wire::{self, Number};
 
 pub fn routes() -> OpenApiRouter<App> {
-    OpenApiRouter::new().routes(routes!(get_diagnostics)).routes(routes!(get_series)).routes(routes!(diagnose_draws))
+    OpenApiRouter::new()
+        .routes(routes!(get_diagnostics))
+        .routes(routes!(get_series))
+        .routes(routes!(get_plot))
+        .routes(routes!(diagnose_draws))
 }
 
 /// Get the summary and the verdict on convergence
@@ -39,21 +44,42 @@ async fn get_diagnostics(State(app): State<App>, Named(job): Named, Query(scope)
 
 /// Get one variable's series
 #[utoipa::path(
-    get, path = "/v1/jobs/{id}/diagnostics/{kind}", tag = "diagnostics", params(Id, ("kind" = inline(SeriesKind), Path), SeriesQuery),
+    get, path = "/v1/jobs/{id}/diagnostics/{kind}", tag = "diagnostics", params(Id, ("kind" = inline(SeriesKind), Path), SeriesQuery, PhaseParameter),
     responses((status = 200, description = "Lines to plot", body = Series))
 )]
 async fn get_series(
     State(app): State<App>,
     Named(job): Named,
     Kind(kind): Kind,
-    Query(query): Query<SeriesQuery>,
+    PhasedQuery(phase, query): PhasedQuery<SeriesQuery>,
 ) -> Answer<Json> {
-    let (kind, draws) = (read_kind(&kind)?, job.draws(None, Phase::Sampling)?);
+    let (kind, draws) = (read_kind(&kind)?, job.draws(None, phase)?);
     let covered = draws.clone().narrow(query.discard, query.thin)?;
     Ok(app
         .service
         .study(&covered, move |interrupt| Ok(Json::of(&diagnostics::series(&draws, kind, &query, interrupt)?)?))
         .await?)
+}
+
+/// Get a plot
+// The router's patterns can't end in `.svg`, so the document adds that.
+#[utoipa::path(
+    get, path = "/v1/jobs/{id}/plots/{kind}", tag = "diagnostics",
+    params(Id, ("kind" = inline(PlotKind), Path), SeriesQuery, PhaseParameter),
+    responses((status = 200, description = "The picture", body = String, content_type = "image/svg+xml"))
+)]
+async fn get_plot(
+    State(app): State<App>,
+    Named(job): Named,
+    Kind(file): Kind,
+    PhasedQuery(phase, query): PhasedQuery<SeriesQuery>,
+) -> Answer<impl IntoResponse> {
+    let not_svg = || Problem::new(StatusCode::NOT_FOUND, "A plot's name ends in `.svg`, as `trace.svg` does.");
+    let (kind, draws) = (read_kind(file.strip_suffix(".svg").ok_or_else(not_svg)?)?, job.draws(None, phase)?);
+    let covered = draws.clone().narrow(query.discard, query.thin)?;
+    let svg = app.service.study(&covered, move |interrupt| plots::render(&draws, kind, &query, interrupt)).await?;
+    let policy = (header::CONTENT_SECURITY_POLICY, "default-src 'none'; style-src 'unsafe-inline'");
+    Ok(([(header::CONTENT_TYPE, "image/svg+xml"), policy], svg))
 }
 
 fn read_kind<T: DeserializeOwned>(kind: &str) -> Answer<T> {

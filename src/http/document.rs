@@ -26,6 +26,8 @@ struct Base;
 
 pub fn build() -> Value {
     let mut document = json!(Base::openapi().merge_from(super::api().into_openapi()));
+    let with_suffix = |path: &String| if path.contains("/plots/") { format!("{path}.svg") } else { path.clone() };
+    document["paths"] = fields(&mut document["paths"]).map(|(path, item)| (with_suffix(path), item.take())).collect();
     let examples: Value = serde_json::from_str(EXAMPLES).unwrap_or_default();
     for (path, item) in fields(&mut document["paths"]) {
         for (method, operation) in fields(item) {

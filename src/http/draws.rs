@@ -6,18 +6,18 @@ use axum::http::header;
 use axum::response::IntoResponse;
 use futures_util::stream;
 use serde::Deserialize;
-use utoipa::{IntoParams, ToSchema};
+use utoipa::IntoParams;
 use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
 use super::App;
 use super::body::Document;
 use super::problem::Answer;
-use super::query::{Nothing, Query};
+use super::query::{Nothing, PhaseParameter, PhasedQuery, Query};
 use super::reply::{Id, Json, Named};
 use crate::diagnostics::{self, Frequencies, FrequenciesQuery};
 use crate::draws::{DrawsPage, Export, Format};
-use crate::methods::{self, BestAnswer};
+use crate::methods::{BestAnswer, Phase};
 use crate::plan;
 use crate::targets::{Predictions, PredictionsRequest};
 
@@ -45,22 +45,12 @@ struct Selection {
     #[param(minimum = 1)]
     thin: Option<usize>,
     #[param(inline)]
-    phase: Option<Phase>,
-    #[param(inline)]
     format: Option<Format>,
-}
-
-/// `warmup` needs a job with `keep_warmup`.
-#[derive(Deserialize, ToSchema)]
-#[serde(rename_all = "snake_case")]
-enum Phase {
-    Warmup,
-    Sampling,
 }
 
 /// Get the draws so far
 #[utoipa::path(
-    get, path = "/v1/jobs/{id}/draws", tag = "results", params(Id, Selection),
+    get, path = "/v1/jobs/{id}/draws", tag = "results", params(Id, Selection, PhaseParameter),
     responses((status = 200, description = "The draws, streamed", content(
         (DrawsPage = "application/json"), (String = "text/csv"), ("application/vnd.apache.arrow.stream")
     )))
@@ -68,10 +58,9 @@ enum Phase {
 async fn get_draws(
     State(app): State<App>,
     Named(job): Named,
-    Query(selection): Query<Selection>,
+    PhasedQuery(phase, selection): PhasedQuery<Selection>,
 ) -> Answer<impl IntoResponse> {
-    let Selection { variables, chain, offset, limit, thin, phase, format } = selection;
-    let phase = if matches!(phase, Some(Phase::Warmup)) { methods::Phase::Warmup } else { methods::Phase::Sampling };
+    let Selection { variables, chain, offset, limit, thin, format } = selection;
     let (format, draws) = (format.unwrap_or_default(), job.draws(chain, phase)?.narrow(None, thin)?);
     let export = Export { format, variables, offset: offset.unwrap_or(0), limit, run: job.run_description() };
     let lane = app.service.pool().lane();
@@ -101,7 +90,7 @@ async fn get_frequencies(
     Named(job): Named,
     Query(query): Query<FrequenciesQuery>,
 ) -> Answer<Json> {
-    let draws = job.draws(None, methods::Phase::Sampling)?;
+    let draws = job.draws(None, Phase::Sampling)?;
     let covered = draws.clone().narrow(query.discard, query.thin)?;
     let count =
         move |interrupt: &_| Ok(Json::of(&diagnostics::frequencies(&draws, &query, &job.proposals(), interrupt)?)?);
@@ -120,7 +109,7 @@ async fn get_best(Named(job): Named, _: Query<Nothing>) -> Answer<Json> {
     responses((status = 200, description = "Choice probabilities", body = Predictions))
 )]
 async fn predict(State(app): State<App>, Named(job): Named, _: Query<Nothing>, request: Document) -> Answer<Json> {
-    let (plan, draws) = (job.plan().await?, job.draws(None, methods::Phase::Sampling)?);
+    let (plan, draws) = (job.plan().await?, job.draws(None, Phase::Sampling)?);
     app.answer(move |service, interrupt| {
         Ok(plan::predictions(&*plan.target, &draws, &request.value, &service.datasets.lookup(), interrupt)?)
     })

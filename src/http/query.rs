@@ -8,11 +8,12 @@ use serde::de::value::MapDeserializer;
 use serde::de::{self, DeserializeOwned, IntoDeserializer, Visitor};
 use serde::{Deserialize, forward_to_deserialize_any};
 use serde_json::Value;
+use utoipa::{IntoParams, ToSchema};
 
 use super::problem::Problem;
 use crate::fault::{Fault, Result, fault};
 use crate::phrase::{quoted, unknown};
-use crate::wire;
+use crate::{methods, wire};
 
 /// The parameters of a route. An unknown one is refused.
 pub struct Query<T>(pub T);
@@ -25,10 +26,44 @@ impl<T: DeserializeOwned, State: Sync> FromRequestParts<State> for Query<T> {
     type Rejection = Problem;
 
     async fn from_request_parts(parts: &mut Parts, _: &State) -> Result<Self, Problem> {
-        let pairs = axum::extract::Query::<Vec<(String, String)>>::try_from_uri(&parts.uri);
-        let pairs = pairs.map_err(|error| Problem::new(StatusCode::BAD_REQUEST, format!("{error}.")))?;
-        Ok(Self(read(pairs.0)?))
+        Ok(Self(read(pairs(parts)?)?))
     }
+}
+
+/// Like [`Query`], for a route that takes `phase` too.
+pub struct PhasedQuery<T>(pub methods::Phase, pub T);
+
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+pub struct PhaseParameter {
+    /// `warmup` needs a job with `keep_warmup`.
+    #[param(inline)]
+    phase: Option<Phase>,
+}
+
+#[derive(Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+enum Phase {
+    Warmup,
+    Sampling,
+}
+
+impl<T: DeserializeOwned, State: Sync> FromRequestParts<State> for PhasedQuery<T> {
+    type Rejection = Problem;
+
+    async fn from_request_parts(parts: &mut Parts, _: &State) -> Result<Self, Problem> {
+        let (phase, others) = pairs(parts)?.into_iter().partition(|(name, _)| name == "phase");
+        let phase = match read::<PhaseParameter>(phase)?.phase {
+            Some(Phase::Warmup) => methods::Phase::Warmup,
+            Some(Phase::Sampling) | None => methods::Phase::Sampling,
+        };
+        Ok(Self(phase, read(others)?))
+    }
+}
+
+fn pairs(parts: &Parts) -> Result<Vec<(String, String)>, Problem> {
+    let pairs = axum::extract::Query::try_from_uri(&parts.uri).map(|pairs| pairs.0);
+    pairs.map_err(|error| Problem::new(StatusCode::BAD_REQUEST, format!("{error}.")))
 }
 
 fn read<T: DeserializeOwned>(pairs: Vec<(String, String)>) -> Result<T> {
