@@ -74,6 +74,8 @@ pub const PRINTED_BYTES: usize = 1_000;
 
 /// Rows of a matrix whose eigenvalues are taken: that can't be interrupted.
 pub const EIGEN_SIZE: usize = 2_000;
+/// Different courses through loops and early returns that the function of one solve may take.
+pub const SOLVER_COURSES: usize = 2_000;
 
 // Tapes
 

@@ -63,6 +63,10 @@ impl Graph {
         Self { interrupt: Some(interrupt.clone()), ..Self::default() }
     }
 
+    pub fn interrupt(&self) -> Interrupt {
+        self.interrupt.clone().unwrap_or_default()
+    }
+
     /// Forgets every node and keeps the memory.
     pub fn clear(&mut self) {
         self.nodes.clear();

@@ -119,7 +119,7 @@ impl fmt::Debug for dyn Operation {
 
 /// Its results depend on the inputs alone, never on earlier calls.
 pub trait Worker: Send {
-    /// `reverse` may follow only if `differentiate` is set.
+    /// `reverse` may follow only if `differentiate` is set, and may then follow more than once.
     fn forward(&mut self, inputs: &[f64], outputs: &mut [f64], differentiate: bool);
 
     /// Adds to `input_adjoints`, which start at zero. Those of known inputs are ignored.

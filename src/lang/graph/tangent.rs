@@ -1,11 +1,14 @@
 //! Forward derivatives as further nodes, so that one tape can give a function and its sensitivities together.
 
-use super::{Binary, Graph, Op, Real, Unary};
+use std::sync::Arc;
+
+use super::{Binary, Graph, Op, Operation, Real, Unary, Worker};
+use crate::interrupt::Interrupt;
 
 impl Graph {
     /// The rates at which `outputs` change while each seed's node changes at its rate.
-    /// There are none if an `Operation` lies between. The new nodes can't be differentiated again.
-    pub fn tangents(&mut self, seeds: &[(Real, Real)], outputs: &[Real]) -> Option<Vec<Real>> {
+    /// The new nodes can't be differentiated again.
+    pub fn tangents(&mut self, seeds: &[(Real, Real)], outputs: &[Real]) -> Vec<Real> {
         let end = outputs.iter().filter_map(|output| output.node()).max().map_or(0, |last| last + 1);
         let mut rates = vec![Real::ZERO; end];
         for (seed, rate) in seeds {
@@ -19,16 +22,21 @@ impl Graph {
             if moves && self.op(node).is_smooth() {
                 let operands = self.operands(node).to_vec();
                 let operand_rates: Vec<Real> = operands.iter().map(|operand| rate_of(operand, &rates)).collect();
-                rates[node] = self.tangent(node, &operands, &operand_rates)?;
+                if self.op(node) == Op::Call {
+                    let along = Arc::new(Directional(self.operation(node).clone(), operands.len() - 1));
+                    let results = self.operate(along, &[&operands[1..], &operand_rates[1..]].concat());
+                    rates[node + 1..].iter_mut().zip(results).for_each(|(rate, result)| *rate = result);
+                } else {
+                    rates[node] = self.tangent(node, &operands, &operand_rates);
+                }
             }
         }
-        Some(outputs.iter().map(|output| rate_of(output, &rates)).collect())
+        outputs.iter().map(|output| rate_of(output, &rates)).collect()
     }
 
-    fn tangent(&mut self, node: usize, operands: &[Real], rates: &[Real]) -> Option<Real> {
+    fn tangent(&mut self, node: usize, operands: &[Real], rates: &[Real]) -> Real {
         let value = Real::of_node(node);
-        Some(match self.op(node) {
-            Op::Call | Op::Result => return None,
+        match self.op(node) {
             Op::Select => self.select(operands[0], rates[1], rates[2]),
             Op::Pick => self.pick(operands[0], &rates[1..]),
             op => {
@@ -36,7 +44,7 @@ impl Graph {
                 let pairs: Vec<_> = moving.map(|by| (self.slope(op, operands, by, value), rates[by])).collect();
                 self.sum_of_products(pairs)
             }
-        })
+        }
     }
 
     fn slope(&mut self, op: Op, operands: &[Real], by: usize, value: Real) -> Real {
@@ -95,5 +103,58 @@ impl Graph {
             (Binary::Min | Binary::Max, _) => self.not_equal(value, a),
             _ => Real::ZERO,
         }
+    }
+}
+
+/// The rates of an operation's outputs, from its inputs, of which there are this many, and then their rates.
+struct Directional(Arc<dyn Operation>, usize);
+
+impl Operation for Directional {
+    fn name(&self) -> &'static str {
+        self.0.name()
+    }
+
+    fn outputs(&self) -> usize {
+        self.0.outputs()
+    }
+
+    fn cost(&self) -> usize {
+        self.0.cost().saturating_mul(1 + self.outputs())
+    }
+
+    fn worker(&self, interrupt: &Interrupt) -> Box<dyn Worker> {
+        let (worker, outputs) = (self.0.worker(interrupt), vec![0.0; self.outputs()]);
+        Box::new(Sweeps { worker, seed: outputs.clone(), outputs, slopes: vec![0.0; self.1] })
+    }
+}
+
+/// One reverse sweep for each output.
+struct Sweeps {
+    worker: Box<dyn Worker>,
+    outputs: Vec<f64>,
+    seed: Vec<f64>,
+    slopes: Vec<f64>,
+}
+
+impl Worker for Sweeps {
+    fn forward(&mut self, inputs: &[f64], output_rates: &mut [f64], _: bool) {
+        let (inputs, rates) = inputs.split_at(self.slopes.len());
+        self.worker.forward(inputs, &mut self.outputs, true);
+        for (output, output_rate) in output_rates.iter_mut().enumerate() {
+            self.slopes.fill(0.0);
+            self.seed[output] = 1.0;
+            self.worker.reverse(inputs, &self.outputs, &self.seed, &mut self.slopes);
+            self.seed[output] = 0.0;
+            *output_rate = rates
+                .iter()
+                .zip(&self.slopes)
+                .filter(|(rate, _)| **rate != 0.0)
+                .map(|(rate, slope)| rate * slope)
+                .sum();
+        }
+    }
+
+    fn reverse(&mut self, _: &[f64], _: &[f64], _: &[f64], input_adjoints: &mut [f64]) {
+        input_adjoints.fill(f64::NAN);
     }
 }

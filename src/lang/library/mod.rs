@@ -17,6 +17,7 @@ mod registry;
 mod series;
 mod signature;
 mod slicing;
+mod solvers;
 mod sorting;
 mod term;
 
@@ -73,7 +74,8 @@ pub fn exists(name: &str) -> bool {
 }
 
 /// Functions of the reference that are left out, and why. A `*` stands for any ending.
-const UNSUPPORTED: [(&str, &str); 3] = [
+const UNSUPPORTED: [(&str, &str); 4] = [
+    ("wiener_lcdf_unnorm wiener_lccdf_unnorm", "of the Wiener law there is only the density"),
     (
         "to_complex get_real get_imag arg norm conj proj polar fft fft2 inv_fft inv_fft2 eigenvalues eigenvectors \
          eigendecompose complex_schur_*",

@@ -23,6 +23,7 @@ pub const SECTIONS: &[Section] = &[
     ("Covariance functions of Gaussian processes", super::covariance::register),
     ("Distributions of one number", super::laws::register_univariate),
     ("Other distributions", super::laws::register_multivariate),
+    ("Solvers and maps", super::solvers::register),
 ];
 
 pub static REGISTRY: LazyLock<Registry> = LazyLock::new(|| {

@@ -15,6 +15,7 @@ mod triangular;
 pub use algebra::register as register_algebra;
 pub use grid::Grid;
 pub use kernel::{Kernel, Point, Sizes, Workspace};
+pub use pivoted::Lu;
 
 pub fn register_products(registry: &mut super::registry::Registry) {
     forms::register(registry);

@@ -291,7 +291,7 @@ fn the_plain_gradient_matches_finite_differences_and_tangents() {
         assert!((difference - along).abs() < 1e-5 * scale, "seed {seed}: {along} is not {difference}");
         let seeds: Vec<_> =
             direction.iter().enumerate().map(|(input, rate)| (Real::of_node(input), Real::from(*rate))).collect();
-        let tangent = graph.tangents(&seeds, &[target]).unwrap()[0];
+        let tangent = graph.tangents(&seeds, &[target])[0];
         assert!(is_close(graph.value(tangent), along, scale), "seed {seed}");
     }
 }

@@ -1,0 +1,167 @@
+//! A solve as one operation of the graph.
+
+use std::sync::Arc;
+
+use super::callback::{Callback, Function, Stop, Tracer};
+use super::routine::{Machine, Routine};
+use crate::interrupt::Interrupt;
+use crate::lang::context::Outcome;
+use crate::lang::graph::{Operation, Real, Worker};
+use crate::simd::axpy;
+
+/// The values of an extra, last output.
+const SOLVED: f64 = 0.0;
+const FAILED: f64 = 1.0;
+const UNCOVERED: f64 = 2.0;
+
+pub trait Solver: Clone + Send + Sync + 'static {
+    const NAME: &'static str;
+    /// Roughly how often a solve evaluates its function.
+    const EVALUATIONS: usize;
+    type Scratch: Default + Send;
+
+    fn outputs(&self) -> usize;
+
+    /// A bound on the numbers in the scratch, if the Jacobian has this many columns.
+    fn scratch_size(&self, columns: usize) -> usize;
+
+    fn solve(&self, problem: Problem, function: &mut Function, scratch: &mut Self::Scratch) -> Result<(), Stop>;
+}
+
+pub struct Problem<'a> {
+    /// The solver's own inputs, such as a first state and the times.
+    pub given: &'a [f64],
+    /// The positions in `given` of those that depend on parameters.
+    pub varying: &'a [usize],
+    pub values: &'a mut [f64],
+    /// All zero. A row for each value, and a column for each of `varying` and of the function's parameters.
+    pub jacobian: &'a mut [f64],
+}
+
+/// Solves at the point being traced, which also finds the function's courses, and adds the solve to the graph.
+pub fn solve<S: Solver>(solver: S, callback: &Callback, given: &[Real]) -> Outcome<Vec<Real>> {
+    let call = callback.call;
+    let inputs: Vec<Real> = given.iter().chain(&callback.parameters).copied().collect();
+    let columns: Vec<usize> = (0..inputs.len()).filter(|at| !inputs[*at].is_known()).collect();
+    call.reserve(&[solver.outputs(), columns.len()])?;
+    call.reserve(&[solver.scratch_size(columns.len())])?;
+    let numbers: Vec<f64> = inputs.iter().map(|input| call.graph().value(*input)).collect();
+    let mut solve = Solve { solver, variables: callback.variables(), given: given.len(), columns, courses: Vec::new() };
+    let mut trial = solve.running(&call.graph().interrupt());
+    let mut values = vec![0.0; solve.solver.outputs()];
+    let outcome = trial.solve(&numbers, &mut values, Some(&|point| callback.trace(point)));
+    call.spend(&[0])?;
+    match outcome {
+        Err(Stop::Halted(halt)) => return Err(halt),
+        Err(Stop::Failed(why)) if solve.columns.is_empty() => return Err(call.rejection(why)),
+        _ if solve.columns.is_empty() => return Ok(values.into_iter().map(Real::from).collect()),
+        _ => {}
+    }
+    solve.courses = trial.machines.into_iter().map(|machine| machine.routine).collect();
+    if solve.courses.is_empty() {
+        // The solve ended before it needed the function, as it may not at other points.
+        solve.courses.push(Arc::new(callback.trace(&[&vec![0.0; solve.variables], &numbers[given.len()..]].concat())?));
+    }
+    let may_branch = solve.courses.iter().any(|course| course.has_guards());
+    let mut outputs = call.operate(Arc::new(solve), &inputs)?;
+    let status = call.term(outputs.pop().unwrap_or_default());
+    if may_branch {
+        let is_uncovered = status.equals(UNCOVERED).real;
+        let is_uncovered_here = call.context().decide(is_uncovered)?;
+        if is_uncovered_here != 0.0 {
+            return Err(call.error("the function takes too many different branches to be differentiated"));
+        }
+    }
+    call.require(status.equals(SOLVED), || "no solution was found".into())?;
+    Ok(outputs)
+}
+
+#[derive(Clone)]
+struct Solve<S> {
+    solver: S,
+    variables: usize,
+    /// How many inputs are the solver's own. The rest are the function's parameters.
+    given: usize,
+    /// The input that each column of the Jacobian is for.
+    columns: Vec<usize>,
+    courses: Vec<Arc<Routine>>,
+}
+
+impl<S: Solver> Solve<S> {
+    fn running(&self, interrupt: &Interrupt) -> Running<S> {
+        Running {
+            solve: self.clone(),
+            machines: self.courses.iter().map(|course| Machine::new(course.clone(), interrupt)).collect(),
+            jacobian: vec![0.0; self.solver.outputs() * self.columns.len()],
+            adjoints: vec![0.0; self.columns.len()],
+            scratch: S::Scratch::default(),
+            interrupt: interrupt.clone(),
+        }
+    }
+}
+
+impl<S: Solver> Operation for Solve<S> {
+    fn name(&self) -> &'static str {
+        S::NAME
+    }
+
+    fn outputs(&self) -> usize {
+        self.solver.outputs() + 1
+    }
+
+    fn cost(&self) -> usize {
+        S::EVALUATIONS
+            * (self.courses.first().map_or(0, |course| course.size()) + 4 * self.variables * self.columns.len())
+    }
+
+    fn worker(&self, interrupt: &Interrupt) -> Box<dyn Worker> {
+        Box::new(self.running(interrupt))
+    }
+}
+
+struct Running<S: Solver> {
+    solve: Solve<S>,
+    machines: Vec<Machine>,
+    jacobian: Vec<f64>,
+    adjoints: Vec<f64>,
+    scratch: S::Scratch,
+    interrupt: Interrupt,
+}
+
+impl<S: Solver> Running<S> {
+    fn solve(&mut self, inputs: &[f64], values: &mut [f64], tracer: Option<Tracer>) -> Result<(), Stop> {
+        let Solve { solver, variables, given, columns, .. } = &self.solve;
+        let (given, parameters) = inputs.split_at(*given);
+        let mut function = Function::new(&mut self.machines, *variables, parameters, tracer, &self.interrupt);
+        self.jacobian.fill(0.0);
+        let problem = Problem {
+            given,
+            varying: &columns[..columns.len() - parameters.len()],
+            values,
+            jacobian: &mut self.jacobian,
+        };
+        solver.solve(problem, &mut function, &mut self.scratch)
+    }
+}
+
+impl<S: Solver> Worker for Running<S> {
+    /// The sensitivities steer the steps, so they are always computed: a density must not depend on who asks for it.
+    fn forward(&mut self, inputs: &[f64], outputs: &mut [f64], _: bool) {
+        let Some((status, values)) = outputs.split_last_mut() else { return };
+        *status = match self.solve(inputs, values, None) {
+            Ok(()) => SOLVED,
+            Err(Stop::Uncovered) => UNCOVERED,
+            Err(_) => FAILED,
+        };
+        if *status != SOLVED {
+            values.fill(f64::NAN);
+        }
+    }
+
+    fn reverse(&mut self, _: &[f64], _: &[f64], output_adjoints: &[f64], input_adjoints: &mut [f64]) {
+        self.adjoints.fill(0.0);
+        let rows = self.jacobian.chunks_exact(self.adjoints.len()).zip(output_adjoints);
+        rows.filter(|(_, adjoint)| **adjoint != 0.0).for_each(|(row, adjoint)| axpy(*adjoint, row, &mut self.adjoints));
+        self.solve.columns.iter().zip(&self.adjoints).for_each(|(input, adjoint)| input_adjoints[*input] += adjoint);
+    }
+}
