@@ -59,7 +59,8 @@ impl Across {
                 lanewise::binary(isa, binary, read(isa, *a, blocks), read(isa, *b, blocks), false)[0]
             }
             (Op::LogSumExp, [a, b]) => {
-                lanewise::log_sum_exp_of_two(read(isa, *a, blocks), read(isa, *b, blocks), false)[0]
+                let (a, b) = (read(isa, *a, blocks), read(isa, *b, blocks));
+                a.max(b) + lanewise::gap(a, b).log1p_exp().0
             }
             (Op::LogSumExp, terms) => log_sum_exp(isa, terms, blocks),
             (Op::Select, [condition, if_true, if_false]) => read(isa, *condition, blocks)

@@ -58,6 +58,8 @@ impl Sum {
 
 pub struct Algebra {
     nodes: Interner,
+    /// Any other sum of squares may have to be a whole number.
+    pub(super) is_density: bool,
     /// Square roots of what is never negative, which a square undoes.
     safe_roots: FxHashSet<Real>,
     /// How many more terms may be copied out of nested sums.
@@ -69,8 +71,9 @@ pub struct Algebra {
 }
 
 impl Algebra {
-    pub fn new(traced: &Graph) -> Self {
+    pub fn new(traced: &Graph, is_density: bool) -> Self {
         Self {
+            is_density,
             nodes: Interner::new(traced.blank_copy()),
             safe_roots: FxHashSet::default(),
             allowance: 4 * traced.size(),
@@ -82,6 +85,11 @@ impl Algebra {
 
     pub fn graph(&self) -> &Graph {
         &self.nodes.graph
+    }
+
+    /// Whether some node names this one already, so that it is likely to be computed whatever becomes of a sum.
+    pub fn is_named(&self, node: usize) -> bool {
+        self.nodes.is_named[node]
     }
 
     pub fn into_graph(self) -> Graph {

@@ -38,6 +38,8 @@ impl Code {
         for step in self.reverse.iter_mut().rev() {
             match step {
                 Reverse::Edges(span) => self.edges[span.range()].iter().for_each(|edge| blocks.add(edge.to, 1)),
+                Reverse::Sparse { terms, .. } => self.lists[terms.range()].iter().for_each(|to| blocks.add(*to, 1)),
+                Reverse::Runs { runs, .. } => runs.iter().for_each(|run| blocks.add(run.slot, run.reach())),
                 Reverse::Scatter { moves, .. } => moves.iter().for_each(|[_, to]| blocks.add(*to, 1)),
                 Reverse::Column { from, to, is_first, .. } => {
                     *is_first = blocks.write(*to, from.range().len().div_ceil(LANES))

@@ -1,8 +1,9 @@
 //! The forward kernels of columns.
 
-use super::steps::{Code, Matrix, Slot, Source, Span};
+use super::logarithms;
+use super::steps::{Accuracy, Code, Matrix, Slot, Source, Span};
 use super::{lanewise, scalars};
-use crate::lang::graph::{Op, Unary};
+use crate::lang::graph::{Binary, Op, Unary};
 use crate::simd::{Block, Isa, LANES, Lanes, dispatch};
 
 /// All that a step may read.
@@ -61,13 +62,6 @@ fn split<'a>(code: &'a Code, values: &'a mut [f64], out: Span, columns: usize) -
     let (values, results) = values.split_at_mut(out.start as usize);
     let blocks = out.range().len().div_ceil(LANES) * columns;
     (Memory { values, data: &code.data }, &mut results.as_chunks_mut().0[..blocks])
-}
-
-pub fn gather(out: Slot, slots: &[Slot], values: &mut [f64]) {
-    let (earlier, results) = values.split_at_mut(out as usize);
-    for (result, slot) in results.iter_mut().zip(slots) {
-        *result = earlier[*slot as usize];
-    }
 }
 
 pub fn linear(code: &Code, out: Span, start: Slot, matrix: Matrix, pairs: &[[Source; 2]], values: &mut [f64]) {
@@ -149,12 +143,12 @@ pub fn dot(code: &Code, terms: Span, weights: Source, values: &[f64]) -> f64 {
 
 /// One operation on whole columns.
 pub struct Map<'a> {
-    memory: Memory<'a>,
-    operands: &'a [Source],
+    pub memory: Memory<'a>,
+    pub operands: &'a [Source],
     rows: usize,
-    results: &'a mut [Block],
-    slopes: &'a mut [Block],
-    has_slopes: bool,
+    pub results: &'a mut [Block],
+    pub slopes: &'a mut [Block],
+    pub has_slopes: bool,
 }
 
 impl<'a> Map<'a> {
@@ -165,12 +159,15 @@ impl<'a> Map<'a> {
         Self { memory, operands, rows: out.range().len(), results, slopes, has_slopes }
     }
 
-    pub fn run(self, code: &Code, op: Op, is_exact: bool) {
+    pub fn run(self, code: &Code, op: Op, accuracy: Accuracy) {
         match (op, self.operands) {
-            _ if is_exact && !lanewise::is_exact(op) => self.row_by_row(code, op),
+            _ if accuracy == Accuracy::Exact && !lanewise::is_exact(op) => self.row_by_row(code, op),
+            (Op::LogSumExp, _) => dispatch!(|isa| logarithms::log_sum_exp(isa, self, accuracy == Accuracy::Summed)),
+            (Op::Unary(Unary::Log1pExp), _) if accuracy == Accuracy::Summed => {
+                dispatch!(|isa| logarithms::summed_log1p_exp(isa, self))
+            }
             (Op::Unary(unary), _) => dispatch!(|isa| self.unary(isa, unary)),
-            (Op::Binary(_) | Op::LogSumExp, [_, _]) => dispatch!(|isa| self.binary(isa, op)),
-            (Op::LogSumExp, _) => dispatch!(|isa| self.log_sum_exp(isa)),
+            (Op::Binary(binary), _) => dispatch!(|isa| self.binary(isa, binary)),
             (Op::Select | Op::Pick, _) => dispatch!(|isa| self.choose(isa, op)),
             (Op::Primitive(index), &[Source::Values(start)])
                 if let Some(kernel) = code.primitives[usize::from(index)].columns =>
@@ -208,55 +205,15 @@ impl<'a> Map<'a> {
     }
 
     #[inline(always)]
-    fn binary<I: Isa>(self, isa: I, op: Op) {
+    fn binary<I: Isa>(self, isa: I, op: Binary) {
         let (a, b) = (self.memory.reader(self.operands[0]), self.memory.reader(self.operands[1]));
-        let has_slopes = self.has_slopes && op.is_smooth();
+        let has_slopes = self.has_slopes && !op.is_truth();
         let (firsts, seconds) = self.slopes.split_at_mut(self.results.len());
         for (block, ((result, first), second)) in self.results.iter_mut().zip(firsts).zip(seconds).enumerate() {
-            let computed = match op {
-                Op::Binary(binary) => lanewise::binary(isa, binary, a.at(isa, block), b.at(isa, block), has_slopes),
-                _ => lanewise::log_sum_exp_of_two(a.at(isa, block), b.at(isa, block), has_slopes),
-            };
+            let computed = lanewise::binary(isa, op, a.at(isa, block), b.at(isa, block), has_slopes);
             *result = computed[0].block();
             if has_slopes {
                 (*first, *second) = (computed[1].block(), computed[2].block());
-            }
-        }
-    }
-
-    /// In short passes over a few blocks, whose steps don't wait for each other.
-    #[inline(always)]
-    fn log_sum_exp<I: Isa>(self, isa: I) {
-        const TILE: usize = 16;
-        let blocks = self.results.len();
-        for (first, results) in (0..).step_by(TILE).zip(self.results.chunks_mut(TILE)) {
-            let (mut shifts, mut totals) = ([isa.splat(f64::NEG_INFINITY); TILE], [isa.splat(0.0); TILE]);
-            for operand in self.operands {
-                let terms = self.memory.reader(*operand);
-                for (block, largest) in (first..).zip(&mut shifts[..results.len()]) {
-                    *largest = largest.max(terms.at(isa, block));
-                }
-            }
-            for shift in &mut shifts[..results.len()] {
-                *shift = lanewise::shift(*shift);
-            }
-            for (operand, slopes) in self.operands.iter().zip(self.slopes.chunks_exact_mut(blocks)) {
-                let terms = self.memory.reader(*operand);
-                for (at, (slope, total)) in slopes[first..].iter_mut().zip(&mut totals).enumerate() {
-                    let exponential = (terms.at(isa, first + at) - shifts[at]).exp();
-                    (*slope, *total) = (exponential.block(), *total + exponential);
-                }
-            }
-            for ((result, total), shift) in results.iter_mut().zip(&mut totals).zip(&shifts) {
-                *result = (*shift + total.ln()).block();
-                if self.has_slopes {
-                    *total = total.equal(0.0).select(0.0, total.recip());
-                }
-            }
-            for slopes in self.slopes.chunks_exact_mut(blocks).filter(|_| self.has_slopes) {
-                for (slope, scale) in slopes[first..].iter_mut().zip(&totals) {
-                    *slope = (isa.load(slope) * *scale).block();
-                }
             }
         }
     }

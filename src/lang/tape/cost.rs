@@ -38,6 +38,8 @@ pub fn forward(code: &Code) -> usize {
     };
     let step = |step: &Forward| match step {
         Forward::Scalars(span) => code.scalars[span.range()].iter().map(scalar).sum(),
+        Forward::Sparse { terms, .. } => 2 * terms.range().len(),
+        Forward::Runs { runs, .. } => runs.iter().map(|run| 4 + 2 * blocks(&run.rows)).sum(),
         Forward::Gather { slots, .. } => slots.len(),
         Forward::Linear { out, matrix, pairs, .. } => {
             blocks(out) * (2 + 2 * matrix.terms.range().len() + 4 * pairs.len())
@@ -52,7 +54,9 @@ pub fn forward(code: &Code) -> usize {
 pub fn reverse(code: &Code) -> usize {
     let step = |step: &Reverse| match step {
         Reverse::Edges(span) => 4 * span.range().len(),
-        Reverse::Scatter { moves, .. } => 2 * moves.len(),
+        Reverse::Sparse { terms, .. } => 2 * terms.range().len(),
+        Reverse::Runs { runs, .. } => runs.iter().map(|run| 8 + 3 * blocks(&run.rows)).sum(),
+        Reverse::Scatter { moves, .. } => 3 * moves.len(),
         Reverse::Column { from: span, .. } | Reverse::Collect { from: span, .. } | Reverse::Spread { to: span, .. } => {
             4 * blocks(span)
         }

@@ -1,9 +1,10 @@
 //! Writes the instructions of columns.
 
 use super::emit::Emitter;
+use super::gathers;
 use super::layout::{Column, Feed, Form, Layout};
 use super::rows::Dense;
-use super::steps::{Forward, Matrix, Reverse, Slot, Source, Span};
+use super::steps::{Accuracy, Forward, Matrix, Reverse, Slot, Source, Span};
 use crate::lang::graph::{Binary, Op, Real, Unary};
 use crate::simd::LANES;
 
@@ -36,7 +37,7 @@ impl Emitter<'_> {
         match (&column.form, self.graph.op(column.nodes[0] as usize)) {
             (Form::Linear(dense, _), _) => self.linear(rows, dense, &operands),
             (_, Op::Dot | Op::Binary(Binary::Mul)) => self.linear(rows, &Dense::default(), &operands),
-            (_, op) => self.map(op, &column.nodes, &operands),
+            (_, op) => self.map(op, column, &operands),
         }
     }
 
@@ -65,6 +66,15 @@ impl Emitter<'_> {
 
     pub(super) fn gather(&mut self, reals: &[Real]) -> Slot {
         let slots: Box<[Slot]> = reals.iter().map(|real| self.slot(*real)).collect();
+        if let Some(runs) = gathers::runs(&slots) {
+            // Runs are read and written in whole blocks.
+            let out = self.allocate_blocks(reals.len() + 2 * LANES) + LANES as Slot;
+            if reals.iter().any(|real| self.is_active(*real)) {
+                self.code.reverse.push(Reverse::Runs { from: out, runs: runs.clone() });
+            }
+            self.code.forward.push(Forward::Runs { out, runs });
+            return out;
+        }
         let out = self.allocate_blocks(reals.len());
         // Sorted data names one slot many times running, and each addition would wait for the last.
         let stride = reals.len().div_ceil(LANES);
@@ -106,12 +116,16 @@ impl Emitter<'_> {
         out.start
     }
 
-    fn map(&mut self, op: Op, nodes: &[u32], operands: &[Operand]) -> Slot {
+    fn map(&mut self, op: Op, Column { nodes, is_summed, .. }: &Column, operands: &[Operand]) -> Slot {
         let width = nodes.len().next_multiple_of(LANES);
         let out = Span { start: self.allocate_blocks(width * (1 + operands.len())), length: nodes.len() as u32 };
-        let is_exact = nodes.iter().any(|node| !self.graph.is_smooth(*node as usize));
+        let accuracy = match nodes.iter().any(|node| self.is_exact[*node as usize]) {
+            true => Accuracy::Exact,
+            false if *is_summed => Accuracy::Summed,
+            false => Accuracy::Close,
+        };
         let sources = operands.iter().map(|operand| operand.source).collect();
-        self.code.forward.push(Forward::Map { op, is_exact, out, operands: sources });
+        self.code.forward.push(Forward::Map { op, accuracy, out, operands: sources });
         let first = usize::from(matches!(op, Op::Select | Op::Pick));
         for (by, operand) in operands.iter().enumerate().skip(first).filter(|_| op.is_smooth()) {
             let slopes = if op == Op::Unary(Unary::Exp) { out.start } else { out.start + (width * (1 + by)) as Slot };

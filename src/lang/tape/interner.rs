@@ -10,6 +10,7 @@ const NONE: u32 = u32::MAX;
 
 pub struct Interner {
     pub graph: Graph,
+    pub is_named: Vec<bool>,
     /// For each node, the first one whose newest operand it is. Most nodes have one user, and so need no hashing.
     first_user: Vec<u32>,
     /// The hashes and indices of all other nodes, with linear probing.
@@ -19,7 +20,7 @@ pub struct Interner {
 
 impl Interner {
     pub fn new(graph: Graph) -> Self {
-        Self { graph, first_user: Vec::new(), table: vec![(0, NONE); 256], filled: 0 }
+        Self { graph, is_named: Vec::new(), first_user: Vec::new(), table: vec![(0, NONE); 256], filled: 0 }
     }
 
     pub fn intern(&mut self, op: Op, operands: &[Real]) -> Real {
@@ -34,6 +35,8 @@ impl Interner {
             return Real::of_node(found as usize);
         }
         self.first_user.push(NONE);
+        self.is_named.push(false);
+        operands.iter().filter_map(|operand| operand.node()).for_each(|source| self.is_named[source] = true);
         self.graph.append(op, operands)
     }
 

@@ -77,15 +77,10 @@ fn power<I: Isa>(isa: I, a: Lanes<I>, b: Lanes<I>, slopes: bool) -> [Lanes<I>; 3
     [isa.load(&blocks[0]), isa.load(&blocks[1]), isa.load(&blocks[2])]
 }
 
+/// The lesser minus the greater. Equal infinities have no gap.
 #[inline(always)]
-pub fn log_sum_exp_of_two<I: Isa>(a: Lanes<I>, b: Lanes<I>, slopes: bool) -> [Lanes<I>; 3] {
-    // Equal infinities have no difference.
-    let gap = a.equal(b).select(0.0, -(a - b).abs());
-    let [excess, lesser] = unary(Unary::Log1pExp, gap, slopes);
-    let (value, greater) = (a.max(b) + excess, -(lesser - 1.0));
-    let is_empty = value.equal(f64::NEG_INFINITY);
-    let (lesser, greater) = (is_empty.select(0.0, lesser), is_empty.select(0.0, greater));
-    [value, a.less(b).select(lesser, greater), a.less(b).select(greater, lesser)]
+pub fn gap<I: Isa>(a: Lanes<I>, b: Lanes<I>) -> Lanes<I> {
+    a.equal(b).select(0.0, -(a - b).abs())
 }
 
 /// What to take from each term of a sum of exponentials.

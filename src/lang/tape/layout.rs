@@ -35,6 +35,8 @@ pub struct Column {
     /// A cheap node may appear twice, or in several columns.
     pub nodes: Vec<u32>,
     pub form: Form,
+    /// Whether the nodes are used only as terms of one sum, with one weight.
+    pub is_summed: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -62,6 +64,11 @@ struct Planner<'a> {
     time: Vec<u32>,
     batch_sizes: Vec<u32>,
     families: Vec<u32>,
+    /// Whether only the absolute error of a sum matters, as in a log density.
+    is_density: bool,
+    /// For a logarithm that only a long sum uses, a number that it shares with those of the same sum and weight.
+    sums: Vec<u32>,
+    sum_numbers: FxHashMap<(usize, Real), u32>,
     states: Vec<State>,
     /// The last request that named each node.
     stamps: Vec<u32>,
@@ -75,7 +82,7 @@ struct Planner<'a> {
 }
 
 impl Layout {
-    pub fn new(graph: &Graph, uses: &[u8], roots: impl Iterator<Item = Real>) -> Self {
+    pub fn new(graph: &Graph, uses: &[u8], roots: impl Iterator<Item = Real>, is_density: bool) -> Self {
         let live: Vec<u32> = (0..graph.len() as u32).filter(|node| uses[*node as usize] > 0).collect();
         let Schedule { time, batches } = Schedule::new(graph, &live);
         let mut batch_sizes = vec![0; batches];
@@ -86,6 +93,9 @@ impl Layout {
             time,
             batch_sizes,
             families: families(graph, &live),
+            is_density,
+            sums: vec![NONE; graph.len()],
+            sum_numbers: FxHashMap::default(),
             states: vec![State::Unwanted; graph.len()],
             stamps: vec![0; graph.len()],
             requests: 0,
@@ -138,16 +148,22 @@ impl Planner<'_> {
             }
             node = self.next_wanted[node as usize];
         }
-        if pool.len() >= 2 * FAMILY {
-            pool.sort_unstable_by_key(|node| (self.families[*node as usize], *node));
-            let sorted = std::mem::take(pool);
-            let lengths = sorted.chunk_by(|a, b| self.families[*a as usize] == self.families[*b as usize]);
-            for family in lengths.collect::<Vec<_>>() {
-                if family.len() >= FAMILY { self.place_unordered(family) } else { pool.extend(family) }
-            }
+        if pool.len() >= FAMILY {
+            self.place_groups(pool, |planner, node| (planner.families[node], planner.sums[node]));
+            self.place_groups(pool, |planner, node| (planner.families[node], 0));
         }
         pool.sort_unstable();
         self.place_unordered(pool);
+    }
+
+    /// Takes each large group out of the pool, for a column of its own.
+    fn place_groups(&mut self, pool: &mut Vec<u32>, key: impl Fn(&Self, usize) -> (u32, u32)) {
+        let mut keyed: Vec<_> = pool.drain(..).rev().map(|node| (key(self, node as usize), node)).collect();
+        keyed.sort_unstable();
+        for group in keyed.chunk_by(|a, b| a.0 == b.0) {
+            let nodes = group.iter().map(|(_, node)| *node);
+            if group.len() >= FAMILY { self.place_unordered(&nodes.collect::<Vec<_>>()) } else { pool.extend(nodes) }
+        }
     }
 
     fn place_unordered(&mut self, nodes: &[u32]) {
@@ -156,10 +172,12 @@ impl Planner<'_> {
             return self.place_scalars(nodes);
         }
         match self.form(nodes) {
-            Form::Gathered => self.place_scalars(nodes),
+            Form::Gathered => self.place_by_length(nodes),
             form => {
+                let sum = self.sums[first as usize];
+                let is_summed = sum != NONE && nodes.iter().all(|node| self.sums[*node as usize] == sum);
                 self.layout.tasks.push(Task::Column(self.layout.columns.len()));
-                self.layout.columns.push(Column { nodes: nodes.to_vec(), form });
+                self.layout.columns.push(Column { nodes: nodes.to_vec(), form, is_summed });
             }
         }
     }
@@ -169,15 +187,39 @@ impl Planner<'_> {
         let form = self.form(&nodes);
         self.layout.tasks.push(Task::Column(column));
         if matches!(form, Form::Gathered) {
-            self.place_scalars(&nodes);
+            self.place_by_length(&nodes);
         }
-        self.layout.columns[column] = Column { nodes, form };
+        self.layout.columns[column] = Column { nodes, form, is_summed: false };
+    }
+
+    /// Sums that make a poor column together may make good ones apart.
+    fn place_by_length(&mut self, nodes: &[u32]) {
+        let length = |node: &u32| self.graph.operands(*node as usize).len() as u32;
+        let mut pool = nodes.to_vec();
+        if nodes.iter().any(|node| length(node) != length(&nodes[0])) {
+            self.place_groups(&mut pool, |planner, node| (planner.graph.operands(node).len() as u32, 0));
+        }
+        self.place_scalars(&pool);
+    }
+
+    fn mark_summed(&mut self, sum: usize) {
+        for (weight, term) in self.graph.terms(sum) {
+            let is_logarithm =
+                |node: &usize| matches!(self.graph.op(*node), Op::LogSumExp | Op::Unary(Unary::Log1pExp));
+            if let Some(term) = term.node().filter(|node| self.uses[*node] == 1).filter(is_logarithm) {
+                let next = self.sum_numbers.len() as u32;
+                self.sums[term] = *self.sum_numbers.entry((sum, weight.into())).or_insert(next);
+            }
+        }
     }
 
     fn place_scalars(&mut self, nodes: &[u32]) {
         let graph = self.graph;
         for node in nodes.iter().rev().map(|node| *node as usize) {
             self.layout.tasks.push(Task::Scalar(node as u32));
+            if self.is_density && graph.op(node) == Op::Linear && graph.terms(node).len() >= FAMILY {
+                self.mark_summed(node);
+            }
             for source in graph.sources(node) {
                 // A sum takes in a lone product that nothing else uses: that product is never placed.
                 let is_lone = self.uses[source] == 1 && self.batch_sizes[self.time[source] as usize] < 2 * LANES as u32;
@@ -194,20 +236,22 @@ impl Planner<'_> {
         let (graph, first) = (self.graph, nodes[0] as usize);
         if graph.op(first) != Op::Linear {
             let operand = |position: usize| nodes.iter().map(|node| graph.operands(*node as usize)[position]).collect();
-            return Form::Alike(
-                (0..graph.operands(first).len()).map(|position| self.feed(operand(position))).collect(),
-            );
+            let feeds = (0..graph.operands(first).len())
+                .map(|position| self.feed(operand(position), compares(graph.op(first))));
+            return Form::Alike(feeds.collect());
         }
         let Some(Rows { dense, factors }) = Rows::new(graph, nodes) else { return Form::Gathered };
         dense.terms().for_each(|term| self.want(term));
-        Form::Linear(dense, factors.into_iter().map(|reals| self.feed(reals)).collect())
+        Form::Linear(dense, factors.into_iter().map(|reals| self.feed(reals, false)).collect())
     }
 
-    fn feed(&mut self, reals: Vec<Real>) -> Feed {
-        if let Some(column) = self.column_of(&reals) {
-            return Feed::Column(column);
+    /// Two copies of a node may differ in the last bit, so what compares nodes reads each from its first slot.
+    fn feed(&mut self, reals: Vec<Real>, compares: bool) -> Feed {
+        match self.column_of(&reals) {
+            Some(column) if !compares => return Feed::Column(column),
+            Some(_) => {}
+            None => reals.iter().for_each(|real| self.want(*real)),
         }
-        reals.iter().for_each(|real| self.want(*real));
         Feed::Reals(reals)
     }
 
@@ -242,11 +286,16 @@ impl Planner<'_> {
             self.states[node] = State::Placed;
         }
         let column = self.layout.columns.len();
-        self.layout.columns.push(Column { nodes, form: Form::Gathered });
+        self.layout.columns.push(Column { nodes, form: Form::Gathered, is_summed: false });
         self.ordered.entry(batch).or_default().push(column);
         self.by_content.insert(content, column);
         Some(column)
     }
+}
+
+/// Whether it compares its operands, or passes one on unchanged.
+fn compares(op: Op) -> bool {
+    !op.is_smooth() || matches!(op, Op::Select | Op::Pick | Op::Binary(Binary::Min | Binary::Max))
 }
 
 /// Fewer nodes like this one are quicker one by one.

@@ -8,10 +8,13 @@ mod cone;
 mod cost;
 mod emit;
 mod emit_columns;
+mod emit_sums;
+mod gathers;
 mod incremental;
 mod interner;
 mod lanewise;
 mod layout;
+mod logarithms;
 mod ranges;
 mod reverse;
 mod rows;
@@ -68,9 +71,9 @@ impl Tape {
         let simplified = Simplified::new(traced, goal, interrupt)?;
         let (graph, is_density) = (&simplified.graph, matches!(goal, Goal::Density(_)));
         let uses = graph.uses(simplified.roots());
-        let layout = Layout::new(graph, &uses, simplified.roots());
+        let layout = Layout::new(graph, &uses, simplified.roots(), is_density);
         interrupt.check()?;
-        let mut emitter = Emitter::new(graph, is_density);
+        let mut emitter = Emitter::new(graph, is_density, treatment::exact_nodes(graph, graph.len(), !is_density));
         emitter.emit(&layout);
         let [broken_guards, broken_checks] =
             [simplified.broken_guards, simplified.broken_checks].map(|root| emitter.slot(root));

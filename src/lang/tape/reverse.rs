@@ -16,13 +16,6 @@ fn passed<I: Isa>(adjoint: Lanes<I>, slope: Lanes<I>) -> Lanes<I> {
     adjoint.equal(0.0).select(0.0, adjoint * slope)
 }
 
-pub fn scatter(from: Slot, moves: &[[u32; 2]], adjoints: &mut [f64]) {
-    let (earlier, own) = adjoints.split_at_mut(from as usize);
-    for [offset, to] in moves {
-        earlier[*to as usize] += own[*offset as usize];
-    }
-}
-
 pub fn column(memory: Memory, from: Span, to: Slot, slopes: Source, is_first: bool, adjoints: &mut [f64]) {
     let ((earlier, own), slopes) = (split(adjoints, from), memory.reader(slopes));
     let targets = earlier[to as usize..].as_chunks_mut().0;

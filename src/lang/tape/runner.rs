@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::columns::{self, Map, Memory};
 use super::steps::{Forward, Reverse, Span};
-use super::{Tape, reverse, scalars};
+use super::{Tape, gathers, reverse, scalars};
 use crate::interrupt::Interrupt;
 use crate::lang::graph::Worker;
 use crate::simd::{Aligned, LANES};
@@ -108,12 +108,16 @@ impl Runner {
         for step in &code.forward {
             match step {
                 Forward::Scalars(span) => scalars::forward::<SLOPES>(code, &code.scalars[span.range()], values),
-                Forward::Gather { out, slots } => columns::gather(*out, slots, values),
+                Forward::Sparse { out, terms, weights } => {
+                    values[*out as usize] = gathers::sparse_dot(code, *terms, *weights, values)
+                }
+                Forward::Runs { out, runs } => gathers::gather_runs(*out, runs, values),
+                Forward::Gather { out, slots } => gathers::gather(*out, slots, values),
                 Forward::Linear { out, start, matrix, pairs } => {
                     columns::linear(code, *out, *start, *matrix, pairs, values)
                 }
-                Forward::Map { op, is_exact, out, operands } => {
-                    Map::new(code, *out, operands, SLOPES, values).run(code, *op, *is_exact)
+                Forward::Map { op, accuracy, out, operands } => {
+                    Map::new(code, *out, operands, SLOPES, values).run(code, *op, *accuracy)
                 }
                 Forward::Dot { out, terms, weights } => {
                     values[*out as usize] = columns::dot(code, *terms, *weights, values)
@@ -134,7 +138,11 @@ impl Runner {
         for step in code.reverse.iter().rev() {
             match *step {
                 Reverse::Edges(span) => scalars::reverse(&code.edges[span.range()], memory.values, adjoints),
-                Reverse::Scatter { from, ref moves } => reverse::scatter(from, moves, adjoints),
+                Reverse::Sparse { from, terms, weights } => {
+                    gathers::sparse_spread(code, from, terms, weights, adjoints)
+                }
+                Reverse::Runs { from, ref runs } => gathers::scatter_runs(from, runs, adjoints),
+                Reverse::Scatter { from, ref moves } => gathers::scatter(from, moves, adjoints),
                 Reverse::Column { from, to, slopes, is_first } => {
                     reverse::column(memory, from, to, slopes, is_first, adjoints)
                 }

@@ -27,15 +27,15 @@ pub struct Simplified {
 impl Simplified {
     pub fn new(traced: &Graph, goal: &Goal, interrupt: &Interrupt) -> Result<Self> {
         traced.check_size()?;
-        let mut ranges = Ranges::new(traced);
+        let (mut ranges, is_density) = (Ranges::new(traced), matches!(goal, Goal::Density(_)));
         let (target, outputs, checks) = match goal {
             Goal::Density(target) => (*target, &[][..], ranges.open_checks()),
             Goal::Outputs(outputs) => (Real::ZERO, *outputs, Vec::new()),
         };
         let guards = ranges.open_guards();
         let others = outputs.iter().chain(&checks).copied().chain(guards.iter().map(|guard| guard.real));
-        let treatments = treatments(traced, target, others);
-        let mut rewriter = Rewriter::new(traced, ranges, &treatments);
+        let treatments = treatments(traced, target, others, !is_density);
+        let mut rewriter = Rewriter::new(traced, ranges, &treatments, Algebra::new(traced, is_density));
         for (node, treatment) in treatments.iter().enumerate() {
             if !matches!(treatment, Treatment::Dropped | Treatment::Absorbed) {
                 interrupt.check()?;
@@ -86,8 +86,8 @@ struct Rewriter<'a> {
 }
 
 impl<'a> Rewriter<'a> {
-    fn new(traced: &'a Graph, ranges: Ranges<'a>, treatments: &'a [Treatment]) -> Self {
-        let (places, algebra) = (vec![0; treatments.len()], Algebra::new(traced));
+    fn new(traced: &'a Graph, ranges: Ranges<'a>, treatments: &'a [Treatment], algebra: Algebra) -> Self {
+        let places = vec![0; treatments.len()];
         Self {
             traced,
             ranges,

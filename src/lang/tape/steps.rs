@@ -84,12 +84,43 @@ pub struct Matrix {
     pub terms: Span,
 }
 
+/// What the results of a column must be.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Accuracy {
+    /// The bits of the plain path.
+    Exact,
+    Close,
+    /// Only their sum is used, so one logarithm serves many rows.
+    Summed,
+}
+
+/// Part of a gathered column.
+#[derive(Clone, Copy, Debug)]
+pub struct Run {
+    /// The rows that it fills.
+    pub rows: Span,
+    pub slot: Slot,
+    /// Whether each row takes that slot, rather than the next.
+    pub repeats: bool,
+}
+
 #[derive(Debug)]
 pub enum Forward {
     Scalars(Span),
+    /// Some of the tape's lists, times weights in its data.
+    Sparse {
+        out: Slot,
+        terms: Span,
+        weights: u32,
+    },
     Gather {
         out: Slot,
         slots: Box<[Slot]>,
+    },
+    /// A gather whose slots mostly repeat or follow each other. A spare block follows its result.
+    Runs {
+        out: Slot,
+        runs: Arc<[Run]>,
     },
     /// `start`, plus a matrix product, plus the products of pairs of columns.
     Linear {
@@ -98,10 +129,10 @@ pub enum Forward {
         matrix: Matrix,
         pairs: Box<[[Source; 2]]>,
     },
-    /// A column of derivatives for each operand follows the result. An exact one gives the bits of the plain path.
+    /// A column of derivatives for each operand follows the result.
     Map {
         op: Op,
-        is_exact: bool,
+        accuracy: Accuracy,
         out: Span,
         operands: Box<[Source]>,
     },
@@ -129,6 +160,15 @@ pub struct Edge {
 #[derive(Debug)]
 pub enum Reverse {
     Edges(Span),
+    Sparse {
+        from: Slot,
+        terms: Span,
+        weights: u32,
+    },
+    Runs {
+        from: Slot,
+        runs: Arc<[Run]>,
+    },
     /// Pairs of an offset from `from` and a slot.
     Scatter {
         from: Slot,

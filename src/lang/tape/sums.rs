@@ -25,9 +25,9 @@ impl Algebra {
         self.linear(sum)
     }
 
-    /// Like `sum`, for a log density. Whatever is linear in it collapses, even if other nodes use it too.
+    /// Like `sum`, for a log density. Its nested sums open up, even those that other nodes use.
     pub fn total(&mut self, mut sum: Sum) -> Affine {
-        self.open(&mut sum);
+        self.open_if_shorter(&mut sum);
         self.shorten(sum, FACTORS, true)
     }
 
@@ -37,7 +37,9 @@ impl Algebra {
             if factors > 0 {
                 self.move_factors_out(&mut sum, factors - 1, opens);
             }
-            self.compress_squares(&mut sum);
+            if self.is_density {
+                self.compress_squares(&mut sum);
+            }
             self.merge(&mut sum);
         }
         self.linear(sum)
@@ -73,6 +75,22 @@ impl Algebra {
         sum.terms.sort_unstable_by_key(|(_, node)| *node);
     }
 
+    /// Sums that other nodes use are computed anyway, so they open only if many of their terms merge.
+    fn open_if_shorter(&mut self, sum: &mut Sum) {
+        self.merge(sum);
+        let is_kept = |(_, node): &mut (f64, usize)| self.graph().op(*node) == Op::Linear && self.is_named(*node);
+        let mut kept = Sum { constant: 0.0, terms: sum.terms.extract_if(.., is_kept).collect() };
+        let mut opened = kept.clone();
+        self.open(&mut opened);
+        if opened.terms.len() <= kept.terms.len().div_ceil(2).max(LONG) {
+            kept = opened;
+        }
+        self.open(sum);
+        sum.constant += kept.constant;
+        sum.terms.extend(kept.terms);
+        self.merge(sum);
+    }
+
     /// Replaces terms that are sums by their terms, the newest first so that each opens once.
     pub fn open(&mut self, sum: &mut Sum) {
         let (graph, mut allowance) = (self.graph(), self.allowance);
@@ -105,7 +123,7 @@ impl Algebra {
     fn move_factors_out(&mut self, sum: &mut Sum, factors: usize, opens: bool) {
         for ((binary, factor), mut inner) in self.take_by_shared_factor(sum) {
             if opens {
-                self.open(&mut inner)
+                self.open_if_shorter(&mut inner)
             } else {
                 self.merge(&mut inner)
             }
@@ -121,6 +139,7 @@ impl Algebra {
         counts.resize(graph.len(), 0);
         let splits = |node: usize| {
             let both = match (graph.op(node), graph.operands(node)) {
+                _ if self.is_named(node) => [None, None],
                 (Op::Binary(Binary::Mul), &[a, b]) => [Some((Binary::Mul, a, b)), Some((Binary::Mul, b, a))],
                 (Op::Binary(Binary::Div), &[a, b]) => [Some((Binary::Div, b, a)), None],
                 _ => [None, None],

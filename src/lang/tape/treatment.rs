@@ -17,9 +17,15 @@ pub enum Treatment {
 }
 
 /// One for each node up to the last root. The target counts as a term of a sum.
-pub fn treatments(graph: &Graph, target: Real, others: impl Iterator<Item = Real> + Clone) -> Vec<Treatment> {
+pub fn treatments(
+    graph: &Graph,
+    target: Real,
+    others: impl Iterator<Item = Real> + Clone,
+    is_cautious: bool,
+) -> Vec<Treatment> {
     let end = others.clone().chain([target]).filter_map(Real::node).max().map_or(0, |last| last + 1);
     let (is_whole, mut treatments) = (whole_nodes(graph, end), vec![Treatment::Dropped; end]);
+    let is_exact = exact_nodes(graph, end, is_cautious);
     // Until a node's turn comes, its entry only tells how it is used.
     let name = |treatment: &mut Treatment, is_by_sum: bool| {
         *treatment =
@@ -28,10 +34,10 @@ pub fn treatments(graph: &Graph, target: Real, others: impl Iterator<Item = Real
     target.node().into_iter().for_each(|root| name(&mut treatments[root], true));
     others.filter_map(Real::node).for_each(|root| name(&mut treatments[root], false));
     for node in (0..end).rev() {
-        let treatment = match (treatments[node], is_linear(graph, node), graph.is_smooth(node)) {
+        let treatment = match (treatments[node], is_linear(graph, node), !is_exact[node]) {
             (Treatment::Dropped, ..) => continue,
             (Treatment::Absorbed, true, _) => Treatment::Absorbed,
-            (_, true, is_smooth) if is_smooth || is_whole[node] => Treatment::Sum,
+            (_, true, is_free) if is_free || is_whole[node] => Treatment::Sum,
             (.., true) => Treatment::Rewritten,
             (.., false) => Treatment::Copied,
         };
@@ -40,6 +46,22 @@ pub fn treatments(graph: &Graph, target: Real, others: impl Iterator<Item = Real
         graph.sources(node).for_each(|source| name(&mut treatments[source], is_sum));
     }
     treatments
+}
+
+/// For each node before `end`, whether it must keep its bits.
+/// With caution so must all that is compared or rounded, as the real inputs of outputs may stand for integers.
+pub fn exact_nodes(graph: &Graph, end: usize, is_cautious: bool) -> Vec<bool> {
+    let mut is_exact: Vec<bool> = (0..end).map(|node| !graph.is_smooth(node)).collect();
+    for node in (0..end).rev().take_while(|_| is_cautious) {
+        let exact_operands = match graph.op(node) {
+            _ if is_exact[node] => usize::MAX,
+            Op::Select | Op::Pick => 1,
+            _ => 0,
+        };
+        let operands = graph.operands(node).iter().take(exact_operands);
+        operands.filter_map(|operand| operand.node()).for_each(|source| is_exact[source] = true);
+    }
+    is_exact
 }
 
 /// For each node before `end`, whether its value is always a whole number.

@@ -3,6 +3,7 @@
 use super::{Model, assert_agrees, runner};
 use crate::interrupt::Interrupt;
 use crate::lang::graph::{Graph, Real};
+use crate::lang::tape::steps::{Accuracy, Forward};
 use crate::lang::tape::{Runner, Tape};
 use crate::random::{self, Purpose};
 
@@ -88,6 +89,52 @@ fn an_assumption_is_a_guard_unless_the_bounds_prove_it() {
         let mut runner = Runner::new(Tape::density(&graph, index, &interrupt).unwrap().into(), &interrupt);
         runner.set_integers(&[5]);
         assert_eq!(runner.value(&[]), expected);
+    }
+}
+
+#[test]
+fn sums_of_logarithms_share_them_only_within_one_weight() {
+    let model = |graph: &mut Graph, reals: &[Real], _: &[Real]| {
+        let mut terms = Vec::new();
+        for row in 0..1003 {
+            let x = graph.linear(
+                f64::from(row).sin(),
+                [(30.0 * f64::from(row).cos(), reals[0]), (1.0, reals[1 + row as usize / 100 * 2])],
+            );
+            let logs =
+                [graph.log1p_exp(x), graph.log_sum_exp(&[x, reals[0]]), graph.log_sum_exp(&[x, reals[0], Real::ONE])];
+            terms.extend(logs.map(|log| (if row % 100 == 0 { f64::from(row) } else { f64::from(row % 2) - 0.7 }, log)));
+        }
+        graph.linear(0.0, terms)
+    };
+    let point: Vec<f64> = (1..30).map(|at| f64::from(at).sin()).collect();
+    let mut runner = runner(&model, &point, &[]);
+    assert_agrees(&mut runner, &model, &point, &[], "logarithms");
+    let is_summed = |step: &&Forward| matches!(step, Forward::Map { accuracy: Accuracy::Summed, .. });
+    assert_eq!(runner.tape().code.forward.iter().filter(is_summed).count(), 6);
+}
+
+#[test]
+fn outputs_keep_whole_numbers_whole() {
+    let traced = |point: &[f64]| {
+        let mut graph = Graph::default();
+        let counts: Vec<Real> = point.iter().map(|count| graph.input(*count)).collect();
+        let (mut outputs, mut squares) = (Vec::new(), Vec::new());
+        for row in 1..60 {
+            let (multiple, gap) = (graph.mul(counts[0], f64::from(row)), graph.sub(counts[1], f64::from(row)));
+            let (quotient, power) = (graph.div(multiple, f64::from(row)), graph.pow(f64::from(row % 9 + 1), counts[1]));
+            outputs.extend([graph.trunc(quotient), graph.floor(power)]);
+            squares.push(graph.square(gap));
+        }
+        outputs.push(graph.sum(&squares));
+        (graph, outputs)
+    };
+    let ((graph, outputs), interrupt) = (traced(&[0.0; 2]), Interrupt::default());
+    let mut runner = Runner::new(Tape::outputs(&graph, &outputs, &interrupt).unwrap().into(), &interrupt);
+    for point in (0..50).map(|count| [f64::from(count), f64::from(count % 7)]) {
+        let ((graph, outputs), mut found) = (traced(&point), vec![0.0; outputs.len()]);
+        assert!(runner.outputs(&point, &mut found));
+        assert_eq!(found, outputs.iter().map(|output| graph.value(*output)).collect::<Vec<_>>());
     }
 }
 

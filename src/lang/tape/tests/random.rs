@@ -72,7 +72,7 @@ impl Body<'_> {
 
     fn leaf(&mut self) -> Real {
         let offset = self.choice(REALS);
-        match self.choice(12) {
+        match self.choice(14) {
             0 | 1 => self.reals[offset],
             2 | 3 => self.reals[(offset % 3 + self.row) % REALS],
             4 => self.reals[random::index(self.data, REALS)],
@@ -80,6 +80,8 @@ impl Body<'_> {
             6 => (random::index(self.data, 3) as f64).into(),
             7 => random::normal(&mut self.shape).into(),
             8 => self.integers[(offset + self.row) % INTEGERS],
+            12 => self.reals[(offset + self.row / 11) % REALS],
+            13 => self.reals[offset % 5 + self.row % 13],
             9 => {
                 let earlier = self.history.iter().rev().nth(offset % 2 * offset).copied().unwrap_or_default();
                 self.graph.inv_logit(earlier)

@@ -1,0 +1,113 @@
+//! Columns of logarithms of sums of exponentials, which are most of the cost of logits and mixtures.
+//!
+//! Where only the sum of a column is used, the logarithm of a tile's product goes to the tile's first block.
+
+use std::ops::Range;
+
+use super::columns::Map;
+use super::lanewise;
+use crate::simd::{Block, Isa, Lanes};
+
+/// The blocks of a tile. Short passes over them don't wait for each other's results.
+const TILE: usize = 16;
+
+/// The last block stands alone, so that its spare lanes join no product.
+#[inline(always)]
+fn tiles(blocks: usize) -> impl Iterator<Item = Range<usize>> {
+    let last = blocks - 1;
+    (0..last).step_by(TILE).map(move |start| start..last.min(start + TILE)).chain(std::iter::once(last..blocks))
+}
+
+#[inline(always)]
+fn add_logarithm<I: Isa>(isa: I, result: &mut Block, total: Lanes<I>) {
+    *result = (isa.load(result) + total.ln()).block();
+}
+
+#[inline(always)]
+pub fn summed_log1p_exp<I: Isa>(isa: I, map: Map) {
+    let arguments = map.memory.reader(map.operands[0]);
+    for tile in tiles(map.results.len()) {
+        let mut product = isa.splat(1.0);
+        for (block, (result, slope)) in
+            tile.clone().zip(map.results[tile.clone()].iter_mut().zip(&mut map.slopes[tile.clone()]))
+        {
+            let x = arguments.at(isa, block);
+            let small = (-x.abs()).exp();
+            (*result, product) = (x.max(0.0).block(), product.mul_add(small, product));
+            if map.has_slopes {
+                *slope = (x.less(0.0).select(small, 1.0) / (small + 1.0)).block();
+            }
+        }
+        add_logarithm(isa, &mut map.results[tile.start], product);
+    }
+}
+
+#[inline(always)]
+pub fn log_sum_exp<I: Isa>(isa: I, mut map: Map, is_summed: bool) {
+    let (blocks, mut totals) = (map.results.len(), [isa.splat(0.0); TILE]);
+    for tile in tiles(blocks) {
+        let totals = &mut totals[..tile.len()];
+        if map.operands.len() == 2 {
+            two_exponentials(isa, &mut map, tile.clone(), totals);
+        } else {
+            exponentials(isa, &mut map, tile.clone(), totals);
+        }
+        let mut product = isa.splat(1.0);
+        for (result, total) in map.results[tile.clone()].iter_mut().zip(totals.iter()) {
+            if is_summed { product = product * *total } else { add_logarithm(isa, result, *total) }
+        }
+        if is_summed {
+            add_logarithm(isa, &mut map.results[tile.start], product);
+        }
+        if map.has_slopes {
+            for (total, result) in totals.iter_mut().zip(&map.results[tile.clone()]) {
+                *total = isa.load(result).equal(f64::NEG_INFINITY).select(0.0, total.recip());
+            }
+            for slopes in map.slopes.chunks_exact_mut(blocks) {
+                for (slope, scale) in slopes[tile.clone()].iter_mut().zip(totals.iter()) {
+                    *slope = (isa.load(slope) * *scale).block();
+                }
+            }
+        }
+    }
+}
+
+/// Leaves the shifts as the results, and the exponentials of the shifted terms as the slopes.
+#[inline(always)]
+fn exponentials<I: Isa>(isa: I, map: &mut Map, tile: Range<usize>, totals: &mut [Lanes<I>]) {
+    let blocks = map.results.len();
+    let shifts = &mut map.results[tile.clone()];
+    totals.fill(isa.splat(f64::NEG_INFINITY));
+    for operand in map.operands {
+        let terms = map.memory.reader(*operand);
+        for (block, largest) in tile.clone().zip(totals.iter_mut()) {
+            *largest = largest.max(terms.at(isa, block));
+        }
+    }
+    for (shift, total) in shifts.iter_mut().zip(totals.iter_mut()) {
+        (*shift, *total) = (lanewise::shift(*total).block(), isa.splat(0.0));
+    }
+    for (operand, slopes) in map.operands.iter().zip(map.slopes.chunks_exact_mut(blocks)) {
+        let (terms, targets) = (map.memory.reader(*operand), slopes[tile.clone()].iter_mut().zip(totals.iter_mut()));
+        for ((block, shift), (slope, total)) in tile.clone().zip(shifts.iter()).zip(targets) {
+            let exponential = (terms.at(isa, block) - isa.load(shift)).exp();
+            (*slope, *total) = (exponential.block(), *total + exponential);
+        }
+    }
+}
+
+/// Like `exponentials`. That of the greater term is 1.
+#[inline(always)]
+fn two_exponentials<I: Isa>(isa: I, map: &mut Map, tile: Range<usize>, totals: &mut [Lanes<I>]) {
+    let (first, second) = (map.memory.reader(map.operands[0]), map.memory.reader(map.operands[1]));
+    let blocks = map.results.len();
+    for (block, total) in tile.zip(totals) {
+        let (a, b) = (first.at(isa, block), second.at(isa, block));
+        let small = lanewise::gap(a, b).exp();
+        (map.results[block], *total) = (a.max(b).block(), small + 1.0);
+        if map.has_slopes {
+            map.slopes[block] = a.less(b).select(small, 1.0).block();
+            map.slopes[blocks + block] = a.less(b).select(1.0, small).block();
+        }
+    }
+}
