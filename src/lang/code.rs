@@ -1,5 +1,7 @@
 //! A program once it is checked: names have become slots, and each call knows its overload.
 
+use std::sync::Arc;
+
 use super::constraints::TransformFunction;
 use super::graph::{Binary, Real};
 use super::library::Builtin;
@@ -115,7 +117,8 @@ pub struct Declaration {
     pub members: Vec<usize>,
     /// How many array dimensions come before each of `members`.
     pub member_depths: Vec<usize>,
-    pub arrays: Vec<Expression>,
+    /// The members of a tuple share them.
+    pub arrays: Vec<Arc<Expression>>,
     pub family: Family,
     pub sizes: Vec<Expression>,
     pub bounds: Bounds<Expression>,

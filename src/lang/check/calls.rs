@@ -37,7 +37,9 @@ impl Checker {
 
     pub(super) fn call(&mut self, name: &str, arguments: &[tree::Expression], place: Place) -> Result<Typed> {
         if matches!(name, "target" | "get_lp") && arguments.is_empty() {
-            self.check_use_of_target("`target()`", place)?;
+            if self.block != Block::TransformedParameters {
+                self.check_use_of_target("`target()`", place)?;
+            }
             return Ok(Typed::new(Kind::Target, place, Type::REAL));
         }
         let name = self.spelling(name).ok_or_else(|| self.unknown_function(name, place))?;

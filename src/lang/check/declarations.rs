@@ -1,5 +1,7 @@
 //! Declarations, at the top of a block and within statements.
 
+use std::sync::Arc;
+
 use super::expressions::literal;
 use super::{Checker, described};
 use crate::fault::Result;
@@ -80,7 +82,7 @@ impl Checker {
         is_top: bool,
         parts: &mut Vec<Declaration>,
     ) -> Result<()> {
-        part.arrays.extend(self.sizes(&sized.arrays, is_top)?);
+        part.arrays.extend(self.sizes(&sized.arrays, is_top)?.into_iter().map(Arc::new));
         match &sized.element {
             Element::Tuple(_) if self.block == Block::Parameters && !part.arrays.is_empty() => {
                 Err(self

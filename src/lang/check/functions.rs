@@ -59,16 +59,16 @@ impl Checker {
 
     fn define(&mut self, function: &Function, body: &Statement) -> Result<()> {
         (self.function, self.unit.slots) = (Some(signature_of(function)), 0);
-        let statements = match &body.action {
-            Action::Block(statements) => statements,
-            _ => std::slice::from_ref(body),
+        let statements: Vec<&Statement> = match &body.action {
+            Action::Block(statements) => statements.iter().collect(),
+            _ => vec![body],
         };
         let code = self.body(|checker, code| {
             function.arguments.iter().try_for_each(|(of, name)| checker.bind(name, of.clone(), None).map(drop))?;
-            checker.function_statements(statements, 0, code)
+            checker.function_statements(&statements, 0, code)
         })?;
         let is_void = function.result == Type::VOID;
-        if !is_void && !always_leaves(body) {
+        if !is_void && !always_leaves(body, true) {
             let detail = format!("{} can reach its end without a `return`.", quoted(&function.name.text));
             return Err(self.fault(function.name.place, detail));
         }
@@ -82,24 +82,15 @@ fn signature_of(function: &Function) -> Signature {
     Signature { name: function.name.text.clone(), arguments, result: function.result.clone() }
 }
 
-/// Whether every path through the statement ends in `return` or an error.
-pub fn always_leaves(statement: &Statement) -> bool {
+/// Whether every path through the statement ends in `return` or an error. A loop may be trusted to: the run checks it.
+pub fn always_leaves(statement: &Statement, trusts_loops: bool) -> bool {
+    let leaves = |inner: &Statement| always_leaves(inner, trusts_loops);
     match &statement.action {
         Action::Return(_) | Action::Say(Speech::Reject | Speech::FatalError, _) => true,
-        Action::Block(statements) => statements.iter().any(always_leaves),
-        Action::If(_, chosen, Some(otherwise)) => always_leaves(chosen) && always_leaves(otherwise),
-        Action::While(condition, body) => {
-            matches!(condition.form, crate::lang::syntax::tree::Form::Int(1.0..)) && !may_break(body)
-        }
-        _ => false,
-    }
-}
-
-fn may_break(statement: &Statement) -> bool {
-    match &statement.action {
-        Action::Break => true,
-        Action::Block(statements) => statements.iter().any(may_break),
-        Action::If(_, chosen, otherwise) => may_break(chosen) || otherwise.as_deref().is_some_and(may_break),
+        Action::Block(statements) => statements.iter().any(leaves),
+        Action::If(_, chosen, Some(otherwise)) => leaves(chosen) && leaves(otherwise),
+        Action::While(..) => trusts_loops,
+        Action::For(.., body) | Action::ForEach(.., body) => trusts_loops && leaves(body),
         _ => false,
     }
 }

@@ -22,17 +22,17 @@ impl Checker {
     /// Reads `if (c) return a; rest` as `if (c) return a; else rest`, whose branches can both be traced.
     pub(super) fn function_statements(
         &mut self,
-        statements: &[tree::Statement],
+        statements: &[&tree::Statement],
         depth: usize,
         code: &mut Vec<Statement>,
     ) -> Result<()> {
         for (at, statement) in statements.iter().enumerate() {
             if let tree::Action::If(condition, chosen, otherwise) = &statement.action
                 && depth < MOST_EARLY_RETURNS
-                && always_leaves(chosen)
+                && always_leaves(chosen, false)
             {
                 let rest: Vec<_> =
-                    otherwise.iter().map(|otherwise| &**otherwise).chain(&statements[at + 1..]).cloned().collect();
+                    otherwise.iter().map(|otherwise| &**otherwise).chain(statements[at + 1..].iter().copied()).collect();
                 let action = self
                     .branch(condition, chosen, |checker, code| checker.function_statements(&rest, depth + 1, code))?;
                 code.push(Statement { action, place: statement.place });

@@ -48,13 +48,14 @@ impl Formula {
     pub fn compile(text: &str, layout: &Layout) -> Result<Self> {
         let mut checker = Checker::new(Dialect::Formula);
         let tree = syntax::formula(&checker.add_source("", text)?)?;
-        let (mut reads, mut inputs) = (Vec::new(), Vec::new());
+        let (mut reads, mut inputs, mut reads_integers) = (Vec::new(), Vec::new(), false);
         for (name, place) in names_in(&tree) {
             let Some((variable, columns)) = layout.get(name) else {
                 let known = layout.iter().map(|(variable, _)| variable.name.as_str());
                 return Err(checker.unit.sources.locate(Fault::new(unknown("variable", name, known)), place));
             };
             checker.input(name, variable.is_integer, variable.shape.len());
+            reads_integers |= variable.is_integer;
             reads.push(name.to_string());
             inputs.push((Shape::new(&variable.shape), columns));
         }
@@ -69,7 +70,7 @@ impl Formula {
             is_integer,
             is_random,
         };
-        compiled.shape = compiled.find_shape(checked.of.is_scalar())?;
+        compiled.shape = compiled.find_shape(checked.of.is_scalar(), reads_integers)?;
         Ok(Self(Arc::new(compiled)))
     }
 
@@ -103,7 +104,7 @@ impl Compiled {
 
     /// Traces the formula with every variable unknown, which also finds indices and sizes that are always wrong.
     /// A draw needs known arguments, so a random formula is tried on made-up values instead.
-    fn find_shape(&self, is_scalar: bool) -> Result<Shape> {
+    fn find_shape(&self, is_scalar: bool, reads_integers: bool) -> Result<Shape> {
         let mut rng = random::stream(0, Purpose::Trial, 0);
         let mut workspace = self.workspace(&Interrupt::default());
         let mut run = Interpreter::new(&self.unit, &mut workspace);
@@ -118,6 +119,8 @@ impl Compiled {
         match traced {
             Ok(value) => Ok(Shape::new(value.shape())),
             Err(Halt::Reject(_)) if is_scalar => Ok(Shape::default()),
+            // A made-up value may have served as an index.
+            Err(Halt::Fatal(_)) if is_scalar && self.is_random && reads_integers => Ok(Shape::default()),
             Err(Halt::Reject(fault)) => self.shape_at_made_up_values().ok_or(fault),
             Err(Halt::Fatal(fault)) => Err(fault),
         }

@@ -118,6 +118,7 @@ impl Evaluator {
             return value;
         }
         let outcome = self.run(&[], |traced, run, _, integers| {
+            run.speculates = false;
             let target = run.trace(|run| {
                 let inputs: Vec<Real> = reals.iter().map(|real| run.graph.input(*real)).collect();
                 traced.evaluate(run, &inputs, integers)

@@ -27,7 +27,7 @@ impl Interpreter<'_> {
     #[inline]
     pub(super) fn condition(&mut self, condition: &Expression, branch: Place) -> Outcome<Real> {
         let holds = self.scalar(condition)?;
-        if holds.is_known() || !self.decided_branches.contains(&branch) {
+        if holds.is_known() || (self.speculates && !self.decided_branches.contains(&branch)) {
             return Ok(holds);
         }
         self.truth(holds).map(Real::from)

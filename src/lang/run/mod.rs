@@ -76,6 +76,8 @@ pub struct Interpreter<'a> {
     /// If false, the run stops where it would need the value of a node.
     pub may_decide: bool,
     pub has_decided: bool,
+    /// If false, only the side taken of any branch is traced, as suits a trace that serves one point.
+    pub speculates: bool,
     /// If true, the statement that first makes the log density infinite or NaN rejects the point.
     pub explains: bool,
     /// The first slot of the running function.
@@ -108,6 +110,7 @@ impl<'a> Interpreter<'a> {
             printed: None,
             may_decide: true,
             has_decided: false,
+            speculates: true,
             explains: false,
             base: 0,
             active: Vec::new(),
@@ -172,7 +175,11 @@ impl Context for Interpreter<'_> {
         let Value::Function(function) = function else { return Err(Fault::new("Expected a function.").into()) };
         // The caller may have swapped the graph, in which the condition of a speculation means nothing.
         self.leave_speculation()?;
-        self.retrying(|run| run.invoke_with(*function, arguments))
+        // That graph may serve many points, such as the times of an ODE.
+        let speculates = std::mem::replace(&mut self.speculates, true);
+        let result = self.retrying(|run| run.invoke_with(*function, arguments));
+        self.speculates = speculates;
+        result
     }
 
     #[inline]

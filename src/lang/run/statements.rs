@@ -1,10 +1,10 @@
 //! Statements.
 
-use super::Interpreter;
 use super::indexing::check_shape;
+use super::{Interpreter, too_many_elements};
 use crate::fault::fault;
 use crate::lang::code::{Action, Body, Declaration, Expression, Statement};
-use crate::lang::context::{Context, Outcome};
+use crate::lang::context::{Context, Halt, Outcome};
 use crate::lang::graph::Real;
 use crate::lang::syntax::tree::Family;
 use crate::lang::value::{Shape, Value};
@@ -113,7 +113,7 @@ impl Interpreter<'_> {
         self.reserve(self.target.nodes.len())?;
         if self.explains && !self.target.known.is_finite() {
             let detail = fault!("This statement makes the log density {}.", figure(self.target.known));
-            return Err(crate::lang::context::Halt::Reject(detail));
+            return Err(Halt::Reject(detail));
         }
         Ok(())
     }
@@ -210,7 +210,7 @@ impl Interpreter<'_> {
             family => family.unsized_type().rank(),
         });
         let mut shape = Shape::default();
-        for size in declaration.arrays.iter().chain(sizes) {
+        for size in declaration.arrays.iter().map(|size| &**size).chain(sizes) {
             let extent = self.decided(size)?;
             if !(0.0..=limits::PROGRAM_ELEMENTS as f64).contains(&extent) {
                 let (name, limit) = (quoted(&declaration.name), limits::PROGRAM_ELEMENTS);
@@ -220,9 +220,9 @@ impl Interpreter<'_> {
             }
             shape = shape.followed_by(&[extent as usize]);
         }
-        // Sizes beside a zero hold nothing, but they are still multiplied.
-        if shape.iter().try_fold(1usize, |size, extent| size.checked_mul((*extent).max(1))).is_none() {
-            self.reserve(usize::MAX)?;
+        // Sizes beside a zero hold nothing, but they are still walked.
+        if shape.iter().fold(1usize, |size, extent| size.saturating_mul((*extent).max(1))) > limits::PROGRAM_ELEMENTS {
+            return Err(self.locate(too_many_elements(), declaration.place));
         }
         Ok(shape)
     }
