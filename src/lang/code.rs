@@ -105,6 +105,8 @@ pub struct Call {
 #[derive(Clone)]
 pub enum Callee {
     Builtin(Builtin),
+    /// A built-in `_rng` function, and whether it gives ints.
+    Random(Builtin, bool),
     Transform(TransformFunction),
     Function(usize),
 }

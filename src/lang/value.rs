@@ -143,7 +143,7 @@ impl Value {
     }
 
     /// Copies the elements first if another value shares them.
-    #[inline]
+    #[inline(always)]
     pub fn elements_mut(&mut self) -> &mut [Real] {
         match self {
             Self::Scalar(scalar) => std::slice::from_mut(scalar),

@@ -68,7 +68,9 @@ impl Checker {
     }
 
     fn unknown_function(&self, name: &str, place: Place) -> Fault {
-        let detail = match (library::unsupported(name), nearest(name, self.function_names())) {
+        let alike = self.function_names().filter(|known| known.chars().next() == name.chars().next());
+        let near = nearest(name, alike).or_else(|| nearest(name, self.function_names()));
+        let detail = match (library::unsupported(name), near) {
             (Some(why), _) => format!("The function {} is not supported: {why}.", quoted(name)),
             _ if self.is_function(&format!("{name}_lpdf")) || self.is_function(&format!("{name}_lpmf")) => {
                 let density = self.spelling(&format!("{name}_log")).unwrap_or_default();
@@ -200,10 +202,10 @@ impl Checker {
         };
         let mut fitting: Vec<(usize, usize)> = overloads.iter().filter_map(promotions).collect();
         fitting.sort_unstable();
-        match (fitting.as_slice(), builtin(name, types)) {
-            ([], Ok(found)) => Ok(found),
-            ([(1.., _), ..], Ok(found)) if found.1.base == Base::Int => Ok(found),
-            ([], Err(_)) => {
+        match (fitting.as_slice(), library::exists(name).then(|| builtin(name, types).ok()).flatten()) {
+            ([], Some(found)) => Ok(found),
+            ([(1.., _), ..], Some(found)) if found.1.base == Base::Int => Ok(found),
+            ([], None) => {
                 let known =
                     listed(overloads.iter().map(|index| format!("({})", joined(&self.signatures[*index].arguments))));
                 Err(Fault::new(format!("{} can't take ({}). It takes {known}.", quoted(name), joined(types))))
@@ -221,6 +223,9 @@ impl Checker {
 pub fn builtin(name: &str, types: &[Type]) -> Result<(Callee, Type)> {
     match TransformFunction::named(name) {
         Some(transform) => transform.resolve(name, types).map(|(transform, of)| (Callee::Transform(transform), of)),
+        None if name.ends_with("_rng") => {
+            library::resolve(name, types).map(|(builtin, of)| (Callee::Random(builtin, of.base == Base::Int), of))
+        }
         None => library::resolve(name, types).map(|(builtin, of)| (Callee::Builtin(builtin), of)),
     }
 }

@@ -31,8 +31,11 @@ impl Checker {
                 && depth < MOST_EARLY_RETURNS
                 && always_leaves(chosen, false)
             {
-                let rest: Vec<_> =
-                    otherwise.iter().map(|otherwise| &**otherwise).chain(statements[at + 1..].iter().copied()).collect();
+                let rest: Vec<_> = otherwise
+                    .iter()
+                    .map(|otherwise| &**otherwise)
+                    .chain(statements[at + 1..].iter().copied())
+                    .collect();
                 let action = self
                     .branch(condition, chosen, |checker, code| checker.function_statements(&rest, depth + 1, code))?;
                 code.push(Statement { action, place: statement.place });

@@ -96,8 +96,9 @@ impl Transform<'_> {
             Family::UnitVector => self.unit_vector(free),
             Family::SumToZeroVector => self.sum_to_zero(free),
             Family::SumToZeroMatrix => {
-                let tall: Vec<Real> = parts(free, columns - 1).flat_map(|column| self.sum_to_zero(column)).collect();
-                parts(&transposed(&tall, columns - 1, rows), rows).flat_map(|row| self.sum_to_zero(row)).collect()
+                let tall: Vec<Real> =
+                    parts(free, columns - 1).flat_map(|column| self.sum_to_zero_line(column)).collect();
+                parts(&transposed(&tall, columns - 1, rows), rows).flat_map(|row| self.sum_to_zero_line(row)).collect()
             }
             Family::ColumnStochasticMatrix => {
                 let by_column: Vec<Real> = parts(free, columns).flat_map(|column| self.simplex(column)).collect();
@@ -148,6 +149,13 @@ impl Transform<'_> {
         }
         elements[0] = later;
         elements
+    }
+
+    /// In a matrix, Stan puts last the element that comes first in a vector.
+    fn sum_to_zero_line(&mut self, free: &[Real]) -> Vec<Real> {
+        let mut line = self.sum_to_zero(free);
+        line.rotate_left(1);
+        line
     }
 
     fn simplex(&mut self, free: &[Real]) -> Vec<Real> {

@@ -85,3 +85,17 @@ fn constrained_values_are_valid_and_lead_back() {
         });
     }
 }
+
+/// The derivatives are those that Stan's own implementation gives.
+#[test]
+fn a_matrix_that_sums_to_zero_has_stans_basis() {
+    with_run(|run| {
+        let free: Vec<Real> = (0..6).map(|_| run.graph.input(0.0)).collect();
+        let matrix = Constraint::plain("m", Family::SumToZeroMatrix, &[3, 4]).constrain(run, &free).unwrap();
+        let sum = run.graph.linear(0.0, [(1.0, matrix.elements()[0]), (10.0, matrix.elements()[8])]);
+        let mut gradient = [0.0; 6];
+        run.graph.gradient(sum, &mut gradient);
+        let stans = [-4.5, -3.17543, 2.59808, 1.83333, 1.83712, 1.29636];
+        assert!(gradient.iter().zip(stans).all(|(ours, stans)| (ours - stans).abs() < 1e-5), "{gradient:?}");
+    });
+}

@@ -50,9 +50,9 @@ fn free_item(graph: &mut Graph, family: Family, item: &[Real], rows: usize, colu
         Family::Simplex => log_contrasts(graph, item),
         Family::SumToZeroVector => contrasts(graph, item),
         Family::SumToZeroMatrix => {
-            let narrow: Vec<Real> = parts(item, rows).flat_map(|row| contrasts(graph, row)).collect();
+            let narrow: Vec<Real> = parts(item, rows).flat_map(|row| line_contrasts(graph, row)).collect();
             parts(&transposed(&narrow, rows, columns - 1), columns - 1)
-                .flat_map(|column| contrasts(graph, column))
+                .flat_map(|column| line_contrasts(graph, column))
                 .collect()
         }
         Family::ColumnStochasticMatrix => {
@@ -86,6 +86,12 @@ fn contrasts(graph: &mut Graph, elements: &[Real]) -> Vec<Real> {
         graph.linear(0.0, [(weight, earlier), (-count * weight, pair[1])])
     };
     elements.windows(2).enumerate().map(contrast).collect()
+}
+
+fn line_contrasts(graph: &mut Graph, line: &[Real]) -> Vec<Real> {
+    let mut line = line.to_vec();
+    line.rotate_right(1);
+    contrasts(graph, &line)
 }
 
 fn log_contrasts(graph: &mut Graph, shares: &[Real]) -> Vec<Real> {

@@ -80,6 +80,8 @@ impl Unary {
     pub fn slope(self, x: f64, value: f64) -> f64 {
         match self {
             Self::Square => 2.0 * x,
+            // As in Stan, so that the root of something that underflowed passes nothing on.
+            Self::Sqrt if value == 0.0 => 0.0,
             Self::Sqrt => 0.5 / value,
             Self::Exp => value,
             Self::Log => 1.0 / x,

@@ -65,7 +65,10 @@ impl Graph {
     fn unary_slope(&mut self, unary: Unary, x: Real, value: Real) -> Real {
         match unary {
             Unary::Square => self.mul(2.0, x),
-            Unary::Sqrt => self.div(0.5, value),
+            Unary::Sqrt => {
+                let slope = self.div(0.5, value);
+                self.select(value, slope, 0.0)
+            }
             Unary::Exp => value,
             Unary::Log => self.div(1.0, x),
             Unary::Log1p => {

@@ -3,7 +3,8 @@
 use std::sync::Arc;
 
 use super::changes::Anchor;
-use super::parameters::{clamped, known, known_integers};
+use super::generation::Generator;
+use super::parameters::{clamped, known, known_integers, write};
 use super::{Model, Traced, shortfall};
 use crate::fault::{Fault, Result, fault};
 use crate::interrupt::Interrupt;
@@ -11,7 +12,6 @@ use crate::lang::context::{Halt, Outcome};
 use crate::lang::graph::Real;
 use crate::lang::run::{Interpreter, Workspace};
 use crate::lang::tape::Runner;
-use crate::lang::value::Value;
 use crate::phrase::{figure, quoted};
 use crate::random::Rng;
 
@@ -21,6 +21,7 @@ pub struct Evaluator {
     pub(super) workspace: Workspace,
     runners: Vec<Runner>,
     state: Option<Runner>,
+    pub(super) generator: Option<Generator>,
     pub(super) integers: Vec<i64>,
     /// Whether the runners have yet to learn of the integers.
     are_integers_new: bool,
@@ -33,6 +34,7 @@ impl Evaluator {
         Self {
             workspace: traced.model.workspace(interrupt),
             runners: traced.tapes.iter().map(runner).collect(),
+            generator: traced.generation.clone().map(|generation| Generator::new(generation, interrupt)),
             state: traced.state.as_ref().map(runner),
             integers: traced.model.integer_bounds.iter().map(|bounds| clamped(1, *bounds)).collect(),
             are_integers_new: true,
@@ -174,14 +176,24 @@ impl Evaluator {
             return Ok(());
         }
         let mut run = Interpreter::new(model.unit(), &mut self.workspace);
-        if is_taped {
-            model.restore_state(&mut run, state);
-        } else {
+        if !is_taped {
             model.prepare(&mut run, &known(reals), &known_integers(&self.integers)).map_err(Halt::into_fault)?;
-            state.iter_mut().zip(model.state(&mut run)).for_each(|(number, real)| *number = real.number());
+            write(&model.state(&mut run), state);
         }
         run.rng = rng;
-        if run.rng.is_some() { model.generate(&mut run, generated) } else { Ok(()) }
+        if run.rng.is_none()
+            || self.generator.as_mut().is_some_and(|generator| generator.generate(&mut run, state, generated))
+        {
+            return Ok(());
+        }
+        if is_taped {
+            model.restore_state(&mut run, &known(state));
+        }
+        match model.unless_rejected(model.generated.run(&mut run))? {
+            Some(()) => write(&model.generated_elements(&mut run), generated),
+            None => generated.fill(f64::NAN),
+        }
+        Ok(())
     }
 
     /// Why the value or its gradient is not finite at a point.
@@ -209,30 +221,6 @@ impl Evaluator {
 }
 
 impl Model {
-    fn restore_state(&self, run: &mut Interpreter, mut state: &[f64]) {
-        for (declaration, shape) in self.state_variables() {
-            let numbers = state.split_off(..shape.size()).unwrap_or_default();
-            *run.variable(declaration) =
-                if shape.is_empty() { Value::known(numbers[0]) } else { Value::shaped(shape, known(numbers)) };
-        }
-    }
-
-    fn generate(&self, run: &mut Interpreter, row: &mut [f64]) -> Result<()> {
-        if self.unless_rejected(self.generated.run(run))?.is_none() {
-            row.fill(f64::NAN);
-            return Ok(());
-        }
-        let mut numbers = row.iter_mut();
-        for (declaration, _) in self.generated.variables() {
-            run.variable(declaration)
-                .elements()
-                .iter()
-                .zip(&mut numbers)
-                .for_each(|(element, number)| *number = element.number());
-        }
-        Ok(())
-    }
-
     /// As in Stan, a rejection in generated quantities spoils one draw and not the job. The first reason is kept.
     fn unless_rejected<T>(&self, outcome: Outcome<T>) -> Result<Option<T>> {
         match outcome {

@@ -3,6 +3,7 @@
 mod changes;
 mod data;
 mod evaluator;
+mod generation;
 mod load;
 mod objective;
 mod parameters;
@@ -117,9 +118,9 @@ impl Model {
         self.prepare(run, reals, integers)?;
         if let Some(condition) = &self.condition {
             let holds = run.scalar(condition)?;
-            let (zero, size) = (Real::ZERO, run.graph.abs(holds));
+            let size = run.graph.abs(holds);
             // A comparison is its own truth, and any other number must be neither zero nor NaN.
-            let holds = if is_truth(condition) { holds } else { run.graph.less(zero, size) };
+            let holds = if is_truth(condition) { holds } else { run.graph.less(0.0, size) };
             run.require(holds, &|| "`where` is false.".into()).map_err(|halt| run.locate(halt, condition.place))?;
         }
         run.run(&self.statements)?;
@@ -136,11 +137,25 @@ impl Model {
 
     /// The elements of the parameters and the transformed parameters, as in a row.
     fn state(&self, run: &mut Interpreter) -> Vec<Real> {
-        let mut state = Vec::new();
-        self.state_variables()
-            .for_each(|(declaration, _)| state.extend_from_slice(run.variable(declaration).elements()));
-        state
+        elements_of(run, self.state_variables())
     }
+
+    fn generated_elements(&self, run: &mut Interpreter) -> Vec<Real> {
+        elements_of(run, self.generated.variables())
+    }
+
+    fn restore_state(&self, run: &mut Interpreter, mut state: &[Real]) {
+        for (declaration, shape) in self.state_variables() {
+            let elements = state.split_off(..shape.size()).unwrap_or_default();
+            *run.variable(declaration) = Value::shaped(shape, elements.to_vec());
+        }
+    }
+}
+
+fn elements_of<'a>(run: &mut Interpreter, variables: impl Iterator<Item = (&'a Declaration, &'a Shape)>) -> Vec<Real> {
+    let mut elements = Vec::new();
+    variables.for_each(|(declaration, _)| elements.extend_from_slice(run.variable(declaration).elements()));
+    elements
 }
 
 fn is_truth(expression: &Expression) -> bool {

@@ -171,7 +171,7 @@ impl Model {
                 break;
             }
         }
-        point.iter_mut().zip(reals).for_each(|(coordinate, real)| *coordinate = real.number());
+        write(&reals, &mut point);
         Ok(point)
     }
 
@@ -197,6 +197,10 @@ pub fn clamped(integer: i64, [lower, upper]: IntegerBounds) -> i64 {
 
 pub fn known(numbers: &[f64]) -> Vec<Real> {
     numbers.iter().map(|number| Real::from(*number)).collect()
+}
+
+pub fn write(elements: &[Real], numbers: &mut [f64]) {
+    numbers.iter_mut().zip(elements).for_each(|(number, element)| *number = element.number());
 }
 
 pub fn known_integers(integers: &[i64]) -> Vec<Real> {

@@ -6,6 +6,7 @@
 
 use std::sync::Arc;
 
+use super::generation::Generation;
 use super::parameters::{known, known_integers};
 use super::{IntegerBounds, Model, Objective};
 use crate::fault::Result;
@@ -32,6 +33,7 @@ pub struct Traced {
     pub(super) tapes: Vec<Arc<Tape>>,
     /// The parameters and transformed parameters.
     pub(super) state: Option<Arc<Tape>>,
+    pub(super) generation: Option<Arc<Generation>>,
     /// For changes of the integers, if there is one course.
     pub(super) cone: Option<Arc<Cone>>,
     /// Roughly the nanoseconds of one gradient.
@@ -52,6 +54,7 @@ impl Traced {
             objective,
             tapes: Vec::new(),
             state: None,
+            generation: None,
             cone: None,
             cost: 0.0,
             bytes: 0,
@@ -62,6 +65,9 @@ impl Traced {
             && !traced.add_course(&mut workspace, &first, false)?
         {
             traced.add_probed_courses(&mut workspace)?;
+        }
+        if traced.objective.is_none() && !traced.model.generated.block.statements.is_empty() {
+            traced.add_generation(&mut workspace, &first)?;
         }
         if traced.objective.is_none() && traced.model.checker.prints() {
             traced.printed = traced.trial_run(&mut workspace, &first);
@@ -158,6 +164,17 @@ impl Traced {
                 Err(Halt::Fatal(_)) => break,
             }
         }
+        Ok(())
+    }
+
+    fn add_generation(&mut self, workspace: &mut Workspace, (reals, integers): &Point) -> Result<()> {
+        let mut run = Interpreter::new(self.unit(), workspace);
+        if self.tapes.is_empty() || self.model.prepare(&mut run, &known(reals), &known_integers(integers)).is_err() {
+            return Ok(());
+        }
+        let state: Vec<f64> = self.model.state(&mut run).into_iter().map(Real::number).collect();
+        self.generation = Generation::trace(&self.model, &state, workspace)?.map(Arc::new);
+        self.bytes += self.generation.as_ref().map_or(0, |generation| generation.bytes());
         Ok(())
     }
 

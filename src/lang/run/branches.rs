@@ -24,7 +24,7 @@ pub struct Speculation {
 
 impl Interpreter<'_> {
     /// The condition, made known if its branch is marked.
-    #[inline]
+    #[inline(always)]
     pub(super) fn condition(&mut self, condition: &Expression, branch: Place) -> Outcome<Real> {
         let holds = self.scalar(condition)?;
         if holds.is_known() || (self.speculates && !self.decided_branches.contains(&branch)) {

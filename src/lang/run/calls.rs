@@ -5,6 +5,8 @@ use super::{Interpreter, stack_position};
 use crate::fault::{Fault, fault};
 use crate::lang::code::{Call, Callee};
 use crate::lang::context::{Context, Outcome};
+use crate::lang::graph::Real;
+use crate::lang::library::Builtin;
 use crate::lang::source::Place;
 use crate::lang::value::Value;
 use crate::limits;
@@ -12,15 +14,26 @@ use crate::limits;
 /// The most that a call counts for the size of its arguments: `rows(x)` or `segment` never reads them whole.
 const MOST_ARGUMENT_STEPS: usize = 2_000;
 
+/// A call of an `_rng` function, to be made when the graph is run.
+pub struct Draw {
+    pub builtin: Builtin,
+    pub arguments: Vec<Value>,
+    pub is_integer: bool,
+    /// Where its result starts among the graph's nodes, and among its integers or real inputs.
+    pub first_node: usize,
+    pub first_input: usize,
+}
+
 impl Interpreter<'_> {
     #[inline(never)]
     pub(super) fn call_value(&mut self, call: &Call, place: Place) -> Outcome<Value> {
         let called = match (&call.callee, call.arguments.as_slice()) {
-            (Callee::Builtin(builtin), [first]) if call.is_scalar => {
+            (Callee::Random(..), _) if self.deferred.is_some() => self.other_call(call),
+            (Callee::Builtin(builtin) | Callee::Random(builtin, _), [first]) if call.is_scalar => {
                 let arguments = [self.scalar(first)?.into()];
                 builtin.call(self, &arguments)
             }
-            (Callee::Builtin(builtin), [first, second]) if call.is_scalar => {
+            (Callee::Builtin(builtin) | Callee::Random(builtin, _), [first, second]) if call.is_scalar => {
                 let arguments = [self.scalar(first)?.into(), self.scalar(second)?.into()];
                 builtin.call(self, &arguments)
             }
@@ -57,12 +70,41 @@ impl Interpreter<'_> {
     pub fn apply(&mut self, callee: &Callee, arguments: &[Value]) -> Outcome<Value> {
         let result = match callee {
             Callee::Function(function) => return self.invoke_with(*function, arguments),
-            Callee::Builtin(builtin) => builtin.call(self, arguments)?,
+            Callee::Random(builtin, is_integer) if self.deferred.is_some() => {
+                self.defer(*builtin, *is_integer, arguments)?
+            }
+            Callee::Builtin(builtin) | Callee::Random(builtin, _) => builtin.call(self, arguments)?,
             Callee::Transform(transform) => transform.call(self, arguments)?,
         };
         let read: usize = arguments.iter().map(|argument| argument.elements().len()).sum();
         self.spend((read / 4).min(MOST_ARGUMENT_STEPS) + result.elements().len() / 2)?;
         self.reserve(0).map(|()| result)
+    }
+
+    /// Draws at the point being traced, and makes the result an input of the graph.
+    #[cold]
+    fn defer(&mut self, builtin: Builtin, is_integer: bool, arguments: &[Value]) -> Outcome<Value> {
+        self.leave_speculation()?;
+        let mut known = arguments.to_vec();
+        known.iter_mut().flat_map(Value::elements_mut).for_each(|element| *element = self.graph.value(*element).into());
+        let mut drawn = builtin.call(self, &known)?;
+        let (first_node, first_input) =
+            (self.graph.len(), if is_integer { self.graph.integers() } else { self.graph.inputs() });
+        self.make_unknown(drawn.elements_mut(), is_integer);
+        let draw = Draw { builtin, arguments: arguments.to_vec(), is_integer, first_node, first_input };
+        self.deferred.get_or_insert_default().push(draw);
+        self.spend(known.iter().map(|argument| argument.elements().len()).sum()).map(|()| drawn)
+    }
+
+    /// Turns known numbers into inputs of the graph. A tape keeps arithmetic exact only on its integers.
+    pub fn make_unknown(&mut self, elements: &mut [Real], is_integer: bool) {
+        for element in elements {
+            *element = if is_integer {
+                self.graph.integer(element.number() as i64)
+            } else {
+                self.graph.input(element.number())
+            };
+        }
     }
 
     pub(super) fn invoke_with(&mut self, function: usize, arguments: &[Value]) -> Outcome<Value> {

@@ -1,16 +1,15 @@
-//! Reading and writing parts of containers. An index may depend on parameters.
+//! Reading and writing slices of containers.
 
 use std::sync::Arc;
 
 use super::Interpreter;
+use super::elements::position;
 use crate::fault::fault;
 use crate::lang::code::{Destination, Expression};
-use crate::lang::context::{Context, Halt, Outcome};
-use crate::lang::graph::{Binary, Real};
+use crate::lang::context::{Context, Outcome};
+use crate::lang::graph::Real;
 use crate::lang::syntax::tree::Index;
 use crate::lang::value::{Shape, Value};
-use crate::limits;
-use crate::phrase::figure;
 
 /// The entries that an index selects along one dimension, counted from 1.
 enum Selection {
@@ -18,12 +17,6 @@ enum Selection {
     One(Real),
     Range(f64, Option<f64>),
     Many(Value),
-}
-
-/// The elements that indices may point to, and which of those they do, counted from 0.
-struct Candidates {
-    offsets: Vec<usize>,
-    chosen: Real,
 }
 
 /// The elements that selections name, in the order of the part that they form.
@@ -35,125 +28,6 @@ enum Part {
 }
 
 impl Interpreter<'_> {
-    #[inline(never)]
-    pub(super) fn element(&mut self, slot: usize, indices: &[Expression]) -> Outcome<Real> {
-        self.with_indices(indices, |run, at| {
-            let container = &run.slots[run.base + slot];
-            match known_offset(container.shape(), at) {
-                Some(offset) => Ok(container.elements()[offset]),
-                None => run.picked(&container.clone(), at).map_err(|halt| run.locate(halt, indices[0].place)),
-            }
-        })
-    }
-
-    #[inline]
-    pub(super) fn set_element(
-        &mut self,
-        slot: usize,
-        indices: &[Expression],
-        update: Option<Binary>,
-        new: Real,
-    ) -> Outcome<()> {
-        self.with_indices(indices, |run, at| {
-            let (path, container) = (run.path_to(slot), &mut run.slots[run.base + slot]);
-            if let (Some(offset), None) = (known_offset(container.shape(), at), path) {
-                let element = &mut container.elements_mut()[offset];
-                *element = update.map_or(new, |binary| run.graph.binary(binary, *element, new));
-                return Ok(());
-            }
-            run.changing(slot, |run, container| run.set_candidates(container, at, (update, new), path))
-        })
-    }
-
-    #[inline(always)]
-    fn with_indices<T>(
-        &mut self,
-        indices: &[Expression],
-        then: impl Fn(&mut Self, &[Real]) -> Outcome<T>,
-    ) -> Outcome<T> {
-        if let [only] = indices {
-            let at = self.scalar(only)?;
-            return then(self, &[at]);
-        }
-        let mut at = [Real::ZERO; limits::RANK];
-        for (at, index) in at.iter_mut().zip(indices) {
-            *at = self.scalar(index)?;
-        }
-        then(self, &at[..indices.len()])
-    }
-
-    fn changing(&mut self, slot: usize, change: impl FnOnce(&mut Self, &mut Value) -> Outcome<()>) -> Outcome<()> {
-        let mut value = std::mem::replace(&mut self.slots[self.base + slot], Value::known(f64::NAN));
-        let outcome = change(self, &mut value);
-        self.slots[self.base + slot] = value;
-        outcome
-    }
-
-    #[cold]
-    fn picked(&mut self, container: &Value, at: &[Real]) -> Outcome<Real> {
-        let Candidates { offsets, chosen } = self.candidates(container.shape(), at)?;
-        let options: Vec<Real> = offsets.iter().map(|offset| container.elements()[*offset]).collect();
-        Ok(self.graph.pick(chosen, &options))
-    }
-
-    #[cold]
-    fn set_candidates(
-        &mut self,
-        container: &mut Value,
-        at: &[Real],
-        (update, new): (Option<Binary>, Real),
-        path: Option<Real>,
-    ) -> Outcome<()> {
-        let Candidates { offsets, chosen } = self.candidates(container.shape(), at)?;
-        let elements = container.elements_mut();
-        for (candidate, offset) in offsets.into_iter().enumerate() {
-            let is_chosen = self.graph.equal(chosen, candidate as f64);
-            let is_set = match path {
-                Some(path) if !is_chosen.is_known() => self.graph.and(path, is_chosen),
-                _ => path.unwrap_or(is_chosen),
-            };
-            let old = elements[offset];
-            elements[offset] = match update {
-                // This keeps a sum a sum, whose terms can be batched and changed one at a time.
-                Some(binary @ (Binary::Add | Binary::Sub)) => {
-                    let term = self.graph.select(is_set, new, 0.0);
-                    self.graph.binary(binary, old, term)
-                }
-                _ => {
-                    let new = update.map_or(new, |binary| self.graph.binary(binary, old, new));
-                    self.graph.select(is_set, new, old)
-                }
-            };
-        }
-        Ok(())
-    }
-
-    fn candidates(&mut self, shape: &[usize], at: &[Real]) -> Outcome<Candidates> {
-        let (mut offsets, mut chosen) = (vec![0], Real::ZERO);
-        for (&extent, &index) in shape.iter().zip(at) {
-            if index.is_known() {
-                let position = position(index.number(), extent)?;
-                offsets.iter_mut().for_each(|offset| *offset = *offset * extent + position);
-            } else {
-                self.assume_within(index, extent)?;
-                offsets = offsets.iter().flat_map(|offset| offset * extent..(offset + 1) * extent).collect();
-                chosen = self.graph.linear(-1.0, [(extent as f64, chosen), (1.0, index)]);
-            }
-        }
-        self.spend(offsets.len()).map(|()| Candidates { offsets, chosen })
-    }
-
-    /// Makes the trace hold only while the index is in range.
-    fn assume_within(&mut self, index: Real, extent: usize) -> Outcome<()> {
-        position(1.0, extent)?;
-        for (low, high) in [(Real::ONE, index), (index, Real::from(extent as f64))] {
-            let within = self.graph.less_equal(low, high);
-            let holds = self.or_elsewhere(within);
-            self.graph.assume(holds);
-        }
-        Ok(())
-    }
-
     pub(super) fn slice(&mut self, base: &Expression, indices: &[Index<Expression>]) -> Outcome<Value> {
         let whole = self.value(base)?;
         let selections = self.selections(indices)?;
@@ -319,29 +193,6 @@ fn all_indices(whole: &[usize], selections: &[Selection]) -> Outcome<Vec<Real>> 
         }
     }
     Ok(indices)
-}
-
-/// None if an index is out of range or a node, which hides in a NaN.
-#[inline(always)]
-fn known_offset(shape: &[usize], at: &[Real]) -> Option<usize> {
-    at.iter().zip(shape).try_fold(0, |offset, (index, extent)| {
-        let position = (index.number() as i64).wrapping_sub(1) as usize;
-        (position < *extent).then(|| offset * extent + position)
-    })
-}
-
-#[inline]
-fn position(index: f64, extent: usize) -> Outcome<usize> {
-    if index >= 1.0 && index <= extent as f64 { Ok(index as usize - 1) } else { Err(out_of_range(index, extent)) }
-}
-
-#[cold]
-fn out_of_range(index: f64, extent: usize) -> Halt {
-    Halt::Fatal(match extent {
-        _ if index == f64::from(i32::MIN) => fault!("This index is an int that was never assigned."),
-        0 => fault!("The index {} is out of range: there are no elements.", figure(index)),
-        _ => fault!("The index {} is out of range: it must be from 1 to {extent}.", figure(index)),
-    })
 }
 
 /// Empty containers fit each other whatever their other sizes.

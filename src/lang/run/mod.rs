@@ -2,12 +2,14 @@
 
 mod branches;
 mod calls;
+mod elements;
 mod expressions;
 mod indexing;
 mod speech;
 mod statements;
 mod truncation;
 
+pub use calls::Draw;
 pub use indexing::shape_text;
 
 use super::code::Unit;
@@ -73,6 +75,8 @@ pub struct Interpreter<'a> {
     pub jacobian: Total,
     /// What `print` has said, if anyone listens.
     pub printed: Option<Vec<String>>,
+    /// If there is a list, `_rng` functions add to it, and their results are unknown.
+    pub deferred: Option<Vec<Draw>>,
     /// If false, the run stops where it would need the value of a node.
     pub may_decide: bool,
     pub has_decided: bool,
@@ -108,6 +112,7 @@ impl<'a> Interpreter<'a> {
             target: Total::default(),
             jacobian: Total::default(),
             printed: None,
+            deferred: None,
             may_decide: true,
             has_decided: false,
             speculates: true,

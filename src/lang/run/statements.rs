@@ -53,7 +53,10 @@ impl Interpreter<'_> {
                     _ => self.set_element(*slot, indices, *update, new)?,
                 }
             }
-            Action::Bind(slot, value) => self.slots[self.base + slot] = self.value(value)?,
+            Action::Bind(slot, value) => {
+                let value = self.value(value)?;
+                self.put(*slot, value);
+            }
             Action::If { condition, branches, first_local } => {
                 let condition = self.condition(condition, statement.place)?;
                 return match condition.known().map(|truth| &branches[usize::from(truth == 0.0)]) {
@@ -118,8 +121,17 @@ impl Interpreter<'_> {
         Ok(())
     }
 
+    /// Scalars overwrite each other with no call to drop the old one.
+    #[inline(always)]
+    fn put(&mut self, slot: usize, value: Value) {
+        match (&mut self.slots[self.base + slot], value) {
+            (Value::Scalar(old), Value::Scalar(new)) => *old = new,
+            (old, new) => *old = new,
+        }
+    }
+
     /// A number that the course of the program depends on.
-    #[inline]
+    #[inline(always)]
     pub fn decided(&mut self, expression: &Expression) -> Outcome<f64> {
         let real = self.scalar(expression)?;
         self.decide(real)
@@ -128,7 +140,7 @@ impl Interpreter<'_> {
     #[inline(never)]
     fn for_loop(&mut self, slot: usize, [first, last]: &[Expression; 2], body: &Body) -> Outcome<Flow> {
         for number in self.decided(first)? as i64..(self.decided(last)? as i64).saturating_add(1) {
-            self.slots[self.base + slot] = Value::known(number as f64);
+            self.put(slot, Value::known(number as f64));
             if let Some(flow) = self.pass(body)? {
                 return Ok(flow);
             }

@@ -9,7 +9,7 @@ pub fn unary<I: Isa>(op: Unary, x: Lanes<I>, slopes: bool) -> [Lanes<I>; 2] {
         Unary::Square => [x * x, x + x],
         Unary::Sqrt => {
             let root = x.sqrt();
-            [root, if slopes { (root + root).recip() } else { x }]
+            [root, if slopes { root.equal(0.0).select(0.0, (root + root).recip()) } else { x }]
         }
         Unary::Exp => [x.exp(); 2],
         Unary::Log => [x.ln(), if slopes { x.recip() } else { x }],

@@ -179,3 +179,48 @@ fn where_is_a_wall_with_a_measure_of_distance() {
     assert_eq!((evaluator.value(&[4.0, 6.0]), evaluator.shortfall(&[4.0, 6.0])), (-2.0, 0.0));
     assert_eq!((evaluator.value(&[0.0, 0.0]), evaluator.shortfall(&[0.0, 0.0])), (f64::NEG_INFINITY, 5.0));
 }
+
+#[test]
+fn the_root_of_an_underflow_has_a_finite_gradient() {
+    let text =
+        "parameters { real x; } model { for (n in 1:40) target += sqrt(x * exp(-n * n * x)) + sqrt(0 * n + x - x); }";
+    let (mut evaluator, mut gradients) = (evaluator(&program(text, &json!({})).unwrap()), [[0.0]; 2]);
+    evaluator.gradient(&[1.0], &mut gradients[0]);
+    evaluator.plain_gradient(&[1.0], &mut gradients[1]);
+    let exact: f64 =
+        (1..=40).map(|n| f64::from(n * n)).map(|square| 0.5 * (1.0 - square) * (-0.5 * square).exp()).sum();
+    gradients.iter().for_each(|[slope]| assert_near(*slope, exact));
+}
+
+#[test]
+fn generated_quantities_on_tapes_are_those_of_the_program() {
+    let text = "parameters { vector[3] x; } transformed parameters { real s = exp(x[1]); } generated quantities {
+        real group = normal_rng(x[2], s);
+        array[3] real y = normal_rng(x * group, s);
+        array[20] int counts;
+        array[20] int thirds;
+        int best = 1;
+        for (n in 1:20) { counts[n] = 49 * poisson_rng(s * n); thirds[n] = counts[n] %/% 49 + counts[n] % 3; }
+        for (k in 2:3) if (y[k] == max(y)) best = k;
+        real<upper=0.5> chosen = x[best];
+    }";
+    let traced = program(text, &json!({})).unwrap();
+    let (mut taped, mut plain) = (evaluator(&traced), evaluator(&traced));
+    assert!(plain.generator.take().is_some());
+    let mut rejected = 0;
+    for seed in 0..50 {
+        let [found, expected] = [&mut taped, &mut plain].map(|evaluator| {
+            let mut row = vec![0.0; traced.model.layout.width()];
+            evaluator.record(&[0.1, -0.4, 0.9], Some(&mut stream(seed, Purpose::Output, 0)), &mut row).unwrap();
+            row
+        });
+        rejected += usize::from(expected[4].is_nan());
+        assert_eq!(format!("{:?}", &found[8..]), format!("{:?}", &expected[8..]));
+        found
+            .iter()
+            .zip(&expected)
+            .filter(|(_, expected)| !expected.is_nan())
+            .for_each(|(found, expected)| assert_near(*found, *expected));
+    }
+    assert!((1..50).contains(&rejected));
+}
