@@ -3,8 +3,6 @@
 mod log_density;
 mod output;
 mod predictions;
-#[cfg(test)]
-pub mod rehearsal;
 mod request;
 mod run;
 mod stop;

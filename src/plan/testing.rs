@@ -1,5 +1,9 @@
 //! Runs whole requests for tests, with no server and no threads.
 
+mod states;
+
+use std::sync::Arc;
+
 use serde_json::Value;
 
 use super::{Plan, Prepared};
@@ -7,6 +11,7 @@ use crate::fault::Fault;
 use crate::interrupt::Interrupt;
 use crate::methods::{ChainReport, Pace};
 use crate::table::NoDatasets;
+use crate::targets::Target;
 
 /// The mean of this many chains is off by more than [`TOLERANCE`] standard errors about once in 200,000 times.
 pub const CHAINS: usize = 32;
@@ -38,23 +43,40 @@ pub struct Finished {
     /// Each chain's rows, end to end.
     pub rows: Vec<Vec<f64>>,
     pub reports: Vec<ChainReport>,
+    pub target: Arc<dyn Target>,
+    pub saved: Vec<Vec<u8>>,
+}
+
+/// One stride, after which the slice ends.
+struct Once(u64);
+
+impl Pace for Once {
+    fn stride(&mut self) -> u64 {
+        std::mem::take(&mut self.0)
+    }
 }
 
 /// Runs to `draws`; stop rules belong to the scheduler.
 pub fn run(request: &Value) -> Finished {
+    run_in_slices(request, u64::MAX, None)
+}
+
+/// Saves and restores each chain every `iterations`. `draws` extends the job.
+pub fn run_in_slices(request: &Value, iterations: u64, draws: Option<u64>) -> Finished {
     let (plan, interrupt) = (plan(request).unwrap(), Interrupt::default());
-    let prepared = plan.prepare(&interrupt).unwrap();
+    let (prepared, draws) = (plan.prepare(&interrupt).unwrap(), draws.unwrap_or(plan.draws));
     let run_chain = |index| {
         let (mut runner, mut rows) = (prepared.start(index), Vec::new());
-        while runner.report().counts.draws < plan.draws {
-            let slice = runner.advance(plan.draws, &mut Unhurried, &interrupt).unwrap();
+        while runner.report().counts.draws < draws {
+            let slice = runner.advance(draws, &mut Once(iterations), &interrupt).unwrap();
             assert_eq!(slice.fault, None);
             rows.extend(slice.draws);
+            runner = prepared.restore(&runner.save()).unwrap();
         }
-        (rows, runner.report())
+        (rows, runner.report(), runner.save())
     };
-    let (rows, reports) = (0..plan.chains).map(run_chain).unzip();
-    Finished { prepared, rows, reports }
+    let (rows, reports, saved) = (0..plan.chains).map(run_chain).collect();
+    Finished { target: plan.target, prepared, rows, reports, saved }
 }
 
 impl Finished {

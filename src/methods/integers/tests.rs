@@ -4,14 +4,14 @@ use serde_json::{Value, json};
 
 use super::*;
 use crate::plan::load_target;
-use crate::plan::rehearsal::Rehearsal;
+use crate::plan::testing::{self, Finished, refusal, run_in_slices, seed};
 use crate::random::{Purpose, stream};
 use crate::table::NoDatasets;
 use crate::targets::choices::instances::{Instance, Test};
 use crate::targets::{Init, Inputs};
 
-fn run(target: Value, method: Value, draws: u64) -> Rehearsal {
-    Rehearsal::of(&json!({"target": target, "method": method, "draws": draws, "chains": 2})).unwrap()
+fn run(target: Value, method: Value, draws: u64) -> Finished {
+    testing::run(&json!({"target": target, "method": method, "draws": draws, "chains": 2}))
 }
 
 fn density(parameters: Value, log_density: &str, constraint: Option<&str>) -> Value {
@@ -32,7 +32,7 @@ fn every_method_samples_the_enumerated_law() {
         (json!({"type": "metropolis", "neighbours": "feasible"}), 30_000),
         (json!({"type": "metropolis", "proposal": "uniform"}), 30_000),
     ];
-    for instance in Instance::each_kind(&mut stream(1, Purpose::Trial, 0)) {
+    for instance in Instance::each_kind(&mut stream(seed(), Purpose::Trial, 1)) {
         for (method, draws) in &methods {
             run(instance.target(&format!("-{}", instance.formula)), method.clone(), *draws)
                 .assert_law("x", &instance.law(1.0));
@@ -94,7 +94,7 @@ fn slices_and_restores_change_no_bit() {
         (&discrete, json!({"type": "metropolis"})),
     ] {
         let request = json!({"target": target, "method": method, "chains": 1, "warmup": 60, "draws": 60});
-        assert_eq!(Rehearsal::of(&request).unwrap().values, Rehearsal::in_slices(&request, 7, None).unwrap().values);
+        assert_eq!(testing::run(&request).rows, run_in_slices(&request, 7, None).rows);
     }
 }
 
@@ -113,8 +113,8 @@ fn starts_are_found_in_rare_sets() {
         (exact, |x| x.iter().sum::<f64>() == 19321.0),
     ];
     for (target, is_feasible) in checks {
-        let job = Rehearsal::of(&json!({"target": target, "warmup": 0, "draws": 1})).unwrap();
-        assert!(job.draws("x").into_iter().all(is_feasible));
+        let job = testing::run(&json!({"target": target, "warmup": 0, "draws": 1}));
+        assert!(job.states("x").into_iter().all(is_feasible));
     }
 }
 
@@ -133,7 +133,7 @@ fn refusals_name_the_way_out() {
         (json!({"target": few(None), "init": {"n": [1, 2]}}), "/init/n", "sum to 5"),
     ];
     for (request, pointer, word) in refusals {
-        let fault = Rehearsal::of(&request).err().unwrap();
+        let fault = refusal(&request);
         assert!(fault.pointer == pointer && fault.detail.contains(word), "{fault}");
     }
 }

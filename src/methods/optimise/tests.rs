@@ -2,14 +2,14 @@
 
 use serde_json::{Value, json};
 
-use crate::plan::rehearsal::Rehearsal;
+use crate::plan::testing::{self, Finished, refusal, run_in_slices, seed};
 use crate::random::{Purpose, index, stream, uniform};
 use crate::targets::choices::instances::Instance;
 
 const NOISY_METHODS: [&str; 4] = ["ruler", "comparison", "random_search", "annealing"];
 
-fn run(request: Value) -> Rehearsal {
-    Rehearsal::of(&request).unwrap()
+fn run(request: Value) -> Finished {
+    testing::run(&request)
 }
 
 fn density(parameters: Value) -> Value {
@@ -22,7 +22,7 @@ fn list(count: usize) -> Value {
 }
 
 #[track_caller]
-fn assert_best(job: &Rehearsal, exact: f64, tolerance: f64) {
+fn assert_best(job: &Finished, exact: f64, tolerance: f64) {
     let best = job.best();
     assert!(
         (best["objective"].as_f64().unwrap() - exact).abs() <= tolerance,
@@ -33,7 +33,7 @@ fn assert_best(job: &Rehearsal, exact: f64, tolerance: f64) {
 
 #[test]
 fn a_fixed_temperature_samples_its_law() {
-    let rng = &mut stream(1, Purpose::Trial, 0);
+    let rng = &mut stream(seed(), Purpose::Trial, 1);
     for instance in Instance::each_kind(rng) {
         for (neighbours, field, sign) in [(None, "minimize", 1.0), (Some("feasible"), "maximize", -1.0)] {
             let temperature = 0.8 + uniform(rng);
@@ -58,7 +58,7 @@ fn a_fixed_temperature_samples_reals_on_their_declared_scale() {
 
 #[test]
 fn every_method_finds_the_enumerated_optimum() {
-    for instance in Instance::each_kind(&mut stream(2, Purpose::Trial, 0)) {
+    for instance in Instance::each_kind(&mut stream(seed(), Purpose::Trial, 2)) {
         let least = instance.states.iter().map(|(_, energy)| *energy).fold(f64::INFINITY, f64::min);
         let mut methods =
             ["ruler", "comparison", "random_search"].map(|name| json!({"type": name, "proposal": "uniform"})).to_vec();
@@ -79,7 +79,7 @@ fn every_method_finds_the_enumerated_optimum() {
 
 #[test]
 fn annealing_packs_random_knapsacks() {
-    let rng = &mut stream(3, Purpose::Trial, 0);
+    let rng = &mut stream(seed(), Purpose::Trial, 3);
     for _ in 0..10 {
         let [utilities, weights] = [(); 2].map(|()| (0..12).map(|_| 1 + index(rng, 50)).collect::<Vec<_>>());
         let total = |values: &[usize], set: usize| {
@@ -120,7 +120,7 @@ fn annealing_polishes_reals() {
 fn zero_temperature_is_greedy_and_nan_is_never_best() {
     let greedy = run(json!({"target": list(30), "minimize": "abs(state - 9)", "chains": 1, "init": {"state": 30},
         "method": {"type": "annealing", "start": 0, "end": 0, "proposal": "neighbour"}, "thin": 1, "warmup": 0, "draws": 300}));
-    assert!(greedy.draws("objective").is_sorted_by(|before, after| after[0] <= before[0]));
+    assert!(greedy.states("objective").is_sorted_by(|before, after| after[0] <= before[0]));
     assert_best(&greedy, 0.0, 0.0);
     let mut methods = ["geometric", "linear"]
         .map(|schedule| json!({"type": "annealing", "schedule": schedule, "start": 1, "end": 0}))
@@ -162,9 +162,9 @@ fn the_visits_of_ruler_and_random_search_follow_their_laws() {
 fn the_runoff_interval_covers_the_winners_true_value() {
     // The states are nearly tied, and their noise differs, so the winner of any one sample is the luckiest.
     let (seeds, formula) = (400, "0.01 * state + normal_rng(0, 1) * cos(state) + normal_rng(0, 1) * sin(state)");
-    let score = |seed: usize| {
-        let method = json!({"type": NOISY_METHODS[seed % 4], "proposal": "uniform", "runoff": 100});
-        let best = run(json!({"target": list(12), "minimize": formula, "method": method, "seed": seed, "chains": 1, "draws": 200, "thin": 1})).best();
+    let score = |round: usize| {
+        let method = json!({"type": NOISY_METHODS[round % 4], "proposal": "uniform", "runoff": 100});
+        let best = run(json!({"target": list(12), "minimize": formula, "method": method, "seed": 1000 * seed() + round as u64, "chains": 1, "draws": 200, "thin": 1})).best();
         let number = |value: &Value| value.as_f64().unwrap();
         (number(&best["objective"]) - 0.01 * number(&best["state"]["state"])) / number(&best["standard_error"])
     };
@@ -190,7 +190,7 @@ fn noisy_simulations_are_optimised_in_expectation() {
         let best = job.best();
         assert_eq!(best["state"]["stock"], 6, "{name}: {best}");
         assert_best(&job, 5.7, 5.0 * best["standard_error"].as_f64().unwrap());
-        assert_eq!(job.draws("objective"), job.draws("gain"));
+        assert_eq!(job.states("objective"), job.states("gain"));
     }
     let job =
         run(json!({"target": density(json!({"x": "real"})), "minimize": "square(x - normal_rng(3, 1))", "chains": 2}));
@@ -209,11 +209,11 @@ fn slices_extensions_and_the_pinned_spec_give_the_same_draws() {
     ];
     for (target, formula, name) in problems {
         let mut request = json!({"target": target, "minimize": formula, "method": {"type": name}, "chains": 1, "draws": 20, "thin": 41});
-        let extended = Rehearsal::in_slices(&request, 13, Some(100)).unwrap();
+        let extended = run_in_slices(&request, 13, Some(100));
         request["draws"] = json!(100);
         request["method"].as_object_mut().unwrap().extend(extended.prepared.profile().pinned.clone());
         let whole = run(request);
-        assert_eq!((whole.best(), whole.values), (extended.best(), extended.values));
+        assert_eq!((whole.best(), whole.rows), (extended.best(), extended.rows));
     }
 }
 
@@ -238,7 +238,7 @@ fn refusals_name_the_way_out() {
         (Value::Null, "[state, 1]", "/minimize", "one number"),
     ];
     for (method, formula, pointer, word) in refusals {
-        let fault = Rehearsal::of(&json!({"target": list(3), "minimize": formula, "method": method})).err().unwrap();
+        let fault = refusal(&json!({"target": list(3), "minimize": formula, "method": method}));
         assert!(fault.pointer == pointer && fault.detail.contains(word), "{fault}");
     }
 }
