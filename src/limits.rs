@@ -24,6 +24,8 @@ pub const LOW_RANK_DIMENSION: usize = 20_000;
 pub const PROPOSAL_DIMENSION: usize = 300;
 /// Doublings of a NUTS trajectory.
 pub const TREE_DEPTH: u32 = 20;
+/// Halvings of one NUTS step.
+pub const HALVINGS: u32 = 10;
 /// Bins of a histogram.
 pub const BINS: usize = 10_000_000;
 /// Alternatives of a logit model.

@@ -20,8 +20,11 @@ use crate::targets::Density;
 const LARGEST_TRIAL_DIMENSION: usize = 100;
 /// NUTS needs about this many evaluations' worth of work per effective draw, at best.
 const LONGEST_AUTOCORRELATION_TIME: f64 = 8.0;
-/// A fit this efficient is a good first metric for NUTS, even if it is no safe proposal.
-const USEFUL_EFFICIENCY: f64 = 0.05;
+/// A fit that is no safe proposal may still give NUTS its starts, or its first metric too, if it is this efficient.
+const EFFICIENCY_FOR_STARTS: f64 = 0.05;
+const EFFICIENCY_FOR_METRIC: f64 = 0.3;
+/// NUTS mixes slowly on a target far from normal. If a gradient costs fewer nanoseconds than this, thinning is a cheap cure.
+const CHEAP_GRADIENT: f64 = 5_000.0;
 /// Kept draws are thinned at least until their autocorrelation time is below this.
 const KEPT_AUTOCORRELATION_TIME: f64 = 2.0;
 
@@ -35,30 +38,39 @@ pub fn check(setup: &Setup) -> Result<Preparation> {
 
 fn choose(mut reals: Reals, interrupt: &Interrupt) -> Result<Arc<dyn Sampler>> {
     if reals.dimension() > LARGEST_TRIAL_DIMENSION {
-        return Ok(nuts(reals, None));
+        return Ok(nuts(reals, None, 1));
     }
     let (density, rng) = (&mut *reals.density(interrupt), &mut stream(reals.seed, Purpose::Trial, 0));
-    let Survey::Modes(modes) = survey(&reals, density, rng, interrupt)? else { return Ok(nuts(reals, None)) };
+    let thin = if reals.target.cost() < CHEAP_GRADIENT { 3 } else { 1 };
+    let Survey::Modes(modes) = survey(&reals, density, rng, interrupt)? else { return Ok(nuts(reals, None, thin)) };
     let [mode] = modes.as_slice() else {
         // Chains in different modes disagree, so R-hat tells unless they really pass between them.
         restart(&mut reals, &modes.iter().map(|mode: &Mode| &mode.normal).collect::<Vec<_>>(), density, rng);
-        return Ok(nuts(reals, None));
+        return Ok(nuts(reals, None, thin));
     };
     let fit = fit(&mode.normal, Freedom::FULL, density, reals.target.cost(), rng, interrupt)?;
     if fit.is_safe && fit.autocorrelation_time(1) <= LONGEST_AUTOCORRELATION_TIME {
         restart(&mut reals, &[&fit.proposal.with(2.0, 5.0)], density, rng);
         return Ok(sampler(Independent { thin: best_thin(&fit, &reals), reals, proposal: fit.proposal }));
     }
-    if fit.efficiency < USEFUL_EFFICIENCY || reals.has_init {
-        return Ok(nuts(reals, None));
+    if fit.efficiency < EFFICIENCY_FOR_STARTS || reals.has_init {
+        return Ok(nuts(reals, None, thin));
     }
     restart(&mut reals, &[&fit.proposal.with(1.5, f64::INFINITY)], density, rng);
-    Ok(nuts(reals, Some(Metric::dense(fit.proposal.factor))))
+    if fit.efficiency < EFFICIENCY_FOR_METRIC {
+        return Ok(nuts(reals, None, thin));
+    }
+    Ok(nuts(reals, Some(Metric::dense(fit.proposal.factor)), 1))
 }
 
-fn nuts(reals: Reals, metric: Option<Metric>) -> Arc<dyn Sampler> {
+fn nuts(reals: Reals, metric: Option<Metric>, thin: u64) -> Arc<dyn Sampler> {
     let settings = NutsSettings { metric, ..NutsSettings::cautious(reals.target.cost()) };
-    sampler(Nuts { method: json!({"type": "nuts", "max_depth": settings.max_depth}), reals, settings })
+    sampler(Nuts {
+        method: json!({"type": "nuts", "max_depth": settings.max_depth, "max_halvings": settings.max_halvings}),
+        reals,
+        settings,
+        thin,
+    })
 }
 
 /// Spreads the chains' starts over `laws`, unless the request gave them.

@@ -85,6 +85,7 @@ fn methods() -> Vec<Value> {
         {"type": "nuts", "metric": "diagonal"},
         {"type": "nuts", "metric": "dense"},
         {"type": "nuts", "metric": "low_rank", "max_depth": 2},
+        {"type": "nuts", "target_accept": 0.4, "max_halvings": 5, "max_depth": 4},
         {"type": "gibbs"},
         {"type": "gibbs", "scan": "random"},
         {"type": "gibbs", "reals": "nuts"},

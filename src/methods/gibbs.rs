@@ -61,7 +61,7 @@ impl Method for GibbsSpec {
         let reals = Reals::new(setup)?;
         if self.reals == Some(RealMoves::Nuts) && reals.dimension() > 0 {
             let method = json!({"type": "gibbs", "scan": scan, "reals": "nuts"});
-            return Ok(ready(Nuts { settings: NutsSettings::cautious(reals.target.cost()), reals, method }));
+            return Ok(ready(Nuts { settings: NutsSettings::cautious(reals.target.cost()), reals, thin: 1, method }));
         }
         Ok(ready(RealGibbs { reals, scan }))
     }

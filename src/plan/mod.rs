@@ -5,6 +5,8 @@ mod output;
 mod predictions;
 mod request;
 mod run;
+#[cfg(test)]
+mod safety_tests;
 mod stop;
 #[cfg(test)]
 pub mod testing;

@@ -61,7 +61,7 @@ impl StepSize {
 
     /// Forgets some confidence, since the metric has changed.
     pub fn loosen(&mut self) {
-        self.sign_changes = self.sign_changes.min(6);
+        self.sign_changes = self.sign_changes.min(6.max(self.sign_changes / 2));
         self.recovery = RECOVERY;
     }
 }

@@ -81,31 +81,39 @@ impl Explorer<'_> {
                 }
                 steps_left -= 1;
             }
-            let Some(factor) = self.curvature(&climber) else { break };
+            let Some((factor, is_concave)) = self.curvature(&climber) else { break };
             let covariance = factor.times(&factor.transposed());
             let mode = Mode::new(&climber.point, factor);
             let slope = mode.normal.whiten_gradient(&climber.point.gradient);
-            if dot(&slope, &slope) < 1e-3 {
+            let is_level = dot(&slope, &slope) < 1e-3;
+            if is_level && is_concave {
                 self.modes.push(mode);
                 return Ok(());
             }
+            if is_level || steps_left == 0 {
+                break;
+            }
+            // The climb stalled on a plateau that its guess of the scales made look flat.
             climber = Climber::new(climber.point, Some(covariance));
         }
         self.lost.push(climber.point.log_density);
         Ok(())
     }
 
-    /// The Cholesky factor of the inverse negative Hessian. Differences are taken along the axes of the best guess
-    /// so far, so that scales which differ by many orders of magnitude lose no accuracy.
-    fn curvature(&mut self, climber: &Climber) -> Option<Matrix> {
-        let mut factor = climber.covariance.cholesky().unwrap_or_else(|| Matrix::identity(climber.covariance.rows));
+    /// The Cholesky factor of the inverse Hessian, with its eigenvalues made positive, and whether all were negative.
+    /// Differences are taken along the axes of the best guess so far, so that scales which differ by many orders of
+    /// magnitude lose no accuracy.
+    fn curvature(&mut self, climber: &Climber) -> Option<(Matrix, bool)> {
+        let dimension = climber.covariance.rows;
+        let mut factor = climber.covariance.cholesky().unwrap_or_else(|| Matrix::identity(dimension));
         for _ in 0..4 {
-            let hessian = self.hessian_along(&climber.point.position, &factor)?;
-            let root = hessian.cholesky()?;
-            let half = factor.times(&root.lower_inverse().transposed());
+            let (curvatures, axes) = self.hessian_along(&climber.point.position, &factor)?.symmetric_eigen()?;
+            let half = factor.times(&Matrix::from_fn(dimension, dimension, |i, j| {
+                axes[(i, j)] / curvatures[j].abs().max(1e-8).sqrt()
+            }));
             factor = half.times(&half.transposed()).cholesky()?;
-            if (0..root.rows).all(|i| (1e-3..30.0).contains(&root[(i, i)])) {
-                return Some(factor);
+            if curvatures.iter().all(|curvature| (1e-4..1e3).contains(&curvature.abs())) {
+                return Some((factor, curvatures[0] > 0.0));
             }
         }
         None

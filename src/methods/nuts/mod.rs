@@ -1,5 +1,6 @@
 //! The No-U-Turn sampler.
 
+mod leapfrog;
 mod state;
 mod trajectory;
 
@@ -30,6 +31,9 @@ pub struct NutsSpec {
     /// The most doublings of a trajectory; 10 by default.
     #[schema(minimum = 1, maximum = 20)]
     max_depth: Option<u32>,
+    /// How often a step may be halved where the target is too sharply curved for it; 0 by default.
+    #[schema(maximum = 10)]
+    max_halvings: Option<u32>,
     /// By default, whichever pays for itself.
     metric: Option<MetricKind>,
 }
@@ -55,6 +59,10 @@ impl Method for NutsSpec {
         if !(1..=limits::TREE_DEPTH).contains(&max_depth) {
             return Err(fault!("`max_depth` must be from 1 to {}.", limits::TREE_DEPTH).under("/method/max_depth"));
         }
+        let max_halvings = self.max_halvings.unwrap_or(0);
+        if max_halvings > limits::HALVINGS {
+            return Err(fault!("`max_halvings` must be from 0 to {}.", limits::HALVINGS).under("/method/max_halvings"));
+        }
         let reals = Reals::new(setup)?;
         let (shape, most) = match self.metric {
             None => (Shape::Best, usize::MAX),
@@ -73,21 +81,24 @@ impl Method for NutsSpec {
             target_accept,
             is_cautious: false,
             max_depth,
+            max_halvings,
             shape,
             metric: None,
             gradient_cost: reals.target.cost(),
         };
-        let mut method = json!({"type": "nuts", "target_accept": target_accept, "max_depth": max_depth});
+        let mut method = json!({"type": "nuts", "target_accept": target_accept, "max_depth": max_depth, "max_halvings": max_halvings});
         if let Some(metric) = self.metric {
             method["metric"] = json!(metric);
         }
-        Ok(ready(Nuts { reals, settings, method }))
+        Ok(ready(Nuts { reals, settings, thin: 1, method }))
     }
 }
 
 pub struct Nuts {
     pub reals: Reals,
     pub settings: NutsSettings,
+    /// Unless the request gives one.
+    pub thin: u64,
     /// As the job reports it.
     pub method: Value,
 }
@@ -104,7 +115,7 @@ impl Kernel for Nuts {
             self.settings.vectors(dimension),
         );
         profile.columns.extend(NutsState::column_variables());
-        profile
+        Profile { thin: self.reals.thin.unwrap_or(self.thin), ..profile }
     }
 
     fn scratch(&self, interrupt: &Interrupt) -> Self::Scratch {

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
-use super::trajectory::{Journey, Trajectory};
+use super::trajectory::{Journey, Stride, Trajectory};
 use crate::methods::adapt::{Learner, Lesson, Metric, Shape, StepSize};
 use crate::methods::reals::Point;
 use crate::methods::{Iteration, Step};
@@ -21,6 +21,7 @@ pub struct NutsSettings {
     /// Whether divergences late in warm-up raise `target_accept`.
     pub is_cautious: bool,
     pub max_depth: u32,
+    pub max_halvings: u32,
     pub shape: Shape,
     /// A metric that is known to be good, which shortens warm-up.
     pub metric: Option<Metric>,
@@ -31,7 +32,15 @@ pub struct NutsSettings {
 impl NutsSettings {
     /// For a target of which nothing is known.
     pub fn cautious(gradient_cost: f64) -> Self {
-        Self { target_accept: 0.85, is_cautious: true, max_depth: 10, shape: Shape::Best, metric: None, gradient_cost }
+        Self {
+            target_accept: 0.85,
+            is_cautious: true,
+            max_depth: 10,
+            max_halvings: 8,
+            shape: Shape::Best,
+            metric: None,
+            gradient_cost,
+        }
     }
 
     pub fn default_warmup(&self, dimension: usize) -> u64 {
@@ -85,8 +94,9 @@ impl NutsState {
         at: Iteration,
     ) -> Step {
         let step = self.step_size.step * (1.0 + JITTER * (2.0 * uniform(rng) - 1.0));
-        self.last =
-            buffers.run(&mut self.point, density, &self.metric, step, settings.max_depth.min(early_depth(at)), rng);
+        let max_halvings = if is_settled(at) { settings.max_halvings } else { 0 };
+        let stride = Stride { step, max_depth: settings.max_depth.min(early_depth(at)), max_halvings };
+        self.last = buffers.run(&mut self.point, density, &self.metric, stride, rng);
         if at.is_warmup() {
             self.adapt(settings, at);
         }
@@ -99,12 +109,10 @@ impl NutsState {
 
     fn adapt(&mut self, settings: &NutsSettings, at: Iteration) {
         let journey = self.last;
-        // On the way in from the start, energy falls along every trajectory, which the symmetric rate would punish.
-        let is_settled = 3 * at.index > at.warmup;
         if settings.is_cautious && journey.diverged && 2 * at.index > at.warmup {
             self.step_size.target = (1.0 - 0.7 * (1.0 - self.step_size.target)).min(HIGHEST_CAUTIOUS_TARGET);
         }
-        self.step_size.observe(if is_settled { journey.symmetric_acceptance } else { journey.acceptance }, at);
+        self.step_size.observe(if is_settled(at) { journey.symmetric_acceptance } else { journey.acceptance }, at);
         if let Some(learner) = &mut self.learner
             && learner.observe(&self.point, journey.moved, journey.leapfrogs, at, &mut self.metric)
         {
@@ -148,6 +156,11 @@ impl NutsState {
         ];
         settings.into_iter().map(|(name, value)| (name.to_owned(), value)).collect()
     }
+}
+
+/// On the way in from the start, energy falls along every trajectory, which is no sign of too long a step.
+fn is_settled(at: Iteration) -> bool {
+    3 * at.index >= at.warmup
 }
 
 /// Short trajectories teach the metric as much as long ones, and with a poor metric long ones are costly.

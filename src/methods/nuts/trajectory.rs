@@ -1,9 +1,8 @@
 //! One transition of the No-U-Turn sampler (Hoffman and Gelman, 2014), with the multinomial choice of Betancourt (2017).
-//!
-//! Momenta live in the metric's standard coordinates, where the mass matrix is the identity.
 
 use serde::{Deserialize, Serialize};
 
+use super::leapfrog::{Landing, Leapfrog, Particle};
 use crate::interrupt::Interrupt;
 use crate::linalg::{add_scaled, dot};
 use crate::methods::adapt::Metric;
@@ -19,12 +18,12 @@ const LARGEST_LOG_WEIGHT: f64 = 600.0;
 /// What happened along a trajectory.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 pub struct Journey {
-    pub step: f64,
     pub depth: u32,
     pub leapfrogs: u32,
+    pub points: u32,
     /// The mean of min(1, w) over the points' weights w.
     pub acceptance: f64,
-    /// The mean of 2 min(1, w) / (1 + w), which has the same expectation and less noise.
+    /// The mean of 2 min(1, w) / (1 + w), which has the same expectation and less noise. A halved step counts as 0.
     pub symmetric_acceptance: f64,
     pub energy: f64,
     pub moved: bool,
@@ -32,11 +31,12 @@ pub struct Journey {
     pub hit_max_depth: bool,
 }
 
-/// An end of the trajectory. Its momentum points outwards, so both ends are extended by the same code.
-struct End {
-    point: Point,
-    momentum: Vec<f64>,
-    white_gradient: Vec<f64>,
+/// How a transition may move.
+#[derive(Clone, Copy)]
+pub struct Stride {
+    pub step: f64,
+    pub max_depth: u32,
+    pub max_halvings: u32,
 }
 
 /// A run of points, from its inner end outwards.
@@ -47,6 +47,9 @@ struct Tree {
     chosen: Point,
     chosen_energy: f64,
     weight: f64,
+    /// The small steps that lead to the inner point, and those between the tree's own points.
+    entry_steps: u32,
+    steps: u32,
 }
 
 impl Tree {
@@ -59,6 +62,8 @@ impl Tree {
             chosen: Point::zeros(dimension),
             chosen_energy: 0.0,
             weight: 0.0,
+            entry_steps: 0,
+            steps: 0,
         }
     }
 
@@ -71,9 +76,18 @@ impl Tree {
         add_scaled(&mut self.momentum_sum, 1.0, &outer.momentum_sum);
         std::mem::swap(&mut self.outer_momentum, &mut outer.outer_momentum);
         self.weight += outer.weight;
+        self.steps += outer.entry_steps + outer.steps;
         turned_at_seam
             || dot(&self.inner_momentum, &self.momentum_sum) <= 0.0
             || dot(&self.outer_momentum, &self.momentum_sum) <= 0.0
+    }
+
+    #[inline]
+    fn hold_only(&mut self, momentum: &[f64], weight: f64, entry_steps: u32) {
+        self.momentum_sum.copy_from_slice(momentum);
+        self.inner_momentum.copy_from_slice(momentum);
+        self.outer_momentum.copy_from_slice(momentum);
+        (self.weight, self.entry_steps, self.steps) = (weight, entry_steps, 0);
     }
 
     fn take_choice(&mut self, other: &mut Self) {
@@ -98,36 +112,40 @@ fn has_turned(first: &[f64], last: &[f64], sum: &[f64], extra: &[f64]) -> bool {
 
 /// The buffers of a transition.
 pub struct Trajectory {
-    ends: [End; 2],
+    /// Their momenta point outwards, so both are extended by the same code.
+    ends: [Particle; 2],
+    spare_particle: Particle,
     whole: Tree,
     /// One per level of the recursion; they are made as deeper trees come.
     spares: Vec<Tree>,
     interrupt: Interrupt,
 }
 
-/// What all the leapfrog steps of a transition share.
-struct Integrator<'a> {
-    density: &'a mut dyn Density,
-    metric: &'a Metric,
+/// What all the steps of a transition share.
+struct Builder<'a> {
+    leapfrog: Leapfrog<'a>,
     rng: &'a mut Rng,
-    interrupt: &'a Interrupt,
     first_energy: f64,
+    /// A tree with this many small steps counts as turned. Like a turn, that does not depend on where it began.
+    most_steps: u32,
     journey: Journey,
 }
 
 impl Trajectory {
     pub fn new(dimension: usize, interrupt: &Interrupt) -> Self {
-        let end = || End {
-            point: Point::zeros(dimension),
-            momentum: vec![0.0; dimension],
-            white_gradient: vec![0.0; dimension],
-        };
-        Self { ends: [end(), end()], whole: Tree::new(dimension), spares: Vec::new(), interrupt: interrupt.clone() }
+        let particle = || Particle::new(dimension);
+        Self {
+            ends: [particle(), particle()],
+            spare_particle: particle(),
+            whole: Tree::new(dimension),
+            spares: Vec::new(),
+            interrupt: interrupt.clone(),
+        }
     }
 
     /// The vectors held at the greatest depth.
     pub fn vectors(max_depth: u32) -> usize {
-        8 + 5 * (max_depth as usize + 1)
+        12 + 5 * (max_depth as usize + 1)
     }
 
     pub fn run(
@@ -135,107 +153,99 @@ impl Trajectory {
         point: &mut Point,
         density: &mut dyn Density,
         metric: &Metric,
-        step: f64,
-        max_depth: u32,
+        stride: Stride,
         rng: &mut Rng,
     ) -> Journey {
         let first_energy = self.begin(point, metric, rng);
-        let journey = Journey { step, energy: first_energy, ..Journey::default() };
-        let mut integrator = Integrator { density, metric, rng, interrupt: &self.interrupt, first_energy, journey };
-        loop {
-            let depth = integrator.journey.depth as usize;
+        let Stride { step, max_depth, max_halvings } = stride;
+        let leapfrog = Leapfrog {
+            density,
+            metric,
+            step,
+            max_halvings,
+            spare: &mut self.spare_particle,
+            interrupt: &self.interrupt,
+            gradients: 0,
+        };
+        let journey = Journey { energy: first_energy, ..Journey::default() };
+        let mut builder = Builder { leapfrog, rng, first_energy, most_steps: (1 << max_depth) - 1, journey };
+        while !builder.journey.hit_max_depth {
+            let depth = builder.journey.depth as usize;
             if self.spares.len() <= depth {
                 self.spares.push(Tree::new(point.position.len()));
             }
-            if uniform(integrator.rng) < 0.5 {
+            if uniform(builder.rng) < 0.5 {
                 self.ends.swap(0, 1);
                 self.whole.reverse();
             }
             let (spares, new) = self.spares.split_at_mut(depth);
             let new = &mut new[0];
-            if !integrator.grow(&mut self.ends[0], new, spares) {
+            if !builder.grow(&mut self.ends[0], new, spares) {
                 break;
             }
-            integrator.journey.depth += 1;
+            builder.journey.depth += 1;
             // Favouring the new half moves further than choosing in proportion, and keeps the law.
-            if new.weight >= self.whole.weight || uniform(integrator.rng) * self.whole.weight < new.weight {
+            if new.weight >= self.whole.weight || uniform(builder.rng) * self.whole.weight < new.weight {
                 std::mem::swap(point, &mut new.chosen);
-                (integrator.journey.energy, integrator.journey.moved) = (new.chosen_energy, true);
+                (builder.journey.energy, builder.journey.moved) = (new.chosen_energy, true);
             }
             if self.whole.join(new, depth == 0) {
                 break;
             }
-            if integrator.journey.depth >= max_depth {
-                integrator.journey.hit_max_depth = true;
-                break;
-            }
+            builder.journey.hit_max_depth = self.whole.steps >= builder.most_steps;
         }
-        let mut journey = integrator.journey;
-        journey.acceptance /= f64::from(journey.leapfrogs);
-        journey.symmetric_acceptance /= f64::from(journey.leapfrogs);
+        let mut journey = Journey { leapfrogs: builder.leapfrog.gradients, ..builder.journey };
+        journey.acceptance /= f64::from(journey.points);
+        journey.symmetric_acceptance /= f64::from(journey.points);
         journey
     }
 
     /// Draws a momentum, and gives the energy.
     fn begin(&mut self, point: &Point, metric: &Metric, rng: &mut Rng) -> f64 {
         let [ahead, behind] = &mut self.ends;
-        for (ahead, behind) in ahead.momentum.iter_mut().zip(&mut behind.momentum) {
-            *ahead = normal(rng);
-            *behind = -*ahead;
-        }
-        metric.whiten_gradient(&point.gradient, &mut ahead.white_gradient);
-        behind.white_gradient.copy_from_slice(&ahead.white_gradient);
         ahead.point.copy_from(point);
-        behind.point.copy_from(point);
-        self.whole.hold_only(&ahead.momentum, 1.0);
-        0.5 * dot(&ahead.momentum, &ahead.momentum) - point.log_density
+        ahead.momentum.fill_with(|| normal(rng));
+        metric.whiten_gradient(&point.gradient, &mut ahead.white_gradient);
+        ahead.measure_energy();
+        behind.copy_from(ahead);
+        behind.momentum.iter_mut().for_each(|value| *value = -*value);
+        self.whole.hold_only(&ahead.momentum, 1.0, 0);
+        ahead.energy
     }
 }
 
-impl Tree {
-    #[inline]
-    fn hold_only(&mut self, momentum: &[f64], weight: f64) {
-        self.momentum_sum.copy_from_slice(momentum);
-        self.inner_momentum.copy_from_slice(momentum);
-        self.outer_momentum.copy_from_slice(momentum);
-        self.weight = weight;
-    }
-}
-
-impl Integrator<'_> {
+impl Builder<'_> {
     /// Fills `tree` with 2^`spares.len()` points beyond `end`. False if they turned back or diverged.
-    fn grow(&mut self, end: &mut End, tree: &mut Tree, spares: &mut [Tree]) -> bool {
-        let Some((outer, spares)) = spares.split_last_mut() else { return self.leapfrog(end, tree) };
+    fn grow(&mut self, end: &mut Particle, tree: &mut Tree, spares: &mut [Tree]) -> bool {
+        let Some((outer, spares)) = spares.split_last_mut() else { return self.add_point(end, tree) };
         if !self.grow(end, tree, spares) || !self.grow(end, outer, spares) {
             return false;
         }
         if uniform(self.rng) * (tree.weight + outer.weight) < outer.weight {
             tree.take_choice(outer);
         }
-        !tree.join(outer, spares.is_empty())
+        !tree.join(outer, spares.is_empty()) && tree.steps < self.most_steps
     }
 
-    fn leapfrog(&mut self, end: &mut End, leaf: &mut Tree) -> bool {
-        let step = self.journey.step;
-        add_scaled(&mut end.momentum, 0.5 * step, &end.white_gradient);
-        self.metric.shift(&mut end.point.position, step, &end.momentum);
-        end.point.evaluate(self.density);
-        self.metric.whiten_gradient(&end.point.gradient, &mut end.white_gradient);
-        add_scaled(&mut end.momentum, 0.5 * step, &end.white_gradient);
-        self.journey.leapfrogs += 1;
-
-        let energy = 0.5 * dot(&end.momentum, &end.momentum) - end.point.log_density;
-        let error = energy - self.first_energy;
-        if error > DIVERGENT_ERROR || error.is_nan() {
-            self.journey.diverged = true;
-            return false;
-        }
+    fn add_point(&mut self, end: &mut Particle, leaf: &mut Tree) -> bool {
+        self.journey.points += 1;
+        let (landing, error) = (self.leapfrog.advance(end), end.energy - self.first_energy);
+        let halvings = match landing {
+            Landing::Made(halvings) if error <= DIVERGENT_ERROR => halvings,
+            Landing::Irreversible => return false,
+            Landing::Made(_) | Landing::Lost => {
+                self.journey.diverged = true;
+                return false;
+            }
+        };
         let weight = (-error).min(LARGEST_LOG_WEIGHT).exp();
         self.journey.acceptance += weight.min(1.0);
-        self.journey.symmetric_acceptance += 2.0 * weight.min(1.0) / (1.0 + weight);
-        leaf.hold_only(&end.momentum, weight);
+        if halvings == 0 {
+            self.journey.symmetric_acceptance += 2.0 * weight.min(1.0) / (1.0 + weight);
+        }
+        leaf.hold_only(&end.momentum, weight, 1 << halvings);
         leaf.chosen.copy_from(&end.point);
-        leaf.chosen_energy = energy;
-        !self.interrupt.is_raised()
+        leaf.chosen_energy = end.energy;
+        !self.leapfrog.interrupt.is_raised()
     }
 }

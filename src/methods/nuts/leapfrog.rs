@@ -1,0 +1,113 @@
+//! One step along a trajectory, made in smaller steps where the energy is not kept.
+//!
+//! This is the deterministic rule of Bou-Rabee, Carpenter, Kleppe and Liu's within-orbit adaptive leapfrog. A step is
+//! halved until its error is small. It stands only if the way back would choose the same number of halvings, so the
+//! map stays its own inverse and the law stays exact.
+
+use crate::interrupt::Interrupt;
+use crate::linalg::{add_scaled, dot};
+use crate::methods::adapt::Metric;
+use crate::methods::reals::Point;
+use crate::targets::Density;
+
+/// A step that changes the energy by more is halved, if halving is allowed.
+const TOLERATED_ERROR: f64 = 2.0;
+
+/// A point with its momentum, which lives in the metric's standard coordinates, where the mass matrix is the identity.
+pub struct Particle {
+    pub point: Point,
+    pub momentum: Vec<f64>,
+    pub white_gradient: Vec<f64>,
+    pub energy: f64,
+}
+
+impl Particle {
+    pub fn new(dimension: usize) -> Self {
+        Self {
+            point: Point::zeros(dimension),
+            momentum: vec![0.0; dimension],
+            white_gradient: vec![0.0; dimension],
+            energy: 0.0,
+        }
+    }
+
+    #[inline]
+    pub fn copy_from(&mut self, other: &Self) {
+        self.point.copy_from(&other.point);
+        self.momentum.copy_from_slice(&other.momentum);
+        self.white_gradient.copy_from_slice(&other.white_gradient);
+        self.energy = other.energy;
+    }
+
+    #[inline]
+    pub fn measure_energy(&mut self) {
+        self.energy = 0.5 * dot(&self.momentum, &self.momentum) - self.point.log_density;
+    }
+}
+
+pub enum Landing {
+    /// After this many halvings.
+    Made(u32),
+    /// The way back would be another.
+    Irreversible,
+    /// No number of halvings that is allowed keeps the energy.
+    Lost,
+}
+
+pub struct Leapfrog<'a> {
+    pub density: &'a mut dyn Density,
+    pub metric: &'a Metric,
+    pub step: f64,
+    pub max_halvings: u32,
+    pub spare: &'a mut Particle,
+    pub interrupt: &'a Interrupt,
+    pub gradients: u32,
+}
+
+impl Leapfrog<'_> {
+    #[inline]
+    pub fn advance(&mut self, particle: &mut Particle) -> Landing {
+        if self.max_halvings == 0 {
+            self.keeps_energy(particle, self.step, 0);
+            return Landing::Made(0);
+        }
+        self.spare.copy_from(particle);
+        let mut halvings = 0;
+        while !self.keeps_energy(particle, self.step, halvings) {
+            if halvings == self.max_halvings {
+                return Landing::Lost;
+            }
+            particle.copy_from(self.spare);
+            halvings += 1;
+        }
+        if halvings == 0 {
+            return Landing::Made(0);
+        }
+        self.spare.copy_from(particle);
+        for fewer in 0..halvings {
+            if self.keeps_energy(particle, -self.step, fewer) {
+                return Landing::Irreversible;
+            }
+            particle.copy_from(self.spare);
+        }
+        Landing::Made(halvings)
+    }
+
+    /// Moves by `length` in 2^`halvings` leapfrog steps.
+    fn keeps_energy(&mut self, particle: &mut Particle, length: f64, halvings: u32) -> bool {
+        let (before, step) = (particle.energy, length / f64::from(1u32 << halvings));
+        for _ in 0..1u32 << halvings {
+            add_scaled(&mut particle.momentum, 0.5 * step, &particle.white_gradient);
+            self.metric.shift(&mut particle.point.position, step, &particle.momentum);
+            particle.point.evaluate(self.density);
+            self.metric.whiten_gradient(&particle.point.gradient, &mut particle.white_gradient);
+            add_scaled(&mut particle.momentum, 0.5 * step, &particle.white_gradient);
+            self.gradients += 1;
+            if particle.point.log_density == f64::NEG_INFINITY || self.interrupt.is_raised() {
+                break;
+            }
+        }
+        particle.measure_energy();
+        (particle.energy - before).abs() <= TOLERATED_ERROR
+    }
+}

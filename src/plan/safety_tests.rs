@@ -1,0 +1,167 @@
+//! The default method on targets that are made to fool an independence sampler, and its calibration.
+
+use serde_json::{Value, json};
+
+use super::testing::{Finished, run, seed};
+use crate::diagnostics::{Diagnostics, Facts, Verdict, diagnose};
+use crate::draws::{ChainDraws, Chunk, Draws};
+use crate::interrupt::Interrupt;
+use crate::random::{Purpose, Rng, normal, stream, uniform};
+
+const RUNS: u64 = 8;
+
+fn diagnostics(finished: &Finished) -> Diagnostics {
+    let layout = finished.prepared.layout();
+    let chain = |(at, rows): (usize, &Vec<f64>)| {
+        let mut draws = ChainDraws::default();
+        draws.push(Chunk::from_rows(rows, layout.width()));
+        (at + 1, draws)
+    };
+    let draws = Draws::new(layout.clone(), finished.rows.iter().enumerate().map(chain));
+    diagnose(&draws, &layout.default_columns(), &Facts::of_draws(&draws), &Interrupt::default()).unwrap()
+}
+
+/// Each run must give every event its exact probability, or say that it has not converged. Gives how many converged.
+fn converged_runs(target: &Value, events: &[(&str, f64)]) -> u64 {
+    let derive: serde_json::Map<_, _> =
+        events.iter().enumerate().map(|(at, event)| (format!("event{at}"), json!(event.0))).collect();
+    let converges = |run_number: &u64| {
+        let finished = run(&json!({"target": target, "derive": derive, "seed": seed() * RUNS + run_number}));
+        let diagnostics = diagnostics(&finished);
+        let summaries = diagnostics.variables.iter().filter(|summary| summary.name.starts_with("event"));
+        for (summary, (event, exact)) in summaries.zip(events).filter(|_| diagnostics.status == Verdict::Converged) {
+            let (mean, error) =
+                (summary.mean.unwrap(), (exact * (1.0 - exact) / summary.ess_mean.unwrap_or(4000.0)).sqrt());
+            assert!(
+                (mean - exact).abs() < 5.0 * error,
+                "P({event}) by {}: {mean} ± {error}, exactly {exact}",
+                finished.method()
+            );
+        }
+        diagnostics.status == Verdict::Converged
+    };
+    (0..RUNS).filter(converges).count() as u64
+}
+
+fn density(dimension: usize, log_density: &str) -> Value {
+    json!({"type": "density", "parameters": {"x": format!("vector[{dimension}]")}, "log_density": log_density})
+}
+
+/// P(Z > 1) and P(Z > 2) for a standard normal.
+const ABOVE_ONE: f64 = 0.158_655_253_931_457;
+const ABOVE_TWO: f64 = 0.022_750_131_948_179;
+
+#[test]
+fn heavy_tails() {
+    let beyond = |x: f64| 1.0 - x.atan() / std::f64::consts::FRAC_PI_2;
+    converged_runs(&density(2, "cauchy_lpdf(x | 0, 1)"), &[("abs(x[1]) > 1", 0.5), ("abs(x[2]) > 10", beyond(10.0))]);
+    // A normal body hides the tails from the mode's curvature: a tenth of the mass is 10 times as wide.
+    let hidden = density(1, "log_mix(0.9, normal_lpdf(x | 0, 1), normal_lpdf(x | 0, 10))");
+    converged_runs(&hidden, &[("abs(x[1]) > 10", 0.2 * ABOVE_ONE)]);
+}
+
+#[test]
+fn skew() {
+    // exp(x) is exponential, so P(x < c) = 1 − exp(−exp(c)).
+    let below = |c: f64| -(-c.exp()).exp_m1();
+    let events = [("x[1] < -3", below(-3.0)), ("x[2] < 1", below(1.0))];
+    assert!(converged_runs(&density(3, "sum(x - exp(x))"), &events) >= RUNS / 2);
+}
+
+#[test]
+fn a_funnel() {
+    for (scale, event) in [(3.0, "x[1] < -3"), (1.0, "x[1] < -1")] {
+        let funnel = density(5, &format!("normal_lpdf(x[1] | 0, {scale}) + normal_lpdf(x[2:] | 0, exp(x[1] / 2))"));
+        converged_runs(&funnel, &[(event, ABOVE_ONE), ("x[1] > 0", 0.5)]);
+    }
+}
+
+#[test]
+fn a_banana() {
+    for bend in [0.3, 1.0, 3.0] {
+        let banana = density(2, &format!("-x[1]^2 / 2 - (x[2] - {bend} * x[1]^2)^2 / 2"));
+        converged_runs(&banana, &[("x[1] > 1", ABOVE_ONE), ("abs(x[1]) > 2", 2.0 * ABOVE_TWO)]);
+    }
+}
+
+#[test]
+fn a_logit_with_separated_data() {
+    let alternatives = json!([{"id": 1, "utility": "b * z"}, {"id": 2, "utility": "0"}]);
+    let csv = format!("z,y\n{}", "1,1\n-1,2\n".repeat(10));
+    let target = json!({"type": "logit", "data": {"csv": csv}, "choice": "y", "parameters": ["b"], "alternatives": alternatives});
+    let density = |step: i32| (f64::from(step) + 0.5) / 100.0;
+    let mass_above = |from: i32| {
+        (100 * from..8000).map(density).map(|b| (-b * b / 200.0 - 20.0 * (-b).exp().ln_1p()).exp()).sum::<f64>()
+    };
+    converged_runs(&target, &[("b > 5", mass_above(5) / mass_above(-5)), ("b > 20", mass_above(20) / mass_above(-5))]);
+}
+
+#[test]
+fn two_modes_that_each_attract_some_start() {
+    for (weight, distance) in [(0.5, 8.0), (0.9, 8.0), (0.7, 2.5)] {
+        let modes =
+            density(2, &format!("log_mix({weight}, normal_lpdf(x | {distance}, 1), normal_lpdf(x | -{distance}, 1))"));
+        converged_runs(&modes, &[("x[1] + x[2] > 0", weight)]);
+    }
+}
+
+#[test]
+fn a_nearly_normal_target_gets_the_independence_sampler_and_a_funnel_does_not() {
+    assert_eq!(run(&json!({"target": density(4, "sum(50 * x - exp(x))"), "draws": 1})).method(), "independent");
+    let funnel = density(5, "normal_lpdf(x[1] | 0, 3) + normal_lpdf(x[2:] | 0, exp(x[1] / 2))");
+    assert_eq!(run(&json!({"target": funnel, "draws": 1})).method(), "nuts");
+}
+
+/// Simulation-based calibration (Talts et al., 2018): among posterior draws, the rank of the value that made the data is uniform.
+fn assert_calibrated(simulate: impl Fn(&mut Rng) -> (Value, Vec<(&'static str, f64)>)) {
+    const REPLICATES: u64 = 200;
+    let mut counts = std::collections::BTreeMap::<&str, [f64; 5]>::new();
+    let rng = &mut stream(seed(), Purpose::Data, 0);
+    for replicate in 0..REPLICATES {
+        let (target, truths) = simulate(rng);
+        let finished = run(
+            &json!({"target": target, "chains": 1, "draws": 19, "thin": 10, "seed": seed() * REPLICATES + replicate}),
+        );
+        for (name, truth) in truths {
+            counts.entry(name).or_default()
+                [finished.draws(name)[0].iter().filter(|draw| **draw < truth).count() / 4] += 1.0;
+        }
+    }
+    for (name, bins) in counts {
+        let expected = REPLICATES as f64 / 5.0;
+        // With 4 degrees of freedom, χ² passes 30 once in 200,000 times.
+        assert!(
+            bins.iter().map(|count| (count - expected).powi(2) / expected).sum::<f64>() < 30.0,
+            "ranks of {name}: {bins:?}"
+        );
+    }
+}
+
+#[test]
+fn small_logits_are_calibrated() {
+    assert_calibrated(|rng| {
+        let (a, b) = (normal(rng), normal(rng));
+        let mut row = |_| {
+            let z = normal(rng);
+            format!("\n{z},{}", u8::from(uniform(rng) * (1.0 + (-a - b * z).exp()) < 1.0))
+        };
+        let csv = "z,y".to_owned() + &(0..25).map(&mut row).collect::<String>();
+        let alternatives = json!([{"id": 1, "utility": "a + b * z"}, {"id": 0, "utility": "0"}]);
+        let target = json!({"type": "logit", "data": {"csv": csv}, "choice": "y", "parameters": ["a", "b"], "alternatives": alternatives, "prior": {"sd": 1}});
+        (target, vec![("a", a), ("b", b)])
+    });
+}
+
+#[test]
+fn small_hierarchies_are_calibrated() {
+    let program = "data { vector[5] y; }
+        parameters { real mu; real<lower=0> tau; vector<offset=mu, multiplier=tau>[5] effect; }
+        model { mu ~ std_normal(); tau ~ std_normal(); effect ~ normal(mu, tau); y ~ normal(effect, 1); }";
+    assert_calibrated(|rng| {
+        let (mu, tau) = (normal(rng), normal(rng).abs());
+        let effects = [0; 5].map(|_| mu + tau * normal(rng));
+        let target =
+            json!({"type": "stan", "program": program, "data": {"y": effects.map(|effect| effect + normal(rng))}});
+        (target, vec![("mu", mu), ("tau", tau), ("effect[1]", effects[0])])
+    });
+}
