@@ -64,6 +64,8 @@ pub struct Algebra {
     safe_roots: FxHashSet<Real>,
     /// How many more terms may be copied out of nested sums.
     pub(super) allowance: usize,
+    /// How many more multiplications may go into factorisations.
+    pub(super) work: usize,
     /// Zero for every node between uses.
     pub(super) marks: Vec<u32>,
     spare_terms: Vec<(f64, usize)>,
@@ -77,6 +79,7 @@ impl Algebra {
             nodes: Interner::new(traced.blank_copy()),
             safe_roots: FxHashSet::default(),
             allowance: 4 * traced.size(),
+            work: super::squares::WORK,
             marks: Vec::new(),
             spare_terms: Vec::new(),
             operands: Vec::new(),

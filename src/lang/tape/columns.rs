@@ -133,12 +133,25 @@ fn multiply_few<I: Isa, const TERMS: usize>(
 }
 
 pub fn dot(code: &Code, terms: Span, weights: Source, values: &[f64]) -> f64 {
-    let terms = &values[terms.range()];
+    let (first, terms) = (terms.start as usize, &values[terms.range()]);
     match weights {
         Source::Shared(slot) => values[slot as usize] * crate::simd::sum(terms),
         Source::Values(start) => crate::simd::dot(terms, &values[start as usize..]),
-        Source::Data(start) => crate::simd::dot(terms, &code.data[start as usize..]),
+        Source::Data(start) => {
+            dispatch!(|isa| weighted_sum(isa, &code.data[start as usize..], &values[first..], terms.len()))
+        }
     }
+}
+
+/// A weight of zero stands for a slot that is no term, whatever it holds. Such slots fill the last block.
+#[inline(always)]
+fn weighted_sum<I: Isa>(isa: I, weights: &[f64], terms: &[f64], length: usize) -> f64 {
+    let mut sums = [isa.splat(0.0); 3];
+    for (weight, term) in weights.as_chunks().0[..length.div_ceil(LANES)].iter().zip(terms.as_chunks().0) {
+        let weight = isa.load(weight);
+        sums = [sums[1], sums[2], weight.mul_add(weight.equal(0.0).select(0.0, isa.load(term)), sums[0])];
+    }
+    (sums[0] + sums[1] + sums[2]).sum()
 }
 
 /// One operation on whole columns.

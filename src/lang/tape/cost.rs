@@ -1,6 +1,6 @@
 //! Rough costs in processor cycles. They depend on the tape alone, so what they decide is the same on every machine.
 
-use super::steps::{Code, Forward, Reverse, Scalar, Span};
+use super::steps::{Accuracy, Code, Forward, Reverse, Scalar, Span};
 use crate::lang::graph::{Binary, Graph, Op, Primitive, Unary};
 use crate::simd::LANES;
 
@@ -44,6 +44,7 @@ pub fn forward(code: &Code) -> usize {
         Forward::Linear { out, matrix, pairs, .. } => {
             blocks(out) * (2 + 2 * matrix.terms.range().len() + 4 * pairs.len())
         }
+        Forward::Map { accuracy: Accuracy::Summed, out, operands, .. } => blocks(out) * (10 + 20 * operands.len()),
         Forward::Map { op, out, operands, .. } => blocks(out) * operation(*op, operands.len(), &code.primitives, LANES),
         Forward::Dot { terms, .. } => 2 * blocks(terms),
         Forward::Call { worker, .. } => code.operations[*worker].cost().saturating_mul(CYCLES_PER_NANOSECOND),

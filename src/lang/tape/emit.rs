@@ -14,7 +14,7 @@ pub struct Emitter<'a> {
     pub(super) graph: &'a Graph,
     pub(super) code: Code,
     pub(super) data: Vec<f64>,
-    pub(super) differentiates: bool,
+    differentiates: bool,
     /// Whether each node must have the bits of the plain path.
     pub(super) is_exact: Vec<bool>,
     pub(super) slots: Vec<Slot>,
@@ -58,6 +58,7 @@ impl<'a> Emitter<'a> {
     }
 
     pub fn finish(mut self) -> Code {
+        // The last block of a sum may reach past the last slot.
         self.allocate_blocks(LANES);
         Code { data: Aligned::from(&self.data[..]), ..self.code }
     }
@@ -125,7 +126,7 @@ impl<'a> Emitter<'a> {
         }
     }
 
-    fn function(&mut self, op: Op, operands: &[Real], has_slopes: bool) -> Slot {
+    pub(super) fn function(&mut self, op: Op, operands: &[Real], has_slopes: bool) -> Slot {
         let start = self.code.lists.len();
         for operand in operands {
             let slot = self.slot(*operand);

@@ -37,8 +37,24 @@ impl Emitter<'_> {
         match (&column.form, self.graph.op(column.nodes[0] as usize)) {
             (Form::Linear(dense, _), _) => self.linear(rows, dense, &operands),
             (_, Op::Dot | Op::Binary(Binary::Mul)) => self.linear(rows, &Dense::default(), &operands),
+            // Dividing by one number is multiplying by its inverse.
+            (Form::Alike(feeds), Op::Binary(Binary::Div))
+                if let (Feed::Reals(divisors), Source::Shared(_), false) =
+                    (&feeds[1], operands[1].source, self.is_any_exact(column)) =>
+            {
+                let inverse = self.function(Op::Binary(Binary::Div), &[Real::ONE, divisors[0]], operands[1].is_active);
+                self.linear(
+                    rows,
+                    &Dense::default(),
+                    &[operands[0], Operand { source: Source::Shared(inverse), ..operands[1] }],
+                )
+            }
             (_, op) => self.map(op, column, &operands),
         }
+    }
+
+    fn is_any_exact(&self, column: &Column) -> bool {
+        column.nodes.iter().any(|node| self.is_exact[*node as usize])
     }
 
     fn operand(&mut self, reals: &[Real]) -> Operand {
@@ -116,10 +132,11 @@ impl Emitter<'_> {
         out.start
     }
 
-    fn map(&mut self, op: Op, Column { nodes, is_summed, .. }: &Column, operands: &[Operand]) -> Slot {
+    fn map(&mut self, op: Op, column: &Column, operands: &[Operand]) -> Slot {
+        let Column { nodes, is_summed, .. } = column;
         let width = nodes.len().next_multiple_of(LANES);
         let out = Span { start: self.allocate_blocks(width * (1 + operands.len())), length: nodes.len() as u32 };
-        let accuracy = match nodes.iter().any(|node| self.is_exact[*node as usize]) {
+        let accuracy = match self.is_any_exact(column) {
             true => Accuracy::Exact,
             false if *is_summed => Accuracy::Summed,
             false => Accuracy::Close,

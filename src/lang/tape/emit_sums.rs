@@ -8,8 +8,8 @@ use crate::lang::graph::Real;
 const RUN: usize = 12;
 /// So many scattered terms get a loop of their own.
 const SCATTERED: usize = 24;
-/// Inputs join a run, with zeros for the others between them, if one in so many is a term.
-const SPARSITY: usize = 6;
+/// A run goes on past a gap of so many slots, which get a weight of zero.
+const GAP: Slot = 12;
 
 #[derive(Clone, Copy)]
 pub enum Factor {
@@ -36,8 +36,8 @@ impl Emitter<'_> {
         }
         // The newest term comes last, where a recurrence waits least for it.
         products.sort_by_key(|[_, term]| term.slot());
-        if self.differentiates && products.len() >= RUN {
-            self.close_gaps(&mut products);
+        if products.len() >= RUN {
+            products = without_gaps(&products);
         }
         self.total(constant, products)
     }
@@ -84,24 +84,6 @@ impl Emitter<'_> {
         products.clear();
         self.products = products;
         out
-    }
-
-    /// Fills the gaps between inputs that are terms. An input that is not finite spoils a density anyway.
-    fn close_gaps(&self, products: &mut Vec<[Factor; 2]>) {
-        let input = |product: &[Factor; 2]| match *product {
-            [Factor::Known(weight), Factor::Held { slot, .. }] if (slot as usize) < self.graph.inputs() => {
-                Some((slot, weight))
-            }
-            _ => None,
-        };
-        let inputs: Vec<(Slot, f64)> = products.iter().map_while(input).collect();
-        let (Some(&(first, _)), Some(&(last, _))) = (inputs.first(), inputs.last()) else { return };
-        if inputs.len() >= RUN && ((last - first) as usize) < SPARSITY * inputs.len() {
-            let mut weights = vec![0.0; (last - first) as usize + 1];
-            inputs.iter().for_each(|(slot, weight)| weights[(slot - first) as usize] += weight);
-            let product = |(slot, weight)| [Factor::Known(weight), Factor::Held { slot, is_active: true }];
-            products.splice(..inputs.len(), (first..).zip(weights).map(product));
-        }
     }
 
     fn sparse(&mut self, products: &[[Factor; 2]]) -> Factor {
@@ -161,6 +143,23 @@ impl Emitter<'_> {
         }
         Factor::Held { slot: out, is_active: is_active[0] || is_active[1] }
     }
+}
+
+fn without_gaps(products: &[[Factor; 2]]) -> Vec<[Factor; 2]> {
+    let slot = |[weight, term]: &[Factor; 2]| term.slot().filter(|_| weight.slot().is_none());
+    let are_near = |a: &_, b: &_| slot(a).zip(slot(b)).is_some_and(|(a, b)| b - a <= GAP);
+    let mut closed = Vec::with_capacity(products.len());
+    for run in products.chunk_by(are_near) {
+        let mut next = slot(&run[0]).filter(|_| run.len() >= RUN);
+        for product in run {
+            if let Some((from, to)) = next.zip(slot(product)) {
+                closed.extend((from..to).map(|slot| [Factor::Known(0.0), Factor::Held { slot, is_active: false }]));
+                next = Some(to + 1);
+            }
+            closed.push(*product);
+        }
+    }
+    closed
 }
 
 impl Factor {

@@ -271,15 +271,13 @@ impl Planner<'_> {
             return Some(*column);
         }
         self.requests += 1;
-        let (mut fresh, mut batch) = (0, 0);
-        for node in nodes.iter().map(|node| *node as usize) {
+        let (mut fresh, batch) = (0, nodes.iter().map(|node| self.time[*node as usize]).max()?);
+        // Nodes of earlier batches, as in a recurrence, are likely to be computed there too.
+        for node in nodes.iter().map(|node| *node as usize).filter(|node| self.time[*node] == batch) {
             let is_repeat = std::mem::replace(&mut self.stamps[node], self.requests) == self.requests;
             fresh += usize::from(!is_repeat && self.states[node] != State::Placed);
-            batch = batch.max(self.time[node]);
         }
-        // Nodes from earlier batches, as in a recurrence, are likely to be computed there too.
-        let timely = nodes.iter().filter(|node| self.time[**node as usize] == batch).count();
-        if fresh.min(timely) * 8 < nodes.len() * eighths_to_share(graph, first) {
+        if fresh * 8 < nodes.len() * eighths_to_share(graph, first) {
             return None;
         }
         for node in nodes.iter().map(|node| *node as usize).filter(|node| self.time[*node] == batch) {

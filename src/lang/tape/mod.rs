@@ -52,7 +52,6 @@ pub struct Tape {
     broken_checks: Slot,
     results: Vec<Slot>,
     is_density: bool,
-    has_walls: bool,
     across: Option<Across>,
 }
 
@@ -85,25 +84,13 @@ impl Tape {
             across =
                 Across::new(&simplified, &uses).filter(|across| cost::across(across.graph()) < cost::forward(&code));
         }
-        let (inputs, integers, has_walls) = (graph.inputs(), graph.integers(), !simplified.broken_checks.is(0.0));
-        Ok(Self { code, inputs, integers, broken_guards, broken_checks, results, is_density, has_walls, across })
+        let (inputs, integers) = (graph.inputs(), graph.integers());
+        Ok(Self { code, inputs, integers, broken_guards, broken_checks, results, is_density, across })
     }
 
     /// Roughly the nanoseconds of a gradient, or of the outputs.
     pub fn cost(&self) -> usize {
         cost::forward(&self.code).saturating_add(cost::reverse(&self.code)) / cost::CYCLES_PER_NANOSECOND
-    }
-
-    /// Roughly the nanoseconds of each point of [`Runner::values`].
-    pub fn value_cost(&self) -> usize {
-        let cycles =
-            self.across.as_ref().map_or_else(|| cost::forward(&self.code), |across| cost::across(across.graph()));
-        cycles.div_ceil(cost::CYCLES_PER_NANOSECOND)
-    }
-
-    /// Whether some check could not be proved. It may still hold everywhere, as the sum of a simplex does.
-    pub fn has_walls(&self) -> bool {
-        self.has_walls
     }
 
     /// Roughly the memory of the tape and of one runner.

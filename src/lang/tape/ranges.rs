@@ -92,6 +92,7 @@ impl<'a> Ranges<'a> {
             Op::Integer => Range::between(operands[1].number(), operands[2].number()),
             Op::Unary(unary) => self.of(operands[0]).unary(unary),
             Op::Binary(binary) => self.binary(binary, operands[0], operands[1]),
+            Op::Linear if self.is_sum_of_softmax(node) => Range::between(1.0, 1.0),
             Op::Linear => products(&operands[1..], self.of(operands[0])),
             Op::Dot => products(operands, Range::between(0.0, 0.0)),
             Op::LogSumExp => Range { high: f64::INFINITY, ..all(operands) },
@@ -102,6 +103,21 @@ impl<'a> Ranges<'a> {
             }
             Op::Primitive(_) | Op::Slope(..) => UNKNOWN,
         }
+    }
+
+    /// Whether it adds up exp(x - log_sum_exp(all)) for each x of all, as the check of a simplex may.
+    fn is_sum_of_softmax(&self, sum: usize) -> bool {
+        let graph = self.graph;
+        let operands =
+            |real: Real, op: Op| real.node().filter(|node| graph.op(*node) == op).map(|node| graph.operands(node));
+        let difference = |share: Real| operands(operands(share, Op::Unary(Unary::Exp))?[0], Op::Binary(Binary::Sub));
+        let Some(&[_, total]) = graph.terms(sum).next().and_then(|(_, share)| difference(share)) else { return false };
+        let Some(all) = operands(total, Op::LogSumExp).filter(|all| all.len() == graph.terms(sum).len()) else {
+            return false;
+        };
+        let is_share =
+            |((weight, share), x): ((f64, Real), &Real)| weight == 1.0 && difference(share) == Some(&[*x, total]);
+        graph.operands(sum)[0].is(0.0) && self.of(total).is_known() && graph.terms(sum).zip(all).all(is_share)
     }
 
     #[inline]

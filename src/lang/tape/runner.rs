@@ -36,6 +36,7 @@ impl Runner {
         }
     }
 
+    #[cfg(test)]
     pub fn tape(&self) -> &Arc<Tape> {
         &self.tape
     }

@@ -11,8 +11,8 @@ use super::algebra::{Algebra, Sum};
 use crate::lang::graph::{Op, Unary};
 use crate::simd;
 
-/// The most multiplications that one factorisation may take.
-const WORK: usize = 1_000_000_000;
+/// The most multiplications that the factorisations of one tape may take.
+pub const WORK: usize = 3_000_000_000;
 /// Rows are factorised so many at a time, to stay in cache.
 const CHUNK: usize = 512;
 
@@ -57,9 +57,10 @@ impl Algebra {
         let opened = (before > cost(&forms)).then(|| {
             let mut opened = forms.clone();
             opened.iter_mut().for_each(|form| self.open(form));
-            compress(opened)
+            compress(opened, &mut self.work)
         });
-        let best = opened.into_iter().chain([compress(forms)]).min_by_key(|forms| self.cost_with_nested(forms))?;
+        let unopened = compress(forms, &mut self.work);
+        let best = opened.into_iter().chain([unopened]).min_by_key(|forms| self.cost_with_nested(forms))?;
         (4 * self.cost_with_nested(&best) < 3 * before).then_some(best)
     }
 
@@ -85,7 +86,7 @@ fn distinct(nodes: impl Iterator<Item = usize>) -> Vec<usize> {
 }
 
 /// First the forms in the same nodes, which suits groups with their own parameters, and then all together.
-fn compress(forms: Vec<Sum>) -> Vec<Sum> {
+fn compress(forms: Vec<Sum>, work: &mut usize) -> Vec<Sum> {
     let support = |form: &Sum| {
         let mut hasher = FxHasher::default();
         form.terms.iter().for_each(|(_, node)| node.hash(&mut hasher));
@@ -97,7 +98,7 @@ fn compress(forms: Vec<Sum>) -> Vec<Sum> {
     let mut fewer = Vec::new();
     for group in keys.chunk_by(|a, b| a == b).rev() {
         let start = forms.len() - group.len();
-        match triangle(&forms[start..]) {
+        match triangle(&forms[start..], work) {
             Some(triangle) => {
                 forms.truncate(start);
                 fewer.extend(triangle);
@@ -105,19 +106,20 @@ fn compress(forms: Vec<Sum>) -> Vec<Sum> {
             None => fewer.extend(forms.drain(start..)),
         }
     }
-    triangle(&fewer).unwrap_or(fewer)
+    triangle(&fewer, work).unwrap_or(fewer)
 }
 
 /// The rows of R, if they cost less than the forms.
-fn triangle(forms: &[Sum]) -> Option<Vec<Sum>> {
+fn triangle(forms: &[Sum], work: &mut usize) -> Option<Vec<Sum>> {
     if forms.len() < 2 {
         return None;
     }
     let basis = distinct(nodes(forms));
     let width = basis.len() + 1;
-    if basis.len() * (width + 4) / 2 >= cost(forms) || forms.len().saturating_mul(width * width) > WORK {
+    if basis.len() * (width + 4) / 2 >= cost(forms) {
         return None;
     }
+    *work = work.checked_sub(forms.len().saturating_mul(width * width))?;
     // Stored by columns, the constants last. The triangle so far lies above each chunk.
     let height = width + forms.len().min(CHUNK.max(width));
     let mut matrix = vec![0.0; width * height];

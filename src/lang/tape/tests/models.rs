@@ -7,6 +7,12 @@ use crate::lang::tape::steps::{Accuracy, Forward};
 use crate::lang::tape::{Runner, Tape};
 use crate::random::{self, Purpose};
 
+impl Tape {
+    fn has_checks(&self) -> bool {
+        self.code.constants.iter().all(|(slot, _)| *slot != self.broken_checks)
+    }
+}
+
 pub fn normal(graph: &mut Graph, y: impl Into<Real>, mean: Real, scale: Real) -> Real {
     let is_positive = graph.less(0.0, scale);
     graph.require(is_positive, 0);
@@ -38,7 +44,7 @@ fn a_regression_costs_the_same_whatever_its_rows() {
             let model = regression(rows, groups, level);
             let mut runner = runner(&model, &vec![0.0; point.len()], &[]);
             assert_agrees(&mut runner, &model, &point, &[], "regression");
-            assert!(!runner.tape().has_walls());
+            assert!(!runner.tape().has_checks());
             runner.tape().cost()
         });
         assert!(costs[1] < 2 * costs[0] && costs[1] < 1000, "{costs:?}");
@@ -75,7 +81,7 @@ fn a_failed_guard_is_reported_and_a_failed_check_is_not_a_guard() {
     let mut runner = runner(&model, &[0.0], &[]);
     assert_eq!([0.5, 2.0, -2.0].map(|x| runner.value(&[x])), [Some(0.25), None, Some(f64::NEG_INFINITY)]);
     assert!(runner.values(&[0.5, -2.0], &mut [0.0; 2]) && !runner.values(&[0.5, 2.0], &mut [0.0; 2]));
-    assert!(runner.tape().has_walls());
+    assert!(runner.tape().has_checks());
     assert_eq!(super::trace(&model, &[-2.0], &[]).0.violation(), Some(7));
 }
 
@@ -135,6 +141,23 @@ fn outputs_keep_whole_numbers_whole() {
         let ((graph, outputs), mut found) = (traced(&point), vec![0.0; outputs.len()]);
         assert!(runner.outputs(&point, &mut found));
         assert_eq!(found, outputs.iter().map(|output| graph.value(*output)).collect::<Vec<_>>());
+    }
+}
+
+#[test]
+fn only_a_whole_softmax_is_proved_to_sum_to_one() {
+    for (shares, expected) in [(3, 0.0), (2, f64::NEG_INFINITY)] {
+        let model = |graph: &mut Graph, reals: &[Real], _: &[Real]| {
+            let total = graph.log_sum_exp(reals);
+            let logs: Vec<Real> = reals[..shares].iter().map(|x| graph.sub(*x, total)).collect();
+            let shares: Vec<Real> = logs.into_iter().map(|log| graph.exp(log)).collect();
+            let sum = graph.sum(&shares);
+            let is_whole = graph.less(0.999, sum);
+            graph.require(is_whole, 0);
+            Real::ZERO
+        };
+        let mut runner = runner(&model, &[0.0; 3], &[]);
+        assert_eq!((runner.value(&[0.1, 0.2, 0.3]), runner.tape().has_checks()), (Some(expected), shares == 2));
     }
 }
 
