@@ -6,6 +6,8 @@ mod cli;
 mod diagnostics;
 mod draws;
 mod fault;
+#[cfg(fuzzing)]
+pub mod fuzzing;
 mod http;
 mod interrupt;
 mod jobs;

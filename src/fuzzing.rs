@@ -1,0 +1,80 @@
+//! The entry points of tests/fuzz. Each must end without a panic, and soon after it is interrupted.
+
+use std::sync::LazyLock;
+use std::sync::mpsc::{self, RecvTimeoutError, Sender};
+use std::time::Duration;
+
+use serde_json::{Value, json};
+
+use crate::interrupt::Interrupt;
+use crate::methods::Pace;
+use crate::plan::Plan;
+use crate::table::{MatrixSource, NoDatasets, Table};
+
+const PATIENCE: Duration = Duration::from_millis(100);
+
+/// Text with a block is a Stan program, with its data after a NUL. Anything else is a formula.
+pub fn language(text: &str) {
+    let (source, data) = text.split_once('\0').unwrap_or((text, "{}"));
+    let Ok(data) = serde_json::from_str::<Value>(data) else { return };
+    let parameters = json!({"x": "real", "s": "real<lower=0>", "v": "vector[3]", "m": "matrix[2, 2]"});
+    run(match source.contains('{') {
+        true => json!({"type": "stan", "program": source, "data": data}),
+        false => json!({"type": "density", "parameters": parameters, "log_density": source, "data": data}),
+    });
+}
+
+pub fn table(bytes: &[u8]) {
+    if let Ok(table) = Table::parse(bytes) {
+        (0..table.names().len().min(20)).for_each(|column| drop(table.numbers(column)));
+        drop(crate::draws::from_table(&table));
+    }
+    let source: crate::fault::Result<MatrixSource> = crate::wire::read(&json!({"csv": String::from_utf8_lossy(bytes)}));
+    drop(source.and_then(|source| source.open(&NoDatasets).and(source.open_square(&NoDatasets))));
+}
+
+pub fn tsplib(text: &str) {
+    run(json!({"type": "tour", "tsplib": text}));
+}
+
+pub fn stored(bytes: &[u8]) {
+    crate::jobs::replay_unchecked(bytes);
+}
+
+struct FewIterations(u64);
+
+impl Pace for FewIterations {
+    fn stride(&mut self) -> u64 {
+        std::mem::take(&mut self.0)
+    }
+}
+
+fn run(target: Value) {
+    let interrupt = watched();
+    let method = if target["type"] == "tour" { "metropolis" } else { "gibbs" };
+    let request = json!({"target": target, "method": {"type": method}, "chains": 1, "warmup": 0});
+    if let Ok(prepared) = Plan::new(&request, 1, &NoDatasets, &interrupt).and_then(|plan| plan.prepare(&interrupt)) {
+        prepared.start(0).advance(2, &mut FewIterations(2), &interrupt);
+    }
+}
+
+/// An interrupt that is raised unless the next one is asked for in time.
+fn watched() -> Interrupt {
+    static WATCHDOG: LazyLock<Sender<Interrupt>> = LazyLock::new(|| {
+        let (sender, receiver) = mpsc::channel();
+        std::thread::spawn(move || {
+            let mut current = Interrupt::default();
+            loop {
+                match receiver.recv_timeout(PATIENCE) {
+                    Ok(next) => current = next,
+                    Err(RecvTimeoutError::Timeout) => current.raise(),
+                    Err(RecvTimeoutError::Disconnected) => return,
+                }
+            }
+        });
+        sender
+    });
+    let interrupt = Interrupt::default();
+    drop(WATCHDOG.send(interrupt.clone()));
+    interrupt
+}
