@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy
+
 from harness import ROOT, THREADS
 
 NAMES = ["ASC_TRAIN", "ASC_CAR", "B_TIME", "B_COST"]
@@ -52,7 +53,7 @@ def exact_means() -> dict[str, float]:
 def compile_nutpie() -> Sampler:
     import nutpie
     import pymc
-    import pytensor.tensor as tensor
+    from pytensor import tensor
 
     differences, offsets = design()
     with pymc.Model() as model:

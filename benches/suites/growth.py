@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy
+
 from harness import Bench, Server
 
 WIDTH = 100

@@ -7,8 +7,9 @@ from typing import Any
 import numpy
 import nutpie
 import stanli
-from harness import Bench, Server, slowest_ess
 from nutpie.compiled_pyfunc import from_pyfunc
+
+from harness import Bench, Server, slowest_ess
 
 # Unconstrained throughout, so that both sides measure the same variables. Each is (dimension, model block).
 DENSITIES = {

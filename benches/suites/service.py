@@ -6,6 +6,7 @@ from typing import Any
 
 import arviz
 import numpy
+
 from harness import Bench, Server, timed
 
 PAIR = {"type": "gaussian", "mean": [0, 0], "covariance": [[1, 0.9], [0.9, 1]]}

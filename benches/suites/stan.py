@@ -6,6 +6,7 @@ import statistics
 import arviz
 import numpy
 import stanli
+
 from harness import THREADS, Bench, Server, largest_error, slowest_ess, timed
 from posteriordb import Posterior, bracketed, posteriors
 
