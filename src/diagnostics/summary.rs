@@ -15,6 +15,9 @@ pub const FEW_CHANGES: usize = 20;
 #[schema(as = VariableSummary)]
 pub struct Summary {
     pub name: String,
+    /// Whether it takes whole numbers only, and so has frequencies and shares.
+    #[serde(default)]
+    pub integer: bool,
     pub mean: Option<f64>,
     pub sd: Option<f64>,
     /// The Monte Carlo standard error of `mean`.
@@ -62,9 +65,10 @@ pub fn summarise(draws: &Draws, column: usize, scratch: &mut Scratch) -> Summary
     let total = draws.chains() * draws.len();
     let [q5, median, q95] = measures.quantiles.map(defined);
     let square = |variance: f64| defined(variance * measures.unit * measures.unit);
-    let role = Some(draws.layout().locate(column).0.role);
+    let (variable, _) = draws.layout().locate(column);
     Summary {
         name: draws.layout().column_name(column),
+        integer: variable.is_integer,
         mean: defined(measures.mean),
         sd: defined(measures.sd),
         mcse_mean: defined(measures.sd / measures.ess_mean.sqrt()),
@@ -82,7 +86,7 @@ pub fn summarise(draws: &Draws, column: usize, scratch: &mut Scratch) -> Summary
             rhat: defined(moments.rhat()),
         }),
         note: note(&measures, draws.len(), total),
-        signs: Signs { kind: measures.kind, role, is_stuck_apart: measures.rhat == f64::INFINITY },
+        signs: Signs { kind: measures.kind, role: Some(variable.role), is_stuck_apart: measures.rhat == f64::INFINITY },
     }
 }
 

@@ -154,9 +154,10 @@ impl<'a> Scanner<'a> {
         Ok(inside)
     }
 
-    /// `# text` is a comment, but `#1` or `#N/A` may be data, and `#` a column's name.
+    /// `# text` is a comment, but `#1` or `#N/A` may be data, and `#` a column's name. A table that was
+    /// pasted from Markdown has a fence around it.
     fn is_at_comment(&self) -> bool {
-        matches!(self.rest(), [b'#'] | [b'#', b' ' | b'#' | b'\r' | b'\n', ..])
+        matches!(self.rest(), [b'#'] | [b'#', b' ' | b'#' | b'\r' | b'\n', ..]) || self.rest().starts_with(b"```")
     }
 
     fn is_at_line_end(&self) -> bool {

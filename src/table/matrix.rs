@@ -86,17 +86,20 @@ impl Table {
         let start = left + usize::from(has_row_labels);
         let header: Vec<&str> = frame.header().collect();
         let end = if has_header { header.len() } else { self.grid.span(top) };
+        let holds_notes = |column: &usize| has_header && frame.below.iter().all(|row| is_note(self.grid.cell(*row, *column)));
+        let notes = (start + 1..end).rev().take_while(holds_notes).count();
+        let (full_span, end) = (end, end - notes);
         if records.is_empty() || end <= start {
             return Err(fault!("The table holds no matrix: it has labels, but no rows of numbers."));
         }
         let mut values = Vec::new();
         for record in &records {
-            frame.read_row(*record, start..end, &mut values)?;
+            frame.read_row(*record, start..end, full_span, &mut values)?;
         }
         Ok(LabelledMatrix {
             matrix: Matrix { rows: records.len(), columns: end - start, values },
             row_labels: has_row_labels.then(|| records.iter().map(|row| self.grid.cell(*row, left).into()).collect()),
-            column_labels: has_header.then(|| header[start..].iter().map(|label| (*label).into()).collect()),
+            column_labels: has_header.then(|| header[start..end].iter().map(|label| (*label).into()).collect()),
             lines: Some(records.iter().map(|record| self.grid.line(*record)).collect()),
         })
     }
@@ -139,10 +142,11 @@ impl Frame<'_> {
             || (is_surplus && (counts_up(cells.clone()) || cells.clone().filter(|cell| is_label(cell)).count() > 1))
     }
 
-    fn read_row(&self, record: usize, columns: std::ops::Range<usize>, values: &mut Vec<f64>) -> Result<()> {
+    /// Columns of notes may follow, up to `full_span`.
+    fn read_row(&self, record: usize, columns: std::ops::Range<usize>, full_span: usize, values: &mut Vec<f64>) -> Result<()> {
         let grid = &self.table.grid;
         let (line, span) = (grid.line(record), grid.span(record));
-        if span != columns.end {
+        if !(columns.end..=full_span).contains(&span) {
             let (row, found) = (values.len() / columns.len() + 1, span.saturating_sub(columns.start));
             let fault = fault!(
                 "Row {row} of the matrix, on line {line}, has {found} entries, but line {} has {}. Give every row as many.",
@@ -152,14 +156,14 @@ impl Frame<'_> {
             return Err(fault.at_line(line).at_column(span.min(columns.end) + 1));
         }
         for column in columns {
-            let entry = self.read_entry(grid.cell(record, column));
+            let entry = self.read_entry(grid.cell(record, column), column);
             values.push(entry.map_err(|cause| cell_fault(line, column, None, &cause))?);
         }
         Ok(())
     }
 
-    fn read_entry(&self, cell: &str) -> Result<f64, String> {
-        match self.table.read_number(cell) {
+    fn read_entry(&self, cell: &str, column: usize) -> Result<f64, String> {
+        match self.table.read_number(cell, column) {
             Ok(Some(value)) => Ok(value),
             Ok(None) if cell.is_empty() => Err("the cell is empty. Write 0 if that is meant.".into()),
             Ok(None) => Err(format!("{} is not a number. Write 0 if that is meant.", quoted(cell))),
@@ -170,6 +174,10 @@ impl Frame<'_> {
 
 fn is_label(cell: &str) -> bool {
     is_text(cell) && fraction(cell).is_none()
+}
+
+fn is_note(cell: &str) -> bool {
+    cell.is_empty() || is_label(cell)
 }
 
 /// People type probabilities as `1/3`.

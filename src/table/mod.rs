@@ -33,7 +33,8 @@ pub struct Table {
     separator: Separator,
     outline: Outline,
     names: Vec<String>,
-    marks: OnceLock<Marks>,
+    /// Of the whole table, and of each column.
+    marks: OnceLock<(Marks, Vec<Marks>)>,
 }
 
 /// The decimal marks that some cell of the table proves.
@@ -135,13 +136,15 @@ impl Table {
     /// `None` for a missing cell, and an error for text. `NaN` and `Inf` count as numbers.
     #[inline]
     pub fn number(&self, row: usize, column: usize) -> Result<Option<f64>> {
-        self.read_number(self.text(row, column)).map_err(|cause| self.fault_at(row, column, &cause))
+        self.read_number(self.text(row, column), column).map_err(|cause| self.fault_at(row, column, &cause))
     }
 
     /// Like [`Table::number`], but a missing cell is an error too.
     pub fn required(&self, row: usize, column: usize) -> Result<f64> {
-        self.number(row, column)?
-            .ok_or_else(|| self.fault_at(row, column, "the cell is empty, but a number is needed."))
+        self.number(row, column)?.ok_or_else(|| {
+            let found = Some(self.text(row, column)).filter(|text| !text.is_empty()).map_or("empty".into(), quoted);
+            self.fault_at(row, column, &format!("the cell is {found}, but a number is needed."))
+        })
     }
 
     /// A whole column, with NaN for missing cells.
@@ -220,7 +223,7 @@ impl Table {
 
     /// The error is the cause, for [`cell_fault`].
     #[inline]
-    fn read_number(&self, cell: &str) -> Result<Option<f64>, String> {
+    fn read_number(&self, cell: &str, column: usize) -> Result<Option<f64>, String> {
         if let Some(whole) = number::read_digits(cell) {
             return Ok(Some(whole));
         }
@@ -228,7 +231,7 @@ impl Table {
             Reading::Missing => Ok(None),
             Reading::Number(value, _) => Ok(Some(value)),
             Reading::Text => Err(format!("{} is not a number.", quoted(cell))),
-            Reading::Either { mark, decimal, grouped } => match self.is_decimal(mark) {
+            Reading::Either { mark, decimal, grouped } => match self.is_decimal(mark, column) {
                 Some(is_decimal) => Ok(Some(if is_decimal { decimal } else { grouped })),
                 None => Err(format!(
                     "{} may mean {} or {}. Save the table with decimal points, and without thousands separators.",
@@ -240,12 +243,13 @@ impl Table {
         }
     }
 
-    /// Whether the mark in `1,234` or `1.234` is a decimal one, if the rest of the table settles that.
-    fn is_decimal(&self, mark: Mark) -> Option<bool> {
+    /// Whether the mark in `1,234` or `1.234` is a decimal one, if the rest of its column or table settles that.
+    fn is_decimal(&self, mark: Mark, column: usize) -> Option<bool> {
         if mark == Mark::Point && matches!(self.separator, Separator::Byte(b',') | Separator::Nothing) {
             return Some(true);
         }
-        let Marks { point, comma } = *self.marks.get_or_init(|| self.proven_marks());
+        let (everywhere, by_column) = self.marks.get_or_init(|| self.proven_marks());
+        let Marks { point, comma } = *by_column.get(column).filter(|own| own.point || own.comma).unwrap_or(everywhere);
         match (mark, point, comma) {
             (Mark::Point, _, false) | (Mark::Comma, false, true) => Some(true),
             (Mark::Point, false, true) | (Mark::Comma, true, false) => Some(false),
@@ -254,17 +258,17 @@ impl Table {
         }
     }
 
-    fn proven_marks(&self) -> Marks {
-        let mut marks = Marks::default();
-        let cells = self.outline.rows.iter().flat_map(|record| self.grid.cells(*record as usize));
-        for cell in cells.filter(|cell| cell.contains(['.', ','])) {
-            match number::read(cell) {
-                Reading::Number(_, Some(Mark::Point)) => marks.point = true,
-                Reading::Number(_, Some(Mark::Comma)) => marks.comma = true,
-                _ => {}
+    fn proven_marks(&self) -> (Marks, Vec<Marks>) {
+        let (mut everywhere, mut by_column) = (Marks::default(), vec![Marks::default(); self.names.len()]);
+        let cells = self.outline.rows.iter().flat_map(|record| self.grid.cells(*record as usize).enumerate());
+        for (column, cell) in cells.filter(|(_, cell)| cell.contains(['.', ','])) {
+            let Reading::Number(_, Some(mark)) = number::read(cell) else { continue };
+            for marks in by_column.get_mut(column).into_iter().chain([&mut everywhere]) {
+                marks.point |= mark == Mark::Point;
+                marks.comma |= mark == Mark::Comma;
             }
         }
-        marks
+        (everywhere, by_column)
     }
 }
 

@@ -11,6 +11,56 @@ fn square(text: &str) -> Result<LabelledMatrix> {
     MatrixSource::Table(TableSource::Csv(text.into())).open_square(&NoDatasets)
 }
 
+/// An .xlsx file of numbered rows, whose cells are separated by commas here.
+fn workbook(rows: &[(usize, &str)]) -> Vec<u8> {
+    let cell = |line: usize, (text, column): (&str, char)| match text.parse::<f64>() {
+        Ok(_) => format!(r#"<c r="{column}{line}"><v>{text}</v></c>"#),
+        Err(_) => format!(r#"<c r="{column}{line}" t="inlineStr"><is><t>{text}</t></is></c>"#),
+    };
+    let cells = |(line, row): &(usize, &str)| row.split(',').zip('A'..).map(|at| cell(*line, at)).collect::<String>();
+    workbook_of(&rows.iter().map(|row| format!("<row>{}</row>", cells(row))).collect::<String>())
+}
+
+fn workbook_of(rows: &str) -> Vec<u8> {
+    let link = |kind: &str, target: &str| {
+        let kind = format!("http://schemas.openxmlformats.org/officeDocument/2006/relationships/{kind}");
+        format!(r#"<Relationships><Relationship Id="a" Type="{kind}" Target="{target}"/></Relationships>"#)
+    };
+    let mut archive = zip::ZipWriter::new(std::io::Cursor::new(Vec::new()));
+    for (name, xml) in [
+        ("_rels/.rels", link("officeDocument", "xl/workbook.xml")),
+        ("xl/_rels/workbook.xml.rels", link("worksheet", "worksheets/sheet1.xml")),
+        ("xl/workbook.xml", r#"<workbook><sheets><sheet name="s" r:id="a"/></sheets></workbook>"#.into()),
+        ("xl/worksheets/sheet1.xml", format!("<worksheet><sheetData>{rows}</sheetData></worksheet>")),
+    ] {
+        archive.start_file(name, zip::write::SimpleFileOptions::default().compression_level(Some(1))).unwrap();
+        std::io::Write::write_all(&mut archive, xml.as_bytes()).unwrap();
+    }
+    archive.finish().unwrap().into_inner()
+}
+
+#[test]
+fn a_small_workbook_that_stands_for_a_vast_one_is_refused() {
+    let far_cells: String = (1..1000).map(|line| format!(r#"<row><c r="XFD{line}"><v>1</v></c></row>"#)).collect();
+    assert!(Table::parse(&workbook_of(&far_cells)).unwrap_err().detail.contains("too large"));
+    let padded = workbook_of(&" ".repeat(crate::limits::WORKBOOK_BYTES));
+    assert!(Table::parse(&padded).unwrap_err().detail.contains("unpacks to more"));
+}
+
+#[test]
+fn no_jumble_of_separators_trips_the_reader() {
+    use rand::{SeedableRng, seq::IndexedRandom};
+    let pieces = [",", ";", "\t", " ", "\n", "\n", "\r", "\"", "#", "1", "2", ".5", "a", "é", "NA", "sep=", "Total", "a b"];
+    let mut rng = rand_chacha::ChaCha8Rng::seed_from_u64(1);
+    for length in (0..20_000).map(|round| round % 24) {
+        let text: String = pieces.choose_iter(&mut rng).unwrap().take(length).copied().collect();
+        let source = MatrixSource::Table(TableSource::Csv(text.clone()));
+        for read in [source.open(&NoDatasets), source.open_square(&NoDatasets)].into_iter().flatten() {
+            assert_eq!(read.matrix.values.len(), read.matrix.rows * read.matrix.columns, "{text:?}");
+        }
+    }
+}
+
 #[test]
 fn every_way_of_saving_a_table_gives_the_same_cells() {
     let clean = "town,cost,count\nZürich,1.5,2\nBern,-0.25,1200\n";
@@ -18,6 +68,9 @@ fn every_way_of_saving_a_table_gives_the_same_cells() {
     let texts = [
         clean,
         "\u{feff}town,cost,count\r\nZürich,1.5,2\r\nBern,-0.25,1200",
+        "```csv\nPlace,Values,\ntown,cost,count\n,CHF,trips\nZürich,1.5,2\nBern,-0.25,1200\n```\n",
+        "town,cost,count,note\nZürich,1.5,2,a\nBern,-0.25,1200,b\nTotal,1.25,,2\n",
+        "town;cost;count\n-;-;-\nZürich;1,500;2.0\nBern;-0,25;1,200\n",
         "town,cost,count\rZürich,1.5,2\rBern,-0.25,1200\r",
         "town;cost;count\nZürich;1,5;2\nBern;-0,25;1.200\n",
         "sep=;\ntown;cost;count;;\nZürich;1,5;2;;\n;;;;\nBern;−0,25;1 200;;\n",
@@ -36,6 +89,8 @@ fn every_way_of_saving_a_table_gives_the_same_cells() {
         utf16(&format!("\u{feff}{clean}"), u16::to_le_bytes),
         utf16(&format!("\u{feff}{clean}"), u16::to_be_bytes),
         utf16(clean, u16::to_le_bytes),
+        [clean.as_bytes(), b"# caf\xe9\n"].concat(),
+        workbook(&[(1, "Costs by town"), (3, ",town,cost,count"), (4, ",Zürich,1.5,2"), (1_048_576, ",Bern,-0.25,1200")]),
         encoding_rs::WINDOWS_1252.encode(clean).0.into_owned(),
     ];
     for bytes in texts.iter().map(|text| text.as_bytes().to_vec()).chain(encoded) {
@@ -93,6 +148,7 @@ fn a_matrix_may_have_labels() {
         (",up,down\nup,0.9,0.1\ndown,0.25,0.75\n", Some(["up", "down"])),
         ("from,down,up\nup,0.1,0.9\ndown,0.75,0.25\n", Some(["up", "down"])),
         ("     up down\nup 0.9 0.1\ndown 0.25 0.75\n", Some(["up", "down"])),
+        (",up,down,note\nup,0.9,0.1,checked\ndown,0.25,0.75\n", Some(["up", "down"])),
         (",0,1\n0,0.9,0.1\n1,0.25,0.75\n", Some(["0", "1"])),
         ("state,1,2\n1,0.9,0.1\n2,0.25,0.75\n", Some(["1", "2"])),
         ("0,1\n0.9,0.1\n0.25,0.75\n", Some(["0", "1"])),
