@@ -4,6 +4,7 @@ mod access;
 mod body;
 mod computations;
 mod connections;
+mod dashboard;
 mod datasets;
 mod diagnostics;
 mod document;
@@ -12,6 +13,7 @@ mod events;
 mod jobs;
 mod observe;
 mod operations;
+mod points;
 mod problem;
 mod query;
 mod reply;
@@ -42,6 +44,7 @@ fn api() -> OpenApiRouter<App> {
         jobs::routes(),
         events::routes(),
         draws::routes(),
+        points::routes(),
         diagnostics::routes(),
         datasets::routes(),
         computations::routes(),
@@ -52,7 +55,7 @@ fn api() -> OpenApiRouter<App> {
 
 pub fn router(service: Arc<Service>, access: Access) -> Router {
     let (app, cors) = (App { service, traffic: Arc::default() }, access.cors());
-    let routes = Router::from(api()).fallback(no_route).method_not_allowed_fallback(wrong_method);
+    let routes = Router::from(api()).merge(dashboard::routes()).fallback(no_route).method_not_allowed_fallback(wrong_method);
     let guarded = routes.layer(middleware::from_fn_with_state(Arc::new(access), access::guard));
     let shared = cors.into_iter().fold(guarded, Router::layer);
     shared.layer(middleware::from_fn_with_state(app.clone(), observe::observe)).with_state(app)

@@ -39,6 +39,7 @@ pub use space::{Offer, Proposal, Space, feasible};
 
 use crate::fault::Result;
 use crate::interrupt::Interrupt;
+use crate::linalg::Matrix;
 use crate::table::Datasets;
 use crate::variables::Layout;
 use crate::wire::typed_object;
@@ -53,6 +54,11 @@ pub trait Target: Any + Send + Sync {
     /// What was accepted with a doubt, such as a rescaled row.
     fn warnings(&self) -> Vec<String> {
         Vec::new()
+    }
+
+    /// Where each city of a tour lies, a row each, if that is known.
+    fn points(&self) -> Option<&Matrix> {
+        None
     }
 
     /// The parameters and density of a program, whether they are integers, reals or both.

@@ -19,6 +19,7 @@ use super::fields::read_scale;
 use super::{Discrete, Inputs, Target};
 use crate::fault::{Result, Within, fault};
 use crate::limits;
+use crate::linalg::Matrix;
 use crate::phrase::figure;
 use crate::table::{LabelledMatrix, MatrixSource};
 use crate::variables::{Layout, Role, Variable};
@@ -102,6 +103,10 @@ impl Target for Tours {
 
     fn bytes(&self) -> usize {
         self.distances.bytes() + 4 * nearby::COUNT * self.cities + exact::bytes(self.cities)
+    }
+
+    fn points(&self) -> Option<&Matrix> {
+        if let Distances::Points(points, _) = &self.distances { Some(points) } else { None }
     }
 
     fn discrete(self: Arc<Self>) -> Option<Discrete> {
