@@ -55,7 +55,8 @@ fn api() -> OpenApiRouter<App> {
 
 pub fn router(service: Arc<Service>, access: Access) -> Router {
     let (app, cors) = (App { service, traffic: Arc::default() }, access.cors());
-    let routes = Router::from(api()).merge(dashboard::routes()).fallback(no_route).method_not_allowed_fallback(wrong_method);
+    let routes =
+        Router::from(api()).merge(dashboard::routes()).fallback(no_route).method_not_allowed_fallback(wrong_method);
     let guarded = routes.layer(middleware::from_fn_with_state(Arc::new(access), access::guard));
     let shared = cors.into_iter().fold(guarded, Router::layer);
     shared.layer(middleware::from_fn_with_state(app.clone(), observe::observe)).with_state(app)

@@ -29,7 +29,8 @@ struct Points {
 async fn get_points(State(app): State<App>, Named(job): Named, _: Query<Nothing>) -> Answer<Json> {
     let plan = job.plan().await?;
     app.answer(move |_, _| {
-        let points = plan.target.points().map(|points| (0..points.rows).map(|city| points.row(city).to_vec()).collect());
+        let points =
+            plan.target.points().map(|points| (0..points.rows).map(|city| points.row(city).to_vec()).collect());
         Ok(Points { points })
     })
     .await

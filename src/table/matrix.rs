@@ -86,7 +86,8 @@ impl Table {
         let start = left + usize::from(has_row_labels);
         let header: Vec<&str> = frame.header().collect();
         let end = if has_header { header.len() } else { self.grid.span(top) };
-        let holds_notes = |column: &usize| has_header && frame.below.iter().all(|row| is_note(self.grid.cell(*row, *column)));
+        let holds_notes =
+            |column: &usize| has_header && frame.below.iter().all(|row| is_note(self.grid.cell(*row, *column)));
         let notes = (start + 1..end).rev().take_while(holds_notes).count();
         let (full_span, end) = (end, end - notes);
         if records.is_empty() || end <= start {
@@ -143,7 +144,13 @@ impl Frame<'_> {
     }
 
     /// Columns of notes may follow, up to `full_span`.
-    fn read_row(&self, record: usize, columns: std::ops::Range<usize>, full_span: usize, values: &mut Vec<f64>) -> Result<()> {
+    fn read_row(
+        &self,
+        record: usize,
+        columns: std::ops::Range<usize>,
+        full_span: usize,
+        values: &mut Vec<f64>,
+    ) -> Result<()> {
         let grid = &self.table.grid;
         let (line, span) = (grid.line(record), grid.span(record));
         if !(columns.end..=full_span).contains(&span) {

@@ -28,12 +28,16 @@ impl Outline {
         let (width, _) = commonest((0..sample).map(|record| grid.span(record)));
         let shape = Shape { grid, separator, width, sample };
         let first = (0..(grid.len() - 1).min(LONGEST_TITLE)).take_while(|record| shape.is_title(*record)).count();
-        let footnotes = (first + 2..grid.len()).rev().take_while(|record| shape.is_footnote(*record) || shape.is_total(*record)).count();
+        let footnotes = (first + 2..grid.len())
+            .rev()
+            .take_while(|record| shape.is_footnote(*record) || shape.is_total(*record))
+            .count();
         let has_header = grid.filled(first).any(is_text);
         let units = Some(first + 1).filter(|record| has_header && shape.holds_units(*record));
         // Files that were joined end to end repeat their header.
         let is_header = |record: usize| has_header && grid.cells(record).eq(grid.cells(first));
-        let rows = (first..grid.len() - footnotes).filter(|record| !is_header(*record) && !shape.is_remark(*record) && Some(*record) != units);
+        let rows = (first..grid.len() - footnotes)
+            .filter(|record| !is_header(*record) && !shape.is_remark(*record) && Some(*record) != units);
         let header_shift = usize::from(shape.lacks_corner(first));
         Self { first, has_header, header_shift, rows: rows.map(|record| record as u32).collect() }
     }
@@ -73,7 +77,7 @@ impl Shape<'_> {
         let has_numbers_below = grid.filled(next + 1).any(is_number);
         let stands_apart = grid.line(next) > grid.line(record) + 1
             || grid.span(next) != grid.span(record)
- || grid.filled(next).count() > grid.filled(record).count()
+            || grid.filled(next).count() > grid.filled(record).count()
             || !matches!(self.separator, Separator::Byte(_));
         (is_prose(record) && !is_prose(next)) || (has_numbers_below && stands_apart)
     }
@@ -111,7 +115,9 @@ impl Shape<'_> {
     /// A row with nothing but words such as `min` and `CHF`, each above a number.
     fn holds_units(&self, record: usize) -> bool {
         let grid = self.grid;
-        let is_unit = |(column, cell): (usize, &str)| cell.is_empty() || ((is_text(cell) || cell == "-") && is_number(grid.cell(record + 1, column)));
+        let is_unit = |(column, cell): (usize, &str)| {
+            cell.is_empty() || ((is_text(cell) || cell == "-") && is_number(grid.cell(record + 1, column)))
+        };
         self.width > 1 && record + 1 < grid.len() && grid.cells(record).enumerate().all(is_unit)
     }
 

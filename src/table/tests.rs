@@ -50,7 +50,8 @@ fn a_small_workbook_that_stands_for_a_vast_one_is_refused() {
 #[test]
 fn no_jumble_of_separators_trips_the_reader() {
     use rand::{SeedableRng, seq::IndexedRandom};
-    let pieces = [",", ";", "\t", " ", "\n", "\n", "\r", "\"", "#", "1", "2", ".5", "a", "é", "NA", "sep=", "Total", "a b"];
+    let pieces =
+        [",", ";", "\t", " ", "\n", "\n", "\r", "\"", "#", "1", "2", ".5", "a", "é", "NA", "sep=", "Total", "a b"];
     let mut rng = rand_chacha::ChaCha8Rng::seed_from_u64(1);
     for length in (0..20_000).map(|round| round % 24) {
         let text: String = pieces.choose_iter(&mut rng).unwrap().take(length).copied().collect();
@@ -90,7 +91,12 @@ fn every_way_of_saving_a_table_gives_the_same_cells() {
         utf16(&format!("\u{feff}{clean}"), u16::to_be_bytes),
         utf16(clean, u16::to_le_bytes),
         [clean.as_bytes(), b"# caf\xe9\n"].concat(),
-        workbook(&[(1, "Costs by town"), (3, ",town,cost,count"), (4, ",Zürich,1.5,2"), (1_048_576, ",Bern,-0.25,1200")]),
+        workbook(&[
+            (1, "Costs by town"),
+            (3, ",town,cost,count"),
+            (4, ",Zürich,1.5,2"),
+            (1_048_576, ",Bern,-0.25,1200"),
+        ]),
         encoding_rs::WINDOWS_1252.encode(clean).0.into_owned(),
     ];
     for bytes in texts.iter().map(|text| text.as_bytes().to_vec()).chain(encoded) {

@@ -38,7 +38,8 @@ async fn asset(path: Result<Path<String>, PathRejection>) -> Answer<Response> {
 }
 
 fn content(path: &str) -> Option<Cow<'static, [u8]>> {
-    let find = |files: &[(&str, &'static [u8])], name| files.iter().find(|file| file.0 == name).map(|file| file.1.into());
+    let find =
+        |files: &[(&str, &'static [u8])], name| files.iter().find(|file| file.0 == name).map(|file| file.1.into());
     match path.split_once('/') {
         Some(("examples", name)) => find(files::EXAMPLES, name),
         Some(("swagger", name)) if SWAGGER_FILES.contains(&name) => {
