@@ -59,15 +59,13 @@ impl Checker {
 
     fn define(&mut self, function: &Function, body: &Statement) -> Result<()> {
         (self.function, self.unit.slots) = (Some(signature_of(function)), 0);
-        let statements: Vec<&Statement> = match &body.action {
-            Action::Block(statements) => statements.iter().collect(),
-            _ => vec![body],
-        };
+        let is_void = function.result == Type::VOID;
+        // Any other function that gets as far as a stray jump has ended without its value, which the run reports.
+        let ending = if is_void { code::Action::Return(None) } else { code::Action::Break };
         let code = self.body(|checker, code| {
             function.arguments.iter().try_for_each(|(of, name)| checker.bind(name, of.clone(), None).map(drop))?;
-            checker.function_statements(&statements, 0, code)
+            checker.with_early_exits(&body.listed(), &ending, 0, code)
         })?;
-        let is_void = function.result == Type::VOID;
         if !is_void && !always_leaves(body, true) {
             let detail = format!("{} can reach its end without a `return`.", quoted(&function.name.text));
             return Err(self.fault(function.name.place, detail));

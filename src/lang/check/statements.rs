@@ -11,33 +11,38 @@ use crate::phrase::quoted;
 
 /// What the plainest pass through a loop or function counts as.
 const LEAST_WEIGHT: usize = 4;
-/// Early returns in one list of statements that are turned into `else`, each of which nests the rest deeper.
+/// Early exits from one body that are turned into `else`, each of which nests the rest deeper.
 const MOST_EARLY_RETURNS: usize = 16;
+const MOST_EARLY_CONTINUES: usize = 3;
 
 impl Checker {
     pub(super) fn statements(&mut self, statements: &[tree::Statement], code: &mut Vec<Statement>) -> Result<()> {
         statements.iter().try_for_each(|statement| self.statement(statement, code))
     }
 
-    /// Reads `if (c) return a; rest` as `if (c) return a; else rest`, whose branches can both be traced.
-    pub(super) fn function_statements(
+    /// Reads `if (c) return a; rest` as `if (c) return a; else rest`, and likewise with `continue`. Both branches then
+    /// end alike, so both can be traced. `ending` is what reaching the end of the body amounts to.
+    pub(super) fn with_early_exits(
         &mut self,
         statements: &[&tree::Statement],
+        ending: &Action,
         depth: usize,
         code: &mut Vec<Statement>,
     ) -> Result<()> {
+        let in_loop = matches!(ending, Action::Continue);
         for (at, statement) in statements.iter().enumerate() {
             if let tree::Action::If(condition, chosen, otherwise) = &statement.action
-                && depth < MOST_EARLY_RETURNS
-                && always_leaves(chosen, false)
+                && depth < if in_loop { MOST_EARLY_CONTINUES } else { MOST_EARLY_RETURNS }
+                && if in_loop { ends_in_continue(chosen) } else { always_leaves(chosen, false) }
             {
-                let rest: Vec<_> = otherwise
-                    .iter()
-                    .map(|otherwise| &**otherwise)
-                    .chain(statements[at + 1..].iter().copied())
-                    .collect();
-                let action = self
-                    .branch(condition, chosen, |checker, code| checker.function_statements(&rest, depth + 1, code))?;
+                let rest: Vec<_> =
+                    otherwise.as_deref().into_iter().chain(statements[at + 1..].iter().copied()).collect();
+                self.flows.take_reads();
+                let action = self.branch(condition, chosen, |checker, code| {
+                    checker.with_early_exits(&rest, ending, depth + 1, code)?;
+                    code.push(Statement { action: ending.clone(), place: statement.place });
+                    Ok(())
+                })?;
                 code.push(Statement { action, place: statement.place });
                 return Ok(());
             }
@@ -149,7 +154,7 @@ impl Checker {
                 None => checker.new_slot(),
             };
             checker.flows.enter(slot, true);
-            checker.statement(body, code)
+            checker.with_early_exits(&body.listed(), &Action::Continue, 0, code)
         })?;
         self.flows.leave();
         Ok((slot, body))
@@ -178,4 +183,8 @@ impl Checker {
             (result, Some(value)) => Ok(Action::Return(Some(self.expect(value, &result, "The value returned")?))),
         }
     }
+}
+
+fn ends_in_continue(statement: &tree::Statement) -> bool {
+    statement.listed().last().is_some_and(|last| matches!(last.action, tree::Action::Continue))
 }

@@ -4,7 +4,7 @@ use std::f64::consts::LN_2;
 
 use super::{Constraint, below_diagonal, lower_triangle, parts, transposed};
 use crate::lang::context::{Context, Outcome};
-use crate::lang::graph::{Graph, Real};
+use crate::lang::graph::{Graph, Op, Real};
 use crate::lang::run::{Interpreter, Total};
 use crate::lang::syntax::tree::{Bounds, Family};
 use crate::lang::value::Value;
@@ -38,6 +38,7 @@ impl Constraint<'_> {
 
     fn bounded(&self, run: &mut Interpreter, free: Real, bounds: Bounds<Real>) -> Outcome<Real> {
         let name = || quoted(self.name);
+        [bounds.lower, bounds.upper].into_iter().flatten().for_each(|bound| assume_finite(run, bound));
         match (bounds.lower, bounds.upper) {
             (Some(lower), Some(upper)) => {
                 let is_open = run.graph.less(lower, upper);
@@ -79,6 +80,15 @@ impl Constraint<'_> {
                 Ok(bounds.offset.map_or(scaled, |offset| run.graph.add(offset, scaled)))
             }
         }
+    }
+}
+
+/// A bound that a branch chooses may be infinite, and the transform is then another.
+fn assume_finite(run: &mut Interpreter, bound: Real) {
+    if bound.node().is_some_and(|node| matches!(run.graph.op(node), Op::Select | Op::Pick)) {
+        let size = run.graph.abs(bound);
+        let is_finite = run.graph.less(size, f64::INFINITY);
+        run.graph.assume(is_finite);
     }
 }
 

@@ -84,8 +84,9 @@ impl<'a> Constraint<'a> {
                 rows.checked_sub(1).zip(columns.checked_sub(1)).map(|(rows, columns)| rows * columns)
             }
             Family::UnitVector => Some(rows).filter(|rows| *rows > 0),
+            Family::CholeskyFactorCorr | Family::CorrMatrix | Family::CovMatrix if rows != columns => None,
             Family::CholeskyFactorCorr | Family::CorrMatrix => Some(rows * rows.saturating_sub(1) / 2),
-            Family::CholeskyFactorCov | Family::CovMatrix if rows < columns => None,
+            Family::CholeskyFactorCov if rows < columns => None,
             Family::CholeskyFactorCov | Family::CovMatrix => {
                 Some(columns * (columns + 1) / 2 + (rows - columns) * columns)
             }

@@ -41,7 +41,9 @@ impl Evaluator {
         self.assign(change);
         match &mut self.anchor.incremental {
             Some(incremental) if self.anchor.whole.is_none() => incremental.commit(change),
-            _ => drop(self.anchor(&self.anchor.reals.clone())),
+            _ => {
+                self.anchor(&self.anchor.reals.clone());
+            }
         }
     }
 

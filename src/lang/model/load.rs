@@ -8,7 +8,7 @@ use crate::fault::{Fault, Result, Within, fault};
 use crate::interrupt::Interrupt;
 use crate::lang::check::Checker;
 use crate::lang::code::{self, Action, Declaration, Expression, Statement};
-use crate::lang::context::{Context, Halt};
+use crate::lang::context::{Context, Halt, Outcome};
 use crate::lang::run::{Interpreter, Workspace};
 use crate::lang::source::Source;
 use crate::lang::syntax::tree::{self, Block, Name};
@@ -99,13 +99,7 @@ impl Model {
         let mut run = Interpreter::new(&checker.unit, &mut workspace);
         (run.rng, run.printed) = (Some(&mut rng), Some(Vec::new()));
         data.variables.iter().try_for_each(|declaration| read_variable(&mut run, declaration, setting.data))?;
-        let shapes = run
-            .run(&transformed_data.statements)
-            .map_err(Halt::into_fault)
-            .and_then(|()| shapes_of(&mut run, &transformed_data))?;
-        for (declaration, shape) in transformed_data.variables.iter().zip(&shapes) {
-            validate(&mut run, declaration, shape).map_err(Halt::into_fault)?;
-        }
+        transform_data(&mut run, &transformed_data).map_err(Halt::into_fault)?;
         let mut layout = Layout::default();
         let mut stage = |block: code::Block, role: Role| -> Result<Stage> {
             let stage = Stage { shapes: shapes_of(&mut run, &block)?, block };
@@ -171,6 +165,15 @@ fn read_variable(run: &mut Interpreter, declaration: &Declaration, data: &Data) 
         // The excerpt shows the declaration, but the field at fault is the data's.
         Halt::Reject(fault) => in_data(Fault::new(fault.detail.clone())),
         Halt::Fatal(fault) => fault,
+    })
+}
+
+/// A size may have changed since it was used, so each variable is checked in the shape that it has.
+fn transform_data(run: &mut Interpreter, block: &code::Block) -> Outcome<()> {
+    run.run(&block.statements)?;
+    block.variables.iter().try_for_each(|declaration| {
+        let shape = Shape::new(run.variable(declaration).shape());
+        validate(run, declaration, &shape)
     })
 }
 

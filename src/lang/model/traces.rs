@@ -155,8 +155,9 @@ impl Traced {
             let plain_cost = run.steps() as f64 * STEP_COST;
             match outcome {
                 Ok(_) if self.tapes.len() < MOST_COURSES => {
-                    drop(self.add_course(workspace, &(reals, integers), true)?)
+                    self.add_course(workspace, &(reals, integers), true)?;
                 }
+
                 // Courses are many, so most points will have no tape.
                 Ok(_) => self.cost = self.cost.max(plain_cost),
                 Err(Halt::Reject(_)) => {}

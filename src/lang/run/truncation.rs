@@ -31,8 +31,13 @@ impl Interpreter<'_> {
         let masses = match (&truncation.tail, varying) {
             (Callee::Builtin(_), Some(count)) => {
                 let mass = |at: usize| {
-                    let element =
-                        |argument: &Value| argument.elements()[if is_listed(argument) { at } else { 0 }].into();
+                    let element = |argument: &Value| {
+                        argument
+                            .elements()
+                            .get(if is_listed(argument) { at } else { 0 })
+                            .map_or(Real::NAN, |element| *element)
+                            .into()
+                    };
                     self.log_mass(truncation, [lower, upper], &mut arguments.iter().map(element).collect::<Vec<_>>())
                 };
                 (0..count).map(mass).map(|mass| Ok((-1.0, mass?))).collect::<Outcome<_>>()?

@@ -3,6 +3,7 @@
 mod cursor;
 mod declarations;
 mod expressions;
+mod families;
 mod lexer;
 mod programs;
 mod statements;

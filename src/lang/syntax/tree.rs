@@ -1,7 +1,8 @@
 //! A program as it was written.
 
+pub use super::families::{Bounds, FAMILIES, Family};
 use crate::lang::source::Place;
-use crate::lang::types::{Base, Type};
+use crate::lang::types::Type;
 
 #[derive(Clone, Debug)]
 pub struct Name {
@@ -131,115 +132,6 @@ impl Form {
     }
 }
 
-/// The word that a declaration starts with.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Family {
-    Int,
-    Real,
-    Vector,
-    RowVector,
-    Matrix,
-    Ordered,
-    PositiveOrdered,
-    Simplex,
-    UnitVector,
-    SumToZeroVector,
-    SumToZeroMatrix,
-    CholeskyFactorCorr,
-    CholeskyFactorCov,
-    CorrMatrix,
-    CovMatrix,
-    ColumnStochasticMatrix,
-    RowStochasticMatrix,
-    Permutation,
-    Allocation,
-}
-
-/// Each family with its word, and the least and most sizes that it takes in brackets.
-pub const FAMILIES: [(Family, &str, usize, usize); 19] = [
-    (Family::Int, "int", 0, 0),
-    (Family::Real, "real", 0, 0),
-    (Family::Vector, "vector", 1, 1),
-    (Family::RowVector, "row_vector", 1, 1),
-    (Family::Matrix, "matrix", 2, 2),
-    (Family::Ordered, "ordered", 1, 1),
-    (Family::PositiveOrdered, "positive_ordered", 1, 1),
-    (Family::Simplex, "simplex", 1, 1),
-    (Family::UnitVector, "unit_vector", 1, 1),
-    (Family::SumToZeroVector, "sum_to_zero_vector", 1, 1),
-    (Family::SumToZeroMatrix, "sum_to_zero_matrix", 2, 2),
-    (Family::CholeskyFactorCorr, "cholesky_factor_corr", 1, 1),
-    (Family::CholeskyFactorCov, "cholesky_factor_cov", 1, 2),
-    (Family::CorrMatrix, "corr_matrix", 1, 1),
-    (Family::CovMatrix, "cov_matrix", 1, 1),
-    (Family::ColumnStochasticMatrix, "column_stochastic_matrix", 2, 2),
-    (Family::RowStochasticMatrix, "row_stochastic_matrix", 2, 2),
-    (Family::Permutation, "permutation", 1, 1),
-    (Family::Allocation, "allocation", 2, 2),
-];
-
-impl Family {
-    pub fn word(self) -> &'static str {
-        FAMILIES.iter().find(|(family, ..)| *family == self).map_or("", |(_, word, ..)| word)
-    }
-
-    /// Whether it has no constraint of its own, and so may take bounds.
-    pub fn is_plain(self) -> bool {
-        matches!(self, Self::Int | Self::Real | Self::Vector | Self::RowVector | Self::Matrix)
-    }
-
-    pub fn is_discrete(self) -> bool {
-        matches!(self, Self::Int | Self::Permutation | Self::Allocation)
-    }
-
-    pub fn unsized_type(self) -> Type {
-        Type::of(match self {
-            Self::Int => Base::Int,
-            Self::Real => Base::Real,
-            Self::RowVector => Base::RowVector,
-            Self::Permutation | Self::Allocation => return Type::INT.array(1),
-            Self::Vector
-            | Self::Ordered
-            | Self::PositiveOrdered
-            | Self::Simplex
-            | Self::UnitVector
-            | Self::SumToZeroVector => Base::Vector,
-            _ => Base::Matrix,
-        })
-    }
-}
-
-/// What stands between `<` and `>`.
-#[derive(Clone, Debug)]
-pub struct Bounds<E> {
-    pub lower: Option<E>,
-    pub upper: Option<E>,
-    pub offset: Option<E>,
-    pub multiplier: Option<E>,
-}
-
-impl<E> Default for Bounds<E> {
-    fn default() -> Self {
-        Self { lower: None, upper: None, offset: None, multiplier: None }
-    }
-}
-
-impl<E> Bounds<E> {
-    pub fn try_map<T, F>(&self, mut change: impl FnMut(&E) -> Result<T, F>) -> Result<Bounds<T>, F> {
-        let mut apply = |bound: &Option<E>| bound.as_ref().map(&mut change).transpose();
-        Ok(Bounds {
-            lower: apply(&self.lower)?,
-            upper: apply(&self.upper)?,
-            offset: apply(&self.offset)?,
-            multiplier: apply(&self.multiplier)?,
-        })
-    }
-
-    pub fn iter(&self) -> impl Iterator<Item = &E> {
-        [&self.lower, &self.upper, &self.offset, &self.multiplier].into_iter().flatten()
-    }
-}
-
 #[derive(Clone, Debug)]
 pub struct SizedType {
     pub arrays: Vec<Expression>,
@@ -264,6 +156,16 @@ pub struct Declaration {
 pub struct Statement {
     pub action: Action,
     pub place: Place,
+}
+
+impl Statement {
+    /// The statements of a block, or this one alone.
+    pub fn listed(&self) -> Vec<&Self> {
+        match &self.action {
+            Action::Block(statements) => statements.iter().collect(),
+            _ => vec![self],
+        }
+    }
 }
 
 #[derive(Clone, Debug)]

@@ -224,3 +224,28 @@ fn generated_quantities_on_tapes_are_those_of_the_program() {
     }
     assert!((1..50).contains(&rejected));
 }
+
+#[test]
+fn early_exits_stay_on_one_tape() {
+    let text = "functions { void bonus_lp(real x) { if (x < 1) return; target += 10; } }
+        parameters { vector[3] x; } model { for (value in x) { if (value < 0) continue; target += log(value); bonus_lp(value); } }";
+    let traced = program(text, &json!({})).unwrap();
+    assert!(traced.tapes.len() == 1 && traced.state.is_some());
+    assert_near(evaluator(&traced).value(&[-1.0, 0.5, 4.0]), 10.0 + 2f64.ln());
+}
+
+#[test]
+fn a_bound_that_a_branch_makes_infinite_is_none() {
+    let text = "parameters { real a; real<lower=(a > 0 ? 0 : negative_infinity())> b; } model { target += 3 * b; }";
+    let (mut evaluator, mut gradient) = (evaluator(&program(text, &json!({})).unwrap()), [0.0; 2]);
+    assert_eq!((evaluator.gradient(&[1.0, 0.0], &mut gradient), gradient), (3.0, [0.0, 4.0]));
+    assert_eq!((evaluator.gradient(&[-1.0, 2.0], &mut gradient), gradient), (6.0, [0.0, 3.0]));
+}
+
+#[test]
+fn sizes_that_disagree_are_errors_and_not_panics() {
+    let resized = "transformed data { int n = 2; cov_matrix[n] m = identity_matrix(2); n = 3; } generated quantities { int k = n; }";
+    assert_eq!(generated(resized).unwrap(), [3.0]);
+    let oblong = "generated quantities { vector[3] v = cov_matrix_unconstrain(rep_matrix(1, 3, 2)); }";
+    assert!(generated(oblong).unwrap_err().detail.contains("3 × 2"));
+}
