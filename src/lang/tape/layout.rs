@@ -9,6 +9,8 @@ use rustc_hash::{FxBuildHasher, FxHashMap, FxHasher};
 
 use super::rows::{Dense, Rows};
 use super::schedule::{Schedule, kind};
+use crate::fault::Result;
+use crate::interrupt::Interrupt;
 use crate::lang::graph::{Binary, Graph, Op, Real, Unary};
 use crate::simd::LANES;
 
@@ -82,7 +84,13 @@ struct Planner<'a> {
 }
 
 impl Layout {
-    pub fn new(graph: &Graph, uses: &[u8], roots: impl Iterator<Item = Real>, is_density: bool) -> Self {
+    pub fn new(
+        graph: &Graph,
+        uses: &[u8],
+        roots: impl Iterator<Item = Real>,
+        is_density: bool,
+        interrupt: &Interrupt,
+    ) -> Result<Self> {
         let live: Vec<u32> = (0..graph.len() as u32).filter(|node| uses[*node as usize] > 0).collect();
         let Schedule { time, batches } = Schedule::new(graph, &live);
         let mut batch_sizes = vec![0; batches];
@@ -107,8 +115,11 @@ impl Layout {
         };
         roots.for_each(|root| planner.want(root));
         let mut pool = Vec::new();
-        (0..batches as u32).rev().for_each(|batch| planner.place_batch(batch, &mut pool));
-        planner.layout
+        for batch in (0..batches as u32).rev() {
+            interrupt.check()?;
+            planner.place_batch(batch, &mut pool);
+        }
+        Ok(planner.layout)
     }
 }
 

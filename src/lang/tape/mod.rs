@@ -70,10 +70,11 @@ impl Tape {
         let simplified = Simplified::new(traced, goal, interrupt)?;
         let (graph, is_density) = (&simplified.graph, matches!(goal, Goal::Density(_)));
         let uses = graph.uses(simplified.roots());
-        let layout = Layout::new(graph, &uses, simplified.roots(), is_density);
-        interrupt.check()?;
+        let layout = Layout::new(graph, &uses, simplified.roots(), is_density, interrupt)?;
         let mut emitter = Emitter::new(graph, is_density, treatment::exact_nodes(graph, graph.len(), !is_density));
         emitter.emit(&layout);
+        drop(layout);
+        interrupt.check()?;
         let [broken_guards, broken_checks] =
             [simplified.broken_guards, simplified.broken_checks].map(|root| emitter.slot(root));
         let results: Vec<Slot> = simplified.results.iter().map(|result| emitter.slot(*result)).collect();
