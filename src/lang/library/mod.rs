@@ -20,6 +20,8 @@ mod slicing;
 mod solvers;
 mod sorting;
 mod term;
+#[cfg(test)]
+mod tests;
 
 use std::fmt;
 

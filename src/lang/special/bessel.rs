@@ -28,7 +28,7 @@ pub fn bessel_i(order: f64, x: f64) -> f64 {
 
 pub fn log_bessel_i<const N: usize>(order: Dual<N>, x: Dual<N>) -> Dual<N> {
     match x.value {
-        _ if !(order.value >= 0.0 && x.value >= 0.0) => f64::NAN.into(),
+        _ if !(order.value >= 0.0 && order.value.is_finite() && x.value >= 0.0) => f64::NAN.into(),
         0.0 => if order.value == 0.0 { 0.0 } else { f64::NEG_INFINITY }.into(),
         f64::INFINITY => x,
         large if large > 30.0 + order.value * order.value => hankel_expansion(order, x),
@@ -77,7 +77,7 @@ pub fn bessel_k(order: f64, x: f64) -> f64 {
     for t in (1..TERMS).map(|k| f64::from(k) * step) {
         let term = 0.5 * (order * t - x * t.cosh()).exp() * (1.0 + (-2.0 * order * t).exp());
         sum += term;
-        if x * t.sinh() > order && term <= 1e-18 * sum {
+        if sum == f64::INFINITY || (x * t.sinh() > order && term <= 1e-18 * sum) {
             return sum * step;
         }
     }

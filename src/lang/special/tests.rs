@@ -16,6 +16,14 @@ fn a_huge_shape_still_has_a_cdf() {
 }
 
 #[test]
+fn a_series_that_barely_converges_gets_its_tail() {
+    // These are Σ zᵏ / (k + 1)².
+    let sum = |[z]: [f64; 1]| hypergeometric::<0>(&[1.0.into(); 3], &[2.0.into(); 2], z.into()).value;
+    let zeta = std::f64::consts::PI.powi(2) / 6.0;
+    check("hypergeometric", 1e-12, sum, &[([1.0], zeta), ([-1.0], 0.5 * zeta)]);
+}
+
+#[test]
 fn binomial_coefficients_are_exact() {
     assert_eq!([choose(52.0, 5.0), choose(33.0, 16.0), choose(3.0, 4.0)], [2_598_960.0, 1_166_803_110.0, 0.0]);
 }

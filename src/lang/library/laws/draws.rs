@@ -3,8 +3,9 @@
 use std::f64::consts::PI;
 
 use rand::RngExt;
-use rand_distr::{Beta, Binomial, Exp1, Gamma, Hypergeometric, Open01, Poisson};
+use rand_distr::{Beta, Binomial, Exp1, Gamma, Open01, Poisson};
 
+use crate::lang::special::{inv_logit, lbeta};
 use crate::random::{Rng, normal, uniform};
 
 pub fn exponential(rng: &mut Rng) -> f64 {
@@ -37,7 +38,7 @@ pub fn chi_square(rng: &mut Rng, nu: f64) -> f64 {
 pub fn beta(rng: &mut Rng, a: f64, b: f64) -> f64 {
     // Cheng's method loses its digits, and may never accept, for extreme shapes.
     if a.min(b) < 1e-3 || a.max(b) > 1e9 {
-        return crate::lang::special::inv_logit(log_gamma(rng, a) - log_gamma(rng, b));
+        return inv_logit(log_gamma(rng, a) - log_gamma(rng, b));
     }
     Beta::new(a, b).map_or(f64::NAN, |law| rng.sample(law))
 }
@@ -60,9 +61,23 @@ pub fn negative_binomial(rng: &mut Rng, shape: f64, scale: f64) -> f64 {
     poisson(rng, rate)
 }
 
+/// Inversion that works outwards from the mode, so that its steps number a few standard deviations.
 pub fn hypergeometric(rng: &mut Rng, taken: f64, successes: f64, failures: f64) -> f64 {
-    let law = Hypergeometric::new((successes + failures) as u64, successes as u64, taken as u64);
-    law.map_or(f64::NAN, |law| rng.sample(law) as f64)
+    let lchoose = |n: f64, k: f64| -lbeta::<0>((n - k + 1.0).into(), (k + 1.0).into()).value - n.ln_1p();
+    let rise = |n: f64| (successes - n) * (taken - n) / ((n + 1.0) * (failures - taken + n + 1.0));
+    let mode = ((taken + 1.0) * (successes + 1.0) / (successes + failures + 2.0)).floor();
+    let mode = mode.max(taken - failures).min(taken.min(successes));
+    let peak = (lchoose(successes, mode) + lchoose(failures, taken - mode) - lchoose(successes + failures, taken)).exp();
+    let (mut rest, mut masses, mut step) = (uniform(rng) - peak, [peak; 2], 0.0);
+    while rest >= 0.0 && masses[0] + masses[1] > 1e-20 {
+        let below = if masses[1] > 0.0 { masses[1] / rise(mode - step - 1.0).abs() } else { 0.0 };
+        (masses, step) = ([masses[0] * rise(mode + step), below], step + 1.0);
+        rest -= masses[0] + masses[1];
+        if rest < 0.0 {
+            return if rest + masses[1] < 0.0 { mode + step } else { mode - step };
+        }
+    }
+    mode
 }
 
 /// An angle about zero, by Best and Fisher's (1979) rejection from a wrapped Cauchy law.
