@@ -78,6 +78,8 @@ pub const PRINTED_BYTES: usize = 1_000;
 pub const EIGEN_SIZE: usize = 2_000;
 /// Different courses through loops and early returns that the function of one solve may take.
 pub const SOLVER_COURSES: usize = 2_000;
+/// Operations and operands of the function of one solve and of its derivatives, over all its courses.
+pub const SOLVER_SIZE: usize = 10_000_000;
 
 // Tapes
 

@@ -113,7 +113,7 @@ fn conversions(registry: &mut Registry) {
     let flat = |call: Call| Ok(Value::list(call.elements(0).to_vec()));
     registry.add("to_array_1d", "matrix x -> real[]", by_columns);
     registry.add("to_array_1d", "I x -> int[]", flat);
-    registry.add("to_array_1d", "list|real[][]|real[][][]|real[][][][]|real[][][][][] x -> real[]", flat);
+    registry.add("to_array_1d", "vec|real[...] x -> real[]", flat);
     registry.add("to_array_2d", "matrix x -> real[][]", same);
     registry.add("to_matrix", "matrix|real[][]|row_vector[] x -> matrix", same);
     registry.add("to_matrix", "vector x -> matrix", |call| Ok(call.grid(0).into()));

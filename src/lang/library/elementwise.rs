@@ -113,10 +113,7 @@ fn steps(registry: &mut Registry) {
     registry.elementwise("is_inf", "real x -> int", |[x]| x.abs().equals(f64::INFINITY));
     registry
         .elementwise("if_else", "int condition, real x, real y -> real", |[condition, x, y]| condition.select(x, y));
-    registry.add("to_int", "real x -> int", to_int);
-    registry.add("to_int", "real[] x -> int[]", to_int);
-    registry.add("to_int", "real[][] x -> int[][]", to_int);
-    registry.add("to_int", "real[][][] x -> int[][][]", to_int);
+    registry.add("to_int", "real[...] x -> I", to_int);
 }
 
 fn to_int(call: Call) -> Outcome<Value> {

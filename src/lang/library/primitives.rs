@@ -147,7 +147,16 @@ pub static BESSEL_K: Primitive = Primitive::binary("modified_bessel_second_kind"
 .costing(1500);
 pub static LOG_BESSEL_I: Primitive =
     differentiated!(binary, "log_bessel_i", special::log_bessel_i, order, x).costing(200);
-pub static LOG_VON_MISES_CDF: Primitive =
-    differentiated!(binary, "log_von_mises_cdf", special::log_von_mises_cdf, angle, kappa).costing(1500);
+pub static LOG_VON_MISES_CDF: Primitive = Primitive::ternary(
+    "log_von_mises_cdf",
+    |angle, mu, kappa| special::log_von_mises_cdf::<0>(angle, mu, kappa.into()).value,
+    |angle, mu, kappa, value| {
+        let scale = special::log_bessel_i::<0>(0.0.into(), kappa.into()).value + (2.0 * PI).ln() + value;
+        let share = |at: f64| if angle.abs() > PI { 0.0 } else { (kappa * (at - mu).cos() - scale).exp() };
+        let [kappa] = Dual::<1>::variables([kappa]);
+        [share(angle), share(-PI) - share(angle), special::log_von_mises_cdf(angle, mu, kappa).slopes[0]]
+    },
+)
+.costing(3000);
 pub static LOG_WIENER: Primitive =
     differentiated!(binary, "log_wiener", special::log_wiener_standard, time, start).costing(150);

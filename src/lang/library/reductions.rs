@@ -119,6 +119,7 @@ fn dot_products(call: Call, transposes: bool) -> Outcome<Value> {
     let last = call.arguments.len() - 1;
     call.shared_shape([0, last])?;
     let [x, y] = [0, last].map(|at| if transposes { call.grid(at).transposed() } else { call.grid(at) });
+    call.reserve(&[x.rows])?;
     Ok(Value::list((0..x.rows).map(|row| call.dot(x.row(row), y.row(row)).real).collect()))
 }
 

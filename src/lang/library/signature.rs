@@ -8,6 +8,7 @@
 //! | `vec`, `list`, `numbers` | either kind of vector; those and `real[]`; those and `matrix` |
 //! | `T`, `I`, `array`, `any` | any numbers; any ints; any array; anything |
 //! | `function<A;B;...;RESULT>` | a function; `...` is the trailing arguments, and `second` the second argument's type |
+//! | `real[...]` | that type, in any number of array dimensions |
 //! | `...` | any further arguments |
 //!
 //! A result may also be `first` (the first argument's type), `common` (the type that all share), `T` or `I` (their
@@ -105,6 +106,7 @@ fn fits(pattern: &str, given: &Type) -> bool {
         "I" => given.base == Base::Int,
         "array" => given.arrays > 0,
         "any" => given.is_numeric() || matches!(given.base, Base::Tuple(_)),
+        _ if word.ends_with("[...]") => fits(word.trim_end_matches("[...]"), &Type::of(given.base.clone())),
         _ => concrete(word).is_some_and(|wanted| given.fits(&wanted)),
     })
 }
@@ -132,7 +134,7 @@ fn result(word: &str, patterns: &[&str], given: &[Type]) -> Option<Type> {
         ("first", arrays) => Some(given.first()?.array(arrays)),
         ("common", _) => given.iter().find(|wanted| given.iter().all(|other| other.fits(wanted))).cloned(),
         ("T", _) => shared_shape(given).map(|shape| shape.promoted()),
-        ("I", _) => shared_shape(given),
+        ("I", _) => shared_shape(given).map(|shape| Type::INT.array(shape.arrays)),
         (plural @ ("reals" | "ints" | "vectors"), _) => {
             Some(concrete(plural.trim_end_matches('s'))?.array(usize::from(patterns.iter().zip(given).any(is_list))))
         }
@@ -155,6 +157,7 @@ fn shown(pattern: &str) -> String {
     }
     let word = |word: &str| match (concrete(word), without_arrays(word)) {
         (Some(concrete), _) => concrete.to_string(),
+        (None, _) if word.ends_with("[...]") => format!("array[...] {}", word.trim_end_matches("[...]")),
         (None, (base, 0)) => base.to_owned(),
         (None, (base, arrays)) => format!("array[{}] {base}", ",".repeat(arrays - 1)),
     };

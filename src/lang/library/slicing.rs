@@ -43,9 +43,17 @@ fn sizes(registry: &mut Registry) {
     registry.add("rows", "row_vector x -> int", |_| count(1));
     registry.add("cols", "vector x -> int", |_| count(1));
     registry.add("cols", "row_vector|matrix x -> int", |call| count(call.row(0).columns));
-    registry.add("dims", "T x -> int[]", |call| {
-        Ok(Value::list(call.shape(0).iter().map(|extent| Real::from(*extent as f64)).collect()))
+    // As in Stan, a vector has both rows and columns.
+    registry.add("dims", "vector[...] x -> int[]", |call| extents(&[call.shape(0), &[1]]));
+    registry.add("dims", "row_vector[...] x -> int[]", |call| {
+        let (arrays, size) = call.shape(0).split_at(call.shape(0).len() - 1);
+        extents(&[arrays, &[1], size])
     });
+    registry.add("dims", "T x -> int[]", |call| extents(&[call.shape(0)]));
+}
+
+fn extents(parts: &[&[usize]]) -> Outcome<Value> {
+    Ok(Value::list(parts.concat().into_iter().map(|extent| Real::from(extent as f64)).collect()))
 }
 
 /// The 0-based positions of `count` elements from the 1-based `start`, which must lie within `extent`.

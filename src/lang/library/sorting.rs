@@ -43,6 +43,7 @@ fn quantiles(call: Call) -> Outcome<Value> {
     call.check(1, Domain::Probability)?;
     let last = (call.nonempty(0)? - 1) as f64;
     let x = sorted(call, false, false)?;
+    call.reserve(&[x.len(), call.elements(1).iter().filter(|p| !p.is_known()).count()])?;
     let at = |position: Real| call.term(call.graph().pick(position, &x));
     let quantiles = call.map(call.elements(1), |p| {
         let position = p * last;

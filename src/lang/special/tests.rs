@@ -213,7 +213,7 @@ fn other_functions_match_mpmath() {
     check(
         "log_von_mises_cdf",
         1e-11,
-        |[x, kappa]| log_von_mises_cdf::<0>(x.into(), kappa.into()).value,
+        |[x, kappa]| log_von_mises_cdf::<0>(x, 0.0, kappa.into()).value,
         &[([0.5, 2.0], -0.30355103515206144), ([-2.0, 100.0], -144.7371562950271), ([-0.1, 20.0], -1.113335260090121)],
     );
     check(

@@ -67,7 +67,8 @@ pub fn hypergeometric(rng: &mut Rng, taken: f64, successes: f64, failures: f64) 
     let rise = |n: f64| (successes - n) * (taken - n) / ((n + 1.0) * (failures - taken + n + 1.0));
     let mode = ((taken + 1.0) * (successes + 1.0) / (successes + failures + 2.0)).floor();
     let mode = mode.max(taken - failures).min(taken.min(successes));
-    let peak = (lchoose(successes, mode) + lchoose(failures, taken - mode) - lchoose(successes + failures, taken)).exp();
+    let peak =
+        (lchoose(successes, mode) + lchoose(failures, taken - mode) - lchoose(successes + failures, taken)).exp();
     let (mut rest, mut masses, mut step) = (uniform(rng) - peak, [peak; 2], 0.0);
     while rest >= 0.0 && masses[0] + masses[1] > 1e-20 {
         let below = if masses[1] > 0.0 { masses[1] / rise(mode - step - 1.0).abs() } else { 0.0 };

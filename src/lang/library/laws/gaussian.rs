@@ -54,12 +54,10 @@ pub fn register(registry: &mut Registry) {
     registry.density("gaussian_dlm_obs", arguments, kalman_filter);
 }
 
+type Pair<'c> = [&'c [Real]; 2];
+
 /// Two arguments that are each a vector or an array of them: the number of pairs, and the pair at a position.
-pub fn paired_rows<'c>(
-    call: Call<'c>,
-    first: usize,
-    second: usize,
-) -> Outcome<(usize, impl Fn(usize) -> [&'c [Real]; 2])> {
+pub fn paired_rows<'c>(call: Call<'c>, first: usize, second: usize) -> Outcome<(usize, impl Fn(usize) -> Pair<'c>)> {
     let (count, size) = match (call.shape(first), call.shape(second)) {
         ([0, _], [0, _] | [_]) | ([_], [0, _]) => (0, 0),
         ([size], [other]) if size == other => (1, *size),

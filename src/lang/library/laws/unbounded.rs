@@ -209,7 +209,7 @@ static VON_MISES: Law = Law {
     parameters: &[("mu", Finite), ("kappa", NonNegative)],
     density: |y, [mu, kappa, _]| kappa * (y - mu).cos() - y.apply(&LOG_BESSEL_I, &[0.0.into(), kappa.real]) - TAU.ln(),
     tails: Tails::Formula(|y, [mu, kappa, _], side| {
-        y.apply(&LOG_VON_MISES_CDF, &[side.mirror(y - mu).real, kappa.real])
+        y.apply(&LOG_VON_MISES_CDF, &[side.mirror(y).real, side.mirror(mu).real, kappa.real])
     }),
     draw: |rng, [mu, kappa, _]| mu.rem_euclid(TAU) + draws::von_mises(rng, kappa),
     ..Law::PLAIN

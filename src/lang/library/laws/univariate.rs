@@ -45,7 +45,7 @@ pub fn summed<'c>(call: Call<'c>, count: usize, term: impl Fn(usize) -> Outcome<
     if count == 1 {
         return term(0);
     }
-    let mut terms = Vec::with_capacity(count);
+    let mut terms = Vec::with_capacity(call.reserve(&[count])?);
     for at in 0..count {
         call.poll(at)?;
         terms.push(term(at)?.real);

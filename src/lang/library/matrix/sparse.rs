@@ -22,6 +22,7 @@ pub fn register(registry: &mut Registry) {
 
 fn extract(call: Call) -> Outcome<Vec<Value>> {
     let a = call.grid(0);
+    call.reserve(&[a.rows])?;
     let (mut values, mut columns, mut starts) = (Vec::new(), Vec::new(), vec![Real::ONE]);
     for i in 0..a.rows {
         for j in 0..a.columns {

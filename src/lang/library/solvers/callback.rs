@@ -93,7 +93,12 @@ impl<'c> Callback<'c> {
             self.call.spend(&[traced])?;
             let rates = graph.tangents(&[(*input, Real::ONE)], values);
             rates.into_iter().enumerate().for_each(|(row, rate)| jacobian[row * by.len() + column] = rate);
-            graph.check_size()?;
+            if graph.size() > limits::SOLVER_SIZE {
+                let limit = limits::SOLVER_SIZE;
+                return Err(self
+                    .call
+                    .error(format_args!("the function and its derivatives take more than {limit} operations")));
+            }
         }
         Ok(jacobian)
     }
@@ -147,7 +152,7 @@ impl<'a> Function<'a> {
         let trace = self.tracer.ok_or(Stop::Uncovered)?;
         let routine = trace(&[scalars, state, self.parameters].concat()).map_err(Stop::Halted)?;
         // Courses that are too many to keep are traced again when they are met.
-        if count >= limits::SOLVER_COURSES || count * routine.size() > limits::PROGRAM_ELEMENTS {
+        if count >= limits::SOLVER_COURSES || count * routine.size() > limits::SOLVER_SIZE {
             self.machines.clear();
         }
         let mut machine = Machine::new(Arc::new(routine), self.interrupt);

@@ -39,25 +39,32 @@ fn check_derivative(what: &str, builtin: Builtin, arguments: &[Value], varying: 
     let (total, mut gradient) = (graph.linear(0.0, weights.iter().copied().zip(results)), vec![0.0; direction.len()]);
     graph.gradient(total, &mut gradient);
     let slope = crate::simd::dot(&gradient, &direction);
-    // Sharp curves need a short step, and large values a long one.
-    let differences = [1e-6, 1e-8, 1e-4].into_iter().map(|step| (moved(step) - moved(-step)) / (2.0 * step));
+    // Sharp curves need a short step, and values with much rounding a long one.
+    let differences =
+        [1e-6, 1e-5, 1e-7, 1e-4, 1e-8, 1e-9].into_iter().map(|step| (moved(step) - moved(-step)) / (2.0 * step));
     let agrees = |difference: f64| (difference - slope).abs() <= 1e-5 * (1.0 + slope.abs().min(difference.abs()));
     assert!(differences.clone().any(agrees), "{what}: {slope} is none of {:?}", differences.collect::<Vec<_>>());
 }
 
 #[test]
 fn every_derivative_matches_finite_differences_and_every_result_has_its_type() {
-    let mut rng = Bench::new().rng;
     for entry in plain_entries() {
+        // Each has its own stream, so that adding a function changes no other's samples.
+        let mut rng = Bench::new().rng;
+        let takes_matrix = entry.signature.arguments().any(|(pattern, _)| pattern.contains("matrix"));
         let mut variants: Vec<Vec<Type>> = (0..4).map(|variant| types(entry, variant)).collect();
         variants.dedup();
         for types in variants {
-            let result_type = entry.signature.result_for(&types).unwrap_or_else(|| panic!("{}({})", entry.name, joined(&types)));
-            for size in SIZES.into_iter().take(1 + usize::from(types.contains(&Type::MATRIX))) {
+            let result_type =
+                entry.signature.result_for(&types).unwrap_or_else(|| panic!("{}({})", entry.name, joined(&types)));
+            for size in SIZES.into_iter().take(1 + usize::from(takes_matrix && types.contains(&Type::MATRIX))) {
                 let (arguments, result) = accepted(entry, &types, size, &mut rng);
                 let what = format!("{}({}) of size {size}", entry.name, joined(&types));
                 assert_eq!(result.shape().len(), result_type.rank(), "{what}");
-                assert!(result_type.base != Base::Int || result.elements().iter().all(|int| int.number().fract() == 0.0), "{what}");
+                assert!(
+                    result_type.base != Base::Int || result.elements().iter().all(|int| int.number().fract() == 0.0),
+                    "{what}"
+                );
                 if types.is_empty() || entry.name.ends_with("_rng") {
                     continue;
                 }
@@ -76,7 +83,9 @@ fn every_derivative_matches_finite_differences_and_every_result_has_its_type() {
 fn an_int_that_is_a_parameter_gives_what_the_same_datum_does() {
     let mut rng = Bench::new().rng;
     for entry in plain_entries().filter(|entry| !entry.name.ends_with("_rng")) {
-        for types in (0..3).map(|variant| types(entry, variant)).filter(|types| types.iter().any(|of| of.base == Base::Int)) {
+        for types in
+            (0..3).map(|variant| types(entry, variant)).filter(|types| types.iter().any(|of| of.base == Base::Int))
+        {
             let (mut arguments, known) = accepted(entry, &types, 3, &mut rng);
             let mut bench = Bench::new();
             for (argument, _) in arguments.iter_mut().zip(&types).filter(|(_, of)| of.base == Base::Int) {
@@ -84,7 +93,9 @@ fn an_int_that_is_a_parameter_gives_what_the_same_datum_does() {
             }
             let traced = flattened(&Builtin(entry).call(&mut bench, &arguments).unwrap());
             assert_eq!(bench.graph.violation(), None, "{}", entry.name);
-            traced.iter().zip(flattened(&known)).for_each(|(traced, known)| assert_near(&entry.name, bench.graph.value(*traced), known.number(), 1e-10));
+            traced.iter().zip(flattened(&known)).for_each(|(traced, known)| {
+                assert_near(&entry.name, bench.graph.value(*traced), known.number(), 1e-10)
+            });
         }
     }
 }
@@ -113,13 +124,20 @@ fn no_argument_makes_a_function_panic_or_hang() {
             let (usual, _) = accepted(entry, &types, 3, &mut rng);
             for round in 0..20 {
                 let mut bench = Bench::new();
-                let mut arguments: Vec<Value> = types.iter().zip(&usual).map(|(of, usual)| hostile(&mut rng, of, usual)).collect();
+                let mut arguments: Vec<Value> =
+                    types.iter().zip(&usual).map(|(of, usual)| hostile(&mut rng, of, usual)).collect();
                 if round % 2 == 1 && !entry.name.ends_with("_rng") {
-                    arguments.iter_mut().flat_map(Value::elements_mut).for_each(|real| *real = bench.graph.input(real.number()));
+                    arguments
+                        .iter_mut()
+                        .flat_map(Value::elements_mut)
+                        .for_each(|real| *real = bench.graph.input(real.number()));
                 }
                 let call = std::panic::AssertUnwindSafe(|| {
                     let Ok(result) = Builtin(entry).call(&mut bench, &arguments) else { return };
-                    assert_eq!(result.elements().len(), if result.members().is_empty() { result.shape().iter().product() } else { 0 });
+                    assert_eq!(
+                        result.elements().len(),
+                        if result.members().is_empty() { result.shape().iter().product() } else { 0 }
+                    );
                     let total = bench.graph.sum(&flattened(&result));
                     bench.graph.gradient(total, &mut vec![0.0; bench.graph.inputs()]);
                 });

@@ -39,16 +39,25 @@ fn draws_follow_the_cdf_which_is_the_integral_of_the_density() {
         for parameters in settings(law.parameters) {
             let what = format!("{}{parameters:?}", law.name);
             let parameters = &parameters;
-            let at = |suffix| function(law.name, suffix, count + 1).map(|mut f| move |y: f64| f(&[&[y], &parameters[..]].concat()));
+            let at = |suffix| {
+                function(law.name, suffix, count + 1).map(|mut f| move |y: f64| f(&[&[y], &parameters[..]].concat()))
+            };
             let mut draw = function(law.name, "rng", count).unwrap();
             let mut draws: Vec<f64> = (0..DRAWS).map(|_| draw(parameters)).collect();
+            if law.name == "von_mises" {
+                // As in Stan, draws lie around the mean, and the cdf starts at −π.
+                draws.iter_mut().for_each(|angle| *angle = angle.sin().atan2(angle.cos()));
+            }
             draws.sort_by(f64::total_cmp);
             let mut density = at(if is_whole { "lpmf" } else { "lpdf" }).unwrap();
             let points: Vec<f64> = (1..40).map(|step| draws[step * DRAWS / 40]).collect();
             for (&from, &to) in points.iter().zip(&points[1..]) {
                 let mass: f64 = match is_whole {
                     true => (0..=to as i64).map(|n| density(n as f64).exp()).sum(),
-                    false => rule.iter().map(|(node, weight)| (to - from) * weight * density(from + node * (to - from)).exp()).sum(),
+                    false => rule
+                        .iter()
+                        .map(|(node, weight)| (to - from) * weight * density(from + node * (to - from)).exp())
+                        .sum(),
                 };
                 let cdf = at("cdf").map_or(mass, |mut cdf| cdf(to));
                 assert_near(&what, draws.partition_point(|draw| *draw <= to) as f64 / DRAWS as f64, cdf, furthest);
@@ -63,8 +72,11 @@ fn draws_follow_the_cdf_which_is_the_integral_of_the_density() {
     }
 }
 
-/// Each draw is `x`, and each statistic of it has this mean.
-const MOMENTS: &[(&str, &str, &[(&str, &str)])] = &[
+/// A statistic of a draw `x`, and its mean.
+type Moment = (&'static str, &'static str);
+
+/// The type of a draw, the draw, and some moments.
+const MOMENTS: &[(&str, &str, &[Moment])] = &[
     ("int", "categorical_rng(b)", &[("x == 1", "0.2"), ("x == 3", "0.3")]),
     ("int", "categorical_logit_rng(log(b) + 800)", &[("x == 1", "0.2"), ("x == 3", "0.3")]),
     ("int", "ordered_logistic_rng(0.3, [-1, 0.5]')", &[("x == 1", "inv_logit(-1.3)"), ("x == 3", "inv_logit(-0.2)")]),
@@ -89,7 +101,10 @@ const MOMENTS: &[(&str, &str, &[(&str, &str)])] = &[
     (
         "array[3] int",
         "hmm_latent_rng(A / 4, G, b)",
-        &[("x[1] == 2", "hmm_hidden_state_prob(A / 4, G, b)[2, 1]"), ("x[2] == 1", "hmm_hidden_state_prob(A / 4, G, b)[1, 2]")],
+        &[
+            ("x[1] == 2", "hmm_hidden_state_prob(A / 4, G, b)[2, 1]"),
+            ("x[2] == 1", "hmm_hidden_state_prob(A / 4, G, b)[1, 2]"),
+        ],
     ),
 ];
 
@@ -97,7 +112,8 @@ const MOMENTS: &[(&str, &str, &[(&str, &str)])] = &[
 fn other_generators_have_their_moments() {
     const COUNT: usize = 5_000;
     for (kind, draw, statistics) in MOMENTS {
-        let errors: Vec<String> = statistics.iter().map(|(statistic, mean)| format!("1.0 * ({statistic}) - ({mean})")).collect();
+        let errors: Vec<String> =
+            statistics.iter().map(|(statistic, mean)| format!("1.0 * ({statistic}) - ({mean})")).collect();
         let program = format!(
             "transformed data {{
                matrix[3, 3] A = [[4, 1, 0.5], [1, 3, -1], [0.5, -1, 2]], L = cholesky_decompose(A);

@@ -13,7 +13,8 @@ fn table(register: fn(&mut Registry)) -> String {
     register(&mut registry);
     let mut rows: IndexMap<String, Vec<String>> = IndexMap::new();
     for name in registry.names() {
-        let shown = |entry: &Entry| format!("`({}) → {}`", entry.signature.shown_arguments(), entry.signature.shown_result());
+        let shown =
+            |entry: &Entry| format!("`({}) → {}`", entry.signature.shown_arguments(), entry.signature.shown_result());
         let forms: Vec<String> = registry.overloads(name).unwrap().iter().map(shown).collect();
         rows.entry(forms.join("<br>").replace('|', "\\|")).or_default().push(format!("`{name}`"));
     }
@@ -22,7 +23,10 @@ fn table(register: fn(&mut Registry)) -> String {
 }
 
 fn page() -> String {
-    let mut page = format!("{}\n## Not supported\n\nA program that calls one of these is refused.\n\n", include_str!("preface.md"));
+    let mut page = format!(
+        "{}\n## Not supported\n\nA program that calls one of these is refused.\n\n",
+        include_str!("preface.md")
+    );
     page.push_str("| Functions | Why |\n| --- | --- |\n");
     for (names, why) in UNSUPPORTED {
         writeln!(page, "| `{}` | {}{}. |", names.replace(' ', "`, `"), why[..1].to_uppercase(), &why[1..]).unwrap();

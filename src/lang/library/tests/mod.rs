@@ -76,7 +76,9 @@ fn load(program: &str) -> Result<(Evaluator, usize)> {
 fn evaluate(expression: &str) -> Result<Vec<f64>> {
     let known = "matrix[3, 3] A = [[4, 1, 0.5], [1, 3, -1], [0.5, -1, 2]]; vector[3] b = [0.2, 0.5, 0.3]';";
     let flat = format!("to_array_1d({expression})");
-    let program = format!("transformed data {{ {known} int n = size({flat}); }} generated quantities {{ array[n] real x = {flat}; }}");
+    let program = format!(
+        "transformed data {{ {known} int n = size({flat}); }} generated quantities {{ array[n] real x = {flat}; }}"
+    );
     let (mut evaluator, width) = load(&program)?;
     let mut row = vec![0.0; width];
     evaluator.record(&[], Some(&mut Bench::new().rng), &mut row).map(|()| row)

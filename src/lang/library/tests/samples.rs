@@ -16,6 +16,9 @@ pub fn types(entry: &Entry, variant: usize) -> Vec<Type> {
         "T" | "any" => vec!["real", "vector", "matrix"],
         "I" => vec!["int", "int[]", "int[][]"],
         "array" => vec!["real[]", "vector[]"],
+        "real[...]" => vec!["real[]", "real[][][]"],
+        "vector[...]" => vec!["vector", "vector[]"],
+        "row_vector[...]" => vec!["row_vector", "row_vector[][]"],
         word => vec![word],
     };
     let chosen = |(pattern, _)| {
@@ -33,16 +36,21 @@ pub fn one_of<T: Copy>(rng: &mut Rng, options: &[T]) -> T {
 pub fn plausible(rng: &mut Rng, of: &Type, name: &str, size: usize) -> Value {
     let shape = Shape::new(&vec![if of.rank() > 2 { 2 } else { size }; of.rank()]);
     let large = size as f64;
-    let (low, high) = one_of(rng, &[(0.2, 0.8), (0.2, 0.8), (1.2, 2.5), (large, large + 1.0), (-0.3, -0.1), (0.02, 0.08)]);
+    let (low, high) =
+        one_of(rng, &[(0.2, 0.8), (0.2, 0.8), (1.2, 2.5), (large, large + 1.0), (-0.3, -0.1), (0.02, 0.08)]);
     let mut numbers: Vec<f64> = (0..shape.size()).map(|_| low + (high - low) * uniform(rng)).collect();
     match (&of.base, index(rng, 5)) {
-        (Base::Int, _) if name == "u" => return Value::list((0..=size).map(|at| Real::from(at as f64 + 1.0)).collect()),
+        (Base::Int, _) if name == "u" => {
+            return Value::list((0..=size).map(|at| Real::from(at as f64 + 1.0)).collect());
+        }
         (Base::Int, kind) => numbers.fill([0.0, 1.0, 2.0, 3.0, large][kind]),
         (_, 0) if of.rank() > 0 => numbers.chunks_mut(size).for_each(|row| {
             let total: f64 = row.iter().sum();
             row.iter_mut().for_each(|share| *share /= total);
         }),
         (Base::Matrix, kind @ 2..) => numbers = positive_definite(rng, size, kind).values,
+        // A large matrix of similar entries is too ill-conditioned for finite differences.
+        (Base::Matrix, 1) if size > 3 => numbers.fill_with(|| uniform(rng) - 0.5),
         (_, 1) => numbers.sort_by(f64::total_cmp),
         _ => {}
     }
@@ -54,7 +62,12 @@ fn positive_definite(rng: &mut Rng, size: usize, kind: usize) -> Matrix {
     let root = Matrix::from_fn(size, size, |i, j| uniform(rng) - 0.5 + if i == j { 2.5 } else { 0.0 });
     let product = root.times(&root.transposed());
     let scale = |i: usize, j: usize| if kind == 2 { 1.0 } else { (product[(i, i)] * product[(j, j)]).sqrt() };
-    let matrix = Matrix::from_fn(size, size, |i, j| if i == j && kind > 2 { 1.0 } else { product[(i.max(j), i.min(j))] / scale(i, j) });
+    let matrix =
+        Matrix::from_fn(
+            size,
+            size,
+            |i, j| if i == j && kind > 2 { 1.0 } else { product[(i.max(j), i.min(j))] / scale(i, j) },
+        );
     if kind == 4 { matrix.cholesky().unwrap() } else { matrix }
 }
 

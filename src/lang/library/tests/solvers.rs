@@ -8,6 +8,10 @@ const FUNCTIONS: &str = "
       return {-theta[1] * x_r[1] * y[1]};
     }
     vector stiff(real t, vector y, real w) { return [-1e7 * (y[1] - cos(w * t)) - w * sin(w * t), y[1]]'; }
+    vector robertson(real t, vector y, vector k) {
+      vector[3] flow = k .* [y[1], y[2] * y[3], square(y[2])]';
+      return [flow[2] - flow[1], flow[1] - flow[2] - flow[3], flow[3]]';
+    }
     vector dosed(real t, vector y, array[] real starts, array[] real rates) {
       for (k in 1:3) if (t < starts[k + 1]) return [rates[k]]';
       return [0]';
@@ -38,7 +42,9 @@ fn check(tolerance: f64, expression: &str, closed_form: &str) {
         assert_near(expression, found.plain_gradient(&point, &mut gradients[2]), value, tolerance);
         assert_near(expression, found.plain_value(&point), value, tolerance);
         for (by, expected) in gradients[0].into_iter().enumerate() {
-            gradients[1..].iter().for_each(|gradient| assert_near(expression, gradient[by], expected, 10.0 * tolerance));
+            gradients[1..]
+                .iter()
+                .for_each(|gradient| assert_near(expression, gradient[by], expected, 10.0 * tolerance));
         }
     }
 }
@@ -55,13 +61,28 @@ fn differential_equations_follow_their_closed_forms() {
     }
     let settings = "1e-9, [1e-9, 1e-9]', 1e-3, [1e-3, 1e-3]', 1e-3, 1e-3, 1000, 150, 1, 2, 2";
     check(1e-7, &format!("ode_adjoint_tol_ctl(spring, [b, 0]', 0, {{2}}, {settings}, a)[1, 1]"), "b * cos(2 * a)");
-    check(1e-8, "ode_bdf(solved, [1, b]', 0, {1}, ([[a, 0], [1, 2]], 2))[1, 2]", "(matrix_exp(-2 * inverse([[a, 0], [1, 2]])) * [1, b]')[2]");
+    check(
+        1e-8,
+        "ode_bdf(solved, [1, b]', 0, {1}, ([[a, 0], [1, 2]], 2))[1, 2]",
+        "(matrix_exp(-2 * inverse([[a, 0], [1, 2]])) * [1, b]')[2]",
+    );
 }
 
 #[test]
 fn a_stiff_system_takes_few_steps() {
     let solve = "ode_bdf_tol(stiff, [b, 0]', 0, {1, 10}, 1e-9, 1e-9, 2000, a)[2]";
     check(1e-7, &format!("sum({solve})"), "cos(10 * a) + sin(10 * a) / a + (b - 1) * 1e-7");
+}
+
+#[test]
+fn robertsons_reactions_match_a_reference() {
+    let solve = "ode_bdf_tol(robertson, [1, 0, 0]', 0, {40, 4e5}, 1e-10, 1e-12, 5000, [0.04 * a, 1e4 * b, 3e7]')";
+    let (mut evaluator, mut gradient) = (load(&program(&format!("sum(log({solve}[:, 1]))"))).unwrap().0, [0.0; 2]);
+    let value = evaluator.gradient(&[1.0, 1.0], &mut gradient);
+    // From SciPy's Radau and its central differences.
+    for (found, expected) in [value, gradient[0], gradient[1]].into_iter().zip([-5.64505596, -2.15165327, 2.1054964]) {
+        assert_near("robertson", found, expected, 1e-6);
+    }
 }
 
 #[test]

@@ -43,9 +43,27 @@ const TAILS: &[(&str, f64)] = &[
     ("von_mises_lpdf(0.01 | 0, 5000)", 3.0896351433293137),
 ];
 
+/// From Stan, which settles the conventions of these.
+const CONVENTIONS: &[(&str, f64)] = &[
+    ("wishart_cholesky_lpdf([[1, 0], [0.5, 2]] | 3.5, [[2, 0], [-1, 1.5]])", -5.470946106931896),
+    ("inv_wishart_cholesky_lpdf([[1, 0], [0.5, 2]] | 3.5, [[2, 0], [-1, 1.5]])", -4.177829239063634),
+    ("von_mises_cdf(2 | 0.5, 0.6)", 0.8714541554995999),
+    ("von_mises_cdf(-3 | 0.5, 0.6)", 0.01196462192361436),
+    ("wiener_lpdf(1.2 | 1.5, 0.3, 0.4, 0.7)", -1.2841220041092059),
+];
+
+#[test]
+fn the_wiener_density_is_averaged_over_its_start_and_delay() {
+    // From SciPy's adaptive quadrature. At the earlier time, only some delays have passed.
+    for (y, expected) in [(1.2, -0.9894552689224416), (0.45, -1.9254360469889933)] {
+        let found = evaluate(&format!("{{wiener_lpdf({y} | 1.5, 0.3, 0.4, 0.7, 0.5, 0.2, 0.3)}}")).unwrap()[0];
+        assert_near("wiener_lpdf", found, expected, 1e-6);
+    }
+}
+
 #[test]
 fn values_match_their_references() {
-    for (expression, expected) in DENSITIES.iter().chain(TAILS) {
+    for (expression, expected) in DENSITIES.iter().chain(TAILS).chain(CONVENTIONS) {
         let found = evaluate(&format!("{{{expression}}}")).unwrap()[0];
         assert!((found / expected - 1.0).abs() < 1e-10, "{expression} is {found}, not {expected}");
     }
@@ -69,9 +87,14 @@ const IDENTITIES: &[(&str, &str)] = &[
     ("generalized_inverse([[1, 2], [2, 4]])", "[[1, 2], [2, 4]] / 25"),
     ("matrix_power(A, 5)", "A * A * A * A * A"),
     ("{quad_form(A, b), trace_gen_quad_form(A, A, A)}", "{b' * A * b, trace(matrix_power(A, 4))}"),
-    ("csr_matrix_times_vector(3, 3, csr_extract_w(A - 1), csr_extract_v(A - 1), csr_extract_u(A - 1), b)", "(A - 1) * b"),
+    (
+        "csr_matrix_times_vector(3, 3, csr_extract_w(A - 1), csr_extract_v(A - 1), csr_extract_u(A - 1), b)",
+        "(A - 1) * b",
+    ),
     ("to_matrix({1, 2, 3, 4, 5, 6}, 2, 3)", "[[1, 3, 5], [2, 4, 6]]"),
     ("to_matrix({1, 2, 3, 4, 5, 6}, 2, 3, 0)", "[[1, 2, 3], [4, 5, 6]]"),
+    ("append_array(dims({b, b}), dims(b'))", "{2, 3, 1, 1, 3}"),
+    ("to_int({{1.7}, {-1.7}})", "{1, -1}"),
     ("to_vector([[1, 2], [3, 4]])", "{1, 3, 2, 4}"),
     ("append_col(block(A, 2, 2, 2, 1), sub_col(A, 1, 3, 2))", "[[3, 0.5], [-1, -1]]"),
     ("columns_dot_product(A[1:2], A[2:3])", "{4.5, 0, -2.5}"),
@@ -81,12 +104,18 @@ const IDENTITIES: &[(&str, &str)] = &[
     ("gp_matern32_cov({0.0}, {2.0}, 3, 2)", "{9 * (1 + sqrt(3)) * exp(-sqrt(3))}"),
     ("gp_exp_quad_cov({[0, 0]', [1, 4]'}, 1, {1.0, 2.0})", "exp([[0, -2.5], [-2.5, 0]])"),
     ("{normal_id_glm_lpdf(b | A, 1, b, 2)}", "{normal_lpdf(b | 1 + A * b, 2)}"),
-    ("{binomial_logit_glm_lpmf({1, 0, 2} | {3, 3, 2}, A, b, b)}", "{binomial_lpmf({1, 0, 2} | {3, 3, 2}, inv_logit(b + A * b))}"),
+    (
+        "{binomial_logit_glm_lpmf({1, 0, 2} | {3, 3, 2}, A, b, b)}",
+        "{binomial_lpmf({1, 0, 2} | {3, 3, 2}, inv_logit(b + A * b))}",
+    ),
     ("{neg_binomial_2_log_glm_lpmf({1, 4} | b', 1, b, 2)}", "{neg_binomial_2_lpmf({1, 4} | exp(1 + b' * b), 2)}"),
     ("{categorical_logit_glm_lpmf(2 | b', b, A)}", "{log(softmax(b + A * b)[2])}"),
     ("{ordered_logistic_glm_lpmf(2 | b', b, [0, 1]')}", "{log(inv_logit(b' * b) - inv_logit(b' * b - 1))}"),
     ("{poisson_lpmf(0 | 0), binomial_lpmf(3 | 3, 1), gamma_lpdf(0 | 1, 2), lmultiply(0, 0)}", "{0, 0, log(2), 0}"),
-    ("{uniform_lpdf(3 | 0, 1), lognormal_lpdf(0 | 0, 1), poisson_lcdf(-1 | 2), beta_lccdf(1 | 2, 2)}", "rep_array(log(0), 4)"),
+    (
+        "{uniform_lpdf(3 | 0, 1), lognormal_lpdf(0 | 0, 1), poisson_lcdf(-1 | 2), beta_lccdf(1 | 2, 2)}",
+        "rep_array(log(0), 4)",
+    ),
 ];
 
 #[test]
