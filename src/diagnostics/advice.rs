@@ -34,9 +34,15 @@ pub fn least_ess(summary: &Summary) -> f64 {
 }
 
 pub fn sentences(signs: &[Sign], draws: &Draws, facts: &Facts) -> Vec<String> {
-    let mixes_slowly = signs.iter().any(|sign| matches!(sign, Sign::HighRhat(_) | Sign::LowEss(_)));
-    let sentences = signs.iter().map(|sign| sentence(sign, draws, facts));
-    sentences.chain(mixes_slowly.then(|| better_method(facts)).flatten()).collect()
+    let mut sentences: Vec<String> = signs.iter().map(|sign| sentence(sign, draws, facts)).collect();
+    let slow = signs.iter().position(|sign| matches!(sign, Sign::HighRhat(_) | Sign::LowEss(_)));
+    // A better setting is the cheaper cure, so it comes before the advice to draw more.
+    if let (Some(place), Some(better)) = (slow, better_method(facts))
+        && !matches!(signs[0], Sign::NeverMoved)
+    {
+        sentences.insert(place, better);
+    }
+    sentences
 }
 
 fn sentence(sign: &Sign, draws: &Draws, facts: &Facts) -> String {
@@ -133,7 +139,7 @@ fn low_ess(found: &[&Summary], draws: &Draws) -> String {
 /// A setting that makes more of each draw.
 fn better_method(facts: &Facts) -> Option<String> {
     let (method, rate) = (facts.method.as_deref()?, facts.acceptance_rate.unwrap_or(0.5));
-    let accepted = format!("{}% of proposals were accepted", (rate * 1000.0).round() / 10.0);
+    let accepted = format!("{}% of proposals were accepted", (rate * 10_000.0).round() / 100.0);
     let tune = "or leave it out so that warm-up tunes it";
     Some(match method {
         _ if facts.is_independent => return None,
@@ -145,9 +151,9 @@ fn better_method(facts: &Facts) -> Option<String> {
             format!("Only {accepted}: the proposal fits the law badly. Try the method `nuts`.")
         }
         "random_walk" | "gradient" | "mixed" => {
-            "This method moves in small steps. Leave out `method` for a faster one.".into()
+            "This method moves in small steps, and its chains mix slowly. Leave out `method` for a faster one.".into()
         }
-        "metropolis" | "gibbs" => "Raise `thin` to run the chains longer without storing more.".into(),
+        "metropolis" | "gibbs" => "The chains mix slowly. Raise `thin` to run them longer without storing more.".into(),
         _ => return None,
     })
 }

@@ -8,8 +8,9 @@ use super::Chunk;
 const SMALL_BYTES: usize = 64 << 10;
 /// So is one whose columns are so short that their list of packings counts.
 const SMALL_COLUMN_BYTES: usize = 128;
-/// These bound the time and the memory of one merge.
-const MOST_MERGED_BYTES: usize = 16 << 20;
+/// These bound the time and the memory of one merge. They count values, since a column that was constant in each
+/// part may take eight bytes a row in the whole.
+const MOST_MERGED_VALUES: usize = 1 << 23;
 const MOST_MERGED_ROWS: usize = 1 << 16;
 
 /// Draws can only be appended. A clone costs nothing, and is a snapshot that later draws don't change.
@@ -33,7 +34,7 @@ impl ChainDraws {
         let (mut kept, mut rows, mut bytes) = (chunks.len(), chunk.len(), chunk.bytes());
         for (earlier_start, earlier) in chunks.iter().rev() {
             let is_small = earlier.bytes() < SMALL_BYTES.max(SMALL_COLUMN_BYTES * earlier.width());
-            let fits = bytes + earlier.bytes() <= MOST_MERGED_BYTES && rows + earlier.len() <= MOST_MERGED_ROWS;
+            let fits = rows + earlier.len() <= MOST_MERGED_ROWS.min(MOST_MERGED_VALUES / earlier.width().max(1));
             if !is_small || !fits || earlier.len() >= 2 * rows {
                 break;
             }

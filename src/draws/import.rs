@@ -139,11 +139,9 @@ fn chain_rows(table: &Table) -> Result<Vec<(usize, Vec<usize>)>> {
 /// Columns that have a name and hold a number somewhere.
 fn variable_columns(table: &Table) -> Result<IndexMap<String, usize>> {
     let mut columns = IndexMap::new();
-    for (column, name) in table.names().iter().enumerate() {
+    for (column, (name, is_numeric)) in table.names().iter().zip(table.numeric_columns()).enumerate() {
         let is_bookkeeping = CHAIN_NAMES.iter().chain(&COUNTER_NAMES).any(|known| known.eq_ignore_ascii_case(name));
-        let has_numbers = || (0..table.rows()).any(|row| table.is_number(row, column));
-        if !name.is_empty() && !is_bookkeeping && has_numbers() && columns.insert(element_name(name), column).is_some()
-        {
+        if !name.is_empty() && !is_bookkeeping && is_numeric && columns.insert(element_name(name), column).is_some() {
             return Err(fault!("Two columns are named {}. Rename one.", quoted(name)).at_column(column + 1));
         }
     }

@@ -18,7 +18,7 @@ pub fn plot(kind: SeriesKind, series: &Series, variable: &Variable, chains: usiz
         SeriesKind::RunningMean => "Running mean",
         SeriesKind::Rank => "Ranks",
         SeriesKind::Evolution => "R-hat and ESS",
-        SeriesKind::Shares => "Shares of the states",
+        SeriesKind::Shares => "Running shares",
     };
     picture(&format!("{subject} of {}", series.variable), SIZE, |canvas| match kind {
         SeriesKind::Trace => trace(canvas, series, variable),
@@ -42,7 +42,13 @@ fn trace(canvas: &Canvas, series: &Series, variable: &Variable) {
         panel.y_axis_with(Some(&series.variable), labels);
     }
     panel.x_axis(Some("Draw"));
-    draw(&panel, &series.series, 0.6, 0.75);
+    // Lines that cross the panel hundreds of times must be thin to be told apart, and flat ones thick to be seen.
+    let travel = |line: &Line| -> f64 {
+        line.points().zip(line.points().skip(1)).map(|(a, b)| (panel.y.share(a.1) - panel.y.share(b.1)).abs()).sum()
+    };
+    let is_busy = series.series.iter().map(travel).sum::<f64>() > 100.0;
+    let (opacity, width) = if is_busy { (0.6, 0.75) } else { (0.9, 1.5) };
+    draw(&panel, &series.series, opacity, width);
     legend(canvas, &keys(&series.series));
 }
 

@@ -86,10 +86,7 @@ impl Table {
         let start = left + usize::from(has_row_labels);
         let header: Vec<&str> = frame.header().collect();
         let end = if has_header { header.len() } else { self.grid.span(top) };
-        let holds_notes =
-            |column: &usize| has_header && frame.below.iter().all(|row| is_note(self.grid.cell(*row, *column)));
-        let notes = (start + 1..end).rev().take_while(holds_notes).count();
-        let (full_span, end) = (end, end - notes);
+        let (full_span, end) = (end, if has_header { frame.numbers_end().max(start + 1).min(end) } else { end });
         if records.is_empty() || end <= start {
             return Err(fault!("The table holds no matrix: it has labels, but no rows of numbers."));
         }
@@ -117,6 +114,13 @@ impl Frame<'_> {
 
     fn first_cells<'a>(&'a self, records: &'a [usize]) -> impl Iterator<Item = &'a str> + Clone {
         records.iter().map(|record| self.table.grid.cell(*record, self.left))
+    }
+
+    /// Where the columns end that hold more than notes.
+    fn numbers_end(&self) -> usize {
+        let grid = &self.table.grid;
+        let last = |record: &usize| (0..grid.span(*record)).rfind(|column| !is_note(grid.cell(*record, *column)));
+        self.below.iter().filter_map(last).max().map_or(0, |column| column + 1)
     }
 
     fn has_column_labels(&self, is_square: bool) -> bool {

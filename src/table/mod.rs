@@ -129,8 +129,14 @@ impl Table {
         number::is_missing(self.text(row, column))
     }
 
-    pub fn is_number(&self, row: usize, column: usize) -> bool {
-        number::is_number(self.text(row, column))
+    /// For each column, whether any of its cells is a number.
+    pub fn numeric_columns(&self) -> Vec<bool> {
+        let mut found = vec![false; self.names.len()];
+        for row in 0..self.rows() {
+            let cells = self.grid.cells(self.record(row));
+            found.iter_mut().zip(cells).for_each(|(found, cell)| *found = *found || number::is_number(cell));
+        }
+        found
     }
 
     /// `None` for a missing cell, and an error for text. `NaN` and `Inf` count as numbers.

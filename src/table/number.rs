@@ -51,7 +51,12 @@ pub fn read(cell: &str) -> Reading {
     if let Ok(value) = cell.parse::<f64>() {
         match cell.split_once('.') {
             None => return Reading::Number(value, None),
-            Some((_, decimals)) if decimals.len() != 3 => return Reading::Number(value, Some(Mark::Point)),
+            Some((_, decimals)) if decimals.len() != 3 || !(1.0..1000.0).contains(&value.abs()) => {
+                return Reading::Number(value, Some(Mark::Point));
+            }
+            Some((_, decimals)) if decimals.bytes().all(|byte| byte.is_ascii_digit()) => {
+                return Reading::Either { mark: Mark::Point, decimal: value, grouped: (value * 1000.0).round() };
+            }
             Some(_) => {}
         }
     }

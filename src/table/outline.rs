@@ -116,7 +116,7 @@ impl Shape<'_> {
     fn holds_units(&self, record: usize) -> bool {
         let grid = self.grid;
         let is_unit = |(column, cell): (usize, &str)| {
-            cell.is_empty() || ((is_text(cell) || cell == "-") && is_number(grid.cell(record + 1, column)))
+            matches!(cell, "" | "-") || (is_text(cell) && is_number(grid.cell(record + 1, column)))
         };
         self.width > 1 && record + 1 < grid.len() && grid.cells(record).enumerate().all(is_unit)
     }

@@ -137,6 +137,14 @@ fn an_ambiguous_file_is_refused_with_its_cause() {
 }
 
 #[test]
+fn a_long_header_above_many_short_rows_takes_no_time_for_the_cells_that_are_absent() {
+    let names: String = (0..100_000).map(|column| format!(",c{column}")).collect();
+    let text = format!("a,b{names}\n{}", "1,2\n".repeat(100_000));
+    assert_eq!(Table::from_text(&text).unwrap().numeric_columns().iter().filter(|found| **found).count(), 2);
+    assert!(square(&text).unwrap_err().detail.contains("100000 rows and 2 columns"));
+}
+
+#[test]
 fn rows_that_start_with_a_hash_are_data() {
     let table = Table::from_text("#,cost\n#1,2\n#remark\n#2,3\n").unwrap();
     assert_eq!(column(&table, "cost"), [2.0, 3.0]);

@@ -41,6 +41,8 @@ pub struct TourSpec {
 pub struct Tours {
     layout: Layout,
     distances: Distances,
+    /// For drawing: `distances` forgets the coordinates of a few cities.
+    points: Option<Matrix>,
     nearby: Nearby,
     cities: usize,
     is_symmetric: bool,
@@ -61,7 +63,8 @@ impl TourSpec {
             Variable::real("length", &[], Role::Transformed),
         ])?;
         let (nearby, is_symmetric) = (Nearby::new(&distances, inputs.interrupt)?, distances.is_symmetric());
-        Ok(Tours { layout, distances: distances.tabulated_if_small(), nearby, cities, is_symmetric, scale })
+        let points = if let Distances::Points(points, _) = &distances { Some(points.clone()) } else { None };
+        Ok(Tours { layout, distances: distances.tabulated_if_small(), points, nearby, cities, is_symmetric, scale })
     }
 }
 
@@ -102,11 +105,12 @@ impl Target for Tours {
     }
 
     fn bytes(&self) -> usize {
-        self.distances.bytes() + 4 * nearby::COUNT * self.cities + exact::bytes(self.cities)
+        let points = self.points.as_ref().map_or(0, |points| 8 * points.values.len());
+        self.distances.bytes() + points + 4 * nearby::COUNT * self.cities + exact::bytes(self.cities)
     }
 
     fn points(&self) -> Option<&Matrix> {
-        if let Distances::Points(points, _) = &self.distances { Some(points) } else { None }
+        self.points.as_ref()
     }
 
     fn discrete(self: Arc<Self>) -> Option<Discrete> {

@@ -98,8 +98,12 @@ export const row = (...cells) =>
 /** A sentence of the server, with what it put in backticks set as code. @param {string} text */
 export const sentence = (text) => text.split("`").map((part, index) => (index % 2 ? element("code", {}, part) : part));
 
-/** @type {(text: string, tone?: string) => HTMLElement} */
-export const notice = (text, tone = "bad") => element("p", { class: `notice ${tone}`, role: "alert" }, ...sentence(text));
+/** Lines after the first are an excerpt with a caret. @type {(text: string, tone?: string) => HTMLElement} */
+export function notice(text, tone = "bad") {
+  const [first, ...excerpt] = text.split("\n");
+  const code = excerpt.length > 0 && element("pre", {}, excerpt.join("\n"));
+  return element("div", { class: `notice ${tone}`, role: "alert" }, ...sentence(first), code);
+}
 
 /**
  * Asks in a modal dialog, and tells whether the user went ahead.

@@ -16,7 +16,7 @@ const CAPTIONS = {
   rank: "Every chain should hold about as many low, middle and high draws.",
   running_mean: "The chains' means should settle on one value.",
   evolution: "R-hat should fall below its threshold, and the ESS grow steadily.",
-  pairs: "The chosen variable and the first of the summary's page. Divergent draws show where the sampler fails.",
+  pairs: "How the variables depend on each other. Divergent draws, if any, show where the sampler fails.",
   forest: "The variables on the summary's page, chain by chain.",
 };
 
@@ -59,6 +59,7 @@ export class Plots {
     this.draws = draws;
     this.isOptimisation = status === "not_applicable";
     this.element.hidden = false;
+    this.element.classList.toggle("uncaptioned", this.isOptimisation);
     return this.load();
   }
 

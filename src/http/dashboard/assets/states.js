@@ -55,7 +55,7 @@ function listing({ variables, rows, distinct, total }) {
     ),
   );
   const names = variables.length > 3 ? `${variables[0]} … ${variables.at(-1)}` : variables.join(", ");
-  const headings = [isSubset ? `Which of ${names} are 1` : names, "Share", " ", "Visits", hasProposals && "Accepted", hasProposals && "Rejected"];
+  const headings = [isSubset ? `Which of ${names} are 1` : names, " ", "Share", "Visits", hasProposals && "Accepted", hasProposals && "Rejected"];
   const shown = listed.length < distinct ? ` These are the ${listed.length} most visited.` : "";
   const scope = element("p", { class: "faint" }, `${counted(distinct, "distinct state")} in ${counted(total, "draw")}.${shown}`);
   return element("div", {}, table(headings, lines, "states"), scope);

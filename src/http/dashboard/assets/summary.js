@@ -56,6 +56,10 @@ export class Summary {
     this.turnTo(this.page);
   }
 
+  get isJudged() {
+    return this.diagnostics?.status !== "not_applicable";
+  }
+
   /** @param {number} page */
   turnTo(page) {
     const all = this.diagnostics?.variables ?? [];
@@ -74,17 +78,16 @@ export class Summary {
       button("Next", () => this.turnTo(this.page + 1), { disabled: first + PAGE_SIZE >= found.length }),
     );
     const rows = listed.map((variable) => this.rowOf(variable));
-    patch(this.body, table(headings, rows, "summary"), all.length > PAGE_SIZE && pager, notes(listed));
+    patch(this.body, table(headings, rows, "summary"), all.length > PAGE_SIZE && pager, this.isJudged && notes(listed));
     const chosen = all.find(({ name }) => name === this.chosen);
     if (chosen) this.onChoice(chosen, listed);
   }
 
   /** @param {Variable} variable */
   rowOf({ name, mean, mcse_mean, sd, q5, median, q95, rhat, ess_bulk, ess_tail }) {
-    const isJudged = this.diagnostics?.status !== "not_applicable";
     const leastEss = ESS_PER_CHAIN * (this.diagnostics?.chains ?? 0);
     /** @type {(text: string, isBad: boolean) => HTMLElement} */
-    const judged = (text, isBad) => element("td", { class: isJudged && isBad && "flagged" }, text);
+    const judged = (text, isBad) => element("td", { class: this.isJudged && isBad && "flagged" }, text);
     const choose = () => ((this.chosen = name), this.turnTo(this.page));
     return row(
       element("th", { scope: "row" }, button(name, choose, { class: "name", "aria-pressed": String(name === this.chosen) })),
