@@ -3,6 +3,7 @@
 #![allow(dead_code, unused_imports, unused_macros)]
 
 mod cli;
+mod cluster;
 mod diagnostics;
 mod draws;
 mod fault;

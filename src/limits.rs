@@ -136,6 +136,17 @@ pub const PAIRS_POINTS: usize = 10_000;
 /// Variables of a `forest` plot.
 pub const FOREST_VARIABLES: usize = 200;
 
+// Workers
+
+/// One message to the broker, unless that takes less. Anything larger goes through its object store.
+pub const MESSAGE_BYTES: usize = 1 << 20;
+/// The time to move one request, dataset, state or stretch of draws to or from the broker.
+pub const TRANSFER_SECONDS: u64 = 300;
+/// How long a worker may be silent before its chains go to others.
+pub const WORKER_SILENCE_SECONDS: u64 = 4;
+/// Times in a row that workers may take a chain and draw nothing. Then its job fails, lest it bring down every worker.
+pub const CHAIN_ATTEMPTS: u32 = 8;
+
 // The server
 
 /// The body of a request.

@@ -13,6 +13,7 @@ mod progress;
 mod run;
 mod serve;
 mod summary;
+mod worker;
 
 use std::io::Write;
 use std::process::ExitCode;
@@ -37,6 +38,8 @@ struct Cli {
 enum Command {
     /// Serve the API and the dashboard
     Serve(serve::Serve),
+    /// Run chains for a server that was given --nats
+    Worker(worker::Worker),
     /// Run a job file or a Stan program, and print the summary
     Run(run::Run),
     /// Diagnose draws in CSV files, CmdStan's included
@@ -68,6 +71,7 @@ fn execute(command: Command, runtime: &Runtime) -> Result<ExitCode> {
     let _inside = runtime.enter();
     match command {
         Command::Serve(serve) => runtime.block_on(serve.execute()),
+        Command::Worker(worker) => runtime.block_on(worker.execute()),
         Command::Run(run) => run.execute(),
         Command::Diagnose(diagnose) => diagnose.execute(),
         Command::Analyze(analyze) => analyze.execute(),

@@ -13,6 +13,7 @@ use tokio::net::{TcpListener, TcpSocket};
 use super::flags::{self, Resources};
 use super::logs::Logs;
 use super::process::{Signals, allow_open_files};
+use crate::cluster::{Address, Coordinator};
 use crate::fault::{Result, fault};
 use crate::http::{self, Access};
 use crate::jobs::{Service, Settings};
@@ -43,6 +44,9 @@ pub struct Serve {
     /// Answer to this host name too; repeat it, or separate by commas
     #[arg(long, env = "ERGODIC_ALLOW_HOST", value_name = "HOST", value_delimiter = ',', value_parser = flags::host)]
     allow_host: Vec<String>,
+    /// Have workers run the chains, through this NATS broker, such as nats://TOKEN@HOST:4222
+    #[arg(long, env = "ERGODIC_NATS", value_name = "URL", hide_env_values = true)]
+    nats: Option<String>,
     /// On SIGTERM, go on answering for this long while /readyz says 503, so that a load balancer can notice
     #[arg(long, env = "ERGODIC_DRAIN_FOR", value_name = "TIME", default_value = "0s", value_parser = humantime::parse_duration)]
     drain_for: Duration,
@@ -60,8 +64,13 @@ impl Serve {
             |error| fault!("The server can't listen on {}: {error}. Choose another `--listen`.", self.listen);
         let listener = listen(self.listen).map_err(unusable)?;
         let address = listener.local_addr().map_err(unusable)?;
+        let coordinator = match &self.nats {
+            Some(url) => Some(Coordinator::start(&Address::parse(url)?).await?),
+            None => None,
+        };
+        let executor = coordinator.clone().map(|coordinator| coordinator as _);
         let settings =
-            Settings { data_dir: self.data_dir.clone(), keep_for: self.keep_for, ..self.resources.settings() };
+            Settings { data_dir: self.data_dir.clone(), keep_for: self.keep_for, executor, ..self.resources.settings() };
         let service = Service::start(settings)?;
         super::print(&format!("listening on http://{address}"))?;
         if let Some(token) = access.token.as_ref().filter(|_| self.token.is_none()) {
@@ -74,6 +83,9 @@ impl Serve {
             signals.next().await;
             tracing::info!("draining");
             service.drain().await;
+            if let Some(coordinator) = &coordinator {
+                coordinator.stop().await;
+            }
             let _ = tokio::time::timeout(self.drain_for, signals.next()).await;
         };
         http::serve(listener, http::router(service.clone(), access), stop).await;

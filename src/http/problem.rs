@@ -60,7 +60,7 @@ impl From<Error> for Problem {
             Error::Conflict(_) => StatusCode::CONFLICT,
             Error::Busy(_) => StatusCode::TOO_MANY_REQUESTS,
             Error::NoRoom(_) => StatusCode::INSUFFICIENT_STORAGE,
-            Error::Draining => StatusCode::SERVICE_UNAVAILABLE,
+            Error::Draining | Error::Unavailable(_) => StatusCode::SERVICE_UNAVAILABLE,
             Error::Panicked => StatusCode::INTERNAL_SERVER_ERROR,
         };
         Self::new(status, error.to_string())

@@ -17,6 +17,8 @@ pub enum Error {
     Busy(String),
     /// The memory budget or the disk is full, or the disk fails.
     NoRoom(String),
+    /// What runs the chains is out of reach for now.
+    Unavailable(String),
     Draining,
     Panicked,
 }
@@ -31,9 +33,11 @@ impl fmt::Display for Error {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Invalid(fault) => fault.fmt(formatter),
-            Self::NotFound(detail) | Self::Conflict(detail) | Self::Busy(detail) | Self::NoRoom(detail) => {
-                formatter.write_str(detail)
-            }
+            Self::NotFound(detail)
+            | Self::Conflict(detail)
+            | Self::Busy(detail)
+            | Self::NoRoom(detail)
+            | Self::Unavailable(detail) => formatter.write_str(detail),
             Self::Draining => {
                 formatter.write_str("The server is shutting down. Send the request again once it is back.")
             }

@@ -3,18 +3,31 @@
 use std::sync::Arc;
 
 use futures_util::future::BoxFuture;
+use serde::{Deserialize, Serialize};
 
 use super::entry::{Record, Report};
 use super::error::Result;
 use super::job::Job;
-use super::state::Commit;
+use super::state::{Commit, State};
 use crate::interrupt::Interrupt;
 use crate::plan::Prepared;
 
 pub trait Executor: Send + Sync {
     /// Takes on one run of a job. The result is dropped when the run ends for any reason, and its work should then stop.
     fn open(&self, run: Run) -> Box<dyn Chains>;
+
+    /// Fails while no chain can be run.
+    fn check_ready(&self) -> Result<()> {
+        Ok(())
+    }
+
+    fn gauges(&self) -> Vec<Gauge> {
+        Vec::new()
+    }
 }
+
+/// A metric's name, help and value.
+pub type Gauge = (&'static str, &'static str, usize);
 
 pub trait Chains: Send {
     /// Brings every chain of [`Run::unfinished`] to `draws` draws or to its failure, by [`Run::commit`].
@@ -32,7 +45,7 @@ pub struct Run {
 }
 
 /// Where a chain stands.
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Position {
     /// From 0.
     pub chain: usize,
@@ -45,15 +58,21 @@ impl Run {
     /// The chains that have not failed and have fewer than `draws` draws.
     pub fn unfinished(&self, draws: u64) -> Vec<Position> {
         let state = self.job.state();
-        let behind =
-            state.chains.iter().enumerate().filter(|(_, chain)| chain.fault.is_none() && chain.draws_made() < draws);
-        behind
-            .map(|(chain, state)| Position { chain, saved: state.saved.clone(), report: state.report.clone() })
-            .collect()
+        (0..state.chains.len()).filter_map(|chain| position(&state, chain, draws)).collect()
+    }
+
+    /// Where `chain` stands, if it is one of [`Self::unfinished`].
+    pub fn position(&self, chain: usize, draws: u64) -> Option<Position> {
+        position(&self.job.state(), chain, draws)
     }
 
     /// Adds a stretch to its chain, if it is the next one. With a data directory, it may write to disk.
     pub fn commit(&self, record: Record) -> Commit {
         self.job.commit(record, &self.interrupt)
     }
+}
+
+fn position(state: &State, chain: usize, draws: u64) -> Option<Position> {
+    let behind = state.chains.get(chain).filter(|state| state.fault.is_none() && state.draws_made() < draws)?;
+    Some(Position { chain, saved: behind.saved.clone(), report: behind.report.clone() })
 }

@@ -179,6 +179,10 @@ impl Service {
         self.jobs.get(id).map(|job| job.clone()).ok_or_else(missing)
     }
 
+    pub fn executor(&self) -> &dyn Executor {
+        &*self.executor
+    }
+
     /// In no order.
     pub fn jobs(&self) -> Vec<Arc<Job>> {
         self.jobs.iter().map(|job| job.clone()).collect()

@@ -114,7 +114,7 @@ impl Workshop {
 
     /// Runs one turn of any length. It is interrupted if the future is dropped, or if it takes the process far past
     /// the budget: a model's size is not known until it is built.
-    pub(super) async fn labour<T: Send + 'static>(
+    pub async fn labour<T: Send + 'static>(
         &self,
         lane: &Lane,
         work: impl FnOnce(&Interrupt) -> Result<T> + Send + 'static,

@@ -1,0 +1,227 @@
+//! The connection to the broker, and messages of any size over it.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use async_nats::connection::State;
+use async_nats::jetstream::object_store::ObjectMetadata;
+use async_nats::{Client, ConnectErrorKind, Event, HeaderMap, Request, jetstream};
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+use tokio::io::AsyncReadExt;
+use tokio::sync::watch;
+
+use super::address::Address;
+use super::protocol::{self, Call, RELEASE_HEADER, Reply, SERVER_SUBJECT};
+use super::queue::BUCKET;
+use crate::fault::{Fault, Result, fault};
+use crate::jobs::{RELEASE, size_in_words};
+use crate::limits;
+
+/// The pause before something that failed is tried again.
+pub const RETRY: Duration = Duration::from_millis(250);
+pub const TRANSFER_TIME: Duration = Duration::from_secs(limits::TRANSFER_SECONDS);
+/// A broker that misses three pings counts as gone.
+const PING_PERIOD: Duration = Duration::from_secs(5);
+const LONGEST_RECONNECT_DELAY: Duration = Duration::from_secs(2);
+/// Left free in a message, for its headers.
+const HEADROOM: usize = 1 << 10;
+
+#[derive(Clone)]
+pub struct Link {
+    pub client: Client,
+    pub jetstream: jetstream::Context,
+    /// Without credentials.
+    pub address: Arc<str>,
+    breaks: watch::Receiver<()>,
+}
+
+/// Bytes that fit in one message: the content, or the name of an object that holds it. The last byte says which.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Parcel(pub Vec<u8>);
+
+const INLINE: u8 = 0;
+const STORED: u8 = 1;
+
+impl Parcel {
+    fn object(&self) -> Option<&str> {
+        std::str::from_utf8(self.0.strip_suffix(&[STORED])?).ok()
+    }
+}
+
+pub enum CallError {
+    /// The server runs this other release.
+    Refused(String),
+    Failed(Fault),
+}
+
+impl From<Fault> for CallError {
+    fn from(fault: Fault) -> Self {
+        Self::Failed(fault)
+    }
+}
+
+impl From<CallError> for Fault {
+    fn from(error: CallError) -> Self {
+        match error {
+            CallError::Refused(release) => fault!(
+                "The server refused this worker: it runs ergodic {}, and the worker {RELEASE}. Releases may draw \
+                 differently, so install the server's here.",
+                release.escape_default()
+            ),
+            CallError::Failed(fault) => fault,
+        }
+    }
+}
+
+impl Link {
+    /// Fails if the broker can't be used now. Later, the connection is made again whenever it breaks.
+    pub async fn connect(address: &Address, name: &str) -> Result<Self> {
+        let (has_broken, breaks) = watch::channel(());
+        let options = address.options().name(name).ping_interval(PING_PERIOD).event_callback(move |event| {
+            note_event(&event, &has_broken);
+            std::future::ready(())
+        });
+        let delay =
+            |attempts: usize| (RETRY / 4 * attempts.saturating_sub(1).min(99) as u32).min(LONGEST_RECONNECT_DELAY);
+        let client = options.reconnect_delay_callback(delay).connect(address.servers()).await.map_err(|error| {
+            match error.kind() {
+                ConnectErrorKind::AuthorizationViolation | ConnectErrorKind::Authentication => fault!(
+                    "The broker at {address} refused the credentials. Give them in `--nats`, as nats://TOKEN@HOST or \
+                     nats://USER:PASSWORD@HOST."
+                ),
+                _ => {
+                    fault!("The broker at {address} can't be reached: {error}. Start nats-server, or correct `--nats`.")
+                }
+            }
+        })?;
+        let jetstream = jetstream::new(client.clone());
+        // Read as plain JSON, since the client's own type does not fit the answer of nats-server 2.9.
+        let account = jetstream.request::<_, _, Value>("INFO", &()).await;
+        if !account.is_ok_and(|account| account["error"].is_null()) {
+            return Err(fault!(
+                "The broker at {address} does not offer JetStream. Start nats-server with `--jetstream`, and enable \
+                 it for this account."
+            ));
+        }
+        Ok(Self { client, jetstream, address: address.to_string().into(), breaks })
+    }
+
+    pub fn is_connected(&self) -> bool {
+        self.client.connection_state() == State::Connected
+    }
+
+    /// Ends once the connection is down or has been since this was first polled. Messages under way are then lost.
+    pub async fn broken(&self) -> Fault {
+        let mut breaks = self.breaks.clone();
+        breaks.mark_unchanged();
+        if self.is_connected() {
+            let _ = breaks.changed().await;
+        }
+        fault!("The broker at {} can't be reached.", self.address)
+    }
+
+    /// Asks the server. `time` bounds the wait for its answer.
+    pub async fn call(&self, call: &Call, time: Duration) -> Result<Reply, CallError> {
+        let parcel = self.pack(protocol::encode(call)?).await?;
+        let request = Request::new().headers(release_header()).payload(parcel.0.into()).timeout(Some(time));
+        let answer = self.client.send_request(SERVER_SUBJECT, request).await;
+        let answer = answer.map_err(|error| fault!("No server answers on {} ({error}).", self.address))?;
+        if let Some(release) = release_of(&answer) {
+            return Err(CallError::Refused(release.into()));
+        }
+        match protocol::decode(&self.take(Parcel(answer.payload.into())).await?)? {
+            Reply::Trouble(cause) => Err(Fault::new(cause).into()),
+            reply => Ok(reply),
+        }
+    }
+
+    /// Puts what is too large for one message in the object store.
+    pub async fn pack(&self, mut bytes: Vec<u8>) -> Result<Parcel> {
+        let room = self.client.max_payload().min(limits::MESSAGE_BYTES).saturating_sub(HEADROOM).max(HEADROOM);
+        if bytes.len() < room {
+            bytes.push(INLINE);
+            return Ok(Parcel(bytes));
+        }
+        let name = format!("{:032x}", rand::random::<u128>());
+        let object = ObjectMetadata { name: name.clone(), chunk_size: Some(room), ..Default::default() };
+        let put =
+            async { Ok(self.jetstream.get_object_store(BUCKET).await?.put(object, &mut bytes.as_slice()).await?) };
+        in_time(put).await.map_err(|error| {
+            let size = size_in_words(bytes.len());
+            fault!("The broker can't store an object of {size}: {error}. It may need more room for JetStream's files.")
+        })?;
+        Ok(Parcel([name.as_bytes(), &[STORED]].concat()))
+    }
+
+    /// Leaves the object for other readers.
+    pub async fn read(&self, mut parcel: Parcel) -> Result<Vec<u8>> {
+        let Some(name) = parcel.object() else {
+            parcel.0.pop();
+            return Ok(parcel.0);
+        };
+        let get = async {
+            let mut bytes = Vec::new();
+            self.jetstream.get_object_store(BUCKET).await?.get(name).await?.read_to_end(&mut bytes).await?;
+            Ok(bytes)
+        };
+        in_time(get).await.map_err(|error| fault!("An object can't be read from the broker: {error}."))
+    }
+
+    /// For a parcel that has one reader.
+    pub async fn take(&self, parcel: Parcel) -> Result<Vec<u8>> {
+        let _disposal = self.disposal(&parcel);
+        self.read(parcel).await
+    }
+
+    /// `None` if the parcel has no object.
+    pub fn disposal(&self, parcel: &Parcel) -> Option<Disposal> {
+        Some(Disposal { jetstream: self.jetstream.clone(), name: parcel.object()?.into() })
+    }
+}
+
+/// Deletes an object when it is dropped. What this misses, the broker deletes by age.
+pub struct Disposal {
+    jetstream: jetstream::Context,
+    name: String,
+}
+
+impl Drop for Disposal {
+    fn drop(&mut self) {
+        let (jetstream, name) = (self.jetstream.clone(), std::mem::take(&mut self.name));
+        in_background(async move { jetstream.get_object_store(BUCKET).await.ok()?.delete(name).await.ok() });
+    }
+}
+
+/// Starts a chore that may be left undone, as it is when the process is ending.
+pub fn in_background(chore: impl Future<Output: Send> + Send + 'static) {
+    if let Ok(runtime) = tokio::runtime::Handle::try_current() {
+        runtime.spawn(chore);
+    }
+}
+
+pub fn release_header() -> HeaderMap {
+    let mut headers = HeaderMap::new();
+    headers.insert(RELEASE_HEADER, RELEASE);
+    headers
+}
+
+pub fn release_of(message: &async_nats::Message) -> Option<&str> {
+    Some(message.headers.as_ref()?.get(RELEASE_HEADER)?.as_str())
+}
+
+async fn in_time<T>(transfer: impl Future<Output = Result<T, async_nats::Error>>) -> Result<T, async_nats::Error> {
+    tokio::time::timeout(TRANSFER_TIME, transfer).await?
+}
+
+fn note_event(event: &Event, has_broken: &watch::Sender<()>) {
+    match event {
+        Event::Connected => tracing::info!("connected to the broker"),
+        Event::Disconnected => {
+            tracing::warn!("the broker is lost");
+            has_broken.send_replace(());
+        }
+        Event::ServerError(error) => tracing::warn!(%error, "the broker reports an error"),
+        other => tracing::debug!(event = %other, "news of the broker"),
+    }
+}

@@ -1,0 +1,143 @@
+//! The work queue and the object store on the broker.
+
+use std::time::Duration;
+
+use async_nats::Error;
+use async_nats::jetstream::consumer::{AckPolicy, PullConsumer, pull};
+use async_nats::jetstream::context::GetStreamErrorKind;
+use async_nats::jetstream::stream::{self, RetentionPolicy, StorageType, Stream};
+use async_nats::jetstream::{Context, ErrorCode, Message, object_store};
+use futures_util::StreamExt;
+
+use super::link::in_background;
+use super::protocol::{QueueId, TicketId};
+use crate::limits;
+
+const STREAM: &str = "ERGODIC_TASKS";
+pub const BUCKET: &str = "ergodic";
+/// Objects are deleted once they are read. This is for those whose reader or writer died.
+pub const OBJECT_LIFE: Duration = Duration::from_secs(4 * limits::TRANSFER_SECONDS);
+/// How long a request for a task stands.
+const PULL_TIME: Duration = Duration::from_secs(2);
+const WAITING_PULLS: i64 = 100_000;
+
+/// Workers keep room for each class apart, so that a new job waits behind no long one.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Class {
+    /// Of a job that has hardly run.
+    Short,
+    Long,
+}
+
+impl Class {
+    pub const ALL: [Self; 2] = [Self::Short, Self::Long];
+
+    fn name(self) -> &'static str {
+        match self {
+            Self::Short => "short",
+            Self::Long => "long",
+        }
+    }
+
+    fn consumer(self, queue: QueueId) -> String {
+        format!("{}-{queue:016x}", self.name())
+    }
+
+    fn subject(self) -> String {
+        format!("ergodic.tasks.{}", self.name())
+    }
+}
+
+/// The server's end of the queue.
+pub struct Queue {
+    pub id: QueueId,
+    jetstream: Context,
+    stream: Stream,
+}
+
+impl Queue {
+    /// Replaces whatever an earlier server or connection left.
+    pub async fn create(jetstream: &Context) -> Result<Self, Error> {
+        Self::remove(jetstream).await;
+        let bucket = object_store::Config { bucket: BUCKET.into(), max_age: OBJECT_LIFE, ..Default::default() };
+        jetstream.create_object_store(bucket).await?;
+        let id = rand::random();
+        let tasks = stream::Config {
+            name: STREAM.into(),
+            description: Some(format!("{id:016x}")),
+            subjects: Class::ALL.map(Class::subject).into(),
+            retention: RetentionPolicy::WorkQueue,
+            storage: StorageType::Memory,
+            ..Default::default()
+        };
+        let stream = jetstream.create_stream(tasks).await?;
+        for class in Class::ALL {
+            let consumer = pull::Config {
+                durable_name: Some(class.consumer(id)),
+                filter_subject: class.subject(),
+                ack_policy: AckPolicy::Explicit,
+                ack_wait: Duration::from_secs(limits::WORKER_SILENCE_SECONDS),
+                max_ack_pending: -1,
+                max_waiting: WAITING_PULLS,
+                ..Default::default()
+            };
+            stream.create_consumer(consumer).await?;
+        }
+        Ok(Self { id, jetstream: jetstream.clone(), stream })
+    }
+
+    pub async fn remove(jetstream: &Context) {
+        // Either may not exist, and any other failure shows when it is made again.
+        let _ = jetstream.delete_stream(STREAM).await;
+        let _ = jetstream.delete_object_store(BUCKET).await;
+    }
+
+    /// Gives the task's place in the stream.
+    pub async fn push(&self, class: Class, ticket: TicketId) -> Result<u64, Error> {
+        Ok(self.jetstream.publish(class.subject(), ticket.to_le_bytes().to_vec().into()).await?.await?.sequence)
+    }
+
+    /// Keeps tasks that nobody wants from piling up while there is no worker.
+    pub fn withdraw(&self, sequence: u64) {
+        let stream = self.stream.clone();
+        in_background(async move { stream.delete_message(sequence).await.is_ok() });
+    }
+
+    /// Whether the queue is gone or replaced, or has lost the task at `oldest`. A broker that is slow does not say.
+    pub async fn is_damaged(&self, oldest: impl FnOnce() -> Option<u64>) -> bool {
+        match self.jetstream.get_stream(STREAM).await {
+            Ok(stream) => {
+                let stream::Info { config, state, .. } = stream.cached_info();
+                config.description != self.stream.cached_info().config.description
+                    || state.consumer_count != Class::ALL.len()
+                    || oldest().is_some_and(|sequence| sequence < state.first_sequence)
+            }
+            Err(error) => {
+                matches!(error.kind(), GetStreamErrorKind::JetStream(error) if error.error_code() == ErrorCode::STREAM_NOT_FOUND)
+            }
+        }
+    }
+}
+
+/// A worker's end of one class of the queue.
+pub struct Source(PullConsumer);
+
+impl Source {
+    pub async fn open(jetstream: &Context, queue: QueueId, class: Class) -> Result<Self, Error> {
+        Ok(Self(jetstream.get_consumer_from_stream(class.consumer(queue), STREAM).await?))
+    }
+
+    /// Takes one task, so that none waits behind a busy worker.
+    pub async fn pull(&self) -> Result<Message, Error> {
+        loop {
+            let mut batch = self.0.batch().max_messages(1).expires(PULL_TIME).messages().await?;
+            if let Some(task) = tokio::time::timeout(PULL_TIME + PULL_TIME / 2, batch.next()).await? {
+                return task;
+            }
+        }
+    }
+}
+
+pub fn ticket_of(task: &Message) -> Option<TicketId> {
+    Some(TicketId::from_le_bytes(task.payload.as_ref().try_into().ok()?))
+}

@@ -1,0 +1,192 @@
+//! The server's hold on the broker, from when it makes the queue until the connection breaks: the open tickets, and
+//! the answers to workers' calls.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::time::{Duration, Instant};
+
+use async_nats::{Message, Request, Subscriber};
+use futures_util::StreamExt;
+use parking_lot::Mutex;
+use rustc_hash::FxHashMap;
+use tokio::sync::{mpsc, oneshot};
+
+use super::briefing::Briefing;
+use super::link::{Link, Parcel, release_header, release_of};
+use super::protocol::{self, Call, Note, Reply, SERVER_SUBJECT, TicketId};
+use super::queue::{Class, Queue};
+use crate::fault::{Fault, Result, fault};
+use crate::jobs::RELEASE;
+use crate::limits;
+use crate::phrase::quoted;
+
+const INSPECTION_PERIOD: Duration = Duration::from_secs(2);
+/// The broker may list a server whose machine has died, which then never answers.
+const PROBE_TIME: Duration = Duration::from_secs(2);
+
+pub struct Session {
+    pub link: Link,
+    queue: Queue,
+    tickets: Mutex<FxHashMap<TicketId, Stub>>,
+    /// The tickets of each class that no worker has claimed.
+    unclaimed: [AtomicUsize; 2],
+    /// Each worker's threads, and its last greeting.
+    workers: Mutex<FxHashMap<String, (usize, Instant)>>,
+}
+
+/// A worker's note, and where its answer goes. If that is dropped, the answer is [`Reply::Over`].
+pub type Errand = (Note, oneshot::Sender<Reply>);
+
+/// The session's half of a ticket.
+struct Stub {
+    errands: mpsc::UnboundedSender<Errand>,
+    briefing: Arc<Briefing>,
+    /// Its task's place in the queue, once the broker has said.
+    sequence: Option<u64>,
+}
+
+impl Session {
+    /// Gives the calls too, for [`Self::serve`].
+    pub async fn open(link: &Link) -> Result<(Arc<Self>, Subscriber)> {
+        let address = &link.address;
+        if link.client.send_request(SERVER_SUBJECT, Request::new().timeout(Some(PROBE_TIME))).await.is_ok() {
+            return Err(fault!(
+                "Another ergodic server uses the broker at {address}. Stop it, or give this one a broker or a NATS \
+                 account of its own."
+            ));
+        }
+        let unusable = |error: async_nats::Error| fault!("The work queue can't be made on {address}: {error}.");
+        let calls = link.client.subscribe(SERVER_SUBJECT).await.map_err(|error| unusable(error.into()))?;
+        let queue = Queue::create(&link.jetstream).await.map_err(unusable)?;
+        let (tickets, unclaimed, workers) = Default::default();
+        Ok((Arc::new(Self { link: link.clone(), queue, tickets, unclaimed, workers }), calls))
+    }
+
+    /// Answers workers for as long as the queue stands, and then says what happened to it.
+    pub async fn serve(self: &Arc<Self>, calls: &mut Subscriber) -> Fault {
+        let answer_all = async {
+            while let Some(message) = calls.next().await {
+                tokio::spawn(self.clone().answer(message));
+            }
+        };
+        let inspect = async {
+            let oldest = || self.tickets.lock().values().filter_map(|stub| stub.sequence).min();
+            while !self.queue.is_damaged(oldest).await {
+                tokio::time::sleep(INSPECTION_PERIOD).await;
+                self.forget_silent_workers();
+            }
+        };
+        tokio::select! {
+            fault = self.link.broken() => fault,
+            () = answer_all => fault!("The connection to the broker at {} is closed.", self.link.address),
+            () = inspect => fault!("The work queue on {} was deleted or changed.", self.link.address),
+        }
+    }
+
+    async fn answer(self: Arc<Self>, mut message: Message) {
+        let (Some(inbox), client) = (message.reply.take(), &self.link.client) else { return };
+        if release_of(&message) != Some(RELEASE) {
+            if let Some(release) = release_of(&message) {
+                tracing::warn!(release = quoted(release), "a worker of another release is refused");
+            }
+            let _ = client.publish_with_headers(inbox, release_header(), Default::default()).await;
+            return;
+        }
+        let pack = async |reply: Reply| self.link.pack(protocol::encode(&reply)?).await;
+        let answered = async { pack(self.reply(Parcel(message.payload.into())).await?).await }.await;
+        let answered = match answered {
+            Err(fault) => pack(Reply::Trouble(fault.to_string())).await,
+            parcel => parcel,
+        };
+        if let Ok(parcel) = answered {
+            // A worker that hears nothing hands its task back.
+            let _ = client.publish(inbox, parcel.0.into()).await;
+        }
+    }
+
+    async fn reply(&self, call: Parcel) -> Result<Reply> {
+        match protocol::decode(&self.link.take(call).await?)? {
+            Call::Hello { worker, threads } => {
+                if self.workers.lock().insert(worker.clone(), (threads, Instant::now())).is_none() {
+                    tracing::info!(worker, threads, "worker joined");
+                }
+                Ok(Reply::Welcome(self.queue.id))
+            }
+            Call::Brief(id) => {
+                let briefing = self.tickets.lock().get(&id).map(|stub| stub.briefing.clone());
+                let Some(briefing) = briefing else { return Ok(Reply::Over) };
+                Ok(Reply::Brief(briefing.parcel(&self.link).await?))
+            }
+            Call::Turn(id, note) => {
+                let errands = self.tickets.lock().get(&id).map(|stub| stub.errands.clone());
+                let Some(errands) = errands else { return Ok(Reply::Over) };
+                let (answer, answered) = oneshot::channel();
+                drop(errands.send((note, answer)));
+                Ok(answered.await.unwrap_or(Reply::Over))
+            }
+        }
+    }
+
+    fn forget_silent_workers(&self) {
+        self.workers.lock().retain(|worker, (_, greeted)| {
+            let is_there = greeted.elapsed().as_secs() < limits::WORKER_SILENCE_SECONDS;
+            if !is_there {
+                tracing::info!(worker, "worker left");
+            }
+            is_there
+        });
+    }
+
+    /// The threads of each worker.
+    pub fn workers(&self) -> Vec<usize> {
+        self.workers.lock().values().map(|(threads, _)| *threads).collect()
+    }
+
+    pub fn unclaimed(&self, class: Class) -> usize {
+        self.unclaimed[class as usize].load(Ordering::Relaxed)
+    }
+
+    /// Puts a task in the queue.
+    pub async fn offer(&self, class: Class, briefing: Arc<Briefing>) -> Result<Ticket<'_>, async_nats::Error> {
+        let (id, (sender, errands)) = (rand::random(), mpsc::unbounded_channel());
+        self.tickets.lock().insert(id, Stub { errands: sender, briefing, sequence: None });
+        self.unclaimed[class as usize].fetch_add(1, Ordering::Relaxed);
+        let ticket = Ticket { session: self, id, class, errands, is_claimed: false };
+        let sequence = self.queue.push(class, id).await?;
+        self.tickets.lock().entry(id).and_modify(|stub| stub.sequence = Some(sequence));
+        Ok(ticket)
+    }
+}
+
+/// One turn of one chain. It is over when this is dropped, and only then does a worker acknowledge its task.
+pub struct Ticket<'a> {
+    session: &'a Session,
+    id: TicketId,
+    class: Class,
+    errands: mpsc::UnboundedReceiver<Errand>,
+    is_claimed: bool,
+}
+
+impl Ticket<'_> {
+    pub async fn next(&mut self) -> Option<Errand> {
+        let errand = self.errands.recv().await;
+        self.leave_line();
+        errand
+    }
+
+    /// Says whether it was still waiting.
+    fn leave_line(&mut self) -> bool {
+        let was_waiting = !std::mem::replace(&mut self.is_claimed, true);
+        self.session.unclaimed[self.class as usize].fetch_sub(usize::from(was_waiting), Ordering::Relaxed);
+        was_waiting
+    }
+}
+
+impl Drop for Ticket<'_> {
+    fn drop(&mut self) {
+        let sequence = self.session.tickets.lock().remove(&self.id).and_then(|stub| stub.sequence);
+        if let (true, Some(sequence)) = (self.leave_line(), sequence) {
+            self.session.queue.withdraw(sequence);
+        }
+    }
+}
