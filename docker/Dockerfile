@@ -1,7 +1,7 @@
 # From the repository's root: docker build -f docker/Dockerfile -t ergodic .
 
 # Any image with Rust 1.95 or later, a C compiler and a static C library.
-ARG BUILDER=docker.io/library/rust:1.95-slim
+ARG BUILDER=rust:1.95-slim
 
 FROM ${BUILDER} AS build
 WORKDIR /src

@@ -69,8 +69,12 @@ impl Serve {
             None => None,
         };
         let executor = coordinator.clone().map(|coordinator| coordinator as _);
-        let settings =
-            Settings { data_dir: self.data_dir.clone(), keep_for: self.keep_for, executor, ..self.resources.settings() };
+        let settings = Settings {
+            data_dir: self.data_dir.clone(),
+            keep_for: self.keep_for,
+            executor,
+            ..self.resources.settings()
+        };
         let service = Service::start(settings)?;
         super::print(&format!("listening on http://{address}"))?;
         if let Some(token) = access.token.as_ref().filter(|_| self.token.is_none()) {
