@@ -1,7 +1,5 @@
 //! Markov chain Monte Carlo as a service.
 
-#![allow(dead_code, unused_imports, unused_macros)]
-
 mod cli;
 mod cluster;
 mod diagnostics;

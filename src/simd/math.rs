@@ -81,6 +81,17 @@ impl<I: Isa> Lanes<I> {
         self.less(0.0).select(small, 1.0) / (small + 1.0)
     }
 
+    /// Within 2e-15 of its value, relatively.
+    #[inline(always)]
+    pub fn tanh(self) -> Self {
+        let (small, square) = ((self.abs() * -2.0).exp(), self * self);
+        let size = (-small + 1.0) / (small + 1.0);
+        // Near 0 that difference cancels, and the series takes over.
+        let series =
+            square.mul_add(62.0 / 2835.0, -17.0 / 315.0).mul_add(square, 2.0 / 15.0).mul_add(square, -1.0 / 3.0);
+        self.abs().less(0.05).select((series * square).mul_add(self, self), self.less(0.0).select(-size, size))
+    }
+
     /// The mantissa in [1, 2) and the exponent of a positive finite number: a long product is kept in range by it.
     #[inline(always)]
     pub fn split(self) -> (Self, Self) {

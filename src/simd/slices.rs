@@ -23,6 +23,10 @@ pub fn log(numbers: &mut [f64]) {
     dispatch!(|isa| in_place!(isa, numbers, ln))
 }
 
+pub fn tanh(numbers: &mut [f64]) {
+    dispatch!(|isa| in_place!(isa, numbers, tanh))
+}
+
 pub fn sum(numbers: &[f64]) -> f64 {
     dispatch!(|isa| sum_with(isa, numbers))
 }

@@ -90,3 +90,11 @@ fn aligned_numbers_start_on_a_cache_line() {
         assert_eq!((aligned.len(), aligned.as_ptr().addr() % 64), (length, 0));
     }
 }
+
+#[test]
+fn tanh_keeps_its_relative_accuracy() {
+    let arguments: Vec<f64> = (-400..400).flat_map(|step| [1.0, -1.0].map(|sign| sign * 1.05f64.powi(step))).collect();
+    let mut values = arguments.clone();
+    super::tanh(&mut values);
+    arguments.iter().zip(values).for_each(|(x, value)| assert!((value / x.tanh() - 1.0).abs() < 3e-15, "at {x}"));
+}

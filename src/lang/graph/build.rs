@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::{Binary, Graph, Op, Operation, Primitive, Real, Unary, log_sum_exp, picked};
+use crate::interrupt::Interrupt;
 
 macro_rules! unary_functions {
     ($($name:ident $unary:ident),*) => {$(
@@ -173,6 +174,9 @@ impl Graph {
     #[inline]
     pub fn apply(&mut self, primitive: &'static Primitive, arguments: &[Real]) -> Real {
         debug_assert_eq!(arguments.len(), primitive.arity());
+        if self.interrupt.as_ref().is_some_and(Interrupt::is_raised) {
+            return Real::from(f64::NAN);
+        }
         let value = primitive.value(super::sweep::first_three(arguments, &self.values));
         if arguments.iter().all(|argument| argument.is_known()) {
             return Real::from(value);

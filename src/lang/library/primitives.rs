@@ -29,7 +29,8 @@ pub static ACOS: Primitive = Primitive::unary("acos", f64::acos, |x, _| -1.0 / (
 pub static ATAN: Primitive = Primitive::unary("atan", f64::atan, |x, _| 1.0 / (1.0 + x * x));
 pub static SINH: Primitive = Primitive::unary("sinh", f64::sinh, |x, _| x.cosh());
 pub static COSH: Primitive = Primitive::unary("cosh", f64::cosh, |x, _| x.sinh()).within(1.0, INFINITY);
-pub static TANH: Primitive = Primitive::unary("tanh", f64::tanh, |_, y| 1.0 - y * y).within(-1.0, 1.0);
+pub static TANH: Primitive =
+    Primitive::unary("tanh", f64::tanh, |_, y| 1.0 - y * y).within(-1.0, 1.0).with_columns(tanh_column);
 pub static ASINH: Primitive = Primitive::unary("asinh", libm::asinh, |x, _| 1.0 / x.hypot(1.0));
 pub static ACOSH: Primitive = Primitive::unary("acosh", libm::acosh, |x, _| 1.0 / (x * x - 1.0).sqrt());
 pub static ATANH: Primitive = Primitive::unary("atanh", libm::atanh, |x, _| 1.0 / (1.0 - x * x));
@@ -160,3 +161,9 @@ pub static LOG_VON_MISES_CDF: Primitive = Primitive::ternary(
 .costing(3000);
 pub static LOG_WIENER: Primitive =
     differentiated!(binary, "log_wiener", special::log_wiener_standard, time, start).costing(150);
+
+fn tanh_column(arguments: &[f64], values: &mut [f64], slopes: Option<&mut [f64]>) {
+    values.copy_from_slice(arguments);
+    crate::simd::tanh(values);
+    slopes.into_iter().flatten().zip(values).for_each(|(slope, value)| *slope = 1.0 - *value * *value);
+}

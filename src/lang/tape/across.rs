@@ -2,6 +2,7 @@
 
 use super::simplify::Simplified;
 use super::{lanewise, scalars};
+use crate::interrupt::Interrupt;
 use crate::lang::graph::{Graph, Op, Real};
 use crate::simd::{Block, Isa, LANES, Lanes, dispatch};
 
@@ -32,7 +33,13 @@ impl Across {
     }
 
     /// The roots at up to eight points, which lie one after another. There must be a block for each node.
-    pub fn evaluate(&self, points: &[f64], integers: &[f64], blocks: &mut [Block]) -> [Block; 3] {
+    pub fn evaluate(
+        &self,
+        points: &[f64],
+        integers: &[f64],
+        blocks: &mut [Block],
+        interrupt: &Interrupt,
+    ) -> [Block; 3] {
         dispatch!(|isa| for node in 0..self.graph.len() {
             blocks[node] = match self.graph.op(node) {
                 Op::Input => {
@@ -40,19 +47,19 @@ impl Across {
                     std::array::from_fn(|_| coordinates.next().copied().unwrap_or_default())
                 }
                 Op::Integer => [integers[self.graph.index(node)]; LANES],
-                op => self.node(isa, op, node, blocks).block(),
+                op => self.node(isa, op, node, blocks, interrupt).block(),
             };
         });
         self.roots.map(|root| root.node().map_or([root.number(); LANES], |node| blocks[node]))
     }
 
     #[inline(always)]
-    fn node<I: Isa>(&self, isa: I, op: Op, node: usize, blocks: &[Block]) -> Lanes<I> {
+    fn node<I: Isa>(&self, isa: I, op: Op, node: usize, blocks: &[Block], interrupt: &Interrupt) -> Lanes<I> {
         match (op, self.graph.operands(node)) {
             (Op::Linear, [constant, pairs @ ..]) => products(isa, isa.splat(constant.number()), pairs, blocks),
             (Op::Dot, pairs) => products(isa, isa.splat(0.0), pairs, blocks),
             (_, operands) if !self.graph.is_smooth(node) && !lanewise::is_exact(op) => {
-                isa.load(&self.lane_by_lane(op, operands, blocks))
+                isa.load(&self.lane_by_lane(op, operands, blocks, interrupt))
             }
             (Op::Unary(unary), [x]) => lanewise::unary(unary, read(isa, *x, blocks), false)[0],
             (Op::Binary(binary), [a, b]) => {
@@ -66,14 +73,14 @@ impl Across {
             (Op::Select, [condition, if_true, if_false]) => read(isa, *condition, blocks)
                 .equal(0.0)
                 .select(read(isa, *if_false, blocks), read(isa, *if_true, blocks)),
-            (_, operands) => isa.load(&self.lane_by_lane(op, operands, blocks)),
+            (_, operands) => isa.load(&self.lane_by_lane(op, operands, blocks, interrupt)),
         }
     }
 
-    fn lane_by_lane(&self, op: Op, operands: &[Real], blocks: &[Block]) -> Block {
+    fn lane_by_lane(&self, op: Op, operands: &[Real], blocks: &[Block], interrupt: &Interrupt) -> Block {
         std::array::from_fn(|lane| {
             let operand = |at: usize| operands[at].node().map_or(operands[at].number(), |node| blocks[node][lane]);
-            scalars::general(op, self.graph.primitives(), operands.len(), operand, &mut [])
+            scalars::general(op, self.graph.primitives(), operands.len(), operand, &mut [], interrupt)
         })
     }
 }

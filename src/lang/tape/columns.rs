@@ -3,6 +3,7 @@
 use super::logarithms;
 use super::steps::{Accuracy, Code, Matrix, Slot, Source, Span};
 use super::{lanewise, scalars};
+use crate::interrupt::Interrupt;
 use crate::lang::graph::{Binary, Op, Unary};
 use crate::simd::{Block, Isa, LANES, Lanes, dispatch};
 
@@ -172,9 +173,9 @@ impl<'a> Map<'a> {
         Self { memory, operands, rows: out.range().len(), results, slopes, has_slopes }
     }
 
-    pub fn run(self, code: &Code, op: Op, accuracy: Accuracy) {
+    pub fn run(self, code: &Code, op: Op, accuracy: Accuracy, interrupt: &Interrupt) {
         match (op, self.operands) {
-            _ if accuracy == Accuracy::Exact && !lanewise::is_exact(op) => self.row_by_row(code, op),
+            _ if accuracy == Accuracy::Exact && !lanewise::is_exact(op) => self.row_by_row(code, op, interrupt),
             (Op::LogSumExp, _) => dispatch!(|isa| logarithms::log_sum_exp(isa, self, accuracy == Accuracy::Summed)),
             (Op::Unary(Unary::Log1pExp), _) if accuracy == Accuracy::Summed => {
                 dispatch!(|isa| logarithms::summed_log1p_exp(isa, self))
@@ -189,18 +190,18 @@ impl<'a> Map<'a> {
                 let arguments = &self.memory.values[start as usize..][..self.rows];
                 kernel(arguments, &mut self.results.as_flattened_mut()[..self.rows], slopes);
             }
-            _ => self.row_by_row(code, op),
+            _ => self.row_by_row(code, op, interrupt),
         }
     }
 
-    fn row_by_row(self, code: &Code, op: Op) {
+    fn row_by_row(self, code: &Code, op: Op, interrupt: &Interrupt) {
         let (results, slopes) = (self.results.as_flattened_mut(), self.slopes.as_flattened_mut());
         let (width, count) = (results.len(), self.operands.len());
         let mut row_slopes = [0.0; 4];
         let row_slopes = &mut row_slopes[..if self.has_slopes { count } else { 0 }];
         for (row, result) in results[..self.rows].iter_mut().enumerate() {
             let operand = |position: usize| self.memory.number(self.operands[position], row);
-            *result = scalars::general(op, &code.primitives, count, operand, row_slopes);
+            *result = scalars::general(op, &code.primitives, count, operand, row_slopes, interrupt);
             row_slopes.iter().enumerate().for_each(|(by, slope)| slopes[by * width + row] = *slope);
         }
     }

@@ -20,6 +20,7 @@ pub struct Runner {
     /// A block for each node, if the tape evaluates eight points at once.
     blocks: Aligned,
     workers: Vec<Box<dyn Worker>>,
+    interrupt: Interrupt,
 }
 
 impl Runner {
@@ -32,6 +33,7 @@ impl Runner {
             adjoints: Aligned::zeros(if tape.is_density { code.slots } else { 0 }),
             blocks: Aligned::zeros(tape.across.as_ref().map_or(0, |across| across.graph().len() * LANES)),
             workers: code.operations.iter().map(|operation| operation.worker(interrupt)).collect(),
+            interrupt: interrupt.clone(),
             tape,
         }
     }
@@ -78,7 +80,7 @@ impl Runner {
         for (chunk, densities) in densities.chunks_mut(LANES).enumerate() {
             let points = &points[chunk * LANES * inputs..][..densities.len() * inputs];
             let [guards, checks, targets] =
-                across.evaluate(points, &self.values[inputs..], self.blocks.as_chunks_mut().0);
+                across.evaluate(points, &self.values[inputs..], self.blocks.as_chunks_mut().0, &self.interrupt);
             for (lane, density) in densities.iter_mut().enumerate() {
                 let Some(value) = verdict(guards[lane], checks[lane], targets[lane]) else { return false };
                 *density = value;
@@ -108,7 +110,9 @@ impl Runner {
         values[..self.tape.inputs].copy_from_slice(reals);
         for step in &code.forward {
             match step {
-                Forward::Scalars(span) => scalars::forward::<SLOPES>(code, &code.scalars[span.range()], values),
+                Forward::Scalars(span) => {
+                    scalars::forward::<SLOPES>(code, &code.scalars[span.range()], values, &self.interrupt)
+                }
                 Forward::Sparse { out, terms, weights } => {
                     values[*out as usize] = gathers::sparse_dot(code, *terms, *weights, values)
                 }
@@ -118,7 +122,7 @@ impl Runner {
                     columns::linear(code, *out, *start, *matrix, pairs, values)
                 }
                 Forward::Map { op, accuracy, out, operands } => {
-                    Map::new(code, *out, operands, SLOPES, values).run(code, *op, *accuracy)
+                    Map::new(code, *out, operands, SLOPES, values).run(code, *op, *accuracy, &self.interrupt)
                 }
                 Forward::Dot { out, terms, weights } => {
                     values[*out as usize] = columns::dot(code, *terms, *weights, values)

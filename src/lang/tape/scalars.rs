@@ -1,11 +1,12 @@
 //! Runs the instructions that compute one number at a time.
 
 use super::steps::{Code, Edge, Scalar, Slot};
+use crate::interrupt::Interrupt;
 use crate::lang::graph::{Op, Primitive, Unary, picked};
 use crate::simd;
 
 /// With `SLOPES`, it leaves the derivatives for a reverse pass too.
-pub fn forward<const SLOPES: bool>(code: &Code, scalars: &[Scalar], values: &mut [f64]) {
+pub fn forward<const SLOPES: bool>(code: &Code, scalars: &[Scalar], values: &mut [f64], interrupt: &Interrupt) {
     for scalar in scalars {
         match *scalar {
             Scalar::MulAdd { out, a, b, c } => {
@@ -36,7 +37,8 @@ pub fn forward<const SLOPES: bool>(code: &Code, scalars: &[Scalar], values: &mut
                 let slots = &code.lists[operands.range()];
                 let slopes = if op == Op::LogSumExp || (SLOPES && has_slopes) { slots.len() } else { 0 };
                 let operand = |position: usize| earlier[slots[position] as usize];
-                results[0] = general(op, &code.primitives, slots.len(), operand, &mut results[1..][..slopes]);
+                results[0] =
+                    general(op, &code.primitives, slots.len(), operand, &mut results[1..][..slopes], interrupt);
             }
         }
     }
@@ -79,6 +81,7 @@ pub fn general(
     count: usize,
     operand: impl Fn(usize) -> f64,
     slopes: &mut [f64],
+    interrupt: &Interrupt,
 ) -> f64 {
     let arguments = || std::array::from_fn(|position| if position < count { operand(position) } else { 0.0 });
     let mut set_slopes = |compute: &dyn Fn() -> [f64; 3]| {
@@ -100,6 +103,8 @@ pub fn general(
             });
             value
         }
+        // A special function can take a millisecond at extreme arguments, and a tape may hold millions.
+        Op::Primitive(_) | Op::Slope(..) if interrupt.is_raised() => f64::NAN,
         Op::Primitive(index) => {
             let (primitive, arguments) = (primitives[usize::from(index)], arguments());
             let value = primitive.value(arguments);
