@@ -2,7 +2,6 @@
 
 use std::ops::{Index, IndexMut};
 
-use faer::linalg::solvers::Solve;
 use faer::{Accum, MatMut, MatRef, Par, Side};
 use serde::{Deserialize, Serialize};
 
@@ -135,7 +134,9 @@ impl Matrix {
     }
 
     /// The `X` with `self X = right`. A singular matrix gives values that are not finite.
+    #[cfg(test)]
     pub fn solve(&self, right: &Self) -> Self {
+        use faer::linalg::solvers::Solve;
         Self::from_view(self.view().partial_piv_lu().solve(right.view()).as_ref())
     }
 

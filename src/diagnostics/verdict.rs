@@ -39,6 +39,7 @@ pub struct Diagnostics {
 }
 
 /// Summarises the columns on this thread, and gives the verdict.
+#[cfg(test)]
 pub fn diagnose(draws: &Draws, columns: &[usize], facts: &Facts, interrupt: &Interrupt) -> Result<Diagnostics> {
     let mut scratch = Scratch::default();
     let summary = |column: &usize| interrupt.check().map(|()| summarise(draws, *column, &mut scratch));

@@ -32,8 +32,6 @@ pub trait Chain: Send {
     ) -> Result<(), Halt>;
     fn report(&self) -> ChainReport;
     fn save(&self) -> Vec<u8>;
-    /// Frees the buffers of a chain that will rest.
-    fn release(&mut self);
 }
 
 #[derive(Debug)]
@@ -212,7 +210,7 @@ impl<K: Kernel> Chain for Running<K> {
         let outcome = self.run(draws, pace, sink, interrupt);
         if interrupt.is_raised() {
             self.saved = before;
-            self.release();
+            self.scratch = None;
             return Err(Halt::Interrupted);
         }
         outcome.map_err(Halt::Failed)
@@ -229,9 +227,5 @@ impl<K: Kernel> Chain for Running<K> {
 
     fn save(&self) -> Vec<u8> {
         postcard::to_stdvec(&self.saved).expect("a chain's state is plain data")
-    }
-
-    fn release(&mut self) {
-        self.scratch = None;
     }
 }

@@ -18,7 +18,7 @@ use serde_json::Value;
 pub use log_density::{LogDensities, LogDensityRequest, log_density};
 pub use predictions::predictions;
 pub use request::JobRequest;
-pub use run::{Prepared, Runner, Slice};
+pub use run::{Prepared, Runner};
 pub use stop::{Checks, Extension, Stop};
 
 use self::output::Output;
@@ -28,7 +28,6 @@ use crate::methods::{self, MethodSpec, Preparation, Setup};
 use crate::table::Datasets;
 use crate::targets::{Init, Inputs, Target, TargetSpec};
 use crate::variables::Layout;
-use crate::wire;
 
 const DEFAULT_DRAWS: u64 = 1_000;
 const DEFAULT_DRAWS_WITH_STOP: u64 = 1_000_000;
@@ -73,6 +72,7 @@ impl Plan {
         fields.stop.as_ref().map_or(Ok(()), |stop| stop.check(optimises)).within("stop")?;
         let output = Arc::new(Output::new(&fields, target.layout(), optimises)?);
         let preparation = method.map_or_else(|| methods::check_default(&setup), |method| method.check(&setup))?;
+        interrupt.check()?;
         Ok(Self {
             seed,
             chains: fields.chains(),

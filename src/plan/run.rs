@@ -110,12 +110,6 @@ impl Runner {
     pub fn save(&self) -> Vec<u8> {
         self.chain.save()
     }
-
-    /// Frees the buffers of a chain that will rest.
-    pub fn release(&mut self) {
-        self.chain.release();
-        self.writer = None;
-    }
 }
 
 struct Collector<'a> {

@@ -17,14 +17,6 @@ use crate::targets::Target;
 pub const CHAINS: usize = 32;
 pub const TOLERANCE: f64 = 5.5;
 
-pub struct Unhurried;
-
-impl Pace for Unhurried {
-    fn stride(&mut self) -> u64 {
-        u64::MAX
-    }
-}
-
 pub fn plan(request: &Value) -> Result<Plan, Fault> {
     Plan::new(request, seed(), &NoDatasets, &Interrupt::default())
 }

@@ -16,7 +16,7 @@ mod x86;
 
 pub use isa::{Isa, Portable};
 pub use lanes::{Aligned, Block, LANES, Lanes};
-pub use slices::{axpy, dot, exp, log, sum, tanh};
+pub use slices::{axpy, dot, exp, sum, tanh};
 
 #[derive(Clone, Copy, Debug)]
 pub enum Instructions {

@@ -19,6 +19,7 @@ pub fn exp(numbers: &mut [f64]) {
     dispatch!(|isa| in_place!(isa, numbers, exp))
 }
 
+#[cfg(test)]
 pub fn log(numbers: &mut [f64]) {
     dispatch!(|isa| in_place!(isa, numbers, ln))
 }

@@ -54,7 +54,7 @@ macro_rules! each {
 #[test]
 fn exp_and_log_are_accurate_and_alike_on_every_processor() {
     assert_close(exp, f64::exp, 1);
-    assert_close(log, f64::ln, 1);
+    assert_close(super::slices::log, f64::ln, 1);
     assert_close(each!(|x| x.ln_1p()), f64::ln_1p, 2);
 }
 

@@ -36,8 +36,6 @@ impl GaussianSpec {
 pub struct Normal {
     pub mean: Vec<f64>,
     pub sd: Vec<f64>,
-    /// The lower Cholesky factor of the covariance.
-    pub factor: Matrix,
     pub precision: Matrix,
 }
 
@@ -51,11 +49,11 @@ impl Normal {
         if !precision.values.iter().all(|value| value.is_finite()) {
             return Err(fault!("The covariance is too close to singular to invert. Rescale it.").within("covariance"));
         }
-        Ok(Self { sd: (0..mean.len()).map(|i| covariance[(i, i)].sqrt()).collect(), mean, factor, precision })
+        Ok(Self { sd: (0..mean.len()).map(|i| covariance[(i, i)].sqrt()).collect(), mean, precision })
     }
 
     pub fn bytes(&self) -> usize {
-        2 * size_of_val(self.precision.values.as_slice())
+        size_of_val(self.precision.values.as_slice())
     }
 
     /// The log density without its constant. `centred` is scratch.

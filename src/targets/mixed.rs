@@ -81,6 +81,7 @@ pub trait Evaluator: Density {
     fn commit(&mut self, change: &[Assignment]);
 
     /// The nodes that [`Self::try_change`] and [`Self::commit`] have evaluated so far.
+    #[cfg(test)]
     fn touched(&self) -> u64;
 }
 

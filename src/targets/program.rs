@@ -252,6 +252,7 @@ impl Evaluator for ProgramEvaluator {
         self.0.commit(change);
     }
 
+    #[cfg(test)]
     fn touched(&self) -> u64 {
         self.0.touched()
     }

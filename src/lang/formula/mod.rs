@@ -36,7 +36,6 @@ pub struct Formula(Arc<Compiled>);
 struct Compiled {
     unit: Unit,
     code: Expression,
-    reads: Vec<String>,
     /// The shape and the columns of each variable read, in the order of their slots.
     inputs: Vec<(Shape, Range<usize>)>,
     shape: Shape,
@@ -48,7 +47,7 @@ impl Formula {
     pub fn compile(text: &str, layout: &Layout) -> Result<Self> {
         let mut checker = Checker::new(Dialect::Formula);
         let tree = syntax::formula(&checker.add_source("", text)?)?;
-        let (mut reads, mut inputs, mut reads_integers) = (Vec::new(), Vec::new(), false);
+        let (mut inputs, mut reads_integers) = (Vec::new(), false);
         for (name, place) in names_in(&tree) {
             let Some((variable, columns)) = layout.get(name) else {
                 let known = layout.iter().map(|(variable, _)| variable.name.as_str());
@@ -56,20 +55,12 @@ impl Formula {
             };
             checker.input(name, variable.is_integer, variable.shape.len());
             reads_integers |= variable.is_integer;
-            reads.push(name.to_string());
             inputs.push((Shape::new(&variable.shape), columns));
         }
         let checked = checker.formula(&tree, Block::GeneratedQuantities)?;
         let (is_integer, is_random) = (checked.of.base == Base::Int, checked.is_random);
-        let mut compiled = Compiled {
-            unit: checker.unit,
-            code: checked.code,
-            reads,
-            inputs,
-            shape: Shape::default(),
-            is_integer,
-            is_random,
-        };
+        let mut compiled =
+            Compiled { unit: checker.unit, code: checked.code, inputs, shape: Shape::default(), is_integer, is_random };
         compiled.shape = compiled.find_shape(checked.of.is_scalar(), reads_integers)?;
         Ok(Self(Arc::new(compiled)))
     }
@@ -84,11 +75,6 @@ impl Formula {
 
     pub fn is_random(&self) -> bool {
         self.0.is_random
-    }
-
-    /// The names of the variables that it reads.
-    pub fn reads(&self) -> &[String] {
-        &self.0.reads
     }
 
     pub fn evaluator(&self, interrupt: &Interrupt) -> FormulaEvaluator {

@@ -53,7 +53,6 @@ fn reads_a_list_as_a_vector_where_one_is_needed() {
 fn knows_its_kind_before_any_draw() {
     let formula = Formula::compile("x[1] > a", &layout()).unwrap();
     assert!(formula.is_integer() && !formula.is_random());
-    assert_eq!(formula.reads(), ["x", "a"]);
     let fault = Formula::compile("a +\n x[4]", &layout()).err().unwrap();
     assert_eq!((fault.line, fault.column), (Some(2), Some(4)));
     assert!(fault.detail.starts_with("The index 4 is out of range"), "{fault}");

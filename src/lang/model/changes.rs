@@ -47,6 +47,7 @@ impl Evaluator {
         }
     }
 
+    #[cfg(test)]
     pub fn touched(&self) -> u64 {
         self.anchor.touched + self.anchor.incremental.as_ref().map_or(0, Incremental::touched)
     }

@@ -111,6 +111,7 @@ impl Incremental {
     }
 
     /// How many nodes have been evaluated so far.
+    #[cfg(test)]
     pub fn touched(&self) -> u64 {
         self.touched
     }

@@ -58,6 +58,7 @@ impl Anchored {
         self.evaluator.take_fatal()
     }
 
+    #[cfg(test)]
     pub fn touched(&self) -> u64 {
         self.evaluator.touched()
     }
