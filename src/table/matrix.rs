@@ -6,6 +6,9 @@ use crate::fault::{Fault, Result, fault};
 use crate::linalg::Matrix;
 use crate::phrase::quoted;
 
+/// Columns of text beside a matrix that are searched for its labels.
+const MOST_NOTES: usize = 8;
+
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct LabelledMatrix {
     /// It has a row and a column at least. Its entries may be NaN or infinite.
@@ -94,10 +97,17 @@ impl Table {
         for record in &records {
             frame.read_row(*record, start..end, full_span, &mut values)?;
         }
+        let cells_of = |column| records.iter().map(|row| self.grid.cell(*row, column).into()).collect::<Vec<String>>();
+        let column_labels: Option<Vec<String>> =
+            has_header.then(|| header[start..end].iter().map(|label| (*label).into()).collect());
+        // Labels on the right must not pass for notes: they may put the rows in another order than the columns.
+        let are_labels =
+            |cells: &Vec<String>| column_labels.as_ref().is_some_and(|all| positions(cells, all).is_some());
+        let on_the_right = || (end..full_span).take(MOST_NOTES).map(cells_of).find(are_labels);
         Ok(LabelledMatrix {
             matrix: Matrix { rows: records.len(), columns: end - start, values },
-            row_labels: has_row_labels.then(|| records.iter().map(|row| self.grid.cell(*row, left).into()).collect()),
-            column_labels: has_header.then(|| header[start..end].iter().map(|label| (*label).into()).collect()),
+            row_labels: has_row_labels.then(|| cells_of(left)).or_else(on_the_right),
+            column_labels,
             lines: Some(records.iter().map(|record| self.grid.line(*record)).collect()),
         })
     }

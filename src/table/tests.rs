@@ -163,6 +163,7 @@ fn a_matrix_may_have_labels() {
         ("from,down,up\nup,0.1,0.9\ndown,0.75,0.25\n", Some(["up", "down"])),
         ("     up down\nup 0.9 0.1\ndown 0.25 0.75\n", Some(["up", "down"])),
         (",up,down,note\nup,0.9,0.1,checked\ndown,0.25,0.75\n", Some(["up", "down"])),
+        ("down,up,state\n0.1,0.9,up\n0.75,0.25,down\n", Some(["up", "down"])),
         (",0,1\n0,0.9,0.1\n1,0.25,0.75\n", Some(["0", "1"])),
         ("state,1,2\n1,0.9,0.1\n2,0.25,0.75\n", Some(["1", "2"])),
         ("0,1\n0.9,0.1\n0.25,0.75\n", Some(["0", "1"])),
