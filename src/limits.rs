@@ -1,13 +1,17 @@
-//! What a request may ask for. Each limit is listed in docs/limits.md.
+//! What a request may ask for. The tables of docs/limits.md are made from this file, so each limit has a comment.
 
 // Jobs
 
+/// Chains of one job.
 pub const CHAINS: usize = 1_000;
 /// Elements of all variables together.
 pub const VARIABLES: usize = 1_000_000;
-/// Draws per chain, extensions included. Times `THIN`, it still fits in 64 bits.
+/// Draws per chain, extensions included.
+// Times `THIN`, it still fits in 64 bits.
 pub const DRAWS: u64 = 4_000_000_000;
+/// Iterations per kept draw.
 pub const THIN: u64 = 1_000_000_000;
+/// Iterations of warm-up.
 pub const WARMUP: u64 = 1_000_000_000_000;
 /// Characters of a job's name.
 pub const NAME_LENGTH: usize = 1_000;
@@ -41,7 +45,7 @@ pub const ANSWER_VALUES: usize = 20_000_000;
 
 /// Cells of one table, empty ones within a row included.
 pub const TABLE_CELLS: usize = 100_000_000;
-/// Room for a file of draws of the widest job.
+/// Columns of one table: room for a file of draws of the widest job.
 pub const TABLE_COLUMNS: usize = VARIABLES + 100;
 /// The text of all cells of one table.
 pub const TABLE_BYTES: usize = 1 << 30;
@@ -68,8 +72,9 @@ pub const PROGRAM_STACK_BYTES: usize = 32 << 20;
 pub const PROGRAM_STEPS: usize = 2_000_000_000;
 /// Numbers that one run of a program holds at once.
 pub const PROGRAM_ELEMENTS: usize = 50_000_000;
-/// Lines of `print` that a job keeps, and the length of each.
+/// Lines of `print` that a job keeps.
 pub const PRINTED_LINES: usize = 50;
+/// The length of each of those lines.
 pub const PRINTED_BYTES: usize = 1_000;
 
 // Built-in functions
@@ -161,7 +166,7 @@ pub const STALL_SECONDS: u64 = 30;
 pub const SLOWEST_BYTES_PER_SECOND: usize = 8 << 10;
 /// Jobs that are queued or running.
 pub const UNFINISHED_JOBS: usize = 5_000;
-/// `?wait=`.
+/// The longest `?wait=`.
 pub const WAIT_SECONDS: u64 = 300;
 /// The time to check a job request, or to compute an answer such as an analysis or a plot.
 pub const COMPUTE_SECONDS: u64 = 300;
@@ -169,9 +174,9 @@ pub const COMPUTE_SECONDS: u64 = 300;
 pub const COMPUTATIONS: usize = 32;
 /// Jobs on one page of the list.
 pub const LISTED_JOBS: usize = 1_000;
-/// An `Idempotency-Key`.
+/// The length of an `Idempotency-Key`.
 pub const KEY_BYTES: usize = 255;
-/// `--threads`.
+/// The most `--threads`.
 pub const THREADS: usize = 1_024;
 /// Threads beyond `--threads`, which start only while all others are held by very long iterations.
 pub const SPARE_THREADS: usize = 64;

@@ -13,6 +13,8 @@ impl Signals {
     pub fn new() -> Result<Self> {
         use tokio::signal::unix::{SignalKind, signal};
         let listen = |kind| signal(kind).map_err(|error| fault!("Signals can't be caught: {error}."));
+        // Once this is caught, a write past the limit on a file's size is an error like a full disk, and no longer fatal.
+        let _ = listen(SignalKind::from_raw(libc::SIGXFSZ))?;
         Ok(Self { streams: [listen(SignalKind::interrupt())?, listen(SignalKind::terminate())?] })
     }
 

@@ -4,6 +4,8 @@ use serde_json::{Map, Value, json};
 use utoipa::OpenApi;
 
 use super::problem::{PROBLEM_TYPE, Problem};
+use crate::methods::MethodSpec;
+use crate::targets::TargetSpec;
 
 /// Bodies that run, by operation and then by name.
 const EXAMPLES: &str = include_str!("request_examples.json");
@@ -35,6 +37,9 @@ pub fn build() -> Value {
             add_examples(operation, &examples);
         }
     }
+    for (name, types) in [("TargetSpec", TargetSpec::TYPES), ("MethodSpec", MethodSpec::TYPES)] {
+        tag_variants(&mut document["components"]["schemas"], name, types);
+    }
     let problem = json!({PROBLEM_TYPE: {"schema": {"$ref": "#/components/schemas/Problem"}}});
     let response = |(_, name, description): &(u16, &str, &str)| {
         (name.to_string(), json!({"description": description, "content": problem}))
@@ -43,6 +48,22 @@ pub fn build() -> Value {
     document["components"]["securitySchemes"] = json!({"token": {"type": "http", "scheme": "bearer", "description": "Not needed on loopback, unless the server was given one."}});
     document["security"] = json!([{}, {"token": []}]);
     document
+}
+
+/// Moves `type` into each variant's own schema. Beside it, as utoipa puts it, it would count as an unknown field.
+fn tag_variants(schemas: &mut Value, name: &str, types: &[&str]) {
+    let (mut variants, mut mapping) = (Vec::new(), Map::new());
+    for (index, tag) in types.iter().enumerate() {
+        let reference = schemas[name]["oneOf"][index]["allOf"][0]["$ref"].take();
+        let variant = &mut schemas[reference.as_str().and_then(|path| path.rsplit('/').next()).unwrap_or(name)];
+        let own = fields(&mut variant["properties"]).map(|(name, schema)| (name.clone(), schema.take()));
+        variant["properties"] = [("type".into(), json!({"type": "string", "enum": [tag]}))].into_iter().chain(own).collect();
+        variant["required"] = [json!("type")].iter().chain(variant["required"].as_array().into_iter().flatten()).cloned().collect();
+        variants.push(json!({"$ref": reference}));
+        mapping.insert(tag.to_string(), reference);
+    }
+    schemas[name]["oneOf"] = variants.into();
+    schemas[name]["discriminator"] = json!({"propertyName": "type", "mapping": mapping});
 }
 
 fn fields(object: &mut Value) -> impl Iterator<Item = (&String, &mut Value)> {

@@ -96,6 +96,10 @@ impl Pool {
         self.0.board.lock().busy
     }
 
+    pub fn busy_threads(&self) -> usize {
+        self.0.board.lock().running.len()
+    }
+
     pub fn lane(&self) -> Lane {
         Lane(Arc::new(Membership { pool: self.clone(), id: self.0.next_lane.fetch_add(1, Ordering::Relaxed) }))
     }

@@ -1,5 +1,6 @@
 //! The registry of jobs and datasets.
 
+use std::collections::HashMap;
 use std::ops::Deref;
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -21,7 +22,7 @@ use super::executor::Executor;
 use super::job::Job;
 use super::local::Local;
 use super::state::State;
-use super::storage::{self, Directory};
+use super::storage::{self, Directory, Recovered};
 use super::workshop::Workshop;
 use crate::fault::fault;
 use crate::limits;
@@ -45,8 +46,10 @@ pub struct Service {
     executor: Arc<dyn Executor>,
     directory: Option<Arc<Directory>>,
     jobs: DashMap<String, Arc<Job>>,
+    /// Why the files of some jobs could not be read, by their ids.
+    unreadable: HashMap<String, String>,
     /// The job of each idempotency key.
-    keys: Mutex<std::collections::HashMap<String, Arc<Job>>>,
+    keys: Mutex<HashMap<String, Arc<Job>>>,
     /// Each unfinished job holds one.
     places: Arc<Semaphore>,
     /// The time in the newest id, in microseconds.
@@ -66,8 +69,12 @@ impl Service {
     pub fn start(settings: Settings) -> crate::fault::Result<Arc<Self>> {
         let workshop = Workshop::new(settings.threads, settings.memory);
         let directory = settings.data_dir.as_deref().map(Directory::open).transpose()?.map(Arc::new);
+        let datasets = Datasets::new(directory.clone(), workshop.budget().clone());
+        let recovered = directory.as_ref().map(|directory| storage::recover(directory, &datasets, &workshop)).transpose()?;
+        let Recovered { jobs, unreadable } = recovered.unwrap_or_default();
         let service = Arc::new(Self {
-            datasets: Datasets::new(directory.clone(), workshop.budget().clone()),
+            datasets,
+            unreadable,
             executor: settings.executor.unwrap_or_else(|| Arc::new(Local)),
             jobs: DashMap::new(),
             keys: Mutex::default(),
@@ -76,11 +83,7 @@ impl Service {
             directory,
             workshop,
         });
-        if let Some(directory) = &service.directory {
-            storage::recover(directory, &service.datasets, &service.workshop)?
-                .into_iter()
-                .for_each(|job| service.resume(job));
-        }
+        jobs.into_iter().for_each(|job| service.resume(job));
         tokio::spawn(tidy(Arc::downgrade(&service), settings.keep_for));
         Ok(service)
     }
@@ -91,7 +94,8 @@ impl Service {
         self.keys.lock().extend(job.header.idempotency_key.clone().map(|key| (key, job.clone())));
         self.jobs.insert(job.id().into(), job.clone());
         if job.status() == Status::Queued {
-            tracing::info!(job_id = job.id(), "job resumed");
+            let iterations: u64 = job.state().chains.iter().map(|chain| chain.report.counts.iterations).fold(0, u64::saturating_add);
+            tracing::info!(job_id = job.id(), iterations, "job resumed");
             self.launch(job, self.take_place().ok());
         }
     }
@@ -171,10 +175,10 @@ impl Service {
 
     pub fn job(&self, id: &str) -> Result<Arc<Job>> {
         let missing = || {
-            Error::NotFound(format!(
-                "There is no job {}. It may have been deleted; GET /v1/jobs lists those that exist.",
-                quoted(id)
-            ))
+            Error::NotFound(match self.unreadable.get(id) {
+                Some(cause) => format!("The file of job {id} can't be read: {cause}. It is left in the data directory."),
+                None => format!("There is no job {}. It may have been deleted; GET /v1/jobs lists those that exist.", quoted(id)),
+            })
         };
         self.jobs.get(id).map(|job| job.clone()).ok_or_else(missing)
     }

@@ -12,7 +12,8 @@ use crate::methods::{Goal, MethodSpec};
 use crate::targets::TargetSpec;
 use crate::{limits, wire};
 
-/// A job request. The large and the typed parts are read on their own, straight from the JSON.
+/// What to sample, and how.
+// The large and the typed parts are read on their own, straight from the JSON.
 #[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 pub struct JobRequest {

@@ -86,6 +86,20 @@ pub fn endless() -> Value {
     with(gaussian(), json!({"draws": 1_000_000, "thin": 20_000, "warmup": 100}))
 }
 
+/// Six choices between two modes, for [`logit`].
+pub const TRIPS: &str = "mode,bus_time,car_time\nbus,20,30\ncar,40,20\nbus,30,25\ncar,25,30\ncar,35,15\nbus,15,35\n";
+
+/// A quick job on a table such as [`TRIPS`].
+pub fn logit(table: Value) -> Value {
+    let alternatives = json!([{"id": "bus", "utility": "B * bus_time"}, {"id": "car", "utility": "B * car_time"}]);
+    json!({"target": {"type": "logit", "data": table, "choice": "mode", "parameters": ["B"], "alternatives": alternatives}, "seed": 7})
+}
+
+/// A quick job on a Stan program.
+pub fn stan(program: &str) -> Value {
+    json!({"target": {"type": "stan", "program": program}, "seed": 7})
+}
+
 /// `request` with some fields added or replaced.
 pub fn with(mut request: Value, fields: Value) -> Value {
     request.as_object_mut().unwrap().extend(fields.as_object().unwrap().clone());
@@ -127,8 +141,14 @@ impl Server {
         Self::with(&[])
     }
 
+    /// Flags override the port and the threads too.
     pub fn with(flags: &[&str]) -> Self {
         Self::launch(command(BINARY).arg("serve").args(flags))
+    }
+
+    /// After a line of shell such as `ulimit -f 100`.
+    pub fn confined(shell: &str, flags: &[&str]) -> Self {
+        Self::launch(command("bash").args(["-c", &format!("{shell}; exec \"$@\""), "bash", BINARY, "serve"]).args(flags))
     }
 
     /// From a command that ends up running `ergodic serve`.

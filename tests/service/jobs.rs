@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use crate::harness::{Server, endless, gaussian, with};
+use crate::harness::{Server, TRIPS, endless, gaussian, logit, with};
 
 fn ids(page: &Value) -> Vec<&str> {
     page["jobs"].as_array().unwrap().iter().map(|job| job["id"].as_str().unwrap()).collect()
@@ -156,4 +156,15 @@ fn a_dataset_is_named_by_its_content() {
     assert_eq!(server.get("/v1/datasets").json(), json!({"datasets": [server.get(path).json()]}));
     assert_eq!(server.delete(path).status, 204);
     server.get(path).problem(404);
+}
+
+#[test]
+fn a_logit_job_predicts_and_is_plotted() {
+    let server = Server::start();
+    let job = server.run(&logit(server.upload(TRIPS)));
+    let predictions = job.post("predictions", &json!({"data": {"csv": "bus_time,car_time\n20,20\n"}})).json();
+    assert_eq!(predictions["shares"]["plug_in"], json!([0.5, 0.5]));
+    let plot = server.get(&job.path("plots/trace.svg?variable=B"));
+    assert!(plot.text().contains("<svg") && plot.header("content-type") == "image/svg+xml");
+    server.get(&job.path("plots/trace.png")).refused(404, ".svg");
 }

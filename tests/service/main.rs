@@ -4,8 +4,16 @@ mod broker;
 mod harness;
 
 mod cluster;
+mod access;
+mod commands;
+mod crashes;
 mod errors;
 mod jobs;
+mod limits;
+mod manual;
+mod memory;
 mod openapi;
+mod operations;
 mod scheduling;
 mod seeds;
+mod storage;

@@ -1,8 +1,14 @@
 //! Long jobs hold up nothing else. The long jobs here would run for days, so to be answered at all is to overtake them.
 
+use std::time::Duration;
+
 use serde_json::json;
 
-use crate::harness::{Server, endless, eventually, gaussian, with};
+use crate::harness::{Server, endless, eventually, gaussian, stan, with};
+
+fn await_rest(server: &Server) {
+    eventually("the threads rest", || (server.metric("ergodic_busy_threads") == 0.0).then_some(()));
+}
 
 #[test]
 fn a_small_job_overtakes_long_ones_that_all_get_on() {
@@ -25,11 +31,51 @@ fn a_cancelled_or_deleted_job_stops_working() {
     });
     let view = cancelled.cancel();
     server.delete(&deleted.path(""));
-    let mut before = -1.0;
-    eventually("the threads rest", || {
-        std::thread::sleep(std::time::Duration::from_millis(100));
-        let busy = server.metric("ergodic_busy_seconds_total");
-        (std::mem::replace(&mut before, busy) == busy).then_some(())
-    });
+    await_rest(&server);
     assert_eq!(cancelled.get(""), view);
+}
+
+/// Loops until it hits the limit on a program's steps, which takes many seconds.
+const SPIN: &str = "real y = 0; while (y < 1) y *= 0.5;";
+
+#[test]
+fn an_iteration_that_does_not_end_holds_up_nothing_and_can_be_cancelled() {
+    let server = Server::with(&["--threads", "1"]);
+    let program = format!("generated quantities {{ real u = uniform_rng(0, 1); if (u < 0.001) {{ {SPIN} }} }}");
+    let stuck = server.submit(&with(stan(&program), json!({"chains": 1, "draws": 100_000})));
+    let mut before = json!(null);
+    eventually("it is stuck", || {
+        std::thread::sleep(Duration::from_millis(100));
+        let iterations = stuck.get("")["chains"][0]["iterations"].take();
+        (std::mem::replace(&mut before, iterations.clone()) == iterations).then_some(())
+    });
+    server.run(&gaussian());
+    assert_eq!(stuck.cancel()["status"], "cancelled");
+    await_rest(&server);
+}
+
+#[test]
+fn a_slow_check_holds_up_nothing_and_ends_when_its_client_leaves() {
+    let server = Server::with(&["--threads", "1"]);
+    let body = stan(&format!("transformed data {{ {SPIN} }} parameters {{ real x; }}")).to_string();
+    let client = server.connect(&format!("POST /v1/jobs HTTP/1.1\r\ncontent-type: application/json\r\ncontent-length: {}\r\n\r\n{body}", body.len()));
+    eventually("the check runs", || (server.metric("ergodic_busy_threads") == 1.0).then_some(()));
+    server.run(&gaussian());
+    drop(client);
+    await_rest(&server);
+    assert!(!server.log().contains(r#""status":422"#), "the check ran to its limit");
+}
+
+#[test]
+fn when_a_chain_fails_the_others_finish_and_all_draws_stay() {
+    let server = Server::start();
+    let program = r#"parameters { real x; } model { x ~ normal(x > 25 ? 50 : 0, 0.2); } generated quantities { if (x > 50.1) fatal_error("too far"); }"#;
+    let fields = json!({"method": {"type": "random_walk", "step": 0.1}, "warmup": 0, "chains": 2, "init": [{"x": 0}, {"x": 50}]});
+    let job = server.submit(&with(stan(program), fields));
+    let view = job.wait();
+    assert_eq!([&view["status"], &view["chains"][0]["status"], &view["chains"][1]["status"]], ["failed", "succeeded", "failed"]);
+    assert!(view["error"].as_str().unwrap().starts_with("Chain 2 failed") && view["chains"][1]["error"].as_str().unwrap().contains("too far"));
+    assert_eq!((job.total(), &job.get("diagnostics")["chains"]), (1000, &json!(1)));
+    assert_eq!(job.get("draws?chain=2")["total"], view["chains"][1]["draws"]);
+    job.post("extend", &json!({"draws": 1})).refused(409, "failed");
 }

@@ -56,3 +56,31 @@ fn the_spec_gives_the_same_draws_however_the_job_ended() {
         assert!(server.run(&spec).draws() == job.draws(), "{spec}");
     }
 }
+
+#[test]
+fn an_optimiser_stops_at_its_objective_and_its_spec_keeps_the_schedule() {
+    let server = Server::start();
+    let target = json!({"type": "density", "parameters": {"x": "real<lower=-9, upper=9>"}});
+    let request = json!({"target": target, "maximize": "-(x - 2)^2", "thin": 20, "seed": 5});
+    let reached = server.run(&with(request.clone(), json!({"stop": {"objective": -1e-6}})));
+    assert_eq!(reached.get("")["stopped_by"], "objective");
+    assert!((reached.get("best")["state"]["x"].as_f64().unwrap() - 2.0).abs() <= 1e-3);
+    reached.extend(&json!({"draws": 30}));
+    let fixed = server.run(&with(request, json!({"draws": 40, "thin": null})));
+    fixed.extend(&json!({"draws": 25}));
+    for job in [reached, fixed] {
+        assert!(server.run(&job.get("spec")).draws() == job.draws(), "{}", job.get("spec"));
+    }
+}
+
+#[test]
+fn a_cancelled_noisy_optimisation_still_has_its_run_off() {
+    let server = Server::start();
+    let target = json!({"type": "density", "parameters": {"k": "int<lower=1, upper=5>"}});
+    let job = server.submit(&json!({"target": target, "minimize": "normal_rng(abs(k - 3), 1)", "draws": 1_000_000, "thin": 1000}));
+    job.reach(2);
+    assert!(job.get("best")["runoff"].is_null());
+    job.cancel();
+    let best = job.get("best");
+    assert!(best["runoff"].is_array() && best["state"]["k"] == 3, "{best}");
+}

@@ -4,15 +4,17 @@ use std::collections::BTreeMap;
 use std::fs::{self, File};
 use std::io::{self, Seek, SeekFrom, Write};
 use std::path::PathBuf;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use super::{frames, sync_folder_of, unless_missing, write_error, write_whole};
 use crate::jobs::entry::{Entry, Header, Record};
 use crate::jobs::error::Result;
 
 /// A checkpoint is due after a hundredth of the time that the job has run, within these bounds.
-const LEAST_SECONDS: f64 = 0.25;
+const LEAST_SECONDS: f64 = 0.02;
 const MOST_SECONDS: f64 = 60.0;
+/// Chains with large states wait longer: this many times what the last checkpoint took.
+const REST_PER_WRITE: u32 = 30;
 /// It is due sooner when this much waits to be written.
 const MOST_PENDING_BYTES: usize = 4 << 20;
 
@@ -25,7 +27,7 @@ pub struct Journal {
     pending: BTreeMap<usize, Record>,
     pending_bytes: usize,
     seconds: f64,
-    last_written: Instant,
+    next_due: Instant,
 }
 
 impl Journal {
@@ -36,7 +38,7 @@ impl Journal {
     }
 
     pub fn resume(path: PathBuf, length: u64) -> Self {
-        Self { path, length, pending: BTreeMap::new(), pending_bytes: 0, seconds: 0.0, last_written: Instant::now() }
+        Self { path, length, pending: BTreeMap::new(), pending_bytes: 0, seconds: 0.0, next_due: Instant::now() + pause(0.0) }
     }
 
     /// Takes a slice, and writes a checkpoint if one is due.
@@ -47,7 +49,7 @@ impl Journal {
             Some(earlier) => earlier.absorb(record),
             None => drop(self.pending.insert(record.chain, record)),
         }
-        let is_late = self.last_written.elapsed().as_secs_f64() >= (seconds / 100.0).clamp(LEAST_SECONDS, MOST_SECONDS);
+        let is_late = Instant::now() >= self.next_due;
         if is_late || self.pending_bytes >= MOST_PENDING_BYTES { self.write(None, false) } else { Ok(()) }
     }
 
@@ -66,14 +68,15 @@ impl Journal {
     }
 
     fn write(&mut self, entry: Option<&Entry>, is_durable: bool) -> Result<()> {
-        let mut bytes = Vec::with_capacity(self.pending_bytes);
+        let (began, mut bytes) = (Instant::now(), Vec::with_capacity(self.pending_bytes));
         let slices = self.pending.values().map(|record| Entry::Sliced(record.clone(), self.seconds));
         slices.into_iter().try_for_each(|slice| frames::push(&mut bytes, &slice)).map_err(write_error)?;
         entry.map_or(Ok(()), |entry| frames::push(&mut bytes, entry)).map_err(write_error)?;
         self.write_at_end(&bytes, is_durable).map_err(write_error)?;
         self.length += bytes.len() as u64;
         self.pending.clear();
-        (self.pending_bytes, self.last_written) = (0, Instant::now());
+        let rest = if is_durable { Duration::ZERO } else { REST_PER_WRITE * began.elapsed() };
+        (self.pending_bytes, self.next_due) = (0, Instant::now() + pause(self.seconds).max(rest));
         Ok(())
     }
 
@@ -84,4 +87,8 @@ impl Journal {
         let written = file.write_all(bytes).and_then(|()| if is_durable { file.sync_data() } else { Ok(()) });
         written.inspect_err(|_| drop(file.set_len(self.length)))
     }
+}
+
+fn pause(seconds_run: f64) -> Duration {
+    Duration::from_secs_f64((seconds_run / 100.0).clamp(LEAST_SECONDS, MOST_SECONDS))
 }

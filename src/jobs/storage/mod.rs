@@ -9,7 +9,7 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 pub use journal::Journal;
-pub use recovery::recover;
+pub use recovery::{Recovered, recover};
 
 use super::entry::Header;
 use super::error::{Error, Result};

@@ -1,5 +1,6 @@
 //! Reads a data directory back. What can't be read is logged and left as it is.
 
+use std::collections::HashMap;
 use std::fs::{self, File};
 use std::io::{self, BufReader, Read, Seek};
 use std::path::{Path, PathBuf};
@@ -15,16 +16,29 @@ use crate::jobs::state::State;
 use crate::jobs::workshop::Workshop;
 use crate::limits;
 
-pub fn recover(directory: &Directory, datasets: &Datasets, workshop: &Workshop) -> Result<Vec<Job>> {
-    let skip = |path: &Path, error: io::Error| {
+#[derive(Default)]
+pub struct Recovered {
+    pub jobs: Vec<Job>,
+    /// Why the files of the other jobs could not be read, by their ids.
+    pub unreadable: HashMap<String, String>,
+}
+
+pub fn recover(directory: &Directory, datasets: &Datasets, workshop: &Workshop) -> Result<Recovered> {
+    let skip = |path: &Path, error: &io::Error| {
         workshop.counters().damaged_files.fetch_add(1, Ordering::Relaxed);
         tracing::error!(file = %path.display(), %error, "a file is damaged or unreadable, and is skipped");
     };
     for path in files(&directory.datasets, &[TABLE, RETIRED])? {
-        read_dataset(&path, datasets).unwrap_or_else(|error| skip(&path, error));
+        read_dataset(&path, datasets).unwrap_or_else(|error| skip(&path, &error));
     }
-    let read = |path: &PathBuf| read_job(path, datasets, workshop).map_err(|error| skip(path, error)).ok();
-    Ok(files(&directory.jobs, &[JOB])?.iter().filter_map(read).collect())
+    let mut recovered = Recovered::default();
+    for path in files(&directory.jobs, &[JOB])? {
+        match read_job(&path, datasets, workshop).inspect_err(|error| skip(&path, error)) {
+            Ok(job) => recovered.jobs.push(job),
+            Err(error) => recovered.unreadable.extend(path.file_stem().map(|id| (id.to_string_lossy().into(), error.to_string()))),
+        }
+    }
+    Ok(recovered)
 }
 
 /// The files of the given kinds, by name. Those that a crash left half written are removed.

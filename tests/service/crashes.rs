@@ -1,0 +1,114 @@
+//! A server that is killed at any moment loses nothing that it acknowledged.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::time::Duration;
+
+use rand::{RngExt, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+use serde_json::{Value, json};
+
+use crate::harness::{Reply, Server, gaussian, with};
+use crate::storage::serve;
+
+/// What the server has said of a job.
+#[derive(Debug)]
+enum Promise {
+    /// It runs to at least this many draws, unless a cancel got through unanswered.
+    Runs(u64),
+    /// It has ended as this view shows.
+    Ended(Value),
+    Gone,
+}
+
+#[derive(Default)]
+struct Ledger {
+    jobs: BTreeMap<String, Promise>,
+    datasets: BTreeSet<String>,
+    /// The jobs and datasets of the latest life of the server.
+    recent: BTreeSet<String>,
+}
+
+/// `None` if the server died before it answered.
+fn ask(server: &Server, method: &str, path: &str, body: &str) -> Option<Reply> {
+    server.try_send(method, path, &[("Content-Type", "application/json")], body.as_bytes()).ok()
+}
+
+impl Ledger {
+    fn promise(&mut self, id: &str, promise: Promise) {
+        self.jobs.insert(id.into(), promise);
+        self.recent.insert(id.into());
+    }
+
+    /// One table, and one job that is then cancelled, extended or deleted. A request with no answer promises nothing.
+    fn act(&mut self, server: &Server, rng: &mut ChaCha8Rng) -> Option<()> {
+        let text = |value: &Value| value["id"].as_str().unwrap().to_owned();
+        let dataset = text(&ask(server, "POST", "/v1/datasets", &format!("a\n{}\n", rng.random::<u32>()))?.json());
+        self.recent.insert(dataset.clone());
+        self.datasets.insert(dataset);
+        let request = with(gaussian(), json!({"seed": rng.random::<u32>(), "draws": 50, "thin": 100, "chains": 2, "warmup": 100}));
+        let id = text(&ask(server, "POST", "/v1/jobs", &request.to_string())?.json());
+        let path = format!("/v1/jobs/{id}");
+        self.promise(&id, Promise::Runs(50));
+        let (method, route) = if rng.random_bool(0.3) { ("POST", "/cancel") } else { ("GET", "?wait=100") };
+        let view = ask(server, method, &format!("{path}{route}"), "")?.json();
+        let draws = view["chains"].as_array()?.iter().map(|chain| chain["draws"].as_u64().unwrap()).min()?;
+        self.promise(&id, Promise::Ended(view));
+        match rng.random_range(0..3) {
+            0 => {
+                self.promise(&id, Promise::Runs(draws));
+                ask(server, "POST", &format!("{path}/extend"), r#"{"draws": 30}"#)?.json();
+                self.promise(&id, Promise::Runs(draws + 30));
+            }
+            1 => {
+                self.jobs.remove(&id);
+                ask(server, "DELETE", &path, "")?.text();
+                self.promise(&id, Promise::Gone);
+            }
+            _ => {}
+        }
+        Some(())
+    }
+
+    fn check(&self, server: &Server, is_due: impl Fn(&String) -> bool) {
+        for id in self.datasets.iter().filter(|id| is_due(id)) {
+            assert_eq!(server.get(&format!("/v1/datasets/{id}")).json()["rows"], 1);
+        }
+        for (id, promise) in self.jobs.iter().filter(|(id, _)| is_due(id)) {
+            let job = server.job(id);
+            match promise {
+                Promise::Runs(draws) => assert!(job.wait()["status"] == "cancelled" || job.total() >= *draws, "{id}"),
+                Promise::Ended(view) => assert_eq!(job.get(""), *view),
+                Promise::Gone => assert_eq!(server.get(&job.path("")).status, 404),
+            }
+        }
+    }
+}
+
+#[test]
+fn a_hundred_kills_lose_nothing_and_change_no_bit() {
+    let (directory, mut rng, mut ledger) = (tempfile::tempdir().unwrap(), ChaCha8Rng::seed_from_u64(1), Ledger::default());
+    // It is checked for convergence many times, over many lives of the server.
+    let long = with(gaussian(), json!({"method": {"type": "random_walk", "step": 0.01}, "thin": 300, "stop": {"ess": 100, "rhat": 1.1}}));
+    let (long_id, mut resumptions) = (serve(directory.path()).submit(&long).id, BTreeSet::new());
+    for _ in 0..100 {
+        let server = serve(directory.path());
+        resumptions.extend(server.log().lines().filter(|line| line.contains(&long_id)).filter_map(|line| {
+            serde_json::from_str::<Value>(line).ok().filter(|line| line["message"] == "job resumed")?["iterations"].as_u64()
+        }));
+        let recent = std::mem::take(&mut ledger.recent);
+        ledger.check(&server, |id| recent.contains(id));
+        let (life, mut choices) = (Duration::from_micros(rng.random_range(0..30_000)), ChaCha8Rng::from_rng(&mut rng));
+        std::thread::scope(|scope| {
+            scope.spawn(|| while ledger.act(&server, &mut choices).is_some() {});
+            std::thread::sleep(life);
+            server.signal("KILL");
+        });
+    }
+    let (server, unbroken) = (serve(directory.path()), Server::start());
+    ledger.check(&server, |_| true);
+    assert!(resumptions.len() > 2 && ledger.jobs.len() > 20 && server.metric("ergodic_damaged_files") == 0.0, "{resumptions:?}");
+    assert!(server.job(&long_id).wait()["stopped_by"] == "converged" && server.job(&long_id).draws() == unbroken.run(&long).draws());
+    for job in ledger.jobs.iter().filter(|(_, promise)| !matches!(promise, Promise::Gone)).map(|(id, _)| server.job(id)) {
+        assert!(job.total() == 0 || job.draws() == unbroken.run(&job.get("spec")).draws(), "{}", job.id);
+    }
+}
