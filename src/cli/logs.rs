@@ -1,11 +1,16 @@
 //! Logs go to standard error: JSON lines for a machine, plain ones for a terminal.
 
-use std::io::IsTerminal;
+use std::io::{self, IsTerminal, Write};
+use std::sync::LazyLock;
+use std::sync::mpsc::{SyncSender, sync_channel};
+use std::time::Duration;
 
 use clap::{Args, ValueEnum};
 use tracing::Level;
 use tracing_subscriber::filter::{LevelFilter, Targets};
 use tracing_subscriber::prelude::*;
+
+const QUEUED_LINES: usize = 16_384;
 
 #[derive(Args)]
 pub struct Logs {
@@ -25,8 +30,8 @@ enum Format {
 
 impl Logs {
     pub fn start(&self) {
-        let is_terminal = std::io::stderr().is_terminal();
-        let logs = tracing_subscriber::fmt().with_writer(std::io::stderr).with_max_level(self.log_level);
+        let is_terminal = io::stderr().is_terminal();
+        let logs = tracing_subscriber::fmt().with_writer(|| Queued).with_max_level(self.log_level);
         let logs = logs.with_target(false).log_internal_errors(false);
         // The broker's client would repeat what the cluster logs, and trace whole messages.
         let own = Targets::new().with_default(self.log_level).with_target("async_nats", LevelFilter::OFF);
@@ -35,5 +40,47 @@ impl Logs {
             Format::Text => logs.with_ansi(is_terminal).finish().with(own).init(),
         }
         std::panic::set_hook(Box::new(|panic| tracing::error!(%panic, "a bug was hit")));
+    }
+}
+
+enum Message {
+    Line(Vec<u8>),
+    /// Its sender is dropped once all before it is written.
+    Flush(SyncSender<()>),
+}
+
+/// One thread writes the log, so that a pipe that nobody reads holds up nothing else.
+static QUEUE: LazyLock<SyncSender<Message>> = LazyLock::new(|| {
+    let (sender, receiver) = sync_channel(QUEUED_LINES);
+    std::thread::spawn(move || {
+        for message in receiver {
+            match message {
+                Message::Line(line) => drop(io::stderr().write_all(&line)),
+                Message::Flush(done) => drop(done),
+            }
+        }
+    });
+    sender
+});
+
+/// Drops a line if the queue is full.
+struct Queued;
+
+impl Write for Queued {
+    fn write(&mut self, line: &[u8]) -> io::Result<usize> {
+        let _ = QUEUE.try_send(Message::Line(line.into()));
+        Ok(line.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+/// Waits a little for the last lines, before the process exits.
+pub fn flush() {
+    let (done, written) = sync_channel(0);
+    if LazyLock::get(&QUEUE).is_some_and(|queue| queue.try_send(Message::Flush(done)).is_ok()) {
+        let _ = written.recv_timeout(Duration::from_secs(1));
     }
 }

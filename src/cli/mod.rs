@@ -61,6 +61,7 @@ pub fn main() -> ExitCode {
         runtime.shutdown_background();
         outcome
     });
+    logs::flush();
     outcome.unwrap_or_else(|fault| {
         let _ = writeln!(std::io::stderr(), "error: {}", summary::printable_lines(&fault.to_string()));
         ExitCode::FAILURE

@@ -57,8 +57,10 @@ fn tag_variants(schemas: &mut Value, name: &str, types: &[&str]) {
         let reference = schemas[name]["oneOf"][index]["allOf"][0]["$ref"].take();
         let variant = &mut schemas[reference.as_str().and_then(|path| path.rsplit('/').next()).unwrap_or(name)];
         let own = fields(&mut variant["properties"]).map(|(name, schema)| (name.clone(), schema.take()));
-        variant["properties"] = [("type".into(), json!({"type": "string", "enum": [tag]}))].into_iter().chain(own).collect();
-        variant["required"] = [json!("type")].iter().chain(variant["required"].as_array().into_iter().flatten()).cloned().collect();
+        variant["properties"] =
+            [("type".into(), json!({"type": "string", "enum": [tag]}))].into_iter().chain(own).collect();
+        variant["required"] =
+            [json!("type")].iter().chain(variant["required"].as_array().into_iter().flatten()).cloned().collect();
         variants.push(json!({"$ref": reference}));
         mapping.insert(tag.to_string(), reference);
     }

@@ -18,7 +18,7 @@ use crate::fault::Within;
 use crate::methods::Phase;
 
 /// The share of a running job's time that one kind of request for its diagnostics may take.
-const DUTY: f64 = 0.05;
+const DUTY: f64 = 0.06;
 /// Diagnostics that cost less are always fresh.
 const NEGLIGIBLE: Duration = Duration::from_millis(5);
 const REMEMBERED_SCOPES: usize = 4;
@@ -79,12 +79,13 @@ impl Job {
         };
         let draws = draws.narrow(scope.discard, scope.thin)?;
         let earlier = cache.iter().find(|earlier| earlier.scope == scope);
+        // A partial answer is worth its cost only if it covers twice as much: then the lag stays in proportion.
         let count = earlier
             .filter(|earlier| is_running && earlier.draws > 0)
             .map_or(usize::MAX, Remembered::affordable)
             .min(draws.len());
         if let Some(earlier) = earlier
-            .filter(|earlier| earlier.revision == Some(revision) || (count < draws.len() && count <= earlier.draws))
+            .filter(|earlier| earlier.revision == Some(revision) || (count < draws.len() && count < 2 * earlier.draws))
         {
             return Ok(earlier.diagnostics.clone());
         }

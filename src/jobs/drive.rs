@@ -30,7 +30,7 @@ pub async fn drive(job: Arc<Job>, executor: Arc<dyn Executor>) {
         }
         ending = driven => {
             let seconds = job.state().seconds();
-            job.end(ending.unwrap_or_else(|error| Ending::failure(error.to_string(), seconds)));
+            job.end(ending.unwrap_or_else(|error| Ending::failure(error.to_string(), seconds, job.warnings())));
         }
     }
 }
@@ -65,7 +65,15 @@ async fn run_to_end(job: &Arc<Job>, executor: &dyn Executor) -> Result<Ending> {
         (None, Some(StoppedBy::Cancel)) => Status::Cancelled,
         (None, _) => Status::Succeeded,
     };
-    Ok(Ending { status, stopped_by, error, at: SystemTime::now(), seconds: state.seconds(), conclusion })
+    Ok(Ending {
+        status,
+        stopped_by,
+        error,
+        warnings: job.warnings(),
+        at: SystemTime::now(),
+        seconds: state.seconds(),
+        conclusion,
+    })
 }
 
 /// The leg, and what is left of its time limit.

@@ -8,6 +8,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 use utoipa::ToSchema;
 
+use super::error::{Error, Result};
 use crate::draws::Chunk;
 use crate::fault::Fault;
 use crate::methods::{ChainReport, Counts, Findings};
@@ -40,6 +41,18 @@ pub struct Header {
     #[serde(with = "as_text")]
     pub method: Value,
     pub leg: Leg,
+}
+
+impl Header {
+    pub fn check_release(&self) -> Result<()> {
+        match self.release.as_str() {
+            RELEASE => Ok(()),
+            other => Err(Error::Conflict(format!(
+                "This job was run by ergodic {other}, whose chains {RELEASE} can't resume. Its draws can still be read. \
+                 To draw more, post its `spec` as a new job."
+            ))),
+        }
+    }
 }
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -153,11 +166,27 @@ pub struct Ending {
     pub status: Status,
     pub stopped_by: Option<StoppedBy>,
     pub error: Option<String>,
+    /// The target's, by then: a program adds what it prints.
+    pub warnings: Vec<String>,
     pub at: SystemTime,
     pub seconds: f64,
     /// The answer of `best`, where that took a run-off.
     #[serde(with = "as_text")]
     pub conclusion: Option<Arc<Value>>,
+}
+
+impl Ending {
+    pub fn failure(error: String, seconds: f64, warnings: Vec<String>) -> Self {
+        Self {
+            status: Status::Failed,
+            stopped_by: None,
+            error: Some(error),
+            warnings,
+            at: SystemTime::now(),
+            seconds,
+            conclusion: None,
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
-use std::time::{Duration, SystemTime};
+use std::time::Duration;
 
 use parking_lot::{Mutex, MutexGuard};
 use serde_json::Value;
@@ -11,7 +11,7 @@ use tokio::sync::watch;
 use super::budget::Reservation;
 use super::datasets::Dataset;
 use super::diagnosis::Cache;
-use super::entry::{Ending, Entry, Header, Leg, RELEASE, Record, Status};
+use super::entry::{Ending, Entry, Header, Leg, Record, Status};
 use super::error::{Error, Result};
 use super::footprint;
 use super::pool::Lane;
@@ -142,21 +142,15 @@ impl Job {
 
     pub(super) async fn prepared(self: &Arc<Self>) -> Result<&Prepared> {
         let prepare = || async {
-            self.check_release()?;
+            self.header.check_release()?;
             let plan = self.plan().await?;
             self.workshop.labour(&self.lane, move |interrupt| Ok(plan.prepare(interrupt)?)).await
         };
         self.prepared.get_or_try_init(prepare).await
     }
 
-    pub(super) fn check_release(&self) -> Result<()> {
-        match self.header.release.as_str() {
-            RELEASE => Ok(()),
-            other => Err(Error::Conflict(format!(
-                "This job was run by ergodic {other}, whose chains {RELEASE} can't resume. Its draws can still be read. \
-                 To draw more, post its `spec` as a new job."
-            ))),
-        }
+    pub(super) fn warnings(&self) -> Vec<String> {
+        self.plan.get().map_or_else(|| self.header.warnings.clone(), |(plan, _)| plan.target.warnings())
     }
 
     /// The disk may be slow, so other tasks leave this thread first.
@@ -257,19 +251,6 @@ impl Job {
             self.halt.send_replace(Some(Halt::Cancel));
             Ok(true)
         })
-    }
-}
-
-impl Ending {
-    pub fn failure(error: String, seconds: f64) -> Self {
-        Self {
-            status: Status::Failed,
-            stopped_by: None,
-            error: Some(error),
-            at: SystemTime::now(),
-            seconds,
-            conclusion: None,
-        }
     }
 }
 

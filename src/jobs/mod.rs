@@ -3,6 +3,7 @@
 //! A job's state is the fold of its [`entry::Entry`]s, both while it runs and when it is read back from disk.
 
 mod admission;
+mod board;
 mod budget;
 mod check;
 mod datasets;
@@ -35,5 +36,7 @@ pub use pool::{Lane, TURN, runtime};
 pub use service::{Service, Settings};
 pub use slice::Slicer;
 pub use state::Commit;
+#[cfg(fuzzing)]
+pub use storage::replay_unchecked;
 pub use view::JobView;
 pub use workshop::{Tripwire, Workshop};

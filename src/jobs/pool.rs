@@ -1,10 +1,9 @@
 //! A fixed number of threads that take turns, fairly, over all the work of the process.
 //!
-//! Work comes in lanes, one per job or request. The lane that has had the least time goes next, so a small job
-//! overtakes long ones. A turn is meant to be short. When every thread is held by one that is not, such as a single
-//! very long iteration, a spare thread serves the lanes that would starve.
+//! Work comes in lanes, one per job or request, and the [`Board`] says whose turn it is. A turn is meant to be short.
+//! When every thread is held by one that is not, such as a single very long iteration, a spare thread serves the
+//! lanes that would starve.
 
-use std::collections::{BTreeSet, VecDeque};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering};
@@ -12,20 +11,15 @@ use std::time::{Duration, Instant};
 
 use futures_util::future::try_join_all;
 use parking_lot::{Condvar, Mutex, MutexGuard};
-use rustc_hash::FxHashMap;
 use tokio::runtime::{Builder, Handle, Runtime};
 use tokio::sync::oneshot;
 
+use super::board::{Board, PATIENCE, Turn};
 use super::error::{Error, Result};
 use crate::limits;
 
 /// How long a turn should last.
 pub const TURN: Duration = Duration::from_millis(25);
-/// How far a lane may count as ahead of its fair share, and so the head start of a new one.
-const LEEWAY: Duration = Duration::from_millis(200);
-/// How long turns must have run before a spare thread starts; longer for a lane whose own turns are long.
-const PATIENCE: Duration = Duration::from_millis(60);
-const PATIENCE_OF_SLOW_LANES: Duration = Duration::from_secs(2);
 /// The interpreter of Stan programs recurses. Untouched stack costs no memory.
 const STACK_BYTES: usize = 64 << 20;
 
@@ -43,32 +37,18 @@ pub struct Pool(Arc<Shared>);
 struct Shared {
     threads: usize,
     runtime: Handle,
-    board: Mutex<Board>,
+    crew: Mutex<Crew>,
     wake: Condvar,
     next_lane: AtomicU64,
-    /// A lane that has hardly run is waiting, so one slice should end early.
+    /// A copy of [`Board::has_newcomer`] that running turns can read with no lock.
     has_newcomer: AtomicBool,
 }
 
-#[derive(Default)]
-struct Board {
-    lanes: FxHashMap<u64, Account>,
-    /// The lanes with queued work, least served first.
-    ready: BTreeSet<(Duration, u64)>,
-    /// The lane and start of each running turn, oldest first.
-    running: Vec<(u64, Instant)>,
-    /// What a lane would have been served by now if all had equal shares.
-    fair_share: Duration,
+struct Crew {
+    /// Work holds its lane, so that the lane's account outlives it.
+    board: Board<(Work, Lane)>,
     spawned: usize,
     busy: Duration,
-}
-
-#[derive(Default)]
-struct Account {
-    queue: VecDeque<(Work, Lane)>,
-    served: Duration,
-    total: Duration,
-    is_slow: bool,
 }
 
 /// Says whether it wants another turn.
@@ -80,7 +60,7 @@ impl Pool {
         Self(Arc::new(Shared {
             threads,
             runtime: Handle::current(),
-            board: Mutex::default(),
+            crew: Mutex::new(Crew { board: Board::new(), spawned: 0, busy: Duration::ZERO }),
             wake: Condvar::new(),
             next_lane: AtomicU64::new(0),
             has_newcomer: AtomicBool::new(false),
@@ -93,109 +73,62 @@ impl Pool {
 
     /// The time that all finished turns took.
     pub fn busy_time(&self) -> Duration {
-        self.0.board.lock().busy
+        self.0.crew.lock().busy
     }
 
     pub fn busy_threads(&self) -> usize {
-        self.0.board.lock().running.len()
+        self.0.crew.lock().board.running()
     }
 
     pub fn lane(&self) -> Lane {
         Lane(Arc::new(Membership { pool: self.clone(), id: self.0.next_lane.fetch_add(1, Ordering::Relaxed) }))
     }
 
-    /// Makes sure that one thread looks at the board.
-    fn call_thread(&self, board: &mut Board) {
-        let Shared { threads, wake, runtime, .. } = &*self.0;
-        if board.spawned > board.running.len() {
+    /// Makes sure that waiting work is noticed, by running turns and by one more thread.
+    fn announce(&self, crew: &mut Crew) {
+        let Shared { threads, wake, runtime, has_newcomer, .. } = &*self.0;
+        has_newcomer.store(crew.board.has_newcomer(), Ordering::Relaxed);
+        if !crew.board.has_work() {
+            return;
+        }
+        if crew.spawned > crew.board.running() {
             wake.notify_one();
-        } else if board.spawned < threads + limits::SPARE_THREADS {
-            board.spawned += 1;
+        } else if crew.spawned < threads + limits::SPARE_THREADS {
+            crew.spawned += 1;
             let pool = self.clone();
             runtime.spawn_blocking(move || pool.serve());
         }
     }
 
     fn serve(&self) {
-        let Shared { threads, board, wake, .. } = &*self.0;
-        let mut board = board.lock();
+        let Shared { threads, crew, wake, .. } = &*self.0;
+        let mut crew = crew.lock();
         loop {
-            if let Some(lane) = board.next_lane(*threads) {
-                self.take_turn(&mut board, lane);
-            } else if board.spawned > board.running.len().max(*threads) + 1 {
-                board.spawned -= 1;
+            if let Some((turn, (work, lane))) = crew.board.begin(*threads) {
+                self.take_turn(&mut crew, turn, work, lane);
+            } else if crew.spawned > crew.board.running().max(*threads) + 1 {
+                crew.spawned -= 1;
                 wake.notify_one();
                 return;
-            } else if board.ready.is_empty() {
-                wake.wait(&mut board);
+            } else if crew.board.has_work() {
+                wake.wait_for(&mut crew, PATIENCE / 2);
             } else {
-                wake.wait_for(&mut board, PATIENCE / 2);
+                wake.wait(&mut crew);
             }
         }
     }
 
-    fn take_turn(&self, board: &mut MutexGuard<'_, Board>, id: u64) {
-        let Some((mut work, lane)) = board.pop(id) else { return };
-        let began = Instant::now();
-        board.running.push((id, began));
-        if !board.ready.is_empty() {
-            self.call_thread(board);
-        }
+    fn take_turn(&self, crew: &mut MutexGuard<'_, Crew>, turn: Turn, mut work: Work, lane: Lane) {
+        self.announce(crew);
         // After a panic, whoever waits for the work sees its channel close; the panic hook has logged the cause.
         let again =
-            MutexGuard::unlocked(board, || catch_unwind(AssertUnwindSafe(&mut work)).unwrap_or(false).then_some(work));
-        board.settle(id, began);
+            MutexGuard::unlocked(crew, || catch_unwind(AssertUnwindSafe(&mut work)).unwrap_or(false).then_some(work));
+        let took = turn.began.elapsed();
+        crew.busy += took;
+        crew.board.end(turn, took);
         match again {
-            Some(work) => board.push(work, lane),
-            None => MutexGuard::unlocked(board, || drop(lane)),
-        }
-    }
-}
-
-impl Board {
-    fn next_lane(&self, threads: usize) -> Option<u64> {
-        let mut ready = self.ready.iter().map(|(_, id)| *id);
-        let Some((_, newest)) = self.running.last().filter(|_| self.running.len() >= threads) else {
-            return ready.next();
-        };
-        let held = Some(newest.elapsed()).filter(|held| *held >= PATIENCE)?;
-        let may_start =
-            |id: &u64| held >= PATIENCE_OF_SLOW_LANES || self.lanes.get(id).is_some_and(|lane| !lane.is_slow);
-        ready.filter(may_start).find(|id| self.running.iter().all(|(running, _)| running != id))
-    }
-
-    fn push(&mut self, work: Work, lane: Lane) {
-        let id = lane.0.id;
-        let account = self.lanes.entry(id).or_default();
-        if account.queue.is_empty() {
-            account.served = account.served.max(self.fair_share);
-            self.ready.insert((account.served, id));
-        }
-        account.queue.push_back((work, lane));
-    }
-
-    fn pop(&mut self, id: u64) -> Option<(Work, Lane)> {
-        let account = self.lanes.get_mut(&id)?;
-        if account.queue.len() == 1 {
-            self.ready.remove(&(account.served, id));
-        }
-        account.queue.pop_front()
-    }
-
-    fn settle(&mut self, id: u64, began: Instant) {
-        let took = began.elapsed();
-        self.busy += took;
-        self.fair_share += took / (self.ready.len() + 1) as u32;
-        if let Some(turn) = self.running.iter().position(|turn| *turn == (id, began)) {
-            self.running.remove(turn);
-        }
-        let Some(account) = self.lanes.get_mut(&id) else { return };
-        let is_ready = self.ready.remove(&(account.served, id));
-        account.served = (account.served + took).clamp(self.fair_share, self.fair_share + LEEWAY);
-        account.total += took;
-        account.is_slow = took > 2 * PATIENCE;
-        if is_ready {
-            self.ready.insert((account.served, id));
+            Some(work) => crew.board.push(lane.0.id, (work, lane)),
+            None => MutexGuard::unlocked(crew, || drop(lane)),
         }
     }
 }
@@ -211,7 +144,7 @@ struct Membership {
 
 impl Drop for Membership {
     fn drop(&mut self) {
-        self.pool.0.board.lock().lanes.remove(&self.id);
+        self.pool.0.crew.lock().board.forget(self.id);
     }
 }
 
@@ -229,19 +162,14 @@ impl Lane {
     /// Gives `work` turns for as long as it answers true.
     pub fn repeat(&self, work: impl FnMut() -> bool + Send + 'static) {
         let Membership { pool, id } = &*self.0;
-        let board = &mut *pool.0.board.lock();
-        board.push(Box::new(work), self.clone());
-        let is_new = board.lanes.get(id).is_some_and(|account| account.total < TURN);
-        if is_new && board.running.iter().filter(|turn| turn.0 != *id).count() >= pool.threads() {
-            pool.0.has_newcomer.store(true, Ordering::Relaxed);
-        }
-        pool.call_thread(board);
+        let crew = &mut *pool.0.crew.lock();
+        crew.board.push(*id, (Box::new(work), self.clone()));
+        pool.announce(crew);
     }
 
-    /// True, for one caller, when a turn should end early for a newcomer.
+    /// Whether a turn should end early, for a lane that has hardly run.
     pub fn should_yield(&self) -> bool {
-        let flag = &self.0.pool.0.has_newcomer;
-        flag.load(Ordering::Relaxed) && flag.swap(false, Ordering::Relaxed)
+        self.0.pool.0.has_newcomer.load(Ordering::Relaxed)
     }
 
     /// Runs `work` as one turn, unless the future is dropped first.
@@ -324,20 +252,6 @@ mod tests {
         on_pool(1, |pool| async move {
             assert!(matches!(pool.lane().run(|| panic!("on purpose")).await, Err::<(), _>(Error::Panicked)));
             assert_eq!(pool.lane().run(|| 7).await.unwrap(), 7);
-        });
-    }
-
-    #[test]
-    fn a_new_lane_overtakes_a_long_queue() {
-        on_pool(1, |pool| async move {
-            let (long, done) = (pool.lane(), Arc::new(AtomicUsize::new(0)));
-            for done in std::iter::repeat_n(done.clone(), 1000) {
-                long.submit(move || {
-                    std::thread::sleep(Duration::from_millis(2));
-                    done.fetch_add(1, Ordering::Relaxed);
-                });
-            }
-            assert!(pool.lane().run(move || done.load(Ordering::Relaxed)).await.unwrap() < 500);
         });
     }
 

@@ -7,11 +7,10 @@ use serde_json::{Value, json};
 use super::entry::StoppedBy;
 use super::error::{Error, Result};
 use super::job::Job;
-use super::state::State;
+use super::state::{State, stored_layout};
 use crate::draws::{self, Draws};
 use crate::fault::fault;
 use crate::methods::{BestAnswer, Phase};
-use crate::variables::Layout;
 
 impl Job {
     /// A snapshot of one whole chain, counted from 1, or of what all sound chains have in common.
@@ -81,7 +80,7 @@ impl Job {
             (state.ending.clone(), state.revision)
         };
         let conclusion = match ending {
-            Some(ending) if ending.stopped_by == Some(StoppedBy::Cancel) && self.check_release().is_ok() => {
+            Some(ending) if ending.stopped_by == Some(StoppedBy::Cancel) && self.header.check_release().is_ok() => {
                 self.conclude_late(revision).await?
             }
             ending => ending.and_then(|ending| ending.conclusion),
@@ -90,7 +89,7 @@ impl Job {
     }
 
     fn best_so_far(&self) -> Result<Arc<Value>> {
-        let layout = Layout::new(self.header.target_variables.iter().cloned())?;
+        let layout = stored_layout(&self.header.target_variables)?;
         let state = self.state();
         let maximises = state.outline.as_ref().and_then(|outline| outline.maximises) == Some(true);
         let best =
@@ -134,11 +133,14 @@ impl Job {
 
 /// The draws that a spec must ask for, or `None` if the request as it stands gives them.
 fn fixed_draws(state: &State) -> Option<u64> {
+    let is_timed = state.leg.stop.as_ref().is_some_and(|stop| stop.seconds.is_some());
     let draws = match state.ending.as_ref().map(|ending| ending.stopped_by) {
-        None | Some(Some(StoppedBy::Draws | StoppedBy::Converged | StoppedBy::Objective)) if !state.is_extended => {
+        None | Some(None) if !state.is_extended => return None,
+        Some(Some(StoppedBy::Draws | StoppedBy::Converged | StoppedBy::Objective))
+            if !state.is_extended && !is_timed =>
+        {
             return None;
         }
-        Some(None) if !state.is_extended => return None,
         None if state.leg.stop.is_none() => state.leg.to,
         _ => state.common_draws(),
     };

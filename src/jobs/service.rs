@@ -70,7 +70,8 @@ impl Service {
         let workshop = Workshop::new(settings.threads, settings.memory);
         let directory = settings.data_dir.as_deref().map(Directory::open).transpose()?.map(Arc::new);
         let datasets = Datasets::new(directory.clone(), workshop.budget().clone());
-        let recovered = directory.as_ref().map(|directory| storage::recover(directory, &datasets, &workshop)).transpose()?;
+        let recovered =
+            directory.as_ref().map(|directory| storage::recover(directory, &datasets, &workshop)).transpose()?;
         let Recovered { jobs, unreadable } = recovered.unwrap_or_default();
         let service = Arc::new(Self {
             datasets,
@@ -94,7 +95,8 @@ impl Service {
         self.keys.lock().extend(job.header.idempotency_key.clone().map(|key| (key, job.clone())));
         self.jobs.insert(job.id().into(), job.clone());
         if job.status() == Status::Queued {
-            let iterations: u64 = job.state().chains.iter().map(|chain| chain.report.counts.iterations).fold(0, u64::saturating_add);
+            let iterations: u64 =
+                job.state().chains.iter().map(|chain| chain.report.counts.iterations).fold(0, u64::saturating_add);
             tracing::info!(job_id = job.id(), iterations, "job resumed");
             self.launch(job, self.take_place().ok());
         }
@@ -176,8 +178,13 @@ impl Service {
     pub fn job(&self, id: &str) -> Result<Arc<Job>> {
         let missing = || {
             Error::NotFound(match self.unreadable.get(id) {
-                Some(cause) => format!("The file of job {id} can't be read: {cause}. It is left in the data directory."),
-                None => format!("There is no job {}. It may have been deleted; GET /v1/jobs lists those that exist.", quoted(id)),
+                Some(cause) => {
+                    format!("The file of job {id} can't be read: {cause}. It is left in the data directory.")
+                }
+                None => format!(
+                    "There is no job {}. It may have been deleted; GET /v1/jobs lists those that exist.",
+                    quoted(id)
+                ),
             })
         };
         self.jobs.get(id).map(|job| job.clone()).ok_or_else(missing)
@@ -194,7 +201,7 @@ impl Service {
 
     pub fn extend(&self, job: &Arc<Job>, request: &Value) -> Result<()> {
         let extension = Extension::read(request, job.header.optimises)?;
-        job.check_release()?;
+        job.header.check_release()?;
         let place = self.take_place()?;
         job.reopen(|state| admission::next_leg(state, extension, self.budget()))?;
         tracing::info!(job_id = job.id(), "job extended");

@@ -9,7 +9,7 @@ use super::entry::{Ending, Entry, Header, Leg, Outline, Record, Report, Status};
 use crate::draws::{ChainDraws, Draws};
 use crate::fault::{Fault, Result, fault};
 use crate::methods::Phase;
-use crate::variables::Layout;
+use crate::variables::{Layout, Variable};
 
 /// Roughly what one value of `tuned` costs.
 const JSON_VALUE_BYTES: usize = size_of::<Value>();
@@ -86,7 +86,7 @@ impl State {
             is_extended: false,
             started_at: None,
             outline: None,
-            layout: Arc::new(Layout::new(header.variables.iter().cloned())?),
+            layout: Arc::new(stored_layout(&header.variables)?),
             chains: vec![ChainState::default(); header.chains],
             ending: None,
             revision: 0,
@@ -102,7 +102,7 @@ impl State {
             Entry::Started(at) => self.started_at = Some(*at),
             Entry::Prepared(_) if self.outline.is_some() => return Err(fault!("it is prepared twice")),
             Entry::Prepared(outline) => {
-                self.layout = Arc::new(Layout::new(outline.variables.iter().cloned())?);
+                self.layout = Arc::new(stored_layout(&outline.variables)?);
                 self.outline = Some(outline.clone());
             }
             Entry::Sliced(record, _) if self.judge(record) != Commit::Applied => {
@@ -185,4 +185,12 @@ impl State {
         };
         Some(format!("Chain {number}{others} failed. {fault}"))
     }
+}
+
+/// A file may hold any shapes, so their sizes are checked before they are multiplied out.
+pub fn stored_layout(variables: &[Variable]) -> Result<Layout> {
+    let size = |variable: &Variable| variable.shape.iter().try_fold(1_usize, |size, extent| size.checked_mul(*extent));
+    let width = variables.iter().try_fold(0_usize, |width, variable| width.checked_add(size(variable)?));
+    width.filter(|width| u32::try_from(*width).is_ok()).ok_or_else(|| fault!("its variables are too large"))?;
+    Layout::new(variables.iter().cloned())
 }

@@ -19,7 +19,7 @@ pub struct JobView {
     stopped_by: Option<StoppedBy>,
     /// Why the job failed.
     error: Option<String>,
-    /// What was accepted with a doubt, such as a rescaled row.
+    /// What was accepted with a doubt, such as a rescaled row, and the first lines that a program printed.
     warnings: Vec<String>,
     seed: u64,
     /// The method that runs, with its settings. If the request names none, it is null until one is chosen.
@@ -95,7 +95,7 @@ impl Job {
             status: state.status(),
             stopped_by: ending.and_then(|ending| ending.stopped_by),
             error: ending.and_then(|ending| ending.error.clone()),
-            warnings: header.warnings.clone(),
+            warnings: ending.map_or_else(|| self.warnings(), |ending| ending.warnings.clone()),
             seed: header.seed,
             method: outline.map_or(&header.method, |outline| &outline.method).clone(),
             warmup: outline.map(|outline| outline.warmup),

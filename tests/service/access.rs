@@ -53,7 +53,9 @@ fn a_loopback_server_answers_only_to_its_own_names() {
 #[test]
 fn only_listed_origins_may_call_from_a_page() {
     let server = Server::with(&["--allow-origin", "https://notebook.example"]);
-    let upload = |origin: &str| server.send("POST", "/v1/datasets", &[("Origin", origin), ("Content-Type", "text/plain")], b"a\n1\n");
+    let upload = |origin: &str| {
+        server.send("POST", "/v1/datasets", &[("Origin", origin), ("Content-Type", "text/plain")], b"a\n1\n")
+    };
     for origin in ["https://other.example", "null", "http://localhost:1", "https://notebook.example.other.example"] {
         let reply = upload(origin);
         reply.refused(403, "--allow-origin");
@@ -69,7 +71,8 @@ fn a_preflight_needs_no_token_and_succeeds_only_for_a_listed_origin() {
         let headers = [("Origin", "https://notebook.example"), ("Access-Control-Request-Method", "POST")];
         server.send("OPTIONS", "/v1/jobs", &headers, b"")
     };
-    let allowed = preflight(&Server::with(&["--token", "t", "--allow-origin", "https://a.example,https://notebook.example/"]));
+    let allowed =
+        preflight(&Server::with(&["--token", "t", "--allow-origin", "https://a.example,https://notebook.example/"]));
     assert!(allowed.status == 200 && allowed.header("access-control-allow-headers").contains("authorization"));
     assert_eq!(allowed.header("access-control-allow-origin"), "https://notebook.example");
     assert_eq!(preflight(&Server::with(&["--token", "t"])).header("access-control-allow-origin"), "");

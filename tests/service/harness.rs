@@ -148,7 +148,9 @@ impl Server {
 
     /// After a line of shell such as `ulimit -f 100`.
     pub fn confined(shell: &str, flags: &[&str]) -> Self {
-        Self::launch(command("bash").args(["-c", &format!("{shell}; exec \"$@\""), "bash", BINARY, "serve"]).args(flags))
+        Self::launch(
+            command("bash").args(["-c", &format!("{shell}; exec \"$@\""), "bash", BINARY, "serve"]).args(flags),
+        )
     }
 
     /// From a command that ends up running `ergodic serve`.
@@ -178,6 +180,14 @@ impl Server {
 
     pub fn log(&self) -> String {
         std::fs::read_to_string(self.log.path()).unwrap()
+    }
+
+    /// Waits for a line, since the log is written a little after the answer.
+    #[track_caller]
+    pub fn logged(&self, words: &str) -> Value {
+        eventually(words, || {
+            self.log().lines().filter(|line| line.contains(words)).find_map(|line| serde_json::from_str(line).ok())
+        })
     }
 
     pub fn signal(&self, name: &str) {

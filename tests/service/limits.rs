@@ -29,7 +29,12 @@ fn all_limits() -> Vec<Limit> {
         } else if let Some((name, rest)) = line.strip_prefix("pub const ").and_then(|line| line.split_once(':')) {
             assert!(!meaning.is_empty(), "{name} needs a comment");
             let value = evaluate(rest.split(['=', ';']).nth(1).unwrap(), &limits);
-            limits.push(Limit { section: section.into(), name: name.into(), value, meaning: std::mem::take(&mut meaning).join(" ") });
+            limits.push(Limit {
+                section: section.into(),
+                name: name.into(),
+                value,
+                meaning: std::mem::take(&mut meaning).join(" "),
+            });
         }
     }
     limits
@@ -40,7 +45,10 @@ fn evaluate(expression: &str, known: &[Limit]) -> f64 {
         [left, "<<", right] => evaluate(left, known) * evaluate(right, known).exp2(),
         [left, "+", right] => evaluate(left, known) + evaluate(right, known),
         [left, "*", right] => evaluate(left, known) * evaluate(right, known),
-        _ => known.iter().find(|limit| limit.name == expression.trim()).map_or_else(|| expression.trim().replace('_', "").parse().expect(expression), |limit| limit.value),
+        _ => known
+            .iter()
+            .find(|limit| limit.name == expression.trim())
+            .map_or_else(|| expression.trim().replace('_', "").parse().expect(expression), |limit| limit.value),
     }
 }
 
@@ -55,7 +63,9 @@ fn shown(limit: &Limit) -> String {
     match unit.filter(|_| limit.name.contains("BYTES")) {
         _ if limit.value > 1e15 => format!("{:e}", limit.value),
         Some((shift, unit)) => format!("{} {unit}", whole >> shift),
-        None => digits.as_bytes().rchunks(3).rev().map(|group| str::from_utf8(group).unwrap()).collect::<Vec<_>>().join(","),
+        None => {
+            digits.as_bytes().rchunks(3).rev().map(|group| str::from_utf8(group).unwrap()).collect::<Vec<_>>().join(",")
+        }
     }
 }
 
@@ -64,7 +74,9 @@ fn the_manual_lists_every_limit() {
     let (path, mut tables) = (repository().join("docs/limits.md"), String::new());
     for section in all_limits().chunk_by(|first, second| first.section == second.section) {
         tables += &format!("\n## {}\n\n| Limit | Value | Of what |\n| --- | --: | --- |\n", section[0].section);
-        tables.extend(section.iter().map(|limit| format!("| `{}` | {} | {} |\n", limit.name, shown(limit), limit.meaning)));
+        tables.extend(
+            section.iter().map(|limit| format!("| `{}` | {} | {} |\n", limit.name, shown(limit), limit.meaning)),
+        );
     }
     let page = fs::read_to_string(&path).unwrap();
     let current = format!("{}{tables}", page.split("\n## ").next().unwrap());
@@ -111,28 +123,68 @@ const TRIALS: &[Trial] = &[
     ("DRAWS", 0.0, 1000, |count| field("draws", count)),
     ("NAME_LENGTH", 1.0, 1000, |count| field("name", "é".repeat(count))),
     ("DERIVED", 1.0, 30, |count| field("derive", (0..count).map(|at| (format!("d{at}"), "x[1]")).collect::<Value>())),
-    ("VARIABLES", 1.0, 10, |count| with(stan(&format!("generated quantities {{ vector[{count}] y; }}")), json!({"draws": 1, "chains": 1}))),
+    ("VARIABLES", 1.0, 10, |count| {
+        with(stan(&format!("generated quantities {{ vector[{count}] y; }}")), json!({"draws": 1, "chains": 1}))
+    }),
     ("TREE_DEPTH", 1.0, 1000, |depth| field("method", json!({"type": "nuts", "max_depth": depth}))),
-    ("DENSE_DIMENSION", 1.0, 20, |count| with(density(&format!("vector[{count}]"), "-dot_self(x)"), json!({"method": {"type": "nuts", "metric": "dense"}, "chains": 1}))),
-    ("LOW_RANK_DIMENSION", 1.0, 5, |count| with(density(&format!("vector[{count}]"), "-dot_self(x)"), json!({"method": {"type": "nuts", "metric": "low_rank"}, "chains": 1}))),
-    ("PROPOSAL_DIMENSION", 1.0, 100, |count| with(density(&format!("vector[{count}]"), "-dot_self(x)"), json!({"method": {"type": "independent"}}))),
+    ("DENSE_DIMENSION", 1.0, 20, |count| {
+        with(
+            density(&format!("vector[{count}]"), "-dot_self(x)"),
+            json!({"method": {"type": "nuts", "metric": "dense"}, "chains": 1}),
+        )
+    }),
+    ("LOW_RANK_DIMENSION", 1.0, 5, |count| {
+        with(
+            density(&format!("vector[{count}]"), "-dot_self(x)"),
+            json!({"method": {"type": "nuts", "metric": "low_rank"}, "chains": 1}),
+        )
+    }),
+    ("PROPOSAL_DIMENSION", 1.0, 100, |count| {
+        with(density(&format!("vector[{count}]"), "-dot_self(x)"), json!({"method": {"type": "independent"}}))
+    }),
     ("BINS", 1.0, 1000, |count| target(json!({"type": "histogram", "values": [0, 1], "bins": count}))),
     ("ALTERNATIVES", 1.0, 30, |count| {
         let alternatives: Vec<Value> = (0..count).map(|id| json!({"id": id, "utility": format!("B * {id}")})).collect();
-        target(json!({"type": "logit", "data": {"csv": "c\n1\n"}, "choice": "c", "parameters": ["B"], "alternatives": alternatives}))
+        target(
+            json!({"type": "logit", "data": {"csv": "c\n1\n"}, "choice": "c", "parameters": ["B"], "alternatives": alternatives}),
+        )
     }),
     ("RANK", 1.0, 100, |rank| density(&format!("array[{}] real<lower=0, upper=1>", vec!["1"; rank].join(",")), "0")),
     ("PROGRAM_BYTES", 0.99, 10, |bytes| density("real", &format!("-x^2{}", " ".repeat(bytes)))),
     ("NESTING", 0.95, 1000, |depth| density("real", &format!("{}-x^2{}", "(".repeat(depth), ")".repeat(depth)))),
     ("EXPRESSION_HEIGHT", 0.99, 100, |terms| density("real", &"-x^2".repeat(terms))),
-    ("RECURSION", 0.99, 1000, |depth| stan(&format!("functions {{ int f(int n) {{ return n ? f(n - 1) : 0; }} }} transformed data {{ int k = f({depth}); }} parameters {{ real<lower=0, upper=1> x; }}"))),
-    ("PROGRAM_ELEMENTS", 0.1, 40, |count| stan(&format!("transformed data {{ vector[{count}] v; }} parameters {{ real<lower=0, upper=1> x; }}"))),
-    ("ITEMS", 1.0, 3, |count| target(json!({"type": "knapsack", "utilities": vec![1; count], "weights": vec![1; count], "capacity": 9}))),
-    ("CITIES", 1.0, 5, |count| target(json!({"type": "tour", "points": (0..count).map(|at| [at % 317, at / 317]).collect::<Vec<_>>()}))),
-    ("LINKS", 1.0, 2, |count| target(json!({"type": "network", "links": ring(count), "sample": "connected_subgraphs"}))),
-    ("RELIABILITY_LINKS", 1.0, 5, |count| target(json!({"type": "network", "links": ring(count), "sample": "reliability"}))),
-    ("TESTS", 1.0, 1000, |count| with(density("int<lower=1, upper=3>", "0"), json!({"minimize": "normal_rng(x, 1)", "method": {"type": "comparison", "tests": count}}))),
-    ("RUNOFF", 1.0, 1000, |count| with(density("int<lower=1, upper=3>", "0"), json!({"minimize": "normal_rng(x, 1)", "method": {"type": "comparison", "runoff": count}}))),
+    ("RECURSION", 0.99, 1000, |depth| {
+        stan(&format!(
+            "functions {{ int f(int n) {{ return n ? f(n - 1) : 0; }} }} transformed data {{ int k = f({depth}); }} parameters {{ real<lower=0, upper=1> x; }}"
+        ))
+    }),
+    ("PROGRAM_ELEMENTS", 0.1, 40, |count| {
+        stan(&format!("transformed data {{ vector[{count}] v; }} parameters {{ real<lower=0, upper=1> x; }}"))
+    }),
+    ("ITEMS", 1.0, 3, |count| {
+        target(json!({"type": "knapsack", "utilities": vec![1; count], "weights": vec![1; count], "capacity": 9}))
+    }),
+    ("CITIES", 1.0, 5, |count| {
+        target(json!({"type": "tour", "points": (0..count).map(|at| [at % 317, at / 317]).collect::<Vec<_>>()}))
+    }),
+    ("LINKS", 1.0, 2, |count| {
+        target(json!({"type": "network", "links": ring(count), "sample": "connected_subgraphs"}))
+    }),
+    ("RELIABILITY_LINKS", 1.0, 5, |count| {
+        target(json!({"type": "network", "links": ring(count), "sample": "reliability"}))
+    }),
+    ("TESTS", 1.0, 1000, |count| {
+        with(
+            density("int<lower=1, upper=3>", "0"),
+            json!({"minimize": "normal_rng(x, 1)", "method": {"type": "comparison", "tests": count}}),
+        )
+    }),
+    ("RUNOFF", 1.0, 1000, |count| {
+        with(
+            density("int<lower=1, upper=3>", "0"),
+            json!({"minimize": "normal_rng(x, 1)", "method": {"type": "comparison", "runoff": count}}),
+        )
+    }),
 ];
 
 #[test]
@@ -155,7 +207,10 @@ fn limits_of_a_job_request() {
 #[test]
 fn limits_of_a_query() {
     let server = small_server();
-    let job = server.run(&with(density("vector[300]", "-dot_self(x)"), json!({"draws": 20, "chains": 1, "warmup": 50})));
+    let job = server.run(&with(
+        density("vector[300]", "-dot_self(x)"),
+        json!({"draws": 300, "chains": 1, "method": {"type": "gibbs", "scan": "random"}}),
+    ));
     let routes = [
         ("WAIT_SECONDS", job.path("?wait=")),
         ("LISTED_JOBS", "/v1/jobs?limit=".into()),
@@ -169,7 +224,14 @@ fn limits_of_a_query() {
         server.get(&format!("{route}{}", limit(name))).text();
         check_refusal(&server.get(&format!("{route}{}", limit(name) * 1_000_000)), name);
     }
-    let keyed = |length: usize| server.send("POST", "/v1/jobs", &[("Content-Type", "application/json"), ("Idempotency-Key", &"k".repeat(length))], gaussian().to_string().as_bytes());
+    let keyed = |length: usize| {
+        server.send(
+            "POST",
+            "/v1/jobs",
+            &[("Content-Type", "application/json"), ("Idempotency-Key", &"k".repeat(length))],
+            gaussian().to_string().as_bytes(),
+        )
+    };
     assert_eq!(keyed(limit("KEY_BYTES")).status, 201);
     check_refusal(&keyed(limit("KEY_BYTES") * 100), "KEY_BYTES");
 }
@@ -177,25 +239,47 @@ fn limits_of_a_query() {
 fn rest_of(mut stream: TcpStream) -> String {
     let mut answer = Vec::new();
     let outcome = stream.read_to_end(&mut answer);
-    assert!(outcome.is_ok() || outcome.as_ref().is_err_and(|error| error.kind() == std::io::ErrorKind::ConnectionReset), "{outcome:?}");
+    assert!(
+        outcome.is_ok() || outcome.as_ref().is_err_and(|error| error.kind() == std::io::ErrorKind::ConnectionReset),
+        "{outcome:?}"
+    );
     String::from_utf8_lossy(&answer).into_owned()
 }
 
 #[test]
 fn limits_of_bodies_headers_and_tables() {
     let server = small_server();
-    let declared = server.connect(&format!("POST /v1/datasets HTTP/1.1\r\ncontent-length: {}\r\n\r\n", limit("BODY_BYTES") * 1000));
+    let declared = server
+        .connect(&format!("POST /v1/datasets HTTP/1.1\r\ncontent-length: {}\r\n\r\n", limit("BODY_BYTES") * 1000));
     let answer = rest_of(declared);
-    assert!(answer.starts_with("HTTP/1.1 413") && answer.contains("problem+json") && answer.contains("256 MiB"), "{answer}");
+    assert!(
+        answer.starts_with("HTTP/1.1 413") && answer.contains("problem+json") && answer.contains("256 MiB"),
+        "{answer}"
+    );
     let mut body = gaussian().to_string().into_bytes();
     body.resize(limit("BODY_BYTES"), b' ');
     assert_eq!(server.send("POST", "/v1/jobs", &[("Content-Type", "application/json")], &body).status, 201);
-    let mut chunked = server.connect(&format!("POST /v1/datasets HTTP/1.1\r\ntransfer-encoding: chunked\r\n\r\n{:x}\r\n!", 2 * body.len()));
+    let mut chunked = server
+        .connect(&format!("POST /v1/datasets HTTP/1.1\r\ntransfer-encoding: chunked\r\n\r\n{:x}\r\n!", 2 * body.len()));
     chunked.write_all(&body).unwrap();
     assert!(rest_of(chunked).starts_with("HTTP/1.1 413"));
-    let with_header = |bytes: usize| rest_of(server.connect(&format!("GET /healthz HTTP/1.1\r\nconnection: close\r\nx: {}\r\n\r\n", "x".repeat(bytes))));
-    assert!(with_header(limit("HEADER_BYTES") - 100).starts_with("HTTP/1.1 200") && with_header(4 * limit("HEADER_BYTES")).starts_with("HTTP/1.1 431"));
-    let upload = |columns: usize| server.send("POST", "/v1/datasets", &[], vec!["1"; columns].join(",").as_bytes());
+    let with_header = |bytes: usize| {
+        rest_of(
+            server.connect(&format!("GET /healthz HTTP/1.1\r\nconnection: close\r\nx: {}\r\n\r\n", "x".repeat(bytes))),
+        )
+    };
+    assert!(
+        with_header(limit("HEADER_BYTES") - 100).starts_with("HTTP/1.1 200")
+            && with_header(4 * limit("HEADER_BYTES")).starts_with("HTTP/1.1 431")
+    );
+    let upload = |columns: usize| {
+        server.send(
+            "POST",
+            "/v1/datasets",
+            &[],
+            ["x", "1"].map(|cell| vec![cell; columns].join(",")).join("\n").as_bytes(),
+        )
+    };
     assert_eq!(upload(limit("TABLE_COLUMNS")).status, 201);
     check_refusal(&upload(5 * limit("TABLE_COLUMNS")), "TABLE_COLUMNS");
     let sequence: Vec<usize> = (0..20 * limit("MATRIX_STATES")).collect();
@@ -211,7 +295,9 @@ fn past_the_limit_of_unfinished_jobs_a_client_is_told_to_come_back() {
     refusal.refused(429, "unfinished jobs");
     assert_eq!(refusal.header("retry-after"), "1");
     jobs[0].cancel();
-    let accepted = eventually("there is room", || Some(server.post("/v1/jobs?wait=100", &gaussian())).filter(|reply| reply.status != 429));
+    let accepted = eventually("there is room", || {
+        Some(server.post("/v1/jobs?wait=100", &gaussian())).filter(|reply| reply.status != 429)
+    });
     assert_eq!(accepted.json()["status"], "succeeded");
 }
 
@@ -222,7 +308,12 @@ fn past_the_limit_of_connections_a_client_is_told_to_come_back() {
     let (port, each) = (server.address().rsplit(':').next().unwrap(), limit("CONNECTIONS") / 4);
     let hold = format!("for n in $(seq {each}); do exec {{fd}}<>/dev/tcp/127.0.0.1/{port}; done; echo; read");
     let holders = [(); 4].map(|()| {
-        let mut holder = crate::harness::command("bash").args(["-c", &hold]).stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
+        let mut holder = crate::harness::command("bash")
+            .args(["-c", &hold])
+            .stdin(Stdio::piped())
+            .stdout(Stdio::piped())
+            .spawn()
+            .unwrap();
         holder.stdout.take().unwrap().read_exact(&mut [0]).unwrap();
         holder
     });

@@ -3,8 +3,8 @@
 mod broker;
 mod harness;
 
-mod cluster;
 mod access;
+mod cluster;
 mod commands;
 mod crashes;
 mod errors;

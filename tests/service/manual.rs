@@ -18,7 +18,11 @@ fn every_example_runs() {
     for (folder, action) in [("examples", "run"), ("examples/chains", "analyze")] {
         for file in files(folder, "json") {
             let finished = ergodic(&[action, file.to_str().unwrap()]);
-            assert!(finished.code == Some(0) && finished.stdout.lines().count() > 2, "{}: {finished:?}", file.display());
+            assert!(
+                finished.code == Some(0) && finished.stdout.lines().count() > 2,
+                "{}: {finished:?}",
+                file.display()
+            );
         }
     }
 }
@@ -42,16 +46,28 @@ fn script_of(page: &Path) -> String {
 fn every_command_in_the_manual_runs() {
     let path = format!("{}:{}", Path::new(BINARY).parent().unwrap().display(), std::env::var("PATH").unwrap());
     let mut failures = Vec::new();
-    for (page, script) in files("docs", "md").into_iter().map(|page| (page.clone(), script_of(&page))).filter(|(_, script)| !script.is_empty()) {
+    for (page, script) in files("docs", "md")
+        .into_iter()
+        .map(|page| (page.clone(), script_of(&page)))
+        .filter(|(_, script)| !script.is_empty())
+    {
         let (server, folder) = (Server::start(), tempfile::tempdir().unwrap());
         std::os::unix::fs::symlink(repository().join("examples"), folder.path().join("examples")).unwrap();
         let script = script.replace("127.0.0.1:8080", server.address()).replace("localhost:8080", server.address());
         // An HTTP error must fail the script too.
-        let script = format!("set -euo pipefail\ncurl() {{ command curl --fail --show-error --noproxy '*' \"$@\"; }}\n{script}");
+        let script =
+            format!("set -euo pipefail\ncurl() {{ command curl --fail --show-error --noproxy '*' \"$@\"; }}\n{script}");
         let mut shell = command("bash");
-        shell.args(["-c", &script]).current_dir(folder.path()).env("PATH", &path).env("ERGODIC_LISTEN", server.address());
+        shell
+            .args(["-c", &script])
+            .current_dir(folder.path())
+            .env("PATH", &path)
+            .env("ERGODIC_LISTEN", server.address());
         let finished = Finished::from(shell.output().unwrap());
-        failures.extend((finished.code != Some(0)).then(|| format!("{}: {:?} {:.1000}", page.display(), finished.code, finished.stderr)));
+        failures.extend(
+            (finished.code != Some(0))
+                .then(|| format!("{}: {:?} {:.1000}", page.display(), finished.code, finished.stderr)),
+        );
     }
     assert!(failures.is_empty(), "{failures:#?}");
 }

@@ -15,7 +15,10 @@ fn a_job_that_cannot_fit_is_refused_with_the_way_out() {
     assert_eq!(job.get("")["stopped_by"], "draws");
     job.post("extend", &json!({"draws": 200_000})).refused(507, "`thin`");
     let diagnostics = job.get("diagnostics");
-    assert!(diagnostics["advice"].to_string().contains("cover one draw in") && diagnostics["draws"].as_u64().unwrap() < 100_000);
+    assert!(
+        diagnostics["advice"].to_string().contains("cover one draw in")
+            && diagnostics["draws"].as_u64().unwrap() < 100_000
+    );
     server.get(&job.path("diagnostics/rank?variable=x%5B1%5D")).refused(507, "`thin`");
     assert_eq!(server.get(&job.path("diagnostics/rank?variable=x%5B1%5D&thin=10")).status, 200);
 }
@@ -41,7 +44,9 @@ fn a_job_that_grows_into_the_budget_stops_and_evicts_nothing() {
 fn tables_bodies_and_models_count_too() {
     let server = Server::with(&["--memory", "8M"]);
     for rows in [2_000_000, 10_000_000] {
-        server.send("POST", "/v1/datasets", &[], format!("a\n{}", "1\n".repeat(rows)).as_bytes()).refused(507, "--memory");
+        server
+            .send("POST", "/v1/datasets", &[], format!("a\n{}", "1\n".repeat(rows)).as_bytes())
+            .refused(507, "--memory");
     }
     server.post("/v1/jobs", &json!({"target": {"type": "weights", "weights": vec![1; 500_000]}})).refused(507, "JSON");
     let huge = "parameters { real x; } model { for (n in 1:10000000) target += sin(n * x); }";

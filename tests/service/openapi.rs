@@ -41,7 +41,8 @@ fn each_type_of_target_and_method_has_its_own_schema() {
             let variant = document.pointer(&reference.as_str().unwrap()[1..]).unwrap();
             assert_eq!(variant["properties"]["type"]["enum"], json!([tag]));
             // The server knows each field that the schema lists: it gets as far as the one after them.
-            let mut object: Value = variant["properties"].as_object().unwrap().keys().map(|name| (name, Value::Null)).collect();
+            let mut object: Value =
+                variant["properties"].as_object().unwrap().keys().map(|name| (name, Value::Null)).collect();
             (object["type"], object["surplus"]) = (json!(tag), json!(1));
             let problem = server.post("/v1/jobs", &with(gaussian(), json!({field: object}))).problem(422);
             let is_unknown = problem["detail"].as_str().unwrap().starts_with("Unknown");
@@ -54,7 +55,9 @@ fn each_type_of_target_and_method_has_its_own_schema() {
 fn every_json_body_has_examples_that_run() {
     let server = Server::start();
     let document = server.get("/openapi.json").json();
-    let examples = |path: &str| document["paths"][path]["post"]["requestBody"]["content"].get("application/json").map(|body| &body["examples"]);
+    let examples = |path: &str| {
+        document["paths"][path]["post"]["requestBody"]["content"].get("application/json").map(|body| &body["examples"])
+    };
     let logit = server.run(&examples("/v1/jobs").unwrap()["logit"]["value"]);
     for path in document["paths"].as_object().unwrap().keys() {
         for example in examples(path).iter().flat_map(|examples| examples.as_object().expect(path).values()) {

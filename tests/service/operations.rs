@@ -30,8 +30,7 @@ fn the_log_is_json_with_request_and_job_ids() {
     let reply = server.send("POST", "/v1/jobs?wait=100", &headers, gaussian().to_string().as_bytes());
     let (id, other) = (reply.json()["id"].take(), server.send("GET", "/v1/jobs", &[("X-Request-Id", "a \"b\"")], b""));
     assert_eq!((reply.header("x-request-id"), other.header("x-request-id").len()), ("mine-1", 16));
-    let lines: Vec<Value> = server.log().lines().map(|line| serde_json::from_str(line).unwrap()).collect();
-    let line = |message: &str| lines.iter().find(|line| line["message"] == message).unwrap();
+    let line = |message: &str| server.logged(message);
     assert!(line("job created")["job_id"] == id && line("job created")["span"]["request_id"] == "mine-1");
     assert!(line("job ended")["job_id"] == id && line("job ended")["status"] == "succeeded");
     assert_eq!(line("answered")["status"], 201);
@@ -64,6 +63,17 @@ fn keep_for_deletes_what_has_ended_and_nothing_that_runs() {
     let running = server.submit(&crate::harness::with(logit(used.clone()), serde_json::json!({"thin": 1_000_000_000})));
     let ended = server.run(&gaussian());
     let path = |dataset: &Value| format!("/v1/datasets/{}", dataset["dataset"].as_str().unwrap());
-    eventually("both expire", || (server.get(&ended.path("")).status == 404 && server.get(&path(&unused)).status == 404).then_some(()));
+    eventually("both expire", || {
+        (server.get(&ended.path("")).status == 404 && server.get(&path(&unused)).status == 404).then_some(())
+    });
     assert!(running.get("")["status"] == "running" && server.get(&path(&used)).status == 200);
+}
+
+#[test]
+fn a_log_that_nobody_reads_holds_up_nothing() {
+    let folder = tempfile::tempdir().unwrap();
+    let server = Server::confined(&format!("mkfifo {0}/log; exec 2<>{0}/log", folder.path().display()), &[]);
+    // Several times what a pipe holds.
+    (0..1000).for_each(|_| _ = server.get("/v1/jobs/none").problem(404));
+    server.run(&gaussian());
 }

@@ -58,7 +58,10 @@ fn an_iteration_that_does_not_end_holds_up_nothing_and_can_be_cancelled() {
 fn a_slow_check_holds_up_nothing_and_ends_when_its_client_leaves() {
     let server = Server::with(&["--threads", "1"]);
     let body = stan(&format!("transformed data {{ {SPIN} }} parameters {{ real x; }}")).to_string();
-    let client = server.connect(&format!("POST /v1/jobs HTTP/1.1\r\ncontent-type: application/json\r\ncontent-length: {}\r\n\r\n{body}", body.len()));
+    let client = server.connect(&format!(
+        "POST /v1/jobs HTTP/1.1\r\ncontent-type: application/json\r\ncontent-length: {}\r\n\r\n{body}",
+        body.len()
+    ));
     eventually("the check runs", || (server.metric("ergodic_busy_threads") == 1.0).then_some(()));
     server.run(&gaussian());
     drop(client);
@@ -73,8 +76,14 @@ fn when_a_chain_fails_the_others_finish_and_all_draws_stay() {
     let fields = json!({"method": {"type": "random_walk", "step": 0.1}, "warmup": 0, "chains": 2, "init": [{"x": 0}, {"x": 50}]});
     let job = server.submit(&with(stan(program), fields));
     let view = job.wait();
-    assert_eq!([&view["status"], &view["chains"][0]["status"], &view["chains"][1]["status"]], ["failed", "succeeded", "failed"]);
-    assert!(view["error"].as_str().unwrap().starts_with("Chain 2 failed") && view["chains"][1]["error"].as_str().unwrap().contains("too far"));
+    assert_eq!(
+        [&view["status"], &view["chains"][0]["status"], &view["chains"][1]["status"]],
+        ["failed", "succeeded", "failed"]
+    );
+    assert!(
+        view["error"].as_str().unwrap().starts_with("Chain 2 failed")
+            && view["chains"][1]["error"].as_str().unwrap().contains("too far")
+    );
     assert_eq!((job.total(), &job.get("diagnostics")["chains"]), (1000, &json!(1)));
     assert_eq!(job.get("draws?chain=2")["total"], view["chains"][1]["draws"]);
     job.post("extend", &json!({"draws": 1})).refused(409, "failed");

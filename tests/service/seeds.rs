@@ -77,7 +77,8 @@ fn an_optimiser_stops_at_its_objective_and_its_spec_keeps_the_schedule() {
 fn a_cancelled_noisy_optimisation_still_has_its_run_off() {
     let server = Server::start();
     let target = json!({"type": "density", "parameters": {"k": "int<lower=1, upper=5>"}});
-    let job = server.submit(&json!({"target": target, "minimize": "normal_rng(abs(k - 3), 1)", "draws": 1_000_000, "thin": 1000}));
+    let job = server
+        .submit(&json!({"target": target, "minimize": "normal_rng(abs(k - 3), 1)", "draws": 1_000_000, "thin": 1000}));
     job.reach(2);
     assert!(job.get("best")["runoff"].is_null());
     job.cancel();

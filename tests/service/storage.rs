@@ -70,7 +70,9 @@ fn a_torn_or_damaged_file_harms_no_other_job() {
     edit(&file(&damaged), |bytes| bytes[40_000] ^= 1);
     edit(&file(&headless), |bytes| bytes[40] ^= 1);
     edit(&file(&newer), |bytes| bytes[12] = 99);
-    edit(&directory.path().join(format!("datasets/{}.table", table["dataset"].as_str().unwrap())), |bytes| bytes[30] ^= 1);
+    edit(&directory.path().join(format!("datasets/{}.table", table["dataset"].as_str().unwrap())), |bytes| {
+        bytes[30] ^= 1
+    });
     let second = serve(directory.path());
     for job in [sound, torn, padded].map(|id| second.job(&id)) {
         assert!(job.wait()["status"] == "succeeded" && job.draws() == draws);
@@ -80,7 +82,10 @@ fn a_torn_or_damaged_file_harms_no_other_job() {
     second.get(&second.job(&headless).path("")).refused(404, "its header is damaged");
     second.get(&second.job(&newer).path("")).refused(404, "format version 99");
     second.post("/v1/jobs", &logit(table)).refused(422, "no dataset");
-    assert!(["torn tail", "does not match its checksum"].iter().all(|words| second.log().contains(words)));
+    assert_eq!(
+        [&second.logged("torn tail")["level"], &second.logged("does not match its checksum")["level"]],
+        ["WARN", "ERROR"]
+    );
     assert_eq!((second.metric("ergodic_damaged_files"), file(&newer).exists()), (4.0, true));
 }
 
@@ -102,11 +107,16 @@ fn a_full_disk_fails_one_job_which_a_restart_takes_up_again() {
     let large = first.submit(&request);
     let view = large.wait();
     assert!(view["status"] == "failed" && view["error"].as_str().unwrap().contains("Free some disk space"), "{view}");
-    first.send("POST", "/v1/datasets", &[], format!("a\n{}", "1\n".repeat(200_000)).as_bytes()).refused(507, "can't be written");
+    first
+        .send("POST", "/v1/datasets", &[], format!("a\n{}", "1\n".repeat(200_000)).as_bytes())
+        .refused(507, "can't be written");
     let [large, small] = [large.id, first.run(&gaussian()).id];
     drop(first);
     let second = serve(directory.path());
-    assert!(second.job(&large).wait()["status"] == "succeeded" && second.job(&large).draws() == second.run(&request).draws());
+    assert!(
+        second.job(&large).wait()["status"] == "succeeded"
+            && second.job(&large).draws() == second.run(&request).draws()
+    );
     assert_eq!((second.job(&small).total(), second.metric("ergodic_damaged_files")), (1000, 0.0));
 }
 
@@ -140,9 +150,13 @@ fn copy_as_older_release(fixture: &Path) -> TempDir {
 fn every_format_version_opens_with_its_draws() {
     for version in ["data-1"] {
         let copy = copy_as_older_release(&fixtures().join(version));
-        let expected: Map<String, Value> = serde_json::from_slice(&fs::read(fixtures().join(version).join("expected.json")).unwrap()).unwrap();
+        let expected: Map<String, Value> =
+            serde_json::from_slice(&fs::read(fixtures().join(version).join("expected.json")).unwrap()).unwrap();
         let server = serve(copy.path());
-        assert_eq!((expected.len(), server.metric("ergodic_damaged_files"), server.metric("ergodic_datasets")), (4, 0.0, 1.0));
+        assert_eq!(
+            (expected.len(), server.metric("ergodic_damaged_files"), server.metric("ergodic_datasets")),
+            (4, 0.0, 1.0)
+        );
         for (id, expected) in expected {
             let job = server.job(&id);
             let view = job.wait();
@@ -165,13 +179,19 @@ fn write_a_fixture() {
     let (mut server, small) = (serve(&directory), json!({"chains": 2, "draws": 5, "warmup": 3, "keep_warmup": true}));
     let labelled = json!({"target": {"type": "weights", "weights": [1, 2], "states": ["a", "b"]}, "method": {"type": "metropolis"}, "stop": {"ess": 1e3}});
     let noisy = json!({"target": {"type": "density", "parameters": {"k": "int<lower=1, upper=3>"}}, "minimize": "normal_rng(k, 1)", "chains": 1, "draws": 5});
-    let mut jobs: Vec<_> = [with(logit(server.upload(TRIPS)), small.clone()), with(labelled, small), noisy].iter().map(|request| server.run(request)).collect();
+    let mut jobs: Vec<_> = [with(logit(server.upload(TRIPS)), small.clone()), with(labelled, small), noisy]
+        .iter()
+        .map(|request| server.run(request))
+        .collect();
     jobs[0].extend(&json!({"draws": 2}));
     jobs.push(server.submit(&with(endless(), json!({"chains": 1}))));
     jobs[3].reach(3);
     let describe = |job: &crate::harness::Job| {
         let best = serde_json::from_slice::<Value>(&server.get(&job.path("best")).body).unwrap()["state"].take();
-        (job.id.clone(), json!({"status": job.get("")["status"], "draws": job.get("draws?limit=3")["draws"], "best": best}))
+        (
+            job.id.clone(),
+            json!({"status": job.get("")["status"], "draws": job.get("draws?limit=3")["draws"], "best": best}),
+        )
     };
     fs::write(directory.join("expected.json"), format!("{}\n", jobs.iter().map(describe).collect::<Value>())).unwrap();
     server.signal("TERM");

@@ -22,12 +22,27 @@ pub fn push(bytes: &mut Vec<u8>, value: &impl Serialize) -> io::Result<()> {
     let start = bytes.len();
     bytes.resize(start + HEAD_BYTES, 0);
     postcard::to_io(value, &mut *bytes).map_err(io::Error::other)?;
-    let (head, payload) = bytes[start..].split_at_mut(HEAD_BYTES);
+    seal(&mut bytes[start..]);
+    Ok(())
+}
+
+/// Fills in the head of one whole frame.
+fn seal(frame: &mut [u8]) {
+    let (head, payload) = frame.split_at_mut(HEAD_BYTES);
     head[..8].copy_from_slice(&(payload.len() as u64).to_le_bytes());
     head[8..12].copy_from_slice(&crc32fast::hash(payload).to_le_bytes());
     let checksum = crc32fast::hash(&head[..12]);
     head[12..].copy_from_slice(&checksum.to_le_bytes());
-    Ok(())
+}
+
+/// Makes the checksums of a file true, as far as its frames' lengths lead.
+#[cfg(any(test, fuzzing))]
+pub fn mend(file: &mut [u8]) {
+    let mut rest = file.get_mut(SIGNATURE_BYTES..).unwrap_or_default();
+    while let Some(length) = rest.first_chunk().map(|length| u64::from_le_bytes(*length) as usize) {
+        let Some(frame) = rest.split_off_mut(..length.saturating_add(HEAD_BYTES)) else { return };
+        seal(frame);
+    }
 }
 
 /// The payload's length and checksum, if the head is sound.

@@ -38,7 +38,14 @@ impl Journal {
     }
 
     pub fn resume(path: PathBuf, length: u64) -> Self {
-        Self { path, length, pending: BTreeMap::new(), pending_bytes: 0, seconds: 0.0, next_due: Instant::now() + pause(0.0) }
+        Self {
+            path,
+            length,
+            pending: BTreeMap::new(),
+            pending_bytes: 0,
+            seconds: 0.0,
+            next_due: Instant::now() + pause(0.0),
+        }
     }
 
     /// Takes a slice, and writes a checkpoint if one is due.

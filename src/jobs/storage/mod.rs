@@ -9,6 +9,8 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 pub use journal::Journal;
+#[cfg(fuzzing)]
+pub use recovery::replay_unchecked;
 pub use recovery::{Recovered, recover};
 
 use super::entry::Header;

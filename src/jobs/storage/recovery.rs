@@ -35,7 +35,9 @@ pub fn recover(directory: &Directory, datasets: &Datasets, workshop: &Workshop) 
     for path in files(&directory.jobs, &[JOB])? {
         match read_job(&path, datasets, workshop).inspect_err(|error| skip(&path, error)) {
             Ok(job) => recovered.jobs.push(job),
-            Err(error) => recovered.unreadable.extend(path.file_stem().map(|id| (id.to_string_lossy().into(), error.to_string()))),
+            Err(error) => {
+                recovered.unreadable.extend(path.file_stem().map(|id| (id.to_string_lossy().into(), error.to_string())))
+            }
         }
     }
     Ok(recovered)
@@ -69,20 +71,36 @@ fn read_job(path: &Path, datasets: &Datasets, workshop: &Workshop) -> io::Result
     let file = File::open(path)?;
     let size = file.metadata()?.len();
     let Replay { header, mut state, length, damage } = replay(BufReader::new(file), size)?;
-    if let Some(damage) = damage {
-        workshop.counters().damaged_files.fetch_add(1, Ordering::Relaxed);
-        tracing::error!(job_id = header.id, file = %path.display(), offset = length, damage, "a job's file is damaged");
-        let error = format!(
-            "The job's file is damaged at byte {length}: {damage}. The draws before that can be read. \
-             Post its `spec` as a new job to draw them all again."
-        );
-        state.apply(&Entry::Ended(Ending::failure(error, state.seconds()))).map_err(io::Error::other)?;
-    } else if length < size {
-        tracing::warn!(job_id = header.id, file = %path.display(), bytes = size - length, "a torn tail is dropped, and the job goes on from its last checkpoint");
-        File::options().write(true).open(path)?.set_len(length)?;
+    let obstacle = match damage {
+        Some(damage) => {
+            workshop.counters().damaged_files.fetch_add(1, Ordering::Relaxed);
+            tracing::error!(job_id = header.id, file = %path.display(), offset = length, damage, "a job's file is damaged");
+            Some(format!(
+                "The job's file is damaged at byte {length}: {damage}. The draws before that can be read. \
+                 Post its `spec` as a new job to draw them all again."
+            ))
+        }
+        None => {
+            drop_torn_tail(path, length, size)?;
+            header.check_release().err().filter(|_| state.ending.is_none()).map(|error| error.to_string())
+        }
+    };
+    // This failure is not stored: a restored file, or the earlier release, takes the job up again.
+    if let Some(error) = obstacle {
+        let failure = Ending::failure(error, state.seconds(), header.warnings.clone());
+        state.apply(&Entry::Ended(failure)).map_err(io::Error::other)?;
     }
     let held = header.datasets.iter().filter_map(|id| datasets.held(id)).collect();
     Ok(Job::new(header, state, held, Some(Journal::resume(path.into(), length)), workshop.clone()))
+}
+
+fn drop_torn_tail(path: &Path, length: u64, size: u64) -> io::Result<()> {
+    if length < size {
+        let message = "a torn tail is dropped, and the job goes on from its last checkpoint";
+        tracing::warn!(file = %path.display(), bytes = size - length, message);
+        File::options().write(true).open(path)?.set_len(length)?;
+    }
+    Ok(())
 }
 
 struct Replay {
@@ -118,4 +136,37 @@ fn replay(source: impl Read + Seek, size: u64) -> io::Result<Replay> {
 
 fn apply(payload: &[u8], state: &mut State) -> Result<()> {
     state.apply(&postcard::from_bytes(payload).map_err(|_| fault!("an entry can't be read"))?)
+}
+
+/// Replays a job's file and reads its draws, with its checksums mended so that changes get as far as the entries.
+/// Says whether it was sound.
+#[cfg(any(test, fuzzing))]
+pub fn replay_unchecked(bytes: &[u8]) -> bool {
+    let mut bytes = bytes.to_vec();
+    super::frames::mend(&mut bytes);
+    let Ok(Replay { state, damage, .. }) = replay(io::Cursor::new(&bytes), bytes.len() as u64) else { return false };
+    let draws = state.draws_of(state.counted_chains(), crate::methods::Phase::Sampling).take(1000);
+    (0..state.layout.width().min(20)).for_each(|column| draws.read_column(column, &mut Vec::new()));
+    damage.is_none()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::random::{Purpose, index, stream};
+
+    #[test]
+    fn no_change_to_a_file_causes_a_panic() {
+        let (mut rng, mut outcomes) = (stream(1, Purpose::Moves, 0), [0; 2]);
+        for path in files(&Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures/data-1/jobs"), &[JOB]).unwrap() {
+            let sound = fs::read(path).unwrap();
+            assert!(replay_unchecked(&sound));
+            for mut bytes in std::iter::repeat_n(sound, 3000) {
+                let (at, run) = (index(&mut rng, bytes.len()), index(&mut rng, 3) * 4 + 1);
+                bytes[at..].iter_mut().take(run).for_each(|byte| *byte = index(&mut rng, 256) as u8);
+                outcomes[usize::from(replay_unchecked(&bytes))] += 1;
+            }
+        }
+        assert!(outcomes.iter().all(|count| *count > 100), "{outcomes:?}");
+    }
 }
