@@ -40,6 +40,8 @@ pub fn build() -> Value {
     for (name, types) in [("TargetSpec", TargetSpec::TYPES), ("MethodSpec", MethodSpec::TYPES)] {
         tag_variants(&mut document["components"]["schemas"], name, types);
     }
+    let upload = &mut document["paths"]["/v1/datasets"]["post"]["requestBody"]["content"]["application/octet-stream"];
+    upload["schema"] = json!({"type": "string", "format": "binary"});
     let problem = json!({PROBLEM_TYPE: {"schema": {"$ref": "#/components/schemas/Problem"}}});
     let response = |(_, name, description): &(u16, &str, &str)| {
         (name.to_string(), json!({"description": description, "content": problem}))

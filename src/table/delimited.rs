@@ -69,6 +69,10 @@ fn fit(text: &str, separator: Separator) -> Option<Fit> {
         let Ok(Some(width)) = scanner.read_record(&mut grid) else { break };
         widths.resize(grid.len(), width);
     }
+    if grid.open_span() > crate::limits::TABLE_COLUMNS {
+        // Too wide a table is to be refused, not read as one column.
+        return Some(Fit { separator, regularity: 1.0, numbers: 1.0 });
+    }
     let (width, agreeing) = commonest(widths.iter().copied());
     if width < 2 {
         return None;

@@ -61,9 +61,14 @@ impl Grid {
         self.pending += count;
     }
 
+    /// The cells of the record that is not yet ended.
+    pub fn open_span(&self) -> usize {
+        self.cell_ends.len() - self.start(self.len())
+    }
+
     pub fn end_record(&mut self, line: usize) -> Result<()> {
         self.pending = 0;
-        let span = self.cell_ends.len() - self.start(self.len());
+        let span = self.open_span();
         if span > TABLE_COLUMNS {
             return Err(fault!("Line {line} has {span} cells; a table may have {TABLE_COLUMNS} columns.").at_line(line));
         }

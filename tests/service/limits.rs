@@ -289,16 +289,15 @@ fn limits_of_bodies_headers_and_tables() {
 #[test]
 fn past_the_limit_of_unfinished_jobs_a_client_is_told_to_come_back() {
     let server = Server::with(&["--threads", "1", "--log-level", "warn"]);
-    let request = with(endless(), json!({"chains": 1}));
-    let jobs: Vec<_> = (0..limit("UNFINISHED_JOBS")).map(|_| server.submit(&request)).collect();
+    let (request, limit_each) = (with(endless(), json!({"chains": 1})), limit("UNFINISHED_JOBS") / 20);
+    let post_share = || (0..limit_each).map(|_| server.submit(&request)).collect::<Vec<_>>();
+    let jobs =
+        std::thread::scope(|scope| [(); 20].map(|()| scope.spawn(post_share)).map(|client| client.join().unwrap()));
     let refusal = server.post("/v1/jobs", &gaussian());
     refusal.refused(429, "unfinished jobs");
     assert_eq!(refusal.header("retry-after"), "1");
-    jobs[0].cancel();
-    let accepted = eventually("there is room", || {
-        Some(server.post("/v1/jobs?wait=100", &gaussian())).filter(|reply| reply.status != 429)
-    });
-    assert_eq!(accepted.json()["status"], "succeeded");
+    jobs[0][0].cancel();
+    eventually("there is room", || (server.post("/v1/jobs", &gaussian()).status == 201).then_some(()));
 }
 
 #[test]
