@@ -101,7 +101,7 @@ impl Link {
         if !account.is_ok_and(|account| account["error"].is_null()) {
             return Err(fault!(
                 "The broker at {address} does not offer JetStream. Start nats-server with `--jetstream`, and enable \
-                 it for this account."
+                 it for this account. A NATS cluster also lacks it while it elects a leader."
             ));
         }
         Ok(Self { client, jetstream, address: address.to_string().into(), breaks })

@@ -1,5 +1,6 @@
 //! The work queue and the object store on the broker.
 
+use std::ops::RangeInclusive;
 use std::time::Duration;
 
 use async_nats::Error;
@@ -103,20 +104,34 @@ impl Queue {
         in_background(async move { stream.delete_message(sequence).await.is_ok() });
     }
 
-    /// Whether the queue is gone or replaced, or has lost the task at `oldest`. A broker that is slow does not say.
-    pub async fn is_damaged(&self, oldest: impl FnOnce() -> Option<u64>) -> bool {
-        match self.jetstream.get_stream(STREAM).await {
-            Ok(stream) => {
-                let stream::Info { config, state, .. } = stream.cached_info();
-                config.description != self.stream.cached_info().config.description
-                    || state.consumer_count != Class::ALL.len()
-                    || oldest().is_some_and(|sequence| sequence < state.first_sequence)
-            }
+    pub async fn inspect(&self) -> Condition {
+        let stream = match self.jetstream.get_stream(STREAM).await {
+            Ok(stream) => stream,
             Err(error) => {
-                matches!(error.kind(), GetStreamErrorKind::JetStream(error) if error.error_code() == ErrorCode::STREAM_NOT_FOUND)
+                return match error.kind() {
+                    GetStreamErrorKind::JetStream(error) if error.error_code() == ErrorCode::STREAM_NOT_FOUND => {
+                        Condition::Gone
+                    }
+                    _ => Condition::Unknown,
+                };
             }
+        };
+        let stream::Info { config, state, .. } = stream.cached_info();
+        let is_own = config.description == self.stream.cached_info().config.description;
+        match is_own && state.consumer_count == Class::ALL.len() {
+            true => Condition::Spans(state.first_sequence..=state.last_sequence),
+            false => Condition::Gone,
         }
     }
+}
+
+pub enum Condition {
+    /// The places of its first and last task.
+    Spans(RangeInclusive<u64>),
+    /// Deleted, changed, or replaced by another server's.
+    Gone,
+    /// The broker is slow, or the one of its cluster that holds the queue is down.
+    Unknown,
 }
 
 /// A worker's end of one class of the queue.

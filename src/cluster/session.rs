@@ -14,13 +14,14 @@ use tokio::sync::{mpsc, oneshot};
 use super::briefing::Briefing;
 use super::link::{Link, Parcel, release_header, release_of};
 use super::protocol::{self, Call, Note, Reply, SERVER_SUBJECT, TicketId};
-use super::queue::{Class, Queue};
+use super::queue::{Class, Condition, Queue};
 use crate::fault::{Fault, Result, fault};
 use crate::jobs::RELEASE;
 use crate::limits;
 use crate::phrase::quoted;
 
 const INSPECTION_PERIOD: Duration = Duration::from_secs(2);
+const UNANSWERED_INSPECTIONS: usize = 3;
 /// The broker may list a server whose machine has died, which then never answers.
 const PROBE_TIME: Duration = Duration::from_secs(2);
 
@@ -69,17 +70,27 @@ impl Session {
                 tokio::spawn(self.clone().answer(message));
             }
         };
-        let inspect = async {
-            let oldest = || self.tickets.lock().values().filter_map(|stub| stub.sequence).min();
-            while !self.queue.is_damaged(oldest).await {
-                tokio::time::sleep(INSPECTION_PERIOD).await;
-                self.forget_silent_workers();
-            }
-        };
         tokio::select! {
             fault = self.link.broken() => fault,
             () = answer_all => fault!("The connection to the broker at {} is closed.", self.link.address),
-            () = inspect => fault!("The work queue on {} was deleted or changed.", self.link.address),
+            () = self.queue_lost() => fault!("The work queue on {} is lost.", self.link.address),
+        }
+    }
+
+    /// Ends when the queue or a task has vanished. Any lost task is in time the oldest, so only that is looked for.
+    async fn queue_lost(&self) {
+        let mut unanswered = 0;
+        while unanswered < UNANSWERED_INSPECTIONS {
+            tokio::time::sleep(INSPECTION_PERIOD).await;
+            self.forget_silent_workers();
+            let oldest = self.tickets.lock().iter().filter_map(|(id, stub)| Some((stub.sequence?, *id))).min();
+            let condition = self.queue.inspect().await;
+            let oldest = oldest.filter(|(_, id)| self.tickets.lock().contains_key(id));
+            unanswered = match condition {
+                Condition::Spans(tasks) if oldest.is_none_or(|(sequence, _)| tasks.contains(&sequence)) => 0,
+                Condition::Unknown => unanswered + 1,
+                Condition::Spans(_) | Condition::Gone => return,
+            };
         }
     }
 
