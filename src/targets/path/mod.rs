@@ -4,6 +4,8 @@ mod gibbs;
 mod guide;
 mod moves;
 mod route;
+#[cfg(test)]
+mod tests;
 
 use std::sync::Arc;
 
@@ -55,7 +57,7 @@ impl Link for PathLink {
 }
 
 /// Where paths may go, and what they cost.
-struct Streets {
+pub struct Streets {
     graph: Graph,
     /// The same with every link turned round.
     backward: Graph,

@@ -33,7 +33,7 @@ pub struct Trail {
 }
 
 #[derive(Clone, Copy, PartialEq)]
-enum Reach {
+pub enum Reach {
     /// From the origin to the destination.
     Whole,
     /// From any node to the destination.
@@ -44,17 +44,34 @@ enum Reach {
 
 /// How a stretch grows from the node at place `from`.
 #[derive(Clone, Copy)]
-struct Growth<'a> {
-    guide: &'a [f64],
-    from: usize,
-    reach: Reach,
-    avoids_dead_ends: bool,
+pub struct Growth<'a> {
+    pub guide: &'a [f64],
+    pub from: usize,
+    pub reach: Reach,
+    pub avoids_dead_ends: bool,
 }
 
 impl Paths {
-    fn regrow(&self, route: &Route, trail: &mut Trail, rng: &mut Rng, mut growth: Growth<'_>) -> Offer<Self> {
-        growth.from = if growth.reach == Reach::Whole { 0 } else { index(rng, route.exits.len().max(1)) };
-        let forward = self.grow(route, trail, growth, *route.exits.get(growth.from)?, rng)?;
+    /// Grows from a random place.
+    fn regrow(&self, route: &Route, trail: &mut Trail, rng: &mut Rng, growth: Growth<'_>) -> Offer<Self> {
+        let from = if growth.reach == Reach::Whole { 0 } else { index(rng, route.exits.len().max(1)) };
+        self.grow(route, trail, Growth { from, ..growth }, |weights| draw_once(weights.iter().copied(), rng))
+    }
+
+    /// `choose` must pick each exit in proportion to the weights that it is given.
+    pub(super) fn grow(
+        &self,
+        route: &Route,
+        trail: &mut Trail,
+        growth: Growth<'_>,
+        mut choose: impl FnMut(&[f64]) -> usize,
+    ) -> Offer<Self> {
+        let ends_at = |node: usize, _| match growth.reach {
+            Reach::Detour(_) => route.places[node] != OFF,
+            _ => node == self.streets.destination,
+        };
+        let first_old = *route.exits.get(growth.from)?;
+        let forward = self.follow(route, trail, growth, first_old, |weights, _| choose(weights), ends_at)?;
         let (first_new, last_new) = (*trail.exits.first()?, *trail.exits.last()?);
         let to = route.places[self.streets.head(last_new as usize)] as usize;
         let (step, old) = (Detour { from: growth.from, to, exits: trail.exits.clone() }, &route.exits[growth.from..to]);
@@ -68,15 +85,6 @@ impl Paths {
         Some(Proposal { step, change, hastings: backward - forward + places.ln(), stays: false })
     }
 
-    /// Grows a stretch into `trail.exits`, and gives the log of its probability.
-    fn grow(&self, route: &Route, trail: &mut Trail, growth: Growth<'_>, barred: u32, rng: &mut Rng) -> Option<f64> {
-        let ends_at = |node: usize, _| match growth.reach {
-            Reach::Detour(_) => route.places[node] != OFF,
-            _ => node == self.streets.destination,
-        };
-        self.follow(route, trail, growth, barred, |weights, _| draw_once(weights.iter().copied(), rng), ends_at)
-    }
-
     /// The log of the probability of growing `exits`.
     fn retrace(&self, route: &Route, trail: &mut Trail, growth: Growth<'_>, barred: u32, exits: &[u32]) -> Option<f64> {
         let mut upcoming = exits.iter();
@@ -84,6 +92,7 @@ impl Paths {
         self.follow(route, trail, growth, barred, choose, |_, links| links == exits.len())
     }
 
+    /// Grows a stretch into `trail.exits`, and gives the log of its probability.
     /// `choose` is given the weights of a node's exits and the place of the first. A detour may not begin by `barred`.
     fn follow(
         &self,

@@ -7,6 +7,12 @@ use crate::linalg::Matrix;
 use crate::targets::categorical::highest;
 
 pub const COUNT: usize = 8;
+/// How many of them may be chosen for lying in a direction of their own.
+const DIRECTIONS: usize = 6;
+/// A city lies behind another if it is this much nearer to that one.
+const BEHIND: f64 = 1.0;
+/// Up to so many cities, each is compared with all others in the search for those.
+const COMPARED_CITIES: usize = 4_000;
 
 pub struct Nearby {
     /// Nearest first. With too few cities, the list repeats.
@@ -29,6 +35,13 @@ impl Shortlist {
             self.0.truncate(COUNT - 1);
             self.0.insert(self.0.partition_point(|(known, _)| *known <= distance), (distance, city as u32));
         }
+    }
+
+    /// Takes all of `others`, in place of the furthest of the rest.
+    fn admit(&mut self, others: Vec<(f64, u32)>) {
+        self.0.retain(|(_, known)| others.iter().all(|(_, other)| other != known));
+        self.0.truncate(COUNT - others.len());
+        others.into_iter().for_each(|(distance, city)| self.offer(distance, city as usize));
     }
 
     fn spread(&self) -> f64 {
@@ -60,8 +73,11 @@ impl Nearby {
                 }
                 hopeful.into_iter().flatten().for_each(|other| shortlist.offer(distances.between(city, other), other));
             }
-            lists[city] = shortlist.cities();
             spreads.push(shortlist.spread());
+            if cities <= COMPARED_CITIES {
+                shortlist.admit(in_all_directions(distances, city));
+            }
+            lists[city] = shortlist.cities();
         }
         Ok(Self { lists, spread: trimmed_mean(spreads) })
     }
@@ -70,6 +86,19 @@ impl Nearby {
     pub fn of(&self, city: usize) -> &[u32; COUNT] {
         &self.lists[city]
     }
+}
+
+/// The nearest city, then the nearest that does not lie behind an earlier one, and so on. These bridge the gaps between
+/// clusters, inside which all the nearest cities of a city may lie.
+fn in_all_directions(distances: &Distances, city: usize) -> Vec<(f64, u32)> {
+    let others = (0..distances.cities()).filter(|&other| other != city);
+    let mut open: Vec<(f64, u32)> = others.map(|other| (distances.between(city, other), other as u32)).collect();
+    let take_nearest = || {
+        let nearest = open.iter().copied().reduce(|nearest, other| if other.0 < nearest.0 { other } else { nearest })?;
+        open.retain(|&(distance, other)| other != nearest.1 && distance < BEHIND * distances.between(nearest.1 as usize, other as usize));
+        Some(nearest)
+    };
+    std::iter::from_fn(take_nearest).take(DIRECTIONS).collect()
 }
 
 /// The coordinate along which cities are spread most. In its order, a search for near ones can end early.

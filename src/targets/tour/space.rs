@@ -16,7 +16,7 @@ use crate::targets::{Init, Leap, Offer, Proposal, Space, Structured};
 
 /// Temperatures as shares of the spread of distances to near cities: tours are still loose at the first, and frozen at
 /// the second.
-const COOLING: (f64, f64) = (0.3, 0.02);
+const COOLING: (f64, f64) = (0.5, 0.03);
 
 pub enum Rerouting {
     Rewire(Rewiring),

@@ -200,3 +200,58 @@ fn read_matrix(section: Entry<'_>, cities: usize, lists: Lists) -> Result<Distan
     }
     Ok(Distances::Table(matrix))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn distance(kind: &str, from: &str, to: &str) -> f64 {
+        let text = format!("NAME : x\r\nDIMENSION: 2\r\nEDGE_WEIGHT_TYPE : {kind}\r\nNODE_COORD_SECTION\r\n2 {to}\r\n 1 {from}\r\nEOF");
+        read(&text).unwrap().between(0, 1)
+    }
+
+    #[test]
+    fn distance_types_round_as_the_format_says() {
+        for (kind, expected) in [("EUC_2D", 11.0), ("CEIL_2D", 12.0), ("MAN_2D", 15.0), ("MAX_2D", 10.0), ("ATT", 4.0)] {
+            assert_eq!(distance(kind, "1 1", "6 1.1e+01"), expected, "{kind}");
+        }
+        assert_eq!(distance("EUC_3D", "0 0 0", "2 3 6"), 7.0);
+        // A degree and a half of the equator is 166.99 km.
+        assert_eq!(distance("GEO", "0 -1.00", "0 0.30"), 167.0);
+    }
+
+    #[test]
+    fn every_layout_gives_the_same_matrix() {
+        for (layout, numbers) in [
+            ("FULL_MATRIX", "9 1 2 3 1 9 4 5\n2 4 9 6 3 5 6 9"),
+            ("UPPER_ROW", "1 2 3 4 5 6"),
+            ("LOWER_COL", "1 2 3 4 5 6"),
+            ("LOWER_ROW", "1 2 4 3 5 6"),
+            ("UPPER_COL", "1 2 4 3 5 6"),
+            ("UPPER_DIAG_ROW", "0 1 2 3 0 4 5 0 6 0"),
+            ("LOWER_DIAG_COL", "0 1 2 3 0 4 5 0 6 0"),
+            ("LOWER_DIAG_ROW", "0 1 0 2 4 0 3 5 6 0"),
+            ("UPPER_DIAG_COL", "0 1 0 2 4 0 3 5 6 0"),
+        ] {
+            let head = format!("TYPE: TSP\nDIMENSION: 4\nEDGE_WEIGHT_TYPE: EXPLICIT\nEDGE_WEIGHT_FORMAT: {layout}");
+            let Ok(Distances::Table(matrix)) = read(&format!("{head}\nEDGE_WEIGHT_SECTION\n{numbers}\n")) else { panic!() };
+            assert_eq!(matrix.values, [0, 1, 2, 3, 1, 0, 4, 5, 2, 4, 0, 6, 3, 5, 6, 0].map(f64::from), "{layout}");
+        }
+    }
+
+    #[test]
+    fn faults_name_their_line() {
+        let head = "DIMENSION: 2\nEDGE_WEIGHT_TYPE: EUC_2D\nNODE_COORD_SECTION\n1 0 0\n";
+        for (text, line, words) in [
+            (format!("{head}2 0 1,5"), 5, "`1,5`"),
+            (format!("{head}1 0 1"), 5, "city 1"),
+            (head.to_owned(), 3, "needs 6"),
+            (format!("{head}2 0 1\nFIXED_EDGES_SECTION"), 6, "not supported"),
+            (head.replace("EUC_2D", "EUC2D"), 2, "`EUC_2D`"),
+            (head.replace(": 2", ": 99999999999"), 1, "cities"),
+        ] {
+            let fault = read(&text).err().unwrap();
+            assert!(fault.line == Some(line) && fault.detail.contains(words), "{fault}");
+        }
+    }
+}

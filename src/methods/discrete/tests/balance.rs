@@ -1,0 +1,193 @@
+//! Detailed balance and reach of the transition matrix of Metropolis-Hastings.
+
+use std::collections::BTreeMap;
+
+use serde_json::{Value, json};
+
+use super::instances::{self, Instance};
+use super::test_rng;
+use crate::interrupt::Interrupt;
+use crate::methods::acceptance_probability;
+use crate::methods::proposer::Proposer;
+use crate::plan::testing::{plan, run};
+use crate::random::{Rng, uniform};
+use crate::targets::{Init, Partition, Proposal, Space, feasible, with_structured};
+use crate::variables::Role;
+
+/// A space whose states are known by their place in an instance's law.
+struct Explorer<'a, S: Space> {
+    space: &'a S,
+    instance: &'a Instance,
+    scratch: S::Scratch,
+    rng: Rng,
+}
+
+impl<S: Space> Explorer<'_, S> {
+    fn state(&mut self, number: usize) -> S::State {
+        let (layout, row) = (self.space.layout(), &self.instance.law[number].0);
+        let parameters = layout.iter().filter(|(variable, _)| variable.role == Role::Parameter);
+        let init: Value = parameters.map(|(variable, at)| (variable.name.clone(), variable.to_json(&row[at]))).collect();
+        let init = Init::read_all(Some(&init), 1, layout).unwrap().remove(0);
+        self.space.start(&init, &mut self.scratch, &mut self.rng).unwrap()
+    }
+
+    fn number(&mut self, state: &S::State) -> usize {
+        let mut row = vec![0.0; self.space.layout().width()];
+        self.space.record(state, &mut self.scratch, None, &mut row).unwrap();
+        self.instance.find(&row)
+    }
+
+    /// Where a proposal leads and its chance of being accepted. Checks all that it claims, and that it can be undone.
+    fn follow(&mut self, state: &mut S::State, from: usize, proposal: Proposal<S::Move>) -> (usize, f64) {
+        let (space, law) = (self.space, &self.instance.law);
+        let totals = 0..S::TOTALS.len();
+        let foreseen: Vec<f64> = totals.map(|at| space.total(state, at) + space.total_change(state, &proposal.step, at)).collect();
+        let back = space.apply(state, &mut self.scratch, proposal.step);
+        let to = self.number(state);
+        assert!((proposal.change - (law[to].1 / law[from].1).ln()).abs() < 1e-9, "{}", self.instance.target);
+        for (at, (name, foreseen)) in S::TOTALS.iter().zip(foreseen).enumerate() {
+            let exact = law[to].0[space.layout().columns_of(name).unwrap()[0]];
+            assert!((foreseen - exact).abs().max((space.total(state, at) - exact).abs()) < 1e-9, "{name}");
+        }
+        space.apply(state, &mut self.scratch, back);
+        assert_eq!(self.number(state), from);
+        assert!(to == from || !proposal.stays);
+        (to, acceptance_probability(proposal.change + proposal.hastings))
+    }
+
+    /// The exact matrix of one rule for neighbours, from the list of them.
+    fn exact_matrix(&mut self, only_feasible: bool) -> Vec<Vec<f64>> {
+        let (space, states) = (self.space, self.instance.law.len());
+        let row = |from: usize| {
+            let (mut state, mut row, mut acceptances) = (self.state(from), vec![0.0; states], BTreeMap::new());
+            let mut listed = Vec::new();
+            for slot in 0..space.slots() {
+                let proposal = feasible(space.neighbour(&state, &mut self.scratch, slot));
+                listed.extend(proposal.map(|proposal| self.follow(&mut state, from, proposal)));
+            }
+            assert_eq!(space.count_feasible(&state, &mut self.scratch), listed.len());
+            while only_feasible && listed.iter().any(|(to, _)| !acceptances.contains_key(to)) {
+                let proposal = space.propose_feasible(&mut state, &mut self.scratch, &mut self.rng, true).unwrap();
+                acceptances.extend([self.follow(&mut state, from, proposal)]);
+            }
+            let choices = if only_feasible { listed.len() } else { space.slots() } as f64;
+            listed.iter().for_each(|(to, chance)| row[*to] += acceptances.get(to).unwrap_or(chance) / choices);
+            row
+        };
+        (0..states).map(row).collect()
+    }
+
+    fn check_exact_balance(&mut self) {
+        let law = &self.instance.law;
+        for only_feasible in [false, true].into_iter().filter(|_| self.space.slots() > 0) {
+            let (matrix, mut parts) = (self.exact_matrix(only_feasible), Partition::new(law.len()));
+            for (from, to) in (0..law.len()).flat_map(|from| (0..from).map(move |to| (from, to))) {
+                let (forth, back) = (law[from].1 * matrix[from][to], law[to].1 * matrix[to][from]);
+                assert!((forth - back).abs() <= 1e-12 * forth, "{forth} and {back} in {}", self.instance.target);
+                if forth > 0.0 {
+                    parts.join(from, to);
+                }
+            }
+            assert_eq!(parts.parts(), 1, "{}", self.instance.target);
+        }
+    }
+
+    /// For proposals as they are really drawn: the flows between each two states must agree within their errors.
+    fn check_drawn_balance(&mut self, proposer: &Proposer) {
+        const PROPOSALS: f64 = 4_000.0;
+        let law = &self.instance.law;
+        let (mut flows, mut parts) = (vec![vec![0.0; law.len()]; law.len()], Partition::new(law.len()));
+        for (from, flows) in flows.iter_mut().enumerate() {
+            let mut state = self.state(from);
+            for _ in 0..PROPOSALS as usize {
+                if let Some(proposal) = proposer.propose(self.space, &mut state, &mut self.scratch, &mut self.rng, true) {
+                    let (to, chance) = self.follow(&mut state, from, proposal);
+                    flows[to] += law[from].1 * chance / PROPOSALS;
+                    parts.join(from, to);
+                }
+            }
+        }
+        for (from, to) in (0..law.len()).flat_map(|from| (0..from).map(move |to| (from, to))) {
+            let (forth, back, grain) = (flows[from][to], flows[to][from], (law[from].1 + law[to].1) / PROPOSALS);
+            let tolerance = 5.5 * (forth.max(back) * grain).sqrt() + 3.0 * grain;
+            assert!((forth - back).abs() <= tolerance, "{forth} and {back} in {}", self.instance.target);
+        }
+        assert_eq!(parts.parts(), 1, "{}", self.instance.target);
+    }
+
+    /// Moves that lean towards good states have no balance, but must be what they claim, and reach every state.
+    fn check_searching_moves(&mut self) {
+        let (mut state, mut from, mut unvisited) = (self.state(0), 0, vec![true; self.instance.law.len()]);
+        for _ in 0..300 * unvisited.len() {
+            let mut twin = self.rng.clone();
+            let propose = |state: &S::State, scratch: &mut _, rng: &mut Rng| feasible(self.space.propose_mixed(state, scratch, rng, false));
+            let offers = propose(&state, &mut self.scratch, &mut self.rng).zip(propose(&state, &mut self.scratch, &mut twin));
+            if let Some((checked, taken)) = offers {
+                from = self.follow(&mut state.clone(), from, checked).0;
+                self.space.apply(&mut state, &mut self.scratch, taken.step);
+                unvisited[from] = false;
+            }
+        }
+        assert!(unvisited.iter().filter(|&&is_unvisited| is_unvisited).count() <= unvisited.len() / 2);
+    }
+}
+
+macro_rules! explore {
+    ($instance:expr, |$explorer:ident| $body:expr) => {
+        let target = plan(&json!({"target": $instance.target})).unwrap().target;
+        with_structured!(target.discrete(), |space| {
+            let scratch = space.scratch(&Interrupt::default());
+            let mut $explorer = Explorer { space: &*space, instance: &$instance, scratch, rng: test_rng() };
+            $body
+        })
+        .unwrap()
+    };
+}
+
+#[test]
+fn exact_matrices_are_in_detailed_balance_and_reach_every_state() {
+    let mut rng = test_rng();
+    for instance in [(); 10].into_iter().flat_map(|()| instances::all(&mut rng)) {
+        explore!(instance, |explorer| explorer.check_exact_balance());
+    }
+}
+
+#[test]
+fn drawn_proposals_are_in_detailed_balance_and_reach_every_state() {
+    for instance in instances::all(&mut test_rng()) {
+        for proposer in [Proposer::Neighbour, Proposer::Feasible, Proposer::Mixed] {
+            explore!(instance, |explorer| explorer.check_drawn_balance(&proposer));
+        }
+    }
+}
+
+#[test]
+fn searching_moves_change_what_they_claim() {
+    let mut rng = test_rng();
+    let tours = [3, 4, 6].map(|cities| instances::tour(cities, true, &mut rng));
+    for instance in instances::all(&mut rng).into_iter().chain(tours) {
+        explore!(instance, |explorer| explorer.check_searching_moves());
+    }
+}
+
+/// The proposals of each state end as the exact matrix says, those of a zero weight included.
+#[test]
+fn a_proposal_matrix_is_corrected_and_its_outcomes_are_counted() {
+    let (mut rng, weights) = (test_rng(), [5.0, 0.0, 2.0, 1.0]);
+    let proposal = [(); 4].map(|()| {
+        let row = [(); 4].map(|()| 0.2 + uniform(&mut rng));
+        row.map(|entry| entry / row.iter().sum::<f64>())
+    });
+    let method = json!({"type": "metropolis", "proposal": proposal});
+    let finished = run(&json!({"target": {"type": "weights", "weights": weights}, "method": method, "draws": 50_000}));
+    for to in 0..4 {
+        let flow = |from: usize, to: usize| weights[from] / 8.0 * proposal[from][to];
+        let accepted: f64 = (0..4).map(|from| flow(from, to).min(flow(to, from))).sum();
+        let rejected = (0..4).map(|from| flow(from, to)).sum::<f64>() - accepted;
+        for (outcome, exact) in [accepted, rejected].into_iter().enumerate() {
+            let count: u64 = finished.reports.iter().map(|report| report.findings.proposals[to][outcome]).sum();
+            // These chains forget their state within ten steps.
+            assert!((count as f64 - 200_000.0 * exact).abs() <= 5.0 * (10.0 * 200_000.0 * exact.abs()).sqrt() + 1e-6);
+        }
+    }
+}
