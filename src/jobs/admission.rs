@@ -56,7 +56,7 @@ pub fn admit(
         optimises: plan.optimises,
         variables: variables(plan.layout()),
         target_variables: variables(plan.target.layout()),
-        warnings: plan.target.warnings(),
+        warnings: plan.warnings.clone(),
         method: named_method(request),
         leg,
     };

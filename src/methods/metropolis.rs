@@ -14,6 +14,7 @@ use crate::random::Rng;
 use crate::targets::{Offer, Space, Target, with_space};
 
 const LEAST_WARMUP: u64 = 1_000;
+const MOST_WARMUP: u64 = 50_000_000;
 const WARMUP_SWEEPS: u64 = 100;
 
 /// Metropolis-Hastings on discrete states. One iteration is one proposal.
@@ -43,7 +44,7 @@ impl MetropolisSpec {
         proposer.check_reach(&*space)?;
         let mut method = Map::from_iter([("type".to_owned(), Value::from("metropolis"))]);
         method.extend(proposer.settings());
-        let warmup = setup.warmup.unwrap_or(LEAST_WARMUP.max(WARMUP_SWEEPS * space.sweep() as u64));
+        let warmup = setup.warmup.unwrap_or((WARMUP_SWEEPS * space.sweep() as u64).clamp(LEAST_WARMUP, MOST_WARMUP));
         let profile = profile(&*space, method.into(), warmup, setup.thin.unwrap_or(1));
         Ok(Metropolis { starts: starts(&*space, setup)?, space, proposer, profile })
     }

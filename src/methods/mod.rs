@@ -22,6 +22,7 @@ mod slice;
 mod thinning;
 mod walk;
 
+use std::cell::RefCell;
 use std::sync::Arc;
 
 pub use accept::{accept, acceptance_probability};
@@ -51,6 +52,8 @@ pub struct Setup<'a> {
     pub has_stop: bool,
     pub objective: Option<Goal>,
     pub interrupt: Interrupt,
+    /// What the method accepted with a doubt, such as a rescaled row of its proposal.
+    pub warnings: RefCell<Vec<String>>,
 }
 
 /// The text of `minimize` or `maximize`.

@@ -128,6 +128,7 @@ impl ProposalMatrix {
     fn read(value: &Value, space: &impl Space, setup: &Setup) -> Result<Self> {
         let (matrix, _) = Stochastic::open(&wire::read(value)?, setup.datasets)?;
         let rows = matrix.states();
+        setup.warnings.borrow_mut().extend(matrix.warnings().iter().map(|warning| format!("Proposal: {warning}")));
         match space.numbered_states() {
             None => return Err(fault!("A matrix needs states that form a list, as `weights` have. Use `neighbour`.")),
             Some(states) if states != rows => {

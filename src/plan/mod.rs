@@ -45,6 +45,8 @@ pub struct Plan {
     pub keeps_warmup: bool,
     pub optimises: bool,
     pub target: Arc<dyn Target>,
+    /// What the target and the method accepted with a doubt.
+    pub warnings: Vec<String>,
     output: Arc<Output>,
     preparation: Preparation,
 }
@@ -67,6 +69,7 @@ impl Plan {
             has_stop: fields.stop.is_some(),
             objective: fields.goal()?,
             interrupt: interrupt.clone(),
+            warnings: target.warnings().into(),
         };
         let optimises = method.as_ref().map_or(setup.objective.is_some(), MethodSpec::optimises);
         fields.stop.as_ref().map_or(Ok(()), |stop| stop.check(optimises)).within("stop")?;
@@ -83,6 +86,7 @@ impl Plan {
             keeps_warmup: fields.keep_warmup.unwrap_or(false),
             optimises,
             target,
+            warnings: setup.warnings.take(),
             output,
             preparation,
         })

@@ -19,7 +19,8 @@ fn random_paths(is_directed: bool, rng: &mut Rng) -> Paths {
         let (from, to) = if at < 5 { (at, at + 1) } else { (index(rng, 6), index(rng, 6)) };
         json!({"from": from, "to": to, "cost": 3.0 * uniform(rng)})
     };
-    let spec = json!({"links": (0..13).map(link).collect::<Vec<_>>(), "origin": 0, "destination": 5, "directed": is_directed});
+    let spec =
+        json!({"links": (0..13).map(link).collect::<Vec<_>>(), "origin": 0, "destination": 5, "directed": is_directed});
     let inputs = Inputs { datasets: &NoDatasets, interrupt: &Interrupt::default(), seed: 0 };
     wire::read::<super::PathSpec>(&spec).unwrap().load(inputs).unwrap()
 }
@@ -56,7 +57,8 @@ fn flows(paths: &Paths, start: Route, growth: Growth<'_>) -> BTreeMap<[Vec<u32>;
     while let Some(route) = pending.pop() {
         let places = if growth.reach == Reach::Whole { 1 } else { route.exits.len() };
         for (next, chance) in (0..places).flat_map(|from| moves(paths, &route, Growth { from, ..growth })) {
-            *flows.entry([route.exits.clone(), next.exits.clone()]).or_default() += (-route.cost).exp() * chance / places as f64;
+            *flows.entry([route.exits.clone(), next.exits.clone()]).or_default() +=
+                (-route.cost).exp() * chance / places as f64;
             if !seen.contains(&next.exits) {
                 seen.push(next.exits.clone());
                 pending.push(next);
@@ -72,8 +74,14 @@ fn every_growth_is_in_detailed_balance() {
     for round in 0..20 {
         let paths = random_paths(round % 2 == 0, &mut rng);
         for reach in [Reach::Whole, Reach::Rest, Reach::Detour(usize::MAX), Reach::Detour(2)] {
-            for (guide, avoids_dead_ends) in [(&paths.guides.likely, false), (&paths.guides.blind, reach != Reach::Detour(2))] {
-                let flows = flows(&paths, Route::dispersed(&paths.streets, &mut rng), Growth { guide, from: 0, reach, avoids_dead_ends });
+            for (guide, avoids_dead_ends) in
+                [(&paths.guides.likely, false), (&paths.guides.blind, reach != Reach::Detour(2))]
+            {
+                let flows = flows(
+                    &paths,
+                    Route::dispersed(&paths.streets, &mut rng),
+                    Growth { guide, from: 0, reach, avoids_dead_ends },
+                );
                 for ([from, to], forth) in &flows {
                     assert!((forth - flows[&[to.clone(), from.clone()]]).abs() <= 1e-10 * forth);
                 }

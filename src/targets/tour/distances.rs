@@ -4,6 +4,8 @@ use crate::linalg::Matrix;
 
 /// Up to so many cities, looking a distance up is quicker than working it out.
 const TABULATED_CITIES: usize = 1_500;
+/// With more coordinates, making the table would take too long.
+const TABULATED_AXES: usize = 100;
 /// The radius of the Earth in kilometres, as TSPLIB has it.
 const EARTH_RADIUS: f64 = 6378.388;
 
@@ -77,12 +79,14 @@ impl Distances {
         (0..matrix.rows).all(|from| (0..from).all(|to| matrix[(from, to)] == matrix[(to, from)]))
     }
 
-    pub fn tabulated_if_small(self) -> Self {
+    /// Gives back the points that a table replaces.
+    pub fn tabulated_if_small(self) -> (Self, Option<Matrix>) {
         match self {
-            Self::Points(Matrix { rows: cities @ ..=TABULATED_CITIES, columns: ..=100, .. }, _) => {
-                Self::Table(Matrix::from_fn(cities, cities, |from, to| self.between(from, to)))
+            Self::Points(points, norm) if points.rows <= TABULATED_CITIES && points.columns <= TABULATED_AXES => {
+                let measure = |from, to| measure_cities(&points, norm, from, to);
+                (Self::Table(Matrix::from_fn(points.rows, points.rows, measure)), Some(points))
             }
-            _ => self,
+            _ => (self, None),
         }
     }
 }

@@ -41,7 +41,7 @@ pub struct TourSpec {
 pub struct Tours {
     layout: Layout,
     distances: Distances,
-    /// For drawing: `distances` forgets the coordinates of a few cities.
+    /// The coordinates, if they were given and `distances` is a table made from them.
     points: Option<Matrix>,
     nearby: Nearby,
     cities: usize,
@@ -63,8 +63,8 @@ impl TourSpec {
             Variable::real("length", &[], Role::Transformed),
         ])?;
         let (nearby, is_symmetric) = (Nearby::new(&distances, inputs.interrupt)?, distances.is_symmetric());
-        let points = if let Distances::Points(points, _) = &distances { Some(points.clone()) } else { None };
-        Ok(Tours { layout, distances: distances.tabulated_if_small(), points, nearby, cities, is_symmetric, scale })
+        let (distances, points) = distances.tabulated_if_small();
+        Ok(Tours { layout, distances, points, nearby, cities, is_symmetric, scale })
     }
 }
 
@@ -110,7 +110,7 @@ impl Target for Tours {
     }
 
     fn points(&self) -> Option<&Matrix> {
-        self.points.as_ref()
+        if let Distances::Points(points, _) = &self.distances { Some(points) } else { self.points.as_ref() }
     }
 
     fn discrete(self: Arc<Self>) -> Option<Discrete> {

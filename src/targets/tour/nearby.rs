@@ -9,16 +9,16 @@ use crate::targets::categorical::highest;
 pub const COUNT: usize = 8;
 /// How many of them may be chosen for lying in a direction of their own.
 const DIRECTIONS: usize = 6;
-/// A city lies behind another if it is this much nearer to that one.
-const BEHIND: f64 = 1.0;
 /// Up to so many cities, each is compared with all others in the search for those.
 const COMPARED_CITIES: usize = 4_000;
 
 pub struct Nearby {
     /// Nearest first. With too few cities, the list repeats.
     lists: Vec<[u32; COUNT]>,
-    /// What is typically at stake in choosing between near cities: the mean spread of distances in a list.
-    pub spread: f64,
+    /// What is typically at stake in choosing between near cities: the mean spread of distances to the nearest.
+    pub usual_stake: f64,
+    /// The same for the choices that matter most, such as where to cross between clusters.
+    pub high_stake: f64,
 }
 
 /// The nearest cities so far, with their distances.
@@ -60,7 +60,7 @@ impl Nearby {
         let sweep =
             if let Distances::Points(points, norm) = distances { Some(sweep_keys(points, *norm)) } else { None };
         sweep.iter().for_each(|(keys, _)| order.sort_by(|&first, &second| keys[first].total_cmp(&keys[second])));
-        let (mut lists, mut spreads) = (vec![[0; COUNT]; cities], Vec::new());
+        let (mut lists, mut near_spreads, mut spreads) = (vec![[0; COUNT]; cities], Vec::new(), Vec::new());
         for (place, &city) in order.iter().enumerate() {
             interrupt.check()?;
             let least = |other: usize| sweep.as_ref().map_or(0.0, |(keys, norm)| norm.least(keys[other] - keys[city]));
@@ -73,13 +73,15 @@ impl Nearby {
                 }
                 hopeful.into_iter().flatten().for_each(|other| shortlist.offer(distances.between(city, other), other));
             }
-            spreads.push(shortlist.spread());
+            near_spreads.push(shortlist.spread());
             if cities <= COMPARED_CITIES {
                 shortlist.admit(in_all_directions(distances, city));
             }
+            spreads.push(shortlist.spread().powi(2));
             lists[city] = shortlist.cities();
         }
-        Ok(Self { lists, spread: trimmed_mean(spreads) })
+        let high_stake = trimmed_mean(spreads, 1e4).sqrt();
+        Ok(Self { lists, usual_stake: trimmed_mean(near_spreads, 5.0).min(high_stake), high_stake })
     }
 
     #[inline]
@@ -88,14 +90,17 @@ impl Nearby {
     }
 }
 
-/// The nearest city, then the nearest that does not lie behind an earlier one, and so on. These bridge the gaps between
-/// clusters, inside which all the nearest cities of a city may lie.
+/// The nearest city, then the nearest of those that are no nearer to an earlier one, and so on. These bridge the gaps
+/// between clusters, inside which all the nearest cities of a city may lie.
 fn in_all_directions(distances: &Distances, city: usize) -> Vec<(f64, u32)> {
     let others = (0..distances.cities()).filter(|&other| other != city);
     let mut open: Vec<(f64, u32)> = others.map(|other| (distances.between(city, other), other as u32)).collect();
     let take_nearest = || {
-        let nearest = open.iter().copied().reduce(|nearest, other| if other.0 < nearest.0 { other } else { nearest })?;
-        open.retain(|&(distance, other)| other != nearest.1 && distance < BEHIND * distances.between(nearest.1 as usize, other as usize));
+        let nearest =
+            open.iter().copied().reduce(|nearest, other| if other.0 < nearest.0 { other } else { nearest })?;
+        open.retain(|&(distance, other)| {
+            other != nearest.1 && distance < distances.between(nearest.1 as usize, other as usize)
+        });
         Some(nearest)
     };
     std::iter::from_fn(take_nearest).take(DIRECTIONS).collect()
@@ -110,10 +115,10 @@ fn sweep_keys(points: &Matrix, norm: Norm) -> (Vec<f64>, Norm) {
     (along(widest).collect(), norm)
 }
 
-/// Values far above the median count for less: they are lone cities, or ways that are closed.
-fn trimmed_mean(mut values: Vec<f64>) -> f64 {
+/// No value counts for more than `most` times the median: they are lone cities, or ways that are closed.
+fn trimmed_mean(mut values: Vec<f64>, most: f64) -> f64 {
     values.retain(|value| *value > 0.0);
     values.sort_by(f64::total_cmp);
     let median = values.get(values.len() / 2).copied().unwrap_or(0.0);
-    values.iter().map(|value| value.min(5.0 * median)).sum::<f64>() / values.len().max(1) as f64
+    values.iter().map(|value| value.min(most * median)).sum::<f64>() / values.len().max(1) as f64
 }

@@ -14,9 +14,8 @@ use crate::random::Rng;
 use crate::targets::categorical::draw_from_logs;
 use crate::targets::{Init, Leap, Offer, Proposal, Space, Structured};
 
-/// Temperatures as shares of the spread of distances to near cities: tours are still loose at the first, and frozen at
-/// the second.
-const COOLING: (f64, f64) = (0.5, 0.03);
+/// Temperatures as shares of the high and the usual stake: tours are still loose at the first, and frozen at the second.
+const COOLING: (f64, f64) = (0.4, 0.03);
 
 pub enum Rerouting {
     Rewire(Rewiring),
@@ -160,8 +159,9 @@ impl Space for Tours {
     }
 
     fn temperatures(&self, total: Option<usize>) -> Option<(f64, f64)> {
-        let spread = self.nearby.spread * if total.is_some() { 1.0 } else { self.scale };
-        (spread > 0.0).then_some((COOLING.0 * spread, COOLING.1 * spread))
+        let unit = if total.is_some() { 1.0 } else { self.scale };
+        let cold = COOLING.1 * self.nearby.usual_stake * unit;
+        (cold > 0.0).then_some((COOLING.0 * self.nearby.high_stake * unit, cold))
     }
 }
 

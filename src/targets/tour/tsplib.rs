@@ -206,13 +206,16 @@ mod tests {
     use super::*;
 
     fn distance(kind: &str, from: &str, to: &str) -> f64 {
-        let text = format!("NAME : x\r\nDIMENSION: 2\r\nEDGE_WEIGHT_TYPE : {kind}\r\nNODE_COORD_SECTION\r\n2 {to}\r\n 1 {from}\r\nEOF");
+        let text = format!(
+            "NAME : x\r\nDIMENSION: 2\r\nEDGE_WEIGHT_TYPE : {kind}\r\nNODE_COORD_SECTION\r\n2 {to}\r\n 1 {from}\r\nEOF"
+        );
         read(&text).unwrap().between(0, 1)
     }
 
     #[test]
     fn distance_types_round_as_the_format_says() {
-        for (kind, expected) in [("EUC_2D", 11.0), ("CEIL_2D", 12.0), ("MAN_2D", 15.0), ("MAX_2D", 10.0), ("ATT", 4.0)] {
+        for (kind, expected) in [("EUC_2D", 11.0), ("CEIL_2D", 12.0), ("MAN_2D", 15.0), ("MAX_2D", 10.0), ("ATT", 4.0)]
+        {
             assert_eq!(distance(kind, "1 1", "6 1.1e+01"), expected, "{kind}");
         }
         assert_eq!(distance("EUC_3D", "0 0 0", "2 3 6"), 7.0);
@@ -234,7 +237,9 @@ mod tests {
             ("UPPER_DIAG_COL", "0 1 0 2 4 0 3 5 6 0"),
         ] {
             let head = format!("TYPE: TSP\nDIMENSION: 4\nEDGE_WEIGHT_TYPE: EXPLICIT\nEDGE_WEIGHT_FORMAT: {layout}");
-            let Ok(Distances::Table(matrix)) = read(&format!("{head}\nEDGE_WEIGHT_SECTION\n{numbers}\n")) else { panic!() };
+            let Ok(Distances::Table(matrix)) = read(&format!("{head}\nEDGE_WEIGHT_SECTION\n{numbers}\n")) else {
+                panic!()
+            };
             assert_eq!(matrix.values, [0, 1, 2, 3, 1, 0, 4, 5, 2, 4, 0, 6, 3, 5, 6, 0].map(f64::from), "{layout}");
         }
     }

@@ -26,7 +26,8 @@ impl<S: Space> Explorer<'_, S> {
     fn state(&mut self, number: usize) -> S::State {
         let (layout, row) = (self.space.layout(), &self.instance.law[number].0);
         let parameters = layout.iter().filter(|(variable, _)| variable.role == Role::Parameter);
-        let init: Value = parameters.map(|(variable, at)| (variable.name.clone(), variable.to_json(&row[at]))).collect();
+        let init: Value =
+            parameters.map(|(variable, at)| (variable.name.clone(), variable.to_json(&row[at]))).collect();
         let init = Init::read_all(Some(&init), 1, layout).unwrap().remove(0);
         self.space.start(&init, &mut self.scratch, &mut self.rng).unwrap()
     }
@@ -41,7 +42,8 @@ impl<S: Space> Explorer<'_, S> {
     fn follow(&mut self, state: &mut S::State, from: usize, proposal: Proposal<S::Move>) -> (usize, f64) {
         let (space, law) = (self.space, &self.instance.law);
         let totals = 0..S::TOTALS.len();
-        let foreseen: Vec<f64> = totals.map(|at| space.total(state, at) + space.total_change(state, &proposal.step, at)).collect();
+        let foreseen: Vec<f64> =
+            totals.map(|at| space.total(state, at) + space.total_change(state, &proposal.step, at)).collect();
         let back = space.apply(state, &mut self.scratch, proposal.step);
         let to = self.number(state);
         assert!((proposal.change - (law[to].1 / law[from].1).ln()).abs() < 1e-9, "{}", self.instance.target);
@@ -100,7 +102,8 @@ impl<S: Space> Explorer<'_, S> {
         for (from, flows) in flows.iter_mut().enumerate() {
             let mut state = self.state(from);
             for _ in 0..PROPOSALS as usize {
-                if let Some(proposal) = proposer.propose(self.space, &mut state, &mut self.scratch, &mut self.rng, true) {
+                if let Some(proposal) = proposer.propose(self.space, &mut state, &mut self.scratch, &mut self.rng, true)
+                {
                     let (to, chance) = self.follow(&mut state, from, proposal);
                     flows[to] += law[from].1 * chance / PROPOSALS;
                     parts.join(from, to);
@@ -120,8 +123,11 @@ impl<S: Space> Explorer<'_, S> {
         let (mut state, mut from, mut unvisited) = (self.state(0), 0, vec![true; self.instance.law.len()]);
         for _ in 0..300 * unvisited.len() {
             let mut twin = self.rng.clone();
-            let propose = |state: &S::State, scratch: &mut _, rng: &mut Rng| feasible(self.space.propose_mixed(state, scratch, rng, false));
-            let offers = propose(&state, &mut self.scratch, &mut self.rng).zip(propose(&state, &mut self.scratch, &mut twin));
+            let propose = |state: &S::State, scratch: &mut _, rng: &mut Rng| {
+                feasible(self.space.propose_mixed(state, scratch, rng, false))
+            };
+            let offers =
+                propose(&state, &mut self.scratch, &mut self.rng).zip(propose(&state, &mut self.scratch, &mut twin));
             if let Some((checked, taken)) = offers {
                 from = self.follow(&mut state.clone(), from, checked).0;
                 self.space.apply(&mut state, &mut self.scratch, taken.step);

@@ -68,7 +68,12 @@ fn methods_that_would_miss_states_are_refused() {
     let either_item = knapsack(json!([1, 2]), json!([2, 2]), 3.0, "proportional");
     for (target, method, pointer, words) in [
         (weights(json!([1, 0, 1])), metropolis(json!("neighbour")), "proposal", "reach state 3 from state 1"),
-        (weights(json!([1, 1, 1])), metropolis(json!([[0, 1, 0], [0, 0, 1], [1, 0, 0]])), "proposal", "both directions"),
+        (
+            weights(json!([1, 1, 1])),
+            metropolis(json!([[0, 1, 0], [0, 0, 1], [1, 0, 0]])),
+            "proposal",
+            "both directions",
+        ),
         (weights(json!([1, 1, 1])), metropolis(json!([[0, 1], [1, 0]])), "proposal", "3 states"),
         (weights(json!([[1, 0], [0, 1]])), json!({"type": "gibbs"}), "type", "row 2, column 2"),
         (weights(json!([1, 1])), json!({"type": "gibbs", "reals": "nuts"}), "reals", "no real"),
@@ -116,25 +121,45 @@ fn a_single_feasible_state_is_known_and_every_method_stays_on_it() {
         (json!({"type": "tour", "points": [[0, 0], [3, 4]]}), vec![1.0, 2.0, 10.0]),
     ] {
         let feasible = json!({"type": "metropolis", "neighbours": "feasible"});
-        for method in [Value::Null, json!({"type": "metropolis"}), feasible, json!({"type": "gibbs"}), json!({"type": "annealing"})] {
+        for method in [
+            Value::Null,
+            json!({"type": "metropolis"}),
+            feasible,
+            json!({"type": "gibbs"}),
+            json!({"type": "annealing"}),
+        ] {
             let finished = run(&json!({"target": target, "method": method, "chains": 1, "draws": 20, "thin": 1}));
-            assert!(finished.rows[0].chunks(finished.prepared.layout().width()).all(|drawn| drawn[..row.len()] == row), "{target}");
+            assert!(
+                finished.rows[0].chunks(finished.prepared.layout().width()).all(|drawn| drawn[..row.len()] == row),
+                "{target}"
+            );
             assert!(finished.prepared.profile().has_one_state || method["type"] == "annealing", "{target}");
         }
     }
-    assert!(!run(&json!({"target": path("from,to,cost\na,b,1\na,b,9", "b"), "draws": 1})).prepared.profile().has_one_state);
+    assert!(
+        !run(&json!({"target": path("from,to,cost\na,b,1\na,b,9", "b"), "draws": 1})).prepared.profile().has_one_state
+    );
 }
 
 #[test]
 fn decimal_weights_that_sum_to_the_capacity_fit() {
-    let finished = run(&json!({"target": knapsack(json!([50, 50]), json!([0.1, 0.2]), 0.3, "exponential"), "draws": 5}));
+    let finished =
+        run(&json!({"target": knapsack(json!([50, 50]), json!([0.1, 0.2]), 0.3, "exponential"), "draws": 5}));
     assert_eq!(finished.rows[0][..4], [1.0, 1.0, 100.0, 0.3]);
 }
 
 #[test]
 fn rounded_rows_are_accepted_with_a_warning() {
     let target = json!({"type": "markov_chain", "matrix": vec![[0.33333; 3]; 3]});
-    assert_eq!(plan(&json!({"target": target})).unwrap().target.warnings().len(), 1);
+    assert_eq!(plan(&json!({"target": target})).unwrap().warnings.len(), 1);
+    let method = json!({"type": "metropolis", "proposal": target["matrix"]});
+    assert_eq!(plan(&json!({"target": weights(json!([1, 2, 3])), "method": method})).unwrap().warnings.len(), 1);
+}
+
+#[test]
+fn a_tour_keeps_its_points_for_drawing() {
+    let tour = plan(&json!({"target": {"type": "tour", "points": [[0, 1], [2, 3]]}})).unwrap().target;
+    assert_eq!(tour.points().unwrap().values, [0.0, 1.0, 2.0, 3.0]);
 }
 
 #[test]

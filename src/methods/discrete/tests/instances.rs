@@ -84,7 +84,8 @@ pub fn knapsack(law: &str, items: usize, rng: &mut Rng) -> Instance {
         let mass = if law == "proportional" { utility } else { utility.exp() };
         ([flags, vec![utility, weight]].concat(), if weight <= capacity { mass } else { 0.0 })
     };
-    let target = json!({"type": "knapsack", "utilities": utilities, "weights": weights, "capacity": capacity, "law": law});
+    let target =
+        json!({"type": "knapsack", "utilities": utilities, "weights": weights, "capacity": capacity, "law": law});
     Instance::new(target, items, subsets(items).map(packing))
 }
 

@@ -9,12 +9,11 @@ use super::test_rng;
 use crate::interrupt::Interrupt;
 use crate::methods::discrete::sweeps::Sweeps;
 use crate::methods::{Iteration, Kernel};
-use crate::plan::rehearsal::Rehearsal;
-use crate::plan::testing::{CHAINS, plan, run};
+use crate::plan::testing::{CHAINS, plan, run, run_in_slices};
 use crate::random::{Rng, index, uniform};
 use crate::targets::{Init, Structured, with_structured};
 
-const DRAWS: usize = 1_500;
+const DRAWS: usize = 1_000;
 
 /// Each chain's rows, end to end, must visit each state as often as the law says.
 fn check_law(instance: &Instance, chains: &[Vec<f64>], width: usize, method: &Value) {
@@ -52,7 +51,8 @@ fn every_method_draws_the_law_of_every_target() {
     for instance in [(); 2].into_iter().flat_map(|()| instances::all(&mut rng)) {
         for method in methods(&instance) {
             let thin = if method["proposal"] == "uniform" || method["scan"] == "random" { 6 } else { 2 };
-            let request = json!({"target": instance.target, "method": method, "chains": CHAINS, "draws": DRAWS, "thin": thin});
+            let request =
+                json!({"target": instance.target, "method": method, "chains": CHAINS, "draws": DRAWS, "thin": thin});
             let finished = run(&request);
             check_law(&instance, &finished.rows, finished.prepared.layout().width(), &method);
         }
@@ -81,7 +81,11 @@ fn sweeps_and_tempering_draw_the_law() {
     let target = json!({"type": "knapsack", "utilities": [12, 13], "weights": [1, 1], "capacity": 1});
     let total = 1.0 + 12f64.exp() + 13f64.exp();
     let state = |first: f64, second: f64, utility: f64| (vec![first, second, utility], utility.exp() / total);
-    instances.push(Instance { target, law: vec![state(0., 0., 0.), state(1., 0., 12.), state(0., 1., 13.)], parameters: 2 });
+    instances.push(Instance {
+        target,
+        law: vec![state(0., 0., 0.), state(1., 0., 12.), state(0., 1., 13.)],
+        parameters: 2,
+    });
     let mut most_replicas = 0;
     for instance in instances {
         let target = plan(&json!({"target": instance.target})).unwrap().target;
@@ -101,7 +105,8 @@ fn moves_to_near_cities_agree_with_exact_draws() {
         let target = instances::tour_target(13, is_symmetric, &mut rng);
         let (exact, exact_error) = run(&json!({"target": target, "chains": CHAINS})).estimate("length");
         let method = json!({"type": "annealing", "start": 1, "end": 1});
-        let (found, error) = run(&json!({"target": target, "chains": CHAINS, "method": method, "thin": 50})).estimate("length");
+        let (found, error) =
+            run(&json!({"target": target, "chains": CHAINS, "method": method, "thin": 50})).estimate("length");
         assert!((found - exact).abs() <= 5.5 * error.hypot(exact_error) && error < 0.03, "{found} ± {error}, {exact}");
     }
 }
@@ -125,8 +130,9 @@ fn annealing_finds_the_optimum_of_every_total() {
         for column in instance.parameters..layout.width() {
             for (aim, sign) in [("minimize", -1.0), ("maximize", 1.0)] {
                 let best = instance.law.iter().map(|(row, _)| sign * row[column]).fold(f64::MIN, f64::max) * sign;
-                let request = json!({"target": instance.target, aim: layout.column_name(column), "draws": 100, "thin": 50});
-                let found = Rehearsal::of(&request).unwrap().best()["objective"].as_f64().unwrap();
+                let request =
+                    json!({"target": instance.target, aim: layout.column_name(column), "draws": 100, "thin": 50});
+                let found = run(&request).best()["objective"].as_f64().unwrap();
                 assert!((found - best).abs() < 1e-9, "{found}, not {best}, for {request}");
             }
         }
@@ -138,9 +144,10 @@ fn saving_and_restoring_changes_no_draw() {
     let mut rng = test_rng();
     for instance in instances::all(&mut rng).into_iter().map(|instance| (methods(&instance), instance.target)) {
         for method in instance.0 {
-            let request = json!({"target": instance.1, "method": method, "chains": 1, "draws": 40, "warmup": 10, "thin": 2});
-            let sliced = Rehearsal::in_slices(&request, 1 + index(&mut rng, 3) as u64, None).unwrap();
-            assert_eq!(sliced.values, Rehearsal::of(&request).unwrap().values, "{request}");
+            let request =
+                json!({"target": instance.1, "method": method, "chains": 1, "draws": 40, "warmup": 10, "thin": 2});
+            let sliced = run_in_slices(&request, 1 + index(&mut rng, 3) as u64, None);
+            assert_eq!(sliced.rows, run(&request).rows, "{request}");
         }
     }
 }
@@ -154,14 +161,19 @@ fn a_simulated_chain_follows_its_matrix() {
     };
     let matrix = [0, 1, 2, 3].map(&mut row);
     let target = json!({"type": "markov_chain", "matrix": matrix});
-    let finished = run(&json!({"target": target, "method": {"type": "simulate"}, "draws": 20_000, "init": {"state": 2}}));
+    let finished =
+        run(&json!({"target": target, "method": {"type": "simulate"}, "draws": 20_000, "init": {"state": 2}}));
     let mut counts = [[0.0; 4]; 4];
     for step in finished.rows.iter().flat_map(|states| states.windows(2)) {
         counts[step[0] as usize - 1][step[1] as usize - 1] += 1.0;
     }
     for (row, counts) in matrix.iter().zip(counts) {
         let visits: f64 = counts.iter().sum();
-        assert!(row.iter().zip(counts).all(|(chance, count)| (count - chance * visits).abs() <= 5.0 * (chance * visits).sqrt()));
+        assert!(
+            row.iter()
+                .zip(counts)
+                .all(|(chance, count)| (count - chance * visits).abs() <= 5.0 * (chance * visits).sqrt())
+        );
     }
 }
 

@@ -17,7 +17,10 @@ fn mean_and_variance(values: &[f64]) -> (f64, f64) {
 #[track_caller]
 fn check_mean(finished: &Finished, name: &str, exact: f64, effective: f64) {
     let (mean, variance) = mean_and_variance(&finished.draws(name).concat());
-    assert!((mean - exact).abs() <= 5.5 * (variance / effective).sqrt() + 10.0 / effective, "{name}: {mean}, not {exact}");
+    assert!(
+        (mean - exact).abs() <= 5.5 * (variance / effective).sqrt() + 10.0 / effective,
+        "{name}: {mean}, not {exact}"
+    );
 }
 
 /// The mean utility and weight, by dynamic programming over whole weights, in logs.
@@ -36,7 +39,8 @@ fn knapsack_means(utilities: &[f64], weights: &[usize], capacity: usize) -> (f64
         }
     }
     let top = table.iter().map(|entry| entry.0).fold(f64::MIN, f64::max);
-    let sum = |term: &dyn Fn(usize) -> f64| (0..=capacity).map(|load| (table[load].0 - top).exp() * term(load)).sum::<f64>();
+    let sum =
+        |term: &dyn Fn(usize) -> f64| (0..=capacity).map(|load| (table[load].0 - top).exp() * term(load)).sum::<f64>();
     (sum(&|load| table[load].1) / sum(&|_| 1.0), sum(&|load| load as f64) / sum(&|_| 1.0))
 }
 
@@ -48,7 +52,8 @@ fn large_knapsacks_match_dynamic_programming() {
         let weights: Vec<usize> = (0..items).map(|_| 1 + index(&mut rng, 20)).collect();
         let capacity = weights.iter().sum::<usize>() / 4;
         let target = json!({"type": "knapsack", "utilities": utilities, "weights": weights, "capacity": capacity});
-        let (finished, (utility, weight)) = (run(&json!({"target": target})), knapsack_means(&utilities, &weights, capacity));
+        let (finished, (utility, weight)) =
+            (run(&json!({"target": target})), knapsack_means(&utilities, &weights, capacity));
         check_mean(&finished, "utility", utility, 3_000.0);
         check_mean(&finished, "weight", weight, 3_000.0);
     }
@@ -93,7 +98,12 @@ fn paths_across_a_one_way_grid_match_dynamic_programming() {
     links.iter().zip(&costs).rev().for_each(|(&[from, to], cost)| after[from] += after[to] * (-cost).exp());
     let finished = run(&paths_across(&costs, true));
     for (link, (&[from, to], cost)) in links.iter().zip(&costs).enumerate() {
-        check_mean(&finished, &format!("link[{}]", link + 1), before[from] * (-cost).exp() * after[to] / after[0], 2_000.0);
+        check_mean(
+            &finished,
+            &format!("link[{}]", link + 1),
+            before[from] * (-cost).exp() * after[to] / after[0],
+            2_000.0,
+        );
     }
 }
 
@@ -112,9 +122,11 @@ fn paths_across_a_two_way_grid_forget_their_dispersed_starts() {
 #[test]
 fn connected_subgraphs_of_a_long_network_match_its_blocks() {
     let (block, mut rng) = (grid(2, 3), test_rng());
-    let links: Vec<[usize; 2]> = (0..20).flat_map(|at| block.iter().map(move |ends| ends.map(|end| end + 5 * at))).collect();
+    let links: Vec<[usize; 2]> =
+        (0..20).flat_map(|at| block.iter().map(move |ends| ends.map(|end| end + 5 * at))).collect();
     let failures: Vec<f64> = links.iter().map(|_| 0.6 * uniform(&mut rng)).collect();
-    let target = json!({"type": "network", "links": links_json(&links, "failure", &failures), "sample": "connected_subgraphs"});
+    let target =
+        json!({"type": "network", "links": links_json(&links, "failure", &failures), "sample": "connected_subgraphs"});
     let finished = run(&json!({"target": target}));
     for (at, failures) in failures.chunks(block.len()).enumerate() {
         let states: Vec<_> = link_states(&block, failures).filter(|state| state.2).collect();

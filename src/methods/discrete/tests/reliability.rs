@@ -13,18 +13,23 @@ use crate::random::uniform;
 #[track_caller]
 fn check(links: &[[usize; 2]], failures: &[f64], exact: f64, precision: f64) {
     let target = json!({"type": "network", "links": links_json(links, "failure", failures), "sample": "reliability"});
-    let ratios: Vec<f64> = run(&json!({"target": target, "draws": 500})).rows.concat().iter().map(|draw| draw / exact).collect();
+    let ratios: Vec<f64> =
+        run(&json!({"target": target, "draws": 500})).rows.concat().iter().map(|draw| draw / exact).collect();
     let count = ratios.len() as f64;
     let mean = ratios.iter().sum::<f64>() / count;
     let error = (ratios.iter().map(|ratio| (ratio - mean).powi(2)).sum::<f64>()).sqrt() / count;
-    assert!((mean - 1.0).abs() <= 5.0 * error && error < precision, "{mean} ± {error} times {exact:e} for {failures:?}");
+    assert!(
+        (mean - 1.0).abs() <= 5.0 * error && error < precision,
+        "{mean} ± {error} times {exact:e} for {failures:?}"
+    );
 }
 
 /// Adds up the ways in which a part is cut off, link by link. A state is the part of each node that has links to come.
 fn exact_unreliability(links: &[[usize; 2]], failures: &[f64]) -> f64 {
     let (mut states, mut cut) = (BTreeMap::from([(BTreeMap::<usize, usize>::new(), 1.0)]), 0.0);
     for (at, (&[from, to], &failure)) in links.iter().zip(failures).enumerate() {
-        let done: Vec<usize> = [from, to].into_iter().filter(|end| !links[at + 1..].iter().flatten().any(|node| node == end)).collect();
+        let done: Vec<usize> =
+            [from, to].into_iter().filter(|end| !links[at + 1..].iter().flatten().any(|node| node == end)).collect();
         for (before, chance) in std::mem::take(&mut states) {
             for (is_up, chance) in [(true, chance * (1.0 - failure)), (false, chance * failure)] {
                 let mut parts = before.clone();
@@ -50,7 +55,8 @@ fn small_networks_match_enumeration_from_common_to_very_rare_failures() {
     for (highest, decades) in [(0.6, 0.3), (0.3, 1.0), (0.5, 12.0), (1e-5, 1.0), (1e-40, 30.0)] {
         for _ in 0..4 {
             let links = random_links(6, 6, &mut rng);
-            let mut failures: Vec<f64> = links.iter().map(|_| highest * 0.1f64.powf(decades * uniform(&mut rng))).collect();
+            let mut failures: Vec<f64> =
+                links.iter().map(|_| highest * 0.1f64.powf(decades * uniform(&mut rng))).collect();
             (failures[3], failures[12]) = (0.0, 1.0);
             let exact = link_states(&links, &failures).filter(|state| !state.2).map(|state| state.1).sum();
             check(&links, &failures, exact, 0.03);
