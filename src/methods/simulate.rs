@@ -106,7 +106,7 @@ impl Kernel for Run {
 
     fn profile(&self) -> Profile {
         let profile = Profile::new(json!({"type": "simulate"}), self.warmup, self.thin);
-        Profile { has_one_state: self.chain.has_one_end(), ..profile }
+        Profile { has_one_state: self.starts.iter().all(|&start| self.chain.always_ends_in(start)), ..profile }
     }
 
     fn scratch(&self, _: &Interrupt) {}

@@ -56,14 +56,14 @@ impl MarkovChain {
         self.rows[state].draw(rng)
     }
 
-    /// Whether every run ends in the same state.
-    pub fn has_one_end(&self) -> bool {
-        matches!(self.recurrent.as_slice(), [only] if only.states.len() == 1)
+    /// Whether every run ends in this state.
+    pub fn always_ends_in(&self, state: usize) -> bool {
+        matches!(self.recurrent.as_slice(), [only] if only.states == [state])
     }
 
     /// Whether every run ends up moving in the same class of states.
     pub fn keeps_mixing(&self) -> bool {
-        self.recurrent.len() == 1 && !self.has_one_end()
+        matches!(self.recurrent.as_slice(), [only] if only.states.len() > 1)
     }
 
     /// Whether looking every `thin` steps would miss some phase of a periodic class.

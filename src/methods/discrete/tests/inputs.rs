@@ -142,6 +142,15 @@ fn a_single_feasible_state_is_known_and_every_method_stays_on_it() {
 }
 
 #[test]
+fn a_chain_on_its_way_to_absorption_has_more_than_one_state() {
+    for start in [1, 2] {
+        let target = json!({"type": "markov_chain", "matrix": [[0.9, 0.1], [0, 1]]});
+        let finished = run(&json!({"target": target, "init": {"state": start}}));
+        assert_eq!(finished.prepared.profile().has_one_state, start == 2);
+    }
+}
+
+#[test]
 fn decimal_weights_that_sum_to_the_capacity_fit() {
     let finished =
         run(&json!({"target": knapsack(json!([50, 50]), json!([0.1, 0.2]), 0.3, "exponential"), "draws": 5}));
