@@ -19,11 +19,16 @@ pub const ASSETS: &[(&str, &[u8])] = embed!("assets/":
 pub const EXAMPLES: &[(&str, &[u8])] = embed!("../../../examples/":
     "anneal-knapsack.json",
     "anneal-tour.json",
+    "bridge-reliability.json",
     "buffers.json", "stan/buffers.stan",
     "change-point.json", "stan/change-point.stan", "data/change-point.json",
     "gibbs-pair.json",
+    "image.json", "data/ring.png",
     "ising.json", "stan/ising.stan",
+    "knapsack.json",
+    "machine-wear.json",
     "regression.json",
     "schools.json", "stan/schools.stan", "data/schools.json",
+    "street-grid.json", "data/streets.csv",
     "swissmetro.json", "swissmetro-step-1.json", "data/swissmetro.dat",
 );

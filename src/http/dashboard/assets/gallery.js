@@ -13,7 +13,12 @@ const GROUPS = {
     ["gibbs-pair", "Correlated pair", "Gibbs sampling on a narrow ridge."],
   ],
   "Discrete states": [
-    ["ising", "Ising model", "A lattice of spins."],
+    ["machine-wear", "Machine wear", "A Markov chain, given by its transition matrix."],
+    ["knapsack", "Knapsack", "All the ways to pack ten items, weighted by their worth."],
+    ["street-grid", "Routes", "Paths across a table of links, the cheap ones more often."],
+    ["bridge-reliability", "Network reliability", "The small chance that failing links cut a network."],
+    ["image", "Image", "Pixels in proportion to their brightness, as a heat map."],
+    ["ising", "Ising model", "A lattice of spins, as a Stan program."],
   ],
   Optimisation: [
     ["anneal-tour", "Shortest tour", "Annealing a round trip through 40 points."],
