@@ -4,6 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use async_nats::connection::State;
+use async_nats::jetstream::context::RequestErrorKind;
 use async_nats::jetstream::object_store::ObjectMetadata;
 use async_nats::{Client, ConnectErrorKind, Event, HeaderMap, Request, jetstream};
 use serde::{Deserialize, Serialize};
@@ -96,12 +97,10 @@ impl Link {
             }
         })?;
         let jetstream = jetstream::new(client.clone());
-        // Read as plain JSON, since the client's own type does not fit the answer of nats-server 2.9.
-        let account = jetstream.request::<_, _, Value>("INFO", &()).await;
-        if !account.is_ok_and(|account| account["error"].is_null()) {
+        if lacks_jetstream(&jetstream).await {
             return Err(fault!(
                 "The broker at {address} does not offer JetStream. Start nats-server with `--jetstream`, and enable \
-                 it for this account. A NATS cluster also lacks it while it elects a leader."
+                 it for this account."
             ));
         }
         Ok(Self { client, jetstream, address: address.to_string().into(), breaks })
@@ -208,6 +207,16 @@ pub fn release_header() -> HeaderMap {
 
 pub fn release_of(message: &async_nats::Message) -> Option<&str> {
     Some(message.headers.as_ref()?.get(RELEASE_HEADER)?.as_str())
+}
+
+/// A NATS cluster that is electing a leader has JetStream, though it is silent or asks for patience.
+async fn lacks_jetstream(jetstream: &jetstream::Context) -> bool {
+    const TEMPORARILY_UNAVAILABLE: u64 = 10_008;
+    // Read as plain JSON, since the client's own type does not fit the answer of nats-server 2.9.
+    match jetstream.request::<_, _, Value>("INFO", &()).await {
+        Ok(account) => account.get("error").is_some_and(|error| error["err_code"] != TEMPORARILY_UNAVAILABLE),
+        Err(error) => error.kind() != RequestErrorKind::TimedOut,
+    }
 }
 
 async fn in_time<T>(transfer: impl Future<Output = Result<T, async_nats::Error>>) -> Result<T, async_nats::Error> {

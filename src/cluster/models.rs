@@ -13,6 +13,7 @@ use crate::interrupt::Interrupt;
 use crate::jobs::{Lane, Outline, Reservation, Workshop};
 use crate::plan::{Plan, Prepared};
 use crate::table::{Datasets, Table};
+use crate::targets::Target;
 
 /// How long a model that no chain uses is kept.
 const SHELF_LIFE: Duration = Duration::from_secs(30);
@@ -31,7 +32,16 @@ pub struct Model {
     pub prepared: Prepared,
     /// The job's share of this worker's threads.
     pub lane: Lane,
+    target: Arc<dyn Target>,
+    /// The server's own copy of the target has these too.
+    first_warnings: Vec<String>,
     _memory: Reservation,
+}
+
+impl Model {
+    pub fn new_warnings(&self) -> Vec<String> {
+        self.target.warnings().into_iter().filter(|warning| !self.first_warnings.contains(warning)).collect()
+    }
 }
 
 impl Models {
@@ -53,11 +63,11 @@ impl Models {
         }
         let lane = self.workshop.pool().lane();
         let build = move |interrupt: &Interrupt| {
-            let (bytes, prepared) = prepare(&protocol::decode(&brief)?, interrupt)?;
-            Ok((prepared, budget.reserve(bytes, "The model", "")?))
+            let (target, prepared) = prepare(&protocol::decode(&brief)?, interrupt)?;
+            Ok((budget.reserve(target.bytes(), "The model", "")?, target, prepared))
         };
-        let (prepared, _memory) = self.workshop.labour(&lane, build).await?;
-        Ok(Model { prepared, lane, _memory })
+        let (_memory, target, prepared) = self.workshop.labour(&lane, build).await?;
+        Ok(Model { prepared, lane, first_warnings: target.warnings(), target, _memory })
     }
 
     /// The memory for the buffers of one chain.
@@ -89,8 +99,7 @@ impl Datasets for Tables<'_> {
     }
 }
 
-/// Gives the model's size too.
-fn prepare(brief: &Brief<'_>, interrupt: &Interrupt) -> Result<(usize, Prepared)> {
+fn prepare(brief: &Brief<'_>, interrupt: &Interrupt) -> Result<(Arc<dyn Target>, Prepared)> {
     let tables = brief.datasets.iter().map(|(id, content)| Ok((*id, Arc::new(Table::parse(content)?))));
     let tables = Tables(tables.collect::<Result<_>>()?);
     let request = serde_json::from_str(brief.request).map_err(|error| fault!("The request can't be read: {error}."))?;
@@ -102,5 +111,5 @@ fn prepare(brief: &Brief<'_>, interrupt: &Interrupt) -> Result<(usize, Prepared)
              Run one build on machines of one architecture."
         ));
     }
-    Ok((plan.target.bytes(), prepared))
+    Ok((plan.target, prepared))
 }

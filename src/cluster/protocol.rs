@@ -42,6 +42,7 @@ pub enum Note {
     Drew {
         record: Record,
         setup: Duration,
+        warnings: Vec<String>,
     },
     /// The worker hands the task back, for this reason.
     Setback(String),

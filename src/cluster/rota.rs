@@ -14,7 +14,7 @@ use super::protocol::{Assignment, Note, Reply};
 use super::queue::Class;
 use super::session::Session;
 use crate::fault::{Result, fault};
-use crate::jobs::{Commit, Run};
+use crate::jobs::{Commit, Record, Run};
 use crate::limits;
 
 /// A run's tasks that may wait in the queue at once. So jobs take turns there, however many chains each has.
@@ -108,16 +108,23 @@ impl Rota {
                 turn.setback = Some(cause);
                 Ok(Some(Reply::GoOn))
             }
-            Note::Drew { record, setup } => match self.run.commit(record) {
-                Commit::Applied => {
-                    (turn.attempts, turn.setback) = (0, None);
-                    let is_unfinished = self.run.position(turn.chain, turn.draws).is_some();
-                    Ok((is_unfinished && !self.should_give_way(turn, setup)).then_some(Reply::GoOn))
-                }
-                // A worker that was given up for dead has woken, and another has run the same stretch.
-                Commit::Stale | Commit::Early | Commit::Closed => Ok(None),
-                Commit::Foreign => Err(fault!("A worker sent draws of another model. Run one build on all machines.")),
-            },
+            Note::Drew { record, setup, warnings } => {
+                self.run.relay(warnings);
+                self.commit(turn, record, setup)
+            }
+        }
+    }
+
+    fn commit(&self, turn: &mut Turn, record: Record, setup: Duration) -> Result<Option<Reply>> {
+        match self.run.commit(record) {
+            Commit::Applied => {
+                (turn.attempts, turn.setback) = (0, None);
+                let is_unfinished = self.run.position(turn.chain, turn.draws).is_some();
+                Ok((is_unfinished && !self.should_give_way(turn, setup)).then_some(Reply::GoOn))
+            }
+            // A worker that was given up for dead has woken, and another has run the same stretch.
+            Commit::Stale | Commit::Early | Commit::Closed => Ok(None),
+            Commit::Foreign => Err(fault!("A worker sent draws of another model. Run one build on all machines.")),
         }
     }
 

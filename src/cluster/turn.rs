@@ -122,7 +122,7 @@ impl Turn<'_> {
         loop {
             let (record, slicer) = next.await.map_err(|_| Fault::from(Error::Panicked))?;
             let (is_last, began) = (ends_chain(&record, draws), Instant::now());
-            let sent = self.tell(Note::Drew { record, setup }, TRANSFER_TIME);
+            let sent = self.tell(Note::Drew { record, setup, warnings: model.new_warnings() }, TRANSFER_TIME);
             if is_last {
                 return sent.await.and(Err(unexpected()));
             }

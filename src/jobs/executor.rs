@@ -66,6 +66,13 @@ impl Run {
         position(&self.job.state(), chain, draws)
     }
 
+    /// Shows what a copy of the target has come to warn of since it was built.
+    pub fn relay(&self, warnings: Vec<String>) {
+        if !warnings.is_empty() {
+            let _ = self.job.relayed_warnings.set(warnings);
+        }
+    }
+
     /// Adds a stretch to its chain, if it is the next one. With a data directory, it may write to disk.
     pub fn commit(&self, record: Record) -> Commit {
         self.job.commit(record, &self.interrupt)

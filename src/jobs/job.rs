@@ -1,7 +1,7 @@
 //! One job, and the only ways in which it changes.
 
-use std::sync::Arc;
 use std::sync::atomic::Ordering;
+use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 use parking_lot::{Mutex, MutexGuard};
@@ -40,6 +40,8 @@ pub struct Job {
     prepared: tokio::sync::OnceCell<Prepared>,
     /// The run-off of a cancelled job, with the revision that it is of.
     pub(super) late_conclusion: tokio::sync::Mutex<Option<(u64, Option<Arc<Value>>)>>,
+    /// The first that a target raised while it ran on a worker.
+    pub(super) relayed_warnings: OnceLock<Vec<String>>,
     is_stored: bool,
 }
 
@@ -78,6 +80,7 @@ impl Job {
             plan: Default::default(),
             prepared: Default::default(),
             late_conclusion: Default::default(),
+            relayed_warnings: OnceLock::new(),
             header,
             datasets,
             workshop,
@@ -150,7 +153,9 @@ impl Job {
     }
 
     pub(super) fn warnings(&self) -> Vec<String> {
-        self.plan.get().map_or_else(|| self.header.warnings.clone(), |(plan, _)| plan.target.warnings())
+        let own = self.plan.get().map_or_else(|| self.header.warnings.clone(), |(plan, _)| plan.target.warnings());
+        let relayed = self.relayed_warnings.get().into_iter().flatten().filter(|warning| !own.contains(warning));
+        own.iter().chain(relayed).cloned().collect()
     }
 
     /// The disk may be slow, so other tasks leave this thread first.

@@ -77,6 +77,11 @@ fn workers_give_the_answers_of_a_server_alone() {
         assert_eq!(remote.wait()["status"], status);
         assert!(remote.draws() == local.draws() && remote.get(route) == local.get(route), "{request}");
     }
+    let program = failing.replace("fatal_error(\"far\");", "reject(\"far\"); real y = x;");
+    let rejecting = json!({"target": {"type": "stan", "program": program}, "seed": 1});
+    let warnings = alone.run(&rejecting).get("")["warnings"].clone();
+    assert!(warnings.to_string().contains("far"), "{warnings}");
+    assert_eq!(server.run(&rejecting).get("")["warnings"], warnings);
     await_tidiness(&broker);
 }
 
