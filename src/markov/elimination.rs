@@ -122,7 +122,12 @@ impl Doubles {
         }
         let rows = run.min(self.onward.rows - first);
         let links = |side: &Matrix| {
-            Matrix::from_fn(removed, rows, |via, row| side[(first - removed + via, first + row)]).transposed()
+            let mut links = Matrix::zeros(rows, removed);
+            for via in 0..removed {
+                let moves = &side.row(first - removed + via)[first..first + rows];
+                links.values[via..].iter_mut().step_by(removed).zip(moves).for_each(|(link, entry)| *link = *entry);
+            }
+            links
         };
         let (into_removed, from_removed) = (links(&self.inward), links(&self.onward));
         for (side, links) in [(&mut self.onward, into_removed), (&mut self.inward, from_removed)] {

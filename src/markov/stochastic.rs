@@ -104,7 +104,7 @@ pub(super) fn rescale_law(law: &mut [f64], name: impl Fn() -> String) -> Result<
     if error > SUM_TOLERANCE {
         return Err((fault!("{} sums to {}. Its probabilities must sum to 1.", name(), figure(total)), None));
     }
-    if error > 0.0 {
+    if error > 4.0 * f64::EPSILON {
         law.iter_mut().for_each(|entry| *entry /= total);
     }
     Ok(error > SILENT_TOLERANCE)

@@ -183,7 +183,12 @@ impl Frame<'_> {
         Ok(())
     }
 
+    #[inline]
     fn read_entry(&self, cell: &str, column: usize) -> Result<f64, String> {
+        // Large matrices are written at full precision, and no plain number this long has a second reading.
+        if let Some(value) = (cell.len() > 9).then(|| cell.parse().ok()).flatten() {
+            return Ok(value);
+        }
         match self.table.read_number(cell, column) {
             Ok(Some(value)) => Ok(value),
             Ok(None) if cell.is_empty() => Err("the cell is empty. Write 0 if that is meant.".into()),
