@@ -60,6 +60,7 @@ impl Sweeps {
                 let warmup = at.warmup / self.iterations_per_sweep();
                 let own = Iteration { index: if at.is_warmup() { *turns } else { warmup.max(*turns) }, warmup };
                 *turns += 1;
+                nuts.point.position.copy_from_slice(&position.reals);
                 nuts.point.evaluate(density);
                 step = nuts.step(settings, density, &mut scratch.trajectory, rng, own);
                 &nuts.point.position

@@ -3,6 +3,7 @@
 mod block;
 #[cfg(test)]
 mod tests;
+mod together;
 mod update;
 
 use std::ops::Range;
@@ -12,14 +13,15 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
 
 use self::block::Block;
+use self::together::{Mover, Ridge};
 use self::update::Updater;
 use super::gibbs::{RealMoves, Scan};
 use super::nuts::{NutsSettings, NutsState, Trajectory};
-use super::reals::{finite_or_impossible, record};
-use super::{Iteration, Kernel, Preparation, Profile, Setup, Step, accept, ready};
+use super::reals::record;
+use super::{Iteration, Kernel, Preparation, Profile, Setup, Step, ready};
 use crate::fault::{Result, fault};
 use crate::interrupt::Interrupt;
-use crate::random::{Rng, index, normal, uniform};
+use crate::random::{Rng, index};
 use crate::targets::choices::{Anchored, Lattice, Position, find_starts};
 use crate::targets::{Mixed, Target};
 use crate::variables::{Role, Variable};
@@ -64,6 +66,7 @@ struct State {
     position: Position,
     scales: Vec<f32>,
     block: Block,
+    ridges: Vec<Ridge>,
 }
 
 struct Scratch {
@@ -127,22 +130,13 @@ impl Sweeps {
         Ok(step)
     }
 
-    /// Moves integers and reals together, since a `where` may tie them so that neither can move alone.
-    fn jump_together(&self, position: &mut Position, density: &mut Anchored, rng: &mut Rng) -> bool {
-        let mut next = position.clone();
-        let Some(mut change) = self.lattice.any_move(&mut next.integers, rng) else { return false };
-        change.exchange(&mut next.integers);
-        let scale = normal(rng).exp() / (1.0 - uniform(rng)).sqrt();
-        let chosen = (uniform(rng) < 0.7).then(|| index(rng, next.reals.len()));
-        for real in &mut next.reals[chosen.map_or(0..position.reals.len(), |chosen| chosen..chosen + 1)] {
-            *real += scale * normal(rng);
+    fn move_together(&self, state: &mut State, scratch: &mut Scratch, rng: &mut Rng, at: Iteration, step: &mut Step) {
+        let (lattice, position, density) = (&self.lattice, &mut state.position, &mut scratch.density);
+        let mut mover = Mover { lattice, position, density, rng, step };
+        if self.model.has_walls() {
+            mover.jump();
         }
-        let mut height = |at: &Position| finite_or_impossible(density.given(&at.integers).log_density(&at.reals));
-        let is_accepted = accept(height(&next) - height(position), rng);
-        if is_accepted {
-            *position = next;
-        }
-        is_accepted
+        state.ridges.iter_mut().for_each(|ridge| mover.follow(ridge, at));
     }
 }
 
@@ -184,7 +178,8 @@ impl Kernel for Sweeps {
     fn start(&self, chain: usize, scratch: &mut Scratch, _: &mut Rng) -> Result<State> {
         let position = self.starts[chain].clone();
         let block = Block::new(&position.reals, self.nuts.as_ref(), scratch.density.given(&position.integers));
-        Ok(State { scales: vec![2.0; self.lattice.size()], position, block })
+        let ridges = Ridge::all(&self.lattice, self.model.dimension());
+        Ok(State { scales: vec![2.0; self.lattice.size()], position, block, ridges })
     }
 
     fn step(&self, state: &mut State, scratch: &mut Scratch, rng: &mut Rng, at: Iteration) -> Result<Step> {
@@ -192,8 +187,8 @@ impl Kernel for Sweeps {
         let chosen = (self.scan == Scan::Random).then(|| index(rng, all)).map_or(0..all, |chosen| chosen..chosen + 1);
         let mut step = self.update_integers(chosen.start..chosen.end.min(size), state, scratch, rng, at)?;
         if chosen.end > size {
-            if self.is_default && self.model.has_walls() {
-                (0..4).for_each(|_| step.moved |= self.jump_together(&mut state.position, &mut scratch.density, rng));
+            if self.is_default {
+                self.move_together(state, scratch, rng, at, &mut step);
             }
             let coordinates = chosen.start.saturating_sub(size)..chosen.end - size;
             let reals = self.update_reals(coordinates, state, scratch, rng, at)?;

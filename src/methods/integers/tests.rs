@@ -82,14 +82,23 @@ fn integers_and_reals_move_together() {
 }
 
 #[test]
+fn the_default_follows_a_ridge_between_an_integer_and_a_real() {
+    let target = density(json!({"k": "int", "y": "real"}), "-square(k / 20) / 2 - square(y - k) / 2", None);
+    let job = run(target, Value::Null, 2_000);
+    job.assert_mean("k", |k| k[0], 0.0, 20.0);
+    job.assert_mean("y", |y| y[0] * y[0], 401.0, 570.0);
+}
+
+#[test]
 fn slices_and_restores_change_no_bit() {
     let parameters =
         json!({"p": "permutation[4]", "n": "allocation[3, 40]", "k": "int<lower=0>", "y": "real<lower=0>"});
     let mixed = density(parameters, "0.1 * p[1] * n[2] / (1 + y) - 0.3 * k * (1 + y) - y", None);
+    let ridge = density(json!({"k": "int", "y": "real"}), "-square(k / 20) - square(y - k)", None);
     let discrete =
         density(json!({"x": "array[5] int<lower=0, upper=3>"}), "sin(x[1] * x[2]) + 0.1 * sum(x)", Some("sum(x) > 3"));
     for (target, method) in [
-        (&mixed, Value::Null),
+        (&mixed, Value::Null), (&ridge, Value::Null),
         (&mixed, json!({"type": "gibbs", "scan": "random"})),
         (&discrete, json!({"type": "metropolis"})),
     ] {
