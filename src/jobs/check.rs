@@ -65,8 +65,7 @@ fn reached(state: &State, count: u64) -> impl Iterator<Item = (usize, &ChainStat
 
 fn has_reached(state: &State, goal: f64) -> bool {
     let maximises = state.outline.as_ref().and_then(|outline| outline.maximises) == Some(true);
-    let mut bests = state.chains.iter().filter_map(|chain| chain.report.findings.best.as_ref());
-    bests.any(|best| if maximises { best.objective >= goal } else { best.objective <= goal })
+    state.chains.iter().any(|chain| chain.report.findings.has_reached(goal, maximises))
 }
 
 async fn measure(job: &Job, rule: StopRule, draws: &Draws, columns: Vec<usize>, workers: usize) -> Result<Standing> {

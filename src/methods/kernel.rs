@@ -127,6 +127,17 @@ pub struct Findings {
     pub proposals: Vec<[u64; 2]>,
 }
 
+impl Findings {
+    /// A noisy objective must pass `goal` by three standard errors, or a few lucky observations would end the job.
+    pub fn has_reached(&self, goal: f64, maximises: bool) -> bool {
+        self.best.as_ref().is_some_and(|best| {
+            let is_noisy = self.most_visited.is_some();
+            let margin = if is_noisy { 3.0 * best.standard_error.unwrap_or(f64::INFINITY) } else { 0.0 };
+            if maximises { best.objective - margin >= goal } else { best.objective + margin <= goal }
+        })
+    }
+}
+
 #[derive(Clone, Debug, PartialEq, Serialize, serde::Deserialize)]
 pub struct Best {
     pub objective: f64,

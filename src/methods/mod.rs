@@ -35,6 +35,7 @@ use crate::interrupt::Interrupt;
 use crate::phrase::{listed, quoted};
 use crate::table::Datasets;
 use crate::targets::{Init, Target};
+use crate::variables::Layout;
 use crate::wire::typed_object;
 
 /// What a request says about its chains.
@@ -67,6 +68,11 @@ impl Goal {
     /// The request's field that holds the formula.
     pub fn field(&self) -> &'static str {
         if self.maximises { "maximize" } else { "minimize" }
+    }
+
+    /// Whether the target's own variable `objective` is the objective, so that none need be added.
+    pub fn is_declared_in(&self, target: &Layout) -> bool {
+        self.formula.trim() == "objective" && target.get("objective").is_some()
     }
 }
 

@@ -73,7 +73,8 @@ impl Plan {
         };
         let optimises = method.as_ref().map_or(setup.objective.is_some(), MethodSpec::optimises);
         fields.stop.as_ref().map_or(Ok(()), |stop| stop.check(optimises)).within("stop")?;
-        let output = Arc::new(Output::new(&fields, target.layout(), optimises)?);
+        let has_objective = setup.objective.as_ref().is_some_and(|goal| goal.is_declared_in(target.layout()));
+        let output = Arc::new(Output::new(&fields, target.layout(), optimises && !has_objective)?);
         let preparation = method.map_or_else(|| methods::check_default(&setup), |method| method.check(&setup))?;
         interrupt.check()?;
         Ok(Self {

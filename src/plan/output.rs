@@ -27,9 +27,9 @@ struct Derived {
 }
 
 impl Output {
-    pub fn new(fields: &JobRequest, target: &Layout, optimises: bool) -> Result<Self> {
+    pub fn new(fields: &JobRequest, target: &Layout, adds_objective: bool) -> Result<Self> {
         let mut whole = target.clone();
-        if optimises {
+        if adds_objective {
             let clash = |_| {
                 fault!("An optimisation adds the variable `objective`, and the target has one of that name. Rename it.")
                     .within("target")

@@ -98,7 +98,8 @@ fn slices_and_restores_change_no_bit() {
     let discrete =
         density(json!({"x": "array[5] int<lower=0, upper=3>"}), "sin(x[1] * x[2]) + 0.1 * sum(x)", Some("sum(x) > 3"));
     for (target, method) in [
-        (&mixed, Value::Null), (&ridge, Value::Null),
+        (&mixed, Value::Null),
+        (&ridge, Value::Null),
         (&mixed, json!({"type": "gibbs", "scan": "random"})),
         (&discrete, json!({"type": "metropolis"})),
     ] {

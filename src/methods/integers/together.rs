@@ -94,8 +94,16 @@ struct Moments {
 impl Ridge {
     pub fn all(lattice: &Lattice, dimension: usize) -> Vec<Self> {
         let has_few = lattice.size() <= MOST_RIDGES && dimension > 0;
-        let slots = (0..lattice.size()).filter(|&slot| has_few && matches!(lattice.group(slot).domain, Domain::Integer { .. }));
-        slots.map(|slot| Self { slot, count: 0.0, integer: Moments::default(), reals: vec![Moments::default(); dimension] }).collect()
+        let slots =
+            (0..lattice.size()).filter(|&slot| has_few && matches!(lattice.group(slot).domain, Domain::Integer { .. }));
+        slots
+            .map(|slot| Self {
+                slot,
+                count: 0.0,
+                integer: Moments::default(),
+                reals: vec![Moments::default(); dimension],
+            })
+            .collect()
     }
 
     fn observe(&mut self, position: &Position) {

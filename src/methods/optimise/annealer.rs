@@ -149,6 +149,9 @@ impl<S: Space> Kernel for Annealer<S> {
     #[inline]
     fn step(&self, chain: &mut Self::State, bench: &mut Bench<S>, rng: &mut Rng, at: Iteration) -> Result<Step> {
         let space = &*self.problem.space;
+        if !at.is_warmup() {
+            self.schedule.tick(&mut chain.thermostat);
+        }
         let step = match self.problem.propose(&mut chain.here, bench, rng, self.is_corrected) {
             None => Step::proposal(false),
             Some(proposal) if proposal.stays => Step { moved: false, ..Step::proposal(true) },
@@ -162,9 +165,6 @@ impl<S: Space> Kernel for Annealer<S> {
         chain.until_review -= 1;
         if chain.until_review == 0 {
             self.review(chain, bench, rng)?;
-        }
-        if !at.is_warmup() {
-            self.schedule.tick(&mut chain.thermostat);
         }
         Ok(step)
     }

@@ -189,6 +189,9 @@ impl<S: Space> Kernel for Contest<S> {
 
     fn step(&self, chain: &mut Self::State, bench: &mut Bench<S>, rng: &mut Rng, at: Iteration) -> Result<Step> {
         let (problem, schedule) = (&self.problem, self.schedule());
+        if let Some((schedule, thermostat)) = schedule.zip(chain.thermostat.as_mut()).filter(|_| !at.is_warmup()) {
+            schedule.tick(thermostat);
+        }
         let refreshes = matches!(self.rule, Rule::Comparison { .. });
         if refreshes {
             chain.note(Tally::of(problem.observe(&chain.here, bench, rng)?));
@@ -200,12 +203,7 @@ impl<S: Space> Kernel for Contest<S> {
         };
         step.evaluations += u32::from(refreshes);
         chain.visits.admit(chain.key, &chain.here, self.capacity).visits += 1;
-        if let Some((schedule, thermostat)) = schedule.zip(chain.thermostat.as_mut()) {
-            problem.space.learn(&mut chain.here, &mut bench.scratch, step.acceptance > 0.0);
-            if !at.is_warmup() {
-                schedule.tick(thermostat);
-            }
-        }
+        problem.space.learn(&mut chain.here, &mut bench.scratch, step.acceptance > 0.0);
         problem.space.take_fatal(&mut bench.scratch).map_or(Ok(step), Err)
     }
 

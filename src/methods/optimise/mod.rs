@@ -47,8 +47,10 @@ fn dispatch(optimiser: &impl Optimiser, setup: &Setup) -> Result<Preparation> {
     match (setup.target.clone().discrete(), objective.transpose()?) {
         (Some(Discrete::Choices(space)), objective) => on_choices(optimiser, space, objective, setup),
         (None, objective) => {
-            let space = Coordinates::of(&setup.target)
-                .ok_or_else(|| fault!("The target has no parameters to optimise.").within("target"))?;
+            let space = Coordinates::of(&setup.target).ok_or_else(|| {
+                fault!("The target has no parameters that a search could choose. Leave out the objective.")
+                    .within("target")
+            })?;
             let measurement = match objective {
                 Some((objective, field)) => {
                     Measurement::of_program(objective.observer, objective.is_noisy, Shortcut::None, field)

@@ -8,6 +8,7 @@ use crate::random::{Purpose, stream};
 use crate::targets::Space;
 
 const PILOT_NANOSECONDS: f64 = 1e8;
+const MOVES: (usize, usize) = (60, 2_000_000);
 /// Observations of each state in a noisy comparison.
 const OBSERVATIONS: u64 = 4;
 /// Smaller rises, as a share of the largest, are taken for rounding.
@@ -26,7 +27,7 @@ impl Survey {
         let (bench, rng) = (&mut problem.bench(interrupt), &mut stream(problem.seed, Purpose::Trial, 0));
         let observations = if problem.measurement.is_noisy { OBSERVATIONS } else { 1 };
         let affordable = PILOT_NANOSECONDS / (problem.move_cost * 2.0 * observations as f64);
-        let moves = (100 * space.sweep() + 1000).min(affordable as usize).max(60);
+        let moves = (100 * space.sweep() + 1000).min(affordable as usize).clamp(MOVES.0, MOVES.1);
         let (mut early, mut late) = (Vec::new(), Vec::new());
         let mut cost = problem.observe(&here, bench, rng)?;
         let mut range = (f64::INFINITY, f64::NEG_INFINITY);

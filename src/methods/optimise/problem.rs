@@ -117,6 +117,7 @@ pub struct Problem<S: Space> {
     pub move_cost: f64,
     /// The column that the objective merely names.
     column: Option<usize>,
+    adds_column: bool,
     /// For states that no chain is at.
     spare: Mutex<Option<Bench<S>>>,
 }
@@ -133,6 +134,7 @@ impl<S: Space> Problem<S> {
         let named = setup.objective.as_ref().and_then(|goal| space.layout().get(goal.formula.trim()));
         let mut problem = Self {
             column: named.map(|(_, columns)| columns.start),
+            adds_column: !setup.objective.as_ref().is_some_and(|goal| goal.is_declared_in(space.layout())),
             starts: starts(&*space, setup)?,
             maximises: setup.objective.as_ref().is_none_or(|goal| goal.maximises),
             seed: setup.seed,
@@ -241,6 +243,9 @@ impl<S: Space> Problem<S> {
 
     /// Writes the target's variables and `objective`, which is a fresh observation if it is noisy.
     pub fn record(&self, state: &S::State, bench: &mut Bench<S>, rng: &mut Rng, row: &mut [f64]) -> Result<()> {
+        if !self.adds_column {
+            return self.space.record(state, &mut bench.scratch, Some(rng), row);
+        }
         let (variables, objective) = row.split_at_mut(row.len() - 1);
         let mut twin = rng.clone();
         self.space.record(state, &mut bench.scratch, Some(rng), variables)?;
@@ -259,7 +264,7 @@ impl<S: Space> Problem<S> {
             method.extend(self.proposer.settings());
         }
         Profile {
-            columns: vec![Variable::real("objective", &[], Role::Generated)],
+            columns: Vec::from_iter(self.adds_column.then(|| Variable::real("objective", &[], Role::Generated))),
             maximises: Some(self.maximises),
             has_one_state: self.space.has_one_state(),
             chain_bytes: 3 * self.space.chain_bytes(),

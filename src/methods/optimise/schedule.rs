@@ -72,11 +72,9 @@ impl Schedule {
         Thermostat { coldness, cycle, left_in_cycle: length, left_at_level: self.hold, level: 0, last_level, rate }
     }
 
-    /// To be called after each iteration that follows warm-up.
+    /// To be called before each iteration that follows warm-up.
     #[inline]
     pub fn tick(&self, thermostat: &mut Thermostat) {
-        thermostat.left_in_cycle -= 1;
-        thermostat.left_at_level -= 1;
         if thermostat.left_in_cycle == 0 {
             *thermostat = self.thermostat(thermostat.cycle + 1);
         } else if thermostat.left_at_level == 0 {
@@ -91,6 +89,8 @@ impl Schedule {
                 Curve::Logarithmic { c } => c * (2.0 + level as f64).ln(),
             };
         }
+        thermostat.left_in_cycle -= 1;
+        thermostat.left_at_level -= 1;
     }
 }
 
@@ -114,9 +114,8 @@ mod tests {
         let schedule = Schedule { curve, hold, cycle, is_quenched: false };
         let mut thermostat = schedule.thermostat(1);
         let next = |_| {
-            let temperature = 1.0 / thermostat.coldness;
             schedule.tick(&mut thermostat);
-            (temperature * 1e9).round() / 1e9
+            (1e9 / thermostat.coldness).round() / 1e9
         };
         (0..count).map(next).collect()
     }

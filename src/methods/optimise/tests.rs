@@ -198,6 +198,28 @@ fn noisy_simulations_are_optimised_in_expectation() {
 }
 
 #[test]
+fn one_lucky_observation_does_not_reach_a_goal() {
+    let reaches = |draws: u64, goal: f64| {
+        let job = run(
+            json!({"target": list(1), "minimize": "normal_rng(0, 1)", "method": {"type": "comparison"}, "draws": draws, "chains": 100}),
+        );
+        job.reports.iter().filter(|report| report.findings.has_reached(goal, false)).count()
+    };
+    // Without the margin, a third of the chains would pass the first goal.
+    assert!(reaches(15, -0.1) < 8);
+    assert_eq!(reaches(400, 0.5), 100);
+}
+
+#[test]
+fn a_variable_named_objective_can_be_the_objective() {
+    let target = density(json!({"objective": "int<lower=2, upper=9>"}));
+    let job = run(json!({"target": target, "minimize": "objective", "draws": 5, "derive": {"twice": "2 * objective"}}));
+    assert_best(&job, 2.0, 0.0);
+    assert_eq!(job.states("twice").last().unwrap(), &[4.0]);
+    assert!(refusal(&json!({"target": target, "minimize": "-objective"})).detail.contains("Rename"));
+}
+
+#[test]
 fn slices_extensions_and_the_pinned_spec_give_the_same_draws() {
     let mixed = density(json!({"x": "vector[2]", "p": "permutation[4]"}));
     let order = density(json!({"p": "permutation[6]"}));

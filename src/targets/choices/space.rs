@@ -201,6 +201,10 @@ impl Space for Choices {
 
     #[inline]
     fn neighbour(&self, position: &Position, scratch: &mut Buffers, slot: usize) -> Offer<Self> {
+        if scratch.interrupt.is_raised() {
+            // Staying put is feasible, so it ends a search through all the slots.
+            return self.offer(position, scratch, Change::NONE);
+        }
         self.offer(position, scratch, self.lattice.neighbour(&position.integers, slot)?)
     }
 

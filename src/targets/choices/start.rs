@@ -9,6 +9,7 @@ use super::lattice::{Change, Lattice, is_bounded};
 use super::moves::signed;
 use crate::fault::{Fault, Result, fault};
 use crate::interrupt::Interrupt;
+use crate::limits;
 use crate::phrase::quoted;
 use crate::random::{Purpose, Rng, index, normal, stream, uniform};
 use crate::targets::{Domain, Evaluator, Group, Init, Mixed};
@@ -39,6 +40,10 @@ impl AsRef<Position> for Position {
 /// Once starts have proved hard to find, later chains wander off from the one before instead of searching anew.
 pub fn find_starts(model: &Arc<dyn Mixed>, inits: &[Init], seed: u64, interrupt: &Interrupt) -> Result<Vec<Position>> {
     let (lattice, mut evaluator) = (Lattice::new(model.groups()), model.clone().evaluator(interrupt));
+    let most = limits::START_BYTES / (size_of::<f64>() * (1 + lattice.size() + model.dimension()));
+    if inits.len() > most.max(1) {
+        return Err(fault!("A target of this size may have at most {} chains.", most.max(1)).within("chains"));
+    }
     let work = model.cost() + 200.0 + 2.0 * (lattice.size() + model.dimension()) as f64;
     let budget = ((SEARCH_NANOSECONDS / work) as usize).max(4 * DRAWS_PER_ROUND);
     let (mut starts, mut spent) = (Vec::<Position>::new(), 0);
