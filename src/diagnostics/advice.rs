@@ -93,7 +93,7 @@ fn never_moved(draws: &Draws, facts: &Facts) -> String {
         Some(_) if facts.is_step_given => "Lower `step`, or leave it out so that warm-up tunes it.",
         Some("independent") => "The proposal misses the law: leave out `mean` and `covariance`, or lower `df`.",
         Some("metropolis" | "gibbs") => {
-            "No move that it tried was better than staying: leave out `method`, or raise `thin`."
+            "One state may hold nearly all the probability. If not, raise `thin`, or try another `method`."
         }
         Some("simulate") => "It may have fallen into a state that it can't leave: change `init`, or lower `warmup`.",
         Some(_) => "Give another `init`, or raise `warmup`.",

@@ -27,6 +27,6 @@ pub use order::quantile;
 pub use series::{Line, Series, SeriesKind, SeriesQuery, series};
 pub use stop::{Standing, StopRule};
 pub use summary::{Summary, summarise};
+pub use verdict::{Diagnostics, ESS_PER_CHAIN, RHAT_LIMIT, conclude};
 #[cfg(test)]
-pub use verdict::diagnose;
-pub use verdict::{Diagnostics, ESS_PER_CHAIN, RHAT_LIMIT, Verdict, conclude};
+pub use verdict::{Verdict, diagnose};

@@ -5,10 +5,8 @@ use utoipa::ToSchema;
 
 use super::advice::{self, Sign};
 use super::measure::Kind;
-use super::{Facts, Scratch, Summary, summarise};
+use super::{Facts, Summary};
 use crate::draws::Draws;
-use crate::fault::Result;
-use crate::interrupt::Interrupt;
 use crate::variables::Role;
 
 /// The thresholds of Vehtari et al. (2021).
@@ -40,10 +38,15 @@ pub struct Diagnostics {
 
 /// Summarises the columns on this thread, and gives the verdict.
 #[cfg(test)]
-pub fn diagnose(draws: &Draws, columns: &[usize], facts: &Facts, interrupt: &Interrupt) -> Result<Diagnostics> {
-    let mut scratch = Scratch::default();
-    let summary = |column: &usize| interrupt.check().map(|()| summarise(draws, *column, &mut scratch));
-    Ok(conclude(draws, columns.iter().map(summary).collect::<Result<_>>()?, facts))
+pub fn diagnose(
+    draws: &Draws,
+    columns: &[usize],
+    facts: &Facts,
+    interrupt: &crate::interrupt::Interrupt,
+) -> crate::fault::Result<Diagnostics> {
+    let mut scratch = super::Scratch::default();
+    let summary = |column: &usize| interrupt.check().map(|()| super::summarise(draws, *column, &mut scratch));
+    Ok(conclude(draws, columns.iter().map(summary).collect::<Result<_, _>>()?, facts))
 }
 
 /// The verdict on the summaries of some columns of `draws`.

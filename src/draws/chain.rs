@@ -54,15 +54,12 @@ impl ChainDraws {
         self.chunks.last().map_or(0, |(start, chunk)| start + chunk.len())
     }
 
-    pub fn is_empty(&self) -> bool {
-        self.chunks.is_empty()
-    }
-
     /// The memory that the draws take.
     pub fn bytes(&self) -> usize {
         self.bytes
     }
 
+    #[cfg(test)]
     pub fn chunks(&self) -> impl Iterator<Item = &Arc<Chunk>> {
         self.chunks.iter().map(|(_, chunk)| chunk)
     }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use indexmap::IndexMap;
 
 use super::{ChainDraws, Chunk, Draws};
-use crate::fault::{Fault, Result, Within, fault};
+use crate::fault::{Fault, Result, fault};
 use crate::limits::{CHAINS, VARIABLES};
 use crate::phrase::quoted;
 use crate::table::Table;

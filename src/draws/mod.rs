@@ -11,6 +11,6 @@ mod view;
 
 pub use chain::ChainDraws;
 pub use chunk::Chunk;
-pub use export::{DrawsPage, Export, Format, Pieces, Run};
+pub use export::{DrawsPage, Export, Format, Run};
 pub use import::{NamedDraws, from_json, from_table, from_tables};
 pub use view::Draws;

@@ -145,14 +145,6 @@ impl Table {
         self.read_number(self.text(row, column), column).map_err(|cause| self.fault_at(row, column, &cause))
     }
 
-    /// Like [`Table::number`], but a missing cell is an error too.
-    pub fn required(&self, row: usize, column: usize) -> Result<f64> {
-        self.number(row, column)?.ok_or_else(|| {
-            let found = Some(self.text(row, column)).filter(|text| !text.is_empty()).map_or("empty".into(), quoted);
-            self.fault_at(row, column, &format!("the cell is {found}, but a number is needed."))
-        })
-    }
-
     /// A whole column, with NaN for missing cells.
     pub fn numbers(&self, column: usize) -> Result<Vec<f64>> {
         (0..self.rows()).map(|row| Ok(self.number(row, column)?.unwrap_or(f64::NAN))).collect()
