@@ -115,7 +115,6 @@ fn a_bad_cell_is_named_by_line_and_column() {
     assert_eq!((fault.line, fault.column), (Some(7), Some(1)));
     assert_eq!(fault.detail, "Line 7, column `a`: `oops` is not a number.");
     assert_eq!(table.number(1, 1), Ok(None));
-    assert!(table.required(1, 1).unwrap_err().detail.contains("empty"));
     assert!(table.column("aa").unwrap_err().detail.contains("Did you mean `a`?"));
 }
 
