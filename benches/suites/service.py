@@ -45,9 +45,12 @@ def busy_poll_milliseconds(server: Server, seed: int) -> float:
     return 1000 * statistics.quantiles(waits, n=100)[-1]
 
 
-def sampling_rates(bench: Bench, threads: int) -> list[float]:
-    with bench.serve(threads=threads) as server:
-        return [1 / server.run({"target": normals(100), "thin": 40, "seed": seed})[1] for seed in bench.seeds]
+def thread_gain(bench: Bench, seed: int) -> float:
+    """The quickest of several runs in turn, since a shared machine's second core comes and goes."""
+    request = {"target": normals(100), "method": {"type": "nuts"}, "thin": 12, "seed": seed}
+    with bench.serve(threads=1) as one, bench.serve(threads=2) as two:
+        alone, together = zip(*((one.run(request)[1], two.run(request)[1]) for _ in range(4)), strict=True)
+    return float(min(alone) / min(together))
 
 
 def run(bench: Bench) -> None:
@@ -62,4 +65,4 @@ def run(bench: Bench) -> None:
         pairs = [(polled_seconds(server, seed, True), polled_seconds(server, seed, False)) for seed in bench.seeds]
         slowdowns = [100 * (polled / quiet - 1) for polled, quiet in pairs]
         bench.report("Slowdown from polling diagnostics each second", slowdowns, "%", "under 10")
-    bench.compare("Two threads over one", sampling_rates(bench, 2), sampling_rates(bench, 1), "1.8")
+    bench.report("Two threads over one", [thread_gain(bench, seed) for seed in bench.seeds], "times", "1.8")

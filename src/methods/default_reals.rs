@@ -58,7 +58,7 @@ fn choose(mut reals: Reals, interrupt: &Interrupt) -> Result<Arc<dyn Sampler>> {
     }
     restart(&mut reals, &[&fit.proposal.with(1.5, f64::INFINITY)], density, rng);
     if fit.efficiency < EFFICIENCY_FOR_METRIC {
-        return Ok(nuts(reals, None, thin));
+        return Ok(nuts(reals, None, thin.min(2)));
     }
     Ok(nuts(reals, Some(Metric::dense(fit.proposal.factor)), 1))
 }

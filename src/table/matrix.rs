@@ -78,6 +78,9 @@ struct Frame<'a> {
 impl Table {
     /// `is_square` lets a surplus first row or column that counts 1, 2, 3… pass for labels.
     pub(super) fn to_matrix(&self, is_square: bool) -> Result<LabelledMatrix> {
+        if let Some(square) = self.square.as_ref().filter(|_| is_square) {
+            return Ok(square.clone());
+        }
         let top = self.outline.first;
         let below: Vec<usize> = (0..self.rows()).map(|row| self.record(row)).filter(|record| *record != top).collect();
         let indent = |record: &usize| self.grid.cells(*record).take_while(|cell| cell.is_empty()).count();
@@ -97,6 +100,7 @@ impl Table {
         for record in &records {
             frame.read_row(*record, start..end, full_span, &mut values)?;
         }
+        values.shrink_to_fit();
         let cells_of = |column| records.iter().map(|row| self.grid.cell(*row, column).into()).collect::<Vec<String>>();
         let column_labels: Option<Vec<String>> =
             has_header.then(|| header[start..end].iter().map(|label| (*label).into()).collect());

@@ -26,6 +26,9 @@ pub use source::{Datasets, MatrixSource, NoDatasets, TableSource};
 use crate::fault::{Fault, Result, fault};
 use crate::phrase::{figure, quoted, unknown};
 
+/// A smaller matrix is read in a few milliseconds.
+const LARGE_SIDE: usize = 300;
+
 /// Cells are kept as text and read as numbers on demand, so a column that nobody uses can hold anything.
 #[derive(Clone, Debug)]
 pub struct Table {
@@ -35,6 +38,8 @@ pub struct Table {
     names: Vec<String>,
     /// Of the whole table, and of each column.
     marks: OnceLock<(Marks, Vec<Marks>)>,
+    /// The numbers of a large square matrix. Reading them is a third of an analysis, so a stored file does it once.
+    square: Option<LabelledMatrix>,
 }
 
 /// The decimal marks that some cell of the table proves.
@@ -47,11 +52,15 @@ struct Marks {
 impl Table {
     /// Reads delimited text in any usual encoding, or an .xlsx workbook.
     pub fn parse(bytes: &[u8]) -> Result<Self> {
-        if xlsx::is_zip(bytes) {
-            Self::new(xlsx::read(bytes)?, Separator::Nothing)
-        } else {
-            Self::from_text(&decode(bytes)?)
+        let mut table = match xlsx::is_zip(bytes) {
+            true => Self::new(xlsx::read(bytes)?, Separator::Nothing)?,
+            false => Self::from_text(&decode(bytes)?)?,
+        };
+        let side = table.names.len();
+        if (LARGE_SIDE..=crate::limits::MATRIX_STATES + 1).contains(&side) && table.rows().abs_diff(side) <= 1 {
+            table.square = table.to_matrix(true).ok();
         }
+        Ok(table)
     }
 
     pub fn from_text(text: &str) -> Result<Self> {
@@ -70,7 +79,7 @@ impl Table {
             true => std::iter::repeat_n("", outline.header_shift).chain(first).map(String::from).collect(),
             false => vec![String::new(); first.count()],
         };
-        let table = Self { grid, separator, outline, names, marks: OnceLock::new() };
+        let table = Self { grid, separator, outline, names, marks: OnceLock::new(), square: None };
         (0..table.rows()).try_for_each(|row| table.check_width(row))?;
         Ok(table)
     }
@@ -87,7 +96,8 @@ impl Table {
     /// The memory that the table takes.
     pub fn bytes(&self) -> usize {
         let names: usize = self.names.iter().map(|name| size_of::<String>() + name.len()).sum();
-        self.grid.bytes() + size_of_val(self.outline.rows.as_slice()) + names
+        let square = self.square.as_ref().map_or(0, |square| size_of_val(square.matrix.values.as_slice()));
+        self.grid.bytes() + size_of_val(self.outline.rows.as_slice()) + names + square
     }
 
     /// The column of exactly this name.

@@ -188,3 +188,13 @@ fn the_server_opens_no_file() {
     let fault = wire::read::<MatrixSource>(&json!({"file": "matrix.csv"})).unwrap_err();
     assert!(fault.detail.contains("command line"));
 }
+
+#[test]
+fn a_large_stored_matrix_is_read_once_and_counted() {
+    let row =
+        |row: usize| (0..300).map(|column| format!("{}.5", (row * 7 + column) % 13)).collect::<Vec<_>>().join(",");
+    let text = (0..300).map(row).collect::<Vec<_>>().join("\n");
+    let (stored, inline) = (Table::parse(text.as_bytes()).unwrap(), Table::from_text(&text).unwrap());
+    assert_eq!(stored.to_matrix(true).unwrap(), inline.to_matrix(true).unwrap());
+    assert_eq!(stored.bytes() - inline.bytes(), 300 * 300 * 8);
+}

@@ -48,6 +48,7 @@ fn every_command_in_the_manual_runs() {
     let mut failures = Vec::new();
     for (page, script) in files("docs", "md")
         .into_iter()
+        .chain([repository().join("README.md")])
         .map(|page| (page.clone(), script_of(&page)))
         .filter(|(_, script)| !script.is_empty())
     {

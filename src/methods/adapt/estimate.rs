@@ -13,6 +13,8 @@ use crate::methods::reals::Point;
 
 /// A low-rank metric keeps the directions whose variance is off by more than this factor.
 const NOTABLE_RATIO: f64 = 2.0;
+/// With every variance within this factor, correlations are mostly noise, and a diagonal metric is as good and cheaper.
+const ROUND_RATIO: f64 = 1.6;
 /// Up to this dimension a dense metric costs next to nothing.
 const SMALL_DIMENSION: usize = 40;
 /// The side of the largest matrix that a fit decomposes, which bounds one iteration's time.
@@ -89,7 +91,8 @@ pub fn estimate(sample: &Sample, scales: Vec<f64>, lesson: Lesson, budget: f64) 
     let kept: Vec<usize> = (0..variances.len())
         .filter(|&axis| variances[axis].is_normal() && variances[axis].ln().abs() >= least_ratio.ln())
         .collect();
-    if kept.is_empty() {
+    let is_nearly_round = variances.iter().all(|variance| variance.ln().abs() < ROUND_RATIO.ln());
+    if kept.is_empty() || (lesson.shape == Shape::Best && is_nearly_round) {
         return Metric::Diagonal(scales);
     }
     let directions = Matrix::from_fn(kept.len(), dimension, |rank, j| directions[(j, kept[rank])]);
