@@ -46,7 +46,7 @@ pub trait Pace {
     fn stride(&mut self) -> u64;
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Phase {
     Warmup,
     Sampling,
@@ -174,10 +174,11 @@ impl<K: Kernel> Running<K> {
                     break;
                 }
             }
-            stride -= 1;
-            let at = Iteration { index: counts.iterations, warmup: profile.warmup };
-            counts.add(kernel.step(state, scratch, moves, at)?, at);
-            *skipped += 1;
+            let left_in_phase = profile.warmup.checked_sub(counts.iterations).filter(|left| *left > 0);
+            let count = stride.min(profile.thin - *skipped).min(left_in_phase.unwrap_or(u64::MAX));
+            iterate(kernel, state, scratch, moves, counts, profile.warmup, count)?;
+            (stride, *skipped) = (stride - count, *skipped + count);
+            let at = Iteration { index: counts.iterations - 1, warmup: profile.warmup };
             let is_due = *skipped == profile.thin;
             if is_due || at.is_last_of_warmup() {
                 *skipped = 0;
@@ -196,6 +197,24 @@ impl<K: Kernel> Running<K> {
         }
         Ok(())
     }
+}
+
+/// The iterations between two draws. As a function of its own, it keeps the counts in registers.
+#[inline(never)]
+fn iterate<K: Kernel>(
+    kernel: &K,
+    state: &mut K::State,
+    scratch: &mut K::Scratch,
+    rng: &mut Rng,
+    counts: &mut Counts,
+    warmup: u64,
+    count: u64,
+) -> Result<()> {
+    for index in counts.iterations..counts.iterations + count {
+        let at = Iteration { index, warmup };
+        counts.add(kernel.step(state, scratch, rng, at)?, at);
+    }
+    Ok(())
 }
 
 impl<K: Kernel> Chain for Running<K> {

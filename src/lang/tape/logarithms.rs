@@ -47,10 +47,10 @@ pub fn log_sum_exp<I: Isa>(isa: I, mut map: Map, is_summed: bool) {
     let (blocks, mut totals) = (map.results.len(), [isa.splat(0.0); TILE]);
     for tile in tiles(blocks) {
         let totals = &mut totals[..tile.len()];
-        if map.operands.len() == 2 {
-            two_exponentials(isa, &mut map, tile.clone(), totals);
-        } else {
-            exponentials(isa, &mut map, tile.clone(), totals);
+        match map.operands.len() {
+            2 => two_exponentials(isa, &mut map, tile.clone(), totals),
+            3 => three_exponentials(isa, &mut map, tile.clone(), totals),
+            _ => exponentials(isa, &mut map, tile.clone(), totals),
         }
         let mut product = isa.splat(1.0);
         for (result, total) in map.results[tile.clone()].iter_mut().zip(totals.iter()) {
@@ -108,6 +108,29 @@ fn two_exponentials<I: Isa>(isa: I, map: &mut Map, tile: Range<usize>, totals: &
         if map.has_slopes {
             map.slopes[block] = a.less(b).select(small, 1.0).block();
             map.slopes[blocks + block] = a.less(b).select(1.0, small).block();
+        }
+    }
+}
+
+/// Like `two_exponentials`: the greater of the first two terms meets the third.
+#[inline(always)]
+fn three_exponentials<I: Isa>(isa: I, map: &mut Map, tile: Range<usize>, totals: &mut [Lanes<I>]) {
+    let (memory, blocks) = (map.memory, map.results.len());
+    let (first, second, third) =
+        (memory.reader(map.operands[0]), memory.reader(map.operands[1]), memory.reader(map.operands[2]));
+    for (block, total) in tile.zip(totals) {
+        let (a, b, c) = (first.at(isa, block), second.at(isa, block), third.at(isa, block));
+        let is_b = a.less(b);
+        let (loser, winner) = (is_b.select(a, b), is_b.select(b, a));
+        let largest = winner.max(c);
+        let (of_loser, of_other) = (lanewise::gap(loser, largest).exp(), lanewise::gap(winner, c).exp());
+        (map.results[block], *total) = (largest.block(), of_loser + of_other + 1.0);
+        if map.has_slopes {
+            let is_c = winner.less(c);
+            let of_winner = is_c.select(of_other, 1.0);
+            map.slopes[block] = is_b.select(of_loser, of_winner).block();
+            map.slopes[blocks + block] = is_b.select(of_winner, of_loser).block();
+            map.slopes[2 * blocks + block] = is_c.select(1.0, of_other).block();
         }
     }
 }

@@ -13,7 +13,7 @@ use crate::interrupt::Interrupt;
 use crate::methods::proposer::Proposer;
 use crate::methods::{Findings, Iteration, Kernel, Profile, Step, accept};
 use crate::random::{Purpose, Rng, stream};
-use crate::targets::{Proposal, Space};
+use crate::targets::{Offer, Proposal, Space, feasible};
 
 /// Sweeps between exact evaluations of a cost that is otherwise a running sum of changes.
 const SWEEPS_PER_REVIEW: u64 = 256;
@@ -40,8 +40,24 @@ pub struct Annealed<State> {
 }
 
 impl<S: Space> Annealer<S> {
+    /// Makes the move, if it is accepted.
+    #[inline(always)]
+    fn answer(
+        &self,
+        chain: &mut Annealed<S::State>,
+        offer: Offer<S>,
+        bench: &mut Bench<S>,
+        rng: &mut Rng,
+    ) -> Result<Step> {
+        Ok(match feasible(offer) {
+            None => Step::proposal(false),
+            Some(proposal) if proposal.stays => Step { moved: false, ..Step::proposal(true) },
+            Some(proposal) => Step::proposal(self.settle(chain, proposal, bench, rng)?),
+        })
+    }
+
     /// Gives whether the move was made.
-    #[inline]
+    #[inline(always)]
     fn settle(
         &self,
         chain: &mut Annealed<S::State>,
@@ -54,15 +70,21 @@ impl<S: Space> Annealer<S> {
         };
         let is_accepted = accept(chain.thermostat.log_ratio(rise) + proposal.hastings, rng);
         if is_accepted {
-            if rise > 0.0 && chain.best.is_none() {
-                chain.best = Some(chain.here.clone());
-            }
-            self.problem.space.apply(&mut chain.here, &mut bench.scratch, proposal.step);
-            chain.arrive(chain.cost + rise);
+            self.make(chain, proposal.step, rise, bench);
         }
         Ok(is_accepted)
     }
 
+    #[inline(never)]
+    fn make(&self, chain: &mut Annealed<S::State>, step: S::Move, rise: f64, bench: &mut Bench<S>) {
+        if rise > 0.0 && chain.best.is_none() {
+            chain.best = Some(chain.here.clone());
+        }
+        self.problem.space.apply(&mut chain.here, &mut bench.scratch, step);
+        chain.arrive(chain.cost + rise);
+    }
+
+    #[inline(never)]
     fn settle_by_evaluation(
         &self,
         chain: &mut Annealed<S::State>,
@@ -146,16 +168,19 @@ impl<S: Space> Kernel for Annealer<S> {
         })
     }
 
-    #[inline]
+    #[inline(always)]
     fn step(&self, chain: &mut Self::State, bench: &mut Bench<S>, rng: &mut Rng, at: Iteration) -> Result<Step> {
         let space = &*self.problem.space;
         if !at.is_warmup() {
             self.schedule.tick(&mut chain.thermostat);
         }
-        let step = match self.problem.propose(&mut chain.here, bench, rng, self.is_corrected) {
-            None => Step::proposal(false),
-            Some(proposal) if proposal.stays => Step { moved: false, ..Step::proposal(true) },
-            Some(proposal) => Step::proposal(self.settle(chain, proposal, bench, rng)?),
+        // On a branch of its own, a neighbour's move is never written out unless it is accepted.
+        let step = if matches!(self.problem.proposer, Proposer::Neighbour) {
+            let offer = space.propose_neighbour(&chain.here, &mut bench.scratch, rng);
+            self.answer(chain, offer, bench, rng)?
+        } else {
+            let offer = self.problem.propose(&mut chain.here, bench, rng, self.is_corrected);
+            self.answer(chain, offer, bench, rng)?
         };
         // At a fixed temperature the moves are frozen after warm-up, so that the law is exact.
         if at.is_warmup() || !self.schedule.is_fixed() {

@@ -57,16 +57,29 @@ impl Tours {
     /// 2-opt: reverses the stretch from `first` on to `last`, which leaves out at least one city.
     #[inline]
     pub(super) fn reversal(&self, ring: &Ring, first: usize, last: usize) -> Rewiring {
-        let (before, after) = (ring.next(first, false), ring.next(last, true));
-        let mut change =
-            self.leg(before, last) + self.leg(first, after) - self.leg(before, first) - self.leg(last, after);
-        let mut city = first;
-        while !self.is_symmetric && city != last {
+        self.reversal_between(ring, [ring.next(first, false), first, last, ring.next(last, true)])
+    }
+
+    #[inline(always)]
+    fn reversal_between(&self, ring: &Ring, [before, first, last, after]: [usize; 4]) -> Rewiring {
+        let change = self.leg(before, last) + self.leg(first, after) - self.leg(before, first) - self.leg(last, after);
+        Rewiring::new(
+            [[first, last]],
+            true,
+            if self.is_symmetric { change } else { change + self.turning(ring, first, last) },
+        )
+    }
+
+    /// How much longer a stretch is backwards than forwards.
+    #[inline(never)]
+    fn turning(&self, ring: &Ring, mut city: usize, last: usize) -> f64 {
+        let mut change = 0.0;
+        while city != last {
             let next = ring.next(city, true);
             change += self.leg(next, city) - self.leg(city, next);
             city = next;
         }
-        Rewiring::new([[first, last]], true, change)
+        change
     }
 
     /// Cuts after three different cities, given in their order along the tour, and exchanges the two stretches between.
@@ -90,16 +103,20 @@ impl Tours {
     }
 
     /// Reverses any stretch that leaves out city 1. There are at least three cities.
-    #[inline]
+    /// The same two numbers lead back, so the proposal is symmetric although they are not quite uniform.
+    #[inline(always)]
     pub(super) fn any_reversal(&self, ring: &Ring, rng: &mut Rng) -> Rewiring {
-        self.numbered_reversal(ring, (index(rng, self.cities - 1), index(rng, self.cities - 2)))
+        let bits: u64 = rng.random();
+        let below = |half: u64, count: usize| ((u64::from(half as u32) * count as u64) >> 32) as usize;
+        self.numbered_reversal(ring, (below(bits, self.cities - 1), below(bits >> 32, self.cities - 2)))
     }
 
     /// The ends are one of the places after city 1, and one of those that are left.
-    #[inline]
+    #[inline(always)]
     pub(super) fn numbered_reversal(&self, ring: &Ring, (one, other): (usize, usize)) -> Rewiring {
-        let (low, high) = if other < one { (other, one) } else { (one, other + 1) };
-        self.reversal(ring, ring.after(0, low + 1), ring.after(0, high + 1))
+        let (low, high) = (one.min(other), one.max(other + 1));
+        let city = |steps| ring.after(0, steps);
+        self.reversal_between(ring, [city(low), city(low + 1), city(high + 1), city(high + 2)])
     }
 
     /// A move with its exact Hastings term. There are at least three cities.

@@ -40,7 +40,7 @@ impl Ring {
         place.min(place.wrapping_sub(self.order.len()))
     }
 
-    /// The city so many steps on, which are fewer than the cities.
+    /// The city so many steps on, which are no more than the cities.
     #[inline(always)]
     pub fn after(&self, city: usize, steps: usize) -> usize {
         let shift = if self.is_flipped { self.order.len() - steps } else { steps };

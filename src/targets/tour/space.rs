@@ -106,9 +106,9 @@ impl Space for Tours {
         Some(self.offer(self.numbered_reversal(ring, pair), 0.0))
     }
 
-    #[inline]
+    #[inline(always)]
     fn propose_neighbour(&self, ring: &Ring, _: &mut Vec<f64>, rng: &mut Rng) -> Offer<Self> {
-        (!self.has_one_state()).then(|| self.offer(self.any_reversal(ring, rng), 0.0))
+        if self.has_one_state() { None } else { Some(self.offer(self.any_reversal(ring, rng), 0.0)) }
     }
 
     fn count_feasible(&self, _: &Ring, _: &mut Vec<f64>) -> usize {
