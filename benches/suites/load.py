@@ -43,7 +43,7 @@ def load(bench: Bench, store: str, *flags: str) -> None:
             raise RuntimeError("a job is lost")
         full = server.megabytes()
         list(clients.map(lambda share: delete_share(server, share), shares))
-        time.sleep(3)  # The server hands freed memory back once a second.
+        time.sleep(5)  # The server hands freed memory back within a few seconds.
         bench.report(f"Small jobs from {CLIENTS} clients, {store}", [JOBS / seconds], "jobs/s")
         bench.report("  Memory at the start", [before], "MB")
         bench.report(f"  Memory with {JOBS:,} jobs", [full], "MB")

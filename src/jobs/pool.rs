@@ -22,13 +22,16 @@ use crate::limits;
 pub const TURN: Duration = Duration::from_millis(25);
 /// The interpreter of Stan programs recurses. Untouched stack costs no memory.
 const STACK_BYTES: usize = 64 << 20;
+/// Each wait for the disk may start a thread, which keeps its stack and the allocator's cache for as long as it lives.
+const IDLE_THREAD_LIFE: Duration = Duration::from_secs(1);
 
 /// A runtime whose blocking threads can run chains.
 pub fn runtime() -> std::io::Result<Runtime> {
     let workers = std::thread::available_parallelism().map_or(2, usize::from).clamp(2, 8);
     let blocking = limits::THREADS + limits::SPARE_THREADS + 256;
     let mut builder = Builder::new_multi_thread();
-    builder.worker_threads(workers).max_blocking_threads(blocking).thread_stack_size(STACK_BYTES).enable_all().build()
+    builder.worker_threads(workers).max_blocking_threads(blocking).thread_keep_alive(IDLE_THREAD_LIFE);
+    builder.thread_stack_size(STACK_BYTES).enable_all().build()
 }
 
 #[derive(Clone)]

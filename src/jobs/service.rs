@@ -254,7 +254,9 @@ fn microseconds(time: SystemTime) -> u64 {
 /// Deletes what has expired, and hands memory back after much was freed.
 async fn tidy(service: Weak<Service>, keep_for: Option<Duration>) {
     const WORTH_RELEASING: usize = 1 << 20;
-    let mut peak = 0;
+    // Idle threads pin freed pages until they end, which is a little later.
+    const RELEASES: u32 = 4;
+    let (mut peak, mut releases_due) = (0, 0);
     while let Some(service) = service.upgrade() {
         block_in_place(|| {
             keep_for.into_iter().for_each(|time| service.expire(time));
@@ -262,8 +264,11 @@ async fn tidy(service: Weak<Service>, keep_for: Option<Duration>) {
             let used = service.budget().used();
             peak = service.budget().take_peak().max(peak);
             if peak - used.min(peak) >= WORTH_RELEASING.max(peak / 4) {
+                (peak, releases_due) = (used, RELEASES);
+            }
+            if releases_due > 0 {
                 super::footprint::release_freed_memory();
-                peak = used;
+                releases_due -= 1;
             }
         });
         drop(service);

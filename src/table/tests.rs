@@ -1,5 +1,8 @@
+mod workbook;
+
 use serde_json::json;
 
+use self::workbook::workbook_of;
 use super::*;
 use crate::wire;
 
@@ -19,32 +22,6 @@ fn workbook(rows: &[(usize, &str)]) -> Vec<u8> {
     };
     let cells = |(line, row): &(usize, &str)| row.split(',').zip('A'..).map(|at| cell(*line, at)).collect::<String>();
     workbook_of(&rows.iter().map(|row| format!("<row>{}</row>", cells(row))).collect::<String>())
-}
-
-fn workbook_of(rows: &str) -> Vec<u8> {
-    let link = |kind: &str, target: &str| {
-        let kind = format!("http://schemas.openxmlformats.org/officeDocument/2006/relationships/{kind}");
-        format!(r#"<Relationships><Relationship Id="a" Type="{kind}" Target="{target}"/></Relationships>"#)
-    };
-    let mut archive = zip::ZipWriter::new(std::io::Cursor::new(Vec::new()));
-    for (name, xml) in [
-        ("_rels/.rels", link("officeDocument", "xl/workbook.xml")),
-        ("xl/_rels/workbook.xml.rels", link("worksheet", "worksheets/sheet1.xml")),
-        ("xl/workbook.xml", r#"<workbook><sheets><sheet name="s" r:id="a"/></sheets></workbook>"#.into()),
-        ("xl/worksheets/sheet1.xml", format!("<worksheet><sheetData>{rows}</sheetData></worksheet>")),
-    ] {
-        archive.start_file(name, zip::write::SimpleFileOptions::default().compression_level(Some(1))).unwrap();
-        std::io::Write::write_all(&mut archive, xml.as_bytes()).unwrap();
-    }
-    archive.finish().unwrap().into_inner()
-}
-
-#[test]
-fn a_small_workbook_that_stands_for_a_vast_one_is_refused() {
-    let far_cells: String = (1..1000).map(|line| format!(r#"<row><c r="XFD{line}"><v>1</v></c></row>"#)).collect();
-    assert!(Table::parse(&workbook_of(&far_cells)).unwrap_err().detail.contains("too large"));
-    let padded = workbook_of(&" ".repeat(crate::limits::WORKBOOK_BYTES));
-    assert!(Table::parse(&padded).unwrap_err().detail.contains("unpacks to more"));
 }
 
 #[test]

@@ -43,7 +43,12 @@ fn read_labels(given: &[Value], count: usize) -> Result<Vec<String>> {
 pub fn read_scale(scale: Option<f64>) -> Result<f64> {
     match scale.unwrap_or(1.0) {
         scale if (0.0..=limits::AMOUNT).contains(&scale) => Ok(scale),
-        scale => Err(fault!("`scale` is {}. It must be a finite number of 0 or more.", figure(scale)).within("scale")),
+        scale => Err(fault!(
+            "`scale` is {}. It must be a finite number of 0 or more, up to {:e}.",
+            figure(scale),
+            limits::AMOUNT
+        )
+        .within("scale")),
     }
 }
 

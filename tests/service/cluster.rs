@@ -2,12 +2,14 @@
 
 use std::io::{Read, Write};
 use std::net::{TcpListener, TcpStream};
+use std::time::Duration;
 
 use serde_json::{Value, json};
 use tempfile::TempDir;
 
 use crate::broker::{Broker, Process};
 use crate::harness::{Job, Server, endless, ergodic, eventually, gaussian, repository, with};
+use crate::limits::limit;
 
 fn two_endless_chains() -> Value {
     with(endless(), json!({"chains": 2}))
@@ -149,6 +151,10 @@ fn a_worker_that_wakes_after_it_was_replaced_doubles_no_draw() {
     let job = server.submit(&with(endless(), json!({"chains": 1})));
     goes_on(&job);
     sleeper.signal("STOP");
+    std::thread::sleep(Duration::from_secs(limit("WORKER_SILENCE_SECONDS") as u64 - 1));
+    sleeper.signal("CONT");
+    goes_on(&job);
+    sleeper.signal("STOP");
     let _other = broker.worker(&[]);
     eventually("the broker redelivers", || server.log().contains("a chain is redelivered").then_some(()));
     goes_on(&job);
@@ -244,13 +250,16 @@ fn requests_datasets_states_and_draws_may_exceed_a_message() {
 fn a_job_that_no_worker_can_run_fails_with_the_cause() {
     let weights = json!({"target": {"type": "weights", "weights": vec![1.5; 300_000]}, "chains": 1});
     let full = Broker::with("jetstream { store_dir: store, max_file_store: 500000 }");
+    let attempts = format!("{} times in a row", limit("CHAIN_ATTEMPTS"));
+    let trials = [(full, "1G", ["can't store an object"; 2]), (Broker::start(), "1M", ["--memory", &attempts])];
     std::thread::scope(|scope| {
-        for (broker, memory, cause) in [(full, "1G", "can't store an object"), (Broker::start(), "1M", "--memory")] {
+        for (broker, memory, causes) in trials {
             let weights = &weights;
             scope.spawn(move || {
                 let (server, _worker) = (broker.server(&[]), broker.worker(&["--memory", memory]));
                 let view = server.submit(weights).wait();
-                assert!(view["status"] == "failed" && view["error"].as_str().unwrap().contains(cause), "{view}");
+                let error = view["error"].as_str().unwrap();
+                assert!(view["status"] == "failed" && causes.iter().all(|cause| error.contains(cause)), "{view}");
                 server.run(&gaussian());
             });
         }

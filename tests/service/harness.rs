@@ -86,6 +86,9 @@ pub fn endless() -> Value {
     with(gaussian(), json!({"draws": 1_000_000, "thin": 20_000, "warmup": 100}))
 }
 
+/// Statements that run until the limit on steps.
+pub const SPIN: &str = "real y = 0; while (y < 1) y *= 0.5;";
+
 /// Six choices between two modes, for [`logit`].
 pub const TRIPS: &str = "mode,bus_time,car_time\nbus,20,30\ncar,40,20\nbus,30,25\ncar,25,30\ncar,35,15\nbus,15,35\n";
 
@@ -244,6 +247,12 @@ impl Server {
         stream.set_read_timeout(Some(PATIENCE)).unwrap();
         stream.write_all(start.as_bytes()).unwrap();
         stream
+    }
+
+    /// A connection on which a whole request has been sent. It is closed after the answer.
+    pub fn begin_post(&self, path: &str, body: &Value) -> TcpStream {
+        let (body, headers) = (body.to_string(), "connection: close\r\ncontent-type: application/json");
+        self.connect(&format!("POST {path} HTTP/1.1\r\n{headers}\r\ncontent-length: {}\r\n\r\n{body}", body.len()))
     }
 
     /// Stores a table, and gives the `{"dataset": ID}` that names it.

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use serde_json::json;
 
-use crate::harness::{Server, endless, eventually, gaussian, stan, with};
+use crate::harness::{SPIN, Server, endless, eventually, gaussian, stan, with};
 
 fn await_rest(server: &Server) {
     eventually("the threads rest", || (server.metric("ergodic_busy_threads") == 0.0).then_some(()));
@@ -36,8 +36,6 @@ fn a_cancelled_or_deleted_job_stops_working() {
 }
 
 /// Loops until it hits the limit on a program's steps, which takes many seconds.
-const SPIN: &str = "real y = 0; while (y < 1) y *= 0.5;";
-
 #[test]
 fn an_iteration_that_does_not_end_holds_up_nothing_and_can_be_cancelled() {
     let server = Server::with(&["--threads", "1"]);
@@ -57,11 +55,8 @@ fn an_iteration_that_does_not_end_holds_up_nothing_and_can_be_cancelled() {
 #[test]
 fn a_slow_check_holds_up_nothing_and_ends_when_its_client_leaves() {
     let server = Server::with(&["--threads", "1"]);
-    let body = stan(&format!("transformed data {{ {SPIN} }} parameters {{ real x; }}")).to_string();
-    let client = server.connect(&format!(
-        "POST /v1/jobs HTTP/1.1\r\ncontent-type: application/json\r\ncontent-length: {}\r\n\r\n{body}",
-        body.len()
-    ));
+    let client =
+        server.begin_post("/v1/jobs", &stan(&format!("transformed data {{ {SPIN} }} parameters {{ real x; }}")));
     eventually("the check runs", || (server.metric("ergodic_busy_threads") == 1.0).then_some(()));
     server.run(&gaussian());
     drop(client);

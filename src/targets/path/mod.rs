@@ -76,7 +76,8 @@ pub struct Paths {
 impl PathSpec {
     pub fn load(&self, inputs: Inputs<'_>) -> Result<Paths> {
         let links = self.links.read(inputs.datasets).within("links")?;
-        let costs = links.required_amounts(limits::AMOUNT, "Give every link a finite cost of 0 or more.");
+        let rule = format!("Give every link a finite cost of 0 or more, up to {:e}.", limits::AMOUNT);
+        let costs = links.required_amounts(limits::AMOUNT, &rule);
         let is_directed = self.directed.unwrap_or(false);
         let turned = links.ends.iter().map(|&[from, to]| [to, from]).collect();
         let streets = Streets {

@@ -80,7 +80,11 @@ fn from_points(points: LabelledMatrix) -> Result<Distances> {
     check_cities(matrix.rows, limits::CITIES)?;
     if let Some(at) = matrix.values.iter().position(|value| !(0.0..=limits::AMOUNT).contains(&value.abs())) {
         let (city, found) = (at / matrix.columns, figure(matrix.values[at]));
-        let fault = fault!("City {} has the coordinate {found}. Give a finite number.", city + 1);
+        let fault = fault!(
+            "City {} has the coordinate {found}. Give a finite number, of size at most {:e}.",
+            city + 1,
+            limits::AMOUNT
+        );
         return Err(points.at_entry(city, at % matrix.columns, fault));
     }
     Ok(Distances::Points(points.matrix, Norm::Euclidean))
@@ -92,7 +96,10 @@ fn from_matrix(mut given: LabelledMatrix) -> Result<Distances> {
     (0..cities).for_each(|city| given.matrix[(city, city)] = 0.0);
     if let Some(at) = given.matrix.values.iter().position(|value| !(0.0..=limits::AMOUNT).contains(value)) {
         let (from, to, found) = (at / cities, at % cities, figure(given.matrix.values[at]));
-        let rule = "It must be finite and not negative: give a large one to a way that is closed";
+        let rule = format!(
+            "It must be finite and not negative: give a large one, up to {:e}, to a way that is closed",
+            limits::AMOUNT
+        );
         let fault = fault!("The distance from city {} to city {} is {found}. {rule}.", from + 1, to + 1);
         return Err(given.at_entry(from, to, fault));
     }

@@ -151,7 +151,12 @@ impl Entry<'_> {
         }
         let number = |word: &str, line: usize| match word.parse::<f64>() {
             Ok(number) if number.abs() <= limits::AMOUNT => Ok((number, line)),
-            _ => Err(fault!("Line {line}: {} is not a finite number.", quoted(word)).at_line(line)),
+            _ => Err(fault!(
+                "Line {line}: {} is not a finite number of size at most {:e}.",
+                quoted(word),
+                limits::AMOUNT
+            )
+            .at_line(line)),
         };
         let lines = (self.line..).zip(self.text.lines());
         Ok(lines.flat_map(move |(line, text)| text.split_whitespace().map(move |word| number(word, line))))
