@@ -11,6 +11,9 @@ use crate::fault::{Fault, Result, fault};
 use crate::phrase::{quoted, unknown};
 use crate::wire;
 
+/// The sampler's column of the log density, as Stan names it.
+pub const LOG_DENSITY: &str = "lp__";
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Role {
     /// Part of a chain's state: `init` can set it.

@@ -9,7 +9,7 @@ use crate::fault::{Fault, Result, fault};
 use crate::limits::{CHAINS, VARIABLES};
 use crate::phrase::quoted;
 use crate::table::Table;
-use crate::variables::{Layout, Role, Variable};
+use crate::variables::{LOG_DENSITY, Layout, Role, Variable};
 
 /// For each variable, a list of draws per chain.
 pub type NamedDraws = IndexMap<String, Vec<Vec<f64>>>;
@@ -45,7 +45,7 @@ pub fn from_json(named: &NamedDraws) -> Result<Draws> {
 
 /// A table with a `chain` column, or a file of CmdStan.
 pub fn from_table(table: &Table) -> Result<Draws> {
-    if chain_column(table)?.is_none() && table.optional_column("lp__")?.is_none() {
+    if chain_column(table)?.is_none() && table.optional_column(LOG_DENSITY)?.is_none() {
         let advice =
             |cause: &str| format!("{cause} Draws need a column `chain` that says which chain each row is from.");
         table.fixed_column("chain").map_err(|fault| fault.reword(advice))?;

@@ -18,6 +18,8 @@ pub struct Draws {
     first: usize,
     step: usize,
     len: usize,
+    /// A column that is read from elsewhere, with its values in each chain.
+    replaced: Option<(usize, Arc<[ChainDraws]>)>,
 }
 
 impl Draws {
@@ -25,7 +27,12 @@ impl Draws {
     pub fn new(layout: Arc<Layout>, chains: impl IntoIterator<Item = (usize, ChainDraws)>) -> Self {
         let chains: Arc<[_]> = chains.into_iter().collect();
         let len = chains.iter().map(|(_, chain)| chain.len()).min().unwrap_or(0);
-        Self { layout, chains, first: 0, step: 1, len }
+        Self { layout, chains, first: 0, step: 1, len, replaced: None }
+    }
+
+    /// With other values in `column`: one column of whole chains, which reach to the end of the view.
+    pub fn with_column(self, column: usize, chains: Vec<ChainDraws>) -> Self {
+        Self { replaced: Some((column, chains.into())), ..self }
     }
 
     /// At most the first `count` draws.
@@ -80,6 +87,11 @@ impl Draws {
         self.chains[chain].0
     }
 
+    /// All that is stored of a chain of the view.
+    pub fn whole_chain(&self, chain: usize) -> &ChainDraws {
+        &self.chains[chain].1
+    }
+
     /// The number, from 1, that a draw of the view has in its whole chain.
     pub fn draw_number(&self, draw: usize) -> usize {
         self.first + draw * self.step + 1
@@ -87,7 +99,11 @@ impl Draws {
 
     /// Fills `values` from draw `first` on.
     pub fn read(&self, chain: usize, column: usize, first: usize, values: &mut [f64]) {
-        self.chains[chain].1.read(column, self.first + first * self.step, self.step, values);
+        let (source, column) = match &self.replaced {
+            Some((replaced, chains)) if *replaced == column => (&chains[chain], 0),
+            _ => (self.whole_chain(chain), column),
+        };
+        source.read(column, self.first + first * self.step, self.step, values);
     }
 
     /// Replaces `values` by the column's draws, one chain after another.

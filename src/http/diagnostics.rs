@@ -1,5 +1,7 @@
 //! Summaries, series and plots of a job's draws, and diagnostics of draws made elsewhere.
 
+use std::sync::Arc;
+
 use axum::extract::State;
 use axum::http::{StatusCode, header};
 use axum::response::IntoResponse;
@@ -17,7 +19,9 @@ use super::reply::{Id, Json, Kind, Named};
 use crate::diagnostics::{self, Diagnostics, Facts, Series, SeriesKind, SeriesQuery};
 use crate::draws::{self, Draws, NamedDraws};
 use crate::fault::{Result, Within, fault};
-use crate::jobs::Scope;
+use crate::interrupt::Interrupt;
+use crate::jobs::{Job, Scope};
+use crate::methods::Phase;
 use crate::plots::{self, PlotKind};
 use crate::table::{Datasets, TableSource};
 use crate::wire::{self, Number};
@@ -53,12 +57,10 @@ async fn get_series(
     Kind(kind): Kind,
     PhasedQuery(phase, query): PhasedQuery<SeriesQuery>,
 ) -> Answer<Json> {
-    let (kind, draws) = (read_kind(&kind)?, job.draws(None, phase)?);
-    let covered = draws.clone().narrow(query.discard, query.thin)?;
-    Ok(app
-        .service
-        .study(&covered, move |interrupt| Ok(Json::of(&diagnostics::series(&draws, kind, &query, interrupt)?)?))
-        .await?)
+    let kind = read_kind(&kind)?;
+    let series =
+        move |draws: &_, query: &_, interrupt: &_| Ok(Json::of(&diagnostics::series(draws, kind, query, interrupt)?)?);
+    study(&app, &job, phase, query, series).await
 }
 
 /// Get a plot
@@ -75,11 +77,25 @@ async fn get_plot(
     PhasedQuery(phase, query): PhasedQuery<SeriesQuery>,
 ) -> Answer<impl IntoResponse> {
     let not_svg = || Problem::new(StatusCode::NOT_FOUND, "A plot's name ends in `.svg`, as `trace.svg` does.");
-    let (kind, draws) = (read_kind(file.strip_suffix(".svg").ok_or_else(not_svg)?)?, job.draws(None, phase)?);
-    let covered = draws.clone().narrow(query.discard, query.thin)?;
-    let svg = app.service.study(&covered, move |interrupt| plots::render(&draws, kind, &query, interrupt)).await?;
+    let kind = read_kind(file.strip_suffix(".svg").ok_or_else(not_svg)?)?;
+    let plot = move |draws: &_, query: &_, interrupt: &_| plots::render(draws, kind, query, interrupt);
+    let svg = study(&app, &job, phase, query, plot).await?;
     let policy = (header::CONTENT_SECURITY_POLICY, "default-src 'none'; style-src 'unsafe-inline'");
     Ok(([(header::CONTENT_TYPE, "image/svg+xml"), policy], svg))
+}
+
+/// Computes a series or a plot of the variables that `query` names.
+async fn study<T: Send + 'static>(
+    app: &App,
+    job: &Arc<Job>,
+    phase: Phase,
+    query: SeriesQuery,
+    work: impl FnOnce(&Draws, &SeriesQuery, &Interrupt) -> Result<T> + Send + 'static,
+) -> Answer<T> {
+    let named = query.variable.as_deref().or(query.variables.as_deref());
+    let draws = job.complete(job.draws(None, phase)?, phase, named).await?;
+    let covered = draws.clone().narrow(query.discard, query.thin)?;
+    Ok(app.service.study(&covered, move |interrupt| work(&draws, &query, interrupt)).await?)
 }
 
 fn read_kind<T: DeserializeOwned>(kind: &str) -> Answer<T> {

@@ -20,6 +20,7 @@ use crate::draws::{DrawsPage, Export, Format};
 use crate::methods::{BestAnswer, Phase};
 use crate::plan;
 use crate::targets::{Predictions, PredictionsRequest};
+use crate::variables::LOG_DENSITY;
 
 pub fn routes() -> OpenApiRouter<App> {
     OpenApiRouter::new()
@@ -62,6 +63,8 @@ async fn get_draws(
 ) -> Answer<impl IntoResponse> {
     let Selection { variables, chain, offset, limit, thin, format } = selection;
     let (format, draws) = (format.unwrap_or_default(), job.draws(chain, phase)?.narrow(None, thin)?);
+    let named = if format == Format::StanCsv { Some(LOG_DENSITY) } else { variables.as_deref() };
+    let draws = job.complete(draws, phase, named).await?;
     let export = Export { format, variables, offset: offset.unwrap_or(0), limit, run: job.run_description() };
     let lane = app.service.pool().lane();
     let pieces = lane.run(move || export.pieces(draws)).await??;
@@ -90,7 +93,7 @@ async fn get_frequencies(
     Named(job): Named,
     Query(query): Query<FrequenciesQuery>,
 ) -> Answer<Json> {
-    let draws = job.draws(None, Phase::Sampling)?;
+    let draws = job.complete(job.draws(None, Phase::Sampling)?, Phase::Sampling, query.variables.as_deref()).await?;
     let covered = draws.clone().narrow(query.discard, query.thin)?;
     let count =
         move |interrupt: &_| Ok(Json::of(&diagnostics::frequencies(&draws, &query, &job.proposals(), interrupt)?)?);

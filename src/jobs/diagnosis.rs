@@ -66,7 +66,7 @@ impl Remembered {
 }
 
 impl Job {
-    pub async fn diagnose(&self, scope: Scope) -> Result<Arc<Diagnostics>> {
+    pub async fn diagnose(self: &Arc<Self>, scope: Scope) -> Result<Arc<Diagnostics>> {
         let mut cache = self.diagnoses.0.lock().await;
         let (draws, facts, revision, is_running) = {
             let state = self.state();
@@ -90,7 +90,8 @@ impl Job {
             return Ok(earlier.diagnostics.clone());
         }
         let (began, revision) = (Instant::now(), (count == draws.len()).then_some(revision));
-        let diagnostics = Arc::new(self.workshop.diagnose(draws.take(count), scope.variables.as_deref(), facts).await?);
+        let draws = self.complete(draws.take(count), Phase::Sampling, scope.variables.as_deref()).await?;
+        let diagnostics = Arc::new(self.workshop.diagnose(draws, scope.variables.as_deref(), facts).await?);
         cache.retain(|earlier| earlier.scope != scope);
         cache.truncate(REMEMBERED_SCOPES - 1);
         let memory = self.workshop.budget().charge(diagnostics.variables.len() * SUMMARY_BYTES);

@@ -10,6 +10,7 @@ use tokio::sync::watch;
 
 use super::budget::Reservation;
 use super::datasets::Dataset;
+use super::densities::Densities;
 use super::diagnosis::Cache;
 use super::entry::{Ending, Entry, Header, Leg, Record, Status};
 use super::error::{Error, Result};
@@ -29,6 +30,7 @@ pub struct Job {
     pub(super) workshop: Workshop,
     pub(super) lane: Lane,
     pub(super) diagnoses: Cache,
+    pub(super) densities: Densities,
     /// Why the run should end early.
     pub(super) halt: watch::Sender<Option<Halt>>,
     has_ended: watch::Sender<bool>,
@@ -72,6 +74,7 @@ impl Job {
         Self {
             lane: workshop.pool().lane(),
             diagnoses: Cache::default(),
+            densities: Densities::default(),
             halt: watch::Sender::new(None),
             has_ended: watch::Sender::new(state.ending.is_some()),
             is_stored: journal.is_some(),

@@ -7,6 +7,7 @@ mod board;
 mod budget;
 mod check;
 mod datasets;
+mod densities;
 mod diagnosis;
 mod drive;
 mod entry;

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use serde_json::json;
 
 use super::adapt::Metric;
-use super::fit::{Fit, Freedom, Mode, Student, Survey, fit, survey};
+use super::fit::{Estimated, Fit, Freedom, Mode, Squeeze, Student, Survey, fit, recentre, survey};
 use super::gibbs::{RealGibbs, Scan};
 use super::independent::Independent;
 use super::nuts::{Nuts, NutsSettings};
@@ -33,7 +33,7 @@ pub fn check(setup: &Setup) -> Result<Preparation> {
     if reals.dimension() == 0 || reals.target.has_walls() {
         return Ok(ready(RealGibbs { reals, scan: Scan::Systematic }));
     }
-    Ok(Box::new(move |interrupt| choose(reals.clone(), interrupt)))
+    Ok(Box::new(move |interrupt| choose(recentre(reals.clone(), interrupt)?, interrupt)))
 }
 
 fn choose(mut reals: Reals, interrupt: &Interrupt) -> Result<Arc<dyn Sampler>> {
@@ -48,10 +48,13 @@ fn choose(mut reals: Reals, interrupt: &Interrupt) -> Result<Arc<dyn Sampler>> {
         restart(&mut reals, &modes.iter().map(|mode: &Mode| &mode.normal).collect::<Vec<_>>(), density, rng);
         return Ok(nuts(reals, None, thin));
     };
-    let fit = fit(&mode.normal, Freedom::FULL, density, reals.target.cost(), rng, interrupt)?;
+    let squeeze = Squeeze::around(&mode.normal, &reals, interrupt)?;
+    let estimated = &mut Estimated::new(density, squeeze.as_ref());
+    let fit = fit(&mode.normal, Freedom::FULL, estimated, reals.target.cost(), rng, interrupt)?;
     if fit.is_safe && fit.autocorrelation_time(1) <= LONGEST_AUTOCORRELATION_TIME {
         restart(&mut reals, &[&fit.proposal.with(2.0, 5.0)], density, rng);
-        return Ok(sampler(Independent { thin: best_thin(&fit, &reals), reals, proposal: fit.proposal }));
+        let thin = best_thin(&fit, squeeze.as_ref().map_or(reals.evaluation_cost(), |squeeze| squeeze.cost));
+        return Ok(sampler(Independent { reals, proposal: fit.proposal, squeeze, thin }));
     }
     if fit.efficiency < EFFICIENCY_FOR_STARTS || reals.has_init {
         return Ok(nuts(reals, None, thin));
@@ -87,9 +90,9 @@ fn restart(reals: &mut Reals, laws: &[&Student], density: &mut dyn Density, rng:
 }
 
 /// The thinning that gives the most effective draws a second, given that a kept draw has to be stored and diagnosed.
-fn best_thin(fit: &Fit, reals: &Reals) -> u64 {
-    let dimension = reals.dimension() as f64;
-    let iteration = 0.5 * reals.target.cost() + 40.0 + dimension * (8.0 + 0.2 * dimension);
+fn best_thin(fit: &Fit, decision_cost: f64) -> u64 {
+    let dimension = fit.proposal.dimension() as f64;
+    let iteration = decision_cost + 40.0 + dimension * (8.0 + 0.2 * dimension);
     let kept_draw = 500.0 + 150.0 * dimension;
     let time_per_effective_draw = |thin: i32| match fit.autocorrelation_time(thin) {
         time if time <= KEPT_AUTOCORRELATION_TIME => time * (f64::from(thin) * iteration + kept_draw),

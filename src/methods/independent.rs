@@ -1,4 +1,7 @@
 //! The independence sampler: Metropolis-Hastings with one fixed proposal.
+//!
+//! Where the target has close bounds, most proposals are accepted or rejected by those alone, just as they would be by
+//! the density itself.
 
 use std::sync::Arc;
 
@@ -6,17 +9,18 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
 use utoipa::ToSchema;
 
-use super::fit::{Freedom, Student, Survey, fit, survey};
+use super::fit::{Estimated, Freedom, Squeeze, Student, Survey, fit, survey};
 use super::reals::{Reals, check_fatal, finite_or_impossible, record};
 use super::slice::{Located, Slicer};
-use super::{Iteration, Kernel, Method, Preparation, Profile, Setup, Step, accept, sampler};
+use super::{Iteration, Kernel, Method, Preparation, Profile, Setup, Step, passes, sampler};
 use crate::fault::{Result, Within, fault};
 use crate::interrupt::Interrupt;
 use crate::limits;
 use crate::linalg::{Matrix, add_scaled};
-use crate::random::{Purpose, Rng, stream};
+use crate::random::{Purpose, Rng, stream, uniform};
+use crate::simd::Block;
 use crate::table::MatrixSource;
-use crate::targets::{Density, Target, check_mean, covariance_factor};
+use crate::targets::{Bounds, Density, Target, check_mean, covariance_factor};
 use crate::wire::{self, Number};
 
 /// Proposals don't depend on the state, so this many are evaluated in one pass over the data.
@@ -43,10 +47,7 @@ impl Method for IndependentSpec {
     fn check(&self, setup: &Setup) -> Result<Preparation> {
         let reals = Reals::new(setup)?;
         let given = self.given(reals.dimension(), setup).within("method")?;
-        Ok(Box::new(move |interrupt| {
-            let proposal = given.complete(&reals, interrupt)?;
-            Ok(sampler(Independent { reals: reals.clone(), proposal, thin: 1 }))
-        }))
+        Ok(Box::new(move |interrupt| given.complete(&reals, interrupt).map(sampler)))
     }
 }
 
@@ -85,7 +86,7 @@ struct Given {
 }
 
 impl Given {
-    fn complete(&self, reals: &Reals, interrupt: &Interrupt) -> Result<Student> {
+    fn complete(&self, reals: &Reals, interrupt: &Interrupt) -> Result<Independent> {
         let (density, rng) = (&mut *reals.density(interrupt), &mut stream(reals.seed, Purpose::Trial, 0));
         let (mean, factor) = match (self.mean.clone(), self.factor.clone()) {
             (Some(mean), Some(factor)) => (mean, factor),
@@ -95,11 +96,14 @@ impl Given {
             }
         };
         let centre = Student::new(mean, factor, self.df.unwrap_or(f64::INFINITY));
-        if self.df.is_some() && self.factor.is_some() {
-            return Ok(centre);
-        }
+        let squeeze = Squeeze::around(&centre, reals, interrupt)?;
         let freedom = Freedom { moves_mean: self.mean.is_none(), reshapes: self.factor.is_none(), df: self.df };
-        Ok(fit(&centre, freedom, density, reals.target.cost(), rng, interrupt)?.proposal)
+        let density = &mut Estimated::new(density, squeeze.as_ref());
+        let proposal = match self.df.is_some() && self.factor.is_some() {
+            true => centre,
+            false => fit(&centre, freedom, density, reals.target.cost(), rng, interrupt)?.proposal,
+        };
+        Ok(Independent { reals: reals.clone(), proposal, squeeze, thin: 1 })
     }
 }
 
@@ -152,25 +156,72 @@ fn pilot<'a>(
 pub struct Independent {
     pub reals: Reals,
     pub proposal: Student,
+    /// It changes no move, only how many of them need an evaluation.
+    pub squeeze: Option<Squeeze>,
     /// Unless the request gives one.
     pub thin: u64,
 }
 
+/// What is known of the densities at a point.
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+struct Weight {
+    log_density: Bounds,
+    log_proposal: f64,
+}
+
+impl Weight {
+    /// The least and the greatest log ratio of a move from here to `there`.
+    #[inline]
+    fn log_ratios(&self, there: &Self) -> Bounds {
+        let ratio = |side: usize| {
+            (there.log_density[side] - there.log_proposal) - (self.log_density[1 - side] - self.log_proposal)
+        };
+        [ratio(0), ratio(1)]
+    }
+
+    /// Gives the number of evaluations that it took.
+    fn settle(&mut self, position: &[f64], density: &mut dyn Density) -> u32 {
+        let is_open = self.log_density[0] != self.log_density[1];
+        if is_open {
+            self.log_density = [finite_or_impossible(density.log_density(position)); 2];
+        }
+        u32::from(is_open)
+    }
+}
+
 #[derive(Clone, Serialize, Deserialize)]
 pub struct IndependentState {
-    here: Located,
-    /// log(p/q) here.
-    log_ratio: f64,
+    position: Vec<f64>,
+    weight: Weight,
     /// A batch of proposals, of which `used` have had their turn.
     positions: Vec<f64>,
-    log_densities: [f64; BATCH],
-    log_proposals: [f64; BATCH],
+    weights: [Weight; BATCH],
     used: usize,
 }
 
+impl Independent {
+    fn propose_batch(&self, state: &mut IndependentState, (density, blocks): &mut Buffers, rng: &mut Rng) {
+        for (position, weight) in state.positions.chunks_mut(self.proposal.dimension()).zip(&mut state.weights) {
+            weight.log_proposal = self.proposal.log_density(self.proposal.draw(position, rng));
+        }
+        let mut bounds = [[0.0; 2]; BATCH];
+        if let Some(squeeze) = &self.squeeze {
+            squeeze.envelope.bound(&state.positions, &mut bounds, blocks);
+        } else {
+            let mut log_densities = [0.0; BATCH];
+            density.log_densities(&state.positions, &mut log_densities);
+            bounds = log_densities.map(|log_density| [finite_or_impossible(log_density); 2]);
+        }
+        state.weights.iter_mut().zip(bounds).for_each(|(weight, bounds)| weight.log_density = bounds);
+        state.used = 0;
+    }
+}
+
+type Buffers = (Box<dyn Density>, Vec<Block>);
+
 impl Kernel for Independent {
     type State = IndependentState;
-    type Scratch = Box<dyn Density>;
+    type Scratch = Buffers;
 
     fn profile(&self) -> Profile {
         let method = json!({"type": "independent", "df": Number(self.proposal.df)});
@@ -180,63 +231,71 @@ impl Kernel for Independent {
         }
     }
 
-    fn scratch(&self, interrupt: &Interrupt) -> Self::Scratch {
-        self.reals.density(interrupt)
+    fn scratch(&self, interrupt: &Interrupt) -> Buffers {
+        (self.reals.density(interrupt), Vec::new())
     }
 
-    fn start(&self, chain: usize, density: &mut Self::Scratch, _: &mut Rng) -> Result<IndependentState> {
+    fn start(&self, chain: usize, (density, _): &mut Buffers, _: &mut Rng) -> Result<IndependentState> {
         let position = self.reals.starts[chain].clone();
-        let log_density = density.log_density(&position);
         Ok(IndependentState {
-            log_ratio: log_density - self.proposal.log_density(self.proposal.squared_radius(&position)),
+            weight: Weight {
+                log_density: [density.log_density(&position); 2],
+                log_proposal: self.proposal.log_density(self.proposal.squared_radius(&position)),
+            },
             positions: vec![0.0; BATCH * position.len()],
-            here: Located { position, log_density },
-            log_densities: [0.0; BATCH],
-            log_proposals: [0.0; BATCH],
+            position,
+            weights: [Weight::default(); BATCH],
             used: BATCH,
         })
     }
 
     #[inline]
-    fn step(
-        &self,
-        state: &mut IndependentState,
-        density: &mut Self::Scratch,
-        rng: &mut Rng,
-        _: Iteration,
-    ) -> Result<Step> {
-        let dimension = self.proposal.dimension();
+    fn step(&self, state: &mut IndependentState, buffers: &mut Buffers, rng: &mut Rng, _: Iteration) -> Result<Step> {
         if state.used == BATCH {
-            for (position, log_proposal) in state.positions.chunks_mut(dimension).zip(&mut state.log_proposals) {
-                *log_proposal = self.proposal.log_density(self.proposal.draw(position, rng));
-            }
-            density.log_densities(&state.positions, &mut state.log_densities);
-            check_fatal(&mut **density)?;
-            state.used = 0;
+            self.propose_batch(state, buffers, rng);
+            check_fatal(&mut *buffers.0)?;
         }
-        let turn = state.used;
+        let (dimension, density, threshold) = (self.proposal.dimension(), &mut *buffers.0, uniform(rng));
+        let (position, mut weight) =
+            (&state.positions[state.used * dimension..][..dimension], state.weights[state.used]);
         state.used += 1;
-        let log_density = finite_or_impossible(state.log_densities[turn]);
-        let log_ratio = log_density - state.log_proposals[turn];
-        let accepted = accept(log_ratio - state.log_ratio, rng);
+        let verdict = |[least, most]: Bounds| match passes(least, threshold) {
+            false if passes(most, threshold) => None,
+            verdict => Some(verdict),
+        };
+        let mut evaluations = u32::from(self.squeeze.is_none());
+        let accepted = verdict(state.weight.log_ratios(&weight)).unwrap_or_else(|| {
+            evaluations += weight.settle(position, density);
+            verdict(state.weight.log_ratios(&weight)).unwrap_or_else(|| {
+                evaluations += state.weight.settle(&state.position, density);
+                passes(state.weight.log_ratios(&weight)[0], threshold)
+            })
+        });
         if accepted {
-            state.here.position.copy_from_slice(&state.positions[turn * dimension..][..dimension]);
-            (state.here.log_density, state.log_ratio) = (log_density, log_ratio);
+            state.position.copy_from_slice(position);
+            state.weight = weight;
         }
-        Ok(Step::proposal(accepted))
+        Ok(Step { evaluations, ..Step::proposal(accepted) })
     }
 
     fn record(
         &self,
         state: &IndependentState,
-        density: &mut Self::Scratch,
+        (density, _): &mut Buffers,
         rng: &mut Rng,
         row: &mut [f64],
     ) -> Result<()> {
-        record(&mut **density, &state.here.position, &[state.here.log_density], rng, row)
+        let mut weight = state.weight;
+        if self.squeeze.is_some() && self.reals.keeps_all {
+            // It is evaluated from the stored draws if it is ever read.
+            weight.log_density = [f64::NAN; 2];
+        } else {
+            weight.settle(&state.position, &mut **density);
+        }
+        record(&mut **density, &state.position, &[weight.log_density[0]], rng, row)
     }
 
     fn tuned(&self, _: &IndependentState) -> Map<String, Value> {
-        Map::from_iter([("df".to_owned(), wire::number(self.proposal.df, false))])
+        self.reals.tuned(Map::from_iter([("df".to_owned(), wire::number(self.proposal.df, false))]))
     }
 }

@@ -25,8 +25,10 @@ mod walk;
 use std::cell::RefCell;
 use std::sync::Arc;
 
-pub use accept::{accept, acceptance_probability};
+pub use accept::{accept, acceptance_probability, passes};
 pub use chain::{Chain, ChainReport, Counts, Halt, Pace, Phase, Sampler, Sink, sampler};
+#[cfg(test)]
+pub use fit::SKIPS_SQUEEZE;
 pub use kernel::{Best, Findings, Iteration, Kernel, Profile, Step};
 pub use optimise::BestAnswer;
 
@@ -51,6 +53,8 @@ pub struct Setup<'a> {
     /// For cooling schedules alone. No other choice may depend on it, or extending would change the draws.
     pub draws: Option<u64>,
     pub has_stop: bool,
+    /// Whether every variable is stored. No move may depend on it.
+    pub keeps_all: bool,
     pub objective: Option<Goal>,
     pub interrupt: Interrupt,
     /// What the method accepted with a doubt, such as a rescaled row of its proposal.

@@ -3,14 +3,14 @@
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
-use serde_json::Value;
+use serde_json::{Map, Value};
 
 use super::{Profile, Setup};
 use crate::fault::{Fault, Result, fault};
 use crate::interrupt::Interrupt;
 use crate::random::{Purpose, Rng, stream};
 use crate::targets::{Continuous, Density, Init, Target};
-use crate::variables::{Role, Variable};
+use crate::variables::{LOG_DENSITY, Role, Variable};
 
 /// Radii of random starts, tried in turn: Stan's, then narrower for densities that overflow, then wider for far supports.
 const RADII: [(f64, usize); 6] = [(2.0, 60), (0.5, 20), (0.05, 10), (0.0, 1), (8.0, 60), (100.0, 60)];
@@ -67,6 +67,8 @@ pub struct Reals {
     pub seed: u64,
     pub warmup: Option<u64>,
     pub thin: Option<u64>,
+    /// Whether every variable is stored, so that `lp__` can be evaluated later.
+    pub keeps_all: bool,
 }
 
 impl Reals {
@@ -91,6 +93,7 @@ impl Reals {
             seed: setup.seed,
             warmup: setup.warmup,
             thin: setup.thin,
+            keeps_all: setup.keeps_all,
         })
     }
 
@@ -98,21 +101,33 @@ impl Reals {
         self.target.dimension()
     }
 
+    /// Roughly the nanoseconds of a log density without its gradient.
+    pub fn evaluation_cost(&self) -> f64 {
+        0.5 * self.target.cost()
+    }
+
     pub fn density(&self, interrupt: &Interrupt) -> Box<dyn Density> {
         self.target.clone().density(interrupt)
+    }
+
+    /// A chain's tuned `settings`, with the number of recentred effects if there are any.
+    pub fn tuned(&self, mut settings: Map<String, Value>) -> Map<String, Value> {
+        let effects = self.target.recentred_effects();
+        settings.extend((effects > 0).then(|| ("recentred".to_owned(), effects.into())));
+        settings
     }
 
     /// A profile whose first own column is `lp__`. `vectors` counts the vectors that a chain holds.
     pub fn profile(&self, method: Value, warmup: u64, vectors: usize) -> Profile {
         Profile {
-            columns: vec![Variable::real("lp__", &[], Role::Sampler)],
+            columns: vec![Variable::real(LOG_DENSITY, &[], Role::Sampler)],
             chain_bytes: vectors * self.dimension() * size_of::<f64>() + self.target.evaluator_bytes(),
             ..Profile::new(method, self.warmup.unwrap_or(warmup), self.thin.unwrap_or(1))
         }
     }
 }
 
-/// Writes the target's variables at `position`, then the sampler's own `columns`.
+/// Writes the target's variables at `position`, then the sampler's own `columns`, of which the first is `lp__`.
 pub fn record(
     density: &mut dyn Density,
     position: &[f64],
@@ -122,6 +137,7 @@ pub fn record(
 ) -> Result<()> {
     let (variables, own) = row.split_at_mut(row.len() - columns.len());
     own.copy_from_slice(columns);
+    own[0] -= density.added_log_jacobian(position);
     density.record(position, Some(rng), variables).map_err(in_target)
 }
 

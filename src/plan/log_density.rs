@@ -1,5 +1,8 @@
 //! Evaluates a target at given points.
 
+use std::ops::Range;
+use std::sync::Arc;
+
 use indexmap::IndexMap;
 use serde::de::IgnoredAny;
 use serde::{Deserialize, Serialize};
@@ -7,13 +10,18 @@ use serde_json::Value;
 use utoipa::ToSchema;
 
 use super::load_target;
+use crate::draws::ChainDraws;
 use crate::fault::{Result, Within, fault};
 use crate::interrupt::Interrupt;
+use crate::linalg::Matrix;
 use crate::table::Datasets;
-use crate::targets::{Density, Inputs, TargetSpec};
+use crate::targets::{Density, Inputs, Target, TargetSpec};
 use crate::variables::{Layout, Role};
 use crate::wire::Number;
 use crate::{limits, wire};
+
+/// Roughly the nanoseconds for which stored draws are evaluated at a time.
+const BLOCK_NANOSECONDS: f64 = 1e7;
 
 #[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
@@ -46,8 +54,9 @@ pub fn log_density(request: &Value, datasets: &dyn Datasets, interrupt: &Interru
     // A named value takes about ten times the room of a number.
     if points.len().saturating_mul(dimension + 10 * target.layout().width()) > limits::ANSWER_VALUES {
         return Err(fault!(
-            "{} points would pass the limit on one answer's size. Ask for them in parts.",
-            points.len()
+            "{} points would pass the limit of {} numbers in one answer. Ask for them in parts.",
+            points.len(),
+            limits::ANSWER_VALUES
         )
         .within("points"));
     }
@@ -63,6 +72,22 @@ pub fn log_density(request: &Value, datasets: &dyn Datasets, interrupt: &Interru
         interrupt.check()?;
     }
     Ok(answer)
+}
+
+/// The log densities of the first few of some `draws` of a chain, whose first columns are the target's coordinates.
+pub fn log_densities_of(
+    target: Arc<dyn Target>,
+    chain: &ChainDraws,
+    draws: Range<usize>,
+    interrupt: &Interrupt,
+) -> Result<Vec<f64>> {
+    let target = target.continuous().ok_or_else(|| fault!("The target has no log density."))?;
+    let count = draws.len().min((BLOCK_NANOSECONDS / target.cost()) as usize + 1);
+    let mut columns = Matrix::zeros(target.dimension(), count);
+    (0..columns.rows).for_each(|column| chain.read(column, draws.start, 1, columns.row_mut(column)));
+    let mut log_densities = vec![0.0; count];
+    target.density(interrupt).log_densities(&columns.transposed().values, &mut log_densities);
+    Ok(log_densities)
 }
 
 impl LogDensities {

@@ -1,5 +1,7 @@
 //! From a request to chains that can run. All that can be refused is refused here, before a job exists.
 
+#[cfg(test)]
+mod hierarchy_tests;
 mod log_density;
 mod output;
 mod predictions;
@@ -15,7 +17,7 @@ use std::sync::Arc;
 
 use serde_json::Value;
 
-pub use log_density::{LogDensities, LogDensityRequest, log_density};
+pub use log_density::{LogDensities, LogDensityRequest, log_densities_of, log_density};
 pub use predictions::predictions;
 pub use request::JobRequest;
 pub use run::{Prepared, Runner};
@@ -67,6 +69,7 @@ impl Plan {
             thin: fields.thin,
             draws: fields.draws,
             has_stop: fields.stop.is_some(),
+            keeps_all: fields.keep.is_none(),
             objective: fields.goal()?,
             interrupt: interrupt.clone(),
             warnings: target.warnings().into(),

@@ -68,11 +68,15 @@ fn skew() {
     assert!(converged_runs(&density(3, "sum(x - exp(x))"), &events) >= RUNS / 2);
 }
 
+/// Written out, so that it is not seen to be a hierarchy and recentred.
+fn funnel(scale: f64) -> Value {
+    density(5, &format!("normal_lpdf(x[1] | 0, {scale}) - dot_self(x[2:]) / exp(x[1]) / 2 - 2 * x[1]"))
+}
+
 #[test]
 fn a_funnel() {
     for (scale, event) in [(3.0, "x[1] < -3"), (1.0, "x[1] < -1")] {
-        let funnel = density(5, &format!("normal_lpdf(x[1] | 0, {scale}) + normal_lpdf(x[2:] | 0, exp(x[1] / 2))"));
-        converged_runs(&funnel, &[(event, ABOVE_ONE), ("x[1] > 0", 0.5)]);
+        converged_runs(&funnel(scale), &[(event, ABOVE_ONE), ("x[1] > 0", 0.5)]);
     }
 }
 
@@ -108,8 +112,7 @@ fn two_modes_that_each_attract_some_start() {
 #[test]
 fn a_nearly_normal_target_gets_the_independence_sampler_and_a_funnel_does_not() {
     assert_eq!(run(&json!({"target": density(4, "sum(50 * x - exp(x))"), "draws": 1})).method(), "independent");
-    let funnel = density(5, "normal_lpdf(x[1] | 0, 3) + normal_lpdf(x[2:] | 0, exp(x[1] / 2))");
-    assert_eq!(run(&json!({"target": funnel, "draws": 1})).method(), "nuts");
+    assert_eq!(run(&json!({"target": funnel(3.0), "draws": 1})).method(), "nuts");
 }
 
 /// Simulation-based calibration (Talts et al., 2018): among posterior draws, the rank of the value that made the data is uniform.
@@ -154,9 +157,15 @@ fn small_logits_are_calibrated() {
 
 #[test]
 fn small_hierarchies_are_calibrated() {
-    let program = "data { vector[5] y; }
-        parameters { real mu; real<lower=0> tau; vector<offset=mu, multiplier=tau>[5] effect; }
-        model { mu ~ std_normal(); tau ~ std_normal(); effect ~ normal(mu, tau); y ~ normal(effect, 1); }";
+    ["", "<offset=mu, multiplier=tau>"].into_iter().for_each(assert_hierarchy_calibrated);
+}
+
+fn assert_hierarchy_calibrated(transform: &str) {
+    let program = format!(
+        "data {{ vector[5] y; }}
+        parameters {{ real mu; real<lower=0> tau; vector{transform}[5] effect; }}
+        model {{ mu ~ std_normal(); tau ~ std_normal(); effect ~ normal(mu, tau); y ~ normal(effect, 1); }}"
+    );
     assert_calibrated(|rng| {
         let (mu, tau) = (normal(rng), normal(rng).abs());
         let effects = [0; 5].map(|_| mu + tau * normal(rng));

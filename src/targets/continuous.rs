@@ -2,9 +2,11 @@
 
 use std::sync::Arc;
 
-use super::{Init, Normal};
+use super::{Envelope, Init, Normal};
 use crate::fault::{Fault, Result};
 use crate::interrupt::Interrupt;
+use crate::lang::model::Hierarchy;
+use crate::linalg::Matrix;
 use crate::random::Rng;
 
 pub trait Continuous: Send + Sync {
@@ -29,6 +31,27 @@ pub trait Continuous: Send + Sync {
     /// Whether the density may drop to zero with no warning from its gradient.
     fn has_walls(&self) -> bool {
         false
+    }
+
+    /// Whether the log density is known to be concave, so that it has one mode.
+    fn is_log_concave(&self) -> bool {
+        false
+    }
+
+    /// Bounds on the log density where a normal law with this mean and Cholesky factor has its mass.
+    /// Only a target whose variables are its coordinates may give them: `lp__` is then evaluated from stored draws.
+    fn envelope(self: Arc<Self>, _centre: &[f64], _factor: &Matrix, _: &Interrupt) -> Result<Option<Envelope>> {
+        Ok(None)
+    }
+
+    /// Coordinates with a normal prior whose scale depends on others.
+    fn hierarchy(&self) -> Option<Arc<Hierarchy>> {
+        None
+    }
+
+    /// How many of the coordinates are not the model's own, but scores that stand for them.
+    fn recentred_effects(&self) -> usize {
+        0
     }
 
     /// The law itself, if it is normal: its conditionals are then exact.
@@ -62,6 +85,11 @@ pub trait Density: Send {
     fn record(&mut self, point: &[f64], _rng: Option<&mut Rng>, row: &mut [f64]) -> Result<()> {
         row.copy_from_slice(point);
         Ok(())
+    }
+
+    /// What the log density has beyond the model's own, if its coordinates are others.
+    fn added_log_jacobian(&mut self, _point: &[f64]) -> f64 {
+        0.0
     }
 
     /// Why the density is not finite at `point`, such as the statement that failed. It points into the target's object.

@@ -11,7 +11,7 @@ use super::{
 };
 use crate::fault::{Fault, Result};
 use crate::interrupt::Interrupt;
-use crate::lang::model::{self, Data, DensityText, IntegerBounds, Kind, Model, Parameter, Setting, Traced};
+use crate::lang::model::{self, Data, DensityText, Hierarchy, IntegerBounds, Kind, Model, Parameter, Setting, Traced};
 use crate::random::Rng;
 use crate::variables::Layout;
 
@@ -154,6 +154,10 @@ impl Continuous for Program {
 
     fn has_walls(&self) -> bool {
         self.traced.model.has_condition()
+    }
+
+    fn hierarchy(&self) -> Option<Arc<Hierarchy>> {
+        self.traced.hierarchy.clone()
     }
 }
 

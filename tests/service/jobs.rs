@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use crate::harness::{Server, TRIPS, endless, gaussian, logit, with};
+use crate::harness::{Server, TRIPS, endless, gaussian, logit, repository, with};
 
 fn ids(page: &Value) -> Vec<&str> {
     page["jobs"].as_array().unwrap().iter().map(|job| job["id"].as_str().unwrap()).collect()
@@ -167,4 +167,34 @@ fn a_logit_job_predicts_and_is_plotted() {
     let plot = server.get(&job.path("plots/trace.svg?variable=B"));
     assert!(plot.text().contains("<svg") && plot.header("content-type") == "image/svg+xml");
     server.get(&job.path("plots/trace.png")).refused(404, ".svg");
+}
+
+#[test]
+fn draws_that_were_decided_by_bounds_give_their_exact_log_density_when_asked() {
+    let (server, examples) = (Server::start(), repository().join("examples"));
+    let mut request: Value = serde_json::from_slice(&std::fs::read(examples.join("swissmetro.json")).unwrap()).unwrap();
+    request["target"]["data"] = server.upload(std::fs::read(examples.join("data/swissmetro.dat")).unwrap());
+    let target = request["target"].take();
+    let job = server.run(&json!({"target": target, "chains": 2, "draws": 300, "keep_warmup": true, "seed": 1}));
+    let chain = &job.get("")["chains"][0];
+    assert!(10 * chain["evaluations"].as_u64().unwrap() < chain["iterations"].as_u64().unwrap(), "{chain}");
+    let checked = |query: &str| {
+        let draws =
+            job.get(&format!("draws?variables=ASC_TRAIN,ASC_CAR,B_TIME,B_COST,lp__&chain=2{query}"))["draws"].take();
+        let columns: Vec<&Vec<Value>> =
+            draws.as_object().unwrap().values().map(|all| all[0].as_array().unwrap()).collect();
+        let point = |draw: usize| columns[..4].iter().map(|column| column[draw].clone()).collect::<Value>();
+        let points: Value = (0..columns[0].len()).map(point).collect();
+        let exact = server.post("/v1/log-density", &json!({"target": target, "points": points})).json();
+        assert!(!columns[4].is_empty() && exact["log_density"].as_array().unwrap() == columns[4], "{query}");
+        columns[4].clone()
+    };
+    checked("&thin=7&offset=3");
+    checked("&phase=warmup");
+    job.extend(&json!({"draws": 50}));
+    let all = checked("");
+    assert_eq!(job.get("diagnostics/trace?variable=lp__")["series"][1]["y"].as_array().unwrap(), &all);
+    assert!(job.get("diagnostics?variables=lp__")["variables"][0]["sd"].as_f64().unwrap() > 1.0);
+    let stan_csv = server.get(&job.path("draws?format=stan_csv&chain=2")).text();
+    assert!(stan_csv.lines().last().unwrap().starts_with(&format!("{},", all[349])));
 }

@@ -4,6 +4,7 @@
 //! carries its value at the point being traced. Nodes come after their operands.
 
 mod build;
+mod effects;
 mod op;
 mod primitive;
 mod real;
@@ -12,6 +13,7 @@ mod tangent;
 
 use std::sync::Arc;
 
+pub use effects::{Effect, Extract};
 pub use op::{Binary, Op, Unary, log_sum_exp, picked};
 pub use primitive::{Operation, Primitive, Worker};
 pub use real::Real;
@@ -53,6 +55,7 @@ pub struct Graph {
     operations: Vec<Arc<dyn Operation>>,
     checks: Vec<Check>,
     guards: Vec<Guard>,
+    effects: Vec<Effect>,
     is_full: bool,
     interrupt: Option<Interrupt>,
 }
@@ -76,6 +79,7 @@ impl Graph {
         self.operations.clear();
         self.checks.clear();
         self.guards.clear();
+        self.effects.clear();
         (self.inputs, self.integers, self.is_full) = (0, 0, false);
     }
 

@@ -4,6 +4,7 @@ mod changes;
 mod data;
 mod evaluator;
 mod generation;
+mod hierarchy;
 mod load;
 mod objective;
 mod parameters;
@@ -15,6 +16,7 @@ use std::sync::OnceLock;
 
 pub use data::Data;
 pub use evaluator::Evaluator;
+pub use hierarchy::{Hierarchy, Laws, Member};
 pub use load::{DensityText, Setting};
 pub use objective::Objective;
 pub use parameters::{IntegerBounds, Kind, Parameter};

@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use super::generation::Generation;
 use super::parameters::{known, known_integers};
-use super::{IntegerBounds, Model, Objective};
+use super::{Hierarchy, IntegerBounds, Model, Objective};
 use crate::fault::Result;
 use crate::interrupt::Interrupt;
 use crate::lang::code::Unit;
@@ -36,6 +36,7 @@ pub struct Traced {
     pub(super) generation: Option<Arc<Generation>>,
     /// For changes of the integers, if there is one course.
     pub(super) cone: Option<Arc<Cone>>,
+    pub hierarchy: Option<Arc<Hierarchy>>,
     /// Roughly the nanoseconds of one gradient.
     pub cost: f64,
     /// Roughly the memory of the tapes, and of one evaluator.
@@ -56,6 +57,7 @@ impl Traced {
             state: None,
             generation: None,
             cone: None,
+            hierarchy: None,
             cost: 0.0,
             bytes: 0,
             printed: Vec::new(),
@@ -127,6 +129,10 @@ impl Traced {
                 if !has_decided && !integers.is_empty() {
                     self.cone = Some(Arc::new(Cone::new(graph, target, &interrupt)?));
                     self.bytes += graph.len() * NODE_BYTES;
+                }
+                if state.is_some() && integers.is_empty() {
+                    self.hierarchy = Hierarchy::find(graph, &interrupt)?.map(Arc::new);
+                    self.bytes += self.hierarchy.as_ref().map_or(0, |hierarchy| hierarchy.bytes());
                 }
                 self.state = state.map(|state| Tape::outputs(graph, &state, &interrupt).map(Arc::new)).transpose()?;
             }

@@ -3,8 +3,14 @@
 mod climb;
 mod importance;
 mod modes;
+mod recentre;
+mod squeeze;
 mod student;
 
 pub use importance::{Fit, Freedom, fit};
 pub use modes::{Mode, Survey, survey};
+pub use recentre::recentre;
+#[cfg(test)]
+pub use squeeze::SKIPS_SQUEEZE;
+pub use squeeze::{Estimated, Squeeze};
 pub use student::Student;

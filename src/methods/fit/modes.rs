@@ -44,7 +44,11 @@ pub fn survey(reals: &Reals, density: &mut dyn Density, rng: &mut Rng, interrupt
         } else {
             CLIMBS
         };
-        if climb >= wanted.max(reals.starts.len()) || (explorer.modes.is_empty() && explorer.lost.len() >= 3) {
+        let is_settled = match explorer.modes.len() {
+            0 => explorer.lost.len() >= 3,
+            _ => reals.target.is_log_concave(),
+        };
+        if is_settled || climb >= wanted.max(reals.starts.len()) {
             break;
         }
         let start = match reals.starts.get(climb) {

@@ -24,7 +24,7 @@ use crate::interrupt::Interrupt;
 use crate::random::{Rng, index};
 use crate::targets::choices::{Anchored, Lattice, Position, find_starts};
 use crate::targets::{Mixed, Target};
-use crate::variables::{Role, Variable};
+use crate::variables::{LOG_DENSITY, Role, Variable};
 
 /// The default method thins cheap sweeps of integers alone, until a draw costs about this much.
 const DRAW_NANOSECONDS: f64 = 2e5;
@@ -153,7 +153,7 @@ impl Kernel for Sweeps {
         let vectors = self.nuts.as_ref().map_or(4, |nuts| nuts.vectors(dimension));
         let nuts_columns = self.nuts.iter().flat_map(|_| NutsState::column_variables());
         Profile {
-            columns: [Variable::real("lp__", &[], Role::Sampler)].into_iter().chain(nuts_columns).collect(),
+            columns: [Variable::real(LOG_DENSITY, &[], Role::Sampler)].into_iter().chain(nuts_columns).collect(),
             has_one_state: dimension == 0 && self.lattice.has_one_state(),
             chain_bytes: self.model.evaluator_bytes()
                 + size_of::<f64>() * (3 * self.lattice.size() + vectors * dimension),

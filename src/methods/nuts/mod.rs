@@ -148,6 +148,6 @@ impl Kernel for Nuts {
     }
 
     fn tuned(&self, state: &NutsState) -> Map<String, Value> {
-        state.tuned()
+        self.reals.tuned(state.tuned())
     }
 }

@@ -2,6 +2,7 @@
 
 mod choices;
 mod design;
+mod expansion;
 mod groups;
 mod likelihood;
 mod predict;
@@ -20,10 +21,11 @@ pub use predict::{Predictions, PredictionsRequest};
 use self::design::Design;
 use self::groups::Group;
 use self::prior::PriorSpec;
-use super::{Continuous, Density, Init, Inputs, Normal, Target};
+use super::{Continuous, Density, Envelope, Init, Inputs, Normal, Target};
 use crate::fault::{Result, Within, fault};
 use crate::interrupt::Interrupt;
 use crate::limits;
+use crate::linalg::Matrix;
 use crate::phrase::quoted;
 use crate::random::{Rng, uniform};
 use crate::table::TableSource;
@@ -178,6 +180,14 @@ impl Continuous for Logit {
         let work =
             |group: &Group| 40.0 + 0.1 * group.values.len() as f64 + 0.6 * (group.rows * group.rivals.len()) as f64;
         self.groups.iter().map(work).sum::<f64>() + 0.2 * self.prior.precision.values.len() as f64
+    }
+
+    fn is_log_concave(&self) -> bool {
+        true
+    }
+
+    fn envelope(self: Arc<Self>, centre: &[f64], factor: &Matrix, interrupt: &Interrupt) -> Result<Option<Envelope>> {
+        expansion::envelope(&self, &mut *self.clone().density(interrupt), centre, factor, interrupt).map(Some)
     }
 }
 

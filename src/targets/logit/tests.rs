@@ -1,15 +1,16 @@
 use serde_json::{Value, json};
 
 use super::*;
-use crate::linalg::Matrix;
-use crate::plan::testing::refusal;
+use crate::linalg::dot;
+use crate::methods::SKIPS_SQUEEZE;
+use crate::plan::testing::{refusal, run, run_in_slices};
 use crate::random::{Purpose, index, normal, stream};
 use crate::simd::with_each_instruction_set;
 use crate::table::NoDatasets;
 use crate::wire;
 
 fn load(mut target: Value) -> Arc<Logit> {
-    target["prior"] = json!({"sd": 1e100});
+    target.as_object_mut().unwrap().entry("prior").or_insert(json!({"sd": 1e100}));
     let spec: LogitSpec = wire::read_fields(&target).unwrap();
     Arc::new(spec.load(Inputs { datasets: &NoDatasets, interrupt: &Interrupt::default(), seed: 0 }).unwrap())
 }
@@ -105,6 +106,66 @@ fn every_instruction_set_and_batch_gives_the_same_bits() {
         (gradient, batch)
     });
     assert!(results.iter().all(|result| *result == results[0]));
+}
+
+#[test]
+fn the_envelope_holds_the_density_and_closes_in_as_rows_are_added() {
+    let rng = &mut stream(9, Purpose::Moves, 0);
+    for (count, alternatives, is_coarse, sd, widest) in [
+        (1, 2, false, 1.0, f64::INFINITY),
+        (12, 4, false, 0.3, f64::INFINITY),
+        (300, 3, true, 0.1, 20.0),
+        (3000, 2, false, 0.01, 0.01),
+        (3000, 6, false, 0.005, 0.1),
+    ] {
+        let mut target = Survey::random(rng, count, alternatives, is_coarse).target();
+        target["prior"] = json!({"mean": 1, "sd": 0.5});
+        let (model, interrupt) = (load(target), Interrupt::default());
+        let centre: Vec<f64> = (0..alternatives).map(|_| normal(rng)).collect();
+        let entry = |i: usize, j: usize| sd * if i == j { 1.0 } else { f64::from(j < i) * 0.5 * normal(rng) };
+        let factor = Matrix::from_fn(alternatives, alternatives, entry);
+        let envelope = model.clone().envelope(&centre, &factor, &interrupt).unwrap().unwrap();
+        let mut density = model.density(&interrupt);
+        for trial in 0..300 {
+            let mut white: Vec<f64> = centre.iter().map(|_| normal(rng)).collect();
+            let radius = envelope.reach * f64::from(trial) / 250.5;
+            let scale = radius / dot(&white, &white).sqrt();
+            white.iter_mut().for_each(|z| *z *= scale);
+            let point: Vec<f64> = (0..alternatives).map(|i| centre[i] + dot(factor.row(i), &white)).collect();
+            let bounds = with_each_instruction_set(|| {
+                let mut bounds = [[0.0; 2]];
+                envelope.bound(&point, &mut bounds, &mut Vec::new());
+                bounds[0]
+            });
+            let ([least, most], exact) = (bounds[0], density.log_density(&point));
+            assert!(bounds.iter().all(|other| *other == bounds[0]));
+            assert!(least < exact && exact < most, "{count} rows at {radius}: {exact} in {least} to {most}");
+            assert_eq!((most - least).is_finite(), radius < envelope.reach);
+            assert!(radius > 3.0 || most - least < widest, "{count} rows at {radius}: {least} to {most}");
+        }
+    }
+}
+
+#[test]
+fn bounds_spare_most_evaluations_and_change_no_move() {
+    let mut target = Survey::random(&mut stream(10, Purpose::Moves, 0), 1500, 3, false).target();
+    target["type"] = "logit".into();
+    let pilot = run(&json!({"target": target, "chains": 1}));
+    let mean = ["slope", "asc1", "asc2"].map(|name| pilot.estimate(name).0);
+    let covariance = json!([[0.002, 0, 0], [0, 0.008, 0.003], [0, 0.003, 0.008]]);
+    let method = json!({"type": "independent", "mean": mean, "covariance": covariance, "df": 20});
+    let request = json!({"target": target, "method": method, "chains": 2, "draws": 5000});
+    let squeezed = run_in_slices(&request, 777, None);
+    SKIPS_SQUEEZE.set(true);
+    let plain = run(&request);
+    SKIPS_SQUEEZE.set(false);
+    assert_eq!(squeezed.draws("slope"), plain.draws("slope"));
+    let evaluations = squeezed.reports[0].counts.evaluations;
+    assert!(evaluations > 0 && 4 * evaluations < plain.reports[0].counts.evaluations, "{evaluations}");
+    // Without every coordinate, the log density could not be evaluated later.
+    let mut partial = request;
+    partial["keep"] = json!(["slope"]);
+    assert_eq!(run(&partial).draws("lp__"), plain.draws("lp__"));
 }
 
 fn two_modes(csv: &str) -> Value {

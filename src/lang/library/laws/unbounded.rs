@@ -32,6 +32,9 @@ pub const LAWS: &[&Law] = &[
 const LOCATION_SCALE: &[(&str, Domain)] = &[("mu", Finite), ("sigma", Positive)];
 
 pub fn normal_density<'c>(y: Term<'c>, [mu, sigma, _]: Parameters<'c>) -> Term<'c> {
+    if !y.real.is_known() {
+        y.call.graph().note_normal(y.real, mu.real, sigma.real);
+    }
     -0.5 * ((y - mu) / sigma).square() - (sigma.log() + HALF_LOG_TWO_PI)
 }
 

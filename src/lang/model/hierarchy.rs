@@ -1,0 +1,120 @@
+//! The lowest level of a hierarchical model: its effects, and their laws as functions of the other coordinates.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use indexmap::IndexSet;
+use rustc_hash::FxBuildHasher;
+
+use crate::fault::Result;
+use crate::interrupt::Interrupt;
+use crate::lang::graph::{Effect, Extract, Graph, Op, Real};
+use crate::lang::tape::{Runner, Tape};
+
+/// No effect's law depends on an effect.
+pub struct Hierarchy {
+    pub effects: Vec<Member>,
+    /// The coordinates that the laws depend on.
+    sources: Vec<usize>,
+    /// The distinct locations and scales.
+    terms: usize,
+    values: Arc<Tape>,
+    /// A weighted sum of the terms. Its inputs are the sources, then the weights.
+    weighted_sum: Arc<Tape>,
+}
+
+pub struct Member {
+    pub coordinate: usize,
+    /// Indices into the terms.
+    pub location: usize,
+    pub scale: usize,
+}
+
+impl Hierarchy {
+    pub fn find(graph: &Graph, interrupt: &Interrupt) -> Result<Option<Self>> {
+        let effects = lowest_effects(graph);
+        if effects.is_empty() {
+            return Ok(None);
+        }
+        let mut terms: IndexSet<Real, FxBuildHasher> = IndexSet::default();
+        let mut member = |effect: &Effect| Member {
+            coordinate: effect.input,
+            location: terms.insert_full(effect.location).0,
+            scale: terms.insert_full(effect.scale).0,
+        };
+        let effects = effects.iter().map(&mut member).collect();
+        let Some(Extract { mut graph, inputs, roots }) = graph.extract(&Vec::from_iter(terms)) else { return Ok(None) };
+        let values = Arc::new(Tape::outputs(&graph, &roots, interrupt)?);
+        let weights: Vec<Real> = roots.iter().map(|_| graph.input(0.0)).collect();
+        let sum = graph.dot(&weights, &roots);
+        let weighted_sum = Arc::new(Tape::density(&graph, sum, interrupt)?);
+        Ok(Some(Self { effects, sources: inputs, terms: roots.len(), values, weighted_sum }))
+    }
+
+    /// Roughly the nanoseconds of the terms with their derivatives.
+    pub fn cost(&self) -> f64 {
+        (self.values.cost() + self.weighted_sum.cost()) as f64
+    }
+
+    pub fn bytes(&self) -> usize {
+        self.values.bytes() + self.weighted_sum.bytes() + size_of_val(self.effects.as_slice())
+    }
+}
+
+/// Those with one law that shape no other's. If they are the minority, as in a time series, there are none.
+fn lowest_effects(graph: &Graph) -> Vec<Effect> {
+    let mut laws: BTreeMap<usize, Option<Effect>> = BTreeMap::new();
+    for effect in graph.effects() {
+        laws.entry(effect.input).or_insert(Some(*effect)).take_if(|earlier| earlier != effect);
+    }
+    if laws.is_empty() {
+        return Vec::new();
+    }
+    let count = laws.len();
+    let uses = graph.uses(laws.values().flatten().flat_map(|effect| [effect.location, effect.scale]));
+    for node in (0..graph.len()).filter(|node| uses[*node] > 0 && graph.op(*node) == Op::Input) {
+        laws.remove(&graph.index(node));
+    }
+    let lowest: Vec<Effect> = laws.into_values().flatten().collect();
+    if 2 * lowest.len() >= count { lowest } else { Vec::new() }
+}
+
+/// One thread's evaluations of the locations and scales.
+pub struct Laws {
+    hierarchy: Arc<Hierarchy>,
+    values: Runner,
+    weighted_sum: Runner,
+    /// The sources, then the weights.
+    inputs: Vec<f64>,
+    slopes: Vec<f64>,
+    pub terms: Vec<f64>,
+}
+
+impl Laws {
+    pub fn new(hierarchy: Arc<Hierarchy>, interrupt: &Interrupt) -> Self {
+        let inputs = vec![0.0; hierarchy.sources.len() + hierarchy.terms];
+        Self {
+            values: Runner::new(hierarchy.values.clone(), interrupt),
+            weighted_sum: Runner::new(hierarchy.weighted_sum.clone(), interrupt),
+            slopes: inputs.clone(),
+            inputs,
+            terms: vec![0.0; hierarchy.terms],
+            hierarchy,
+        }
+    }
+
+    /// Sets `terms` to their values at `point`, whose effects don't matter.
+    pub fn evaluate(&mut self, point: &[f64]) {
+        let sources = &self.hierarchy.sources;
+        self.inputs.iter_mut().zip(sources).for_each(|(input, source)| *input = point[*source]);
+        self.values.outputs(&self.inputs[..sources.len()], &mut self.terms);
+    }
+
+    /// Adds the gradient of a weighted sum of the terms, at the point last evaluated.
+    pub fn add_gradient(&mut self, weights: &[f64], gradient: &mut [f64]) {
+        let sources = &self.hierarchy.sources;
+        self.inputs[sources.len()..].copy_from_slice(weights);
+        self.weighted_sum.gradient(&self.inputs, &mut self.slopes);
+        sources.iter().zip(&self.slopes).for_each(|(source, slope)| gradient[*source] += slope);
+    }
+}
