@@ -5,7 +5,7 @@ use std::sync::Arc;
 use serde_json::json;
 
 use super::adapt::Metric;
-use super::fit::{Estimated, Fit, Freedom, Mode, Squeeze, Student, Survey, fit, recentre, survey};
+use super::fit::{Estimated, Fit, Freedom, Mode, Squeeze, Student, Survey, approach, fit, recentre, survey};
 use super::gibbs::{RealGibbs, Scan};
 use super::independent::Independent;
 use super::nuts::{Nuts, NutsSettings};
@@ -33,10 +33,12 @@ pub fn check(setup: &Setup) -> Result<Preparation> {
     if reals.dimension() == 0 || reals.target.has_walls() {
         return Ok(ready(RealGibbs { reals, scan: Scan::Systematic }));
     }
-    Ok(Box::new(move |interrupt| choose(recentre(reals.clone(), interrupt)?, interrupt)))
+    Ok(Box::new(move |interrupt| choose(reals.clone(), interrupt)))
 }
 
 fn choose(mut reals: Reals, interrupt: &Interrupt) -> Result<Arc<dyn Sampler>> {
+    approach(&mut reals, interrupt)?;
+    let mut reals = recentre(reals, interrupt)?;
     if reals.dimension() > LARGEST_TRIAL_DIMENSION {
         return Ok(nuts(reals, None, 1));
     }

@@ -112,7 +112,11 @@ fn the_change_has_its_jacobian_and_its_gradient_whatever_the_evidence() {
     ] {
         let original = continuous(body);
         let hierarchy = original.hierarchy().unwrap();
-        let evidence = hierarchy.effects.iter().map(|_| Evidence { mean: normal(rng), precision: 3.0 * uniform(rng) });
+        let evidence = hierarchy.effects.iter().map(|_| Evidence {
+            mean: normal(rng),
+            following: uniform(rng),
+            precision: 3.0 * uniform(rng),
+        });
         let target = Arc::new(Recentred { evidence: evidence.collect(), original: original.clone(), hierarchy });
         let (mut density, mut change) = (target.clone().density(&interrupt), Change::new(&target, &interrupt));
         for _ in 0..20 {

@@ -1,6 +1,6 @@
 //! A hierarchical target in coordinates that have no funnel.
 //!
-//! Each effect is replaced by its standard score under a normal guess at its conditional law: its prior times a fixed
+//! Each effect is replaced by its standard score under a normal guess at its conditional law: its prior times a
 //! normal likelihood. With weak evidence that is the non-centred form, and with strong evidence the centred one.
 //! The change of coordinates is exact whatever the guess, since no effect's prior depends on an effect.
 
@@ -18,8 +18,18 @@ const COST: (f64, f64) = (40.0, 8.0);
 /// What all but its prior says of one effect, as a normal likelihood.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Evidence {
+    /// Where the prior's location is 0.
     pub mean: f64,
+    /// How much of a change in that location the mean follows: all of it if another parameter can undo the change.
+    pub following: f64,
     pub precision: f64,
+}
+
+impl Evidence {
+    #[inline]
+    fn distance_from(self, location: f64) -> f64 {
+        self.mean - (1.0 - self.following) * location
+    }
 }
 
 /// The guess at an effect's conditional law.
@@ -36,7 +46,8 @@ impl Guess {
     #[inline]
     fn new(location: f64, scale: f64, evidence: Evidence) -> Self {
         let prior_share = 1.0 / (1.0 + evidence.precision * scale * scale);
-        let (mean, sd) = (location + (1.0 - prior_share) * (evidence.mean - location), scale * prior_share.sqrt());
+        let (mean, sd) =
+            (location + (1.0 - prior_share) * evidence.distance_from(location), scale * prior_share.sqrt());
         match sd > 0.0 && (sd + mean).is_finite() {
             true => Self { mean, sd, prior_share },
             false => Self { mean: 0.0, sd: 1.0, prior_share: 0.0 },
@@ -105,7 +116,7 @@ impl Change {
         }
     }
 
-    fn guess_at(&mut self, point: &[f64]) {
+    pub fn guess_at(&mut self, point: &[f64]) {
         self.laws.evaluate(point);
         for ((guess, effect), evidence) in self.guesses.iter_mut().zip(&self.hierarchy.effects).zip(&self.evidence) {
             *guess = Guess::new(self.laws.terms[effect.location], self.laws.terms[effect.scale], *evidence);
@@ -143,8 +154,9 @@ impl Change {
             gradient[effect.coordinate] = slope * guess.sd;
             if guess.prior_share > 0.0 {
                 let (location, scale) = (self.laws.terms[effect.location], self.laws.terms[effect.scale]);
-                let pull = 2.0 * (1.0 - guess.prior_share) * (evidence.mean - location);
-                self.weights[effect.location] += slope * guess.prior_share;
+                let evidence_share = 1.0 - guess.prior_share;
+                let pull = 2.0 * evidence_share * evidence.distance_from(location);
+                self.weights[effect.location] += slope * (guess.prior_share + evidence_share * evidence.following);
                 self.weights[effect.scale] +=
                     (slope * (pull + guess.sd * scores[effect.coordinate]) + 1.0) * guess.prior_share / scale;
             }

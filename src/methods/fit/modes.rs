@@ -108,8 +108,8 @@ impl Explorer<'_> {
     /// Differences are taken along the axes of the best guess so far, so that scales which differ by many orders of
     /// magnitude lose no accuracy.
     fn curvature(&mut self, climber: &Climber) -> Option<(Matrix, bool)> {
-        let dimension = climber.covariance.rows;
-        let mut factor = climber.covariance.cholesky().unwrap_or_else(|| Matrix::identity(dimension));
+        let dimension = climber.covariance.matrix.rows;
+        let mut factor = climber.covariance.matrix.cholesky().unwrap_or_else(|| Matrix::identity(dimension));
         for _ in 0..4 {
             let (curvatures, axes) = self.hessian_along(&climber.point.position, &factor)?.symmetric_eigen()?;
             let half = factor.times(&Matrix::from_fn(dimension, dimension, |i, j| {
