@@ -79,8 +79,8 @@ pub const PRINTED_BYTES: usize = 1_000;
 
 // Built-in functions
 
-/// Rows of a matrix whose eigenvalues are taken: that can't be interrupted.
-pub const EIGEN_SIZE: usize = 2_000;
+/// Rows of a matrix whose eigenvalues are taken: that can't be interrupted, and uses nearly all of `PROGRAM_STEPS`.
+pub const EIGEN_SIZE: usize = 1_200;
 /// Different courses through loops and early returns that the function of one solve may take.
 pub const SOLVER_COURSES: usize = 2_000;
 /// Operations and operands of the function of one solve and of its derivatives, over all its courses.

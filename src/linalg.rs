@@ -5,6 +5,8 @@ use std::ops::{Index, IndexMut};
 use faer::{Accum, MatMut, MatRef, Par, Side};
 use serde::{Deserialize, Serialize};
 
+use crate::simd;
+
 /// Stored row by row.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Matrix {
@@ -51,9 +53,15 @@ pub fn add_transposed_product(
     );
 }
 
-/// Inlined for the short vectors of a sampler's inner loop, where choosing a SIMD width costs more than it saves.
+/// For a shorter vector, choosing a SIMD width costs more than it saves.
+pub const LONG_VECTOR: usize = 40;
+
+/// Inlined for the short vectors of a sampler's inner loop.
 #[inline]
 pub fn dot(left: &[f64], right: &[f64]) -> f64 {
+    if left.len().min(right.len()) >= LONG_VECTOR {
+        return simd::dot(left, right);
+    }
     let ((left_fours, left_rest), (right_fours, right_rest)) = (left.as_chunks::<4>(), right.as_chunks::<4>());
     let mut sums = [0.0; 4];
     for (left, right) in left_fours.iter().zip(right_fours) {
@@ -68,8 +76,19 @@ pub fn dot(left: &[f64], right: &[f64]) -> f64 {
 /// `sum += scale * addend`.
 #[inline]
 pub fn add_scaled(sum: &mut [f64], scale: f64, addend: &[f64]) {
+    if sum.len().min(addend.len()) >= LONG_VECTOR {
+        return simd::axpy(scale, addend, sum);
+    }
     for (sum, addend) in sum.iter_mut().zip(addend) {
         *sum += scale * addend;
+    }
+}
+
+/// `sums += scale * left * right`, entry by entry. It takes on the instructions of the kernel that calls it.
+#[inline(always)]
+pub fn add_products(sums: &mut [f64], scale: f64, left: &[f64], right: &[f64]) {
+    for ((sum, left), right) in sums.iter_mut().zip(left).zip(right) {
+        *sum += scale * left * right;
     }
 }
 

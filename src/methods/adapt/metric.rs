@@ -2,7 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::linalg::{Matrix, add_scaled, dot};
+use crate::linalg::{LONG_VECTOR, Matrix, add_products, add_scaled, dot};
+use crate::simd::dispatch;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub enum Metric {
@@ -88,7 +89,8 @@ impl Metric {
 
 #[inline]
 fn shift_scaled(sum: &mut [f64], step: f64, scales: &[f64], addend: &[f64]) {
-    for ((sum, scale), addend) in sum.iter_mut().zip(scales).zip(addend) {
-        *sum += step * scale * addend;
+    match sum.len() {
+        ..LONG_VECTOR => add_products(sum, step, scales, addend),
+        _ => dispatch!(|_isa| add_products(sum, step, scales, addend)),
     }
 }

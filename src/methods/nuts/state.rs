@@ -44,7 +44,12 @@ impl NutsSettings {
     }
 
     pub fn default_warmup(&self, dimension: usize) -> u64 {
-        if self.metric.is_some() { 200 } else { 400 + (dimension as u64).min(200) }
+        match self.shape {
+            _ if self.metric.is_some() => 200,
+            Shape::Diagonal => 400,
+            // Correlations take more draws to learn, the more there are.
+            _ => 400 + (dimension as u64).min(200),
+        }
     }
 
     /// The vectors that a chain may hold.

@@ -11,7 +11,7 @@ use super::Logit;
 use super::groups::Group;
 use crate::fault::Result;
 use crate::interrupt::Interrupt;
-use crate::linalg::{Matrix, add_transposed_product};
+use crate::linalg::{Matrix, add_products, add_transposed_product};
 use crate::simd::{self, LANES, dispatch};
 use crate::targets::Density;
 use crate::targets::envelope::{Envelope, pairs};
@@ -178,13 +178,6 @@ fn shares(offers: &[Matrix]) -> Matrix {
     scale.iter_mut().for_each(|total| *total = total.recip());
     (0..offers.len()).for_each(|at| multiply(shares.row_mut(at), &scale));
     shares
-}
-
-#[inline(always)]
-fn add_products(sums: &mut [f64], scale: f64, left: &[f64], right: &[f64]) {
-    for ((sum, left), right) in sums.iter_mut().zip(left).zip(right) {
-        *sum += scale * left * right;
-    }
 }
 
 #[inline(always)]

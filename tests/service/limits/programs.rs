@@ -34,7 +34,7 @@ const TRIALS: &[Trial] = &[
 ];
 
 const LARGE_TRIALS: &[Trial] = &[
-    ("EIGEN_SIZE", 1.0, 2, |rows| loading(&format!("real y = eigenvalues_sym(identity_matrix({rows}))[1];"))),
+    ("EIGEN_SIZE", 1.0, 3, |rows| loading(&format!("real y = eigenvalues_sym(identity_matrix({rows}))[1];"))),
     // A turn of the loop adds two operations with three operands, and a weighted term.
     ("GRAPH_SIZE", 0.95, 10, |size| {
         stan(&format!("parameters {{ real x; }} model {{ for (n in 1:{}) target += sin(n * x); }}", size / 7))
