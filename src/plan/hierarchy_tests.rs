@@ -96,9 +96,9 @@ fn only_effects_that_shape_no_other_are_recentred() {
         ("2 * x ~ normal(0, s);", &[]),
     ];
     for (body, expected) in cases {
-        let found =
+        let found: Option<Vec<usize>> =
             continuous(body).hierarchy().map(|found| found.effects.iter().map(|effect| effect.coordinate).collect());
-        assert_eq!(found.unwrap_or_else(Vec::new), expected, "{body}");
+        assert_eq!(found.unwrap_or_default(), expected, "{body}");
     }
 }
 

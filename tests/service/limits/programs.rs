@@ -35,12 +35,12 @@ const TRIALS: &[Trial] = &[
 
 const LARGE_TRIALS: &[Trial] = &[
     ("EIGEN_SIZE", 1.0, 3, |rows| loading(&format!("real y = eigenvalues_sym(identity_matrix({rows}))[1];"))),
-    // A turn of the loop adds two operations with three operands, and a weighted term.
+    // A turn of the first loop adds 8 to the size. One of the second, with its derivative, adds up to 22.
     ("GRAPH_SIZE", 0.95, 10, |size| {
-        stan(&format!("parameters {{ real x; }} model {{ for (n in 1:{}) target += sin(n * x); }}", size / 7))
+        stan(&format!("parameters {{ real x; }} model {{ for (n in 1:{}) target += sin(n * x); }}", size / 8))
     }),
     ("SOLVER_SIZE", 0.95, 5, |size| {
-        let rate = format!("real r = 0; for (n in 1:{}) r += sin(n * y[1]); return [1e-12 * r]';", size / 19);
+        let rate = format!("real r = 0; for (n in 1:{}) r += sin(n * y[1]); return [1e-12 * r]';", size / 22);
         let solve = "real y = ode_rk45(rate, [0.5]', 0, {1e-3})[1, 1];";
         defining(&format!("vector rate(real t, vector y) {{ {rate} }}"), solve)
     }),
