@@ -38,7 +38,8 @@ def run(bench: Bench) -> None:
     with bench.serve() as server:
         base = [logit_seconds(server, 20_000, seed) for seed in bench.seeds]
         more_rows = [logit_seconds(server, 200_000, seed) for seed in bench.seeds]
-        more_draws = [logit_seconds(server, 20_000, seed, draws=10_000) for seed in bench.seeds]
+        # So many that loading the model hides little.
+        draws, more_draws = ([logit_seconds(server, 20_000, seed, n) for seed in bench.seeds] for n in (50_000, 500_000))
     bench.compare("Time for 10 times the rows", more_rows, base, "at most 12")
-    bench.compare("Time for 10 times the draws", more_draws, base, "at most 12")
+    bench.compare("Time for 10 times the draws", more_draws, draws, "at most 12")
     memory(bench)

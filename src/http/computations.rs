@@ -34,6 +34,9 @@ async fn evaluate_log_density(State(app): State<App>, _: Query<Nothing>, request
     responses((status = 200, description = "The analysis", body = Analysis))
 )]
 async fn analyze_chain(State(app): State<App>, _: Query<Nothing>, request: Document) -> Answer<Json> {
-    app.answer(move |service, interrupt| Ok(markov::analyze(&request.value, &service.datasets.lookup(), interrupt)?))
-        .await
+    app.answer(move |service, interrupt| {
+        let has_idle_thread = &|| service.pool().busy_threads() < service.pool().threads();
+        Ok(markov::analyze(&request.value, &service.datasets.lookup(), markov::Effort { interrupt, has_idle_thread })?)
+    })
+    .await
 }

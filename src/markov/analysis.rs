@@ -5,7 +5,7 @@ use serde_json::Value;
 use utoipa::ToSchema;
 
 use super::request::{AnalysisRequest, Chain, Origin};
-use super::{Class, limit, power, reversal, spectrum};
+use super::{Class, Effort, limit, power, reversal, spectrum};
 use crate::fault::{Result, fault};
 use crate::interrupt::Interrupt;
 use crate::limits;
@@ -76,7 +76,8 @@ pub struct Absorption {
 }
 
 /// Answers the JSON of an [`AnalysisRequest`].
-pub fn analyze(request: &Value, datasets: &dyn Datasets, interrupt: &Interrupt) -> Result<Analysis> {
+pub fn analyze(request: &Value, datasets: &dyn Datasets, effort: Effort) -> Result<Analysis> {
+    let interrupt = effort.interrupt;
     let mut fields: AnalysisRequest = wire::read(request)?;
     let mut chain = fields.chain(request, datasets)?;
     let start = fields.start(&mut chain)?;
@@ -84,7 +85,7 @@ pub fn analyze(request: &Value, datasets: &dyn Datasets, interrupt: &Interrupt) 
     let (matrix, classes) = (moves.matrix(), moves.classes());
     let spectral_gap = spectral_gap(matrix, &classes, fields.spectrum, &mut warnings, interrupt)?;
     let recurrent: Vec<&Class> = classes.iter().filter(|class| class.is_recurrent).collect();
-    let stationary = recurrent.iter().map(|class| stationary(matrix, class, interrupt)).collect::<Result<Vec<_>>>()?;
+    let stationary = recurrent.iter().map(|class| stationary(matrix, class, effort)).collect::<Result<Vec<_>>>()?;
     let kolmogorov_violation = if origin == Origin::Hastings { None } else { violation(matrix, &recurrent) };
     Ok(Analysis {
         states: labels.map(|labels| labels.into_iter().collect()),
@@ -96,7 +97,7 @@ pub fn analyze(request: &Value, datasets: &dyn Datasets, interrupt: &Interrupt) 
         mean_return_times: mean_return_times(matrix.rows, &recurrent, &stationary),
         stationary,
         spectral_gap,
-        absorption: absorption(matrix, &classes, &recurrent, interrupt)?,
+        absorption: absorption(matrix, &classes, &recurrent, effort)?,
         distribution: start.map(|(law, steps)| power::law_after(matrix, law, steps, interrupt)).transpose()?,
         matrix: (origin != Origin::Given).then(|| rows(matrix)),
         warnings,
@@ -126,9 +127,9 @@ fn spectral_gap(
     Ok(Some(gap))
 }
 
-fn stationary(matrix: &Matrix, class: &Class, interrupt: &Interrupt) -> Result<Vec<f64>> {
+fn stationary(matrix: &Matrix, class: &Class, effort: Effort) -> Result<Vec<f64>> {
     let mut law = vec![0.0; matrix.rows];
-    for (&state, mass) in class.states.iter().zip(limit::stationary(matrix, &class.states, interrupt)?) {
+    for (&state, mass) in class.states.iter().zip(limit::stationary(matrix, &class.states, effort)?) {
         law[state] = mass;
     }
     Ok(law)
@@ -148,19 +149,14 @@ fn violation(matrix: &Matrix, recurrent: &[&Class]) -> Option<KolmogorovViolatio
     Some(KolmogorovViolation { cycle: from_one(&cycle), forward, backward })
 }
 
-fn absorption(
-    matrix: &Matrix,
-    classes: &[Class],
-    recurrent: &[&Class],
-    interrupt: &Interrupt,
-) -> Result<Option<Absorption>> {
+fn absorption(matrix: &Matrix, classes: &[Class], recurrent: &[&Class], effort: Effort) -> Result<Option<Absorption>> {
     let transient = classes.iter().filter(|class| !class.is_recurrent);
     let mut transient: Vec<usize> = transient.flat_map(|class| class.states.iter().copied()).collect();
     if transient.is_empty() {
         return Ok(None);
     }
     transient.sort_unstable();
-    let found = limit::absorption(matrix, &transient, recurrent, interrupt)?;
+    let found = limit::absorption(matrix, &transient, recurrent, effort)?;
     Ok(Some(Absorption {
         states: from_one(&transient),
         probabilities: rows(&found.probabilities),

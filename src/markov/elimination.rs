@@ -3,16 +3,21 @@
 //! States are removed in turn, and the chain is watched on those that remain. The probability of leaving a state is
 //! found as a sum, never as one minus that of staying. Nothing is subtracted, so every figure keeps its relative accuracy.
 
+use super::Effort;
 use super::stochastic::sum;
 use super::wide::{Wide, power_of_two};
 use crate::fault::Result;
 use crate::interrupt::Interrupt;
-use crate::linalg::{Block, Matrix, add_product};
+use crate::linalg::{Block, Matrix, add_transposed_product, dot};
 
 /// States that one large matrix product brings up to date. A power of two.
 const PANEL: usize = 128;
+/// Multiplications of a product that repays starting a thread.
+const SHARED_PRODUCT: usize = 10_000_000;
 /// Only the ratios of the moves matter, so they are lifted clear of underflow.
 const LIFT: f64 = power_of_two(1000);
+/// Beside a sum of this size, terms that underflow are far below rounding.
+const LEAST_PLAIN_FLOW: f64 = power_of_two(-900);
 
 /// For each state, at the time of its removal: the moves between it and later states.
 /// Columns beyond the last state are exits from the set.
@@ -24,15 +29,10 @@ pub enum Elimination {
 impl Elimination {
     /// `moves(from, to)` is the probability of a move, for `from` below `states` and `to` below `columns`.
     /// Each state must be able to reach an exit, or the last state if there is no exit.
-    pub fn new(
-        states: usize,
-        columns: usize,
-        moves: impl Fn(usize, usize) -> f64,
-        interrupt: &Interrupt,
-    ) -> Result<Self> {
-        Ok(match Doubles::eliminate(states, columns, &moves, interrupt)? {
+    pub fn new(states: usize, columns: usize, moves: impl Fn(usize, usize) -> f64, effort: Effort) -> Result<Self> {
+        Ok(match Doubles::eliminate(states, columns, &moves, effort)? {
             Some(doubles) => Self::Doubles(doubles),
-            None => Self::Wide(Unbounded::eliminate(states, columns, &moves, interrupt)?),
+            None => Self::Wide(Unbounded::eliminate(states, columns, &moves, effort.interrupt)?),
         })
     }
 
@@ -62,6 +62,13 @@ impl Elimination {
             Self::Wide(wide) => wide.moves[later * wide.columns + state],
         }
     }
+
+    /// The flow into `state` from the later states, which have these masses. `None` unless doubles give it in full.
+    pub fn plain_inflow(&self, state: usize, later_masses: &[f64]) -> Option<Wide> {
+        let Self::Doubles(doubles) = self else { return None };
+        let flow = dot(&doubles.inward.row(state)[state + 1..], later_masses);
+        (LEAST_PLAIN_FLOW..f64::INFINITY).contains(&flow).then(|| Wide::from(flow) * Wide::from(1.0 / LIFT))
+    }
 }
 
 /// The fast form. Moves into a state are stored as a row too, so that all the work is matrix products along rows.
@@ -77,16 +84,16 @@ impl Doubles {
         states: usize,
         columns: usize,
         moves: &impl Fn(usize, usize) -> f64,
-        interrupt: &Interrupt,
+        effort: Effort,
     ) -> Result<Option<Self>> {
         let mut this =
             Self { onward: Matrix::zeros(states, columns), inward: Matrix::zeros(states, states), leaving: Vec::new() };
         for state in 0..states {
-            interrupt.check()?;
+            effort.interrupt.check()?;
             if state % PANEL == 0 {
                 this.load_panel(state, moves);
             }
-            this.catch_up(state);
+            this.catch_up(state, effort);
             if !this.remove(state) {
                 return Ok(None);
             }
@@ -112,7 +119,7 @@ impl Doubles {
 
     /// Adds the detours through removed states to the rows from `first` on. A panel gets those through all earlier
     /// panels at once. Inside it, runs of 1, 2, 4, … rows get those through the run before, as in a Fenwick tree.
-    fn catch_up(&mut self, first: usize) {
+    fn catch_up(&mut self, first: usize, effort: Effort) {
         let (removed, run) = match first % PANEL {
             0 => (first, PANEL),
             offset => (1 << offset.trailing_zeros(), 1 << offset.trailing_zeros()),
@@ -121,25 +128,22 @@ impl Doubles {
             return;
         }
         let rows = run.min(self.onward.rows - first);
-        let links = |side: &Matrix| {
-            let mut links = Matrix::zeros(rows, removed);
-            for via in 0..removed {
-                let moves = &side.row(first - removed + via)[first..first + rows];
-                links.values[via..].iter_mut().step_by(removed).zip(moves).for_each(|(link, entry)| *link = *entry);
-            }
-            links
-        };
-        let (into_removed, from_removed) = (links(&self.inward), links(&self.onward));
-        for (side, links) in [(&mut self.onward, into_removed), (&mut self.inward, from_removed)] {
-            let (columns, stride) = (side.columns - first, side.columns);
-            let (earlier, current) = side.values.split_at_mut(first * stride);
-            add_product(
-                (&mut current[first..], Block { rows, columns, stride }),
+        let (onward, inward) =
+            (Side::split(&mut self.onward, first, removed), Side::split(&mut self.inward, first, removed));
+        let is_large = rows * removed * (inward.stride - first) >= SHARED_PRODUCT;
+        let (into_removed, from_removed) = ((inward.earlier, inward.stride), (onward.earlier, onward.stride));
+        let parts = [(onward, into_removed), (inward, from_removed)];
+        let add_detours = |(side, (links, link_stride)): (Side, (&[f64], usize))| {
+            let (columns, stride) = (side.stride - first, side.stride);
+            add_transposed_product(
+                (side.current, Block { rows, columns, stride }),
                 1.0,
-                (&links.values, links.block()),
-                (&earlier[(first - removed) * stride + first..], Block { rows: removed, columns, stride }),
+                (links, Block { rows: removed, columns: rows, stride: link_stride }),
+                (side.earlier, Block { rows: removed, columns, stride }),
+                [true, false],
             );
-        }
+        };
+        if is_large { effort.share(parts, add_detours) } else { parts.into_iter().for_each(add_detours) }
     }
 
     /// Says whether every detour through `state` is clear of underflow.
@@ -151,6 +155,21 @@ impl Doubles {
         self.leaving.push(leaving);
         let least_inward = least_positive(&self.inward.row(state)[state + 1..]);
         onward.is_empty() || least_onward * least_inward.min(1.0) >= f64::MIN_POSITIVE
+    }
+}
+
+/// The rows just before `first`, and those from it on. Both start at column `first`.
+struct Side<'a> {
+    earlier: &'a [f64],
+    current: &'a mut [f64],
+    stride: usize,
+}
+
+impl<'a> Side<'a> {
+    fn split(matrix: &'a mut Matrix, first: usize, removed: usize) -> Self {
+        let stride = matrix.columns;
+        let (earlier, current) = matrix.values.split_at_mut(first * stride);
+        Self { earlier: &earlier[(first - removed) * stride + first..], current: &mut current[first..], stride }
     }
 }
 

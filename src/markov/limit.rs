@@ -1,5 +1,6 @@
 //! Where a chain ends up: stationary laws, and absorption.
 
+use super::Effort;
 use super::classes::Class;
 use super::elimination::Elimination;
 use super::wide::Wide;
@@ -8,13 +9,17 @@ use crate::interrupt::Interrupt;
 use crate::linalg::Matrix;
 
 /// The stationary law of a recurrent class, over its own states.
-pub fn stationary(matrix: &Matrix, class: &[usize], interrupt: &Interrupt) -> Result<Vec<f64>> {
+pub fn stationary(matrix: &Matrix, class: &[usize], effort: Effort) -> Result<Vec<f64>> {
     let size = class.len();
-    let removal = Elimination::new(size, size, |from, to| matrix[(class[from], class[to])], interrupt)?;
+    let removal = Elimination::new(size, size, |from, to| matrix[(class[from], class[to])], effort)?;
     let mut masses = vec![Wide::ONE; size];
+    // NaN for a mass that no double holds in full, which spoils every plain sum from there on.
+    let mut plain_masses = vec![1.0; size];
     for state in (0..size - 1).rev() {
-        let inflow: Wide = (state + 1..size).map(|later| masses[later] * removal.inward(state, later)).sum();
+        let wide_inflow = || (state + 1..size).map(|later| masses[later] * removal.inward(state, later)).sum();
+        let inflow = removal.plain_inflow(state, &plain_masses[state + 1..]).unwrap_or_else(wide_inflow);
         masses[state] = inflow / removal.leaving(state);
+        plain_masses[state] = Some(masses[state].to_f64()).filter(|mass| mass.is_normal()).unwrap_or(f64::NAN);
     }
     let total: Wide = masses.iter().copied().sum();
     Ok(masses.iter().map(|&mass| (mass / total).to_f64()).collect())
@@ -26,20 +31,15 @@ pub struct Absorption {
     pub mean_steps: Vec<f64>,
 }
 
-pub fn absorption(
-    matrix: &Matrix,
-    transient: &[usize],
-    recurrent: &[&Class],
-    interrupt: &Interrupt,
-) -> Result<Absorption> {
+pub fn absorption(matrix: &Matrix, transient: &[usize], recurrent: &[&Class], effort: Effort) -> Result<Absorption> {
     let size = transient.len();
     let moves = |from: usize, to: usize| match to.checked_sub(size) {
         None => matrix[(transient[from], transient[to])],
         Some(class) => recurrent[class].states.iter().map(|&to| matrix[(transient[from], to)]).sum(),
     };
-    let removal = Elimination::new(size, size + recurrent.len(), moves, interrupt)?;
+    let removal = Elimination::new(size, size + recurrent.len(), moves, effort)?;
     Ok(Absorption {
-        probabilities: exit_laws(&removal, size, recurrent.len(), interrupt)?,
+        probabilities: exit_laws(&removal, size, recurrent.len(), effort.interrupt)?,
         mean_steps: mean_steps(&removal, size),
     })
 }

@@ -2,6 +2,7 @@
 
 mod analysis;
 mod classes;
+mod effort;
 mod elimination;
 mod fit;
 mod hastings;
@@ -17,5 +18,6 @@ mod wide;
 
 pub use analysis::{Analysis, analyze};
 pub use classes::{Class, common_divisor};
+pub use effort::Effort;
 pub use request::AnalysisRequest;
 pub use stochastic::Stochastic;
