@@ -63,7 +63,9 @@ test("a long job is watched, cancelled, extended, downloaded and deleted", async
     await page.getByLabel("Amount").fill("3");
     await press(page, "Extend");
     await reaches(page, "succeeded");
-    const draws = Number((await page.locator(".chains tbody td:nth-child(4)").first().innerText()).replace(",", ""));
+    // Cancelling leaves chains of different lengths, and results cover the shortest.
+    const lengths = await page.locator(".chains tbody td:nth-child(4)").allInnerTexts();
+    const draws = Math.min(...lengths.map((length) => Number(length.replaceAll(",", ""))));
     await page.getByText(`From 4 chains of ${draws.toLocaleString("en")} draws.`).waitFor();
     await press(page, "Download…");
     const [download] = await Promise.all([page.waitForEvent("download"), press(page, "Download")]);
