@@ -10,6 +10,9 @@ use std::sync::Arc;
 use super::graph::Real;
 use crate::limits;
 
+/// What an int holds before it is assigned, as in Stan.
+pub const UNSET_INT: f64 = i32::MIN as f64;
+
 #[derive(Clone, Debug)]
 pub enum Value {
     Scalar(Real),

@@ -8,10 +8,8 @@ use crate::fault::Result;
 use crate::lang::code::{self, Action, Declaration, Destination, Expression, Statement};
 use crate::lang::syntax::tree::{self, Block, Bounds, Element, Family, SizedType};
 use crate::lang::types::{Base, Type};
+use crate::lang::value::UNSET_INT;
 use crate::phrase::quoted;
-
-/// What an int holds before it is assigned, as in Stan.
-const UNSET_INT: f64 = i32::MIN as f64;
 
 impl Checker {
     /// A variable of the block itself, which may be constrained.

@@ -4,6 +4,7 @@ use std::array;
 use std::f64::consts;
 
 use super::call::Call;
+use super::domain::Domain;
 use super::primitives::*;
 use super::registry::Registry;
 use super::term::Term;
@@ -158,7 +159,17 @@ fn links(registry: &mut Registry) {
     registry.unary("inv_cloglog", |[x]| -(-x.exp()).expm1());
     registry.unary("Phi_approx", |[x]| (x * (0.07056 * x.square() + 1.5976)).inv_logit());
     registry.unary("std_normal_qf", |[x]| x.apply(&INV_PHI, &[x.real]));
+    registry.add("student_t_qf", "real p, real nu, real mu, real sigma -> real", student_t_quantile);
+    registry.add("student_t_qf", "reals p, reals nu, reals mu, reals sigma -> vector", |call| {
+        Ok(Value::list(student_t_quantile(call)?.elements().to_vec()))
+    });
     registry.elementwise("binary_log_loss", "I y, T p -> T", |[y, p]| -y.branch(|| p.log(), || p.log1m()));
+}
+
+fn student_t_quantile(call: Call) -> Outcome<Value> {
+    let domains = [Domain::Probability, Domain::Positive, Domain::Finite, Domain::Positive];
+    domains.into_iter().enumerate().try_for_each(|(argument, domain)| call.check(argument, domain))?;
+    each(call, |[p, nu, mu, sigma]| mu + sigma * p.apply(&STUDENT_T_QUANTILE, &[p.real, nu.real]))
 }
 
 fn gamma_family(registry: &mut Registry) {
@@ -175,9 +186,18 @@ fn gamma_family(registry: &mut Registry) {
     registry.elementwise("log_rising_factorial", "T x, T n -> T", |[x, n]| (x + n).lgamma() - x.lgamma());
     registry
         .elementwise("log_falling_factorial", "T x, T n -> T", |[x, n]| (x + 1.0).lgamma() - (x - n + 1.0).lgamma());
-    registry.add("lmgamma", "int k, T x -> T", |call| {
-        let dimension = call.size(0)?;
-        call.reserve(&[dimension, call.elements(1).len()])?;
-        each(call, |[_, x]| x.lmgamma(dimension))
-    });
+    registry.add("lmgamma", "I k, T x -> T", lmgamma);
+}
+
+fn lmgamma(call: Call) -> Outcome<Value> {
+    let shape = call.shared_shape(0..2)?;
+    let count = shape.iter().product();
+    let element = |at| {
+        let dimension = call.context().decide(call.broadcast(0, at).real)?;
+        call.require(f64::from(dimension >= 0.0), || format!("{}, but can't be negative", call.element_is(0, at)))?;
+        call.reserve(&[dimension as usize, count])?;
+        Ok(call.broadcast(1, at).lmgamma(dimension as usize).real)
+    };
+    let elements = (0..count).map(element).collect::<Outcome<Vec<_>>>()?;
+    Ok(if shape.is_empty() { elements[0].into() } else { Value::shaped(shape, elements) })
 }

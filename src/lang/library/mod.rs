@@ -76,7 +76,8 @@ pub fn exists(name: &str) -> bool {
 }
 
 /// Functions of the reference that are left out, and why. A `*` stands for any ending.
-const UNSUPPORTED: [(&str, &str); 4] = [
+const UNSUPPORTED: [(&str, &str); 5] = [
+    ("lkj_cov_*", "Stan has deprecated it; use `lkj_corr` and a prior on the scales"),
     ("wiener_lcdf_unnorm wiener_lccdf_unnorm", "of the Wiener law there is only the density"),
     (
         "to_complex get_real get_imag arg norm conj proj polar fft fft2 inv_fft inv_fft2 eigenvalues eigenvectors \

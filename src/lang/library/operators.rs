@@ -1,7 +1,10 @@
 //! Arithmetic on containers, under the names that Stan gives its operators.
 
+use super::call::Call;
 use super::matrix::Grid;
 use super::registry::Registry;
+use super::term::Term;
+use crate::lang::context::Outcome;
 use crate::lang::value::Value;
 
 pub fn register(registry: &mut Registry) {
@@ -16,6 +19,7 @@ pub fn register(registry: &mut Registry) {
     registry.elementwise("plus", "T x -> first", |[x]| x);
     products(registry);
     quotients(registry);
+    logic(registry);
     registry.add("transpose", "vector x -> row_vector", |call| Ok(call.arguments[0].clone()));
     registry.add("transpose", "row_vector x -> vector", |call| Ok(call.arguments[0].clone()));
     registry.add("transpose", "matrix x -> matrix", |call| Ok(call.grid(0).transposed().into()));
@@ -34,12 +38,32 @@ fn products(registry: &mut Registry) {
     registry.add("multiply", "matrix x, matrix y -> matrix", |call| call.grid(0).times(&call.grid(1)).map(Value::from));
 }
 
+fn logic(registry: &mut Registry) {
+    const COMPARISON: &str = "real x, real y -> int";
+    registry.elementwise("logical_eq", COMPARISON, |[x, y]| x.equals(y));
+    registry.elementwise("logical_neq", COMPARISON, |[x, y]| x.differs(y));
+    registry.elementwise("logical_lt", COMPARISON, |[x, y]| x.below(y));
+    registry.elementwise("logical_lte", COMPARISON, |[x, y]| x.at_most(y));
+    registry.elementwise("logical_gt", COMPARISON, |[x, y]| x.above(y));
+    registry.elementwise("logical_gte", COMPARISON, |[x, y]| x.at_least(y));
+    registry.elementwise("logical_and", "int x, int y -> int", |[x, y]| x.differs(0.0).and(y.differs(0.0)));
+    registry.elementwise("logical_or", "int x, int y -> int", |[x, y]| x.differs(0.0).or(y.differs(0.0)));
+    registry.elementwise("logical_negation", "int x -> int", |[x]| x.equals(0.0));
+}
+
+fn whole_quotient(call: Call<'_>) -> Outcome<Term<'_>> {
+    call.require(call.scalar(1).differs(0.0), || "an int can't be divided by zero".into())?;
+    Ok((call.scalar(0) / call.scalar(1)).trunc())
+}
+
 fn quotients(registry: &mut Registry) {
-    registry.add("divide", "int x, int y -> int", |call| {
-        call.require(call.scalar(1).differs(0.0), || "an int can't be divided by zero".into())?;
-        Ok((call.scalar(0) / call.scalar(1)).trunc().into())
+    registry.add("divide", "int x, int y -> int", |call| whole_quotient(call).map(Value::from));
+    registry.add("modulus", "int x, int y -> int", |call| {
+        Ok((call.scalar(0) - whole_quotient(call)? * call.scalar(1)).into())
     });
-    registry.elementwise("divide", "real|vec|matrix x, real y -> T", |[x, y]| x / y);
+    for signature in ["real|vec|matrix x, real y -> T", "real x, vec|matrix y -> T"] {
+        registry.elementwise("divide", signature, |[x, y]| x / y);
+    }
     registry.add("divide mdivide_right", "row_vector|matrix b, matrix A -> first", |call| {
         call.square(1)?.transposed().solve_rows(&call.row(0)).map(|x| x.shaped_like(0))
     });

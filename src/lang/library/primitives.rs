@@ -106,6 +106,14 @@ pub static LOG_INC_BETA: Primitive =
     differentiated!(ternary, "log_inc_beta", special::log_inc_beta, a, b, log_odds).costing(400);
 pub static LOG_STUDENT_T_CDF: Primitive =
     differentiated!(binary, "log_student_t_cdf", special::log_student_t_cdf, t, nu).costing(400);
+pub static STUDENT_T_QUANTILE: Primitive =
+    Primitive::binary("student_t_qf", special::student_t_quantile, |p, nu, t| {
+        // By symmetry, in the lower tail, where the log cdf keeps its digits.
+        let [lower, nu] = Dual::<2>::variables([-t.abs(), nu]);
+        let [by_t, by_nu] = special::log_student_t_cdf(lower, nu).slopes;
+        [1.0 / (p.min(1.0 - p) * by_t), t.signum() * by_nu / by_t]
+    })
+    .costing(3000);
 pub static INV_INC_BETA: Primitive = Primitive::ternary("inv_inc_beta", special::inv_inc_beta, |a, b, p, x| {
     let [a, b, x] = Dual::<3>::variables([a, b, x]);
     let [by_a, by_b, by_x] = special::log_inc_beta(a, b, x.ln() - (-x).ln_1p()).slopes;

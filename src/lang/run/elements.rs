@@ -5,7 +5,7 @@ use crate::fault::fault;
 use crate::lang::code::Expression;
 use crate::lang::context::{Context, Halt, Outcome};
 use crate::lang::graph::{Binary, Real};
-use crate::lang::value::Value;
+use crate::lang::value::{UNSET_INT, Value};
 use crate::limits;
 use crate::phrase::figure;
 
@@ -182,7 +182,7 @@ pub(super) fn position(index: f64, extent: usize) -> Outcome<usize> {
 #[cold]
 fn out_of_range(index: f64, extent: usize) -> Halt {
     Halt::Fatal(match extent {
-        _ if index == f64::from(i32::MIN) => fault!("This index is an int that was never assigned."),
+        _ if index == UNSET_INT => fault!("This index is an int that was never assigned."),
         0 => fault!("The index {} is out of range: there are no elements.", figure(index)),
         _ => fault!("The index {} is out of range: it must be from 1 to {extent}.", figure(index)),
     })

@@ -7,7 +7,7 @@ use crate::lang::code::{Action, Body, Declaration, Expression, Statement};
 use crate::lang::context::{Context, Halt, Outcome};
 use crate::lang::graph::Real;
 use crate::lang::syntax::tree::Family;
-use crate::lang::value::{Shape, Value};
+use crate::lang::value::{Shape, UNSET_INT, Value};
 use crate::limits;
 use crate::phrase::{figure, quoted};
 
@@ -204,7 +204,7 @@ impl Interpreter<'_> {
             Some(value) if value.shape() == &*shape => value,
             _ => {
                 self.make_room(shape.size())?;
-                let unset = if declaration.family.is_discrete() { f64::from(i32::MIN) } else { f64::NAN };
+                let unset = if declaration.family.is_discrete() { UNSET_INT } else { f64::NAN };
                 Value::shaped(&shape, vec![Real::from(unset); shape.size()])
             }
         };
@@ -226,8 +226,9 @@ impl Interpreter<'_> {
             let extent = self.decided(size)?;
             if !(0.0..=limits::PROGRAM_ELEMENTS as f64).contains(&extent) {
                 let (name, limit) = (quoted(&declaration.name), limits::PROGRAM_ELEMENTS);
-                let fault =
-                    fault!("A size of {name} is {}. It must be from 0 to the limit of {limit}.", figure(extent));
+                let size_is =
+                    if extent == UNSET_INT { "an int that was never assigned".into() } else { figure(extent) };
+                let fault = fault!("A size of {name} is {size_is}. It must be from 0 to the limit of {limit}.");
                 return Err(self.locate(fault.into(), size.place));
             }
             shape = shape.followed_by(&[extent as usize]);

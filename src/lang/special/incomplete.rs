@@ -138,6 +138,18 @@ pub fn inv_inc_beta(a: f64, b: f64, p: f64) -> f64 {
     }
 }
 
+/// The `t` at which the cdf of Student's t is `p`.
+pub fn student_t_quantile(p: f64, nu: f64) -> f64 {
+    let log_odds = match 2.0 * p.min(1.0 - p) {
+        _ if !(nu > 0.0 && (0.0..=1.0).contains(&p)) => f64::NAN,
+        0.0 => f64::NEG_INFINITY,
+        1.0 => f64::INFINITY,
+        tails @ ..=0.5 => beta_quantile_log_odds(0.5 * nu, 0.5, tails),
+        tails => -beta_quantile_log_odds(0.5, 0.5 * nu, 1.0 - tails),
+    };
+    (0.5 * (nu.ln() - log_odds)).exp().copysign(p - 0.5)
+}
+
 /// The log cdf is concave in the log odds, so Newton's method converges from any start.
 fn beta_quantile_log_odds(a: f64, b: f64, p: f64) -> f64 {
     let mut log_odds = (a / b).ln();

@@ -18,7 +18,7 @@ pub use dual::Dual;
 pub use elementary::{inv_logit, lambert_w0, lambert_wm1, log_sum_exp, log1m_exp, log1p_exp};
 pub use gamma::{choose, digamma, lbeta, lgamma, tetragamma, trigamma};
 pub use hypergeometric::{hypergeometric, hypergeometric_2f1};
-pub use incomplete::{inv_inc_beta, log_gamma_p, log_gamma_q, log_inc_beta, log_student_t_cdf};
+pub use incomplete::{inv_inc_beta, log_gamma_p, log_gamma_q, log_inc_beta, log_student_t_cdf, student_t_quantile};
 pub use normal::{
     HALF_LOG_TWO_PI, inv_log_phi, inv_phi, log_phi, log_phi_slope, log_skew_normal_cdf, normal_density, owens_t, phi,
 };

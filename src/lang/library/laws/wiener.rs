@@ -16,17 +16,18 @@ use crate::lang::value::Value;
 const POINTS: [u32; 2] = [12, 24];
 
 pub fn register(registry: &mut Registry) {
-    for spreads in ["", ", reals var_delta", ", reals var_delta, reals var_beta, reals var_tau"] {
-        registry.density(
-            "wiener",
-            &format!("reals y, reals alpha, reals tau, reals beta, reals delta{spreads}"),
-            density,
-        );
+    let spreads = [(5, ""), (6, ", reals var_delta"), (8, ", reals var_delta, reals var_beta, reals var_tau")];
+    for (given, spreads) in spreads {
+        let arguments = format!("reals y, reals alpha, reals tau, reals beta, reals delta{spreads}");
+        registry.density("wiener", &arguments, move |call| density(call, given));
+        if !spreads.is_empty() {
+            // Stan approximates the derivatives to this precision. Here they are those of the density as computed.
+            registry.density("wiener", &format!("{arguments}, real precision"), move |call| density(call, given));
+        }
     }
 }
 
-fn density(call: Call) -> Outcome<Value> {
-    let given = call.arguments.len();
+fn density(call: Call, given: usize) -> Outcome<Value> {
     let domains = [Positive, Positive, NonNegative, Fraction, Finite, NonNegative, NonNegative, NonNegative];
     (0..given).try_for_each(|argument| call.check(argument, domains[argument]))?;
     let count = call.shared_shape(0..given)?.iter().product();

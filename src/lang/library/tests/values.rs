@@ -20,6 +20,10 @@ const DENSITIES: &[(&str, f64)] = &[
     ("matrix_exp([[1, 4], [-3, 2]])[1, 2]", -1.4765847890383268),
     ("log_determinant(-A)", 2.7880929087757464),
     ("singular_values(A[1:2])[2]", 2.6292231041933607),
+    ("student_t_qf(0.975, 4, 0, 1)", 2.7764451051977934),
+    ("student_t_qf(1e-30, 2.5, 0, 1)", -876543788227.9991),
+    ("student_t_qf([0.3, 0.4999], {0.5, 30}, 0, 1)[2]", -0.0002527600253933647),
+    ("lmgamma({2, 3}, 3.5)[2]", 3.895898482154039),
     ("quantile({7, 1, 4, 2}, 0.4)", 2.4000000000000004),
 ];
 
@@ -85,6 +89,12 @@ const IDENTITIES: &[(&str, &str)] = &[
     ("qr_thin_R(K[:, 1:4])'", "cholesky_decompose(crossprod(K[:, 1:4]))"),
     ("crossprod(qr_thin_Q([[1, 2], [0, 0], [0, 0]]))", "identity_matrix(2)"),
     ("generalized_inverse([[1, 2], [2, 4]])", "[[1, 2], [2, 4]] / 25"),
+    ("2 / b", "2 * inv(b)"),
+    ("{student_t_qf(0.5, 3, 1, 2), student_t_cdf(student_t_qf(0.3, 0.5, 1, 2) | 0.5, 1, 2)}", "{1, 0.3}"),
+    ("{modulus(-7, 3), logical_and(2, 0), logical_or(2, 0), logical_negation(3)}", "{-7 % 3, 0, 1, 0}"),
+    ("{logical_lt(1, 1), logical_lte(1, 1), logical_gt(2, 1), logical_gte(0, 1)}", "{0, 1, 1, 0}"),
+    ("{logical_eq(1, 1.0), logical_neq(1, 1.0)}", "{1, 0}"),
+    ("{wiener_lpdf(1.2 | 1.5, 0.3, 0.4, 0.7, 0.5, 1e-6)}", "{wiener_lpdf(1.2 | 1.5, 0.3, 0.4, 0.7, 0.5)}"),
     ("matrix_power(A, 5)", "A * A * A * A * A"),
     ("{quad_form(A, b), trace_gen_quad_form(A, A, A)}", "{b' * A * b, trace(matrix_power(A, 4))}"),
     (
@@ -142,6 +152,7 @@ fn errors_name_the_function_and_the_argument() {
         ("sum(segment(b, 2, 3))", "segment: indices 2 to 4 are out of range for a size of 3."),
         ("sum(rep_matrix(0, 2000000000, 2000000000))", "more than the limit"),
         ("diag_matrix(A)", "`diag_matrix` can't take (matrix). It takes (vector v)."),
+        ("lkj_cov_lpdf(A | b, b, 2)", "`lkj_cov_lpdf` is not supported: Stan has deprecated it"),
         ("fft(b)", "`fft` is not supported: there are no complex numbers."),
     ] {
         let fault = evaluate(&format!("{{{expression}}}")).unwrap_err();
