@@ -158,14 +158,27 @@ impl Session {
     }
 
     /// Puts a task in the queue.
-    pub async fn offer(&self, class: Class, briefing: Arc<Briefing>) -> Result<Ticket<'_>, async_nats::Error> {
+    pub async fn offer(
+        self: &Arc<Self>,
+        class: Class,
+        briefing: Arc<Briefing>,
+    ) -> Result<Ticket<'_>, async_nats::Error> {
         let (id, (sender, errands)) = (rand::random(), mpsc::unbounded_channel());
         self.tickets.lock().insert(id, Stub { errands: sender, briefing, sequence: None });
         self.unclaimed[class as usize].fetch_add(1, Ordering::Relaxed);
         let ticket = Ticket { session: self, id, class, errands, is_claimed: false };
-        let sequence = self.queue.push(class, id).await?;
-        self.tickets.lock().entry(id).and_modify(|stub| stub.sequence = Some(sequence));
+        tokio::spawn(self.clone().enqueue(class, id)).await??;
         Ok(ticket)
+    }
+
+    /// Runs to its end even if the ticket is dropped, since only the broker's answer says which task to withdraw.
+    async fn enqueue(self: Arc<Self>, class: Class, id: TicketId) -> Result<(), async_nats::Error> {
+        let sequence = self.queue.push(class, id).await?;
+        match self.tickets.lock().get_mut(&id) {
+            Some(stub) => stub.sequence = Some(sequence),
+            None => self.queue.withdraw(sequence),
+        }
+        Ok(())
     }
 }
 

@@ -108,6 +108,22 @@ fn progress_is_live_and_cancel_and_extend_work() {
 }
 
 #[test]
+fn a_cancel_withdraws_tasks_that_the_broker_has_yet_to_confirm() {
+    let broker = Broker::start();
+    let server = broker.server(&[]);
+    broker.process.signal("STOP");
+    let job = server.submit(&endless());
+    await_metric(&server, "ergodic_waiting_tasks", 4.0);
+    assert_eq!(job.cancel()["status"], "cancelled");
+    await_metric(&server, "ergodic_waiting_tasks", 0.0);
+    broker.process.signal("CONT");
+    eventually("the broker has had the tasks", || {
+        (broker.ask("STREAM.INFO.ERGODIC_TASKS", &json!({}))["state"]["last_seq"] == 4).then_some(())
+    });
+    await_tidiness(&broker);
+}
+
+#[test]
 fn a_small_job_passes_long_ones_and_a_cancel_reaches_an_endless_iteration() {
     let broker = Broker::start();
     let (server, _worker) = (broker.server(&[]), broker.worker(&["--threads", "1"]));
