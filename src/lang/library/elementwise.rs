@@ -18,16 +18,20 @@ pub type Formula<const N: usize> = for<'c> fn([Term<'c>; N]) -> Term<'c>;
 /// Applies `formula` to the arguments' elements in step, repeating scalars.
 #[inline]
 pub fn each<'c, const N: usize>(call: Call<'c>, formula: impl Fn([Term<'c>; N]) -> Term<'c>) -> Outcome<Value> {
-    let at = |position: usize| formula(array::from_fn(|argument| call.broadcast(argument, position))).real;
-    let shape = call.shared_shape(0..N)?;
+    fill(call, call.shared_shape(0..N)?, |at| Ok(formula(array::from_fn(|argument| call.broadcast(argument, at)))))
+}
+
+/// The value of this shape that has `element` at each position.
+#[inline]
+fn fill<'c>(call: Call<'c>, shape: &[usize], element: impl Fn(usize) -> Outcome<Term<'c>>) -> Outcome<Value> {
     if shape.is_empty() {
-        return Ok(at(0).into());
+        return Ok(element(0)?.into());
     }
     let size = shape.iter().product();
     let mut elements = Vec::with_capacity(size);
     for position in 0..size {
         call.poll(position)?;
-        elements.push(at(position));
+        elements.push(element(position)?.real);
     }
     Ok(Value::shaped(shape, elements))
 }
@@ -192,12 +196,10 @@ fn gamma_family(registry: &mut Registry) {
 fn lmgamma(call: Call) -> Outcome<Value> {
     let shape = call.shared_shape(0..2)?;
     let count = shape.iter().product();
-    let element = |at| {
+    fill(call, shape, |at| {
         let dimension = call.context().decide(call.broadcast(0, at).real)?;
         call.require(f64::from(dimension >= 0.0), || format!("{}, but can't be negative", call.element_is(0, at)))?;
         call.reserve(&[dimension as usize, count])?;
-        Ok(call.broadcast(1, at).lmgamma(dimension as usize).real)
-    };
-    let elements = (0..count).map(element).collect::<Outcome<Vec<_>>>()?;
-    Ok(if shape.is_empty() { elements[0].into() } else { Value::shaped(shape, elements) })
+        Ok(call.broadcast(1, at).lmgamma(dimension as usize))
+    })
 }
