@@ -169,7 +169,8 @@ fn a_worker_that_wakes_after_it_was_replaced_doubles_no_draw() {
     sleeper.signal("STOP");
     std::thread::sleep(Duration::from_secs(limit("WORKER_SILENCE_SECONDS") as u64 - 1));
     sleeper.signal("CONT");
-    goes_on(&job);
+    // Its first draws end the job's head start, and so its turn. Only with the next does it hold a task again.
+    (0..2).for_each(|_| goes_on(&job));
     sleeper.signal("STOP");
     let _other = broker.worker(&[]);
     eventually("the broker redelivers", || server.log().contains("a chain is redelivered").then_some(()));
