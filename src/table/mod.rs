@@ -21,7 +21,7 @@ use grid::Grid;
 pub use matrix::LabelledMatrix;
 use number::{Mark, Reading};
 use outline::Outline;
-pub use source::{Datasets, MatrixSource, NoDatasets, TableSource};
+pub use source::{AsOf, Datasets, Edition, MatrixSource, NoDatasets, TableSource};
 
 use crate::fault::{Fault, Result, fault};
 use crate::phrase::{figure, quoted, unknown};

@@ -17,6 +17,36 @@ use crate::phrase::{quoted, unknown};
 /// The stored tables, by id.
 pub trait Datasets {
     fn get(&self, id: &str) -> Option<Arc<Table>>;
+
+    /// The rules by which the request's tables are read, stored or inline.
+    fn edition(&self) -> Edition {
+        Edition::LATEST
+    }
+}
+
+/// The rules for reading tables. A stored job keeps those that it began with, so that its model stays the same.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub enum Edition {
+    /// Release 0.1.0.
+    First,
+    Second,
+}
+
+impl Edition {
+    pub const LATEST: Self = Self::Second;
+}
+
+/// Tables as an [`Edition`] reads them.
+pub struct AsOf<'a>(pub Edition, pub &'a dyn Datasets);
+
+impl Datasets for AsOf<'_> {
+    fn get(&self, id: &str) -> Option<Arc<Table>> {
+        self.1.get(id)
+    }
+
+    fn edition(&self) -> Edition {
+        self.0
+    }
 }
 
 /// For where nothing is stored.
