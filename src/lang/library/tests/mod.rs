@@ -3,6 +3,7 @@ mod laws;
 mod manual;
 mod samples;
 mod solvers;
+mod tables;
 mod values;
 
 use std::sync::Arc;
