@@ -55,7 +55,8 @@ impl<'t> Row<'t> {
         let statement = if self.code.contains('~') { self.code.into() } else { format!("target += {}", self.code) };
         let program = format!(
             "data {{ {declared} }} parameters {{ array[{copies}, {}] real free; }}
-             model {{ for (copy in 1:{copies}) {{ {locals} {statement}; }} }}",
+             model {{ for (copy in 1:{copies}) {{ {locals} {statement}; }} }}
+             generated quantities {{ real unused = 0; }}",
             free.len()
         );
         let interrupt = Interrupt::default();
@@ -76,11 +77,13 @@ impl<'t> Row<'t> {
         };
         let point = free.iter().map(|at| self.number(*at)).collect::<Vec<_>>().repeat(copies);
         let mut gradient = vec![0.0; point.len()];
+        // A column of logarithms that is only summed is rounded as a product.
+        let absolute = if copies > 1 { self.absolute.max(1e-15) } else { self.absolute };
         for (path, evaluate) in
             [("plain", Evaluator::plain_gradient as fn(&mut _, &_, &mut _) -> _), ("tape", Evaluator::gradient)]
         {
             let found = evaluate(&mut evaluator, &point, &mut gradient) / copies as f64;
-            if !self.value.map_or(!found.is_finite(), |value| self.is_near(found, value, self.absolute)) {
+            if !self.value.map_or(!found.is_finite(), |value| self.is_near(found, value, absolute)) {
                 return Some(format!("{path} gives {found:e}"));
             }
             for (&at, &found) in free.iter().cycle().zip(&gradient) {
