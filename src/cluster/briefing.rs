@@ -46,6 +46,7 @@ impl Briefing {
         protocol::encode(&Brief {
             request: &job.header.request,
             seed: job.header.seed,
+            edition: job.header.edition,
             datasets: job.datasets.iter().map(|dataset| (dataset.id.as_str(), dataset.content.as_slice())).collect(),
             outline: Arc::new(Outline::of(prepared)),
         })

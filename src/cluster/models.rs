@@ -12,7 +12,7 @@ use crate::fault::{Result, fault};
 use crate::interrupt::Interrupt;
 use crate::jobs::{Lane, Outline, Reservation, Workshop};
 use crate::plan::{Plan, Prepared};
-use crate::table::{Datasets, Table};
+use crate::table::{AsOf, Datasets, Table};
 use crate::targets::Target;
 
 /// How long a model that no chain uses is kept.
@@ -103,7 +103,7 @@ fn prepare(brief: &Brief<'_>, interrupt: &Interrupt) -> Result<(Arc<dyn Target>,
     let tables = brief.datasets.iter().map(|(id, content)| Ok((*id, Arc::new(Table::parse(content)?))));
     let tables = Tables(tables.collect::<Result<_>>()?);
     let request = serde_json::from_str(brief.request).map_err(|error| fault!("The request can't be read: {error}."))?;
-    let plan = Plan::new(&request, brief.seed, &tables, interrupt)?;
+    let plan = Plan::new(&request, brief.seed, &AsOf(brief.edition, &tables), interrupt)?;
     let prepared = plan.prepare(interrupt)?;
     if Outline::of(&prepared) != *brief.outline {
         return Err(fault!(

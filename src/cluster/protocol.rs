@@ -12,6 +12,7 @@ use serde::{Deserialize, Serialize};
 use super::link::Parcel;
 use crate::fault::{Result, fault};
 use crate::jobs::{Outline, Position, Record};
+use crate::table::Edition;
 
 pub const SERVER_SUBJECT: &str = "ergodic.server";
 pub const RELEASE_HEADER: &str = "Ergodic-Release";
@@ -72,6 +73,7 @@ pub struct Assignment {
 pub struct Brief<'a> {
     pub request: &'a str,
     pub seed: u64,
+    pub edition: Edition,
     /// Each one's id and file.
     pub datasets: Vec<(&'a str, &'a [u8])>,
     /// What the model must come out as.

@@ -6,7 +6,6 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 
 use super::packing::Packing;
 
-const FORMAT_VERSION: u8 = 1;
 /// Columns that are taken out of the rows together: one cache line of each row.
 const STRIP: usize = 8;
 
@@ -70,6 +69,19 @@ impl Chunk {
         })
     }
 
+    /// From what [`Self::packed`] gave. It checks the sizes, so that no read of a damaged chunk goes out of bounds.
+    pub fn from_packed(rows: usize, width: usize, packings: Vec<Packing>, bytes: &[u8]) -> Option<Self> {
+        let size = match packings.len() {
+            0 => rows.checked_mul(width).and_then(|values| values.checked_mul(8)),
+            count => (count == width).then(|| packings.iter().map(|packing| packing.size(rows)).sum()),
+        };
+        (size == Some(bytes.len())).then(|| Self::assemble(rows, width, packings, bytes.to_vec()))
+    }
+
+    pub fn packed(&self) -> (&[Packing], &[u8]) {
+        (&self.packings, &self.bytes)
+    }
+
     fn assemble(rows: usize, width: usize, packings: Vec<Packing>, bytes: Vec<u8>) -> Self {
         let mut end = 0;
         let starts = packings.iter().map(|packing| {
@@ -107,10 +119,9 @@ impl Chunk {
     }
 }
 
-/// A chunk on disk or on the network, for a binary format such as postcard.
+/// A chunk on the network, for a binary format such as postcard.
 #[derive(Serialize, Deserialize)]
 struct Stored<'a> {
-    version: u8,
     rows: u32,
     width: u32,
     packings: Cow<'a, [Packing]>,
@@ -125,25 +136,14 @@ fn as_bytes<S: Serializer>(bytes: &&[u8], serializer: S) -> Result<S::Ok, S::Err
 impl Serialize for Chunk {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         let (rows, width, packings) = (self.rows as u32, self.width as u32, Cow::from(&self.packings));
-        Stored { version: FORMAT_VERSION, rows, width, packings, bytes: &self.bytes }.serialize(serializer)
+        Stored { rows, width, packings, bytes: &self.bytes }.serialize(serializer)
     }
 }
 
-/// Checks the sizes, so that no read of a damaged chunk goes out of bounds.
 impl<'de> Deserialize<'de> for Chunk {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        let Stored { version, rows, width, packings, bytes } = Stored::deserialize(deserializer)?;
-        if version != FORMAT_VERSION {
-            return Err(de::Error::custom(format!("draws are stored in format {version}, not {FORMAT_VERSION}")));
-        }
-        let (rows, width) = (rows as usize, width as usize);
-        let size = match packings.len() {
-            0 => rows.checked_mul(width).and_then(|values| values.checked_mul(8)),
-            count => (count == width).then(|| packings.iter().map(|packing| packing.size(rows)).sum()),
-        };
-        if size != Some(bytes.len()) {
-            return Err(de::Error::custom("a chunk of draws has the wrong size"));
-        }
-        Ok(Self::assemble(rows, width, packings.into_owned(), bytes.to_vec()))
+        let Stored { rows, width, packings, bytes } = Stored::deserialize(deserializer)?;
+        Self::from_packed(rows as usize, width as usize, packings.into_owned(), bytes)
+            .ok_or_else(|| de::Error::custom("a chunk of draws has the wrong size"))
     }
 }

@@ -13,4 +13,5 @@ pub use chain::ChainDraws;
 pub use chunk::Chunk;
 pub use export::{DrawsPage, Export, Format, Run};
 pub use import::{NamedDraws, from_json, from_table, from_tables};
+pub use packing::Packing;
 pub use view::Draws;

@@ -101,7 +101,7 @@ fn a_snapshot_keeps_its_length() {
 #[test]
 fn a_damaged_chunk_is_refused() {
     let mut stored = postcard::to_stdvec(&Chunk::from_rows(&[0.5, 1.0, 1.5, 0.0], 2)).unwrap();
-    stored[1] += 1;
+    stored[0] += 1;
     assert!(postcard::from_bytes::<Chunk>(&stored).is_err());
 }
 

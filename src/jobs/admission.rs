@@ -13,7 +13,9 @@ use super::footprint;
 use super::service::Service;
 use super::state::State;
 use crate::interrupt::Interrupt;
+use crate::methods::CHAIN_FORMAT;
 use crate::plan::{Extension, Plan};
+use crate::table::Edition;
 use crate::variables::{Layout, Variable};
 
 pub struct Admitted {
@@ -44,6 +46,8 @@ pub fn admit(
     };
     let header = Header {
         release: RELEASE.into(),
+        chain_format: CHAIN_FORMAT,
+        edition: Edition::LATEST,
         id: String::new(),
         created_at: UNIX_EPOCH,
         request: request.to_string(),

@@ -1,5 +1,5 @@
-//! What happens to a job. These types are the stored format: to change one, or a type that it holds, takes a new
-//! version of the data directory.
+//! What happens to a job. Files hold these through the frozen types of `storage::format`. Those that are serialised
+//! here go to workers, which are of the server's own release.
 
 use std::sync::Arc;
 use std::time::SystemTime;
@@ -11,17 +11,22 @@ use utoipa::ToSchema;
 use super::error::{Error, Result};
 use crate::draws::Chunk;
 use crate::fault::Fault;
-use crate::methods::{ChainReport, Counts, Findings};
+use crate::methods::{CHAIN_FORMAT, ChainReport, Counts, Findings};
 use crate::plan::{Prepared, Stop};
+use crate::table::Edition;
 use crate::variables::Variable;
 
-/// Saved chains are resumed only by the release that wrote them: another might draw differently.
 pub const RELEASE: &str = env!("CARGO_PKG_VERSION");
 
 /// What is settled when a job is accepted.
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Debug)]
 pub struct Header {
+    /// The release that accepted it.
     pub release: String,
+    /// The [`CHAIN_FORMAT`] of its saved chains.
+    pub chain_format: u32,
+    /// The rules by which its tables are read.
+    pub edition: Edition,
     pub id: String,
     pub created_at: SystemTime,
     /// The request, as compact JSON.
@@ -38,24 +43,24 @@ pub struct Header {
     pub target_variables: Vec<Variable>,
     pub warnings: Vec<String>,
     /// The method, if the request names one.
-    #[serde(with = "as_text")]
     pub method: Value,
     pub leg: Leg,
 }
 
 impl Header {
-    pub fn check_release(&self) -> Result<()> {
-        match self.release.as_str() {
-            RELEASE => Ok(()),
+    pub fn check_chain_format(&self) -> Result<()> {
+        match self.chain_format {
+            CHAIN_FORMAT => Ok(()),
             other => Err(Error::Conflict(format!(
-                "This job was run by ergodic {other}, whose chains {RELEASE} can't resume. Its draws can still be read. \
-                 To draw more, post its `spec` as a new job."
+                "This job was run by ergodic {}, whose chains have format {other}, and {RELEASE} resumes only format \
+                 {CHAIN_FORMAT}. Its draws can still be read. To draw more, post its `spec` as a new job.",
+                self.release
             ))),
         }
     }
 }
 
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Debug)]
 pub enum Entry {
     Started(SystemTime),
     Prepared(Arc<Outline>),
@@ -66,7 +71,7 @@ pub enum Entry {
 }
 
 /// The first run of a job, or one extension.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub struct Leg {
     /// The draws that all chains had before it.
     pub from: u64,
@@ -161,7 +166,7 @@ impl From<ChainReport> for Report {
     }
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub struct Ending {
     pub status: Status,
     pub stopped_by: Option<StoppedBy>,
@@ -171,7 +176,6 @@ pub struct Ending {
     pub at: SystemTime,
     pub seconds: f64,
     /// The answer of `best`, where that took a run-off.
-    #[serde(with = "as_text")]
     pub conclusion: Option<Arc<Value>>,
 }
 
@@ -212,7 +216,7 @@ pub enum StoppedBy {
 }
 
 /// Postcard does not describe its values, so JSON is stored as its text.
-mod as_text {
+pub mod as_text {
     use serde::de::DeserializeOwned;
     use serde::{Deserialize, Deserializer, Serialize, Serializer, de, ser};
 

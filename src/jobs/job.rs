@@ -22,6 +22,7 @@ use super::workshop::Workshop;
 use crate::fault::fault;
 use crate::interrupt::Interrupt;
 use crate::plan::{Plan, Prepared};
+use crate::table::AsOf;
 
 pub struct Job {
     pub header: Header,
@@ -139,7 +140,7 @@ impl Job {
         let replan = move |interrupt: &Interrupt| {
             let request: Value = serde_json::from_str(&job.header.request)
                 .map_err(|error| fault!("The stored request can't be read: {error}."))?;
-            let plan = Plan::new(&request, job.header.seed, &job.datasets, interrupt)?;
+            let plan = Plan::new(&request, job.header.seed, &AsOf(job.header.edition, &job.datasets), interrupt)?;
             let memory = job.workshop.budget().reserve(plan.target.bytes(), "The model", "")?;
             Ok((Arc::new(plan), memory))
         };
@@ -148,7 +149,7 @@ impl Job {
 
     pub(super) async fn prepared(self: &Arc<Self>) -> Result<&Prepared> {
         let prepare = || async {
-            self.header.check_release()?;
+            self.header.check_chain_format()?;
             let plan = self.plan().await?;
             self.workshop.labour(&self.lane, move |interrupt| Ok(plan.prepare(interrupt)?)).await
         };

@@ -80,7 +80,9 @@ impl Job {
             (state.ending.clone(), state.revision)
         };
         let conclusion = match ending {
-            Some(ending) if ending.stopped_by == Some(StoppedBy::Cancel) && self.header.check_release().is_ok() => {
+            Some(ending)
+                if ending.stopped_by == Some(StoppedBy::Cancel) && self.header.check_chain_format().is_ok() =>
+            {
                 self.conclude_late(revision).await?
             }
             ending => ending.and_then(|ending| ending.conclusion),

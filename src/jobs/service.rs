@@ -201,7 +201,7 @@ impl Service {
 
     pub fn extend(&self, job: &Arc<Job>, request: &Value) -> Result<()> {
         let extension = Extension::read(request, job.header.optimises)?;
-        job.header.check_release()?;
+        job.header.check_chain_format()?;
         let place = self.take_place()?;
         job.reopen(|state| admission::next_leg(state, extension, self.budget()))?;
         tracing::info!(job_id = job.id(), "job extended");

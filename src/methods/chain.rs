@@ -10,6 +10,10 @@ use crate::fault::{Fault, Result, fault};
 use crate::interrupt::Interrupt;
 use crate::random::{Purpose, Rng, stream};
 
+/// Names the bytes of saved chains, and what each kernel draws from them. Only chains of this format are resumed.
+/// It must rise when either changes, and the golden tests then fail until it does.
+pub const CHAIN_FORMAT: u32 = 1;
+
 /// A kernel with its types erased.
 pub trait Sampler: Send + Sync {
     fn profile(&self) -> &Profile;

@@ -26,7 +26,7 @@ use std::cell::RefCell;
 use std::sync::Arc;
 
 pub use accept::{accept, acceptance_probability, passes};
-pub use chain::{Chain, ChainReport, Counts, Halt, Pace, Phase, Sampler, Sink, sampler};
+pub use chain::{CHAIN_FORMAT, Chain, ChainReport, Counts, Halt, Pace, Phase, Sampler, Sink, sampler};
 #[cfg(test)]
 pub use fit::SKIPS_SQUEEZE;
 pub use kernel::{Best, Findings, Iteration, Kernel, Profile, Step};

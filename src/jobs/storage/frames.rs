@@ -7,8 +7,9 @@ use std::io::{self, Read, Seek, SeekFrom};
 
 use serde::Serialize;
 
+use super::format::VERSION;
+
 const MAGIC: &[u8; 12] = b"ergodic job\n";
-pub const VERSION: u32 = 1;
 const SIGNATURE_BYTES: usize = 16;
 const HEAD_BYTES: usize = 16;
 /// How far past a bad frame a sound one is looked for.
@@ -66,6 +67,7 @@ pub enum Next {
 pub struct Frames<R> {
     source: R,
     size: u64,
+    pub version: u32,
     /// Where the sound frames read so far end.
     pub offset: u64,
 }
@@ -75,9 +77,9 @@ impl<R: Read + Seek> Frames<R> {
         let mut signature = [0; SIGNATURE_BYTES];
         source.read_exact(&mut signature)?;
         match signature.strip_prefix(MAGIC).and_then(|version| Some(u32::from_le_bytes(version.try_into().ok()?))) {
-            Some(VERSION) => Ok(Self { source, size, offset: SIGNATURE_BYTES as u64 }),
+            Some(version @ 1..=VERSION) => Ok(Self { source, size, version, offset: SIGNATURE_BYTES as u64 }),
             Some(other) => {
-                Err(io::Error::other(format!("it has format version {other}, and this release reads {VERSION}")))
+                Err(io::Error::other(format!("it has format version {other}, and this release reads 1 to {VERSION}")))
             }
             None => Err(io::Error::other("it does not start as a job's file does")),
         }

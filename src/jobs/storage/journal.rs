@@ -6,6 +6,7 @@ use std::io::{self, Seek, SeekFrom, Write};
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
+use super::format::{stored_entry, stored_header};
 use super::{frames, sync_folder_of, unless_missing, write_error, write_whole};
 use crate::jobs::entry::{Entry, Header, Record};
 use crate::jobs::error::Result;
@@ -33,7 +34,9 @@ pub struct Journal {
 impl Journal {
     pub fn create(path: PathBuf, header: &Header) -> Result<Self> {
         let mut bytes = frames::signature();
-        frames::push(&mut bytes, header).and_then(|()| write_whole(&path, &bytes)).map_err(write_error)?;
+        frames::push(&mut bytes, &stored_header(header))
+            .and_then(|()| write_whole(&path, &bytes))
+            .map_err(write_error)?;
         Ok(Self::resume(path, bytes.len() as u64))
     }
 
@@ -77,8 +80,11 @@ impl Journal {
     fn write(&mut self, entry: Option<&Entry>, is_durable: bool) -> Result<()> {
         let (began, mut bytes) = (Instant::now(), Vec::with_capacity(self.pending_bytes));
         let slices = self.pending.values().map(|record| Entry::Sliced(record.clone(), self.seconds));
-        slices.into_iter().try_for_each(|slice| frames::push(&mut bytes, &slice)).map_err(write_error)?;
-        entry.map_or(Ok(()), |entry| frames::push(&mut bytes, entry)).map_err(write_error)?;
+        slices
+            .into_iter()
+            .try_for_each(|slice| frames::push(&mut bytes, &stored_entry(&slice)))
+            .map_err(write_error)?;
+        entry.map_or(Ok(()), |entry| frames::push(&mut bytes, &stored_entry(entry))).map_err(write_error)?;
         self.write_at_end(&bytes, is_durable).map_err(write_error)?;
         self.length += bytes.len() as u64;
         self.pending.clear();

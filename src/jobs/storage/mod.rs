@@ -1,5 +1,6 @@
 //! The data directory: one append-only file per job, and one file per dataset. Damage to one harms no other.
 
+mod format;
 mod frames;
 mod journal;
 mod recovery;
@@ -36,7 +37,9 @@ impl Directory {
         let unusable = |error: io::Error| fault!("The data directory {} can't be used: {error}.", root.display());
         let [jobs, datasets] = ["jobs", "datasets"].map(|name| root.join(name));
         [&jobs, &datasets].into_iter().try_for_each(fs::create_dir_all).map_err(unusable)?;
-        let lock = File::options().create(true).append(true).open(root.join("lock")).map_err(unusable)?;
+        // Windows locks no file that is open only to append.
+        let lock = File::options().read(true).write(true).create(true).truncate(false).open(root.join("lock"));
+        let lock = lock.map_err(unusable)?;
         lock.try_lock().map_err(|error| match error {
             TryLockError::WouldBlock => fault!(
                 "The data directory {} is in use by another server. Stop that one, or choose another `--data-dir`.",
@@ -100,4 +103,20 @@ fn write_error(error: io::Error) -> Error {
     Error::NoRoom(format!(
         "The data directory can't be written: {error}. Free some disk space, such as by deleting jobs."
     ))
+}
+
+#[cfg(test)]
+mod tests {
+    use std::io::Read;
+
+    use super::*;
+
+    /// `LockFileEx` needs a handle that may read or write.
+    #[test]
+    fn the_lock_is_opened_as_windows_needs() {
+        let root = tempfile::tempdir().unwrap();
+        let mut directory = Directory::open(root.path()).unwrap();
+        assert_eq!(directory._lock.read(&mut [0]).unwrap(), 0);
+        assert!(Directory::open(root.path()).is_err());
+    }
 }

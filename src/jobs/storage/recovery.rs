@@ -6,6 +6,7 @@ use std::io::{self, BufReader, Read, Seek};
 use std::path::{Path, PathBuf};
 use std::sync::atomic::Ordering;
 
+use super::format::{read_entry, read_header};
 use super::frames::{Frames, Next};
 use super::{Directory, JOB, Journal, PARTIAL, RETIRED, TABLE};
 use crate::fault::{Result, fault};
@@ -82,7 +83,7 @@ fn read_job(path: &Path, datasets: &Datasets, workshop: &Workshop) -> io::Result
         }
         None => {
             drop_torn_tail(path, length, size)?;
-            header.check_release().err().filter(|_| state.ending.is_none()).map(|error| error.to_string())
+            header.check_chain_format().err().filter(|_| state.ending.is_none()).map(|error| error.to_string())
         }
     };
     // This failure is not stored: a restored file, or the earlier release, takes the job up again.
@@ -114,7 +115,7 @@ struct Replay {
 fn replay(source: impl Read + Seek, size: u64) -> io::Result<Replay> {
     let mut frames = Frames::open(source, size)?;
     let header = match frames.next()? {
-        Next::Payload(payload) => postcard::from_bytes::<Header>(&payload).ok(),
+        Next::Payload(payload) => read_header(frames.version, &payload),
         _ => None,
     };
     let header = header.filter(|header| (1..=limits::CHAINS).contains(&header.chains));
@@ -123,7 +124,7 @@ fn replay(source: impl Read + Seek, size: u64) -> io::Result<Replay> {
     loop {
         let length = frames.offset;
         let damage = match frames.next()? {
-            Next::Payload(payload) => match apply(&payload, &mut state) {
+            Next::Payload(payload) => match read_entry(&payload).and_then(|entry| state.apply(&entry)) {
                 Ok(()) => continue,
                 Err(fault) => Some(fault.detail.clone()),
             },
@@ -132,10 +133,6 @@ fn replay(source: impl Read + Seek, size: u64) -> io::Result<Replay> {
         };
         return Ok(Replay { header, state, length, damage });
     }
-}
-
-fn apply(payload: &[u8], state: &mut State) -> Result<()> {
-    state.apply(&postcard::from_bytes(payload).map_err(|_| fault!("an entry can't be read"))?)
 }
 
 /// Replays a job's file and reads its draws, with its checksums mended so that changes get as far as the entries.

@@ -1,0 +1,218 @@
+//! Between the stored types and the live ones. Every field and variant is named, so a new one does not compile until
+//! it is decided how files hold it, and what older files mean.
+
+use std::sync::Arc;
+
+use super::{v1, v2};
+use crate::draws::{Chunk, Packing};
+use crate::fault::{Cause, Fault, Result, fault};
+use crate::jobs::entry::{Ending, Entry, Header, Leg, Outline, Record, Report, Status, StoppedBy};
+use crate::methods::{Best, Counts, Findings};
+use crate::plan::Stop;
+use crate::table::Edition;
+use crate::variables::{Role, Variable};
+
+/// A live type that files hold as `Stored`, and that any such value can be read as.
+pub trait Convert {
+    type Stored;
+
+    fn store(&self) -> Self::Stored;
+    fn migrate(stored: Self::Stored) -> Self;
+}
+
+impl<T: Convert> Convert for Option<T> {
+    type Stored = Option<T::Stored>;
+
+    fn store(&self) -> Self::Stored {
+        self.as_ref().map(T::store)
+    }
+
+    fn migrate(stored: Self::Stored) -> Self {
+        stored.map(T::migrate)
+    }
+}
+
+impl<T: Convert> Convert for Vec<T> {
+    type Stored = Vec<T::Stored>;
+
+    fn store(&self) -> Self::Stored {
+        self.iter().map(T::store).collect()
+    }
+
+    fn migrate(stored: Self::Stored) -> Self {
+        stored.into_iter().map(T::migrate).collect()
+    }
+}
+
+/// Enums whose stored and live variants have the same names.
+macro_rules! by_variant {
+    ($($version:ident::$name:ident { $($variant:ident),* })*) => {$(
+        impl Convert for $name {
+            type Stored = $version::$name;
+
+            fn store(&self) -> Self::Stored {
+                match self { $(Self::$variant => $version::$name::$variant,)* }
+            }
+
+            fn migrate(stored: Self::Stored) -> Self {
+                match stored { $($version::$name::$variant => Self::$variant,)* }
+            }
+        }
+    )*};
+}
+
+/// Structs whose fields have the same names. Those after the semicolon are converted in turn.
+macro_rules! by_field {
+    ($($name:ident { $($plain:ident),*; $($nested:ident),* })*) => {$(
+        impl Convert for $name {
+            type Stored = v1::$name;
+
+            fn store(&self) -> Self::Stored {
+                v1::$name { $($plain: Clone::clone(&self.$plain),)* $($nested: self.$nested.store(),)* }
+            }
+
+            fn migrate(stored: Self::Stored) -> Self {
+                Self { $($plain: stored.$plain,)* $($nested: Convert::migrate(stored.$nested),)* }
+            }
+        }
+    )*};
+}
+
+by_variant! {
+    v1::Role { Parameter, Transformed, Generated, Sampler }
+    v1::Packing { Zero, Constant, Bits, U8, I16, I32, Real }
+    v1::Status { Queued, Running, Succeeded, Failed, Cancelled }
+    v1::StoppedBy { Draws, Converged, Seconds, Objective, Memory, Cancel }
+    v2::Edition { First, Second }
+}
+
+by_field! {
+    Variable { name, shape, is_integer, labels; role }
+    Leg { from, to, is_open_ended, seconds_before; stop }
+    Stop { ess, rhat, objective, seconds; }
+    Outline { method, warmup, thin, maximises, has_one_state, pinned; variables }
+    Report { tuned; counts, findings }
+    Counts { iterations, evaluations, draws, sampled_iterations, acceptances, moves, divergences, max_depth_hits; }
+    Findings { proposals; best, most_visited }
+    Best { objective, standard_error, parameters; }
+    Ending { error, warnings, at, seconds, conclusion; status, stopped_by }
+}
+
+impl Convert for Fault {
+    type Stored = v1::Fault;
+
+    fn store(&self) -> v1::Fault {
+        let Cause { detail, pointer, line, column } = Cause::clone(self);
+        v1::Fault { detail, pointer, line, column }
+    }
+
+    fn migrate(v1::Fault { detail, pointer, line, column }: v1::Fault) -> Self {
+        let fault = line.into_iter().fold(Self::new(detail).under(&pointer), Self::at_line);
+        column.into_iter().fold(fault, Self::at_column)
+    }
+}
+
+impl Convert for Header {
+    type Stored = v2::Header;
+
+    fn store(&self) -> v2::Header {
+        let rest = v1::Header {
+            release: self.release.clone(),
+            id: self.id.clone(),
+            created_at: self.created_at,
+            request: self.request.clone(),
+            idempotency_key: self.idempotency_key.clone(),
+            datasets: self.datasets.clone(),
+            name: self.name.clone(),
+            seed: self.seed,
+            chains: self.chains,
+            keeps_warmup: self.keeps_warmup,
+            optimises: self.optimises,
+            variables: self.variables.store(),
+            target_variables: self.target_variables.store(),
+            warnings: self.warnings.clone(),
+            method: self.method.clone(),
+            leg: self.leg.store(),
+        };
+        v2::Header { chain_format: self.chain_format, edition: self.edition.store(), rest }
+    }
+
+    fn migrate(v2::Header { chain_format, edition, rest }: v2::Header) -> Self {
+        Self {
+            release: rest.release,
+            chain_format,
+            edition: Edition::migrate(edition),
+            id: rest.id,
+            created_at: rest.created_at,
+            request: rest.request,
+            idempotency_key: rest.idempotency_key,
+            datasets: rest.datasets,
+            name: rest.name,
+            seed: rest.seed,
+            chains: rest.chains,
+            keeps_warmup: rest.keeps_warmup,
+            optimises: rest.optimises,
+            variables: Vec::migrate(rest.variables),
+            target_variables: Vec::migrate(rest.target_variables),
+            warnings: rest.warnings,
+            method: rest.method,
+            leg: Leg::migrate(rest.leg),
+        }
+    }
+}
+
+/// Draws and saved chains are large, so they are borrowed.
+pub fn store_entry(entry: &Entry) -> v1::Entry<'_> {
+    match entry {
+        Entry::Started(at) => v1::Entry::Started(*at),
+        Entry::Prepared(outline) => v1::Entry::Prepared(outline.store()),
+        Entry::Sliced(record, seconds) => v1::Entry::Sliced(Box::new(store_record(record)), *seconds),
+        Entry::Ended(ending) => v1::Entry::Ended(ending.store()),
+        Entry::Extended(leg) => v1::Entry::Extended(leg.store()),
+    }
+}
+
+pub fn migrate_entry(entry: v1::Entry<'_>) -> Result<Entry> {
+    Ok(match entry {
+        v1::Entry::Started(at) => Entry::Started(at),
+        v1::Entry::Prepared(outline) => Entry::Prepared(Arc::new(Outline::migrate(outline))),
+        v1::Entry::Sliced(record, seconds) => Entry::Sliced(migrate_record(*record)?, seconds),
+        v1::Entry::Ended(ending) => Entry::Ended(Ending::migrate(ending)),
+        v1::Entry::Extended(leg) => Entry::Extended(Leg::migrate(leg)),
+    })
+}
+
+fn store_record(record: &Record) -> v1::Record<'_> {
+    v1::Record {
+        chain: record.chain,
+        from: record.from,
+        warmup: record.warmup.iter().map(store_chunk).collect(),
+        draws: record.draws.iter().map(store_chunk).collect(),
+        saved: &record.saved,
+        report: record.report.store(),
+        fault: record.fault.store(),
+    }
+}
+
+fn migrate_record(record: v1::Record<'_>) -> Result<Record> {
+    Ok(Record {
+        chain: record.chain,
+        from: record.from,
+        warmup: record.warmup.into_iter().map(migrate_chunk).collect::<Result<_>>()?,
+        draws: record.draws.into_iter().map(migrate_chunk).collect::<Result<_>>()?,
+        saved: record.saved.into(),
+        report: Arc::new(Report::migrate(record.report)),
+        fault: Option::migrate(record.fault),
+    })
+}
+
+fn store_chunk(chunk: &Arc<Chunk>) -> v1::Chunk<'_> {
+    let (packings, bytes) = chunk.packed();
+    let packings = packings.iter().map(Packing::store).collect();
+    v1::Chunk { version: v1::CHUNK_VERSION, rows: chunk.len() as u32, width: chunk.width() as u32, packings, bytes }
+}
+
+fn migrate_chunk(v1::Chunk { version, rows, width, packings, bytes }: v1::Chunk<'_>) -> Result<Arc<Chunk>> {
+    let chunk = Chunk::from_packed(rows as usize, width as usize, Vec::migrate(packings), bytes);
+    chunk.filter(|_| version == v1::CHUNK_VERSION).map(Arc::new).ok_or_else(|| fault!("its draws can't be read"))
+}
