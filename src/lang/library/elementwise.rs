@@ -184,12 +184,9 @@ fn gamma_family(registry: &mut Registry) {
     registry.elementwise("inc_beta", "real alpha, real beta, real x -> real", |[alpha, beta, x]| {
         x.apply(&LOG_INC_BETA, &[alpha.real, beta.real, x.logit().real]).exp()
     });
-    registry.elementwise("falling_factorial", "T x, I n -> T", |[x, n]| {
-        x.apply(&RISING_FACTORIAL, &[(x - n + 1.0).real, n.real])
-    });
-    registry.elementwise("log_rising_factorial", "T x, T n -> T", |[x, n]| (x + n).lgamma() - x.lgamma());
-    registry
-        .elementwise("log_falling_factorial", "T x, T n -> T", |[x, n]| (x + 1.0).lgamma() - (x - n + 1.0).lgamma());
+    registry.primitive::<2>("T x, I n -> T", &FALLING_FACTORIAL);
+    registry.primitive::<2>("T x, T n -> T", &LOG_RISING_FACTORIAL);
+    registry.primitive::<2>("T x, T n -> T", &LOG_FALLING_FACTORIAL);
     registry.add("lmgamma", "I k, T x -> T", lmgamma);
 }
 

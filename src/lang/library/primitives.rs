@@ -96,10 +96,28 @@ pub static TGAMMA: Primitive = Primitive::unary("tgamma", libm::tgamma, |x, y| y
 pub static LGAMMA: Primitive = Primitive::unary("lgamma", special::lgamma, |x, _| special::digamma(x)).costing(30);
 pub static DIGAMMA: Primitive = Primitive::unary("digamma", special::digamma, |x, _| special::trigamma(x));
 pub static TRIGAMMA: Primitive = Primitive::unary("trigamma", special::trigamma, |x, _| special::tetragamma(x));
-pub static LBETA: Primitive = differentiated!(binary, "lbeta", special::lbeta, a, b).costing(80);
-pub static LCHOOSE: Primitive = differentiated!(binary, "lchoose", lchoose, n, k).costing(90);
+pub static LBETA: Primitive = Primitive::binary(
+    "lbeta",
+    |a, b| special::lbeta::<0>(a.into(), b.into()).value,
+    |a, b, _| special::lbeta_slopes(a, b),
+)
+.costing(80);
+pub static LCHOOSE: Primitive =
+    Primitive::binary("lchoose", special::lchoose, |n, k, _| special::lchoose_slopes(n, k)).costing(90);
+pub static LOG_RISING_FACTORIAL: Primitive =
+    Primitive::binary("log_rising_factorial", special::log_rising_factorial, |x, n, _| {
+        special::log_rising_factorial_slopes(x, n)
+    })
+    .costing(60);
+pub static LOG_FALLING_FACTORIAL: Primitive =
+    Primitive::binary("log_falling_factorial", special::log_falling_factorial, |x, n, _| {
+        special::log_falling_factorial_slopes(x, n)
+    })
+    .costing(60);
 pub static CHOOSE: Primitive = Primitive::binary("choose", special::choose, |_, _, _| [0.0; 2]);
-pub static RISING_FACTORIAL: Primitive = differentiated!(binary, "rising_factorial", rising_factorial, x, n);
+pub static RISING_FACTORIAL: Primitive = differentiated!(binary, "rising_factorial", special::rising_factorial, x, n);
+pub static FALLING_FACTORIAL: Primitive =
+    differentiated!(binary, "falling_factorial", special::falling_factorial, x, n);
 pub static LOG_GAMMA_P: Primitive = differentiated!(binary, "log_gamma_p", special::log_gamma_p, a, x).costing(200);
 pub static LOG_GAMMA_Q: Primitive = differentiated!(binary, "log_gamma_q", special::log_gamma_q, a, x).costing(200);
 pub static LOG_INC_BETA: Primitive =
@@ -120,23 +138,6 @@ pub static INV_INC_BETA: Primitive = Primitive::ternary("inv_inc_beta", special:
     [-by_a / by_x, -by_b / by_x, 1.0 / (p * by_x)]
 })
 .costing(3000);
-
-fn lchoose<const N: usize>(n: Dual<N>, k: Dual<N>) -> Dual<N> {
-    let result = -special::lbeta(n - k + 1.0, k + 1.0) - n.ln_1p();
-    let is_one_way = k.value == 0.0 || k.value == n.value;
-    Dual { value: if is_one_way { 0.0 } else { result.value }, ..result }
-}
-
-/// A product of more factors than this has overflowed, or is zero.
-const FACTORS: f64 = 400.0;
-
-fn rising_factorial<const N: usize>(x: Dual<N>, n: Dual<N>) -> Dual<N> {
-    match n.value {
-        ..0.0 => f64::NAN.into(),
-        _ if x.value <= 0.0 && x.value.fract() == 0.0 && n.value > FACTORS.max(-x.value) => 0.0.into(),
-        count => (0..count.min(FACTORS) as u32).fold(Dual::from(1.0), |product, i| product * (x + f64::from(i))),
-    }
-}
 
 pub static BESSEL_J: Primitive = Primitive::binary("bessel_first_kind", special::bessel_j, |order, x, _| {
     [0.0, 0.5 * (special::bessel_j(order - 1.0, x) - special::bessel_j(order + 1.0, x))]

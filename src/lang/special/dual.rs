@@ -30,6 +30,12 @@ impl<const N: usize> Dual<N> {
         Self { value, slopes: self.slopes.map(|own| if own == 0.0 { 0.0 } else { own * slope }) }
     }
 
+    /// The chain rule for a function of `self` and `other`.
+    pub fn chain_with(self, other: Self, value: f64, slopes: impl FnOnce() -> [f64; 2]) -> Self {
+        let [by_self, by_other] = if N == 0 { [0.0; 2] } else { slopes() };
+        Self { value, ..self.chain(0.0, || by_self) + other.chain(0.0, || by_other) }
+    }
+
     /// The largest of the value and the slopes: a series has converged when this is small for its term.
     pub fn magnitude(self) -> f64 {
         self.slopes.iter().fold(self.value.abs(), |largest, slope| largest.max(slope.abs()))

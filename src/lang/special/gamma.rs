@@ -1,8 +1,8 @@
-//! The logarithm of the gamma function, its derivatives, and the beta function.
+//! The logarithm of the gamma function, its derivatives, and their differences.
 
 use std::f64::consts::PI;
 
-use super::{Dual, HALF_LOG_TWO_PI};
+use super::Dual;
 
 /// From here on the asymptotic series are exact to rounding.
 pub(super) const LARGE: f64 = 10.0;
@@ -34,7 +34,7 @@ pub fn lgamma(x: f64) -> f64 {
 
 pub fn digamma(x: f64) -> f64 {
     if x <= 0.0 {
-        return if x == x.floor() { f64::NAN } else { digamma(1.0 - x) - PI / (PI * x.fract()).tan() };
+        return if x == x.floor() { f64::NAN } else { digamma(1.0 - x) - PI / (PI * (x - x.round())).tan() };
     }
     let (x, passed) = shifted(x, f64::recip);
     x.ln() - 0.5 / x - bernoulli_series(x, f64::recip) - passed
@@ -42,7 +42,11 @@ pub fn digamma(x: f64) -> f64 {
 
 pub fn trigamma(x: f64) -> f64 {
     if x <= 0.0 {
-        return if x == x.floor() { f64::INFINITY } else { (PI / (PI * x.fract()).sin()).powi(2) - trigamma(1.0 - x) };
+        return if x == x.floor() {
+            f64::INFINITY
+        } else {
+            (PI / (PI * (x - x.round())).sin()).powi(2) - trigamma(1.0 - x)
+        };
     }
     let (x, passed) = shifted(x, |x| x.powi(-2));
     (1.0 + 0.5 / x + bernoulli_series(x, |_| 1.0)) / x + passed
@@ -50,7 +54,7 @@ pub fn trigamma(x: f64) -> f64 {
 
 pub fn tetragamma(x: f64) -> f64 {
     if x <= 0.0 {
-        let (sin, cos) = (PI * x.fract()).sin_cos();
+        let (sin, cos) = (PI * (x - x.round())).sin_cos();
         return tetragamma(1.0 - x) - 2.0 * (PI / sin).powi(3) * cos;
     }
     let (x, passed) = shifted(x, |x| x.powi(-3));
@@ -63,34 +67,85 @@ pub(super) fn stirling_remainder<const N: usize>(x: Dual<N>) -> Dual<N> {
     x.chain(value, || -bernoulli_series(x.value, f64::recip))
 }
 
-/// Large arguments go through Stirling's formula, in which the terms that would cancel never appear.
-pub fn lbeta<const N: usize>(a: Dual<N>, b: Dual<N>) -> Dual<N> {
-    let (small, large) = if a.value < b.value { (a, b) } else { (b, a) };
-    let total = a + b;
-    if small.value < 0.0 || total.value.is_nan() {
-        return f64::NAN.into();
+/// `bernoulli_series` at `x + gap` less that at `x`, by a divided difference, so that a small gap keeps its digits.
+#[inline(always)]
+fn bernoulli_difference(x: f64, gap: f64, weight: impl Fn(f64) -> f64) -> f64 {
+    let (near, far) = (1.0 / x, 1.0 / (x + gap));
+    let (mut sum, mut quotient) = (0.0, 0.0);
+    for k in (0..BERNOULLI.len()).rev() {
+        sum = sum * near * near + BERNOULLI[k] * weight(2.0 * (k + 1) as f64);
+        quotient = quotient * far * far + sum;
     }
-    if large.value == f64::INFINITY {
-        return f64::NEG_INFINITY.into();
+    -quotient * (gap * far) * near * (near + far)
+}
+
+/// Two arguments of the gamma function, and `to - from`. Each is given, since either may be lost in a sum of the others.
+#[derive(Clone, Copy)]
+pub struct Span {
+    pub from: f64,
+    pub to: f64,
+    pub gap: f64,
+}
+
+impl Span {
+    pub fn starting(from: f64, gap: f64) -> Self {
+        Self { from, to: from + gap, gap }
     }
-    if large.value < LARGE {
-        return a.lgamma() + b.lgamma() - total.lgamma();
+
+    fn reversed(self) -> Self {
+        Self { from: self.to, to: self.from, gap: -self.gap }
     }
-    let share = small / total;
-    let common = stirling_remainder(large) - stirling_remainder(total) + (large - 0.5) * (-share).ln_1p();
-    if small.value < LARGE {
-        common + small.lgamma() + small * (1.0 - total.ln())
-    } else {
-        common + stirling_remainder(small) + small * share.ln() - 0.5 * small.ln() + HALF_LOG_TWO_PI
+
+    /// The span from `1 - to` to `1 - from`, and the sines of π times `from`, `to` and `gap`, up to their signs.
+    fn reflected(self) -> (Self, [f64; 3]) {
+        let [from, gap] = [self.from, self.gap].map(|x| x - x.round());
+        (Self { from: 1.0 - self.to, to: 1.0 - self.from, ..self }, [from, from + gap, gap].map(|x| (PI * x).sin()))
+    }
+
+    /// ln |Γ(to) / Γ(from)|.
+    pub fn lgamma(self) -> f64 {
+        let Self { from, to, gap } = self;
+        match gap {
+            0.0 if !from.is_nan() => 0.0,
+            ..0.0 => -self.reversed().lgamma(),
+            _ if to <= 0.0 => {
+                let (mirrored, [at_from, at_to, at_gap]) = self.reflected();
+                mirrored.lgamma() + if at_gap == 0.0 { 0.0 } else { (at_from / at_to).abs().ln() }
+            }
+            f64::INFINITY if from > 0.0 => gap,
+            _ if from == f64::INFINITY => from + gap,
+            _ if from >= LARGE => stirling_difference(from, gap),
+            _ if from > 0.0 && gap < 0.25 && gap < 1e3 * from => {
+                let (large, passed) = shifted(from, |x| (gap / x).ln_1p());
+                stirling_difference(large, gap) - passed
+            }
+            _ => lgamma(to) - lgamma(from),
+        }
+    }
+
+    /// ψ(to) − ψ(from).
+    pub fn digamma(self) -> f64 {
+        let Self { from, to, gap } = self;
+        match gap {
+            ..0.0 => -self.reversed().digamma(),
+            _ if to <= 0.0 => {
+                let (mirrored, [at_from, at_to, at_gap]) = self.reflected();
+                -mirrored.digamma() + if at_gap == 0.0 { 0.0 } else { PI * at_gap / at_from / at_to }
+            }
+            _ if from > 0.0 && to.is_finite() && gap < 1e3 * from => {
+                let (x, passed) = shifted(from, |x| gap / (x + gap) / x);
+                (gap / x).ln_1p() + 0.5 * (gap / (x + gap)) / x - bernoulli_difference(x, gap, f64::recip) + passed
+            }
+            _ => digamma(to) - digamma(from),
+        }
     }
 }
 
-/// The binomial coefficient of whole numbers: exact while it fits an `f64`'s digits.
-pub fn choose(n: f64, k: f64) -> f64 {
-    if k < 0.0 || k > n {
-        return 0.0;
-    }
-    // Past 1,030 factors the product has overflowed.
-    let factors = k.min(n - k).min(1100.0) as u32;
-    (1..=factors).map(f64::from).fold(1.0, |product, i| (product * (n + 1.0 - i) / i).round())
+/// ln Γ(x + gap) − ln Γ(x) for `x` of at least [`LARGE`], with the terms that would cancel taken out.
+fn stirling_difference(x: f64, gap: f64) -> f64 {
+    let weight = |k: f64| 1.0 / (k * (k - 1.0));
+    let growth = (gap / x).ln_1p();
+    let excess = if growth < 1e-17 { 0.0 } else { x * growth - gap };
+    let remainders = gap * bernoulli_series(x + gap, weight) + x * bernoulli_difference(x, gap, weight);
+    gap * (x.ln() + growth) + (excess - 0.5 * growth + remainders)
 }

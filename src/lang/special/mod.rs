@@ -4,6 +4,7 @@
 mod bessel;
 mod dual;
 mod elementary;
+mod factorials;
 mod gamma;
 mod hypergeometric;
 mod incomplete;
@@ -16,7 +17,11 @@ mod wiener;
 pub use bessel::{bessel_i, bessel_j, bessel_k, bessel_y, log_bessel_i, log_von_mises_cdf};
 pub use dual::Dual;
 pub use elementary::{inv_logit, lambert_w0, lambert_wm1, log_sum_exp, log1m_exp, log1p_exp};
-pub use gamma::{choose, digamma, lbeta, lgamma, tetragamma, trigamma};
+pub use factorials::{
+    choose, falling_factorial, lbeta, lbeta_slopes, lchoose, lchoose_slopes, log_falling_factorial,
+    log_falling_factorial_slopes, log_rising_factorial, log_rising_factorial_slopes, rising_factorial,
+};
+pub use gamma::{digamma, lgamma, tetragamma, trigamma};
 pub use hypergeometric::{hypergeometric, hypergeometric_2f1};
 pub use incomplete::{inv_inc_beta, log_gamma_p, log_gamma_q, log_inc_beta, log_student_t_cdf, student_t_quantile};
 pub use normal::{
