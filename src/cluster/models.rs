@@ -105,7 +105,7 @@ fn prepare(brief: &Brief<'_>, interrupt: &Interrupt) -> Result<(Arc<dyn Target>,
     let request = serde_json::from_str(brief.request).map_err(|error| fault!("The request can't be read: {error}."))?;
     let plan = Plan::new(&request, brief.seed, &AsOf(brief.edition, &tables), interrupt)?;
     let prepared = plan.prepare(interrupt)?;
-    if Outline::of(&prepared) != *brief.outline {
+    if !brief.outline.matches(&Outline::of(&prepared)) {
         return Err(fault!(
             "The method comes out differently than on the server, as it may on another kind of processor. \
              Run one build on machines of one architecture."

@@ -126,7 +126,7 @@ async fn prepare(job: &Arc<Job>, interrupt: &Interrupt) -> Result<Run> {
     let (outline, stored) = (Outline::of(&prepared), job.state().outline.clone());
     match stored {
         None => job.enter(&Entry::Prepared(Arc::new(outline)))?,
-        Some(stored) if *stored == outline => {}
+        Some(stored) if stored.matches(&outline) => {}
         Some(_) => {
             let detail = "The method comes out differently than when the job began, as it may on another kind of processor. \
                           The draws can still be read. To draw more, post the job's `spec` as a new job.";

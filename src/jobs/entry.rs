@@ -84,7 +84,7 @@ pub struct Leg {
 }
 
 /// What preparation settled. It is stored so that a job can be read without preparing it again.
-#[derive(Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Serialize, Deserialize)]
 pub struct Outline {
     #[serde(with = "as_text")]
     pub method: Value,
@@ -112,9 +112,27 @@ impl Outline {
         }
     }
 
+    /// Whether a method that was set up again is the same, but for rounding in the settings that it fitted.
+    pub fn matches(&self, other: &Self) -> bool {
+        let Self { method, warmup, thin, variables, maximises, has_one_state, pinned } = self;
+        (warmup, thin, variables) == (&other.warmup, &other.thin, &other.variables)
+            && (maximises, has_one_state, pinned) == (&other.maximises, &other.has_one_state, &other.pinned)
+            && is_alike(method, &other.method)
+    }
+
     /// The iterations that give `draws` draws.
     pub fn iterations(&self, draws: u64) -> u64 {
         self.warmup.saturating_add(draws.saturating_mul(self.thin))
+    }
+}
+
+fn is_alike(first: &Value, second: &Value) -> bool {
+    match (first, second, first.as_f64().zip(second.as_f64())) {
+        (Value::Object(first), Value::Object(second), _) => {
+            first.keys().eq(second.keys()) && first.values().zip(second.values()).all(|(a, b)| is_alike(a, b))
+        }
+        (_, _, Some((a, b))) if first.is_f64() => (a - b).abs() <= 1e-9 * a.abs(),
+        _ => first == second,
     }
 }
 
@@ -226,5 +244,22 @@ pub mod as_text {
 
     pub fn deserialize<'de, D: Deserializer<'de>, T: DeserializeOwned>(deserializer: D) -> Result<T, D::Error> {
         serde_json::from_str(&String::deserialize(deserializer)?).map_err(de::Error::custom)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+
+    use super::*;
+
+    #[test]
+    fn settings_may_differ_by_rounding_alone() {
+        let method = |start: f64, cycle: u64| json!({"type": "annealing", "start": start, "cycle": cycle});
+        let first = method(0.3, 1 << 40);
+        assert!(is_alike(&first, &method(0.1 + 0.2, 1 << 40)));
+        for other in [method(0.300_001, 1 << 40), method(0.3, (1 << 40) + 1), json!({"type": "annealing"})] {
+            assert!(!is_alike(&first, &other), "{other}");
+        }
     }
 }

@@ -150,8 +150,12 @@ impl Job {
     pub(super) async fn prepared(self: &Arc<Self>) -> Result<&Prepared> {
         let prepare = || async {
             self.header.check_chain_format()?;
-            let plan = self.plan().await?;
-            self.workshop.labour(&self.lane, move |interrupt| Ok(plan.prepare(interrupt)?)).await
+            let (plan, job) = (self.plan().await?, self.clone());
+            let prepare = move |interrupt: &Interrupt| {
+                let prepared = plan.prepare(interrupt)?;
+                job.check_model(&prepared, interrupt).map(|()| prepared)
+            };
+            self.workshop.labour(&self.lane, prepare).await
         };
         self.prepared.get_or_try_init(prepare).await
     }
@@ -159,7 +163,10 @@ impl Job {
     pub(super) fn warnings(&self) -> Vec<String> {
         let own = self.plan.get().map_or_else(|| self.header.warnings.clone(), |(plan, _)| plan.target.warnings());
         let relayed = self.relayed_warnings.get().into_iter().flatten().filter(|warning| !own.contains(warning));
-        own.iter().chain(relayed).cloned().collect()
+        let is_program = |(plan, _): &(Arc<Plan>, _)| plan.target.clone().mixed().is_some();
+        let upgraded =
+            self.upgrade_warning().filter(|_| self.prepared.initialized() && self.plan.get().is_some_and(is_program));
+        own.iter().chain(relayed).cloned().chain(upgraded).collect()
     }
 
     /// The disk may be slow, so other tasks leave this thread first.

@@ -22,6 +22,7 @@ mod service;
 mod slice;
 mod state;
 mod storage;
+mod upgrade;
 mod view;
 mod workshop;
 

@@ -80,11 +80,11 @@ impl Job {
             (state.ending.clone(), state.revision)
         };
         let conclusion = match ending {
-            Some(ending)
-                if ending.stopped_by == Some(StoppedBy::Cancel) && self.header.check_chain_format().is_ok() =>
-            {
-                self.conclude_late(revision).await?
-            }
+            Some(ending) if ending.stopped_by == Some(StoppedBy::Cancel) => match self.conclude_late(revision).await {
+                // Its chains can't be taken up in this release.
+                Err(Error::Conflict(_)) => None,
+                conclusion => conclusion?,
+            },
             ending => ending.and_then(|ending| ending.conclusion),
         };
         conclusion.map_or_else(|| self.best_so_far(), Ok)

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
-use super::kernel::{Findings, Iteration, Kernel, Profile, Step};
+use super::kernel::{Findings, Iteration, Kernel, Profile, Recheck, Step};
 use crate::fault::{Fault, Result, fault};
 use crate::interrupt::Interrupt;
 use crate::random::{Purpose, Rng, stream};
@@ -36,6 +36,11 @@ pub trait Chain: Send {
     ) -> Result<(), Halt>;
     fn report(&self) -> ChainReport;
     fn save(&self) -> Vec<u8>;
+    /// See [`Kernel::recheck`].
+    fn recheck(&self, interrupt: &Interrupt) -> Recheck;
+    /// Gives `sink` the last draw again, if the chain still stands there. Says whether that took random numbers,
+    /// which are then others.
+    fn repeat_last_draw(&self, sink: &mut dyn Sink, interrupt: &Interrupt) -> Result<bool>;
 }
 
 #[derive(Debug)]
@@ -100,6 +105,12 @@ pub struct ChainReport {
     pub counts: Counts,
     pub tuned: Map<String, Value>,
     pub findings: Findings,
+}
+
+impl Profile {
+    fn empty_row(&self, target_width: usize) -> Vec<f64> {
+        vec![0.0; target_width + self.columns.iter().map(|column| column.size()).sum::<usize>()]
+    }
 }
 
 pub fn sampler(kernel: impl Kernel) -> Arc<dyn Sampler> {
@@ -169,7 +180,7 @@ impl<K: Kernel> Running<K> {
             Some(state) => state,
             None => state.insert(kernel.start(*index, scratch, moves)?),
         };
-        let mut row = vec![0.0; self.width + profile.columns.iter().map(|column| column.size()).sum::<usize>()];
+        let mut row = profile.empty_row(self.width);
         let mut stride = 0;
         while counts.draws < draws {
             if stride == 0 {
@@ -250,5 +261,19 @@ impl<K: Kernel> Chain for Running<K> {
 
     fn save(&self) -> Vec<u8> {
         postcard::to_stdvec(&self.saved).expect("a chain's state is plain data")
+    }
+
+    fn recheck(&self, interrupt: &Interrupt) -> Recheck {
+        let kernel = &self.bound.kernel;
+        self.saved.state.as_ref().map_or(Recheck::Same, |state| kernel.recheck(state, &mut kernel.scratch(interrupt)))
+    }
+
+    fn repeat_last_draw(&self, sink: &mut dyn Sink, interrupt: &Interrupt) -> Result<bool> {
+        let (Bound { kernel, profile }, Saved { counts, skipped, output, state, .. }) = (&*self.bound, &self.saved);
+        let Some(state) = state.as_ref().filter(|_| counts.draws > 0 && *skipped == 0) else { return Ok(false) };
+        let (mut row, mut rng) = (profile.empty_row(self.width), output.clone());
+        kernel.record(state, &mut kernel.scratch(interrupt), &mut rng, &mut row)?;
+        sink.take(Phase::Sampling, &row, &mut rng)?;
+        Ok(rng.get_word_pos() > 0)
     }
 }

@@ -9,7 +9,7 @@ use utoipa::ToSchema;
 use super::nuts::{Nuts, NutsSettings};
 use super::reals::{Reals, check_fatal, record};
 use super::slice::{Located, Slicer};
-use super::{Iteration, Kernel, Method, Preparation, Profile, Setup, Step, ready};
+use super::{Iteration, Kernel, Method, Preparation, Profile, Recheck, Setup, Step, ready};
 use crate::fault::Result;
 use crate::interrupt::Interrupt;
 use crate::random::{Rng, index, normal};
@@ -146,5 +146,12 @@ impl Kernel for RealGibbs {
         row: &mut [f64],
     ) -> Result<()> {
         record(&mut **density, &here.position, &[here.log_density], rng, row)
+    }
+
+    fn recheck(&self, (here, _): &Self::State, (density, _): &mut Self::Scratch) -> Recheck {
+        match here.position.as_slice() {
+            [] => Recheck::Unknown,
+            position => Recheck::of_log_density(here.log_density, density.log_density(position)),
+        }
     }
 }

@@ -12,7 +12,7 @@ use utoipa::ToSchema;
 use super::fit::{Estimated, Freedom, Squeeze, Student, Survey, fit, survey};
 use super::reals::{Reals, check_fatal, finite_or_impossible, record};
 use super::slice::{Located, Slicer};
-use super::{Iteration, Kernel, Method, Preparation, Profile, Setup, Step, passes, sampler};
+use super::{Iteration, Kernel, Method, Preparation, Profile, Recheck, Setup, Step, passes, sampler};
 use crate::fault::{Result, Within, fault};
 use crate::interrupt::Interrupt;
 use crate::limits;
@@ -293,6 +293,19 @@ impl Kernel for Independent {
             weight.settle(&state.position, &mut **density);
         }
         record(&mut **density, &state.position, &[weight.log_density[0]], rng, row)
+    }
+
+    /// The proposal is fitted anew, so it too may have changed.
+    fn recheck(&self, state: &IndependentState, (density, _): &mut Buffers) -> Recheck {
+        let waiting = state.positions.chunks(self.proposal.dimension()).zip(&state.weights).skip(state.used);
+        let has_changed = waiting.chain([(&state.position[..], &state.weight)]).any(|(position, weight)| {
+            let ([least, most], fresh) = (weight.log_density, finite_or_impossible(density.log_density(position)));
+            let log_proposal = self.proposal.log_density(self.proposal.squared_radius(position));
+            [(fresh.max(least).min(most), fresh), (weight.log_proposal, log_proposal)]
+                .into_iter()
+                .any(|(cached, fresh)| Recheck::of_log_density(cached, fresh) == Recheck::Changed)
+        });
+        if has_changed { Recheck::Changed } else { Recheck::Same }
     }
 
     fn tuned(&self, _: &IndependentState) -> Map<String, Value> {

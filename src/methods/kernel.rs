@@ -28,6 +28,11 @@ pub trait Kernel: Send + Sync + 'static {
     /// Writes the target's variables, then the values of [`Profile::columns`].
     fn record(&self, state: &Self::State, scratch: &mut Self::Scratch, rng: &mut Rng, row: &mut [f64]) -> Result<()>;
 
+    /// Evaluates again what a state that another release saved has cached of the target.
+    fn recheck(&self, _state: &Self::State, _scratch: &mut Self::Scratch) -> Recheck {
+        Recheck::Unknown
+    }
+
     /// The settings that warm-up chose for this chain.
     fn tuned(&self, _state: &Self::State) -> Map<String, Value> {
         Map::new()
@@ -40,6 +45,27 @@ pub trait Kernel: Send + Sync + 'static {
     /// The answer of `best` from the chains' final states (each with its number from 0), where that takes a run-off.
     fn conclude(&self, _chains: &[(usize, Self::State)], _interrupt: &Interrupt) -> Result<Option<Value>> {
         Ok(None)
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Recheck {
+    Same,
+    Changed,
+    /// The state caches too little to tell.
+    Unknown,
+}
+
+impl Recheck {
+    /// Allows for rounding and a solver's error, which are too small to hold a chain in place or to bias it.
+    pub fn of_log_density(cached: f64, fresh: f64) -> Self {
+        let is_same = cached == fresh || (cached - fresh).abs() < 1e-3 + 1e-12 * cached.abs().min(fresh.abs());
+        if is_same { Self::Same } else { Self::Changed }
+    }
+
+    /// For a check that can show a change, but not that there is none.
+    pub fn changed_if(has_changed: bool) -> Self {
+        if has_changed { Self::Changed } else { Self::Unknown }
     }
 }
 

@@ -7,7 +7,7 @@ use serde_json::{Map, Value};
 use utoipa::ToSchema;
 
 use super::proposer::{Neighbours, ProposalSpec, Proposer, starts};
-use super::{Findings, Iteration, Kernel, Method, Preparation, Profile, Setup, Step, accept, ready};
+use super::{Findings, Iteration, Kernel, Method, Preparation, Profile, Recheck, Setup, Step, accept, ready};
 use crate::fault::{Result, fault};
 use crate::interrupt::Interrupt;
 use crate::random::Rng;
@@ -139,6 +139,10 @@ impl<S: Space> Kernel for Metropolis<S> {
 
     fn record(&self, chain: &Self::State, scratch: &mut S::Scratch, rng: &mut Rng, row: &mut [f64]) -> Result<()> {
         self.space.record(&chain.state, scratch, Some(rng), row)
+    }
+
+    fn recheck(&self, chain: &Self::State, scratch: &mut S::Scratch) -> Recheck {
+        Recheck::changed_if(self.space.is_stale(&chain.state, scratch))
     }
 
     fn findings(&self, chain: &Self::State) -> Findings {

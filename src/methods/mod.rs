@@ -29,7 +29,7 @@ pub use accept::{accept, acceptance_probability, passes};
 pub use chain::{CHAIN_FORMAT, Chain, ChainReport, Counts, Halt, Pace, Phase, Sampler, Sink, sampler};
 #[cfg(test)]
 pub use fit::SKIPS_SQUEEZE;
-pub use kernel::{Best, Findings, Iteration, Kernel, Profile, Step};
+pub use kernel::{Best, Findings, Iteration, Kernel, Profile, Recheck, Step};
 pub use optimise::BestAnswer;
 
 use crate::fault::{Result, fault};

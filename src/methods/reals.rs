@@ -5,7 +5,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
-use super::{Profile, Setup};
+use super::{Profile, Recheck, Setup};
 use crate::fault::{Fault, Result, fault};
 use crate::interrupt::Interrupt;
 use crate::random::{Purpose, Rng, stream};
@@ -38,6 +38,10 @@ impl Point {
     #[inline]
     pub fn evaluate(&mut self, density: &mut dyn Density) {
         self.log_density = finite_or_impossible(density.gradient(&self.position, &mut self.gradient));
+    }
+
+    pub fn recheck(&self, density: &mut dyn Density) -> Recheck {
+        Recheck::of_log_density(self.log_density, Self::at(self.position.clone(), density).log_density)
     }
 
     pub fn is_finite(&self) -> bool {

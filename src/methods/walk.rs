@@ -8,7 +8,9 @@ use utoipa::ToSchema;
 
 use super::adapt::{Learner, Lesson, Metric, Shape, StepSize};
 use super::reals::{Point, Reals, check_fatal, check_positive, finite_or_impossible, record};
-use super::{Iteration, Kernel, Method, Preparation, Profile, Setup, Step, accept, acceptance_probability, ready};
+use super::{
+    Iteration, Kernel, Method, Preparation, Profile, Recheck, Setup, Step, accept, acceptance_probability, ready,
+};
 use crate::fault::{Result, fault};
 use crate::interrupt::Interrupt;
 use crate::linalg::add_scaled;
@@ -280,6 +282,10 @@ impl Kernel for Walk {
 
     fn record(&self, state: &WalkState, buffers: &mut Buffers, rng: &mut Rng, row: &mut [f64]) -> Result<()> {
         record(&mut *buffers.density, &state.point.position, &[state.point.log_density, state.acceptance], rng, row)
+    }
+
+    fn recheck(&self, state: &WalkState, buffers: &mut Buffers) -> Recheck {
+        state.point.recheck(&mut *buffers.density)
     }
 
     fn tuned(&self, state: &WalkState) -> Map<String, Value> {

@@ -1,11 +1,14 @@
 //! From a request to chains that can run. All that can be refused is refused here, before a job exists.
 
 #[cfg(test)]
+mod golden_tests;
+#[cfg(test)]
 mod hierarchy_tests;
 mod log_density;
 mod output;
 mod predictions;
 mod request;
+mod resume;
 mod run;
 #[cfg(test)]
 mod safety_tests;
@@ -20,6 +23,7 @@ use serde_json::Value;
 pub use log_density::{LogDensities, LogDensityRequest, log_densities_of, log_density};
 pub use predictions::predictions;
 pub use request::JobRequest;
+pub use resume::StoredChain;
 pub use run::{Prepared, Runner};
 pub use stop::{Checks, Extension, Stop};
 

@@ -8,7 +8,7 @@ use super::Plan;
 use super::output::{Output, Writer};
 use crate::fault::{Fault, Result};
 use crate::interrupt::Interrupt;
-use crate::methods::{Chain, ChainReport, Halt, Pace, Phase, Profile, Sampler, Sink};
+use crate::methods::{Chain, ChainReport, Halt, Pace, Phase, Profile, Recheck, Sampler, Sink};
 use crate::random::Rng;
 use crate::variables::{Layout, Role};
 
@@ -109,6 +109,18 @@ impl Runner {
 
     pub fn save(&self) -> Vec<u8> {
         self.chain.save()
+    }
+
+    pub(super) fn recheck(&self, interrupt: &Interrupt) -> Recheck {
+        self.chain.recheck(interrupt)
+    }
+
+    /// The stored row and the answer of [`Chain::repeat_last_draw`], if there is a row.
+    pub(super) fn repeat_last_draw(&self, interrupt: &Interrupt) -> Result<Option<(Vec<f64>, bool)>> {
+        let writer = &mut self.prepared.output.writer(interrupt);
+        let mut collector = Collector { prepared: &self.prepared, writer, slice: Slice::default() };
+        let is_random = self.chain.repeat_last_draw(&mut collector, interrupt)?;
+        Ok(Some((collector.slice.draws, is_random)).filter(|(row, _)| !row.is_empty()))
     }
 }
 

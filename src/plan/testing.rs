@@ -6,10 +6,11 @@ use std::sync::Arc;
 
 use serde_json::Value;
 
+use super::resume::Allowance;
 use super::{Plan, Prepared};
 use crate::fault::Fault;
 use crate::interrupt::Interrupt;
-use crate::methods::{ChainReport, Pace};
+use crate::methods::ChainReport;
 use crate::table::NoDatasets;
 use crate::targets::Target;
 
@@ -39,15 +40,6 @@ pub struct Finished {
     pub saved: Vec<Vec<u8>>,
 }
 
-/// One stride, after which the slice ends.
-struct Once(u64);
-
-impl Pace for Once {
-    fn stride(&mut self) -> u64 {
-        std::mem::take(&mut self.0)
-    }
-}
-
 /// Runs to `draws`; stop rules belong to the scheduler.
 pub fn run(request: &Value) -> Finished {
     run_in_slices(request, u64::MAX, None)
@@ -60,7 +52,7 @@ pub fn run_in_slices(request: &Value, iterations: u64, draws: Option<u64>) -> Fi
     let run_chain = |index| {
         let (mut runner, mut rows) = (prepared.start(index), Vec::new());
         while runner.report().counts.draws < draws {
-            let slice = runner.advance(draws, &mut Once(iterations), &interrupt).unwrap();
+            let slice = runner.advance(draws, &mut Allowance(iterations), &interrupt).unwrap();
             assert_eq!(slice.fault, None);
             rows.extend(slice.draws);
             runner = prepared.restore(&runner.save()).unwrap();

@@ -67,6 +67,11 @@ pub trait Space: Target + Sized {
 
     fn log_density(&self, state: &Self::State, scratch: &mut Self::Scratch) -> f64;
 
+    /// Whether a state that another release saved is not feasible in this one, or has cached another density.
+    fn is_stale(&self, state: &Self::State, scratch: &mut Self::Scratch) -> bool {
+        !self.log_density(state, scratch).is_finite()
+    }
+
     /// Writes the target's variables into `row`. Without `rng`, generated quantities are left out.
     fn record(
         &self,

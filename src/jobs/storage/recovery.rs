@@ -155,7 +155,8 @@ mod tests {
     #[test]
     fn no_change_to_a_file_causes_a_panic() {
         let (mut rng, mut outcomes) = (stream(1, Purpose::Moves, 0), [0; 2]);
-        for path in files(&Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures/data-1/jobs"), &[JOB]).unwrap() {
+        let folder = |fixture| Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures").join(fixture).join("jobs");
+        for path in ["data-1", "data-2"].into_iter().flat_map(|fixture| files(&folder(fixture), &[JOB]).unwrap()) {
             let sound = fs::read(path).unwrap();
             assert!(replay_unchecked(&sound));
             for mut bytes in std::iter::repeat_n(sound, 3000) {

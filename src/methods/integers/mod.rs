@@ -18,7 +18,7 @@ use self::update::Updater;
 use super::gibbs::{RealMoves, Scan};
 use super::nuts::{NutsSettings, NutsState, Trajectory};
 use super::reals::record;
-use super::{Iteration, Kernel, Preparation, Profile, Setup, Step, ready};
+use super::{Iteration, Kernel, Preparation, Profile, Recheck, Setup, Step, ready};
 use crate::fault::{Result, fault};
 use crate::interrupt::Interrupt;
 use crate::random::{Rng, index};
@@ -97,6 +97,11 @@ impl Sweeps {
 
     fn iterations_per_sweep(&self) -> u64 {
         if self.scan == Scan::Random { self.coordinates() as u64 } else { 1 }
+    }
+
+    /// It is that of the state only if the reals were the last to move.
+    fn cached_log_density(&self, position: &Position, block: &Block) -> Option<f64> {
+        Some(block.log_density()).filter(|_| self.scan == Scan::Systematic && !position.reals.is_empty())
     }
 
     fn chosen_thin(&self) -> u64 {
@@ -209,11 +214,18 @@ impl Kernel for Sweeps {
         row: &mut [f64],
     ) -> Result<()> {
         let density = scratch.density.given(&position.integers);
-        let log_density =
-            Some(block.log_density()).filter(|_| self.scan == Scan::Systematic && !position.reals.is_empty());
+        let log_density = self.cached_log_density(position, block);
         let mut columns = block.nuts().map_or([0.0; 7], NutsState::columns);
         columns[0] = log_density.unwrap_or_else(|| density.log_density(&position.reals));
         record(density, &position.reals, &columns[..if self.nuts.is_some() { 7 } else { 1 }], rng, row)
+    }
+
+    fn recheck(&self, State { position, block, .. }: &State, scratch: &mut Scratch) -> Recheck {
+        let fresh = scratch.density.given(&position.integers).log_density(&position.reals);
+        match self.cached_log_density(position, block) {
+            Some(cached) => Recheck::of_log_density(cached, fresh),
+            None => Recheck::changed_if(!fresh.is_finite()),
+        }
     }
 
     fn tuned(&self, state: &State) -> Map<String, Value> {

@@ -15,7 +15,7 @@ pub use trajectory::Trajectory;
 
 use super::adapt::Shape;
 use super::reals::{Point, Reals, check_fatal, record};
-use super::{Iteration, Kernel, Method, Preparation, Profile, Setup, Step, ready};
+use super::{Iteration, Kernel, Method, Preparation, Profile, Recheck, Setup, Step, ready};
 use crate::fault::{Result, fault};
 use crate::interrupt::Interrupt;
 use crate::limits;
@@ -145,6 +145,10 @@ impl Kernel for Nuts {
         row: &mut [f64],
     ) -> Result<()> {
         record(&mut **density, &state.point.position, &state.columns(), rng, row)
+    }
+
+    fn recheck(&self, state: &NutsState, (density, _): &mut Self::Scratch) -> Recheck {
+        state.point.recheck(&mut **density)
     }
 
     fn tuned(&self, state: &NutsState) -> Map<String, Value> {

@@ -11,7 +11,7 @@ use super::visits::Tally;
 use crate::fault::Result;
 use crate::interrupt::Interrupt;
 use crate::methods::proposer::Proposer;
-use crate::methods::{Findings, Iteration, Kernel, Profile, Step, accept};
+use crate::methods::{Findings, Iteration, Kernel, Profile, Recheck, Step, accept};
 use crate::random::{Purpose, Rng, stream};
 use crate::targets::{Offer, Proposal, Space, feasible};
 
@@ -196,6 +196,18 @@ impl<S: Space> Kernel for Annealer<S> {
 
     fn record(&self, chain: &Self::State, bench: &mut Bench<S>, rng: &mut Rng, row: &mut [f64]) -> Result<()> {
         self.problem.record(&chain.here, bench, rng, row)
+    }
+
+    /// A cost that is a running sum is evaluated again at the next review anyway.
+    fn recheck(&self, chain: &Self::State, bench: &mut Bench<S>) -> Recheck {
+        let problem = &self.problem;
+        let mut differs = |state: &S::State, cached: f64| {
+            let fresh = problem.observe(state, bench, &mut stream(problem.seed, Purpose::RunOff, 0));
+            !fresh.is_ok_and(|fresh| fresh == cached || (fresh - cached).abs() < 1e-6 * cached.abs() + 1e-12)
+        };
+        let has_changed = problem.measurement.shortcut == Shortcut::None
+            && (differs(&chain.here, chain.cost) || chain.best.iter().any(|best| differs(best, chain.best_cost)));
+        Recheck::changed_if(has_changed || problem.space.is_stale(&chain.here, &mut bench.scratch))
     }
 
     fn tuned(&self, chain: &Self::State) -> Map<String, Value> {

@@ -11,7 +11,7 @@ use super::schedule::{Schedule, Thermostat};
 use super::visits::{Tally, Visits};
 use crate::fault::Result;
 use crate::interrupt::Interrupt;
-use crate::methods::{Findings, Iteration, Kernel, Profile, Step, accept};
+use crate::methods::{Findings, Iteration, Kernel, Profile, Recheck, Step, accept};
 use crate::random::{Rng, uniform};
 use crate::targets::{Proposal, Space};
 
@@ -209,6 +209,10 @@ impl<S: Space> Kernel for Contest<S> {
 
     fn record(&self, chain: &Self::State, bench: &mut Bench<S>, rng: &mut Rng, row: &mut [f64]) -> Result<()> {
         self.problem.record(&chain.here, bench, rng, row)
+    }
+
+    fn recheck(&self, chain: &Self::State, bench: &mut Bench<S>) -> Recheck {
+        Recheck::changed_if(self.problem.space.is_stale(&chain.here, &mut bench.scratch))
     }
 
     fn tuned(&self, chain: &Self::State) -> Map<String, Value> {

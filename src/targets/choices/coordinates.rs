@@ -196,6 +196,11 @@ impl Space for Coordinates {
         site.height.log_density
     }
 
+    fn is_stale(&self, site: &Site, scratch: &mut Buffers) -> bool {
+        let (cached, fresh) = (site.height.log_density, scratch.measure.height(&site.position).log_density);
+        fresh.is_nan() || (fresh - cached).abs() > 1e-6 * (1.0 + cached.abs())
+    }
+
     fn record(&self, site: &Site, scratch: &mut Buffers, rng: Option<&mut Rng>, row: &mut [f64]) -> Result<()> {
         scratch.measure.given(&site.position.integers).record(&site.position.reals, rng, row).within("target")
     }

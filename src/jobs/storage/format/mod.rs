@@ -3,6 +3,8 @@
 //! Versions 1 and 2 differ only in their header. So a file of version 1 is appended to as it stands, and is never rewritten.
 
 mod convert;
+#[cfg(test)]
+mod tests;
 mod v1;
 mod v2;
 
