@@ -6,12 +6,14 @@ use std::time::Duration;
 
 use axum::Router;
 use axum::body::Body;
+use axum::http::uri::Scheme;
 use axum::http::{Method, Request, StatusCode, Uri, header};
 use http_body_util::BodyExt;
 use serde_json::Value;
 use tokio::runtime::Handle;
 use tower::ServiceExt;
 use ureq::Agent;
+use ureq::tls::{Certificate, RootCerts, TlsConfig};
 
 use super::flags::Resources;
 use crate::fault::{Fault, Result, fault};
@@ -45,8 +47,14 @@ impl Client {
         #[allow(deprecated, reason = "it lacks post-quantum key exchange, but the alternative needs cmake to build")]
         let _ = rustls::crypto::ring::default_provider().install_default();
         let proxy = ureq::Proxy::try_from_env().filter(|_| !parsed.host().is_some_and(http::is_local));
-        let agent =
-            Agent::config_builder().http_status_as_error(false).proxy(proxy).timeout_connect(Some(CONNECT_TIME));
+        let is_tls = parsed.scheme() == Some(&Scheme::HTTPS);
+        // A plain request may be redirected to TLS, but is not held up by certificates that can't be read.
+        let roots = trusted_roots().or_else(|fault| if is_tls { Err(fault) } else { Ok(RootCerts::WebPki) })?;
+        let agent = Agent::config_builder()
+            .http_status_as_error(false)
+            .proxy(proxy)
+            .timeout_connect(Some(CONNECT_TIME))
+            .tls_config(TlsConfig::builder().root_certs(roots).build());
         Ok(Self::Remote { agent: agent.build().into(), url: url.trim_end_matches('/').into(), token })
     }
 
@@ -89,8 +97,7 @@ impl Client {
                     .iter()
                     .fold(request, |request, token| request.header(header::AUTHORIZATION, format!("Bearer {token}")));
                 let request = request.uri(format!("{url}{path}")).body(body).map_err(malformed)?;
-                let response =
-                    agent.run(request).map_err(|error| fault!("The server at {url} does not answer: {error}."))?;
+                let response = agent.run(request).map_err(|error| unanswered(url, &error))?;
                 (response.status(), Content::Remote(response.into_body()))
             }
         };
@@ -115,6 +122,28 @@ impl Content {
         let mut text = Vec::new();
         self.copy_to(&mut text).map_err(|error| fault!("The answer broke off: {error}."))?;
         serde_json::from_slice(&text).map_err(|_| fault!("The answer is not JSON. Is that an ergodic server?"))
+    }
+}
+
+/// The system's certificates, or those that SSL_CERT_FILE and SSL_CERT_DIR name. A system with none gets Mozilla's.
+fn trusted_roots() -> Result<RootCerts> {
+    let found = rustls_native_certs::load_native_certs();
+    if !found.certs.is_empty() {
+        return Ok(found.certs.iter().map(|der| Certificate::from_der(der).to_owned()).into());
+    }
+    let is_set = |name: &&str| std::env::var_os(name).is_some_and(|value| !value.is_empty());
+    let Some(name) = ["SSL_CERT_FILE", "SSL_CERT_DIR"].into_iter().find(is_set) else { return Ok(RootCerts::WebPki) };
+    let cause = found.errors.first().map_or_else(|| "it holds none in PEM".into(), ToString::to_string);
+    Err(fault!("No certificate can be read from {name}: {cause}."))
+}
+
+fn unanswered(url: &str, error: &ureq::Error) -> Fault {
+    match error.to_string() {
+        cause if cause.contains("UnknownIssuer") => fault!(
+            "The certificate of {url} is from an issuer that is not trusted. Add the issuer to the system's \
+             certificates, or name its PEM file in SSL_CERT_FILE."
+        ),
+        cause => fault!("The server at {url} does not answer: {cause}."),
     }
 }
 
