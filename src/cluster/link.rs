@@ -6,17 +6,18 @@ use std::time::Duration;
 use async_nats::connection::State;
 use async_nats::jetstream::context::RequestErrorKind;
 use async_nats::jetstream::object_store::ObjectMetadata;
-use async_nats::{Client, ConnectErrorKind, Event, HeaderMap, Request, jetstream};
+use async_nats::{Client, ConnectErrorKind, Event, Request, jetstream};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use tokio::io::AsyncReadExt;
 use tokio::sync::watch;
 
 use super::address::Address;
-use super::protocol::{self, Call, RELEASE_HEADER, Reply, SERVER_SUBJECT};
+use super::compatibility::Version;
+use super::protocol::{self, Call, Reply, SERVER_SUBJECT};
 use super::queue::BUCKET;
 use crate::fault::{Fault, Result, fault};
-use crate::jobs::{RELEASE, size_in_words};
+use crate::jobs::size_in_words;
 use crate::limits;
 
 /// The pause before something that failed is tried again.
@@ -51,8 +52,8 @@ impl Parcel {
 }
 
 pub enum CallError {
-    /// The server runs this other release.
-    Refused(String),
+    /// The server runs this other version.
+    Refused(Version),
     Failed(Fault),
 }
 
@@ -65,10 +66,10 @@ impl From<Fault> for CallError {
 impl From<CallError> for Fault {
     fn from(error: CallError) -> Self {
         match error {
-            CallError::Refused(release) => fault!(
-                "The server refused this worker: it runs ergodic {}, and the worker {RELEASE}. Releases may draw \
+            CallError::Refused(version) => fault!(
+                "The server refused this worker: it runs ergodic {version}, and the worker {}. They may compute \
                  differently, so install the server's here.",
-                release.escape_default()
+                Version::own()
             ),
             CallError::Failed(fault) => fault,
         }
@@ -123,11 +124,11 @@ impl Link {
     /// Asks the server. `time` bounds the wait for its answer.
     pub async fn call(&self, call: &Call, time: Duration) -> Result<Reply, CallError> {
         let parcel = self.pack(protocol::encode(call)?).await?;
-        let request = Request::new().headers(release_header()).payload(parcel.0.into()).timeout(Some(time));
+        let request = Request::new().headers(Version::own().headers()).payload(parcel.0.into()).timeout(Some(time));
         let answer = self.client.send_request(SERVER_SUBJECT, request).await;
         let answer = answer.map_err(|error| fault!("No server answers on {} ({error}).", self.address))?;
-        if let Some(release) = release_of(&answer) {
-            return Err(CallError::Refused(release.into()));
+        if let Some(version) = Version::of(&answer) {
+            return Err(CallError::Refused(version));
         }
         match protocol::decode(&self.take(Parcel(answer.payload.into())).await?)? {
             Reply::Trouble(cause) => Err(Fault::new(cause).into()),
@@ -197,16 +198,6 @@ pub fn in_background(chore: impl Future<Output: Send> + Send + 'static) {
     if let Ok(runtime) = tokio::runtime::Handle::try_current() {
         runtime.spawn(chore);
     }
-}
-
-pub fn release_header() -> HeaderMap {
-    let mut headers = HeaderMap::new();
-    headers.insert(RELEASE_HEADER, RELEASE);
-    headers
-}
-
-pub fn release_of(message: &async_nats::Message) -> Option<&str> {
-    Some(message.headers.as_ref()?.get(RELEASE_HEADER)?.as_str())
 }
 
 /// A NATS cluster that is electing a leader has JetStream, though it is silent or asks for patience.

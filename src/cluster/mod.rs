@@ -5,11 +5,12 @@
 //! chain stands and sends back records, each of which applies only at the place where it began. So a task or a record
 //! may be lost, delayed or delivered twice, and no draw is.
 //!
-//! Both sides use [`link`], [`protocol`] and [`queue`]. The server's side is [`coordinator`], [`session`], [`rota`] and
-//! [`briefing`]. A worker's is [`worker`], [`turn`] and [`models`].
+//! Both sides use [`link`], [`protocol`], [`compatibility`] and [`queue`]. The server's side is [`coordinator`],
+//! [`session`], [`rota`] and [`briefing`]. A worker's is [`worker`], [`turn`] and [`models`].
 
 mod address;
 mod briefing;
+mod compatibility;
 mod coordinator;
 mod link;
 mod models;

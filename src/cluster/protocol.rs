@@ -1,7 +1,7 @@
 //! What a worker and the server say to each other.
 //!
-//! A call is a NATS request on [`SERVER_SUBJECT`]. Its body is read only if [`RELEASE_HEADER`] names the server's own
-//! release. Otherwise the answer is empty, and has that header with the server's release. An empty request only asks
+//! A call is a NATS request on [`SERVER_SUBJECT`]. Its body is read only if its headers name the server's own release
+//! and chain format. Otherwise the answer is empty, and its headers name the server's. An empty request only asks
 //! whether a server is there. These rules hold for all releases, and everything else may change with each.
 
 use std::sync::Arc;
@@ -9,13 +9,13 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
+use super::compatibility::Arithmetic;
 use super::link::Parcel;
 use crate::fault::{Result, fault};
 use crate::jobs::{Outline, Position, Record};
 use crate::table::Edition;
 
 pub const SERVER_SUBJECT: &str = "ergodic.server";
-pub const RELEASE_HEADER: &str = "Ergodic-Release";
 /// How often a worker greets the server, and says of each chain that it still has it.
 pub const PULSE: Duration = Duration::from_secs(1);
 
@@ -29,6 +29,7 @@ pub enum Call {
     Hello {
         worker: String,
         threads: usize,
+        arithmetic: Arithmetic,
     },
     /// Asks for the [`Brief`] of a ticket's job.
     Brief(TicketId),
@@ -51,7 +52,7 @@ pub enum Note {
 
 #[derive(Serialize, Deserialize)]
 pub enum Reply {
-    Welcome(QueueId),
+    Welcome(QueueId, Arithmetic),
     GoOn,
     /// The ticket is used up or withdrawn, and its task is to be acknowledged.
     Over,

@@ -5,8 +5,8 @@ use std::time::Duration;
 
 use async_nats::Error;
 use async_nats::jetstream::consumer::{AckPolicy, PullConsumer, pull};
-use async_nats::jetstream::context::GetStreamErrorKind;
-use async_nats::jetstream::stream::{self, RetentionPolicy, StorageType, Stream};
+use async_nats::jetstream::context::{CreateStreamError, CreateStreamErrorKind, GetStreamErrorKind};
+use async_nats::jetstream::stream::{self, DiscardPolicy, RetentionPolicy, StorageType, Stream};
 use async_nats::jetstream::{Context, ErrorCode, Message, object_store};
 use futures_util::StreamExt;
 
@@ -21,6 +21,10 @@ pub const OBJECT_LIFE: Duration = Duration::from_secs(4 * limits::TRANSFER_SECON
 /// How long a request for a task stands.
 const PULL_TIME: Duration = Duration::from_secs(2);
 const WAITING_PULLS: i64 = 100_000;
+/// The sizes to ask for where the account demands one. A task takes under 100 bytes.
+const TASK_BYTES: i64 = 8 << 20;
+const OBJECT_BYTES: i64 = 2 << 30;
+const LEAST_BYTES: i64 = 64 << 10;
 
 /// Workers keep room for each class apart, so that a new job waits behind no long one.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -60,18 +64,33 @@ impl Queue {
     /// Replaces whatever an earlier server or connection left.
     pub async fn create(jetstream: &Context) -> Result<Self, Error> {
         Self::remove(jetstream).await;
-        let bucket = object_store::Config { bucket: BUCKET.into(), max_age: OBJECT_LIFE, ..Default::default() };
-        jetstream.create_object_store(bucket).await?;
         let id = rand::random();
-        let tasks = stream::Config {
-            name: STREAM.into(),
-            description: Some(format!("{id:016x}")),
-            subjects: Class::ALL.map(Class::subject).into(),
-            retention: RetentionPolicy::WorkQueue,
-            storage: StorageType::Memory,
-            ..Default::default()
+        let create_tasks = async |storage, max_bytes| {
+            let tasks = stream::Config {
+                name: STREAM.into(),
+                description: Some(format!("{id:016x}")),
+                subjects: Class::ALL.map(Class::subject).into(),
+                retention: RetentionPolicy::WorkQueue,
+                discard: DiscardPolicy::New,
+                storage,
+                max_bytes,
+                ..Default::default()
+            };
+            Ok(jetstream.create_stream(tasks).await?)
         };
-        let stream = jetstream.create_stream(tasks).await?;
+        // NATS's Helm chart gives JetStream no memory.
+        let stream = match sized(TASK_BYTES, |bytes| create_tasks(StorageType::Memory, bytes)).await {
+            Err(error) if refusal(&*error).is_some() => {
+                sized(TASK_BYTES, |bytes| create_tasks(StorageType::File, bytes)).await?
+            }
+            outcome => outcome?,
+        };
+        let create_bucket = async |max_bytes| {
+            let bucket =
+                object_store::Config { bucket: BUCKET.into(), max_age: OBJECT_LIFE, max_bytes, ..Default::default() };
+            Ok(jetstream.create_object_store(bucket).await?)
+        };
+        sized(OBJECT_BYTES, create_bucket).await?;
         for class in Class::ALL {
             let consumer = pull::Config {
                 durable_name: Some(class.consumer(id)),
@@ -122,6 +141,38 @@ impl Queue {
             true => Condition::Spans(state.first_sequence..=state.last_sequence),
             false => Condition::Gone,
         }
+    }
+}
+
+/// Makes a stream with no limit on its size. If the account demands one, it is `most`, halved until there is room.
+async fn sized<T, F: Future<Output = Result<T, Error>>>(most: i64, create: impl Fn(i64) -> F) -> Result<T, Error> {
+    const TOO_LARGE: [ErrorCode; 6] = [
+        ErrorCode::ACCOUNT_RESOURCES_EXCEEDED,
+        ErrorCode::CLUSTER_NO_PEERS,
+        ErrorCode::INSUFFICIENT_RESOURCES,
+        ErrorCode::MEMORY_RESOURCES_EXCEEDED,
+        ErrorCode::STORAGE_RESOURCES_EXCEEDED,
+        ErrorCode::STREAM_MAX_STREAM_BYTES_EXCEEDED,
+    ];
+    let mut bytes = -1;
+    loop {
+        let error = match create(bytes).await {
+            Ok(created) => return Ok(created),
+            Err(error) => error,
+        };
+        bytes = match refusal(&*error) {
+            Some(ErrorCode::STREAM_MAX_BYTES_REQUIRED) if bytes < 0 => most,
+            Some(code) if bytes > LEAST_BYTES && TOO_LARGE.contains(&code) => bytes / 2,
+            _ => return Err(error),
+        };
+    }
+}
+
+/// Why the broker would not make a stream, if it answered.
+fn refusal(error: &(dyn std::error::Error + 'static)) -> Option<ErrorCode> {
+    match error.downcast_ref::<CreateStreamError>().map(CreateStreamError::kind) {
+        Some(CreateStreamErrorKind::JetStream(error)) => Some(error.error_code()),
+        _ => refusal(error.source()?),
     }
 }
 

@@ -12,13 +12,12 @@ use rustc_hash::FxHashMap;
 use tokio::sync::{mpsc, oneshot};
 
 use super::briefing::Briefing;
-use super::link::{Link, Parcel, release_header, release_of};
+use super::compatibility::{Arithmetic, Version};
+use super::link::{Link, Parcel};
 use super::protocol::{self, Call, Note, Reply, SERVER_SUBJECT, TicketId};
 use super::queue::{Class, Condition, Queue};
 use crate::fault::{Fault, Result, fault};
-use crate::jobs::RELEASE;
 use crate::limits;
-use crate::phrase::quoted;
 
 const INSPECTION_PERIOD: Duration = Duration::from_secs(2);
 const UNANSWERED_INSPECTIONS: usize = 3;
@@ -56,7 +55,9 @@ impl Session {
                  account of its own."
             ));
         }
-        let unusable = |error: async_nats::Error| fault!("The work queue can't be made on {address}: {error}.");
+        let unusable = |error: async_nats::Error| {
+            fault!("The work queue can't be made on {address}: {error}. Check the account's permissions and limits.")
+        };
         let calls = link.client.subscribe(SERVER_SUBJECT).await.map_err(|error| unusable(error.into()))?;
         let queue = Queue::create(&link.jetstream).await.map_err(unusable)?;
         let (tickets, unclaimed, workers) = Default::default();
@@ -96,11 +97,12 @@ impl Session {
 
     async fn answer(self: Arc<Self>, mut message: Message) {
         let (Some(inbox), client) = (message.reply.take(), &self.link.client) else { return };
-        if release_of(&message) != Some(RELEASE) {
-            if let Some(release) = release_of(&message) {
-                tracing::warn!(release = quoted(release), "a worker of another release is refused");
+        let (own, version) = (Version::own(), Version::of(&message));
+        if version.as_ref() != Some(&own) {
+            if let Some(version) = version {
+                tracing::warn!(release = %version, "a worker of another release is refused");
             }
-            let _ = client.publish_with_headers(inbox, release_header(), Default::default()).await;
+            let _ = client.publish_with_headers(inbox, own.headers(), Default::default()).await;
             return;
         }
         let pack = async |reply: Reply| self.link.pack(protocol::encode(&reply)?).await;
@@ -117,11 +119,12 @@ impl Session {
 
     async fn reply(&self, call: Parcel) -> Result<Reply> {
         match protocol::decode(&self.link.take(call).await?)? {
-            Call::Hello { worker, threads } => {
+            Call::Hello { worker, threads, arithmetic } => {
                 if self.workers.lock().insert(worker.clone(), (threads, Instant::now())).is_none() {
                     tracing::info!(worker, threads, "worker joined");
+                    arithmetic.warn_if_foreign(&worker);
                 }
-                Ok(Reply::Welcome(self.queue.id))
+                Ok(Reply::Welcome(self.queue.id, Arithmetic::own()))
             }
             Call::Brief(id) => {
                 let briefing = self.tickets.lock().get(&id).map(|stub| stub.briefing.clone());

@@ -9,6 +9,7 @@ use async_nats::jetstream::Message;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, watch};
 
 use super::address::Address;
+use super::compatibility::Arithmetic;
 use super::link::{CallError, Link, RETRY};
 use super::models::Models;
 use super::protocol::{Call, PULSE, QueueId, Reply};
@@ -60,7 +61,8 @@ impl Worker {
 
     /// Greets over and over, since the queue may be replaced, and the server too, by one of another release.
     async fn greet(&self, queue: &watch::Sender<Option<QueueId>>) -> Fault {
-        let (hello, mut last) = (Call::Hello { worker: self.name.clone(), threads: self.threads }, None);
+        let hello = Call::Hello { worker: self.name.clone(), threads: self.threads, arithmetic: Arithmetic::own() };
+        let mut last = None;
         loop {
             let answer = tokio::select! {
                 biased;
@@ -68,16 +70,19 @@ impl Worker {
                 answer = self.link.call(&hello, ANSWER_TIME) => answer,
             };
             let found = match answer {
-                Ok(Reply::Welcome(id)) => Ok(id),
+                Ok(Reply::Welcome(id, arithmetic)) => Ok((id, arithmetic)),
                 Ok(_) => Err(Error::Panicked.into()),
                 Err(CallError::Failed(cause)) => Err(cause),
                 Err(refusal) => return refusal.into(),
             };
-            let id = found.as_ref().ok().copied();
+            let id = found.as_ref().ok().map(|(id, _)| *id);
             if last.replace(id) != Some(id) {
                 queue.send_replace(id);
                 match found {
-                    Ok(_) => tracing::info!("joined the server"),
+                    Ok((_, arithmetic)) => {
+                        tracing::info!("joined the server");
+                        arithmetic.warn_if_foreign(&self.name);
+                    }
                     Err(cause) => tracing::warn!(%cause, "waiting for the server"),
                 }
             }

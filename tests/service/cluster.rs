@@ -318,6 +318,36 @@ fn a_worker_of_another_release_is_refused() {
 }
 
 #[test]
+fn a_worker_of_another_chain_format_is_refused() {
+    let broker = Broker::start();
+    let server = broker.server(&[]);
+    let url = rewriting_proxy(&broker, "Ergodic-Chain-Format: 1".into(), "Ergodic-Chain-Format: 0".into());
+    let message = ergodic(&["worker", "--nats", &url]).error();
+    assert!(message.contains("refused this worker") && message.contains("(chain format 1)"), "{message}");
+    server.logged("(chain format 0)");
+}
+
+/// Told that the processor can't fuse a product and a sum, the C library takes other code for `exp` and `log`.
+#[test]
+#[cfg(all(target_arch = "x86_64", target_env = "gnu"))]
+fn a_worker_that_rounds_differently_is_warned_of() {
+    use crate::harness::{BINARY, command};
+
+    let (broker, warning) = (Broker::start(), "rounds differently");
+    let (server, alike) = (broker.server(&[]), broker.worker(&[]));
+    server.run(&gaussian());
+    assert!(!server.log().contains(warning) && !alike.log().contains(warning));
+    if is_x86_feature_detected!("fma") && is_x86_feature_detected!("avx2") {
+        let tunables = "glibc.cpu.hwcaps=-FMA,-FMA4,-AVX2,-FMA_Usable,-AVX2_Usable";
+        let other =
+            Process::spawn(command(BINARY).args(["worker", "--nats", &broker.url()]).env("GLIBC_TUNABLES", tunables));
+        other.await_log(warning);
+        server.logged(warning);
+        await_metric(&server, "ergodic_workers", 2.0);
+    }
+}
+
+#[test]
 fn a_broker_that_cannot_serve_is_named_with_the_remedy() {
     let (plain, mut dead, taken) = (Broker::with("debug: false"), Broker::start(), Broker::start());
     dead.process.kill();
