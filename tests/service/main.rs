@@ -4,6 +4,7 @@ mod broker;
 mod harness;
 
 mod access;
+mod accounts;
 mod cluster;
 mod commands;
 mod crashes;
@@ -17,3 +18,5 @@ mod operations;
 mod scheduling;
 mod seeds;
 mod storage;
+mod tls;
+mod upgrades;

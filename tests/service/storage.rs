@@ -1,22 +1,22 @@
-//! `--data-dir`: restarts, damage, a full disk, and the files of earlier releases.
+//! `--data-dir`: restarts, damage, and a full disk.
 
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use serde_json::{Map, Value, json};
+use serde_json::{Value, json};
 use tempfile::TempDir;
 
-use crate::harness::{Server, TRIPS, endless, ergodic, eventually, gaussian, logit, repository, with};
+use crate::harness::{Server, TRIPS, endless, ergodic, eventually, gaussian, logit, with};
 
 pub fn serve(directory: &Path) -> Server {
     Server::with(&["--data-dir", directory.to_str().unwrap(), "--threads", "1"])
 }
 
-fn job_file(directory: &Path, id: &str) -> PathBuf {
+pub fn job_file(directory: &Path, id: &str) -> PathBuf {
     directory.join(format!("jobs/{id}.job"))
 }
 
-fn edit(path: &Path, change: impl FnOnce(&mut Vec<u8>)) {
+pub fn edit(path: &Path, change: impl FnOnce(&mut Vec<u8>)) {
     let mut bytes = fs::read(path).unwrap();
     change(&mut bytes);
     fs::write(path, bytes).unwrap();
@@ -118,83 +118,4 @@ fn a_full_disk_fails_one_job_which_a_restart_takes_up_again() {
             && second.job(&large).draws() == second.run(&request).draws()
     );
     assert_eq!((second.job(&small).total(), second.metric("ergodic_damaged_files")), (1000, 0.0));
-}
-
-fn fixtures() -> PathBuf {
-    repository().join("tests/fixtures")
-}
-
-/// A copy of a fixture, with each job marked as the work of release 0.0.0.
-fn copy_as_older_release(fixture: &Path) -> TempDir {
-    let copy = TempDir::new().unwrap();
-    for folder in ["jobs", "datasets"] {
-        fs::create_dir(copy.path().join(folder)).unwrap();
-        for file in fs::read_dir(fixture.join(folder)).unwrap().map(Result::unwrap) {
-            fs::copy(file.path(), copy.path().join(folder).join(file.file_name())).unwrap();
-        }
-    }
-    for file in fs::read_dir(copy.path().join("jobs")).unwrap() {
-        edit(&file.unwrap().path(), |bytes| {
-            let (head, rest) = bytes[16..].split_at_mut(16);
-            let payload = &mut rest[..u64::from_le_bytes(head[..8].try_into().unwrap()) as usize];
-            payload[1..6].copy_from_slice(b"0.0.0");
-            head[8..12].copy_from_slice(&crc32fast::hash(payload).to_le_bytes());
-            let checksum = crc32fast::hash(&head[..12]);
-            head[12..].copy_from_slice(&checksum.to_le_bytes());
-        });
-    }
-    copy
-}
-
-#[test]
-fn every_format_version_opens_with_its_draws() {
-    for version in ["data-1"] {
-        let copy = copy_as_older_release(&fixtures().join(version));
-        let expected: Map<String, Value> =
-            serde_json::from_slice(&fs::read(fixtures().join(version).join("expected.json")).unwrap()).unwrap();
-        let server = serve(copy.path());
-        assert_eq!(
-            (expected.len(), server.metric("ergodic_damaged_files"), server.metric("ergodic_datasets")),
-            (4, 0.0, 1.0)
-        );
-        for (id, expected) in expected {
-            let job = server.job(&id);
-            let view = job.wait();
-            assert_eq!(job.get("draws?limit=3")["draws"], expected["draws"]);
-            assert!(expected["best"].is_null() || job.get("best")["state"] == expected["best"]);
-            if expected["status"] == "running" {
-                assert!(view["error"].as_str().unwrap().contains("ergodic 0.0.0"), "{view}");
-            } else {
-                assert_eq!(view["status"], expected["status"]);
-            }
-            job.post("extend", &json!({"draws": 1})).refused(409, "can still be read");
-        }
-    }
-}
-
-#[test]
-#[ignore = "writes tests/fixtures/data-new, to be renamed and committed with a new format version"]
-fn write_a_fixture() {
-    let directory = fixtures().join("data-new");
-    let (mut server, small) = (serve(&directory), json!({"chains": 2, "draws": 5, "warmup": 3, "keep_warmup": true}));
-    let labelled = json!({"target": {"type": "weights", "weights": [1, 2], "states": ["a", "b"]}, "method": {"type": "metropolis"}, "stop": {"ess": 1e3}});
-    let noisy = json!({"target": {"type": "density", "parameters": {"k": "int<lower=1, upper=3>"}}, "minimize": "normal_rng(k, 1)", "chains": 1, "draws": 5});
-    let mut jobs: Vec<_> = [with(logit(server.upload(TRIPS)), small.clone()), with(labelled, small), noisy]
-        .iter()
-        .map(|request| server.run(request))
-        .collect();
-    jobs[0].extend(&json!({"draws": 2}));
-    jobs.push(server.submit(&with(endless(), json!({"chains": 1}))));
-    jobs[3].reach(3);
-    let describe = |job: &crate::harness::Job| {
-        let best = serde_json::from_slice::<Value>(&server.get(&job.path("best")).body).unwrap()["state"].take();
-        (
-            job.id.clone(),
-            json!({"status": job.get("")["status"], "draws": job.get("draws?limit=3")["draws"], "best": best}),
-        )
-    };
-    fs::write(directory.join("expected.json"), format!("{}\n", jobs.iter().map(describe).collect::<Value>())).unwrap();
-    server.signal("TERM");
-    assert!(server.exit_status().success());
-    fs::remove_file(directory.join("lock")).unwrap();
 }
