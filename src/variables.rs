@@ -63,6 +63,18 @@ impl Variable {
         self.shape.iter().product()
     }
 
+    /// Whether some constrained type of this shape holds the element at `offset` to `value`: the diagonal of a
+    /// correlation matrix, the upper triangle of a Cholesky factor, or a simplex or the like of size 1.
+    pub fn may_fix(&self, offset: usize, value: f64) -> bool {
+        let (is_zero, is_unit) = (value == 0.0, (value.abs() - 1.0).abs() < 1e-12);
+        let is_single = self.shape.iter().rev().take(2).any(|extent| *extent == 1);
+        match self.indices(offset)[..] {
+            _ if is_single => is_zero || is_unit,
+            [.., row, column] => (row == column && is_unit) || (row < column && is_zero),
+            _ => false,
+        }
+    }
+
     /// The indices, from 1, of the element at `offset`.
     pub fn indices(&self, mut offset: usize) -> Vec<usize> {
         let mut indices = vec![0; self.shape.len()];

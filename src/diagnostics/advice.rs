@@ -14,6 +14,7 @@ const RHAT_APART: f64 = 1.2;
 pub enum Sign<'a> {
     TooFewDraws,
     NeverMoved,
+    Frozen(Vec<&'a Summary>),
     ParameterNotFinite(Vec<&'a Summary>),
     StuckApart(Vec<&'a Summary>),
     Divergences,
@@ -21,11 +22,12 @@ pub enum Sign<'a> {
     LowEss(Vec<&'a Summary>),
     DeepTrees,
     OutputNotFinite(Vec<&'a Summary>),
+    Unchanged(Vec<&'a Summary>),
 }
 
 impl Sign<'_> {
     pub fn counts_against(&self) -> bool {
-        !matches!(self, Self::DeepTrees | Self::OutputNotFinite(_))
+        !matches!(self, Self::DeepTrees | Self::OutputNotFinite(_) | Self::Unchanged(_))
     }
 }
 
@@ -52,6 +54,17 @@ fn sentence(sign: &Sign, draws: &Draws, facts: &Facts) -> String {
             draws.len()
         ),
         Sign::NeverMoved => never_moved(draws, facts),
+        Sign::Frozen(found) => format!(
+            "{} never moved, though other parameters did, so the draws show only where it started. The moves are far \
+             too short or too long for its scale: {}rescale it to be near 1.",
+            names(found),
+            if facts.is_step_given { "leave out `step`, or " } else { "" }
+        ),
+        Sign::Unchanged(found) => format!(
+            "{} never changed. That is right for a constant, or where one value has nearly all the probability. If \
+             not, the sampler can't move it: compare chains that start from other values.",
+            names(found)
+        ),
         Sign::ParameterNotFinite(found) => {
             format!(
                 "Some draws of {} are not finite. The law may be improper: give it bounds or a prior.",

@@ -2,6 +2,7 @@
 
 use super::Facts;
 use super::measure::{Depth, Kind, Scratch};
+use super::summary::is_unmoved;
 use super::verdict::RHAT_LIMIT;
 use crate::draws::Draws;
 
@@ -49,7 +50,9 @@ impl StopRule {
     pub fn check(&self, draws: &Draws, column: usize, scratch: &mut Scratch) -> Standing {
         let measures =
             scratch.measure(draws, column, if self.ess.is_some() { Depth::Convergence } else { Depth::Rhat });
-        if measures.kind == Kind::Constant {
+        // A real parameter that never moved has no ESS or R-hat, and so fails below.
+        let is_frozen = is_unmoved(draws, column, &measures) && !draws.layout().locate(column).0.is_integer;
+        if measures.kind == Kind::Constant && !is_frozen {
             return Standing { checked: 1, ..Standing::default() };
         }
         let ess = match self.ess {

@@ -57,6 +57,16 @@ pub(super) struct Signs {
     pub role: Option<Role>,
     /// R-hat is infinite: the halves differ, and none varies.
     pub is_stuck_apart: bool,
+    pub is_unmoved: bool,
+}
+
+/// Whether the column is a parameter that has one value in every draw, though its type would let it move.
+pub(super) fn is_unmoved(draws: &Draws, column: usize, measures: &Measures) -> bool {
+    let (variable, offset) = draws.layout().locate(column);
+    measures.kind == Kind::Constant
+        && measures.mean.is_finite()
+        && variable.role == Role::Parameter
+        && !variable.may_fix(offset, measures.mean)
 }
 
 /// Variables are independent of each other, so threads can share them out.
@@ -86,7 +96,12 @@ pub fn summarise(draws: &Draws, column: usize, scratch: &mut Scratch) -> Summary
             rhat: defined(moments.rhat()),
         }),
         note: note(&measures, draws.len(), total),
-        signs: Signs { kind: measures.kind, role: Some(variable.role), is_stuck_apart: measures.rhat == f64::INFINITY },
+        signs: Signs {
+            kind: measures.kind,
+            role: Some(variable.role),
+            is_stuck_apart: measures.rhat == f64::INFINITY,
+            is_unmoved: is_unmoved(draws, column, &measures),
+        },
     }
 }
 

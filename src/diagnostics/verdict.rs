@@ -77,8 +77,15 @@ fn signs<'a>(draws: &Draws, summaries: &'a [Summary], facts: &Facts) -> Vec<Sign
         && facts.expects_movement(draws, variables.len());
     let least_ess = (ESS_PER_CHAIN * draws.chains()) as f64;
     let is_free = |summary: &Summary| !summary.signs.is_stuck_apart;
+    let never_moved = is_frozen || !(facts.stuck_chains.is_empty() || facts.has_one_state);
+    let is_unmoved = |summary: &Summary| summary.signs.is_unmoved && !never_moved && !facts.has_one_state;
+    // A real parameter has no mass at a point. An integer may have nearly all, and a file does not say what is a parameter.
+    let must_move = |summary: &Summary| facts.method.is_some() && !summary.integer;
+    // Where all parameters are discrete, as a knapsack's are, it is usual for some to be certain.
+    let has_reals = draws.layout().iter().any(|(variable, _)| variable.role == Role::Parameter && !variable.is_integer);
     let signs = [
-        (is_frozen || !(facts.stuck_chains.is_empty() || facts.has_one_state)).then_some(Sign::NeverMoved),
+        never_moved.then_some(Sign::NeverMoved),
+        those(&|summary| is_unmoved(summary) && must_move(summary)).map(Sign::Frozen),
         those(&|summary| is_not_finite(summary) && is_parameter(summary)).map(Sign::ParameterNotFinite),
         those(&|summary| summary.signs.is_stuck_apart).map(Sign::StuckApart),
         (facts.divergences > 0).then_some(Sign::Divergences),
@@ -86,6 +93,7 @@ fn signs<'a>(draws: &Draws, summaries: &'a [Summary], facts: &Facts) -> Vec<Sign
         those(&|summary| is_free(summary) && advice::least_ess(summary) < least_ess).map(Sign::LowEss),
         (facts.max_depth_hits * 100 > (draws.len() * draws.chains()) as u64).then_some(Sign::DeepTrees),
         those(&|summary| is_not_finite(summary) && !is_parameter(summary)).map(Sign::OutputNotFinite),
+        those(&|summary| is_unmoved(summary) && !must_move(summary) && has_reals).map(Sign::Unchanged),
     ];
     signs.into_iter().flatten().collect()
 }
