@@ -7,6 +7,7 @@ mod draws;
 mod fault;
 #[cfg(fuzzing)]
 pub mod fuzzing;
+mod heap;
 mod http;
 mod interrupt;
 mod jobs;
@@ -27,4 +28,5 @@ mod variables;
 mod wire;
 
 pub use cli::main;
+pub use heap::Allocator;
 pub use model::Model;

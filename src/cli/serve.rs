@@ -81,7 +81,7 @@ impl Serve {
             // Not through the log, which may be shipped elsewhere.
             let _ = writeln!(std::io::stdout(), "token: {token}");
         }
-        let (threads, memory) = (service.pool().threads(), service.budget().limit());
+        let (threads, memory) = (service.pool().threads(), service.budget().stated());
         tracing::info!(%address, threads, memory, version = env!("CARGO_PKG_VERSION"), "started");
         let stop = async {
             signals.next().await;

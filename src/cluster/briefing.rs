@@ -35,6 +35,10 @@ impl Briefing {
         if let Some(fresh) = stored.iter().find(|stored| stored.since.elapsed() < OBJECT_LIFE / 2) {
             return Ok(fresh.parcel.clone());
         }
+        let job = &self.run.job;
+        let bytes = job.header.request.len() + job.datasets.iter().map(|dataset| dataset.content.len()).sum::<usize>();
+        // One copy is packed, and another may wait in the client's buffer.
+        let _memory = job.budget.reserve_work(2 * bytes, "Sending the job's data to workers", "").await?;
         let since = Instant::now();
         let parcel = link.pack(tokio::task::block_in_place(|| self.encode())?).await?;
         stored.extend(link.disposal(&parcel).map(|_disposal| Stored { parcel: parcel.clone(), since, _disposal }));
@@ -47,7 +51,7 @@ impl Briefing {
             request: &job.header.request,
             seed: job.header.seed,
             edition: job.header.edition,
-            datasets: job.datasets.iter().map(|dataset| (dataset.id.as_str(), dataset.content.as_slice())).collect(),
+            datasets: job.datasets.iter().map(|dataset| (dataset.id.as_str(), &*dataset.content)).collect(),
             outline: Arc::new(Outline::of(prepared)),
         })
     }

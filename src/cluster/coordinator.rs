@@ -113,7 +113,7 @@ impl Chains for RemoteChains {
                 self.rota.take_if(|rota| !Arc::ptr_eq(&rota.session, &session));
                 let rota = self.rota.get_or_insert_with(|| Rota::new(session, self.run.clone()));
                 tokio::select! {
-                    outcome = rota.advance(draws) => return Ok(outcome?),
+                    outcome = rota.advance(draws) => return outcome.map_err(|fault| Error::Unavailable(fault.to_string())),
                     changed = self.standing.changed() => changed.map_err(|_| Error::Panicked)?,
                 }
             }

@@ -154,6 +154,13 @@ impl Link {
         Ok(Parcel([name.as_bytes(), &[STORED]].concat()))
     }
 
+    /// The bytes that [`Self::read`] will give.
+    pub async fn size_of(&self, parcel: &Parcel) -> Result<usize> {
+        let Some(name) = parcel.object() else { return Ok(parcel.0.len()) };
+        let ask = async { Ok(self.jetstream.get_object_store(BUCKET).await?.info(name).await?.size) };
+        in_time(ask).await.map_err(|error| fault!("An object can't be read from the broker: {error}."))
+    }
+
     /// Leaves the object for other readers.
     pub async fn read(&self, mut parcel: Parcel) -> Result<Vec<u8>> {
         let Some(name) = parcel.object() else {

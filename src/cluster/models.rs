@@ -5,12 +5,11 @@ use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
 use rustc_hash::FxHashMap;
-use tokio::sync::OnceCell;
 
 use super::protocol::{self, Brief};
 use crate::fault::{Result, fault};
 use crate::interrupt::Interrupt;
-use crate::jobs::{Lane, Outline, Reservation, Workshop};
+use crate::jobs::{Budget, Cached, Error, Lane, Outline, Reservation, Weighed, Workshop};
 use crate::plan::{Plan, Prepared};
 use crate::table::{AsOf, Datasets, Table};
 use crate::targets::Target;
@@ -25,8 +24,8 @@ pub struct Models {
     shelf: Mutex<FxHashMap<String, (Arc<Slot>, Instant)>>,
 }
 
-/// The model is not evicted while this is held.
-pub type Slot = OnceCell<Model>;
+/// It does not age while it is held.
+pub type Slot = Cached<Model>;
 
 pub struct Model {
     pub prepared: Prepared,
@@ -35,7 +34,13 @@ pub struct Model {
     target: Arc<dyn Target>,
     /// The server's own copy of the target has these too.
     first_warnings: Vec<String>,
-    _memory: Reservation,
+    memory: Reservation,
+}
+
+impl Weighed for Model {
+    fn bytes(&self) -> usize {
+        self.memory.bytes()
+    }
 }
 
 impl Model {
@@ -56,24 +61,20 @@ impl Models {
         slot.clone()
     }
 
-    pub async fn build(&self, brief: Vec<u8>) -> Result<Model> {
-        let budget = self.workshop.budget().clone();
-        if budget.used() > budget.free() || self.shelf.lock().len() > SHELVED_MODELS {
+    /// An account with the budget, for one turn.
+    pub fn account(&self) -> Budget {
+        self.workshop.budget().account()
+    }
+
+    pub async fn build(&self, brief: Vec<u8>, account: &Budget) -> Result<Model, Error> {
+        if self.shelf.lock().len() > SHELVED_MODELS {
             self.evict(Duration::ZERO);
         }
         let lane = self.workshop.pool().lane();
-        let build = move |interrupt: &Interrupt| {
-            let (target, prepared) = prepare(&protocol::decode(&brief)?, interrupt)?;
-            Ok((budget.reserve(target.bytes(), "The model", "")?, target, prepared))
-        };
-        let (_memory, target, prepared) = self.workshop.labour(&lane, build).await?;
-        Ok(Model { prepared, lane, first_warnings: target.warnings(), target, _memory })
-    }
-
-    /// The memory for the buffers of one chain.
-    pub fn reserve_chain(&self, model: &Model) -> Result<Reservation> {
-        let reserve = || self.workshop.budget().reserve(model.prepared.profile().chain_bytes, "Running a chain", "");
-        Ok(reserve().inspect_err(|_| self.evict(Duration::ZERO)).or_else(|_| reserve())?)
+        let built = lane.measure(account, move |interrupt| Ok(prepare(&protocol::decode(&brief)?, interrupt)?)).await?;
+        let (target, prepared) = built.value;
+        let memory = account.reserve_running(built.memory.bytes().max(target.bytes()), "The model", "")?;
+        Ok(Model { prepared, lane, first_warnings: target.warnings(), target, memory })
     }
 
     pub fn tidy(&self) {
@@ -102,7 +103,7 @@ impl Datasets for Tables<'_> {
 fn prepare(brief: &Brief<'_>, interrupt: &Interrupt) -> Result<(Arc<dyn Target>, Prepared)> {
     let tables = brief.datasets.iter().map(|(id, content)| Ok((*id, Arc::new(Table::parse(content)?))));
     let tables = Tables(tables.collect::<Result<_>>()?);
-    let request = serde_json::from_str(brief.request).map_err(|error| fault!("The request can't be read: {error}."))?;
+    let request = crate::wire::parse_stored(brief.request)?;
     let plan = Plan::new(&request, brief.seed, &AsOf(brief.edition, &tables), interrupt)?;
     let prepared = plan.prepare(interrupt)?;
     if !brief.outline.matches(&Outline::of(&prepared)) {

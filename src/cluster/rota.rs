@@ -64,6 +64,7 @@ impl Rota {
 
     async fn advance_chain(&self, chain: usize, draws: u64) -> Result<()> {
         while self.run.position(chain, draws).is_some() {
+            self.run.job.budget.uncrowded().await;
             self.give_turn(chain, draws).await?;
         }
         Ok(())
@@ -120,7 +121,8 @@ impl Rota {
             Commit::Applied => {
                 (turn.attempts, turn.setback) = (0, None);
                 let is_unfinished = self.run.position(turn.chain, turn.draws).is_some();
-                Ok((is_unfinished && !self.should_give_way(turn, setup)).then_some(Reply::GoOn))
+                let must_pause = self.run.job.budget.is_crowded();
+                Ok((is_unfinished && !must_pause && !self.should_give_way(turn, setup)).then_some(Reply::GoOn))
             }
             // A worker that was given up for dead has woken, and another has run the same stretch.
             Commit::Stale | Commit::Early | Commit::Closed => Ok(None),

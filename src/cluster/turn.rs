@@ -1,18 +1,19 @@
 //! A worker's side of one task: it claims a chain, runs it, and sends what it draws until the server says that the turn is over.
 
 use std::convert::Infallible;
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use async_nats::jetstream::{AckKind, Message};
 use tokio::sync::oneshot;
 
 use super::link::{Link, RETRY, TRANSFER_TIME};
-use super::models::{Model, Models};
+use super::models::{Model, Models, Slot};
 use super::protocol::{Assignment, Call, Note, PULSE, Reply, TicketId};
 use super::queue::ticket_of;
 use crate::fault::{Fault, Result};
 use crate::interrupt::Interrupt;
-use crate::jobs::{Error, Record, Slicer, TURN, Tripwire};
+use crate::jobs::{Budget, Error, Record, Reservation, Shortage, Slicer, TURN, Tripwire, Use};
 use crate::limits;
 
 /// How much drawing goes in one record: progress lags by this, and a worker that dies takes this with it.
@@ -28,6 +29,17 @@ pub const ANSWER_TIME: Duration = Duration::from_secs(10);
 enum End {
     Over,
     Setback(Fault),
+    /// A setback for want of memory.
+    Short(Shortage),
+}
+
+impl From<Error> for End {
+    fn from(error: Error) -> Self {
+        match error {
+            Error::NoMemory(shortage) => Self::Short(shortage),
+            other => Self::Setback(other.into()),
+        }
+    }
 }
 
 impl From<Fault> for End {
@@ -54,7 +66,11 @@ pub async fn take(task: Message, link: &Link, models: &Models, worker: &str, sto
         Err(end) = turn.pulse() => end,
         never = hold(&task) => match never {},
     };
-    let End::Setback(fault) = end else { return acknowledge(&task, AckKind::Ack).await };
+    let fault = match end {
+        End::Over => return acknowledge(&task, AckKind::Ack).await,
+        End::Setback(fault) => fault,
+        End::Short(shortage) => Fault::new(shortage.detail),
+    };
     tracing::warn!(cause = %fault, "a task is handed back");
     let note = Note::Setback(format!("Worker {worker} says: {fault}"));
     if link.is_connected() {
@@ -102,17 +118,43 @@ impl Turn<'_> {
             return Err(unexpected());
         };
         tracing::debug!(job_id = job, chain = position.chain + 1, "turn begins");
-        let slot = self.models.slot(&job);
-        let model = slot.get_or_try_init(|| self.build()).await?;
-        let _memory = self.models.reserve_chain(model)?;
-        self.draw(model, Slicer::new(model.prepared.clone(), position), draws, began.elapsed()).await
+        let (slot, account) = (self.models.slot(&job), self.models.account());
+        let (model, memory) = loop {
+            match self.get_ready(&slot, &account).await {
+                Err(End::Short(shortage)) if shortage.may_pass() => account.relief(&shortage).await,
+                ready => break ready?,
+            }
+        };
+        let slicer = Slicer::new(model.prepared.clone(), position, &account);
+        let Err(end) = self.draw(&model, slicer, draws, began.elapsed()).await;
+        drop((model, memory));
+        // To hand the task back at once would use up its attempts while nothing changes.
+        if let End::Short(shortage) = &end
+            && shortage.may_pass()
+        {
+            account.relief(shortage).await;
+        }
+        Err(end)
     }
 
-    async fn build(&self) -> Result<Model, End> {
+    /// The model, and the memory for one chain's buffers.
+    async fn get_ready(&self, slot: &Slot, account: &Budget) -> Result<(Arc<Model>, Reservation), End> {
+        let model = slot.get_or_build(account, self.build(account)).await?;
+        let memory = account.reserve_running(model.prepared.profile().chain_bytes, "Running a chain", "")?;
+        Ok((model, memory))
+    }
+
+    async fn build(&self, account: &Budget) -> Result<Model, End> {
         let Reply::Brief(parcel) = self.call(Call::Brief(self.ticket), TRANSFER_TIME).await? else {
             return Err(unexpected());
         };
-        Ok(self.models.build(self.link.read(parcel).await?).await?)
+        // The broker may send all of it before any is copied out.
+        let size = self.link.size_of(&parcel).await?;
+        let transfer = account.reserve_work(2 * size, "Fetching the job's data", "").await?;
+        let brief = self.link.read(parcel).await?;
+        let _memory = account.charge_as(Use::Upload, brief.len());
+        drop(transfer);
+        Ok(self.models.build(brief, account).await?)
     }
 
     /// Each stretch is drawn while the one before it is sent.
@@ -120,7 +162,7 @@ impl Turn<'_> {
         let (tripwire, mut time) = (Tripwire::default(), STRETCH_TIME);
         let mut next = start_stretch(model, slicer, draws, time, &tripwire.0);
         loop {
-            let (record, slicer) = next.await.map_err(|_| Fault::from(Error::Panicked))?;
+            let (record, slicer) = next.await.map_err(|_| Error::Panicked)?.map_err(End::Short)?;
             let (is_last, began) = (ends_chain(&record, draws), Instant::now());
             let sent = self.tell(Note::Drew { record, setup, warnings: model.new_warnings() }, TRANSFER_TIME);
             if is_last {
@@ -148,13 +190,20 @@ fn start_stretch(
     draws: u64,
     time: Duration,
     interrupt: &Interrupt,
-) -> oneshot::Receiver<(Record, Slicer)> {
+) -> oneshot::Receiver<Result<(Record, Slicer), Shortage>> {
     let (sender, receiver) = oneshot::channel();
     let (lane, interrupt, began) = (model.lane.clone(), interrupt.clone(), Instant::now());
     let (mut held, mut stretch) = (Some((slicer, sender)), None::<Record>);
     model.lane.repeat(move || {
         let Some((mut slicer, sender)) = held.take().filter(|_| !interrupt.is_raised()) else { return false };
-        let Some(slice) = slicer.slice(draws, TURN, &lane, &interrupt) else { return false };
+        let slice = match slicer.slice(draws, TURN, &lane, &interrupt) {
+            Ok(Some(slice)) => slice,
+            Ok(None) => return false,
+            Err(shortage) => {
+                drop(sender.send(Err(shortage)));
+                return false;
+            }
+        };
         let record = match stretch.take() {
             Some(mut record) => {
                 record.absorb(slice);
@@ -163,7 +212,7 @@ fn start_stretch(
             None => slice,
         };
         if ends_chain(&record, draws) || began.elapsed() >= time || record.draw_bytes() >= STRETCH_BYTES {
-            drop(sender.send((record, slicer)));
+            drop(sender.send(Ok((record, slicer))));
             return false;
         }
         (held, stretch) = (Some((slicer, sender)), Some(record));

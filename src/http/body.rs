@@ -10,19 +10,19 @@ use tokio::time::{Instant, timeout_at};
 
 use super::App;
 use super::problem::{Answer, Problem};
-use crate::fault::fault;
-use crate::jobs::{Reservation, size_in_words};
-use crate::limits;
+use crate::fault::{Fault, fault};
+use crate::jobs::{Budget, Error, Reservation, Use, size_in_words};
 use crate::phrase::quoted;
+use crate::{heap, limits, wire};
 
-/// A larger body is parsed off the threads that answer requests.
 const SMALL_BODY: usize = 32 << 10;
 const REMEDY: &str = "Send less at a time.";
 
 /// The bytes of a body, whatever its type.
 pub struct Upload {
     pub bytes: Vec<u8>,
-    pub memory: Reservation,
+    memory: Reservation,
+    budget: Budget,
 }
 
 impl FromRequest<App> for Upload {
@@ -35,9 +35,9 @@ impl FromRequest<App> for Upload {
         let declared =
             request.headers().get(header::CONTENT_LENGTH).and_then(|length| length.to_str().ok()?.parse().ok());
         check_size(declared.unwrap_or(0))?;
-        let budget = app.service.budget();
-        let (mut body, began) = (request.into_body(), Instant::now());
-        let mut upload = Self { bytes: Vec::new(), memory: budget.charge(0) };
+        let budget = app.service.budget().account();
+        let (mut body, mut began) = (request.into_body(), Instant::now());
+        let mut upload = Self { bytes: Vec::new(), memory: budget.charge_as(Use::Upload, 0), budget: budget.clone() };
         while let Some(frame) =
             timeout_at(deadline(began, upload.bytes.len()), body.frame()).await.map_err(|_| too_slow())?
         {
@@ -46,13 +46,24 @@ impl FromRequest<App> for Upload {
             let piece = frame.data_ref().map_or(&[][..], |piece| piece);
             let length = upload.bytes.len() + piece.len();
             check_size(length)?;
-            if length > SMALL_BODY && piece.len() > budget.free() {
-                return Err(budget.refusal(declared.unwrap_or(length), "The body", REMEDY).into());
+            let arrived = Instant::now();
+            // Small requests always pass, so that a full server can still be read and tidied.
+            if length <= SMALL_BODY {
+                upload.memory.set(length);
+            } else if !budget.grow_upload(&mut upload.memory, length).await {
+                return Err(no_room(&budget, declared.unwrap_or(length)).into());
             }
-            upload.memory.set(length);
+            began += arrived.elapsed();
             upload.bytes.extend_from_slice(piece);
         }
         Ok(upload)
+    }
+}
+
+fn no_room(budget: &Budget, bytes: usize) -> Error {
+    match budget.check_fits(bytes, "The body", REMEDY) {
+        Ok(()) => Error::Busy("Other requests hold the memory that this body needs. Try again shortly.".into()),
+        Err(refusal) => refusal,
     }
 }
 
@@ -82,26 +93,27 @@ fn too_slow() -> Problem {
 }
 
 /// A JSON body. Its content type is required, which keeps other sites' forms from posting one.
-pub struct Document {
-    pub value: Value,
-    pub memory: Reservation,
-}
+pub struct Document(Upload);
 
 impl FromRequest<App> for Document {
     type Rejection = Problem;
 
     async fn from_request(request: Request, app: &App) -> Answer<Self> {
         check_type(&request)?;
-        let upload = Upload::from_request(request, app).await?;
-        let (service, is_small) = (app.service.clone(), upload.bytes.len() <= SMALL_BODY);
-        let parse = move || {
-            let (budget, bytes) = (service.budget(), parsed_size(&upload.bytes));
-            // Small requests always pass, so that a full server can still be read and tidied.
-            let memory =
-                if is_small { budget.charge(bytes) } else { budget.reserve(bytes, "Reading the JSON", REMEDY)? };
-            Ok(Self { value: parse(&upload.bytes)?, memory })
-        };
-        if is_small { parse() } else { app.service.pool().lane().run(parse).await? }
+        Upload::from_request(request, app).await.map(Self)
+    }
+}
+
+impl Document {
+    /// Call it within the work that needs it: a request that waits for memory then holds its text alone.
+    pub fn read(&self) -> Result<Value, Error> {
+        let Upload { bytes, budget, .. } = &self.0;
+        if bytes.len() > SMALL_BODY {
+            let size = wire::parsed_size(bytes);
+            budget.check_fits(size, "Reading the JSON", REMEDY)?;
+            heap::check_room(size)?;
+        }
+        parse(bytes).map_err(Error::Malformed)
     }
 }
 
@@ -116,38 +128,8 @@ fn check_type(request: &Request) -> Answer<()> {
     Err(Problem::new(StatusCode::UNSUPPORTED_MEDIA_TYPE, detail))
 }
 
-/// Roughly the memory of `json` as a tree, which can be forty times that of its text.
-fn parsed_size(json: &[u8]) -> usize {
-    let (mut nodes, mut is_text, mut is_escaped) = (1_usize, false, false);
-    for &byte in json {
-        match byte {
-            b'"' if !is_escaped => is_text = !is_text,
-            b',' | b':' if !is_text => nodes += 1,
-            // A list or an object starts with room for four.
-            b'[' | b'{' if !is_text => nodes += 4,
-            _ => {}
-        }
-        is_escaped = byte == b'\\' && !is_escaped;
-    }
-    json.len() + nodes * size_of::<Value>()
-}
-
-fn parse(json: &[u8]) -> Answer<Value> {
+fn parse(json: &[u8]) -> Result<Value, Fault> {
     serde_json::from_slice(json.strip_prefix("\u{feff}".as_bytes()).unwrap_or(json)).map_err(|error| {
-        let fault =
-            fault!("The body is not valid JSON: {error}.").at_line(error.line()).at_column(error.column().max(1));
-        Problem::placed(StatusCode::BAD_REQUEST, &fault)
+        fault!("The body is not valid JSON: {error}.").at_line(error.line()).at_column(error.column().max(1))
     })
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn commas_in_a_table_are_not_counted_as_values() {
-        let table = br#"["a,\"b,c,d,e\\"]"#;
-        assert_eq!(parsed_size(table), table.len() + 5 * size_of::<Value>());
-        assert_eq!(parsed_size(br#"["\\",1,2]"#), 10 + 7 * size_of::<Value>());
-    }
 }

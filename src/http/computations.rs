@@ -24,8 +24,10 @@ pub fn routes() -> OpenApiRouter<App> {
     responses((status = 200, description = "One value and gradient per point", body = LogDensities))
 )]
 async fn evaluate_log_density(State(app): State<App>, _: Query<Nothing>, request: Document) -> Answer<Json> {
-    app.answer(move |service, interrupt| Ok(plan::log_density(&request.value, &service.datasets.lookup(), interrupt)?))
-        .await
+    app.answer(move |service, interrupt| {
+        Ok(plan::log_density(&request.read()?, &service.datasets.lookup(), interrupt)?)
+    })
+    .await
 }
 
 /// Analyse a finite chain exactly
@@ -36,7 +38,11 @@ async fn evaluate_log_density(State(app): State<App>, _: Query<Nothing>, request
 async fn analyze_chain(State(app): State<App>, _: Query<Nothing>, request: Document) -> Answer<Json> {
     app.answer(move |service, interrupt| {
         let has_idle_thread = &|| service.pool().busy_threads() < service.pool().threads();
-        Ok(markov::analyze(&request.value, &service.datasets.lookup(), markov::Effort { interrupt, has_idle_thread })?)
+        Ok(markov::analyze(
+            &request.read()?,
+            &service.datasets.lookup(),
+            markov::Effort { interrupt, has_idle_thread },
+        )?)
     })
     .await
 }

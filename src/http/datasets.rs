@@ -68,8 +68,8 @@ async fn upload_dataset(
         return Err(Problem::new(StatusCode::UNSUPPORTED_MEDIA_TYPE, detail));
     }
     let service = app.service.clone();
-    drop(upload.memory);
-    let dataset = app.service.compute(move |_| service.datasets.add(upload.bytes)).await?;
+    let content = axum::body::Bytes::from(upload.bytes.into_boxed_slice());
+    let dataset = app.service.compute(move |_| service.datasets.add(content.clone())).await?;
     let location = [(header::LOCATION, format!("/v1/datasets/{}", dataset.id))];
     Ok((StatusCode::CREATED, location, Json::of(&DatasetView::of(&dataset))?))
 }

@@ -20,7 +20,7 @@ use crate::diagnostics::{self, Diagnostics, Facts, Series, SeriesKind, SeriesQue
 use crate::draws::{self, Draws, NamedDraws};
 use crate::fault::{Result, Within, fault};
 use crate::interrupt::Interrupt;
-use crate::jobs::{Job, Scope};
+use crate::jobs::{Job, Scope, Use};
 use crate::methods::Phase;
 use crate::plots::{self, PlotKind};
 use crate::table::{Datasets, TableSource};
@@ -43,7 +43,7 @@ pub fn routes() -> OpenApiRouter<App> {
 )]
 async fn get_diagnostics(State(app): State<App>, Named(job): Named, Query(scope): Query<Scope>) -> Answer<Json> {
     let diagnostics = job.diagnose(scope).await?;
-    app.answer(move |_, _| Ok(diagnostics)).await
+    app.answer(move |_, _| Ok(diagnostics.clone())).await
 }
 
 /// Get one variable's series
@@ -90,7 +90,7 @@ async fn study<T: Send + 'static>(
     job: &Arc<Job>,
     phase: Phase,
     query: SeriesQuery,
-    work: impl FnOnce(&Draws, &SeriesQuery, &Interrupt) -> Result<T> + Send + 'static,
+    work: impl Fn(&Draws, &SeriesQuery, &Interrupt) -> Result<T> + Send + 'static,
 ) -> Answer<T> {
     let named = query.variable.as_deref().or(query.variables.as_deref());
     let draws = job.complete(job.draws(None, phase)?, phase, named).await?;
@@ -133,12 +133,14 @@ impl DiagnosticsRequest {
 async fn diagnose_draws(State(app): State<App>, Query(scope): Query<Scope>, request: Document) -> Answer<Json> {
     let service = app.service.clone();
     let read = move |_: &_| {
-        let draws = wire::read::<DiagnosticsRequest>(&request.value)?
+        let draws = wire::read::<DiagnosticsRequest>(&request.read()?)?
             .open(&service.datasets.lookup())?
             .narrow(scope.discard, scope.thin)?;
         Ok((Facts::of_draws(&draws), draws))
     };
-    let (facts, draws) = app.service.compute(read).await?;
-    let diagnostics = app.service.diagnose(draws, scope.variables.as_deref(), facts).await?;
-    app.answer(move |_, _| Ok(diagnostics)).await
+    let account = app.service.budget().account();
+    let imported = app.service.compute_on(&account, read).await?;
+    let (_memory, (facts, draws)) = (imported.memory.into_use(Use::Upload), imported.value);
+    let diagnostics = Arc::new(app.service.diagnose(draws, scope.variables.as_deref(), facts).await?);
+    app.answer(move |_, _| Ok(diagnostics.clone())).await
 }

@@ -66,13 +66,14 @@ async fn get_draws(
     let named = if format == Format::StanCsv { Some(LOG_DENSITY) } else { variables.as_deref() };
     let draws = job.complete(draws, phase, named).await?;
     let export = Export { format, variables, offset: offset.unwrap_or(0), limit, run: job.run_description() };
+    let memory = job.budget.account().reserve_download(export.most_bytes(&draws)).await?;
     let lane = app.service.pool().lane();
     let pieces = lane.run(move || export.pieces(draws)).await??;
     let file =
         format!("{}{}.{}", job.id(), chain.map(|chain| format!("-{chain}")).unwrap_or_default(), format.extension());
     let disposition = format!("{}; filename=\"{file}\"", if format == Format::Json { "inline" } else { "attachment" });
     // The job goes along, so that its draws count against the budget for as long as they are being read.
-    let body = stream::try_unfold((pieces, job), move |mut source| {
+    let body = stream::try_unfold((pieces, job, memory), move |mut source| {
         let lane = lane.clone();
         async move { lane.run(move || source.0.next().map(|piece| (piece, source))).await }
     });
@@ -112,9 +113,9 @@ async fn get_best(Named(job): Named, _: Query<Nothing>) -> Answer<Json> {
     responses((status = 200, description = "Choice probabilities", body = Predictions))
 )]
 async fn predict(State(app): State<App>, Named(job): Named, _: Query<Nothing>, request: Document) -> Answer<Json> {
-    let (plan, draws) = (job.plan().await?, job.draws(None, Phase::Sampling)?);
+    let (model, draws) = (job.model().await?, job.draws(None, Phase::Sampling)?);
     app.answer(move |service, interrupt| {
-        Ok(plan::predictions(&*plan.target, &draws, &request.value, &service.datasets.lookup(), interrupt)?)
+        Ok(plan::predictions(&*model.target, &draws, &request.read()?, &service.datasets.lookup(), interrupt)?)
     })
     .await
 }

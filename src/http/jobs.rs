@@ -74,8 +74,7 @@ async fn create_job(
     request: Document,
 ) -> Answer<impl IntoResponse> {
     let (time, key) = (wait.time()?, idempotency_key(&headers)?);
-    let job = app.service.create(request.value, key).await?;
-    drop(request.memory);
+    let job = app.service.create(move || request.read(), key).await?;
     let location = [(header::LOCATION, format!("/v1/jobs/{}", job.id()))];
     Ok((StatusCode::CREATED, location, shown_after(&job, time).await?))
 }
@@ -173,7 +172,9 @@ async fn extend_job(
     request: Document,
 ) -> Answer<Json> {
     let time = wait.time()?;
-    app.service.extend(&job, &request.value)?;
+    let optimises = job.header.optimises;
+    let extension = app.service.compute(move |_| Ok(Extension::read(&request.read()?, optimises)?)).await?;
+    app.service.extend(&job, extension).await?;
     shown_after(&job, time).await
 }
 

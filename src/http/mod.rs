@@ -1,6 +1,7 @@
 //! The REST API. Each resource has a file, with its routes beside their wire types.
 
 mod access;
+mod answers;
 mod body;
 mod computations;
 mod connections;
@@ -57,7 +58,8 @@ pub fn router(service: Arc<Service>, access: Access) -> Router {
     let (app, cors) = (App { service, traffic: Arc::default() }, access.cors());
     let routes =
         Router::from(api()).merge(dashboard::routes()).fallback(no_route).method_not_allowed_fallback(wrong_method);
-    let guarded = routes.layer(middleware::from_fn_with_state(Arc::new(access), access::guard));
+    let counted = routes.layer(middleware::from_fn_with_state(app.clone(), answers::count));
+    let guarded = counted.layer(middleware::from_fn_with_state(Arc::new(access), access::guard));
     let shared = cors.into_iter().fold(guarded, Router::layer);
     shared.layer(middleware::from_fn_with_state(app.clone(), observe::observe)).with_state(app)
 }

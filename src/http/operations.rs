@@ -94,7 +94,7 @@ fn write_metrics(service: &Service, text: &mut String) -> fmt::Result {
     single("ergodic_threads", "Threads that run chains.", &pool.threads())?;
     single("ergodic_busy_threads", "Threads at work now, spare ones included.", &pool.busy_threads())?;
     single("ergodic_busy_seconds_total", "Time that those threads have worked.", &pool.busy_time().as_secs_f64())?;
-    single("ergodic_memory_budget_bytes", "The memory budget.", &budget.limit())?;
+    single("ergodic_memory_budget_bytes", "The memory budget.", &budget.stated())?;
     single("ergodic_memory_used_bytes", "The part of the budget that is in use.", &budget.used())?;
     single(
         "ergodic_damaged_files",

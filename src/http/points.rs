@@ -27,10 +27,10 @@ struct Points {
     responses((status = 200, description = "Their coordinates", body = Points))
 )]
 async fn get_points(State(app): State<App>, Named(job): Named, _: Query<Nothing>) -> Answer<Json> {
-    let plan = job.plan().await?;
+    let model = job.model().await?;
     app.answer(move |_, _| {
         let points =
-            plan.target.points().map(|points| (0..points.rows).map(|city| points.row(city).to_vec()).collect());
+            model.target.points().map(|points| (0..points.rows).map(|city| points.row(city).to_vec()).collect());
         Ok(Points { points })
     })
     .await

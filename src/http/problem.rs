@@ -56,10 +56,11 @@ impl From<Error> for Problem {
     fn from(error: Error) -> Self {
         let status = match error {
             Error::Invalid(fault) => return fault.into(),
+            Error::Malformed(fault) => return Self::placed(StatusCode::BAD_REQUEST, &fault),
             Error::NotFound(_) => StatusCode::NOT_FOUND,
             Error::Conflict(_) => StatusCode::CONFLICT,
             Error::Busy(_) => StatusCode::TOO_MANY_REQUESTS,
-            Error::NoRoom(_) => StatusCode::INSUFFICIENT_STORAGE,
+            Error::NoMemory(_) | Error::NoRoom(_) => StatusCode::INSUFFICIENT_STORAGE,
             Error::Draining | Error::Unavailable(_) => StatusCode::SERVICE_UNAVAILABLE,
             Error::Panicked => StatusCode::INTERNAL_SERVER_ERROR,
         };

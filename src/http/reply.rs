@@ -78,7 +78,7 @@ impl App {
     /// Computes an answer and writes it, both off the threads that answer requests.
     pub(super) async fn answer<T: Serialize>(
         &self,
-        work: impl FnOnce(&jobs::Service, &Interrupt) -> Result<T, Error> + Send + 'static,
+        work: impl Fn(&jobs::Service, &Interrupt) -> Result<T, Error> + Send + 'static,
     ) -> Answer<Json> {
         let service = self.service.clone();
         Ok(self.service.compute(move |interrupt| Json::of(&work(&service, interrupt)?)).await?)

@@ -5,7 +5,7 @@ use std::time::UNIX_EPOCH;
 
 use serde_json::Value;
 
-use super::budget::{Budget, Reservation};
+use super::budget::Budget;
 use super::datasets::Dataset;
 use super::entry::{Header, Leg, RELEASE, Status};
 use super::error::{Error, Result};
@@ -23,8 +23,14 @@ pub struct Admitted {
     pub header: Header,
     pub plan: Plan,
     pub datasets: Vec<Arc<Dataset>>,
-    /// For the model.
-    pub memory: Reservation,
+    /// The draws of warm-up that it stores, as far as that is known.
+    pub warmup_draws: u64,
+}
+
+/// Refuses a job that can't fit beside what is stored now.
+pub fn check_room(header: &Header, layout: &Layout, warmup_draws: u64, budget: &Budget) -> Result<()> {
+    let _request = budget.reserve(footprint::of_header(header), "The request", "Use less data.")?;
+    footprint::check_room(&header.leg, header.chains, layout, warmup_draws, budget)
 }
 
 pub fn admit(
@@ -50,7 +56,7 @@ pub fn admit(
         edition: Edition::LATEST,
         id: String::new(),
         created_at: UNIX_EPOCH,
-        request: request.to_string(),
+        request: compact(request),
         idempotency_key,
         datasets: datasets.iter().map(|dataset| dataset.id.clone()).collect(),
         name: plan.name.clone(),
@@ -64,18 +70,14 @@ pub fn admit(
         method: named_method(request),
         leg,
     };
-    let budget = service.budget();
-    let mut memory =
-        budget.reserve(plan.target.bytes() + footprint::of_header(&header), "The model", "Use less data.")?;
-    footprint::check_room(
-        &header.leg,
-        plan.chains,
-        plan.layout(),
-        if plan.keeps_warmup { warmup_draws(request) } else { 0 },
-        budget,
-    )?;
-    memory.set(plan.target.bytes());
-    Ok(Admitted { header, plan, datasets, memory })
+    let warmup_draws = if plan.keeps_warmup { warmup_draws(request) } else { 0 };
+    Ok(Admitted { header, plan, datasets, warmup_draws })
+}
+
+fn compact(request: &Value) -> String {
+    let mut text = request.to_string();
+    text.shrink_to_fit();
+    text
 }
 
 /// Without settings that may be large, such as a matrix.
@@ -94,9 +96,10 @@ fn warmup_draws(request: &Value) -> u64 {
     (request["warmup"].as_f64().unwrap_or(0.0) / request["thin"].as_f64().unwrap_or(1.0)) as u64
 }
 
-pub fn next_leg(state: &State, extension: Extension, budget: &Budget) -> Result<Leg> {
+pub fn next_leg(state: &State, extension: &Extension, budget: &Budget) -> Result<Leg> {
     match state.status() {
         Status::Succeeded | Status::Cancelled => {}
+        Status::Failed if state.is_suspended => {}
         Status::Failed => {
             return Err(Error::Conflict(
                 "The job has failed, so it can't go on. Remove the cause, and post it again.".into(),
@@ -110,7 +113,7 @@ pub fn next_leg(state: &State, extension: Extension, budget: &Budget) -> Result<
     }
     let from = state.common_draws();
     let (to, is_open_ended) = (extension.last_draw(from)?, extension.draws.is_none());
-    let leg = Leg { from, to, is_open_ended, stop: extension.stop, seconds_before: state.seconds() };
+    let leg = Leg { from, to, is_open_ended, stop: extension.stop.clone(), seconds_before: state.seconds() };
     footprint::check_room(&leg, state.chains.len(), &state.layout, 0, budget)?;
     Ok(leg)
 }

@@ -43,9 +43,8 @@ pub async fn check(job: &Arc<Job>, stop: Option<&Stop>, count: u64) -> Result<Fi
             _ => Finding::Short(OBJECTIVE_SHORTFALL),
         });
     };
-    let Ok((_memory, workers)) =
-        reserve_scratch(job.workshop.budget(), scratch_bytes(draws.chains(), draws.len()), job.lane.threads())
-    else {
+    let scratch = scratch_bytes(draws.chains(), draws.len());
+    let Ok((_memory, workers)) = reserve_scratch(&job.budget, scratch, job.lane.threads()).await else {
         return Ok(Finding::Met(StoppedBy::Memory));
     };
     let columns = draws.layout().default_columns();

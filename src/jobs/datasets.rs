@@ -3,6 +3,7 @@
 use std::sync::Arc;
 use std::time::{Duration, SystemTime};
 
+use bytes::Bytes;
 use dashmap::DashMap;
 use parking_lot::Mutex;
 use sha2::{Digest, Sha256};
@@ -16,7 +17,7 @@ use crate::table::{self, Table};
 pub struct Dataset {
     pub id: String,
     /// The file as it was sent.
-    pub content: Vec<u8>,
+    pub content: Bytes,
     pub table: Arc<Table>,
     _memory: Reservation,
 }
@@ -52,15 +53,15 @@ impl Datasets {
     }
 
     /// Reads and stores a table. It takes time, so it belongs on the pool.
-    pub fn add(&self, mut content: Vec<u8>) -> Result<Arc<Dataset>> {
+    pub fn add(&self, content: Bytes) -> Result<Arc<Dataset>> {
         let id = content_id(&content);
         let dataset = match self.held(&id) {
             Some(known) => known,
             None => {
                 let remedy = "Leave out rows or columns that are not used.";
-                drop(self.budget.reserve(2 * content.len(), "Reading the table", remedy)?);
+                self.budget.check_fits(2 * content.len(), "Reading the table", remedy)?;
                 let table = Arc::new(Table::parse(&content)?);
-                content.shrink_to_fit();
+                crate::heap::check_room(0)?;
                 let memory = self.budget.reserve(content.len() + table.bytes(), "The table", remedy)?;
                 Arc::new(Dataset { id: id.clone(), content, table, _memory: memory })
             }
@@ -82,7 +83,7 @@ impl Datasets {
     ) -> crate::fault::Result<()> {
         let table = Arc::new(Table::parse(&content)?);
         let memory = self.budget.charge(content.len() + table.bytes());
-        let dataset = Arc::new(Dataset { id: id.clone(), content, table, _memory: memory });
+        let dataset = Arc::new(Dataset { id: id.clone(), content: content.into(), table, _memory: memory });
         self.shelves.insert(id, Shelf { dataset, is_listed, last_used });
         Ok(())
     }

@@ -25,14 +25,16 @@ impl Job {
     /// `draws`, with `lp__` filled in if they lack it and `variables` names it.
     pub async fn complete(self: &Arc<Self>, draws: Draws, phase: Phase, variables: Option<&str>) -> Result<Draws> {
         let Some(column) = missing_column(&draws, variables) else { return Ok(draws) };
-        let (target, end) = (self.plan().await?.target.clone(), draws.draw_number(draws.len() - 1));
+        let (model, end) = (self.model().await?, draws.draw_number(draws.len() - 1));
         let (mut known, mut filled) = (self.densities.0.lock().await, Vec::new());
         for chain in 0..draws.chains() {
             let Evaluated { values, memory } = known.entry((draws.chain_number(chain), phase)).or_default();
             while values.len() < end {
-                let (target, stored, range) = (target.clone(), draws.whole_chain(chain).clone(), values.len()..end);
-                let evaluate = move |interrupt: &_| Ok(plan::log_densities_of(target, &stored, range, interrupt)?);
-                let chunk = Chunk::from_rows(&self.workshop.labour(&self.lane, evaluate).await?, 1);
+                let (target, stored, range) =
+                    (model.target.clone(), draws.whole_chain(chain).clone(), values.len()..end);
+                let evaluate =
+                    move |interrupt: &_| Ok(plan::log_densities_of(target.clone(), &stored, range.clone(), interrupt)?);
+                let chunk = Chunk::from_rows(&self.lane.measure(&self.budget, evaluate).await?.value, 1);
                 memory.push(self.workshop.budget().reserve(chunk.bytes(), "Evaluating `lp__`", "")?);
                 values.push(chunk);
             }

@@ -6,9 +6,9 @@ use std::time::{Duration, Instant};
 use serde::Deserialize;
 use utoipa::IntoParams;
 
-use super::budget::Reservation;
+use super::budget::{Reservation, Use};
 use super::error::Result;
-use super::footprint::reserve_scratch;
+use super::footprint::{check_scratch, reserve_scratch};
 use super::job::Job;
 use super::state::State;
 use super::workshop::Workshop;
@@ -135,11 +135,10 @@ impl Workshop {
     /// Where the budget has no scratch space for all draws, they are thinned, and the advice says so.
     pub async fn diagnose(&self, draws: Draws, variables: Option<&str>, facts: Facts) -> Result<Diagnostics> {
         let columns = draws.select(variables).within("variables")?;
-        let needed = scratch_bytes(draws.chains(), draws.len());
-        let thin = if needed <= self.budget().free() { 1 } else { needed.div_ceil(self.budget().limit() / 32) };
+        let (budget, thin) = (self.budget().account(), self.affordable_thin(&draws));
         let (draws, lane, count) = (draws.thin(thin), self.pool().lane(), columns.len());
-        let (_memory, workers) =
-            reserve_scratch(self.budget(), scratch_bytes(draws.chains(), draws.len()), lane.threads().min(count))?;
+        let scratch = scratch_bytes(draws.chains(), draws.len());
+        let (_memory, workers) = reserve_scratch(&budget, scratch, lane.threads().min(count)).await?;
         let view = draws.clone();
         let summaries = lane
             .spread(count, workers, move |scratch: &mut Scratch, index| summarise(&view, columns[index], scratch))
@@ -154,17 +153,27 @@ impl Workshop {
         Ok(diagnostics)
     }
 
+    /// Work of the budget's small size always fits, however full it is.
+    fn affordable_thin(&self, draws: &Draws) -> usize {
+        let (budget, scratch) = (self.budget(), |draws_each: usize| scratch_bytes(draws.chains(), draws_each));
+        let usage = budget.usage();
+        let free = budget.free().saturating_sub(usage.of(Use::Upload) + usage.of(Use::Download));
+        // Chains may be filling what is free.
+        if scratch(draws.len()) <= budget.small().max(free - free / 8) {
+            return 1;
+        }
+        let room = budget.small().max(free / 2);
+        draws.len().div_ceil(((room - scratch(0)) / (scratch(1) - scratch(0))).max(1))
+    }
+
     /// Computes something of one variable's draws at a time, such as a series or a plot.
     pub async fn study<T: Send + 'static>(
         &self,
         draws: &Draws,
-        work: impl FnOnce(&crate::interrupt::Interrupt) -> crate::fault::Result<T> + Send + 'static,
+        work: impl Fn(&crate::interrupt::Interrupt) -> crate::fault::Result<T> + Send + 'static,
     ) -> Result<T> {
-        let (budget, bytes) = (self.budget().clone(), scratch_bytes(draws.chains(), draws.len()));
-        self.compute(move |interrupt| {
-            let _memory = reserve_scratch(&budget, bytes, 1)?;
-            Ok(work(interrupt)?)
-        })
-        .await
+        let bytes = scratch_bytes(draws.chains(), draws.len());
+        check_scratch(self.budget(), bytes)?;
+        self.compute(move |interrupt| Ok(crate::heap::check_room(bytes).and_then(|()| work(interrupt))?)).await
     }
 }

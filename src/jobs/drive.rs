@@ -12,13 +12,17 @@ use super::entry::{Ending, Entry, Leg, Outline, Status, StoppedBy};
 use super::error::{Error, Result};
 use super::executor::{Executor, Run};
 use super::job::{Halt, Job};
+use super::model::Model;
 use super::workshop::Tripwire;
 use crate::interrupt::Interrupt;
 use crate::plan::Checks;
 
+const RESUMABLE: &str =
+    "No draw is lost. Once that is mended, extend the job, or restart a server that has `--data-dir`.";
+
 /// Runs until the job ends. If the server drains first, the job is checkpointed and left unfinished.
 pub async fn drive(job: Arc<Job>, executor: Arc<dyn Executor>) {
-    let driven = AssertUnwindSafe(run_to_end(&job, &*executor))
+    let driven = AssertUnwindSafe(run_patiently(&job, &*executor))
         .catch_unwind()
         .map(|outcome| outcome.unwrap_or(Err(Error::Panicked)));
     tokio::select! {
@@ -29,13 +33,42 @@ pub async fn drive(job: Arc<Job>, executor: Arc<dyn Executor>) {
             }
         }
         ending = driven => {
-            let seconds = job.state().seconds();
-            job.end(ending.unwrap_or_else(|error| Ending::failure(error.to_string(), seconds, job.warnings())));
+            let failure = |error: String| {
+                let seconds = job.state().seconds();
+                Ending::failure(error, seconds, job.warnings())
+            };
+            match ending {
+                Ok(ending) => job.end(ending),
+                Err(Error::Invalid(fault)) => job.end(failure(fault.to_string())),
+                Err(error @ Error::Conflict(_)) => job.suspend(failure(error.to_string())),
+                Err(error) => job.suspend(failure(format!("{error} {RESUMABLE}"))),
+            }
         }
     }
 }
 
+/// Queues the job whenever it needs memory that others will give back.
+async fn run_patiently(job: &Arc<Job>, executor: &dyn Executor) -> Result<Ending> {
+    loop {
+        let shortage = match run_to_end(job, executor).await {
+            Err(Error::NoMemory(shortage)) if shortage.may_pass() => shortage,
+            outcome => return outcome,
+        };
+        tracing::info!(job_id = job.id(), cause = shortage.detail, "the job waits for memory");
+        *job.waiting.lock() = Some(format!("The job waits for others to give back memory. {}", shortage.detail));
+        job.state().stop_clock();
+        let mut halts = job.halt.subscribe();
+        tokio::select! {
+            () = halts.wait_for(|halt| *halt == Some(Halt::Cancel)).map(drop) => {}
+            () = job.budget.relief(&shortage) => {}
+        }
+        *job.waiting.lock() = None;
+    }
+}
+
 async fn run_to_end(job: &Arc<Job>, executor: &dyn Executor) -> Result<Ending> {
+    // It is held to the end, for the warnings that it has gathered.
+    let mut model = None;
     let (leg, seconds_left) = begin(job)?;
     let (run, mut halts) = (Tripwire::default(), job.halt.subscribe());
     // Every slice is committed with the chain's state, so work under way can simply be dropped.
@@ -47,7 +80,7 @@ async fn run_to_end(job: &Arc<Job>, executor: &dyn Executor) -> Result<Ending> {
             _ => Ok(Some(StoppedBy::Cancel)),
         },
         () = time_limit(seconds_left) => Ok(Some(StoppedBy::Seconds)),
-        outcome = sample(job, &leg, executor, &run.0) => outcome,
+        outcome = sample(job, &mut model, &leg, executor, &run.0) => outcome,
     };
     job.close(&run.0);
     let (mut stopped_by, mut conclusion) = (outcome?, None);
@@ -97,11 +130,12 @@ async fn time_limit(seconds: Option<f64>) {
 /// Gives `None` if every chain has failed.
 async fn sample(
     job: &Arc<Job>,
+    model: &mut Option<Arc<Model>>,
     leg: &Leg,
     executor: &dyn Executor,
     interrupt: &Interrupt,
 ) -> Result<Option<StoppedBy>> {
-    let run = prepare(job, interrupt).await?;
+    let run = prepare(job, model.insert(job.model().await?), interrupt).await?;
     let mut chains = executor.open(run.clone());
     // After a restart the checks are made again from the first, and so fall on the same draw counts.
     let mut checks = Checks::new(leg.stop.as_ref(), job.header.chains, leg.from, leg.to);
@@ -121,17 +155,10 @@ async fn sample(
     }
 }
 
-async fn prepare(job: &Arc<Job>, interrupt: &Interrupt) -> Result<Run> {
-    let prepared = job.prepared().await?.clone();
-    let (outline, stored) = (Outline::of(&prepared), job.state().outline.clone());
-    match stored {
-        None => job.enter(&Entry::Prepared(Arc::new(outline)))?,
-        Some(stored) if stored.matches(&outline) => {}
-        Some(_) => {
-            let detail = "The method comes out differently than when the job began, as it may on another kind of processor. \
-                          The draws can still be read. To draw more, post the job's `spec` as a new job.";
-            return Err(Error::Conflict(detail.into()));
-        }
+async fn prepare(job: &Arc<Job>, model: &Model, interrupt: &Interrupt) -> Result<Run> {
+    let prepared = job.prepared(model).await?.clone();
+    if job.state().outline.is_none() {
+        job.enter(&Entry::Prepared(Arc::new(Outline::of(&prepared))))?;
     }
     Ok(Run { job: job.clone(), prepared, interrupt: interrupt.clone() })
 }

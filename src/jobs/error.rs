@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use super::budget::Shortage;
 use crate::fault::Fault;
 
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -10,12 +11,15 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 pub enum Error {
     /// The request can't be run as it stands.
     Invalid(Fault),
+    /// Its body is not JSON.
+    Malformed(Fault),
     NotFound(String),
     /// The job's status forbids it.
     Conflict(String),
     /// A queue is full, and the request may be repeated.
     Busy(String),
-    /// The memory budget or the disk is full, or the disk fails.
+    NoMemory(Shortage),
+    /// The disk is full, or fails.
     NoRoom(String),
     /// What runs the chains is out of reach for now.
     Unavailable(String),
@@ -32,10 +36,11 @@ impl From<Fault> for Error {
 impl fmt::Display for Error {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
-            Self::Invalid(fault) => fault.fmt(formatter),
+            Self::Invalid(fault) | Self::Malformed(fault) => fault.fmt(formatter),
             Self::NotFound(detail)
             | Self::Conflict(detail)
             | Self::Busy(detail)
+            | Self::NoMemory(Shortage { detail, .. })
             | Self::NoRoom(detail)
             | Self::Unavailable(detail) => formatter.write_str(detail),
             Self::Draining => {

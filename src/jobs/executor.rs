@@ -16,6 +16,11 @@ pub trait Executor: Send + Sync {
     /// Takes on one run of a job. The result is dropped when the run ends for any reason, and its work should then stop.
     fn open(&self, run: Run) -> Box<dyn Chains>;
 
+    /// Fails if the job's chains are known not to fit.
+    fn check_room(&self, _: &Job, _: &Prepared) -> Result<()> {
+        Ok(())
+    }
+
     /// Fails while no chain can be run.
     fn check_ready(&self) -> Result<()> {
         Ok(())

@@ -1,10 +1,8 @@
 //! How much memory a job needs, and whether the budget has it.
 
-use std::time::Duration;
-
-use super::budget::{Budget, Reservation, size_in_words};
+use super::budget::{Budget, Reservation};
 use super::entry::{Header, Leg};
-use super::error::{Error, Result};
+use super::error::Result;
 use super::state::State;
 use crate::diagnostics::scratch_bytes;
 use crate::plan::Stop;
@@ -13,8 +11,8 @@ use crate::variables::{Layout, Variable};
 /// What a job, and each of its chains, costs with no draws.
 const JOB_BYTES: usize = 4 << 10;
 const CHAIN_BYTES: usize = 512;
-/// The program itself, stacks and buffers.
-const UNCOUNTED_BYTES: usize = 96 << 20;
+const SCRATCH: &str = "Working on these draws";
+const SCRATCH_REMEDY: &str = "Cover fewer draws, with `thin` or `discard`.";
 const REMEDY: &str = "Ask for fewer `draws` with a larger `thin`, or `keep` fewer variables.";
 
 pub fn of_header(header: &Header) -> usize {
@@ -53,42 +51,15 @@ fn headroom(leg: &Leg, budget: &Budget) -> usize {
     budget.limit() / if leg.is_open_ended { 8 } else { 16 }
 }
 
-/// Scratch space for as many threads as fit, and their number.
-pub fn reserve_scratch(budget: &Budget, each: usize, most: usize) -> Result<(Reservation, usize)> {
-    let workers = (budget.free() / each.max(1)).min(most).max(1);
-    let remedy = "Cover fewer draws, with `thin` or `discard`.";
-    Ok((budget.reserve(workers * each, "Working on these draws", remedy)?, workers))
-}
-
-/// Ends when the process grows a quarter past its budget.
-pub async fn overrun(budget: &Budget) -> Error {
-    const PERIOD: Duration = Duration::from_millis(10);
-    let ceiling = budget.limit().saturating_add(budget.limit() / 4 + UNCOUNTED_BYTES);
-    let mut before = usize::MAX;
-    loop {
-        tokio::time::sleep(PERIOD).await;
-        let now = resident_bytes().unwrap_or(0);
-        if now > ceiling.max(before) {
-            let limit = size_in_words(budget.limit());
-            return Error::NoRoom(format!(
-                "This needs more than the memory budget of {limit}. Make the model or its data smaller, or raise `--memory`."
-            ));
-        }
-        before = now;
+/// Scratch space for as many threads as fit now, and their number. It waits for room for one.
+pub async fn reserve_scratch(budget: &Budget, each: usize, most: usize) -> Result<(Reservation, usize)> {
+    let workers = (budget.limit().saturating_sub(budget.used()) / each.max(1)).min(most).max(1);
+    match budget.reserve_work(workers * each, SCRATCH, SCRATCH_REMEDY).await {
+        Err(_) if workers > 1 => Ok((budget.reserve_work(each, SCRATCH, SCRATCH_REMEDY).await?, 1)),
+        reserved => Ok((reserved?, workers)),
     }
 }
 
-/// `None` where the system does not say.
-pub fn resident_bytes() -> Option<usize> {
-    let status = std::fs::read_to_string("/proc/self/status").ok()?;
-    super::budget::kibibytes(&status, "VmRSS:")
-}
-
-/// Hands freed memory back to the system. Unasked, glibc keeps nearly all that many small jobs have held.
-pub fn release_freed_memory() {
-    #[cfg(all(target_os = "linux", target_env = "gnu"))]
-    // SAFETY: `malloc_trim` has no preconditions, and takes the allocator's own locks.
-    unsafe {
-        libc::malloc_trim(0);
-    }
+pub fn check_scratch(budget: &Budget, bytes: usize) -> Result<()> {
+    if bytes <= budget.small() { Ok(()) } else { budget.check_fits(bytes, SCRATCH, SCRATCH_REMEDY) }
 }

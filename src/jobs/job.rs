@@ -8,21 +8,20 @@ use parking_lot::{Mutex, MutexGuard};
 use serde_json::Value;
 use tokio::sync::watch;
 
-use super::budget::Reservation;
+use super::budget::{Budget, Reservation};
+use super::cached::Cached;
 use super::datasets::Dataset;
 use super::densities::Densities;
 use super::diagnosis::Cache;
 use super::entry::{Ending, Entry, Header, Leg, Record, Status};
 use super::error::{Error, Result};
 use super::footprint;
+use super::model::Model;
 use super::pool::Lane;
 use super::state::{Commit, State};
 use super::storage::Journal;
 use super::workshop::Workshop;
-use crate::fault::fault;
 use crate::interrupt::Interrupt;
-use crate::plan::{Plan, Prepared};
-use crate::table::AsOf;
 
 pub struct Job {
     pub header: Header,
@@ -30,6 +29,8 @@ pub struct Job {
     pub datasets: Vec<Arc<Dataset>>,
     pub(super) workshop: Workshop,
     pub(super) lane: Lane,
+    /// Its own account.
+    pub budget: Budget,
     pub(super) diagnoses: Cache,
     pub(super) densities: Densities,
     /// Why the run should end early.
@@ -38,9 +39,9 @@ pub struct Job {
     /// Held over every change. It comes before `state`, which is never held over a write to disk.
     pen: Mutex<Pen>,
     state: Mutex<State>,
-    /// After a restart, these are made again only when they are needed.
-    plan: tokio::sync::OnceCell<(Arc<Plan>, Reservation)>,
-    prepared: tokio::sync::OnceCell<Prepared>,
+    pub(super) model: Cached<Model>,
+    /// Why it is queued for memory.
+    pub(super) waiting: Mutex<Option<String>>,
     /// The run-off of a cancelled job, with the revision that it is of.
     pub(super) late_conclusion: tokio::sync::Mutex<Option<(u64, Option<Arc<Value>>)>>,
     /// The first that a target raised while it ran on a worker.
@@ -74,6 +75,7 @@ impl Job {
         let memory = workshop.budget().charge(fixed_bytes + state.bytes);
         Self {
             lane: workshop.pool().lane(),
+            budget: workshop.budget().account(),
             diagnoses: Cache::default(),
             densities: Densities::default(),
             halt: watch::Sender::new(None),
@@ -81,14 +83,20 @@ impl Job {
             is_stored: journal.is_some(),
             pen: Mutex::new(Pen { journal, is_deleted: false, fixed_bytes, memory }),
             state: Mutex::new(state),
-            plan: Default::default(),
-            prepared: Default::default(),
+            model: Cached::default(),
+            waiting: Mutex::default(),
             late_conclusion: Default::default(),
             relayed_warnings: OnceLock::new(),
             header,
             datasets,
             workshop,
         }
+    }
+
+    /// For a new job, whose model was built on `account`.
+    pub(super) fn with_model(self, model: Model, account: Budget) -> Self {
+        self.model.insert(model, &account);
+        Self { budget: account, ..self }
     }
 
     pub fn id(&self) -> &str {
@@ -131,42 +139,20 @@ impl Job {
         }
     }
 
-    pub(super) fn keep_plan(&self, plan: Plan, memory: Reservation) {
-        let _ = self.plan.set((Arc::new(plan), memory));
-    }
-
-    pub async fn plan(self: &Arc<Self>) -> Result<Arc<Plan>> {
-        let job = self.clone();
-        let replan = move |interrupt: &Interrupt| {
-            let request: Value = serde_json::from_str(&job.header.request)
-                .map_err(|error| fault!("The stored request can't be read: {error}."))?;
-            let plan = Plan::new(&request, job.header.seed, &AsOf(job.header.edition, &job.datasets), interrupt)?;
-            let memory = job.workshop.budget().reserve(plan.target.bytes(), "The model", "")?;
-            Ok((Arc::new(plan), memory))
-        };
-        Ok(self.plan.get_or_try_init(|| self.workshop.labour(&self.lane, replan)).await?.0.clone())
-    }
-
-    pub(super) async fn prepared(self: &Arc<Self>) -> Result<&Prepared> {
-        let prepare = || async {
-            self.header.check_chain_format()?;
-            let (plan, job) = (self.plan().await?, self.clone());
-            let prepare = move |interrupt: &Interrupt| {
-                let prepared = plan.prepare(interrupt)?;
-                job.check_model(&prepared, interrupt).map(|()| prepared)
-            };
-            self.workshop.labour(&self.lane, prepare).await
-        };
-        self.prepared.get_or_try_init(prepare).await
-    }
-
+    /// Those of the request, those that its target has come to since, here or on a worker, and why it waits.
     pub(super) fn warnings(&self) -> Vec<String> {
-        let own = self.plan.get().map_or_else(|| self.header.warnings.clone(), |(plan, _)| plan.target.warnings());
-        let relayed = self.relayed_warnings.get().into_iter().flatten().filter(|warning| !own.contains(warning));
-        let is_program = |(plan, _): &(Arc<Plan>, _)| plan.target.clone().mixed().is_some();
+        let model = self.model.get();
+        let since = model.iter().flat_map(|model| model.target.warnings());
         let upgraded =
-            self.upgrade_warning().filter(|_| self.prepared.initialized() && self.plan.get().is_some_and(is_program));
-        own.iter().chain(relayed).cloned().chain(upgraded).collect()
+            self.upgrade_warning().filter(|_| model.as_ref().is_some_and(|model| model.is_running_program()));
+        let relayed = self.relayed_warnings.get().into_iter().flatten().cloned();
+        let mut warnings = self.header.warnings.clone();
+        for warning in since.chain(relayed).chain(upgraded).chain(self.waiting.lock().clone()) {
+            if !warnings.contains(&warning) {
+                warnings.push(warning);
+            }
+        }
+        warnings
     }
 
     /// The disk may be slow, so other tasks leave this thread first.
@@ -221,11 +207,25 @@ impl Job {
     }
 
     /// An ending that can't be stored becomes a failure, since a restart would not remember it.
-    pub(super) fn end(&self, mut ending: Ending) {
+    pub(super) fn end(&self, ending: Ending) {
+        self.end_by(ending, false);
+    }
+
+    /// Ends the job for now, through no fault of its own. Nothing is stored, so a restart takes it up again.
+    pub(super) fn suspend(&self, failure: Ending) {
+        self.end_by(failure, true);
+    }
+
+    fn end_by(&self, mut ending: Ending, mut is_suspended: bool) {
         self.with_pen(|pen| {
-            if let Some(Err(error)) = pen.journal.as_mut().map(|journal| journal.append(&Entry::Ended(ending.clone())))
-            {
-                (ending.status, ending.error) = (Status::Failed, Some(error.to_string()));
+            let stored = match &mut pen.journal {
+                Some(journal) if is_suspended => journal.sync(),
+                Some(journal) => journal.append(&Entry::Ended(ending.clone())),
+                None => Ok(()),
+            };
+            if let Err(error) = stored {
+                ending.error.get_or_insert(error.to_string());
+                (ending.status, is_suspended) = (Status::Failed, true);
             }
             let Ending { status, stopped_by, seconds, ref error, .. } = ending;
             tracing::info!(
@@ -237,7 +237,10 @@ impl Job {
                 "job ended"
             );
             self.workshop.counters().count_ending(status);
-            let _ = self.state().apply(&Entry::Ended(ending));
+            let mut state = self.state();
+            let _ = state.apply(&Entry::Ended(ending));
+            state.is_suspended = is_suspended;
+            drop(state);
             self.has_ended.send_replace(true);
         });
     }

@@ -1,29 +1,40 @@
 //! Runs chains on this process's own threads.
 
 use std::collections::BTreeMap;
-use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, OnceLock};
 use std::time::Instant;
 
 use futures_util::future::BoxFuture;
 use parking_lot::Mutex;
 use tokio::sync::mpsc;
 
-use super::budget::Reservation;
-use super::error::Result;
+use super::budget::{Reservation, Shortage};
+use super::error::{Error, Result};
 use super::executor::{Chains, Executor, Run};
+use super::job::Job;
 use super::pool::TURN;
 use super::slice::Slicer;
 use super::state::Commit;
+use crate::plan::Prepared;
 
 pub struct Local;
 
 impl Executor for Local {
     fn open(&self, run: Run) -> Box<dyn Chains> {
-        Box::new(LocalChains {
-            shared: Arc::new(Shared { run, began: Instant::now(), resting: Mutex::default() }),
-            memory: None,
-        })
+        let (resting, is_paused, shortage) = Default::default();
+        let shared = Arc::new(Shared { run, began: Instant::now(), resting, is_paused, shortage });
+        Box::new(LocalChains { shared, memory: None })
     }
+
+    fn check_room(&self, job: &Job, prepared: &Prepared) -> Result<()> {
+        reserve_buffers(job, prepared).map(drop)
+    }
+}
+
+fn reserve_buffers(job: &Job, prepared: &Prepared) -> Result<Reservation> {
+    let bytes = prepared.profile().chain_bytes.saturating_mul(job.header.chains);
+    job.budget.reserve_running(bytes, "Running the chains", "Use fewer `chains`.")
 }
 
 struct LocalChains {
@@ -37,6 +48,10 @@ struct Shared {
     began: Instant,
     /// The sound chains that no thread holds, by their iterations and index.
     resting: Mutex<BTreeMap<(u64, usize), Slicer>>,
+    /// Others need the memory for now, so every thread leaves.
+    is_paused: AtomicBool,
+    /// Why a slice ended the run.
+    shortage: OnceLock<Shortage>,
 }
 
 impl Chains for LocalChains {
@@ -45,14 +60,20 @@ impl Chains for LocalChains {
             if self.memory.is_none() {
                 self.memory = Some(self.shared.gather()?);
             }
-            let run = &self.shared.run;
-            let (working, mut all_done) = mpsc::channel::<()>(1);
-            for working in std::iter::repeat_n(working, run.unfinished(draws).len().min(run.job.lane.threads())) {
-                let shared = self.shared.clone();
-                run.job.lane.repeat(move || !working.is_closed() && shared.take_turn(draws));
+            let Shared { run, is_paused, shortage, .. } = &*self.shared;
+            loop {
+                let (working, mut all_done) = mpsc::channel::<()>(1);
+                for working in std::iter::repeat_n(working, run.unfinished(draws).len().min(run.job.lane.threads())) {
+                    let shared = self.shared.clone();
+                    run.job.lane.repeat(move || !working.is_closed() && shared.take_turn(draws));
+                }
+                all_done.recv().await;
+                shortage.get().map_or(Ok(()), |shortage| Err(Error::NoMemory(shortage.clone())))?;
+                if !is_paused.swap(false, Ordering::Relaxed) {
+                    return Ok(());
+                }
+                run.job.budget.uncrowded().await;
             }
-            all_done.recv().await;
-            Ok(())
         })
     }
 }
@@ -60,23 +81,26 @@ impl Chains for LocalChains {
 impl Shared {
     fn gather(&self) -> Result<Reservation> {
         let Run { job, prepared, .. } = &self.run;
-        let bytes = prepared.profile().chain_bytes.saturating_mul(job.header.chains);
-        let memory = job.workshop.budget().reserve(bytes, "Running the chains", "Use fewer `chains`.")?;
-        self.run
-            .unfinished(u64::MAX)
-            .into_iter()
-            .for_each(|position| self.rest(Slicer::new(prepared.clone(), position)));
+        let memory = reserve_buffers(job, prepared)?;
+        for position in self.run.unfinished(u64::MAX) {
+            self.rest(Slicer::new(prepared.clone(), position, &job.budget));
+        }
         Ok(memory)
     }
 
     /// Moves the chain that is furthest behind, so that all reach `draws` together and no thread idles for long.
     fn take_turn(&self, draws: u64) -> bool {
+        let is_crowded = self.run.job.budget.is_crowded();
+        if self.is_paused.fetch_or(is_crowded, Ordering::Relaxed) || is_crowded {
+            return false;
+        }
         let is_short = |slicer: &Slicer| slicer.position().report.counts.draws < draws;
         let next = self.resting.lock().first_entry().filter(|first| is_short(first.get())).map(|first| first.remove());
         let Some(mut slicer) = next else { return false };
         // A young job gets short slices: the last one leaves a thread idle for a small part of its time.
         let time = (self.began.elapsed() / 16).min(TURN);
-        let Some(record) = slicer.slice(draws, time, &self.run.job.lane, &self.run.interrupt) else { return false };
+        let sliced = slicer.slice(draws, time, &self.run.job.lane, &self.run.interrupt);
+        let Ok(Some(record)) = sliced.map_err(|shortage| self.shortage.set(shortage)) else { return false };
         let is_sound = record.fault.is_none();
         let is_applied = self.run.commit(record) == Commit::Applied;
         if is_applied && is_sound {

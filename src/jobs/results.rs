@@ -52,7 +52,7 @@ impl Job {
 
     /// The request with its seed. Where the clock, the budget or a user ended the job, `draws` replaces the stop rule.
     pub fn spec(&self) -> Result<Value> {
-        let mut spec: Value = serde_json::from_str(&self.header.request).map_err(|_| Error::Panicked)?;
+        let mut spec: Value = crate::wire::parse_stored(&self.header.request)?;
         let fields = spec.as_object_mut().ok_or(Error::Panicked)?;
         fields.insert("seed".into(), self.header.seed.into());
         let state = self.state();
@@ -125,11 +125,12 @@ impl Job {
         if saved.is_empty() {
             return Ok(None);
         }
-        let prepared = self.prepared().await?.clone();
+        let model = self.model().await?;
+        let prepared = self.prepared(&model).await?.clone();
         let run_off = move |interrupt: &_| {
             Ok(prepared.conclude(&saved.iter().map(|saved| &**saved).collect::<Vec<_>>(), interrupt)?)
         };
-        Ok(self.workshop.labour(&self.lane, run_off).await?.map(Arc::new))
+        Ok(self.lane.measure(&self.budget, run_off).await?.value.map(Arc::new))
     }
 }
 

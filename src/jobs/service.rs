@@ -14,6 +14,7 @@ use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio::task::block_in_place;
 
 use super::admission::{self, Admitted};
+use super::budget::Budget;
 use super::datasets::Datasets;
 use super::drive::drive;
 use super::entry::Status;
@@ -21,9 +22,11 @@ use super::error::{Error, Result};
 use super::executor::Executor;
 use super::job::Job;
 use super::local::Local;
+use super::meter::Measured;
+use super::model::Model;
 use super::state::State;
 use super::storage::{self, Directory, Recovered};
-use super::workshop::Workshop;
+use super::workshop::{Workshop, in_time};
 use crate::fault::fault;
 use crate::limits;
 use crate::phrase::quoted;
@@ -102,35 +105,48 @@ impl Service {
         }
     }
 
-    /// Checks a request and starts its job. A key that was used before gives that job.
-    pub async fn create(self: &Arc<Self>, request: Value, key: Option<String>) -> Result<Arc<Job>> {
+    /// Checks the request that `read` gives, and starts its job. A key that was used before gives that job.
+    pub async fn create(
+        self: &Arc<Self>,
+        read: impl Fn() -> Result<Value> + Send + 'static,
+        key: Option<String>,
+    ) -> Result<Arc<Job>> {
         if let Some(earlier) = key.as_ref().and_then(|key| block_in_place(|| self.keys.lock().get(key).cloned())) {
-            return self.compute(move |_| repeat(earlier, &request)).await;
+            return self.compute(move |_| repeat(earlier.clone(), &read()?)).await;
         }
         let place = self.take_place()?;
-        let service = self.clone();
-        let admitted = tokio::select! {
-            admitted = self.compute(move |interrupt| admission::admit(&request, key, &service, interrupt)) => admitted?,
+        let (service, account) = (self.clone(), self.budget().account());
+        let admit = move |interrupt: &_| admission::admit(&read()?, key.clone(), &service, interrupt);
+        let Measured { value: admitted, memory, .. } = tokio::select! {
+            admitted = self.compute_on(&account, admit) => admitted?,
             () = self.draining() => return Err(Error::Draining),
         };
         // Nothing below waits, so a client that leaves can't leave a job half made.
-        match self.directory.is_some() || admitted.header.idempotency_key.is_some() {
-            true => block_in_place(|| self.register(admitted, place)),
-            false => self.register(admitted, place),
-        }
+        let is_slow = self.directory.is_some() || admitted.header.idempotency_key.is_some();
+        let register = || self.register(admitted, memory.bytes(), account, place);
+        if is_slow { block_in_place(register) } else { register() }
     }
 
-    fn register(&self, admitted: Admitted, place: OwnedSemaphorePermit) -> Result<Arc<Job>> {
-        let Admitted { mut header, plan, datasets, memory } = admitted;
+    /// `bytes` is what was measured of `admitted`.
+    fn register(
+        &self,
+        admitted: Admitted,
+        bytes: usize,
+        account: Budget,
+        place: OwnedSemaphorePermit,
+    ) -> Result<Arc<Job>> {
+        let Admitted { mut header, plan, datasets, warmup_draws } = admitted;
         let keyed = header.idempotency_key.clone().map(|key| (key, self.keys.lock()));
         if let Some(earlier) = keyed.as_ref().and_then(|(key, keys)| keys.get(key)) {
             return repeat(earlier.clone(), &serde_json::from_str(&header.request).unwrap_or_default());
         }
+        let model = Model::new(plan, bytes.saturating_sub(header.request.len()), &account)?;
+        admission::check_room(&header, model.layout(), warmup_draws, &account)?;
         (header.id, header.created_at) = self.new_id();
         let state = State::new(&header)?;
         let journal = self.directory.as_ref().map(|directory| directory.create_journal(&header)).transpose()?;
-        let job = Arc::new(Job::new(header, state, datasets, journal, self.workshop.clone()));
-        job.keep_plan(plan, memory);
+        let job =
+            Arc::new(Job::new(header, state, datasets, journal, self.workshop.clone()).with_model(model, account));
         self.jobs.insert(job.id().into(), job.clone());
         if let Some((key, mut keys)) = keyed {
             keys.insert(key, job.clone());
@@ -199,14 +215,34 @@ impl Service {
         self.jobs.iter().map(|job| job.clone()).collect()
     }
 
-    pub fn extend(&self, job: &Arc<Job>, request: &Value) -> Result<()> {
-        let extension = Extension::read(request, job.header.optimises)?;
+    /// Nothing changes until the chains are known to be able to go on.
+    pub async fn extend(&self, job: &Arc<Job>, extension: Extension) -> Result<()> {
         job.header.check_chain_format()?;
         let place = self.take_place()?;
-        job.reopen(|state| admission::next_leg(state, extension, self.budget()))?;
+        admission::next_leg(&job.state(), &extension, self.budget())?;
+        let _model = tokio::select! {
+            model = in_time(self.resumable_model(job)) => model.map_err(|error| match error {
+                Error::Panicked => error,
+                cause => Error::Conflict(format!("The job can't be extended, and stays as it is. {cause}")),
+            })?,
+            () = self.draining() => return Err(Error::Draining),
+        };
+        job.reopen(|state| admission::next_leg(state, &extension, self.budget()))?;
         tracing::info!(job_id = job.id(), "job extended");
         self.launch(job.clone(), Some(place));
         Ok(())
+    }
+
+    async fn resumable_model(&self, job: &Arc<Job>) -> Result<Arc<Model>> {
+        let model = job.model().await?;
+        // A job that was cancelled while its method was chosen has nothing to lose.
+        if job.state().outline.is_some() {
+            match self.executor.check_room(job, job.prepared(&model).await?) {
+                Err(Error::NoMemory(shortage)) if shortage.may_pass() => {}
+                room => room?,
+            }
+        }
+        Ok(model)
     }
 
     pub fn delete(&self, job: &Job) -> Result<()> {
@@ -240,7 +276,7 @@ impl Service {
 }
 
 fn repeat(earlier: Arc<Job>, request: &Value) -> Result<Arc<Job>> {
-    if serde_json::from_str::<Value>(&earlier.header.request).is_ok_and(|first| first == *request) {
+    if crate::wire::parse_stored(&earlier.header.request)? == *request {
         return Ok(earlier);
     }
     Err(fault!("This `Idempotency-Key` was used for another request, which made job {}. Use a new key.", earlier.id())
@@ -251,25 +287,12 @@ fn microseconds(time: SystemTime) -> u64 {
     time.duration_since(UNIX_EPOCH).unwrap_or_default().as_micros() as u64
 }
 
-/// Deletes what has expired, and hands memory back after much was freed.
+/// Deletes what has expired.
 async fn tidy(service: Weak<Service>, keep_for: Option<Duration>) {
-    const WORTH_RELEASING: usize = 1 << 20;
-    // Idle threads pin freed pages until they end, which is a little later.
-    const RELEASES: u32 = 4;
-    let (mut peak, mut releases_due) = (0, 0);
     while let Some(service) = service.upgrade() {
         block_in_place(|| {
             keep_for.into_iter().for_each(|time| service.expire(time));
             service.datasets.sweep(keep_for);
-            let used = service.budget().used();
-            peak = service.budget().take_peak().max(peak);
-            if peak - used.min(peak) >= WORTH_RELEASING.max(peak / 4) {
-                (peak, releases_due) = (used, RELEASES);
-            }
-            if releases_due > 0 {
-                super::footprint::release_freed_memory();
-                releases_due -= 1;
-            }
         });
         drop(service);
         tokio::time::sleep(TIDY_PERIOD).await;

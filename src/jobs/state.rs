@@ -22,6 +22,8 @@ pub struct State {
     pub layout: Arc<Layout>,
     pub chains: Vec<ChainState>,
     pub ending: Option<Ending>,
+    /// Its failure is of the machine or the workers, and is not stored.
+    pub is_suspended: bool,
     /// Counts the entries applied, so that a cache can tell that nothing has changed.
     pub revision: u64,
     /// The draws at which the stop rule is likely to be met.
@@ -89,6 +91,7 @@ impl State {
             layout: Arc::new(stored_layout(&header.variables)?),
             chains: vec![ChainState::default(); header.chains],
             ending: None,
+            is_suspended: false,
             revision: 0,
             expected_draws: None,
             bytes: 0,
@@ -118,7 +121,8 @@ impl State {
                 (self.seconds, self.running_since, self.ending) = (ending.seconds, None, Some(ending.clone()))
             }
             Entry::Extended(leg) => {
-                (self.leg, self.is_extended, self.ending, self.expected_draws) = (leg.clone(), true, None, None)
+                (self.leg, self.is_extended, self.ending, self.expected_draws) = (leg.clone(), true, None, None);
+                self.is_suspended = false;
             }
         }
         self.revision += 1;
@@ -147,6 +151,10 @@ impl State {
 
     pub fn start_clock(&mut self) {
         self.running_since = Some(Instant::now());
+    }
+
+    pub fn stop_clock(&mut self) {
+        (self.seconds, self.running_since) = (self.seconds(), None);
     }
 
     /// The time that the job has run, over all its legs.

@@ -1,16 +1,17 @@
 //! What all jobs and requests share: threads, memory, counters, and the signal to drain.
 
-use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, Weak};
 use std::time::Duration;
 
 use tokio::sync::{Semaphore, watch};
 
 use super::budget::Budget;
 use super::entry::Status;
-use super::error::{Error, Result};
-use super::footprint;
-use super::pool::{Lane, Pool};
+use super::error::Result;
+use super::machine;
+use super::meter::Measured;
+use super::pool::Pool;
 use crate::fault::fault;
 use crate::interrupt::Interrupt;
 use crate::limits;
@@ -60,13 +61,17 @@ impl Drop for Tripwire {
 
 impl Workshop {
     pub fn new(threads: usize, memory: usize) -> Self {
-        Self(Arc::new(Shared {
+        let budget = Budget::new(memory);
+        machine::bound_freed_memory(budget.small());
+        let shared = Arc::new(Shared {
             pool: Pool::new(threads),
-            budget: Budget::new(memory),
+            budget,
             counters: Counters::default(),
             computations: Semaphore::new(limits::COMPUTATIONS),
             is_draining: watch::Sender::new(false),
-        }))
+        });
+        tokio::spawn(release_memory(Arc::downgrade(&shared)));
+        Self(shared)
     }
 
     pub fn pool(&self) -> &Pool {
@@ -94,37 +99,53 @@ impl Workshop {
         let _ = self.0.is_draining.subscribe().wait_for(|is_draining| *is_draining).await;
     }
 
-    /// Computes the answer to a request, within the limits on time, memory and concurrency.
+    /// Computes the answer to a request, within the limits on time, memory and concurrency. `work` may be interrupted
+    /// and run again, when memory is short.
     pub async fn compute<T: Send + 'static>(
         &self,
-        work: impl FnOnce(&Interrupt) -> Result<T> + Send + 'static,
+        work: impl FnMut(&Interrupt) -> Result<T> + Send + 'static,
     ) -> Result<T> {
-        let admitted = async {
-            let _seat = self.0.computations.acquire().await;
-            self.labour(&self.pool().lane(), work).await
-        };
-        let late = || {
-            fault!(
-                "The work took longer than the limit of {} seconds. Make the request smaller.",
-                limits::COMPUTE_SECONDS
-            )
-        };
-        tokio::time::timeout(Duration::from_secs(limits::COMPUTE_SECONDS), admitted).await.map_err(|_| late())?
+        Ok(self.compute_on(&self.budget().account(), work).await?.value)
     }
 
-    /// Runs one turn of any length. It is interrupted if the future is dropped, or if it takes the process far past
-    /// the budget: a model's size is not known until it is built.
-    pub async fn labour<T: Send + 'static>(
+    /// The same, for a result whose memory must stay counted.
+    pub async fn compute_on<T: Send + 'static>(
         &self,
-        lane: &Lane,
-        work: impl FnOnce(&Interrupt) -> Result<T> + Send + 'static,
-    ) -> Result<T> {
-        let tripwire = Tripwire::default();
-        let interrupt = tripwire.0.clone();
-        tokio::select! {
-            biased;
-            outcome = lane.run(move || work(&interrupt)) => outcome?,
-            refusal = footprint::overrun(self.budget()) => Err::<T, Error>(refusal),
+        account: &Budget,
+        work: impl FnMut(&Interrupt) -> Result<T> + Send + 'static,
+    ) -> Result<Measured<T>> {
+        in_time(async {
+            let _seat = self.0.computations.acquire().await;
+            self.pool().lane().measure(account, work).await
+        })
+        .await
+    }
+}
+
+/// Holds work that a client waits for to the limit on time.
+pub async fn in_time<T>(work: impl Future<Output = Result<T>>) -> Result<T> {
+    let seconds = limits::COMPUTE_SECONDS;
+    let late = |_| fault!("The work took longer than the limit of {seconds} seconds. Make the request smaller.");
+    tokio::time::timeout(Duration::from_secs(seconds), work).await.map_err(late)?
+}
+
+/// Hands memory back to the system after much was freed.
+async fn release_memory(workshop: Weak<Shared>) {
+    const PERIOD: Duration = Duration::from_secs(1);
+    const WORTH_RELEASING: usize = 1 << 20;
+    // Idle threads pin freed pages until they end, which is a little later.
+    const RELEASES: u32 = 4;
+    let (mut peak, mut releases_due) = (0, 0);
+    while let Some(budget) = workshop.upgrade().map(|shared| shared.budget.clone()) {
+        let used = budget.used();
+        peak = budget.take_peak().max(peak).max(used);
+        if peak - used >= WORTH_RELEASING.max(peak / 4).min(2 * budget.small()) {
+            (peak, releases_due) = (used, RELEASES);
         }
+        if releases_due > 0 {
+            tokio::task::block_in_place(machine::release_freed_memory);
+            releases_due -= 1;
+        }
+        tokio::time::sleep(PERIOD).await;
     }
 }

@@ -46,7 +46,7 @@ pub struct LogDensities {
 
 pub fn log_density(request: &Value, datasets: &dyn Datasets, interrupt: &Interrupt) -> Result<LogDensities> {
     let LogDensityRequest { points, .. } = wire::read(request)?;
-    let target = load_target(&request["target"], Inputs { datasets, interrupt, seed: 0 }).within("target")?;
+    let target = load_target(Inputs { json: &request["target"], datasets, interrupt, seed: 0 }).within("target")?;
     let continuous = target.clone().continuous();
     let continuous = continuous
         .ok_or_else(|| fault!("`log-density` needs a target whose parameters are all real.").within("target"))?;

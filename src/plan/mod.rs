@@ -24,7 +24,7 @@ pub use log_density::{LogDensities, LogDensityRequest, log_densities_of, log_den
 pub use predictions::predictions;
 pub use request::JobRequest;
 pub use resume::StoredChain;
-pub use run::{Prepared, Runner};
+pub use run::{Prepared, Runner, Slice};
 pub use stop::{Checks, Extension, Stop};
 
 use self::output::Output;
@@ -63,7 +63,7 @@ impl Plan {
         let fields = JobRequest::read(request)?;
         let seed = fields.seed.unwrap_or(fallback_seed);
         let method = JobRequest::part(request, "method").map(MethodSpec::read).transpose().within("method")?;
-        let target = load_target(&request["target"], Inputs { datasets, interrupt, seed }).within("target")?;
+        let target = load_target(Inputs { json: &request["target"], datasets, interrupt, seed }).within("target")?;
         let setup = Setup {
             inits: Init::read_all(JobRequest::part(request, "init"), fields.chains(), target.layout())?,
             datasets,
@@ -113,8 +113,8 @@ impl Plan {
     }
 }
 
-pub fn load_target(target: &Value, inputs: Inputs<'_>) -> Result<Arc<dyn Target>> {
-    let target = TargetSpec::read(target)?.load(inputs)?;
+pub fn load_target(inputs: Inputs<'_>) -> Result<Arc<dyn Target>> {
+    let target = TargetSpec::read(inputs.json)?.load(inputs)?;
     match target.layout().width() {
         0 => Err(fault!("The target has no variables. Declare a parameter or a generated quantity.")),
         width if width > crate::limits::VARIABLES => {

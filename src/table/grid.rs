@@ -67,6 +67,7 @@ impl Grid {
     }
 
     pub fn end_record(&mut self, line: usize) -> Result<()> {
+        crate::heap::check_room(0)?;
         self.pending = 0;
         let span = self.open_span();
         if span > TABLE_COLUMNS {

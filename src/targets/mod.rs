@@ -85,6 +85,8 @@ pub trait Target: Any + Send + Sync {
 /// What a target may use while it loads.
 #[derive(Clone, Copy)]
 pub struct Inputs<'a> {
+    /// The target's own object, for fields that are too large to copy.
+    pub json: &'a serde_json::Value,
     pub datasets: &'a dyn Datasets,
     pub interrupt: &'a Interrupt,
     pub seed: u64,

@@ -1,9 +1,11 @@
 //! The `stan` and `density` targets: models that users write themselves.
 
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock};
 
 use indexmap::IndexMap;
 use serde::Deserialize;
+use serde::de::IgnoredAny;
+use serde_json::Value;
 use utoipa::ToSchema;
 
 use super::{
@@ -22,9 +24,9 @@ pub struct StanSpec {
     /// The program's text.
     program: String,
     /// In CmdStan's JSON format.
-    #[serde(default)]
+    #[serde(default, rename = "data")]
     #[schema(value_type = Object)]
-    data: Data,
+    _data: DataNames,
 }
 
 /// A log density given as a formula. Its variables are its parameters.
@@ -39,15 +41,23 @@ pub struct DensitySpec {
     #[serde(rename = "where")]
     condition: Option<String>,
     /// Numbers and nested lists, by name.
-    #[serde(default)]
+    #[serde(default, rename = "data")]
     #[schema(value_type = Object)]
-    data: Data,
+    _data: DataNames,
+}
+
+/// A copy of the data would double the memory of a load, so they are read where they lie.
+type DataNames = IndexMap<String, IgnoredAny>;
+
+fn data_of(target: &Value) -> &Data {
+    static NO_DATA: LazyLock<Data> = LazyLock::new(Data::new);
+    target["data"].as_object().unwrap_or(&NO_DATA)
 }
 
 impl StanSpec {
-    pub fn load(&self, Inputs { seed, interrupt, .. }: Inputs<'_>) -> Result<Program> {
+    pub fn load(&self, Inputs { json, seed, interrupt, .. }: Inputs<'_>) -> Result<Program> {
         Program::new(
-            Arc::new(Model::of_program(&self.program, Setting { data: &self.data, seed, interrupt })?),
+            Arc::new(Model::of_program(&self.program, Setting { data: data_of(json), seed, interrupt })?),
             None,
             interrupt,
         )
@@ -55,13 +65,17 @@ impl StanSpec {
 }
 
 impl DensitySpec {
-    pub fn load(&self, Inputs { seed, interrupt, .. }: Inputs<'_>) -> Result<Program> {
+    pub fn load(&self, Inputs { json, seed, interrupt, .. }: Inputs<'_>) -> Result<Program> {
         let text = DensityText {
             parameters: &self.parameters,
             log_density: self.log_density.as_deref(),
             condition: self.condition.as_deref(),
         };
-        Program::new(Arc::new(Model::of_density(text, Setting { data: &self.data, seed, interrupt })?), None, interrupt)
+        Program::new(
+            Arc::new(Model::of_density(text, Setting { data: data_of(json), seed, interrupt })?),
+            None,
+            interrupt,
+        )
     }
 }
 

@@ -40,6 +40,10 @@ impl Process {
         signal(&self.child, name);
     }
 
+    pub fn memory(&self, label: &str) -> usize {
+        crate::harness::memory_of(&self.child, label)
+    }
+
     pub fn exit_status(&mut self) -> ExitStatus {
         eventually("the process exits", || self.child.try_wait().unwrap())
     }

@@ -127,6 +127,13 @@ pub fn signal(child: &Child, name: &str) {
     assert!(Command::new("sh").args(["-c", &format!("kill -{name} {}", child.id())]).status().unwrap().success());
 }
 
+/// The bytes of a line of a child's status: `VmRSS` for its resident size, or `VmHWM` for the peak of that.
+pub fn memory_of(child: &Child, label: &str) -> usize {
+    let status = std::fs::read_to_string(format!("/proc/{}/status", child.id())).unwrap();
+    let line = status.lines().find_map(|line| line.strip_prefix(label)?.split_whitespace().nth(1));
+    line.unwrap().parse::<usize>().unwrap() << 10
+}
+
 /// `ergodic serve` on a free loopback port. It is killed when dropped, and shows its log if the test fails.
 pub struct Server {
     pub url: String,
@@ -195,6 +202,10 @@ impl Server {
 
     pub fn signal(&self, name: &str) {
         signal(&self.process, name);
+    }
+
+    pub fn memory(&self, label: &str) -> usize {
+        memory_of(&self.process, label)
     }
 
     pub fn exit_status(&mut self) -> ExitStatus {

@@ -20,3 +20,4 @@ mod seeds;
 mod storage;
 mod tls;
 mod upgrades;
+mod verdicts;

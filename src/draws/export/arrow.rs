@@ -11,7 +11,7 @@ use crate::draws::Draws;
 use crate::fault::{Result, fault};
 
 /// Every batch describes each of its columns anew, so batches are larger than pieces of text.
-const BATCH_VALUES: usize = 1 << 18;
+pub const BATCH_VALUES: usize = 1 << 18;
 
 pub fn pieces(draws: Draws, columns: Vec<usize>) -> Result<Pieces> {
     let schema = Arc::new(schema(&draws, &columns));

@@ -82,6 +82,20 @@ pub struct Export {
 }
 
 impl Export {
+    /// The most memory that the download takes: the values of one piece, and the text of two.
+    pub fn most_bytes(&self, draws: &Draws) -> usize {
+        const LONGEST_NUMBER: usize = 25;
+        /// A column's name, and what a format says of it.
+        const COLUMN_BYTES: usize = 256;
+        let columns = draws.select(self.variables.as_deref()).map_or(0, |columns| columns.len()) + 2;
+        let rows = draws.len().saturating_sub(self.offset).min(self.limit.unwrap_or(usize::MAX)) * draws.chains();
+        let (values, each) = match self.format {
+            Format::Arrow => (arrow::BATCH_VALUES, 5 * size_of::<f64>()),
+            _ => (PIECE_VALUES, size_of::<f64>() + 2 * LONGEST_NUMBER),
+        };
+        values.max(columns).min(rows.saturating_mul(columns)) * each + columns * COLUMN_BYTES
+    }
+
     /// Whatever can be refused is refused here, before the first byte.
     pub fn pieces(&self, draws: Draws) -> Result<Pieces> {
         let columns = draws.select(self.variables.as_deref()).within("variables")?;

@@ -151,8 +151,9 @@ fn refusals_name_the_way_out() {
 /// The nodes that the integers' part of a default sweep evaluates, per integer.
 fn nodes_per_integer(program: &str, data: Value) -> f64 {
     let interrupt = Interrupt::default();
-    let inputs = Inputs { datasets: &NoDatasets, interrupt: &interrupt, seed: 1 };
-    let target = load_target(&json!({"type": "stan", "program": program, "data": data}), inputs).unwrap();
+    let json = &json!({"type": "stan", "program": program, "data": data});
+    let inputs = Inputs { json, datasets: &NoDatasets, interrupt: &interrupt, seed: 1 };
+    let target = load_target(inputs).unwrap();
     let model = model(&target).unwrap();
     let starts = find_starts(&model, &[Init::default()], 1, &interrupt).unwrap();
     let lattice = Lattice::new(model.groups());

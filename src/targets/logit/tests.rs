@@ -12,7 +12,9 @@ use crate::wire;
 fn load(mut target: Value) -> Arc<Logit> {
     target.as_object_mut().unwrap().entry("prior").or_insert(json!({"sd": 1e100}));
     let spec: LogitSpec = wire::read_fields(&target).unwrap();
-    Arc::new(spec.load(Inputs { datasets: &NoDatasets, interrupt: &Interrupt::default(), seed: 0 }).unwrap())
+    Arc::new(
+        spec.load(Inputs { json: &target, datasets: &NoDatasets, interrupt: &Interrupt::default(), seed: 0 }).unwrap(),
+    )
 }
 
 /// Alternative j has the utility `asc_j + slope * z_j + offset_j`, and no constant if it is the first.

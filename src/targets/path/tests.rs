@@ -21,7 +21,7 @@ fn random_paths(is_directed: bool, rng: &mut Rng) -> Paths {
     };
     let spec =
         json!({"links": (0..13).map(link).collect::<Vec<_>>(), "origin": 0, "destination": 5, "directed": is_directed});
-    let inputs = Inputs { datasets: &NoDatasets, interrupt: &Interrupt::default(), seed: 0 };
+    let inputs = Inputs { json: &spec, datasets: &NoDatasets, interrupt: &Interrupt::default(), seed: 0 };
     wire::read::<super::PathSpec>(&spec).unwrap().load(inputs).unwrap()
 }
 

@@ -1,8 +1,28 @@
 //! The memory budget.
 
+mod failures;
+mod loads;
+mod readers;
+
 use serde_json::json;
 
 use crate::harness::{Server, TRIPS, eventually, gaussian, logit, stan, with};
+
+const MEGABYTE: usize = 1 << 20;
+
+#[track_caller]
+fn check_peak(peak: usize, budget_megabytes: usize) {
+    let ratio = peak as f64 / (budget_megabytes * MEGABYTE) as f64;
+    println!("the peak is {ratio:.2} of {budget_megabytes} MiB");
+    assert!(ratio <= 1.15, "the peak is {ratio:.2} times the budget");
+}
+
+/// A program that is short to send, and takes about 0.3 kB for each of its terms while it loads.
+fn long_sum(terms: usize) -> serde_json::Value {
+    let model = format!("for (n in 1:{terms}) target += sin(n * x) / n ^ 2; x ~ normal(0, 1);");
+    let program = format!("parameters {{ real x; }} model {{ {model} }}");
+    with(stan(&program), json!({"method": {"type": "random_walk"}, "warmup": 2, "draws": 3, "chains": 2}))
+}
 
 #[test]
 fn a_job_that_cannot_fit_is_refused_with_the_way_out() {

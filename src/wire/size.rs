@@ -1,0 +1,63 @@
+//! The memory that JSON takes once it is parsed. Parsing can't be interrupted, so that is asked for first.
+
+use serde_json::Value;
+
+use crate::fault::{Result, fault};
+use crate::heap;
+
+/// The memory of `json` as a tree, which can be a hundred times that of its text.
+pub fn parsed_size(json: &[u8]) -> usize {
+    /// The parser refuses deeper nesting.
+    const DEEPEST: usize = 128;
+    // A list starts with room for four, and doubles it. A field also has its name, hash and index.
+    let room = |closing: u8, items: usize| {
+        items.next_power_of_two().max(4) * (size_of::<Value>() + if closing == b'}' { 64 } else { 0 })
+    };
+    let (mut bytes, mut open, mut is_text, mut is_escaped) = (0, Vec::new(), false, false);
+    for &byte in json {
+        match byte {
+            b'"' if !is_escaped => is_text = !is_text,
+            _ if is_text => bytes += 1,
+            b'[' | b'{' if open.len() <= DEEPEST => open.push(1),
+            b',' => open.last_mut().into_iter().for_each(|items| *items += 1),
+            b']' | b'}' => bytes += open.pop().map_or(0, |items| room(byte, items)),
+            _ => {}
+        }
+        is_escaped = byte == b'\\' && !is_escaped;
+    }
+    bytes + open.into_iter().map(|items| room(b'}', items)).sum::<usize>()
+}
+
+/// A request that was accepted earlier.
+pub fn parse_stored(json: &str) -> Result<Value> {
+    heap::check_room(parsed_size(json.as_bytes()))?;
+    serde_json::from_str(json).map_err(|error| fault!("The stored request can't be read: {error}."))
+}
+
+#[cfg(test)]
+mod tests {
+    use std::sync::Arc;
+
+    use serde_json::json;
+
+    use super::*;
+
+    struct Unlimited;
+
+    impl heap::Quota for Unlimited {
+        fn grant(&self, _: usize, _: usize) -> bool {
+            true
+        }
+    }
+
+    #[test]
+    fn the_estimate_is_near_what_is_allocated() {
+        let table = json!({"csv": "a,\"[b,c]\",d\\\n".repeat(1000)});
+        for value in [json!(vec![[0.5; 20]; 100]), json!(vec![json!({"from": 1, "to": "b"}); 300]), table] {
+            let text = value.to_string();
+            let (_, taken) = heap::measure(Arc::new(Unlimited), || parse_stored(&text));
+            let ratio = parsed_size(text.as_bytes()) as f64 / taken as f64;
+            assert!((0.95..1.5).contains(&ratio), "{ratio} for {text:.40}");
+        }
+    }
+}
