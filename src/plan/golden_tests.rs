@@ -78,6 +78,9 @@ fn requests(r: f64) -> Vec<(String, Value)> {
     let (random_scan, plain) = (r#"gibbs {"scan": "random"}"#, || json!({}));
     let proposal = r#"independent {"mean": [0, 1], "covariance": [[2, 0], [0, 3]], "df": 5}"#;
     add("gaussian", &gaussian, &["random_walk", "gradient", "mixed", "nuts", "gibbs", proposal], plain());
+    let halving = r#"nuts {"max_halvings": 3, "target_accept": 0.2}"#;
+    add("gaussian", &gaussian, &[r#"nuts {"metric": "diagonal"}"#, r#"nuts {"metric": "low_rank"}"#, halving], plain());
+    add("logit", &logit(r), &["default"], plain());
     add("reals", &reals, &["default", "gibbs", random_scan, "annealing"], plain());
     add("effects", &effects, &["default"], plain());
     add("histogram", &histogram, &["default"], plain());
@@ -92,6 +95,14 @@ fn requests(r: f64) -> Vec<(String, Value)> {
         add(name, &space, &["default", "metropolis", "gibbs", "annealing"], plain());
     }
     all
+}
+
+/// With so many rows, most proposals are decided by bounds, and `lp__` is not stored.
+fn logit(r: f64) -> Value {
+    let rows = (0..2000).map(|row| format!("{},{}\n", 1 + row % 3 % 2, f64::from(row) / 1000.0));
+    let alternatives = json!([{"id": 1, "utility": format!("b * x * {r}")}, {"id": 2, "utility": "0"}]);
+    let data = json!({"csv": format!("choice,x\n{}", rows.collect::<String>())});
+    json!({"type": "logit", "data": data, "choice": "choice", "parameters": ["b"], "alternatives": alternatives})
 }
 
 fn file() -> PathBuf {
