@@ -9,7 +9,7 @@ use serde_json::{Value, json};
 use crate::interrupt::Interrupt;
 use crate::methods::Pace;
 use crate::plan::Plan;
-use crate::table::{MatrixSource, NoDatasets, Table};
+use crate::table::{Edition, Entries, MatrixSource, NoDatasets, TableFile};
 
 const PATIENCE: Duration = Duration::from_millis(100);
 
@@ -25,12 +25,14 @@ pub fn language(text: &str) {
 }
 
 pub fn table(bytes: &[u8]) {
-    if let Ok(table) = Table::parse(bytes) {
+    if let Ok(table) = TableFile::parse(bytes).and_then(|file| file.table(None, Edition::LATEST)) {
         (0..table.names().len().min(20)).for_each(|column| drop(table.numbers(column)));
         drop(crate::draws::from_table(&table));
     }
     let source: crate::fault::Result<MatrixSource> = crate::wire::read(&json!({"csv": String::from_utf8_lossy(bytes)}));
-    drop(source.and_then(|source| source.open(&NoDatasets).and(source.open_square(&NoDatasets))));
+    for entries in [Entries::Probabilities, Entries::Distances, Entries::Weights] {
+        drop(source.as_ref().map(|source| source.open(entries, &NoDatasets)));
+    }
 }
 
 pub fn tsplib(text: &str) {

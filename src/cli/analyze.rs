@@ -19,6 +19,9 @@ use crate::table::decode;
 pub struct Analyze {
     /// A transition matrix as a table, or a request for analysis in JSON
     file: PathBuf,
+    /// The sheet to read, if the file is a workbook
+    #[arg(long, env = "ERGODIC_SHEET", value_name = "NAME")]
+    sheet: Option<String>,
     /// Print the analysis as JSON
     #[arg(long, env = "ERGODIC_JSON", value_parser = BoolishValueParser::new())]
     json: bool,
@@ -27,10 +30,12 @@ pub struct Analyze {
 impl Analyze {
     pub fn execute(self) -> Result<ExitCode> {
         let first = decode(&files::read(&self.file)?).ok().and_then(|text| text.trim_start().chars().next());
+        let name = self.file.file_name().unwrap_or_default().to_string_lossy();
         let mut request = match first {
+            _ if self.sheet.is_some() => json!({"matrix": {"file": name, "sheet": self.sheet}}),
             Some('{') => files::read_json(&self.file)?,
             Some('[') => json!({"matrix": files::read_json(&self.file)?}),
-            _ => json!({"matrix": {"file": self.file.file_name().unwrap_or_default().to_string_lossy()}}),
+            _ => json!({"matrix": {"file": name}}),
         };
         let client = Client::in_process(&Resources::default())?;
         let attachments = Attachments::attach(&mut request, self.file.parent().unwrap_or(Path::new("")), &client)?;

@@ -15,13 +15,16 @@ use crate::diagnostics::Facts;
 use crate::draws::{self, Draws};
 use crate::fault::Result;
 use crate::jobs::Service;
-use crate::table::Table;
+use crate::table::{Edition, TableFile};
 
 #[derive(Args)]
 pub struct Diagnose {
-    /// Tables of draws: with a `chain` column, or one file per chain as CmdStan writes them
+    /// Tables of draws: with a `chain` column, one file per chain as CmdStan writes them, or CODA's files with their index
     #[arg(required = true)]
     files: Vec<PathBuf>,
+    /// The sheet to read, if the files are workbooks
+    #[arg(long, env = "ERGODIC_SHEET", value_name = "NAME")]
+    sheet: Option<String>,
     /// Only these variables, separated by commas
     #[arg(long, env = "ERGODIC_VARIABLES", value_name = "NAMES")]
     variables: Option<String>,
@@ -48,9 +51,13 @@ impl Diagnose {
     }
 
     fn read(&self) -> Result<Draws> {
-        let parse = |path: &PathBuf| Table::parse(&files::read(path)?).map_err(|fault| in_file(path, fault));
+        let parse = |path: &PathBuf| {
+            let table = TableFile::parse(&files::read(path)?)
+                .and_then(|file| file.table(self.sheet.as_deref(), Edition::LATEST));
+            table.map_err(|fault| in_file(path, fault))
+        };
         let tables = self.files.iter().map(parse).collect::<Result<Vec<_>>>()?;
-        draws::from_tables(&tables.iter().collect::<Vec<_>>())
+        draws::from_tables(&tables.iter().map(|table| &**table).collect::<Vec<_>>())
             .map_err(|(index, fault)| in_file(&self.files[index], fault))
     }
 }

@@ -80,11 +80,19 @@ impl<'a> Attachments<'a> {
 
     fn visit(&mut self, value: &mut Value, pointer: &str) -> Result<()> {
         let Some(fields) = value.as_object_mut().filter(|_| !NAME_MAPS.contains(&pointer)) else { return Ok(()) };
-        let Some(path) = fields.get("file").and_then(Value::as_str).filter(|_| fields.len() == 1) else {
+        let sheet = fields.get("sheet").cloned();
+        let is_file = fields.len() == 1 + usize::from(sheet.is_some());
+        let Some(path) = fields.get("file").and_then(Value::as_str).filter(|_| is_file) else {
             return fields.iter_mut().try_for_each(|(name, field)| self.visit(field, &format!("{pointer}/{name}")));
         };
         let path = self.folder.join(path);
         *value = self.content(&path, pointer).map_err(|fault| fault.under(pointer))?;
+        if let Some(sheet) = sheet {
+            if value.get("dataset").is_none() {
+                return Err(fault!("Only a table has a `sheet`. Leave it out.").within("sheet").under(pointer));
+            }
+            value["sheet"] = sheet;
+        }
         self.places.push((pointer.into(), path));
         Ok(())
     }

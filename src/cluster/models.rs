@@ -11,7 +11,7 @@ use crate::fault::{Result, fault};
 use crate::interrupt::Interrupt;
 use crate::jobs::{Budget, Cached, Error, Lane, Outline, Reservation, Weighed, Workshop};
 use crate::plan::{Plan, Prepared};
-use crate::table::{AsOf, Datasets, Table};
+use crate::table::{AsOf, Datasets, TableFile};
 use crate::targets::Target;
 
 /// How long a model that no chain uses is kept.
@@ -92,16 +92,16 @@ impl Models {
     }
 }
 
-struct Tables<'a>(Vec<(&'a str, Arc<Table>)>);
+struct Tables<'a>(Vec<(&'a str, Arc<TableFile>)>);
 
 impl Datasets for Tables<'_> {
-    fn get(&self, id: &str) -> Option<Arc<Table>> {
+    fn get(&self, id: &str) -> Option<Arc<TableFile>> {
         self.0.iter().find(|(own, _)| *own == id).map(|(_, table)| table.clone())
     }
 }
 
 fn prepare(brief: &Brief<'_>, interrupt: &Interrupt) -> Result<(Arc<dyn Target>, Prepared)> {
-    let tables = brief.datasets.iter().map(|(id, content)| Ok((*id, Arc::new(Table::parse(content)?))));
+    let tables = brief.datasets.iter().map(|(id, content)| Ok((*id, Arc::new(TableFile::parse(content)?))));
     let tables = Tables(tables.collect::<Result<_>>()?);
     let request = crate::wire::parse_stored(brief.request)?;
     let plan = Plan::new(&request, brief.seed, &AsOf(brief.edition, &tables), interrupt)?;

@@ -26,8 +26,8 @@ impl Facts {
     /// What draws that were made elsewhere tell of themselves.
     pub fn of_draws(draws: &Draws) -> Self {
         let (layout, mut values) = (draws.layout(), Vec::new());
-        if let Some((_, columns)) = layout.get("divergent__") {
-            draws.read_column(columns.start, &mut values);
+        if let Some(column) = draws.divergence_column() {
+            draws.read_column(column, &mut values);
         }
         let divergences = values.iter().filter(|value| **value > 0.0).count() as u64;
         let columns = layout.default_columns();

@@ -6,8 +6,9 @@ use std::sync::Arc;
 use rustc_hash::FxHashSet;
 
 use super::ChainDraws;
+use super::import::DIVERGENCES;
 use crate::fault::{Result, fault};
-use crate::variables::Layout;
+use crate::variables::{Layout, Role};
 
 /// A snapshot of some draws of some chains. It is cheap to make and to clone.
 #[derive(Clone, Debug)]
@@ -120,9 +121,21 @@ impl Draws {
         }
     }
 
-    /// The columns of a list such as `mu,m[1,2]`, each once. With no list, all but the sampler's own.
+    /// The sampler's column that flags the divergent iterations.
+    pub fn divergence_column(&self) -> Option<usize> {
+        let mut flags = DIVERGENCES.iter().filter_map(|name| self.layout.get(name));
+        flags.find(|(variable, _)| variable.role == Role::Sampler).map(|(_, columns)| columns.start)
+    }
+
+    /// The columns of a list such as `mu,m[1,2]`, each once. With no list, all whose names don't end in `__`.
     pub fn select(&self, variables: Option<&str>) -> Result<Vec<usize>> {
-        let Some(list) = variables else { return Ok(self.layout.default_columns()) };
+        let Some(list) = variables else {
+            let shown = self
+                .layout
+                .iter()
+                .filter(|(variable, _)| variable.role != Role::Sampler || !variable.name.ends_with("__"));
+            return Ok(shown.flat_map(|(_, columns)| columns).collect());
+        };
         let (mut named, mut seen, mut columns) = (FxHashSet::default(), FxHashSet::default(), Vec::new());
         let names = if self.layout.get(list).is_some() { vec![list] } else { split_names(list) };
         if names.is_empty() {

@@ -3,8 +3,8 @@
 use axum::extract::State;
 use axum::http::{HeaderMap, StatusCode, header};
 use axum::response::IntoResponse;
-use serde::Serialize;
-use utoipa::ToSchema;
+use serde::{Deserialize, Serialize};
+use utoipa::{IntoParams, ToSchema};
 use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
@@ -13,7 +13,9 @@ use super::body::Upload;
 use super::problem::{Answer, Problem};
 use super::query::{Nothing, Query};
 use super::reply::{Id, Json};
+use crate::fault::{Result, Within};
 use crate::jobs::Dataset;
+use crate::table::Edition;
 
 pub fn routes() -> OpenApiRouter<App> {
     OpenApiRouter::new().routes(routes!(upload_dataset, list_datasets)).routes(routes!(get_dataset, delete_dataset))
@@ -29,16 +31,33 @@ struct DatasetView {
     columns: Vec<String>,
     /// The size of the file.
     bytes: usize,
+    /// The sheet of a workbook that `rows` and `columns` describe.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    sheet: Option<String>,
+    /// The names of all its sheets.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    sheets: Option<Vec<String>>,
+}
+
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+struct SheetParameter {
+    /// The name of a workbook's sheet. By default it is the first that holds a table.
+    sheet: Option<String>,
 }
 
 impl DatasetView {
-    fn of(dataset: &Dataset) -> Self {
-        Self {
+    fn of(dataset: &Dataset, sheet: Option<&str>) -> Result<Self> {
+        let table = dataset.file.table(sheet, Edition::LATEST).within("sheet")?;
+        let sheets: Vec<String> = dataset.file.sheet_names().map(String::from).collect();
+        Ok(Self {
             id: dataset.id.clone(),
-            rows: dataset.table.rows(),
-            columns: dataset.table.names().to_vec(),
+            rows: table.rows(),
+            columns: table.names().to_vec(),
             bytes: dataset.content.len(),
-        }
+            sheet: dataset.file.name_of(&table).map(String::from),
+            sheets: Some(sheets).filter(|sheets| !sheets.is_empty()),
+        })
     }
 }
 
@@ -71,22 +90,24 @@ async fn upload_dataset(
     let content = axum::body::Bytes::from(upload.bytes.into_boxed_slice());
     let dataset = app.service.compute(move |_| service.datasets.add(content.clone())).await?;
     let location = [(header::LOCATION, format!("/v1/datasets/{}", dataset.id))];
-    Ok((StatusCode::CREATED, location, Json::of(&DatasetView::of(&dataset))?))
+    Ok((StatusCode::CREATED, location, Json::of(&DatasetView::of(&dataset, None)?)?))
 }
 
 /// List the datasets
 #[utoipa::path(get, path = "/v1/datasets", tag = "datasets", responses((status = 200, description = "All of them", body = DatasetList)))]
 async fn list_datasets(State(app): State<App>, _: Query<Nothing>) -> Answer<Json> {
     app.answer(|service, _| {
-        Ok(DatasetList { datasets: service.datasets.list().iter().map(|dataset| DatasetView::of(dataset)).collect() })
+        let datasets =
+            service.datasets.list().iter().map(|dataset| DatasetView::of(dataset, None)).collect::<Result<_>>();
+        Ok(DatasetList { datasets: datasets? })
     })
     .await
 }
 
 /// Describe a dataset
-#[utoipa::path(get, path = "/v1/datasets/{id}", tag = "datasets", params(Id), responses((status = 200, description = "The dataset", body = DatasetView)))]
-async fn get_dataset(State(app): State<App>, Id { id }: Id, _: Query<Nothing>) -> Answer<Json> {
-    Ok(Json::of(&DatasetView::of(&*app.service.datasets.get(&id)?))?)
+#[utoipa::path(get, path = "/v1/datasets/{id}", tag = "datasets", params(Id, SheetParameter), responses((status = 200, description = "The dataset", body = DatasetView)))]
+async fn get_dataset(State(app): State<App>, Id { id }: Id, Query(query): Query<SheetParameter>) -> Answer<Json> {
+    Ok(Json::of(&DatasetView::of(&*app.service.datasets.get(&id)?, query.sheet.as_deref())?)?)
 }
 
 /// Forget a dataset

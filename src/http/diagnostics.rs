@@ -21,6 +21,7 @@ use crate::draws::{self, Draws, NamedDraws};
 use crate::fault::{Result, Within, fault};
 use crate::interrupt::Interrupt;
 use crate::jobs::{Job, Scope, Use};
+use crate::limits::CHAINS;
 use crate::methods::Phase;
 use crate::plots::{self, PlotKind};
 use crate::table::{Datasets, TableSource};
@@ -104,25 +105,43 @@ fn read_kind<T: DeserializeOwned>(kind: &str) -> Answer<T> {
     wire::read(&kind.into()).map_err(unknown)
 }
 
-/// Draws that were made elsewhere, as exactly one of `draws` and `data`.
+/// Draws that were made elsewhere, as exactly one of `draws`, `data` and `tables`.
 #[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 struct DiagnosticsRequest {
     /// For each variable, a list of draws per chain.
     #[schema(value_type = Option<std::collections::HashMap<String, Vec<Vec<Number>>>>)]
     draws: Option<NamedDraws>,
-    /// A table with a `chain` column, or a file of CmdStan.
+    /// A table that says which chain each value is from, or a file of CmdStan.
     data: Option<TableSource>,
+    /// A table for each chain, or CODA's files with their index.
+    tables: Option<Vec<TableSource>>,
 }
 
 impl DiagnosticsRequest {
     fn open(self, datasets: &dyn Datasets) -> Result<Draws> {
-        match (self.draws, self.data) {
-            (Some(named), None) => draws::from_json(&named).within("draws"),
-            (None, Some(table)) => table.open(datasets).and_then(|table| draws::from_table(&table)).within("data"),
-            _ => Err(fault!("Give exactly one of `draws` and `data`.")),
+        match (self.draws, self.data, self.tables) {
+            (Some(named), None, None) => draws::from_json(&named).within("draws"),
+            (None, Some(table), None) => {
+                table.open(datasets).and_then(|table| draws::from_table(&table)).within("data")
+            }
+            (None, None, Some(sources)) => open_tables(&sources, datasets).within("tables"),
+            _ => Err(fault!("Give exactly one of `draws`, `data` and `tables`.")),
         }
     }
+}
+
+fn open_tables(sources: &[TableSource], datasets: &dyn Datasets) -> Result<Draws> {
+    if !(1..=CHAINS + 1).contains(&sources.len()) {
+        return Err(fault!("There are {} tables. Give one for each of 1 to {CHAINS} chains.", sources.len()));
+    }
+    // A dataset that is named many times would fill far more memory than it is counted for.
+    if let Some(at) = (0..sources.len()).find(|at| sources[..*at].contains(&sources[*at])) {
+        return Err(fault!("Table {} is given twice, so its chains would agree for no good reason.", at + 1).within(at));
+    }
+    let tables = sources.iter().enumerate().map(|(at, source)| source.open(datasets).within(at));
+    let tables = tables.collect::<Result<Vec<_>>>()?;
+    draws::from_tables(&tables.iter().map(|table| &**table).collect::<Vec<_>>()).map_err(|(at, fault)| fault.within(at))
 }
 
 /// Diagnose draws made elsewhere

@@ -12,19 +12,19 @@ use super::budget::{Budget, Reservation};
 use super::error::{Error, Result};
 use super::storage::Directory;
 use crate::phrase::quoted;
-use crate::table::{self, Table};
+use crate::table::{self, TableFile};
 
 pub struct Dataset {
     pub id: String,
     /// The file as it was sent.
     pub content: Bytes,
-    pub table: Arc<Table>,
+    pub file: Arc<TableFile>,
     _memory: Reservation,
 }
 
 impl table::Datasets for Vec<Arc<Dataset>> {
-    fn get(&self, id: &str) -> Option<Arc<Table>> {
-        self.iter().find(|dataset| dataset.id == id).map(|dataset| dataset.table.clone())
+    fn get(&self, id: &str) -> Option<Arc<TableFile>> {
+        self.iter().find(|dataset| dataset.id == id).map(|dataset| dataset.file.clone())
     }
 }
 
@@ -60,10 +60,10 @@ impl Datasets {
             None => {
                 let remedy = "Leave out rows or columns that are not used.";
                 self.budget.check_fits(2 * content.len(), "Reading the table", remedy)?;
-                let table = Arc::new(Table::parse(&content)?);
+                let file = Arc::new(TableFile::parse(&content)?);
                 crate::heap::check_room(0)?;
-                let memory = self.budget.reserve(content.len() + table.bytes(), "The table", remedy)?;
-                Arc::new(Dataset { id: id.clone(), content, table, _memory: memory })
+                let memory = self.budget.reserve(content.len() + file.bytes(), "The table", remedy)?;
+                Arc::new(Dataset { id: id.clone(), content, file, _memory: memory })
             }
         };
         let _pen = self.pen.lock();
@@ -81,9 +81,9 @@ impl Datasets {
         is_listed: bool,
         last_used: SystemTime,
     ) -> crate::fault::Result<()> {
-        let table = Arc::new(Table::parse(&content)?);
-        let memory = self.budget.charge(content.len() + table.bytes());
-        let dataset = Arc::new(Dataset { id: id.clone(), content: content.into(), table, _memory: memory });
+        let file = Arc::new(TableFile::parse(&content)?);
+        let memory = self.budget.charge(content.len() + file.bytes());
+        let dataset = Arc::new(Dataset { id: id.clone(), content: content.into(), file, _memory: memory });
         self.shelves.insert(id, Shelf { dataset, is_listed, last_used });
         Ok(())
     }
@@ -149,13 +149,13 @@ impl Lookup<'_> {
 }
 
 impl table::Datasets for Lookup<'_> {
-    fn get(&self, id: &str) -> Option<Arc<Table>> {
+    fn get(&self, id: &str) -> Option<Arc<TableFile>> {
         let mut shelf = self.datasets.shelves.get_mut(id).filter(|shelf| shelf.is_listed)?;
         shelf.last_used = SystemTime::now();
         let mut found = self.found.lock();
         if found.iter().all(|dataset| dataset.id != id) {
             found.push(shelf.dataset.clone());
         }
-        Some(shelf.dataset.table.clone())
+        Some(shelf.dataset.file.clone())
     }
 }

@@ -10,6 +10,7 @@ mod limit;
 mod power;
 mod request;
 mod reversal;
+mod sequences;
 mod spectrum;
 mod stochastic;
 #[cfg(test)]

@@ -6,7 +6,8 @@ use serde_json::Value;
 use utoipa::ToSchema;
 
 use super::Stochastic;
-use super::fit::{Labels, fit, label, observed_labels};
+use super::fit::{Labels, Tally, label};
+use super::sequences;
 use super::stochastic::{check_state_count, rescale_law};
 use crate::fault::{Fault, Result, Within, fault};
 use crate::phrase::{figure, quoted, unknown};
@@ -25,11 +26,12 @@ pub struct AnalysisRequest {
     #[serde(rename = "proposal")]
     #[schema(value_type = Option<Value>)]
     _proposal: Option<IgnoredAny>,
-    /// Lists of observed states, as text or whole numbers, to which a chain is fitted.
+    /// Lists of observed states, as text or whole numbers, to which a chain is fitted, or a table of them. `null`,
+    /// `""`, `"NA"` and `"NaN"` are gaps, unless `states` lists them.
     #[serde(rename = "sequences")]
-    #[schema(value_type = Option<Vec<Vec<Value>>>)]
+    #[schema(value_type = Option<sequences::Sequences>)]
     _sequences: Option<IgnoredAny>,
-    /// The states' labels.
+    /// The states' labels. A table that has them in another order is reordered.
     states: Option<Vec<Value>>,
     /// The law at step 0. It goes with `steps`.
     initial: Option<Vec<f64>>,
@@ -62,19 +64,21 @@ impl AnalysisRequest {
             return Err(fault!("`proposal` goes with `weights`. Give those, or leave it out.").within("proposal"));
         }
         let labels = self.states.as_deref().map(read_labels).transpose().within("states")?;
+        let states: Option<Vec<String>> = labels.as_ref().map(|labels| labels.iter().cloned().collect());
         let chain = match (self.matrix.take(), &self.weights, part("sequences")) {
             (Some(matrix), None, None) => {
-                let (moves, own_labels) = Stochastic::open(&matrix, datasets).within("matrix")?;
+                let (moves, own_labels) = Stochastic::open(&matrix, states.as_deref(), datasets).within("matrix")?;
                 let own_labels = own_labels.map(Labels::from_iter).filter(|labels| labels.len() == moves.states());
                 let labels = labels.or(own_labels);
                 Chain { warnings: moves.warnings(), moves, origin: Origin::Given, labels }
             }
             (None, Some(weights), None) => {
                 check_weights(weights).within("weights")?;
-                let proposal = read_proposal(part("proposal"), weights.len(), datasets).within("proposal")?;
+                let proposal =
+                    read_proposal(part("proposal"), weights.len(), states.as_deref(), datasets).within("proposal")?;
                 hastings_chain(weights, &proposal, labels)
             }
-            (None, None, Some(sequences)) => fitted_chain(sequences, labels).within("sequences")?,
+            (None, None, Some(sequences)) => fitted_chain(sequences, labels, datasets).within("sequences")?,
             (None, None, None) => {
                 return Err(fault!("Give the chain as `matrix`, `weights` or `sequences`.").within("matrix"));
             }
@@ -142,13 +146,18 @@ fn check_weights(weights: &[f64]) -> Result<()> {
     Ok(())
 }
 
-fn read_proposal(proposal: Option<&Value>, states: usize, datasets: &dyn Datasets) -> Result<Stochastic> {
+fn read_proposal(
+    proposal: Option<&Value>,
+    states: usize,
+    labels: Option<&[String]>,
+    datasets: &dyn Datasets,
+) -> Result<Stochastic> {
     let matrix = match proposal {
         None => return Ok(Stochastic::neighbour(states)),
         Some(Value::String(rule)) if rule == "neighbour" => return Ok(Stochastic::neighbour(states)),
         Some(Value::String(rule)) if rule == "uniform" => return Ok(Stochastic::uniform(states)),
         Some(Value::String(rule)) => return Err(Fault::new(unknown("proposal", rule, ["neighbour", "uniform"]))),
-        Some(matrix) => Stochastic::open(&wire::read(matrix)?, datasets)?.0,
+        Some(matrix) => Stochastic::open(&wire::read(matrix)?, labels, datasets)?.0,
     };
     if matrix.states() != states {
         return Err(fault!("The proposal has {} rows for {states} weights. Give one each.", matrix.states()));
@@ -172,15 +181,9 @@ fn hastings_chain(weights: &[f64], proposal: &Stochastic, labels: Option<Labels>
     Chain { moves, origin: Origin::Hastings, labels, warnings }
 }
 
-fn fitted_chain(sequences: &Value, labels: Option<Labels>) -> Result<Chain> {
-    fn list(value: &Value) -> Result<&[Value]> {
-        let not_a_list =
-            || fault!("Expected a list, found {}. Write sequences as [[\"dry\", \"wet\"]].", wire::describe(value));
-        value.as_array().map(Vec::as_slice).ok_or_else(not_a_list)
-    }
-    let sequences = list(sequences)?.iter().enumerate().map(|(at, sequence)| list(sequence).within(at));
-    let sequences = sequences.collect::<Result<Vec<_>>>()?;
-    let labels = labels.map_or_else(|| observed_labels(&sequences), Ok)?;
-    let (moves, warning) = fit(&sequences, &labels)?;
-    Ok(Chain { moves, origin: Origin::Fitted, labels: Some(labels), warnings: warning.into_iter().collect() })
+fn fitted_chain(given: &Value, labels: Option<Labels>, datasets: &dyn Datasets) -> Result<Chain> {
+    let mut tally = Tally::new(labels);
+    sequences::read(given, datasets, &mut tally)?;
+    let (moves, labels) = tally.fit()?;
+    Ok(Chain { warnings: moves.warnings(), moves, origin: Origin::Fitted, labels: Some(labels) })
 }

@@ -3,42 +3,62 @@
 use super::classes::{Class, classes};
 use crate::fault::{Fault, Result, fault};
 use crate::limits;
-use crate::linalg::Matrix;
+use crate::linalg::{Matrix, add_scaled};
 use crate::phrase::{figure, listed};
-use crate::table::{Datasets, MatrixSource};
+use crate::table::{Datasets, Entries, MatrixSource};
 
 /// How far from 1 a law may sum. The excess lets three times 0.3333 pass despite rounding.
 const SUM_TOLERANCE: f64 = 1.000_001e-4;
 /// A sum this near 1 is rescaled without a word.
 const SILENT_TOLERANCE: f64 = 1e-9;
 
+const PERCENTAGES: &str = " If these are percentages, divide them by 100, or write them in a table as `90%`.";
+
 /// A square matrix of at least one row, each row a law. States count from 0.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Stochastic {
     matrix: Matrix,
-    rescaled_rows: Vec<usize>,
+    warnings: Vec<String>,
 }
 
 impl Stochastic {
-    /// The checked matrix, and its labels if it is a table that has them. Faults point at the row or entry.
-    pub fn open(source: &MatrixSource, datasets: &dyn Datasets) -> Result<(Self, Option<Vec<String>>)> {
-        let mut given = source.open_square(datasets)?;
+    /// The checked matrix, and its labels if it is a table that has them. If those are the `states` in another
+    /// order, it is put in theirs. Faults point at the row or entry.
+    pub fn open(
+        source: &MatrixSource,
+        states: Option<&[String]>,
+        datasets: &dyn Datasets,
+    ) -> Result<(Self, Option<Vec<String>>)> {
+        let mut given = source.open(Entries::Probabilities, datasets)?;
         check_state_count(given.matrix.rows)?;
         let mut rescaled_rows = Vec::new();
         for row in 0..given.matrix.rows {
             match rescale_law(given.matrix.row_mut(row), || format!("Row {}", row + 1)) {
                 Ok(is_notable) => rescaled_rows.extend(is_notable.then_some(row)),
                 Err((fault, Some(column))) => return Err(given.at_entry(row, column, fault)),
-                Err((fault, None)) => return Err(given.at_row(row, fault)),
+                Err((fault, None)) => {
+                    return Err(given.at_row(row, fault.reword(|cause| format!("{cause}{}", cure(&given.matrix)))));
+                }
             }
         }
+        let rows = listed(rescaled_rows.iter().map(|row| (row + 1).to_string()));
+        given.warnings.extend(match rescaled_rows.len() {
+            0 => None,
+            1 => Some(format!("The sum of row {rows} is not quite 1, so the row was rescaled.")),
+            _ => Some(format!("The sums of rows {rows} are not quite 1, so each row was rescaled.")),
+        });
+        states.iter().for_each(|states| given.arrange(states, "`states`"));
         let labels = given.labels().map(<[String]>::to_vec);
-        Ok((Self { matrix: given.matrix, rescaled_rows }, labels))
+        Ok((Self { matrix: given.matrix, warnings: given.warnings }, labels))
     }
 
     /// For rows that are laws by construction.
     pub(super) fn built(matrix: Matrix) -> Self {
-        Self { matrix, rescaled_rows: Vec::new() }
+        Self { matrix, warnings: Vec::new() }
+    }
+
+    pub(super) fn with_warnings(self, warnings: Vec<String>) -> Self {
+        Self { warnings, ..self }
     }
 
     pub fn states(&self) -> usize {
@@ -74,13 +94,37 @@ impl Stochastic {
     }
 
     pub fn warnings(&self) -> Vec<String> {
-        let rows = listed(self.rescaled_rows.iter().map(|row| (row + 1).to_string()));
-        match self.rescaled_rows.len() {
-            0 => Vec::new(),
-            1 => vec![format!("The sum of row {rows} is not quite 1, so the row was rescaled.")],
-            _ => vec![format!("The sums of rows {rows} are not quite 1, so each row was rescaled.")],
-        }
+        self.warnings.clone()
     }
+}
+
+/// What else the numbers may be, if their rows are no laws.
+fn cure(matrix: &Matrix) -> &'static str {
+    let rows: Vec<f64> = (0..matrix.rows).map(|row| sum(matrix.row(row))).collect();
+    let mut columns = vec![0.0; matrix.columns];
+    (0..matrix.rows).for_each(|row| add_scaled(&mut columns, 1.0, matrix.row(row)));
+    let all_near = |sums: &[f64], total: f64| sums.iter().all(|sum| is_near(*sum, total));
+    let are_laws = |sums: &[f64]| sums.iter().all(|sum| (sum - 1.0).abs() <= SUM_TOLERANCE);
+    match () {
+        _ if all_near(&rows, 100.0) => "",
+        _ if are_laws(&columns) || (all_near(&columns, 1.0) && !all_near(&rows, 1.0)) => {
+            " The columns do: transpose the matrix, so that it moves from row to column."
+        }
+        _ if all_near(&columns, 100.0) => {
+            " The columns sum to 100: transpose the matrix, and divide the percentages by 100."
+        }
+        _ if all_near(&rows, 1.0) => " If they were rounded, divide each row by its sum.",
+        _ if is_near(sum(&rows), 1.0) => " If these are joint probabilities, divide each row by its sum.",
+        _ if matrix.values.iter().all(|entry| entry.fract() == 0.0) && rows.iter().any(|sum| *sum > 2.0) => {
+            " If these are counts, divide each row by its sum."
+        }
+        _ => "",
+    }
+}
+
+/// As near as a sum of rounded figures is.
+fn is_near(sum: f64, total: f64) -> bool {
+    (sum - total).abs() <= 0.025 * total
 }
 
 pub(super) fn check_state_count(states: usize) -> Result<()> {
@@ -102,7 +146,8 @@ pub(super) fn rescale_law(law: &mut [f64], name: impl Fn() -> String) -> Result<
     let total = sum(law);
     let error = (total - 1.0).abs();
     if error > SUM_TOLERANCE {
-        return Err((fault!("{} sums to {}. Its probabilities must sum to 1.", name(), figure(total)), None));
+        let cure = if is_near(total, 100.0) { PERCENTAGES } else { "" };
+        return Err((fault!("{} sums to {}. Its probabilities must sum to 1.{cure}", name(), figure(total)), None));
     }
     if error > 4.0 * f64::EPSILON {
         law.iter_mut().for_each(|entry| *entry /= total);

@@ -19,8 +19,9 @@ use crate::limits;
 use crate::linalg::{Matrix, add_scaled};
 use crate::random::{Purpose, Rng, stream, uniform};
 use crate::simd::Block;
-use crate::table::MatrixSource;
+use crate::table::{Entries, MatrixSource};
 use crate::targets::{Bounds, Density, Target, check_mean, covariance_factor};
+use crate::variables::Role;
 use crate::wire::{self, Number};
 
 /// Proposals don't depend on the state, so this many are evaluated in one pass over the data.
@@ -70,13 +71,25 @@ impl IndependentSpec {
                     .within("mean"));
             }
         }
-        let factor = |source: &MatrixSource| covariance_factor(&source.open_square(setup.datasets)?.matrix, dimension);
+        let factor = |source: &MatrixSource| read_factor(source, dimension, setup);
         Ok(Given {
             mean: self.mean.clone(),
             factor: self.covariance.as_ref().map(factor).transpose().within("covariance")?,
             df: self.df,
         })
     }
+}
+
+/// The factor of a covariance, whose labels may name the parameters in any order.
+fn read_factor(source: &MatrixSource, dimension: usize, setup: &Setup) -> Result<Matrix> {
+    let mut covariance = source.open(Entries::Covariances, setup.datasets)?;
+    let layout = setup.target.layout();
+    let columns =
+        layout.iter().filter(|(variable, _)| variable.role == Role::Parameter).flat_map(|(_, columns)| columns);
+    let names: Vec<String> = columns.take(dimension + 1).map(|column| layout.column_name(column)).collect();
+    covariance.arrange(&names, "the parameters");
+    setup.warnings.borrow_mut().extend(covariance.warnings.iter().map(|warning| format!("Proposal: {warning}")));
+    covariance_factor(&covariance.matrix, dimension)
 }
 
 struct Given {

@@ -126,7 +126,8 @@ impl Proposer {
 
 impl ProposalMatrix {
     fn read(value: &Value, space: &impl Space, setup: &Setup) -> Result<Self> {
-        let (matrix, _) = Stochastic::open(&wire::read(value)?, setup.datasets)?;
+        let labels = setup.target.layout().get("state").and_then(|(state, _)| state.labels.as_deref());
+        let (matrix, _) = Stochastic::open(&wire::read(value)?, labels, setup.datasets)?;
         let rows = matrix.states();
         setup.warnings.borrow_mut().extend(matrix.warnings().iter().map(|warning| format!("Proposal: {warning}")));
         match space.numbered_states() {

@@ -19,10 +19,14 @@ pub enum Separator {
 pub fn split(text: &str) -> Result<(Grid, Separator)> {
     let text = text.trim_start_matches('\u{feff}');
     let (text, separator) = declared_separator(text).unwrap_or_else(|| (text, detect(text)));
+    Ok((split_at(text, separator)?, separator))
+}
+
+pub fn split_at(text: &str, separator: Separator) -> Result<Grid> {
     let mut grid = Grid::default();
     let mut scanner = Scanner::new(text, separator);
     while scanner.read_record(&mut grid)?.is_some() {}
-    Ok((grid, separator))
+    Ok(grid)
 }
 
 /// Excel's first line `sep=;`. The line's end stays, so that lines keep their numbers.

@@ -18,6 +18,8 @@ pub struct Grid {
     pending: usize,
     /// The first comments, each with its line.
     comments: Vec<(usize, String)>,
+    /// The whole of the last comment above the first record.
+    heading: String,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -25,6 +27,8 @@ struct Record {
     /// One past its last cell.
     end: u32,
     line: u32,
+    /// Its cells, with the empty ones at its end.
+    width: u32,
 }
 
 impl Grid {
@@ -48,13 +52,20 @@ impl Grid {
     }
 
     pub fn push_comment(&mut self, line: usize, text: &str) {
+        if self.is_empty() && text.starts_with('#') {
+            text.trim_start_matches(['#', ' ']).clone_into(&mut self.heading);
+        }
         if self.comments.len() < KEPT_COMMENTS {
             self.comments.push((line, text.trim_start_matches(['#', ' ']).chars().take(COMMENT_START).collect()));
         }
     }
 
-    pub fn comment_line(&self, start: &str) -> Option<usize> {
-        self.comments.iter().find(|(_, text)| text.starts_with(start)).map(|(line, _)| *line)
+    pub fn comments(&self) -> impl Iterator<Item = (usize, &str)> {
+        self.comments.iter().map(|(line, text)| (*line, text.as_str()))
+    }
+
+    pub fn heading(&self) -> &str {
+        &self.heading
     }
 
     pub fn skip_cells(&mut self, count: usize) {
@@ -68,13 +79,13 @@ impl Grid {
 
     pub fn end_record(&mut self, line: usize) -> Result<()> {
         crate::heap::check_room(0)?;
-        self.pending = 0;
         let span = self.open_span();
+        let width = (span + std::mem::take(&mut self.pending)) as u32;
         if span > TABLE_COLUMNS {
             return Err(fault!("Line {line} has {span} cells; a table may have {TABLE_COLUMNS} columns.").at_line(line));
         }
         if span > 0 {
-            self.records.push(Record { end: self.cell_ends.len() as u32, line: line as u32 });
+            self.records.push(Record { end: self.cell_ends.len() as u32, line: line as u32, width });
         }
         Ok(())
     }
@@ -94,6 +105,19 @@ impl Grid {
     /// The number of cells up to the last filled one.
     pub fn span(&self, record: usize) -> usize {
         self.records[record].end as usize - self.start(record)
+    }
+
+    /// The number of cells that were written, filled or not.
+    pub fn width(&self, record: usize) -> usize {
+        self.records[record].width as usize
+    }
+
+    pub fn cell_count(&self) -> usize {
+        self.cell_ends.len()
+    }
+
+    pub fn text_bytes(&self) -> usize {
+        self.text.len()
     }
 
     /// Empty beyond the record's span.
@@ -122,7 +146,10 @@ impl Grid {
     }
 
     pub fn bytes(&self) -> usize {
-        self.text.capacity() + size_of_val(self.cell_ends.as_slice()) + size_of_val(self.records.as_slice())
+        self.text.capacity()
+            + self.heading.capacity()
+            + size_of_val(self.cell_ends.as_slice())
+            + size_of_val(self.records.as_slice())
     }
 
     #[inline]

@@ -1,13 +1,33 @@
-//! A table read as a matrix, with or without labels on its rows and columns.
+//! A matrix with the labels of its rows and columns, which decide its order.
 
-use super::number::{is_number, is_text};
-use super::{Table, cell_fault};
+use super::Edition;
+use super::labels::{Matching, counts_up, exact_order};
 use crate::fault::{Fault, Result, fault};
 use crate::linalg::Matrix;
-use crate::phrase::quoted;
 
-/// Columns of text beside a matrix that are searched for its labels.
-const MOST_NOTES: usize = 8;
+/// Stands for an empty cell until the columns are in order. No cell is read as this NaN.
+pub(super) const BLANK: f64 = f64::from_bits(0x7ff8_0000_0000_b1a0);
+
+/// What a matrix holds, which decides its shape and what an empty cell means.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Entries {
+    /// Square. An empty cell is 0, which the sum of its row confirms.
+    Probabilities,
+    /// Square. One triangle may be empty, and any other empty cell is 0.
+    Covariances,
+    /// Square. The diagonal and one triangle may be empty.
+    Distances,
+    /// An empty cell is 0.
+    Weights,
+    /// No cell may be empty.
+    Numbers,
+}
+
+impl Entries {
+    pub(super) fn is_square(self) -> bool {
+        matches!(self, Self::Probabilities | Self::Covariances | Self::Distances)
+    }
+}
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct LabelledMatrix {
@@ -15,8 +35,26 @@ pub struct LabelledMatrix {
     pub matrix: Matrix,
     pub row_labels: Option<Vec<String>>,
     pub column_labels: Option<Vec<String>>,
-    /// Each row's line, if it came from a table.
-    pub lines: Option<Vec<usize>>,
+    /// What was read with a doubt.
+    pub warnings: Vec<String>,
+    /// `None` for a list of rows.
+    pub(super) places: Option<Places>,
+}
+
+/// Where in its table a matrix is.
+#[derive(Clone, Debug, PartialEq)]
+pub(super) struct Places {
+    pub edition: Edition,
+    pub lines: Vec<usize>,
+    pub columns: Vec<usize>,
+    /// Whether any entry is [`BLANK`].
+    pub has_blanks: bool,
+}
+
+impl From<Matrix> for LabelledMatrix {
+    fn from(matrix: Matrix) -> Self {
+        Self { matrix, ..Self::default() }
+    }
 }
 
 impl LabelledMatrix {
@@ -27,197 +65,154 @@ impl LabelledMatrix {
 
     /// Places a fault at a row: by its line in a table, and by its pointer in a list.
     pub fn at_row(&self, row: usize, fault: Fault) -> Fault {
-        match self.lines.as_ref().and_then(|lines| lines.get(row)) {
-            Some(line) => fault.at_line(*line),
+        match &self.places {
+            Some(places) => fault.at_line(places.lines[row]),
             None => fault.within(row),
         }
     }
 
     /// Like [`LabelledMatrix::at_row`], for one entry.
     pub fn at_entry(&self, row: usize, column: usize, fault: Fault) -> Fault {
-        match self.lines {
-            Some(_) => self.at_row(row, fault).at_column(column + 1 + usize::from(self.row_labels.is_some())),
+        match &self.places {
+            Some(places) => self.at_row(row, fault).at_column(places.columns[column] + 1),
             None => fault.within(column).within(row),
         }
     }
 
-    /// Refuses any other shape, and puts the columns in the order of the rows if both have the same labels.
-    pub(super) fn into_square(mut self) -> Result<Self> {
-        let Matrix { rows, columns, .. } = self.matrix;
-        if rows != columns {
-            return Err(fault!("The matrix must be square, but it has {rows} rows and {columns} columns."));
+    /// Puts a square matrix, or a single column, in the order of `names` if those are its labels, and else warns.
+    /// `what` says whose names they are.
+    pub fn arrange(&mut self, names: &[String], what: &str) {
+        let is_square = self.matrix.rows == self.matrix.columns;
+        let across = self.column_labels.as_deref().filter(|_| is_square && self.matrix.rows > 1);
+        let sides: Vec<&[String]> = self.row_labels.as_deref().into_iter().chain(across).collect();
+        if self.is_first_edition() || names.len() != self.matrix.rows || sides.first() == Some(&names) {
+            return;
         }
-        if let (Some(down), Some(across)) = (&self.row_labels, &self.column_labels)
-            && down != across
-            && let Some(order) = positions(down, across)
-        {
-            self.matrix = Matrix::from_fn(rows, rows, |row, column| self.matrix[(row, order[column])]);
-            self.column_labels = self.row_labels.clone();
+        if let Some(order) = sides.iter().find_map(|labels| Matching::of(names, labels).order()) {
+            self.reorder_rows(&order);
+            if is_square {
+                self.reorder_columns(&order);
+            }
+        } else if let Some(labels) = sides.iter().find(|labels| !counts_up(labels.iter().map(String::as_str))) {
+            let unmatched = Matching::of(labels, names).unmatched(labels);
+            self.warnings.push(format!(
+                "The table's labels don't match {what} at {unmatched}, so it is read by position. Check its order."
+            ));
+        }
+    }
+
+    /// Checks the shape, puts the columns of a square matrix in the order of its rows, and fills the empty cells.
+    pub(super) fn settle(mut self, entries: Entries) -> Result<Self> {
+        if entries.is_square() {
+            self.check_square()?;
+            self.match_columns();
+        }
+        if self.places.as_ref().is_some_and(|places| places.has_blanks) {
+            self.fill_blanks(entries)?;
         }
         Ok(self)
     }
-}
 
-/// Where each of `wanted` is in `labels`, if one is a reordering of the other.
-fn positions(wanted: &[String], labels: &[String]) -> Option<Vec<usize>> {
-    let mut places: rustc_hash::FxHashMap<&String, usize> = labels.iter().zip(0..).collect();
-    wanted.iter().map(|label| places.remove(label)).collect()
-}
+    fn is_first_edition(&self) -> bool {
+        self.places.as_ref().is_some_and(|places| places.edition == Edition::First)
+    }
 
-/// The part of a table that a matrix and its labels fill.
-struct Frame<'a> {
-    table: &'a Table,
-    /// The first record, which may hold labels.
-    top: usize,
-    /// The records below it.
-    below: Vec<usize>,
-    /// The first column that holds anything.
-    left: usize,
-}
-
-impl Table {
-    /// `is_square` lets a surplus first row or column that counts 1, 2, 3… pass for labels.
-    pub(super) fn to_matrix(&self, is_square: bool) -> Result<LabelledMatrix> {
-        if let Some(square) = self.square.as_ref().filter(|_| is_square) {
-            return Ok(square.clone());
+    fn check_square(&self) -> Result<()> {
+        let Matrix { rows, columns, .. } = self.matrix;
+        if rows == columns {
+            return Ok(());
         }
-        let top = self.outline.first;
-        let below: Vec<usize> = (0..self.rows()).map(|row| self.record(row)).filter(|record| *record != top).collect();
-        let indent = |record: &usize| self.grid.cells(*record).take_while(|cell| cell.is_empty()).count();
-        let left = below.iter().chain([&top]).map(indent).min().unwrap_or(0);
-        let frame = Frame { table: self, top, below, left };
-        let has_header = frame.has_column_labels(is_square);
-        let records: Vec<usize> = (!has_header).then_some(top).into_iter().chain(frame.below.iter().copied()).collect();
-        let has_row_labels = frame.has_row_labels(&records, has_header, is_square);
-        let start = left + usize::from(has_row_labels);
-        let header: Vec<&str> = frame.header().collect();
-        let end = if has_header { header.len() } else { self.grid.span(top) };
-        let (full_span, end) = (end, if has_header { frame.numbers_end().max(start + 1).min(end) } else { end });
-        if records.is_empty() || end <= start {
-            return Err(fault!("The table holds no matrix: it has labels, but no rows of numbers."));
+        let lacking = match (&self.row_labels, &self.column_labels) {
+            (Some(down), Some(across)) if rows > columns => {
+                format!(" There is no column for {}.", Matching::of(down, across).unmatched(down))
+            }
+            (Some(down), Some(across)) => {
+                format!(" There is no row for {}.", Matching::of(across, down).unmatched(across))
+            }
+            _ => String::new(),
+        };
+        Err(fault!("The matrix must be square, but it has {rows} rows and {columns} columns.{lacking}"))
+    }
+
+    fn match_columns(&mut self) {
+        let (Some(down), Some(across)) = (&self.row_labels, &self.column_labels) else { return };
+        if down == across {
+            return;
         }
-        let mut values = Vec::new();
-        for record in &records {
-            frame.read_row(*record, start..end, full_span, &mut values)?;
+        let order = match self.is_first_edition() {
+            true => exact_order(down, across),
+            false => Matching::of(down, across).order(),
+        };
+        match order {
+            Some(order) => self.reorder_columns(&order),
+            None if self.is_first_edition() => {}
+            None => self.warnings.push(format!(
+                "The labels of the rows and columns don't match, so the matrix is read by position. \
+                 The rows have {}, where the columns have {}.",
+                Matching::of(down, across).unmatched(down),
+                Matching::of(across, down).unmatched(across)
+            )),
         }
-        values.shrink_to_fit();
-        let cells_of = |column| records.iter().map(|row| self.grid.cell(*row, column).into()).collect::<Vec<String>>();
-        let column_labels: Option<Vec<String>> =
-            has_header.then(|| header[start..end].iter().map(|label| (*label).into()).collect());
-        // Labels on the right must not pass for notes: they may put the rows in another order than the columns.
-        let are_labels =
-            |cells: &Vec<String>| column_labels.as_ref().is_some_and(|all| positions(cells, all).is_some());
-        let on_the_right = || (end..full_span).take(MOST_NOTES).map(cells_of).find(are_labels);
-        Ok(LabelledMatrix {
-            matrix: Matrix { rows: records.len(), columns: end - start, values },
-            row_labels: has_row_labels.then(|| cells_of(left)).or_else(on_the_right),
-            column_labels,
-            lines: Some(records.iter().map(|record| self.grid.line(*record)).collect()),
-        })
-    }
-}
-
-impl Frame<'_> {
-    fn header(&self) -> impl Iterator<Item = &str> + Clone {
-        std::iter::repeat_n("", self.table.outline.header_shift).chain(self.table.grid.cells(self.top))
     }
 
-    fn corner(&self) -> &str {
-        self.header().nth(self.left).unwrap_or("")
+    fn reorder_rows(&mut self, order: &[usize]) {
+        self.matrix.values = order.iter().flat_map(|row| self.matrix.row(*row)).copied().collect();
+        self.row_labels.iter_mut().for_each(|labels| reorder(labels, order));
+        self.places.iter_mut().for_each(|places| reorder(&mut places.lines, order));
     }
 
-    fn first_cells<'a>(&'a self, records: &'a [usize]) -> impl Iterator<Item = &'a str> + Clone {
-        records.iter().map(|record| self.table.grid.cell(*record, self.left))
+    fn reorder_columns(&mut self, order: &[usize]) {
+        (0..self.matrix.rows).for_each(|row| reorder(self.matrix.row_mut(row), order));
+        self.column_labels.iter_mut().for_each(|labels| reorder(labels, order));
+        self.places.iter_mut().for_each(|places| reorder(&mut places.columns, order));
     }
 
-    /// Where the columns end that hold more than notes.
-    fn numbers_end(&self) -> usize {
-        let grid = &self.table.grid;
-        let last = |record: &usize| (0..grid.span(*record)).rfind(|column| !is_note(grid.cell(*record, *column)));
-        self.below.iter().filter_map(last).max().map_or(0, |column| column + 1)
-    }
-
-    fn has_column_labels(&self, is_square: bool) -> bool {
-        let (corner, others) = (self.corner(), self.header().skip(self.left + 1));
-        let count = others.clone().count();
-        if count == 0 || self.below.is_empty() {
-            return self.header().skip(self.left).all(is_label);
+    fn fill_blanks(&mut self, entries: Entries) -> Result<()> {
+        if matches!(entries, Entries::Covariances | Entries::Distances) {
+            mirror_triangle(&mut self.matrix);
         }
-        let is_surplus = |columns: usize| is_square && self.below.len() == columns;
-        if !is_label(corner) && !corner.is_empty() {
-            return is_surplus(count + 1) && counts_up(self.header().skip(self.left));
+        let (columns, mut zeros) = (self.matrix.columns, 0);
+        for at in 0..self.matrix.values.len() {
+            if !is_blank(self.matrix.values[at]) {
+                continue;
+            }
+            let (row, column) = (at / columns, at % columns);
+            if entries == Entries::Distances && row != column {
+                let fault = fault!(
+                    "Row {} has no distance in column {}. Give one, and a large one if the way is closed.",
+                    row + 1,
+                    column + 1
+                );
+                return Err(self.at_entry(row, column, fault));
+            }
+            self.matrix.values[at] = 0.0;
+            zeros += 1;
         }
-        others.clone().all(is_label)
-            || others.clone().eq(self.first_cells(&self.below))
-            || (counts_up(others) && (corner.is_empty() || is_surplus(count)))
-    }
-
-    fn has_row_labels(&self, records: &[usize], has_header: bool, is_square: bool) -> bool {
-        let cells = self.first_cells(records);
-        let is_surplus = is_square && self.header().count() == self.left + records.len() + 1;
-        let repeats_header = || cells.clone().eq(self.header().skip(self.left + 1));
-        cells.clone().all(is_label)
-            || (has_header && (self.corner().is_empty() || repeats_header()))
-            || (is_surplus && (counts_up(cells.clone()) || cells.clone().filter(|cell| is_label(cell)).count() > 1))
-    }
-
-    /// Columns of notes may follow, up to `full_span`.
-    fn read_row(
-        &self,
-        record: usize,
-        columns: std::ops::Range<usize>,
-        full_span: usize,
-        values: &mut Vec<f64>,
-    ) -> Result<()> {
-        let grid = &self.table.grid;
-        let (line, span) = (grid.line(record), grid.span(record));
-        if !(columns.end..=full_span).contains(&span) {
-            let (row, found) = (values.len() / columns.len() + 1, span.saturating_sub(columns.start));
-            let fault = fault!(
-                "Row {row} of the matrix, on line {line}, has {found} entries, but line {} has {}. Give every row as many.",
-                grid.line(self.top),
-                columns.len()
-            );
-            return Err(fault.at_line(line).at_column(span.min(columns.end) + 1));
-        }
-        for column in columns {
-            let entry = self.read_entry(grid.cell(record, column), column);
-            values.push(entry.map_err(|cause| cell_fault(line, column, None, &cause))?);
+        if zeros > 0 && matches!(entries, Entries::Covariances | Entries::Weights) {
+            let cells = if zeros == 1 { "cell is" } else { "cells are" };
+            self.warnings.push(format!("{zeros} empty {cells} read as 0."));
         }
         Ok(())
     }
+}
 
-    #[inline]
-    fn read_entry(&self, cell: &str, column: usize) -> Result<f64, String> {
-        // Large matrices are written at full precision, and no plain number this long has a second reading.
-        if let Some(value) = (cell.len() > 9).then(|| cell.parse().ok()).flatten() {
-            return Ok(value);
-        }
-        match self.table.read_number(cell, column) {
-            Ok(Some(value)) => Ok(value),
-            Ok(None) if cell.is_empty() => Err("the cell is empty. Write 0 if that is meant.".into()),
-            Ok(None) => Err(format!("{} is not a number. Write 0 if that is meant.", quoted(cell))),
-            Err(cause) => fraction(cell).ok_or(cause),
+pub(super) fn is_blank(entry: f64) -> bool {
+    entry.to_bits() == BLANK.to_bits()
+}
+
+/// A symmetric matrix is often written as one triangle.
+fn mirror_triangle(matrix: &mut Matrix) {
+    let side = matrix.rows;
+    for is_upper in [true, false] {
+        let pairs = (0..side).flat_map(|row| (0..row).map(move |column| (row, column)));
+        let triangle = pairs.map(|(row, column)| if is_upper { (column, row) } else { (row, column) });
+        if triangle.clone().all(|at| is_blank(matrix[at])) {
+            triangle.for_each(|(row, column)| matrix[(row, column)] = matrix[(column, row)]);
         }
     }
 }
 
-fn is_label(cell: &str) -> bool {
-    is_text(cell) && fraction(cell).is_none()
-}
-
-fn is_note(cell: &str) -> bool {
-    cell.is_empty() || is_label(cell)
-}
-
-/// People type probabilities as `1/3`.
-fn fraction(cell: &str) -> Option<f64> {
-    let (above, below) = cell.split_once('/')?;
-    Some(f64::from(above.trim().parse::<i32>().ok()?) / f64::from(below.trim().parse::<u32>().ok()?))
-}
-
-/// Whether the cells are 0, 1, 2… or 1, 2, 3…
-fn counts_up<'a>(cells: impl Iterator<Item = &'a str> + Clone) -> bool {
-    let from = |start: usize| cells.clone().zip(start..).all(|(cell, count)| cell.parse() == Ok(count));
-    cells.clone().all(is_number) && (from(0) || from(1))
+fn reorder<T: Clone>(items: &mut [T], order: &[usize]) {
+    let reordered: Vec<T> = order.iter().map(|at| items[*at].clone()).collect();
+    items.clone_from_slice(&reordered);
 }

@@ -4,8 +4,13 @@
 
 mod decode;
 mod delimited;
+mod file;
+mod frame;
 mod grid;
+mod labels;
+mod margins;
 mod matrix;
+mod merged;
 mod number;
 mod outline;
 mod source;
@@ -17,8 +22,9 @@ use std::sync::OnceLock;
 
 pub use decode::decode;
 use delimited::Separator;
+pub use file::TableFile;
 use grid::Grid;
-pub use matrix::LabelledMatrix;
+pub use matrix::{Entries, LabelledMatrix};
 use number::{Mark, Reading};
 use outline::Outline;
 pub use source::{AsOf, Datasets, Edition, MatrixSource, NoDatasets, TableSource};
@@ -50,15 +56,15 @@ struct Marks {
 }
 
 impl Table {
-    /// Reads delimited text in any usual encoding, or an .xlsx workbook.
-    pub fn parse(bytes: &[u8]) -> Result<Self> {
-        let mut table = match xlsx::is_zip(bytes) {
-            true => Self::new(xlsx::read(bytes)?, Separator::Nothing)?,
-            false => Self::from_text(&decode(bytes)?)?,
-        };
+    /// A table that is kept for many requests.
+    fn stored(grid: Grid, separator: Separator) -> Result<Self> {
+        let mut table = Self::new(grid, separator)?;
         let side = table.names.len();
-        if (LARGE_SIDE..=crate::limits::MATRIX_STATES + 1).contains(&side) && table.rows().abs_diff(side) <= 1 {
-            table.square = table.to_matrix(true).ok();
+        let is_full = table.rows().abs_diff(side) <= 1 && table.grid.cell_count() > side * side / 2;
+        if (LARGE_SIDE..=crate::limits::MATRIX_STATES + 1).contains(&side) && is_full {
+            // What an empty cell means depends on the request.
+            let has_no_blanks = |read: &LabelledMatrix| read.places.as_ref().is_some_and(|places| !places.has_blanks);
+            table.square = table.to_matrix(Entries::Probabilities, Edition::LATEST).ok().filter(has_no_blanks);
         }
         Ok(table)
     }
@@ -77,7 +83,7 @@ impl Table {
         let first = grid.cells(outline.first);
         let names = match outline.has_header {
             true => std::iter::repeat_n("", outline.header_shift).chain(first).map(String::from).collect(),
-            false => vec![String::new(); first.count()],
+            false => commented_names(&grid, separator).unwrap_or_else(|| vec![String::new(); first.count()]),
         };
         let table = Self { grid, separator, outline, names, marks: OnceLock::new(), square: None };
         (0..table.rows()).try_for_each(|row| table.check_width(row))?;
@@ -123,9 +129,21 @@ impl Table {
         self.grid.line(self.record(row))
     }
 
-    /// The line of the first `#` comment that starts with these few words.
-    pub fn comment_line(&self, start: &str) -> Option<usize> {
-        self.grid.comment_line(start)
+    /// The starts of the first `#` comments, each with its line.
+    pub fn comments(&self) -> impl Iterator<Item = (usize, &str)> {
+        self.grid.comments()
+    }
+
+    /// The lines of the header and its repeats, where files were joined end to end.
+    pub fn header_lines(&self) -> Vec<usize> {
+        let (grid, first) = (&self.grid, self.outline.first);
+        let is_header = |record: &usize| self.outline.has_header && grid.cells(*record).eq(grid.cells(first));
+        (first..grid.len()).filter(is_header).map(|record| grid.line(record)).collect()
+    }
+
+    /// The cells of every line, for a file that is known to have no title or header.
+    pub fn records(&self) -> impl Iterator<Item = impl Iterator<Item = &str>> {
+        (0..self.grid.len()).map(|record| self.grid.cells(record))
     }
 
     /// The cell without its quotes and outer spaces.
@@ -156,6 +174,7 @@ impl Table {
     }
 
     /// A whole column, with NaN for missing cells.
+    #[cfg(any(test, fuzzing))]
     pub fn numbers(&self, column: usize) -> Result<Vec<f64>> {
         (0..self.rows()).map(|row| Ok(self.number(row, column)?.unwrap_or(f64::NAN))).collect()
     }
@@ -197,7 +216,7 @@ impl Table {
             };
             return fault.at_line(line);
         }
-        if !self.outline.has_header {
+        if self.names.iter().all(String::is_empty) {
             let fault =
                 fault!("The table has no column {}: it starts with numbers. Add a line of names.", quoted(name));
             return fault.at_line(grid.line(first));
@@ -278,6 +297,20 @@ impl Table {
         }
         (everywhere, by_column)
     }
+}
+
+/// `numpy.savetxt` writes its header as a comment, with whatever separator the user typed.
+fn commented_names(grid: &Grid, separator: Separator) -> Option<Vec<String>> {
+    let (heading, width) = (grid.heading(), grid.span(0));
+    if heading.is_empty() || (0..grid.len()).any(|record| grid.span(record) != width) {
+        return None;
+    }
+    let own = if let Separator::Byte(byte) = separator { byte } else { b',' };
+    [Separator::Byte(own), Separator::Byte(b','), Separator::Spaces].into_iter().find_map(|separator| {
+        let header = delimited::split_at(heading, separator).ok()?;
+        let fits = !header.is_empty() && header.span(0) == width && header.cells(0).all(number::is_text);
+        fits.then(|| header.cells(0).map(String::from).collect())
+    })
 }
 
 fn cell_fault(line: usize, column: usize, name: Option<&str>, cause: &str) -> Fault {

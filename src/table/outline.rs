@@ -33,7 +33,8 @@ impl Outline {
             .take_while(|record| shape.is_footnote(*record) || shape.is_total(*record))
             .count();
         let has_header = grid.filled(first).any(is_text);
-        let units = Some(first + 1).filter(|record| has_header && shape.holds_units(*record));
+        let units =
+            Some(first + 1).filter(|record| has_header && (shape.holds_units(*record) || shape.is_stub(*record)));
         // Files that were joined end to end repeat their header.
         let is_header = |record: usize| has_header && grid.cells(record).eq(grid.cells(first));
         let rows = (first..grid.len() - footnotes)
@@ -119,6 +120,17 @@ impl Shape<'_> {
             matches!(cell, "" | "-") || (is_text(cell) && is_number(grid.cell(record + 1, column)))
         };
         self.width > 1 && record + 1 < grid.len() && grid.cells(record).enumerate().all(is_unit)
+    }
+
+    /// The second line of a printed crosstab's header, which names the variable of the rows.
+    fn is_stub(&self, record: usize) -> bool {
+        let grid = self.grid;
+        let is_square = self.width > 2 && (grid.len() - record).abs_diff(self.width) <= 1;
+        self.separator == Separator::Spaces
+            && is_square
+            && record < grid.len()
+            && grid.span(record) == 1
+            && is_text(grid.cell(record, 0))
     }
 
     fn is_remark(&self, record: usize) -> bool {

@@ -9,14 +9,14 @@ use serde::de::{self, MapAccess, SeqAccess, Visitor};
 use serde::{Deserialize, Deserializer, Serialize};
 use utoipa::ToSchema;
 
-use super::{LabelledMatrix, Table};
+use super::{Entries, LabelledMatrix, Table, TableFile};
 use crate::fault::{Result, Within, fault};
 use crate::linalg::Matrix;
 use crate::phrase::{quoted, unknown};
 
 /// The stored tables, by id.
 pub trait Datasets {
-    fn get(&self, id: &str) -> Option<Arc<Table>>;
+    fn get(&self, id: &str) -> Option<Arc<TableFile>>;
 
     /// The rules by which the request's tables are read, stored or inline.
     fn edition(&self) -> Edition {
@@ -29,6 +29,7 @@ pub trait Datasets {
 pub enum Edition {
     /// Release 0.1.0.
     First,
+    /// Matches labels loosely, reads totals and blank zeros, passes over cover sheets, and fills merged cells.
     Second,
 }
 
@@ -40,7 +41,7 @@ impl Edition {
 pub struct AsOf<'a>(pub Edition, pub &'a dyn Datasets);
 
 impl Datasets for AsOf<'_> {
-    fn get(&self, id: &str) -> Option<Arc<Table>> {
+    fn get(&self, id: &str) -> Option<Arc<TableFile>> {
         self.1.get(id)
     }
 
@@ -53,35 +54,45 @@ impl Datasets for AsOf<'_> {
 pub struct NoDatasets;
 
 impl Datasets for NoDatasets {
-    fn get(&self, _: &str) -> Option<Arc<Table>> {
+    fn get(&self, _: &str) -> Option<Arc<TableFile>> {
         None
     }
 }
 
-impl Datasets for BTreeMap<String, Arc<Table>> {
-    fn get(&self, id: &str) -> Option<Arc<Table>> {
+impl Datasets for BTreeMap<String, Arc<TableFile>> {
+    fn get(&self, id: &str) -> Option<Arc<TableFile>> {
         BTreeMap::get(self, id).cloned()
     }
 }
 
 /// A table. Its separator, decimal mark and header are told from its content.
 #[derive(Clone, Debug, PartialEq, Serialize, ToSchema)]
-#[serde(rename_all = "snake_case")]
+#[serde(untagged)]
 pub enum TableSource {
-    /// The id that `POST /v1/datasets` gave.
-    Dataset(String),
-    /// The table's own text.
-    Csv(String),
+    Dataset {
+        /// The id that `POST /v1/datasets` gave.
+        dataset: String,
+        /// The name of a workbook's sheet. By default it is the first that holds a table.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        sheet: Option<String>,
+    },
+    Csv {
+        /// The table's own text.
+        csv: String,
+    },
 }
 
 impl TableSource {
     pub fn open(&self, datasets: &dyn Datasets) -> Result<Arc<Table>> {
         match self {
-            Self::Csv(text) => Table::from_text(text).map(Arc::new).within("csv"),
-            Self::Dataset(id) => datasets.get(id).ok_or_else(|| {
-                fault!("There is no dataset {}. Upload the file with POST /v1/datasets, and use its `id`.", quoted(id))
-                    .within("dataset")
-            }),
+            Self::Csv { csv } => Table::from_text(csv).map(Arc::new).within("csv"),
+            Self::Dataset { dataset, sheet } => {
+                let file = datasets.get(dataset).ok_or_else(|| {
+                    let cure = "Upload the file with POST /v1/datasets, and use its `id`.";
+                    fault!("There is no dataset {}. {cure}", quoted(dataset)).within("dataset")
+                })?;
+                file.table(sheet.as_deref(), datasets.edition()).within("sheet")
+            }
         }
     }
 }
@@ -102,17 +113,20 @@ impl<'de> Visitor<'de> for TableVisitor {
     }
 
     fn visit_map<A: MapAccess<'de>>(self, mut fields: A) -> Result<TableSource, A::Error> {
-        let mut sources = Vec::new();
+        let (mut dataset, mut csv, mut sheet) = (None, None, None);
         while let Some(name) = fields.next_key::<String>()? {
-            sources.push(match name.as_str() {
-                "dataset" => TableSource::Dataset(fields.next_value()?),
-                "csv" => TableSource::Csv(fields.next_value()?),
+            match name.as_str() {
+                "dataset" => dataset = Some(fields.next_value()?),
+                "csv" => csv = Some(fields.next_value()?),
+                "sheet" => sheet = fields.next_value()?,
                 "file" => return Err(de::Error::custom(ONLY_THE_COMMAND_LINE)),
-                other => return Err(de::Error::custom(unknown("field", other, ["dataset", "csv"]))),
-            });
+                other => return Err(de::Error::custom(unknown("field", other, ["dataset", "csv", "sheet"]))),
+            }
         }
-        match (sources.pop(), sources.is_empty()) {
-            (Some(source), true) => Ok(source),
+        match (dataset, csv, sheet) {
+            (Some(dataset), None, sheet) => Ok(TableSource::Dataset { dataset, sheet }),
+            (None, Some(csv), None) => Ok(TableSource::Csv { csv }),
+            (None, Some(_), Some(_)) => Err(de::Error::custom("Text has no sheets. Leave `sheet` out.")),
             _ => Err(de::Error::custom("A table needs exactly one of `dataset` and `csv`.")),
         }
     }
@@ -130,20 +144,12 @@ pub enum MatrixSource {
 }
 
 impl MatrixSource {
-    pub fn open(&self, datasets: &dyn Datasets) -> Result<LabelledMatrix> {
+    pub fn open(&self, entries: Entries, datasets: &dyn Datasets) -> Result<LabelledMatrix> {
         match self {
             Self::Rows(rows) => from_rows(rows),
-            Self::Table(source) => source.open(datasets)?.to_matrix(false),
-        }
-    }
-
-    /// Refuses a matrix that is not square, and knows by that shape when a first row or column of numbers are labels.
-    pub fn open_square(&self, datasets: &dyn Datasets) -> Result<LabelledMatrix> {
-        match self {
-            Self::Rows(rows) => from_rows(rows),
-            Self::Table(source) => source.open(datasets)?.to_matrix(true),
+            Self::Table(source) => source.open(datasets)?.to_matrix(entries, datasets.edition()),
         }?
-        .into_square()
+        .settle(entries)
     }
 }
 
@@ -157,7 +163,7 @@ fn from_rows(rows: &[Vec<f64>]) -> Result<LabelledMatrix> {
     if columns == 0 {
         return Err(fault!("The matrix is empty. Give it as a list of rows, each a list of numbers."));
     }
-    Ok(LabelledMatrix { matrix: Matrix { rows: rows.len(), columns, values: rows.concat() }, ..Default::default() })
+    Ok(Matrix { rows: rows.len(), columns, values: rows.concat() }.into())
 }
 
 impl<'de> Deserialize<'de> for MatrixSource {

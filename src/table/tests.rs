@@ -1,8 +1,10 @@
+mod matrices;
+mod sheets;
 mod workbook;
 
 use serde_json::json;
 
-use self::workbook::workbook_of;
+use self::workbook::{sheet_rows, workbook_of};
 use super::*;
 use crate::wire;
 
@@ -10,30 +12,29 @@ fn column(table: &Table, name: &str) -> Vec<f64> {
     table.numbers(table.column(name).unwrap()).unwrap()
 }
 
-fn square(text: &str) -> Result<LabelledMatrix> {
-    MatrixSource::Table(TableSource::Csv(text.into())).open_square(&NoDatasets)
+fn parse(bytes: &[u8]) -> Result<std::sync::Arc<Table>> {
+    TableFile::parse(bytes)?.table(None, Edition::LATEST)
 }
 
-/// An .xlsx file of numbered rows, whose cells are separated by commas here.
-fn workbook(rows: &[(usize, &str)]) -> Vec<u8> {
-    let cell = |line: usize, (text, column): (&str, char)| match text.parse::<f64>() {
-        Ok(_) => format!(r#"<c r="{column}{line}"><v>{text}</v></c>"#),
-        Err(_) => format!(r#"<c r="{column}{line}" t="inlineStr"><is><t>{text}</t></is></c>"#),
-    };
-    let cells = |(line, row): &(usize, &str)| row.split(',').zip('A'..).map(|at| cell(*line, at)).collect::<String>();
-    workbook_of(&rows.iter().map(|row| format!("<row>{}</row>", cells(row))).collect::<String>())
+fn square(text: &str) -> Result<LabelledMatrix> {
+    MatrixSource::Table(TableSource::Csv { csv: text.into() }).open(Entries::Probabilities, &NoDatasets)
 }
 
 #[test]
 fn no_jumble_of_separators_trips_the_reader() {
     use rand::{SeedableRng, seq::IndexedRandom};
-    let pieces =
-        [",", ";", "\t", " ", "\n", "\n", "\r", "\"", "#", "1", "2", ".5", "a", "é", "NA", "sep=", "Total", "a b"];
+    let pieces = [
+        ",", ";", "\t", " ", "\n", "\n", "\r", "\"", "#", "1", "2", ".5", "a", "é", "NA", "sep=", "Total", "a b", "-",
+        "All",
+    ];
     let mut rng = rand_chacha::ChaCha8Rng::seed_from_u64(1);
     for length in (0..20_000).map(|round| round % 24) {
         let text: String = pieces.choose_iter(&mut rng).unwrap().take(length).copied().collect();
-        let source = MatrixSource::Table(TableSource::Csv(text.clone()));
-        for read in [source.open(&NoDatasets), source.open_square(&NoDatasets)].into_iter().flatten() {
+        let source = MatrixSource::Table(TableSource::Csv { csv: text.clone() });
+        for read in [Entries::Probabilities, Entries::Distances, Entries::Weights]
+            .iter()
+            .flat_map(|entries| source.open(*entries, &NoDatasets))
+        {
             assert_eq!(read.matrix.values.len(), read.matrix.rows * read.matrix.columns, "{text:?}");
         }
     }
@@ -68,17 +69,17 @@ fn every_way_of_saving_a_table_gives_the_same_cells() {
         utf16(&format!("\u{feff}{clean}"), u16::to_be_bytes),
         utf16(clean, u16::to_le_bytes),
         [clean.as_bytes(), b"# caf\xe9\n"].concat(),
-        workbook(&[
+        workbook_of(&sheet_rows(&[
             (1, "Costs by town"),
             (3, ",town,cost,count"),
             (4, ",Zürich,1.5,2"),
             (1_048_576, ",Bern,-0.25,1200"),
-        ]),
+        ])),
         encoding_rs::WINDOWS_1252.encode(clean).0.into_owned(),
     ];
     for bytes in texts.iter().map(|text| text.as_bytes().to_vec()).chain(encoded) {
         let shown = String::from_utf8_lossy(&bytes);
-        let table = Table::parse(&bytes).unwrap_or_else(|fault| panic!("{shown}: {fault}"));
+        let table = parse(&bytes).unwrap_or_else(|fault| panic!("{shown}: {fault}"));
         assert_eq!(table.rows(), 2, "{shown}");
         assert_eq!(table.text(0, table.column("town").unwrap()), "Zürich", "{shown}");
         assert_eq!((column(&table, "cost"), column(&table, "count")), (vec![1.5, -0.25], vec![2.0, 1200.0]), "{shown}");
@@ -156,7 +157,7 @@ fn a_ragged_or_mistyped_matrix_is_refused_at_its_row() {
     assert_eq!(square("1,0\n0,1,0\n0,0,1\n").unwrap_err().line, Some(2));
     assert_eq!(square("1,0,O\n0,1,0\n0,0,1\n").unwrap_err().column, Some(3));
     let ragged: MatrixSource = wire::read(&json!([[1, 0], [1]])).unwrap();
-    assert_eq!(ragged.open(&NoDatasets).unwrap_err().pointer, "/1");
+    assert_eq!(ragged.open(Entries::Numbers, &NoDatasets).unwrap_err().pointer, "/1");
     assert_eq!(wire::read::<MatrixSource>(&json!([[1, 0], [1, "x"]])).unwrap_err().pointer, "/1/1");
 }
 
@@ -171,7 +172,10 @@ fn a_large_stored_matrix_is_read_once_and_counted() {
     let row =
         |row: usize| (0..300).map(|column| format!("{}.5", (row * 7 + column) % 13)).collect::<Vec<_>>().join(",");
     let text = (0..300).map(row).collect::<Vec<_>>().join("\n");
-    let (stored, inline) = (Table::parse(text.as_bytes()).unwrap(), Table::from_text(&text).unwrap());
-    assert_eq!(stored.to_matrix(true).unwrap(), inline.to_matrix(true).unwrap());
+    let (stored, inline) = (parse(text.as_bytes()).unwrap(), Table::from_text(&text).unwrap());
+    assert_eq!(
+        stored.to_matrix(Entries::Distances, Edition::LATEST).unwrap(),
+        inline.to_matrix(Entries::Distances, Edition::LATEST).unwrap()
+    );
     assert_eq!(stored.bytes() - inline.bytes(), 300 * 300 * 8);
 }

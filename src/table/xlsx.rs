@@ -1,59 +1,158 @@
 //! The cells of an Excel workbook.
 
 use std::fmt::Display;
-use std::io::{self, Cursor, Read};
+use std::io::{self, Cursor, Read, Write};
 
 use calamine::{DataRef, Reader, SheetType, SheetVisible, Xlsx};
 
 use super::grid::Grid;
+use super::merged::{self, Merge};
+use super::number::is_number;
 use crate::fault::{Fault, Result, fault};
 use crate::limits::{WORKBOOK_BYTES, WORKBOOK_CELLS};
 
-type Workbook<'a> = Xlsx<Cursor<&'a [u8]>>;
+/// The sheets that are searched for the first filled one.
+const SEARCHED: usize = 8;
+const MOST_SHEETS: usize = 1000;
 
 pub fn is_zip(bytes: &[u8]) -> bool {
     bytes.starts_with(b"PK\x03\x04")
 }
 
-/// The first visible sheet that holds more than a line or two of notes. Lines are the sheet's row numbers.
-pub fn read(bytes: &[u8]) -> Result<Grid> {
-    check_unpacked_size(bytes)?;
-    let mut workbook = Workbook::new(Cursor::new(bytes)).map_err(unreadable)?;
-    let sheets = workbook.sheets_metadata().to_vec();
-    let mut first_filled = Grid::default();
-    let shown =
-        sheets.iter().filter(|sheet| sheet.visible == SheetVisible::Visible && sheet.typ == SheetType::WorkSheet);
-    for sheet in shown.take(8) {
-        let grid = read_sheet(&mut workbook, &sheet.name)?;
-        if (0..grid.len()).any(|record| grid.filled(record).any(super::number::is_number) || grid.span(record) > 1) {
-            return Ok(grid);
-        }
-        if first_filled.is_empty() {
-            first_filled = grid;
-        }
-    }
-    Ok(first_filled)
+pub struct Workbook<'a> {
+    reader: Xlsx<Cursor<&'a [u8]>>,
+    has_merges: bool,
+    /// Many sheets may share one vast part of the archive, so the passes over a sheet are counted.
+    passes_left: usize,
+    room: Room,
 }
 
-/// The sizes that an archive declares may be false, so every part is unpacked and counted.
-fn check_unpacked_size(bytes: &[u8]) -> Result<()> {
+/// What may still be stored.
+struct Room {
+    cells: usize,
+    bytes: usize,
+}
+
+impl Room {
+    fn of_sheets(sheets: usize) -> Self {
+        Self { cells: sheets * WORKBOOK_CELLS, bytes: sheets * WORKBOOK_BYTES }
+    }
+
+    fn take(&mut self, cells: usize, bytes: usize) -> Option<()> {
+        *self = Self { cells: self.cells.checked_sub(cells)?, bytes: self.bytes.checked_sub(bytes)? };
+        Some(())
+    }
+}
+
+impl<'a> Workbook<'a> {
+    pub fn open(bytes: &'a [u8]) -> Result<Self> {
+        let (largest_part, has_merges) = survey(bytes)?;
+        let reader = Xlsx::new(Cursor::new(bytes)).map_err(unreadable)?;
+        Ok(Self {
+            reader,
+            has_merges,
+            passes_left: SEARCHED * (WORKBOOK_BYTES / largest_part),
+            room: Room::of_sheets(2),
+        })
+    }
+
+    /// The names of the worksheets, each with whether it is visible.
+    pub fn sheets(&self) -> Vec<(String, bool)> {
+        self.worksheets().take(MOST_SHEETS).collect()
+    }
+
+    /// The first visible sheet that holds more than a line or two of notes, with its name.
+    pub fn first_filled_sheet(&mut self) -> Result<(String, Grid)> {
+        let shown: Vec<_> = self.worksheets().filter(|(_, is_visible)| *is_visible).take(SEARCHED).collect();
+        let mut found = (String::new(), Grid::default());
+        for (name, _) in shown {
+            let grid = read_cells(&mut self.reader, &name, &mut Room::of_sheets(1))?;
+            let is_table = (0..grid.len()).any(|record| grid.filled(record).any(is_number) || grid.span(record) > 1);
+            if is_table || found.1.is_empty() {
+                found = (name, grid);
+            }
+            if is_table {
+                break;
+            }
+        }
+        self.room.take(found.1.cell_count(), found.1.text_bytes());
+        Ok(found)
+    }
+
+    /// Lines are the sheet's row numbers.
+    pub fn read_sheet(&mut self, name: &str) -> Result<Grid> {
+        self.count_pass()?;
+        read_cells(&mut self.reader, name, &mut self.room)
+    }
+
+    /// The sheet's `grid` with its merged cells filled, if that changes it.
+    pub fn fill_merged(&mut self, name: &str, grid: &Grid) -> Result<Option<Grid>> {
+        if !self.has_merges {
+            return Ok(None);
+        }
+        self.count_pass()?;
+        let areas = self.reader.merge_cells_by_sheet_name(name).map_err(unreadable)?;
+        self.room.take(0, areas.len() * 2 * size_of::<Merge>()).ok_or_else(too_large)?;
+        let merges = areas.into_iter().map(|area| Merge {
+            lines: area.start.0 as usize + 1..=area.end.0 as usize + 1,
+            columns: area.start.1 as usize..=area.end.1 as usize,
+        });
+        merged::fill(grid, merges.collect(), |cells, bytes| self.room.take(cells, bytes).ok_or_else(too_large))
+    }
+
+    fn worksheets(&self) -> impl Iterator<Item = (String, bool)> {
+        let sheets = self.reader.sheets_metadata().iter().filter(|sheet| sheet.typ == SheetType::WorkSheet);
+        sheets.map(|sheet| (sheet.name.clone(), sheet.visible == SheetVisible::Visible))
+    }
+
+    fn count_pass(&mut self) -> Result<()> {
+        self.passes_left = self.passes_left.checked_sub(1).ok_or_else(too_large)?;
+        Ok(())
+    }
+}
+
+/// The size of the largest part, and whether any has merged cells. The sizes that an archive declares may be false,
+/// so every part is unpacked and counted.
+fn survey(bytes: &[u8]) -> Result<(usize, bool)> {
     let mut archive = zip::ZipArchive::new(Cursor::new(bytes)).map_err(unreadable)?;
-    let mut room = WORKBOOK_BYTES as u64;
+    let (mut room, mut largest, mut search) = (WORKBOOK_BYTES as u64, 1, MergeSearch::default());
     for index in 0..archive.len() {
         let part = archive.by_index(index).map_err(unreadable)?;
-        let size = io::copy(&mut part.take(room + 1), &mut io::sink()).map_err(unreadable)?;
+        let size = io::copy(&mut part.take(room + 1), &mut search).map_err(unreadable)?;
         room = room.checked_sub(size).ok_or_else(|| {
             fault!("The workbook unpacks to more than {} MB. Save its table as CSV.", WORKBOOK_BYTES >> 20)
         })?;
+        largest = largest.max(size as usize);
     }
-    Ok(())
+    Ok((largest, search.is_found))
+}
+
+/// Merged cells are listed after a sheet's cells. Looking for their tag spares most workbooks a second pass.
+#[derive(Default)]
+struct MergeSearch {
+    last_bytes: u64,
+    is_found: bool,
+}
+
+impl Write for MergeSearch {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        for byte in bytes {
+            self.last_bytes = self.last_bytes << 8 | u64::from(*byte);
+            self.is_found |= self.last_bytes == u64::from_be_bytes(*b"mergeCel");
+        }
+        Ok(bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
 }
 
 /// Cell by cell: the sheet's whole rectangle may be vast and all but empty.
-fn read_sheet(workbook: &mut Workbook, name: &str) -> Result<Grid> {
+fn read_cells(workbook: &mut Xlsx<Cursor<&[u8]>>, name: &str, shared: &mut Room) -> Result<Grid> {
     let mut reader = workbook.worksheet_cells_reader(name).map_err(unreadable)?;
-    let mut grid = Grid::default();
-    let (mut line, mut width, mut cells, mut bytes) = (0, 0, 0, 0);
+    let (mut grid, mut own) = (Grid::default(), Room::of_sheets(1));
+    let (mut line, mut width) = (0, 0);
     while let Some(cell) = reader.next_cell().map_err(unreadable)? {
         let Some(text) = text_of(cell.get_value()) else { continue };
         let (row, column) = cell.get_position();
@@ -65,17 +164,20 @@ fn read_sheet(workbook: &mut Workbook, name: &str) -> Result<Grid> {
             grid.end_record(line)?;
             (line, width) = (cell_line, 0);
         }
-        cells += column + 1 - width;
-        bytes += text.len();
-        if cells > WORKBOOK_CELLS || bytes > WORKBOOK_BYTES {
-            return Err(fault!("The sheet is too large: it may span {WORKBOOK_CELLS} cells. Save its table as CSV."));
-        }
+        own.take(column + 1 - width, text.len()).ok_or_else(|| {
+            fault!("The sheet is too large: it may span {WORKBOOK_CELLS} cells. Save its table as CSV.")
+        })?;
+        shared.take(column + 1 - width, text.len()).ok_or_else(too_large)?;
         grid.skip_cells(column - width);
         grid.push_cell(&text)?;
         width = column + 1;
     }
     grid.end_record(line)?;
     Ok(grid)
+}
+
+fn too_large() -> Fault {
+    fault!("The workbook's sheets are too large together. Save this one by itself, or as CSV.")
 }
 
 fn text_of(value: &DataRef) -> Option<String> {

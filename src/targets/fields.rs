@@ -19,16 +19,21 @@ pub fn read_name(name: &Value) -> Result<String> {
     }
 }
 
-/// `given` is the field `states`, which takes the place of the labels of a table.
-pub fn state_layout(given: Option<&[Value]>, of_table: Option<Vec<String>>, count: usize) -> Result<Layout> {
-    let labels = given.map(|given| read_labels(given, count)).transpose().within("states")?.or(of_table);
-    Layout::new([Variable { labels: labels.map(Into::into), ..Variable::integer("state", &[], Role::Parameter) }])
+/// The field `states`.
+pub fn read_states(given: Option<&[Value]>) -> Result<Option<Vec<String>>> {
+    given.map(read_labels).transpose().within("states")
 }
 
-fn read_labels(given: &[Value], count: usize) -> Result<Vec<String>> {
-    if given.len() != count {
-        return Err(fault!("`states` has {} labels for {count} states. Give one each.", given.len()));
+/// `states` takes the place of the labels of a table.
+pub fn state_layout(states: Option<Vec<String>>, of_table: Option<Vec<String>>, count: usize) -> Result<Layout> {
+    if let Some(found) = states.as_ref().map(Vec::len).filter(|found| *found != count) {
+        return Err(fault!("`states` has {found} labels for {count} states. Give one each.").within("states"));
     }
+    let labels = states.or(of_table).map(Into::into);
+    Layout::new([Variable { labels, ..Variable::integer("state", &[], Role::Parameter) }])
+}
+
+fn read_labels(given: &[Value]) -> Result<Vec<String>> {
     let mut labels = IndexSet::new();
     for (at, label) in given.iter().enumerate() {
         let (first, is_new) = labels.insert_full(read_name(label).within(at)?);

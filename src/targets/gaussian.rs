@@ -12,7 +12,7 @@ use crate::limits;
 use crate::linalg::{Matrix, dot};
 use crate::phrase::figure;
 use crate::random::{Rng, uniform};
-use crate::table::MatrixSource;
+use crate::table::{Entries, MatrixSource};
 use crate::variables::{Layout, Role, Variable};
 
 /// A multivariate normal law. Its variables are `x[i]`.
@@ -26,9 +26,9 @@ pub struct GaussianSpec {
 
 impl GaussianSpec {
     pub fn load(&self, inputs: Inputs<'_>) -> Result<Gaussian> {
-        let covariance = self.covariance.open_square(inputs.datasets).within("covariance")?.matrix;
+        let covariance = self.covariance.open(Entries::Covariances, inputs.datasets).within("covariance")?;
         let layout = Layout::new([Variable::real("x", &[self.mean.len()], Role::Parameter)])?;
-        Ok(Gaussian { law: Normal::new(self.mean.clone(), &covariance)?, layout })
+        Ok(Gaussian { law: Normal::new(self.mean.clone(), &covariance.matrix)?, layout, warnings: covariance.warnings })
     }
 }
 
@@ -115,6 +115,7 @@ pub fn covariance_factor(covariance: &Matrix, size: usize) -> Result<Matrix> {
 pub struct Gaussian {
     law: Normal,
     layout: Layout,
+    warnings: Vec<String>,
 }
 
 impl Target for Gaussian {
@@ -124,6 +125,10 @@ impl Target for Gaussian {
 
     fn bytes(&self) -> usize {
         self.law.bytes()
+    }
+
+    fn warnings(&self) -> Vec<String> {
+        self.warnings.clone()
     }
 
     fn continuous(self: Arc<Self>) -> Option<Arc<dyn Continuous>> {

@@ -5,7 +5,7 @@ use serde_json::Value;
 use utoipa::ToSchema;
 
 use super::categorical::Categorical;
-use super::fields::{given_index, state_layout};
+use super::fields::{given_index, read_states, state_layout};
 use super::{Init, Inputs, Target};
 use crate::fault::{Result, Within};
 use crate::markov::{Class, Stochastic, common_divisor};
@@ -19,7 +19,7 @@ use crate::variables::Layout;
 pub struct MarkovChainSpec {
     /// The probabilities of going from the row's state to the column's.
     matrix: MatrixSource,
-    /// The labels of the states.
+    /// The labels of the states. A table that has them in another order is reordered.
     states: Option<Vec<Value>>,
 }
 
@@ -32,8 +32,9 @@ pub struct MarkovChain {
 
 impl MarkovChainSpec {
     pub fn load(&self, inputs: Inputs<'_>) -> Result<MarkovChain> {
-        let (matrix, labels) = Stochastic::open(&self.matrix, inputs.datasets).within("matrix")?;
-        let layout = state_layout(self.states.as_deref(), labels, matrix.states())?;
+        let states = read_states(self.states.as_deref())?;
+        let (matrix, labels) = Stochastic::open(&self.matrix, states.as_deref(), inputs.datasets).within("matrix")?;
+        let layout = state_layout(states, labels, matrix.states())?;
         let rows = (0..matrix.states()).map(|state| Categorical::new(matrix.row(state).iter().copied())).collect();
         let recurrent: Vec<Class> = matrix.classes().into_iter().filter(|class| class.is_recurrent).collect();
         let mut warnings = matrix.warnings();

@@ -2,6 +2,8 @@
 
 mod broker;
 mod harness;
+#[path = "../../src/table/tests/workbook.rs"]
+mod workbook;
 
 mod access;
 mod accounts;
@@ -18,6 +20,7 @@ mod operations;
 mod scheduling;
 mod seeds;
 mod storage;
+mod tables;
 mod tls;
 mod upgrades;
 mod verdicts;

@@ -6,7 +6,7 @@ use arrow_array::{ArrayRef, Float64Array, Int64Array, RecordBatch};
 use arrow_ipc::writer::StreamWriter;
 use arrow_schema::{DataType, Field, Schema};
 
-use super::{Pieces, is_integer, stretches};
+use super::{Pieces, counter_names, is_integer, stretches};
 use crate::draws::Draws;
 use crate::fault::{Result, fault};
 
@@ -37,7 +37,7 @@ pub fn pieces(draws: Draws, columns: Vec<usize>) -> Result<Pieces> {
 }
 
 fn schema(draws: &Draws, columns: &[usize]) -> Schema {
-    let numbers = ["chain", "draw"].map(|name| Field::new(name, DataType::Int64, false));
+    let numbers = counter_names(draws, columns).map(|name| Field::new(name, DataType::Int64, false));
     let variables = columns.iter().map(|column| {
         let name = draws.layout().column_name(*column);
         if is_integer(draws, *column) {

@@ -1,6 +1,6 @@
 //! The `csv` and `stan_csv` formats.
 
-use super::{NonFinite, PIECE_VALUES, Pieces, Run, is_integer, stretches, write_number};
+use super::{NonFinite, PIECE_VALUES, Pieces, Run, counter_names, is_integer, stretches, write_number};
 use crate::draws::Draws;
 use crate::variables::{Layout, Role};
 
@@ -12,7 +12,7 @@ struct Dialect {
 
 pub fn pieces(draws: Draws, columns: Vec<usize>) -> Pieces {
     let names = columns.iter().map(|column| format!(",{}", header_cell(&draws.layout().column_name(*column))));
-    let header = format!("chain,draw{}\n", names.collect::<String>());
+    let header = format!("{}{}\n", counter_names(&draws, &columns).join(","), names.collect::<String>());
     rows(header, draws, columns, Dialect { is_numbered: true, non_finite: ["NaN", "Infinity", "-Infinity"] })
 }
 

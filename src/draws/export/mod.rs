@@ -25,7 +25,7 @@ pub type Pieces = Box<dyn Iterator<Item = Vec<u8>> + Send>;
 pub enum Format {
     #[default]
     Json,
-    /// The columns `chain` and `draw`, then the variables.
+    /// The columns `chain` and `draw`, then the variables. They are `chain__` and `draw__` if a variable has either name.
     Csv,
     /// One chain, as CmdStan writes it.
     StanCsv,
@@ -119,6 +119,14 @@ fn stretches(draws: &Draws, rows: usize) -> impl Iterator<Item = (usize, Range<u
     let (len, rows) = (draws.len(), rows.max(1));
     let of_chain = move |chain| (0..len).step_by(rows).map(move |start| (chain, start..len.min(start + rows)));
     (0..draws.chains()).flat_map(of_chain)
+}
+
+/// The names of the columns that count chains and draws. Where a variable has one of them, they are CmdStanPy's.
+fn counter_names(draws: &Draws, columns: &[usize]) -> [&'static str; 2] {
+    let is_taken = |name: &&str| {
+        draws.layout().get(name).is_some_and(|(own, at)| own.shape.is_empty() && columns.contains(&at.start))
+    };
+    if ["chain", "draw"].iter().any(is_taken) { ["chain__", "draw__"] } else { ["chain", "draw"] }
 }
 
 fn is_integer(draws: &Draws, column: usize) -> bool {

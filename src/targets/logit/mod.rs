@@ -80,7 +80,8 @@ impl LogitSpec {
             )
             .within("alternatives"));
         }
-        let prior = PriorSpec::law(self.prior.as_ref(), self.parameters.len(), inputs.datasets).within("prior")?;
+        let (prior, warnings) =
+            PriorSpec::law(self.prior.as_ref(), &self.parameters, inputs.datasets).within("prior")?;
         let table = self.data.open(inputs.datasets).within("data")?;
         let design =
             Design::new(&table, self.filter.as_deref(), &self.parameters, &self.alternatives, inputs.interrupt)?;
@@ -93,6 +94,7 @@ impl LogitSpec {
                 .map(|(_, name)| {
                     format!("{} changes no probability in these rows, so its posterior is its prior.", quoted(name))
                 })
+                .chain(warnings)
                 .collect(),
             parameters: self.parameters.clone(),
             alternatives: self.alternatives.clone(),

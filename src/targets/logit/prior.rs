@@ -7,7 +7,7 @@ use utoipa::ToSchema;
 use crate::fault::{Result, Within, fault};
 use crate::linalg::Matrix;
 use crate::phrase::figure;
-use crate::table::{Datasets, MatrixSource};
+use crate::table::{Datasets, Entries, MatrixSource};
 use crate::targets::Normal;
 use crate::wire;
 
@@ -25,16 +25,19 @@ pub struct PriorSpec {
 }
 
 impl PriorSpec {
-    pub fn law(spec: Option<&Self>, parameters: usize, datasets: &dyn Datasets) -> Result<Normal> {
-        let default = Self::default();
+    /// The law, and the warnings on its covariance.
+    pub fn law(spec: Option<&Self>, names: &[String], datasets: &dyn Datasets) -> Result<(Normal, Vec<String>)> {
+        let (default, parameters) = (Self::default(), names.len());
         let Self { mean, sd, covariance } = spec.unwrap_or(&default);
         let mean = per_parameter(mean.as_ref(), 0.0, parameters).within("mean")?;
-        let covariance = match covariance {
+        let mut covariance = match covariance {
             Some(_) if sd.is_some() => return Err(fault!("Give `sd` or `covariance`, not both.").within("sd")),
-            Some(covariance) => covariance.open_square(datasets).within("covariance")?.matrix,
-            None => variances(&per_parameter(sd.as_ref(), DEFAULT_SD, parameters).within("sd")?).within("sd")?,
+            Some(covariance) => covariance.open(Entries::Covariances, datasets).within("covariance")?,
+            None => variances(&per_parameter(sd.as_ref(), DEFAULT_SD, parameters).within("sd")?).within("sd")?.into(),
         };
-        Normal::new(mean, &covariance)
+        covariance.arrange(names, "`parameters`");
+        let warnings = covariance.warnings.iter().map(|warning| format!("Prior: {warning}")).collect();
+        Ok((Normal::new(mean, &covariance.matrix)?, warnings))
     }
 }
 

@@ -21,7 +21,7 @@ use crate::fault::{Result, Within, fault};
 use crate::limits;
 use crate::linalg::Matrix;
 use crate::phrase::figure;
-use crate::table::{LabelledMatrix, MatrixSource};
+use crate::table::{Entries, LabelledMatrix, MatrixSource};
 use crate::variables::{Layout, Role, Variable};
 
 /// Round trips from city 1, in either direction. Its variables are `order[i]` (the city visited i-th) and `length`.
@@ -47,13 +47,18 @@ pub struct Tours {
     cities: usize,
     is_symmetric: bool,
     scale: f64,
+    warnings: Vec<String>,
 }
 
 impl TourSpec {
     pub fn load(&self, inputs: Inputs<'_>) -> Result<Tours> {
+        let mut warnings = Vec::new();
+        let mut open = |source: &MatrixSource, entries| {
+            source.open(entries, inputs.datasets).inspect(|read| warnings.clone_from(&read.warnings))
+        };
         let distances = match (&self.points, &self.distances, &self.tsplib) {
-            (Some(points), None, None) => points.open(inputs.datasets).and_then(from_points).within("points"),
-            (None, Some(matrix), None) => matrix.open_square(inputs.datasets).and_then(from_matrix).within("distances"),
+            (Some(points), None, None) => open(points, Entries::Numbers).and_then(from_points).within("points"),
+            (None, Some(matrix), None) => open(matrix, Entries::Distances).and_then(from_matrix).within("distances"),
             (None, None, Some(text)) => tsplib::read(text).within("tsplib"),
             _ => Err(fault!("Give exactly one of `points`, `distances` and `tsplib`.")),
         }?;
@@ -64,7 +69,7 @@ impl TourSpec {
         ])?;
         let (nearby, is_symmetric) = (Nearby::new(&distances, inputs.interrupt)?, distances.is_symmetric());
         let (distances, points) = distances.tabulated_if_small();
-        Ok(Tours { layout, distances, points, nearby, cities, is_symmetric, scale })
+        Ok(Tours { layout, distances, points, nearby, cities, is_symmetric, scale, warnings })
     }
 }
 
@@ -114,6 +119,10 @@ impl Target for Tours {
     fn bytes(&self) -> usize {
         let points = self.points.as_ref().map_or(0, |points| 8 * points.values.len());
         self.distances.bytes() + points + 4 * nearby::COUNT * self.cities + exact::bytes(self.cities)
+    }
+
+    fn warnings(&self) -> Vec<String> {
+        self.warnings.clone()
     }
 
     fn points(&self) -> Option<&Matrix> {

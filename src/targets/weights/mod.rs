@@ -9,12 +9,12 @@ use serde::Deserialize;
 use serde_json::Value;
 use utoipa::ToSchema;
 
-use super::fields::state_layout;
+use super::fields::{read_states, state_layout};
 use super::{Discrete, Inputs, Target};
 use crate::fault::{Fault, Result, Within, fault};
 use crate::linalg::Matrix;
 use crate::phrase::figure;
-use crate::table::{LabelledMatrix, MatrixSource};
+use crate::table::{Entries, LabelledMatrix, MatrixSource};
 use crate::variables::{Layout, Role, Variable};
 use crate::{limits, wire};
 
@@ -40,6 +40,7 @@ pub struct Weights {
     is_grid: bool,
     /// The states of positive weight, rising.
     support: Vec<u32>,
+    warnings: Vec<String>,
 }
 
 /// Numbers as the request gave them.
@@ -51,15 +52,15 @@ struct Given {
 impl WeightsSpec {
     pub fn load(&self, inputs: Inputs<'_>) -> Result<Weights> {
         let (field, given) = match (&self.weights, &self.log_weights, &self.image) {
-            (Some(weights), None, None) => ("weights", Given::read(weights, inputs)),
-            (None, Some(logs), None) => ("log_weights", Given::read(logs, inputs)),
+            (Some(weights), None, None) => ("weights", Given::read(weights, Entries::Weights, inputs)),
+            (None, Some(logs), None) => ("log_weights", Given::read(logs, Entries::Numbers, inputs)),
             (None, None, Some(image)) => ("image", image::grey_levels(image).map(|levels| Given::new(levels, true))),
             _ => return Err(fault!("Give exactly one of `weights`, `log_weights` and `image`.")),
         };
-        let given = given.within(field)?;
+        let mut given = given.within(field)?;
         let are_logs = self.log_weights.is_some();
         given.check(are_logs).within(field)?;
-        let layout = self.layout(&given)?;
+        let layout = self.layout(&mut given)?;
         let Matrix { values: mut logs, columns, .. } = given.cells.matrix;
         if !are_logs {
             logs.iter_mut().for_each(|weight| *weight = weight.ln());
@@ -69,33 +70,38 @@ impl WeightsSpec {
             let all = if self.image.is_some() { "pixel is black or transparent" } else { "weight is zero" };
             return Err(fault!("Every {all}, so no state can be drawn. One needs a positive weight.").within(field));
         }
-        Ok(Weights { layout, logs, columns, is_grid: given.is_grid, support })
+        Ok(Weights { layout, logs, columns, is_grid: given.is_grid, support, warnings: given.cells.warnings })
     }
 
-    fn layout(&self, given: &Given) -> Result<Layout> {
+    /// Puts a list in the order of `states`.
+    fn layout(&self, given: &mut Given) -> Result<Layout> {
         match (given.is_grid, &self.states) {
             (true, Some(_)) => {
                 Err(fault!("`states` labels a list, and this is a grid. Leave it out.").within("states"))
             }
             (true, None) => Layout::new(["row", "col"].map(|name| Variable::integer(name, &[], Role::Parameter))),
-            (false, states) => state_layout(states.as_deref(), given.cells.row_labels.clone(), given.cells.matrix.rows),
+            (false, states) => {
+                let states = read_states(states.as_deref())?;
+                states.iter().for_each(|states| given.cells.arrange(states, "`states`"));
+                state_layout(states, given.cells.row_labels.clone(), given.cells.matrix.rows)
+            }
         }
     }
 }
 
 impl Given {
     fn new(matrix: Matrix, is_grid: bool) -> Self {
-        Self { cells: LabelledMatrix { matrix, ..LabelledMatrix::default() }, is_grid }
+        Self { cells: matrix.into(), is_grid }
     }
 
-    fn read(value: &Value, inputs: Inputs<'_>) -> Result<Self> {
+    fn read(value: &Value, entries: Entries, inputs: Inputs<'_>) -> Result<Self> {
         match value {
             Value::Array(items) if items.is_empty() => Err(fault!("The list is empty. Give one weight per state.")),
             Value::Array(items) if !items[0].is_array() => {
                 Ok(Self::new(Matrix { rows: items.len(), columns: 1, values: wire::read(value)? }, false))
             }
             Value::Array(_) | Value::Object(_) => {
-                let cells = wire::read::<MatrixSource>(value)?.open(inputs.datasets)?;
+                let cells = wire::read::<MatrixSource>(value)?.open(entries, inputs.datasets)?;
                 Ok(Self { is_grid: value.is_array() || cells.matrix.columns > 1, cells })
             }
             other => Err(fault!("Expected a list, a list of rows or a table, found {}.", wire::describe(other))),
@@ -135,6 +141,10 @@ impl Target for Weights {
     fn bytes(&self) -> usize {
         // With the cumulative weights of exact draws.
         16 * self.logs.len() + 4 * self.support.len()
+    }
+
+    fn warnings(&self) -> Vec<String> {
+        self.warnings.clone()
     }
 
     fn discrete(self: Arc<Self>) -> Option<Discrete> {

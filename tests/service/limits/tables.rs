@@ -1,10 +1,7 @@
 //! The sizes of tables and workbooks.
 
-#[path = "../../../src/table/tests/workbook.rs"]
-mod workbook;
-
-use self::workbook::workbook_of;
 use super::{check_refusal, large_server, limit, small_server};
+use crate::workbook::workbook_of;
 
 #[test]
 fn limits_of_columns() {
