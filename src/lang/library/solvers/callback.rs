@@ -6,7 +6,8 @@ use std::sync::Arc;
 use indexmap::IndexSet;
 use rustc_hash::FxBuildHasher;
 
-use super::routine::{Machine, Routine};
+use super::machine::Machine;
+use super::routine::Routine;
 use crate::interrupt::Interrupt;
 use crate::lang::context::{Halt, Outcome};
 use crate::lang::graph::{Graph, Real};
@@ -22,6 +23,8 @@ pub enum Stop {
     Uncovered,
     Halted(Halt),
 }
+
+const REJECTED: Stop = Stop::Failed("the function rejected its arguments");
 
 /// The call's first argument, whose own arguments are some scalars, perhaps a state, and then the call's `passed` ones.
 pub struct Callback<'c> {
@@ -68,7 +71,7 @@ impl<'c> Callback<'c> {
             values.len(),
         )?;
         let jacobian = self.jacobian(&mut graph, &inputs[self.scalars..], values)?;
-        Ok(Routine::compile(&graph, variables.len(), values, &jacobian))
+        Ok(Routine::compile(&graph, variables.len(), self.scalars > 0, values, &jacobian))
     }
 
     /// The value with each node replaced by its input of the new graph.
@@ -110,6 +113,9 @@ pub type Tracer<'a> = &'a dyn Fn(&[f64]) -> Outcome<Routine>;
 pub struct Function<'a> {
     machines: &'a mut Vec<Machine>,
     current: usize,
+    /// The course of the last `hold`, and whether its switches are still held.
+    held: usize,
+    is_holding: bool,
     pub parameters: &'a [f64],
     /// Present while the program is traced, when a new course can still be added.
     tracer: Option<Tracer<'a>>,
@@ -125,16 +131,59 @@ impl<'a> Function<'a> {
         interrupt: &'a Interrupt,
     ) -> Self {
         machines.iter_mut().for_each(|machine| machine.set_parameters(variables, parameters));
-        Self { machines, current: 0, parameters, tracer, interrupt }
+        Self { machines, current: 0, held: 0, is_holding: false, parameters, tracer, interrupt }
     }
 
     /// The values, and then the Jacobian by rows if it is wanted.
     #[inline]
     pub fn at(&mut self, scalars: &[f64], state: &[f64], with_jacobian: bool) -> Result<&[f64], Stop> {
+        if self.is_holding {
+            return self.held_at(scalars, state, with_jacobian);
+        }
+        self.enter(scalars, state)?;
+        self.machines[self.current].finish(with_jacobian).ok_or(REJECTED)
+    }
+
+    #[inline]
+    fn enter(&mut self, scalars: &[f64], state: &[f64]) -> Result<(), Stop> {
         if !self.machines.get_mut(self.current).is_some_and(|machine| machine.enter(scalars, state)) {
             self.current = self.change_course(scalars, state)?;
         }
-        self.machines[self.current].finish(with_jacobian).ok_or(Stop::Failed("the function rejected its arguments"))
+        Ok(())
+    }
+
+    /// A branch may have no value beyond its condition, as with `y > 0 ? sqrt(y) : 0`. There, the switches are let go.
+    #[inline(never)]
+    fn held_at(&mut self, scalars: &[f64], state: &[f64], with_jacobian: bool) -> Result<&[f64], Stop> {
+        if self.machine().evaluate(scalars, state, with_jacobian) {
+            return Ok(self.machine().results(with_jacobian));
+        }
+        self.machine().set_holding(false);
+        self.enter(scalars, state)?;
+        self.machine().set_holding(true);
+        self.machines[self.current].finish(with_jacobian).ok_or(REJECTED)
+    }
+
+    /// From now on, every switch stays on the side that it takes at this point.
+    pub fn hold(&mut self, scalars: &[f64], state: &[f64]) -> Result<(), Stop> {
+        self.release();
+        self.enter(scalars, state)?;
+        self.held = self.current;
+        self.machine().hold();
+        self.is_holding = !self.machine().routine.switches.is_empty();
+        Ok(())
+    }
+
+    pub fn release(&mut self) {
+        if std::mem::take(&mut self.is_holding) {
+            self.machine().set_holding(false);
+        }
+    }
+
+    /// That of the last `hold`.
+    #[inline]
+    pub fn machine(&mut self) -> &mut Machine {
+        &mut self.machines[self.held]
     }
 
     #[inline]
@@ -153,7 +202,8 @@ impl<'a> Function<'a> {
         let routine = trace(&[scalars, state, self.parameters].concat()).map_err(Stop::Halted)?;
         // Courses that are too many to keep are traced again when they are met.
         if count >= limits::SOLVER_COURSES || count * routine.size() > limits::SOLVER_SIZE {
-            self.machines.clear();
+            self.machines.swap(0, std::mem::take(&mut self.held));
+            self.machines.truncate(1);
         }
         let mut machine = Machine::new(Arc::new(routine), self.interrupt);
         machine.set_parameters(scalars.len() + state.len(), self.parameters);

@@ -3,9 +3,10 @@
 //! Step sizes follow the rule of Stan's `ode_rk45`, so that the two agree even at loose tolerances.
 
 use super::callback::Stop;
-use super::ode::{System, check_progress, take_step};
+use super::curve::{Curve, Polynomial};
+use super::ode::{System, check_progress};
 
-const FIRST_STEP: f64 = 0.1;
+pub const FIRST_STEP: f64 = 0.1;
 const FIFTH_ORDER: [f64; 6] = [35.0 / 384.0, 0.0, 500.0 / 1113.0, 125.0 / 192.0, -2187.0 / 6784.0, 11.0 / 84.0];
 const ERROR: [f64; 7] =
     [71.0 / 57600.0, 0.0, -71.0 / 16695.0, 71.0 / 1920.0, -17253.0 / 339200.0, 22.0 / 525.0, -1.0 / 40.0];
@@ -34,7 +35,7 @@ pub struct Explicit {
     last_step: f64,
     /// The states before and after the last step, and that of its sixth stage.
     before: Vec<f64>,
-    after: Vec<f64>,
+    pub after: Vec<f64>,
     stage: Vec<f64>,
     rates: [Vec<f64>; 7],
     stiffness: u32,
@@ -56,28 +57,24 @@ impl Explicit {
         for buffer in self.rates.iter_mut().chain([&mut self.before, &mut self.after, &mut self.stage]) {
             buffer.resize(state.len(), 0.0);
         }
+        self.stiffness = 0;
+        self.restart(system, time, FIRST_STEP, state)
+    }
+
+    pub fn restart(&mut self, system: &mut System, time: f64, step: f64, state: &[f64]) -> Result<(), Stop> {
         self.after.copy_from_slice(state);
-        (self.time, self.step, self.stiffness) = (time, FIRST_STEP, 0);
+        (self.time, self.step) = (time, step);
         system.rates(time, state, &mut self.rates[6])
     }
 
-    /// Writes the state at `time`, stepping no further than `end`. False if it stops earlier, at a stiff state.
-    pub fn advance(
-        &mut self,
-        system: &mut System,
-        time: f64,
-        end: f64,
-        steps_left: &mut f64,
-        state: &mut [f64],
-    ) -> Result<bool, Stop> {
-        while self.time < time {
-            if self.stiffness >= STIFF_STEPS && end - self.time > STEPS_WORTH_SAVING * self.step {
-                state.copy_from_slice(&self.after);
-                return Ok(false);
-            }
-            take_step(system, steps_left)?;
-            self.take(system, end)?;
-        }
+    /// Whether an implicit method would reach `end` sooner.
+    #[inline]
+    pub fn is_stiff(&self, end: f64) -> bool {
+        self.stiffness >= STIFF_STEPS && end - self.time > STEPS_WORTH_SAVING * self.step
+    }
+
+    /// Writes the state at a time within the last step.
+    pub fn interpolate(&self, time: f64, state: &mut [f64]) {
         let theta = 1.0 - (self.time - time) / self.last_step;
         let (rise, bump) = (theta * theta * (3.0 - 2.0 * theta), (theta * (theta - 1.0)).powi(2));
         let mut weights = BUMP.map(|(scale, constant, slope)| bump * scale * (constant - slope * theta));
@@ -85,10 +82,31 @@ impl Explicit {
         weights[0] += theta * (theta - 1.0).powi(2);
         weights[6] += theta * theta * (theta - 1.0);
         combine(state, &self.before, self.last_step, weights, &self.rates);
-        Ok(true)
     }
 
-    fn take(&mut self, system: &mut System, end: f64) -> Result<(), Stop> {
+    /// The same interpolant, for the first `count` elements.
+    pub fn fit(&self, count: usize, curve: &mut Curve) {
+        curve.elements.clear();
+        curve.elements.extend((0..count).map(|at| -> Polynomial {
+            let change = |stage: usize| self.last_step * self.rates[stage][at];
+            let (first, last, rise) = (change(0), change(6), self.after[at] - self.before[at]);
+            let (level, tilt) = BUMP.iter().enumerate().fold((0.0, 0.0), |sums, (stage, (scale, constant, slope))| {
+                (sums.0 + scale * constant * change(stage), sums.1 - scale * slope * change(stage))
+            });
+            let (square, cube) = (3.0 * rise - 2.0 * first - last, first + last - 2.0 * rise);
+            [self.before[at], first, square + level, cube - 2.0 * level + tilt, level - 2.0 * tilt, tilt]
+        }));
+    }
+
+    /// Takes back the last step, which began at `time`.
+    pub fn undo(&mut self, time: f64) {
+        std::mem::swap(&mut self.before, &mut self.after);
+        self.rates.swap(0, 6);
+        self.time = time;
+    }
+
+    /// One step, no further than `end`.
+    pub fn take(&mut self, system: &mut System, end: f64) -> Result<(), Stop> {
         std::mem::swap(&mut self.before, &mut self.after);
         self.rates.swap(0, 6);
         self.step = self.step.min(end - self.time);

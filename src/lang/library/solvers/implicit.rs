@@ -1,7 +1,8 @@
 //! The Radau IIA method of order 5 for stiff systems, after Hairer and Wanner, section IV.8.
 
 use super::callback::Stop;
-use super::ode::{System, check_progress, take_step};
+use super::curve::{Curve, Polynomial};
+use super::ode::{System, check_progress};
 use crate::lang::library::matrix::Lu;
 
 const ROOT_6: f64 = 2.449_489_742_783_178;
@@ -18,8 +19,10 @@ const NEWTON_STEPS: usize = 12;
 
 #[derive(Default)]
 pub struct Implicit {
-    time: f64,
-    step: f64,
+    pub time: f64,
+    pub step: f64,
+    /// The state before the last step.
+    before: Vec<f64>,
     /// The error estimate is of a lower order than the method, so it is held to looser tolerances than the user's.
     relative: f64,
     absolute: f64,
@@ -46,6 +49,7 @@ impl Implicit {
         self.relative = 0.1 * system.control.relative.powf(2.0 / 3.0);
         self.absolute = self.relative * system.control.absolute / system.control.relative;
         for buffer in self.stages.iter_mut().chain(&mut self.rates).chain([
+            &mut self.before,
             &mut self.trend,
             &mut self.first_rates,
             &mut self.point,
@@ -57,33 +61,43 @@ impl Implicit {
         self.column.resize(3 * system.size, 0.0);
     }
 
-    /// Moves `state` on to `time`.
-    pub fn advance(
-        &mut self,
-        system: &mut System,
-        time: f64,
-        steps_left: &mut f64,
-        state: &mut [f64],
-    ) -> Result<(), Stop> {
-        while self.time < time {
-            take_step(system, steps_left)?;
-            self.linearise(system, state)?;
-            let (step, growth) = self.find_step(system, time - self.time, state)?;
-            let has_arrived = step == time - self.time;
-            // A step that was cut short to arrive says little about the next.
-            self.step = if has_arrived { self.step.max(step * growth) } else { step * growth };
-            self.time = if has_arrived { time } else { self.time + step };
-            for ((state, trend), change) in state.iter_mut().zip(&mut self.trend).zip(&self.stages[2]) {
-                (*state, *trend) = (*state + change, change / step);
-            }
+    /// Moves `state` on by one step, no further than `end`.
+    pub fn take(&mut self, system: &mut System, end: f64, state: &mut [f64]) -> Result<(), Stop> {
+        self.linearise(system, state)?;
+        let (step, growth) = self.find_step(system, end - self.time, state)?;
+        let has_arrived = step == end - self.time;
+        // A step that was cut short to arrive says little about the next.
+        self.step = if has_arrived { self.step.max(step * growth) } else { step * growth };
+        self.time = if has_arrived { end } else { self.time + step };
+        self.before.copy_from_slice(state);
+        for ((state, trend), change) in state.iter_mut().zip(&mut self.trend).zip(&self.stages[2]) {
+            (*state, *trend) = (*state + change, change / step);
         }
         Ok(())
+    }
+
+    /// Takes back the last step, which began at `time`.
+    pub fn undo(&mut self, time: f64, state: &mut [f64]) {
+        state.copy_from_slice(&self.before);
+        self.time = time;
+    }
+
+    /// The last step's collocation polynomial, for the first `count` elements, by divided differences.
+    pub fn fit(&self, count: usize, curve: &mut Curve) {
+        let [a, b, _] = NODES;
+        curve.elements.clear();
+        curve.elements.extend((0..count).map(|at| -> Polynomial {
+            let [first, second, third] = [0, 1, 2].map(|stage| self.stages[stage][at] / NODES[stage]);
+            let (early, late) = ((second - first) / (b - a), (third - second) / (1.0 - b));
+            let cube = (late - early) / (1.0 - a);
+            [self.before[at], first - a * early + a * b * cube, early - (a + b) * cube, cube, 0.0, 0.0]
+        }));
     }
 
     fn linearise(&mut self, system: &mut System, state: &[f64]) -> Result<(), Stop> {
         system.rates(self.time, state, &mut self.first_rates)?;
         let (size, width) = (system.size, system.size + system.function.parameters.len());
-        let rows = system.function.at(&[self.time], &state[..size], true)?[size..].chunks(width);
+        let rows = system.at(self.time, &state[..size], true)?[size..].chunks(width);
         self.jacobian.clear();
         self.jacobian.extend(rows.flat_map(|row| &row[..size]));
         Ok(())

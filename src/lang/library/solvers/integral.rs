@@ -6,6 +6,7 @@ use std::sync::LazyLock;
 use super::callback::{Callback, Function, Stop};
 use super::ode::setting;
 use super::operation::{Problem, Solver, solve};
+use super::pieces::{Cutter, Piece};
 use crate::lang::context::Outcome;
 use crate::lang::library::call::Call;
 use crate::lang::library::domain::Domain;
@@ -59,6 +60,12 @@ struct Integral {
 /// The integrals of the function's size, of the function, and of each of its derivatives.
 type Sums = Vec<f64>;
 
+#[derive(Default)]
+struct Scratch {
+    sums: Sums,
+    cutter: Cutter,
+}
+
 /// A point, its distance to the nearer limit, and its weight.
 struct Node {
     x: f64,
@@ -69,7 +76,7 @@ struct Node {
 impl Solver for Integral {
     const NAME: &'static str = "integrate_1d";
     const EVALUATIONS: usize = 400;
-    type Scratch = Sums;
+    type Scratch = Scratch;
 
     fn outputs(&self) -> usize {
         1
@@ -79,18 +86,24 @@ impl Solver for Integral {
         columns + 2
     }
 
-    fn solve(&self, problem: Problem, function: &mut Function, sums: &mut Sums) -> Result<(), Stop> {
+    fn solve(
+        &self,
+        problem: Problem,
+        function: &mut Function,
+        Scratch { sums, cutter }: &mut Scratch,
+    ) -> Result<(), Stop> {
         let (a, b) = (problem.given[0], problem.given[1]);
         let (by_limits, by_parameters) = problem.jacobian.split_at_mut(problem.varying.len());
         problem.values[0] = 0.0;
-        let middle = if a < 0.0 && b > 0.0 { 0.0 } else { b };
-        for limits in [[a, middle], [middle, b]].into_iter().filter(|[from, to]| from < to) {
+        let pieces = cutter.cut(function, [a, b], self.is_gauss, by_parameters)?;
+        let rule = Self { absolute: self.absolute_tolerance(function, pieces), ..*self };
+        for piece in pieces {
             sums.clear();
             sums.resize(2 + by_parameters.len(), 0.0);
             if self.is_gauss {
-                self.gauss(function, limits, sums)
+                rule.gauss(function, piece, sums)
             } else {
-                self.double_exponential(function, limits, sums)
+                rule.double_exponential(function, piece, sums)
             }?;
             problem.values[0] += sums[1];
             by_parameters.iter_mut().zip(&sums[2..]).for_each(|(total, part)| *total += part);
@@ -132,15 +145,42 @@ fn locate([a, b]: [f64; 2], near: f64, far: f64) -> Node {
     }
 }
 
+/// Like `locate`, for a piece. The distance is still that to the nearer of the integral's limits.
+fn locate_in(piece: &Piece, near: f64, far: f64) -> Node {
+    let node = locate(piece.span, near, far);
+    if piece.is_whole() {
+        return node;
+    }
+    let ([a, b], [from, to]) = (piece.limits, piece.span);
+    let (after, before) = (from - a + (to - from) * near, b - to + (to - from) * far);
+    let to_limit = match () {
+        () if !(b - a).is_finite() => f64::NAN,
+        () if after < before => -after,
+        () => before,
+    };
+    Node { x: node.x.max(from).min(piece.latest), to_limit, ..node }
+}
+
 impl Integral {
+    /// A piece that adds next to nothing need not be accurate in itself.
+    fn absolute_tolerance(&self, function: &mut Function, pieces: &[Piece]) -> f64 {
+        if pieces.iter().all(Piece::is_whole) {
+            return self.absolute;
+        }
+        let mut rough = [0.0; 2];
+        // Whatever fails here is met again by the rule itself.
+        pieces.iter().for_each(|piece| _ = Self::panel(function, piece, [0.0, 1.0], &mut rough));
+        self.tolerance(0.1 * rough[0]) / pieces.len() as f64
+    }
+
     fn tolerance(&self, size: f64) -> f64 {
         self.absolute.max(self.relative * size)
     }
 
-    fn double_exponential(&self, function: &mut Function, limits: [f64; 2], sums: &mut [f64]) -> Result<(), Stop> {
+    fn double_exponential(&self, function: &mut Function, piece: &Piece, sums: &mut [f64]) -> Result<(), Stop> {
         /// Nodes out here are within 1e-13 of a limit, where rounding may put them on a pole.
         const FRINGE: f64 = 3.0;
-        let reach = if limits.iter().all(|limit| limit.is_finite()) { 6 } else { 5 };
+        let reach = if piece.span.iter().all(|limit| limit.is_finite()) { 6 } else { 5 };
         for level in 0..=self.levels {
             let (spacing, count, previous) = (0.5_f64.powi(level as i32), reach << level, sums[1]);
             sums.iter_mut().for_each(|sum| *sum *= 0.5);
@@ -149,7 +189,7 @@ impl Integral {
             {
                 let odds = (PI * t.sinh()).exp();
                 let (near, far) = (odds / (1.0 + odds), 1.0 / (1.0 + odds));
-                let mut node = locate(limits, near, far);
+                let mut node = locate_in(piece, near, far);
                 node.weight *= spacing * PI * t.cosh() * near * far;
                 match add(function, &node, sums) {
                     Err(Stop::Failed(_)) if t.abs() >= FRINGE => {}
@@ -164,20 +204,20 @@ impl Integral {
     }
 
     /// Adds the Gauss rule on the shares of the interval from `from` to `to`.
-    fn panel(function: &mut Function, limits: [f64; 2], [from, to]: [f64; 2], sums: &mut [f64]) -> Result<(), Stop> {
+    fn panel(function: &mut Function, piece: &Piece, [from, to]: [f64; 2], sums: &mut [f64]) -> Result<(), Stop> {
         static RULE: LazyLock<Vec<(f64, f64)>> = LazyLock::new(|| legendre_rule(15));
         RULE.iter().try_for_each(|(share, weight)| {
             let near = from + (to - from) * share;
-            let node = locate(limits, near, 1.0 - near);
+            let node = locate_in(piece, near, 1.0 - near);
             add(function, &Node { weight: node.weight * weight * (to - from), ..node }, sums)
         })
     }
 
-    fn gauss(&self, function: &mut Function, limits: [f64; 2], sums: &mut [f64]) -> Result<(), Stop> {
+    fn gauss(&self, function: &mut Function, piece: &Piece, sums: &mut [f64]) -> Result<(), Stop> {
         let mut whole = [0.0; 2];
-        Self::panel(function, limits, [0.0, 1.0], &mut whole)?;
+        Self::panel(function, piece, [0.0, 1.0], &mut whole)?;
         let error =
-            self.bisect(function, limits, ([0.0, 1.0], whole[1]), (self.tolerance(whole[0]), self.levels), sums)?;
+            self.bisect(function, piece, ([0.0, 1.0], whole[1]), (self.tolerance(whole[0]), self.levels), sums)?;
         if error <= self.tolerance(sums[0]) { Ok(()) } else { Err(UNCONVERGED) }
     }
 
@@ -185,21 +225,19 @@ impl Integral {
     fn bisect(
         &self,
         function: &mut Function,
-        limits: [f64; 2],
+        piece: &Piece,
         ([from, to], rough): ([f64; 2], f64),
         (allowed, levels): (f64, u32),
         sums: &mut [f64],
     ) -> Result<f64, Stop> {
         let (halves, mut parts) = ([[from, 0.5 * (from + to)], [0.5 * (from + to), to]], [[0.0; 2]; 2]);
-        halves.iter().zip(&mut parts).try_for_each(|(half, part)| Self::panel(function, limits, *half, part))?;
+        halves.iter().zip(&mut parts).try_for_each(|(half, part)| Self::panel(function, piece, *half, part))?;
         let error = (parts[0][1] + parts[1][1] - rough).abs();
         if levels == 0 || error <= 0.5 * allowed.max(self.relative * (parts[0][0] + parts[1][0])) {
-            return halves.iter().try_for_each(|half| Self::panel(function, limits, *half, sums)).map(|()| error);
+            return halves.iter().try_for_each(|half| Self::panel(function, piece, *half, sums)).map(|()| error);
         }
         (0..2)
-            .map(|side| {
-                self.bisect(function, limits, (halves[side], parts[side][1]), (0.5 * allowed, levels - 1), sums)
-            })
+            .map(|side| self.bisect(function, piece, (halves[side], parts[side][1]), (0.5 * allowed, levels - 1), sums))
             .sum()
     }
 }

@@ -3,9 +3,9 @@
 //! Every name uses one solver: explicit steps, and implicit ones from where the system turns out to be stiff.
 
 use super::callback::{Callback, Function, Stop};
-use super::explicit::Explicit;
-use super::implicit::Implicit;
 use super::operation::{Problem, Solver, solve};
+use super::slide::Slide;
+use super::stepper::Stepper;
 use crate::lang::context::Outcome;
 use crate::lang::library::call::Call;
 use crate::lang::library::domain::Domain;
@@ -95,9 +95,21 @@ pub struct System<'a, 'f> {
     pub size: usize,
     pub directions: usize,
     pub control: Control,
+    /// The last time before the next switch. The function is read no later.
+    pub latest: f64,
+    pub slide: Option<Box<Slide>>,
 }
 
 impl System<'_, '_> {
+    #[inline]
+    pub fn at(&mut self, time: f64, state: &[f64], with_jacobian: bool) -> Result<&[f64], Stop> {
+        let time = if time > self.latest { self.latest } else { time };
+        match &mut self.slide {
+            None => self.function.at(&[time], state, with_jacobian),
+            Some(slide) => Ok(slide.at(self.function.machine(), time, state, with_jacobian)),
+        }
+    }
+
     pub fn length(&self) -> usize {
         self.size * (1 + self.directions)
     }
@@ -106,7 +118,7 @@ impl System<'_, '_> {
     pub fn rates(&mut self, time: f64, state: &[f64], rates: &mut [f64]) -> Result<(), Stop> {
         let (size, directions, parameters) = (self.size, self.directions, self.function.parameters.len());
         let ((state, sensitivities), (rates, changes)) = (state.split_at(size), rates.split_at_mut(size));
-        let (values, jacobian) = self.function.at(&[time], state, directions > 0)?.split_at(size);
+        let (values, jacobian) = self.at(time, state, directions > 0)?.split_at(size);
         rates.iter_mut().zip(values).for_each(|(rate, value)| *rate = *value);
         let starts = directions - parameters;
         for element in 0..size.min(changes.len()) {
@@ -132,46 +144,38 @@ struct Ode {
 }
 
 #[derive(Default)]
-struct Steppers {
-    explicit: Explicit,
-    implicit: Implicit,
+struct Scratch {
+    stepper: Stepper,
     state: Vec<f64>,
 }
 
 impl Solver for Ode {
     const NAME: &'static str = "ode";
     const EVALUATIONS: usize = 400;
-    type Scratch = Steppers;
+    type Scratch = Scratch;
 
     fn outputs(&self) -> usize {
         self.size * self.count
     }
 
     fn scratch_size(&self, columns: usize) -> usize {
-        self.size.saturating_mul(24 * (columns + 1) + 12 * self.size)
+        self.size.saturating_mul(32 * (columns + 1) + 12 * self.size)
     }
 
-    fn solve(&self, mut problem: Problem, function: &mut Function, steppers: &mut Steppers) -> Result<(), Stop> {
-        let Steppers { explicit, implicit, state } = steppers;
+    fn solve(&self, mut problem: Problem, function: &mut Function, scratch: &mut Scratch) -> Result<(), Stop> {
+        let Scratch { stepper, state } = scratch;
         let starts = problem.varying.partition_point(|input| *input <= self.size);
         let directions = starts + function.parameters.len();
-        let mut system = System { function, size: self.size, directions, control: self.control };
+        let mut system =
+            System { function, size: self.size, directions, control: self.control, latest: f64::INFINITY, slide: None };
         let (start, times) = (problem.given[self.size], &problem.given[self.size + 1..]);
         if !problem.given.iter().all(|given| given.is_finite()) || start >= times[0] || !times.is_sorted() {
             return Err(Stop::Failed("the first state and the times must be finite, and the times in order"));
         }
         self.first_state(&problem, &mut system, state)?;
-        let (end, mut is_stiff) = (times[self.count - 1], false);
-        explicit.start(&mut system, start, state)?;
+        stepper.start(&mut system, [start, times[self.count - 1]], state)?;
         for (output, &time) in times.iter().enumerate() {
-            let mut steps_left = self.control.most_steps;
-            if !is_stiff && !explicit.advance(&mut system, time, end, &mut steps_left, state)? {
-                is_stiff = true;
-                implicit.start(&system, explicit.time, explicit.step);
-            }
-            if is_stiff {
-                implicit.advance(&mut system, time, &mut steps_left, state)?;
-            }
+            stepper.advance(&mut system, time, state)?;
             self.record(output, state, &mut problem, &mut system)?;
         }
         Ok(())
@@ -210,21 +214,10 @@ impl Ode {
         }
         let input = self.size + 1 + output;
         if let Ok(column) = problem.varying.binary_search(&input) {
-            let rates = system.function.at(&[problem.given[input]], y, false)?;
+            let rates = system.at(problem.given[input], y, false)?;
             rows.chunks_mut(width).zip(rates).for_each(|(row, rate)| row[column] = *rate);
         }
         Ok(())
-    }
-}
-
-/// Counts a step against the limit.
-#[inline]
-pub fn take_step(system: &System, steps_left: &mut f64) -> Result<(), Stop> {
-    *steps_left -= 1.0;
-    if *steps_left < 0.0 {
-        Err(Stop::Failed("it took more than `max_num_steps` steps"))
-    } else {
-        system.function.poll()
     }
 }
 

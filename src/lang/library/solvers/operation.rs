@@ -3,7 +3,8 @@
 use std::sync::Arc;
 
 use super::callback::{Callback, Function, Stop, Tracer};
-use super::routine::{Machine, Routine};
+use super::machine::Machine;
+use super::routine::Routine;
 use crate::interrupt::Interrupt;
 use crate::lang::context::Outcome;
 use crate::lang::graph::{Operation, Real, Worker};

@@ -4,14 +4,23 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
-use crate::interrupt::Interrupt;
-use crate::lang::graph::{Binary, Graph, Op, Operation, Primitive, Real, Unary, Worker};
-use crate::lang::special::log_sum_exp;
+use super::enclosure::can_pulse;
+use super::switch::Switch;
+use crate::lang::graph::{Binary, Graph, Op, Operation, Primitive, Real, Unary};
+use crate::lang::library::primitives::{FMOD, ROUND};
 
-type Slot = u32;
+pub type Slot = u32;
+
+/// The bits of a slot's dependencies. Through the first three, it changes smoothly.
+pub const TIME: u8 = 1;
+pub const STATE: u8 = 2;
+pub const PARAMETERS: u8 = 4;
+/// It may change during a solve, if only by jumps.
+const VARYING: u8 = 8;
+pub const MOVING: u8 = TIME | STATE;
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-enum Code {
+pub enum Code {
     MulAdd,
     Div,
     Unary(Unary),
@@ -23,47 +32,80 @@ enum Code {
     Slope(u16, u8),
     /// The first operand is an index into the calls.
     Call,
+    /// The third operand is the side at which it is held, or NaN. The fourth says whether switches are held at all.
+    Switch(Switch),
+    /// `fmod`, with its quotient in the third operand.
+    Remainder,
 }
 
-#[derive(Clone, Copy)]
-struct Instruction {
-    code: Code,
-    operands: [Slot; 4],
-    result: Slot,
+impl Code {
+    /// Whether its result changes only by jumps.
+    pub fn is_stepwise(self) -> bool {
+        match self {
+            Self::Unary(unary) => !Op::Unary(unary).is_smooth(),
+            Self::Binary(binary) => binary.is_truth(),
+            _ => matches!(self, Self::Switch(_)),
+        }
+    }
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub struct Instruction {
+    pub code: Code,
+    pub operands: [Slot; 4],
+    pub result: Slot,
 }
 
 /// The graph's inputs are the first slots: the solver's variables, and then the parameters.
 #[derive(Default)]
 pub struct Routine {
-    initial: Vec<f64>,
+    pub initial: Vec<f64>,
+    /// For each slot, whichever sides the switches take.
+    pub dependencies: Vec<u8>,
     /// What depends on parameters alone, and so runs once in a solve.
-    prelude: Vec<Instruction>,
+    pub prelude: Vec<Instruction>,
     /// The values, and then the Jacobian.
-    stages: [Vec<Instruction>; 2],
-    results: Vec<Slot>,
-    values: usize,
-    checks: Vec<Slot>,
-    guards: Vec<(Slot, f64)>,
-    primitives: Vec<&'static Primitive>,
-    calls: Vec<(Arc<dyn Operation>, Vec<Slot>)>,
+    pub stages: [Vec<Instruction>; 2],
+    pub results: Vec<Slot>,
+    pub values: usize,
+    pub checks: Vec<Slot>,
+    pub guards: Vec<(Slot, f64)>,
+    pub primitives: Vec<&'static Primitive>,
+    pub calls: Vec<(Arc<dyn Operation>, Vec<Slot>)>,
+    /// Those of the first stage's instructions that are switches.
+    pub switches: Vec<Instruction>,
+    pub may_pulse: bool,
 }
 
 impl Routine {
-    pub fn compile(graph: &Graph, variables: usize, values: &[Real], jacobian: &[Real]) -> Self {
-        let is_varying = (0..graph.inputs()).map(|input| input < variables).collect();
-        let routine =
-            Self { initial: vec![0.0; graph.inputs()], primitives: graph.primitives().to_vec(), ..Self::default() };
+    /// Switches and pulses are looked for only if the first variable is a time, or a variable of integration.
+    pub fn compile(graph: &Graph, variables: usize, has_time: bool, values: &[Real], jacobian: &[Real]) -> Self {
+        let dependency = |input| match input {
+            0 if has_time => TIME | VARYING,
+            _ if input < variables => STATE | VARYING,
+            _ => PARAMETERS,
+        };
+        let routine = Self {
+            initial: vec![0.0; graph.inputs()],
+            dependencies: (0..graph.inputs()).map(dependency).collect(),
+            primitives: graph.primitives().to_vec(),
+            ..Self::default()
+        };
         let mut compiler = Compiler {
             routine,
-            is_varying,
             slots: vec![None; graph.len()],
             constants: Default::default(),
             seen: Default::default(),
             stage: 0,
+            finds_switches: has_time,
         };
-        let conditions =
-            graph.checks().iter().map(|check| check.holds).chain(graph.guards().iter().map(|guard| guard.real));
-        compiler.lower_all(graph, values.iter().copied().chain(conditions));
+        compiler.lower_all(graph, values.iter().copied().chain(graph.guards().iter().map(|guard| guard.real)));
+        let Routine { stages, dependencies, primitives, .. } = &compiler.routine;
+        compiler.routine.may_pulse =
+            stages[0].iter().any(|instruction| can_pulse(instruction, dependencies, primitives));
+        // A condition that only a check reads changes no value.
+        compiler.finds_switches = false;
+        compiler.lower_all(graph, graph.checks().iter().map(|check| check.holds));
         compiler.stage = 1;
         compiler.lower_all(graph, jacobian.iter().copied());
         let results = values.iter().chain(jacobian).map(|real| compiler.slot(*real)).collect();
@@ -83,13 +125,12 @@ impl Routine {
 
 struct Compiler {
     routine: Routine,
-    /// For each slot.
-    is_varying: Vec<bool>,
     /// For each node.
     slots: Vec<Option<Slot>>,
     constants: FxHashMap<Real, Slot>,
     seen: FxHashMap<(Code, [Slot; 4]), Slot>,
     stage: usize,
+    finds_switches: bool,
 }
 
 impl Compiler {
@@ -101,38 +142,100 @@ impl Compiler {
         }
     }
 
-    fn fresh(&mut self, value: f64, is_varying: bool) -> Slot {
+    fn fresh(&mut self, value: f64, dependencies: u8) -> Slot {
         self.routine.initial.push(value);
-        self.is_varying.push(is_varying);
-        (self.is_varying.len() - 1) as Slot
+        self.routine.dependencies.push(dependencies);
+        (self.routine.initial.len() - 1) as Slot
+    }
+
+    fn dependencies(&self, slots: &[Slot]) -> u8 {
+        slots.iter().fold(0, |all, slot| all | self.routine.dependencies[*slot as usize])
     }
 
     fn slot(&mut self, real: Real) -> Slot {
         let placed = real.node().map_or_else(|| self.constants.get(&real).copied(), |node| self.slots[node]);
         placed.unwrap_or_else(|| {
-            let slot = self.fresh(real.number(), false);
+            let slot = self.fresh(real.number(), 0);
             self.constants.insert(real, slot);
             slot
         })
     }
 
     fn emit(&mut self, code: Code, given: &[Slot]) -> Slot {
-        let operands = std::array::from_fn(|at| given[at.min(given.len() - 1)]);
+        let operands = padded(given);
         if let Some(result) = self.seen.get(&(code, operands)) {
             return *result;
         }
-        let is_varying = given.iter().any(|slot| self.is_varying[*slot as usize]);
-        let result = self.fresh(0.0, is_varying);
+        let dependencies = self.dependencies(given) & if code.is_stepwise() { VARYING } else { u8::MAX };
+        let (result, is_varying) = (self.fresh(0.0, dependencies), dependencies & VARYING != 0);
         self.seen.insert((code, operands), result);
         let list = if is_varying { &mut self.routine.stages[self.stage] } else { &mut self.routine.prelude };
         list.push(Instruction { code, operands, result });
         result
     }
 
+    fn emit_switch(&mut self, switch: Switch, given: &[Slot]) -> Slot {
+        if let Some(result) = self.known_switch(switch, given) {
+            return result;
+        }
+        let (code, [a, b, ..]) = (Code::Switch(switch), padded(given));
+        let is_holding = self.routine.switches.first().map(|first| first.operands[3]);
+        let operands = [a, b, self.fresh(f64::NAN, 0), is_holding.unwrap_or_else(|| self.fresh(0.0, 0))];
+        let instruction = Instruction { code, operands, result: self.fresh(0.0, VARYING) };
+        self.seen.insert((code, padded(given)), instruction.result);
+        self.routine.stages[0].push(instruction);
+        self.routine.switches.push(instruction);
+        instruction.result
+    }
+
+    fn known_switch(&self, switch: Switch, given: &[Slot]) -> Option<Slot> {
+        self.seen.get(&(Code::Switch(switch), padded(given))).copied()
+    }
+
+    /// Writes a jump or a kink as a smooth function of switches. Derivatives read the same switches.
+    fn lower_switch(&mut self, op: Op, x: &[Slot], [zero, minus_one]: [Slot; 2]) -> Option<Slot> {
+        let is = |index: u16, primitive| std::ptr::eq(self.routine.primitives[usize::from(index)], primitive);
+        let switch = match op {
+            Op::Binary(Binary::Less) | Op::Unary(Unary::Abs) => Switch::Less,
+            Op::Binary(Binary::LessEqual) => Switch::LessEqual,
+            Op::Binary(Binary::Equal) => Switch::Equal,
+            Op::Binary(Binary::NotEqual) => Switch::NotEqual,
+            Op::Binary(Binary::Min) => Switch::IsLeast,
+            Op::Binary(Binary::Max) => Switch::IsGreatest,
+            Op::Unary(Unary::Floor) => Switch::Floor,
+            Op::Unary(Unary::Trunc) => Switch::Trunc,
+            Op::Primitive(index) if is(index, &ROUND) => Switch::Round,
+            Op::Primitive(index) if is(index, &FMOD) => Switch::Quotient,
+            Op::Slope(index, 1) if is(index, &FMOD) => {
+                let quotient = self.known_switch(Switch::Quotient, &x[..2])?;
+                return Some(self.emit(Code::MulAdd, &[minus_one, quotient, zero]));
+            }
+            _ => return None,
+        };
+        if !self.finds_switches || self.dependencies(x) & MOVING == 0 {
+            return self.known_switch(switch, x).filter(|_| !op.is_smooth());
+        }
+        if op == Op::Unary(Unary::Abs) {
+            let nought = self.slot(Real::ZERO);
+            let [positive, negative] = [[nought, x[0]], [x[0], nought]].map(|pair| self.emit_switch(switch, &pair));
+            let sign = self.emit(Code::MulAdd, &[minus_one, negative, positive]);
+            return Some(self.emit(Code::MulAdd, &[sign, x[0], nought]));
+        }
+        let side = self.emit_switch(switch, x);
+        Some(match switch {
+            Switch::IsLeast | Switch::IsGreatest => self.emit(Code::Select, &[side, x[0], x[1]]),
+            Switch::Quotient => self.emit(Code::Remainder, &[x[0], x[1], side]),
+            _ => side,
+        })
+    }
+
     /// Sums and products share one code, so that the dispatch is easy to predict.
     fn lower(&mut self, graph: &Graph, node: usize) -> Slot {
         let x: Vec<Slot> = graph.operands(node).iter().map(|operand| self.slot(*operand)).collect();
         let [zero, one, minus_one] = [-0.0, 1.0, -1.0].map(|number| self.slot(number.into()));
+        if let Some(result) = self.lower_switch(graph.op(node), &x, [zero, minus_one]) {
+            return result;
+        }
         let mut products = |pairs: &[Slot], start| {
             pairs.chunks(2).fold(start, |sum, pair| self.emit(Code::MulAdd, &[pair[0], pair[1], sum]))
         };
@@ -166,8 +269,9 @@ impl Compiler {
 
     /// The slot of the first output.
     fn lower_call(&mut self, operation: &Arc<dyn Operation>, inputs: &[Slot]) -> Slot {
-        let result = self.fresh(0.0, true);
-        (1..operation.outputs()).for_each(|_| _ = self.fresh(0.0, true));
+        let dependencies = self.dependencies(inputs) | VARYING;
+        let result = self.fresh(0.0, dependencies);
+        (1..operation.outputs()).for_each(|_| _ = self.fresh(0.0, dependencies));
         let operands = [self.routine.calls.len() as Slot; 4];
         self.routine.calls.push((operation.clone(), inputs.to_vec()));
         self.routine.stages[self.stage].push(Instruction { code: Code::Call, operands, result });
@@ -175,95 +279,6 @@ impl Compiler {
     }
 }
 
-/// A routine with its memory.
-pub struct Machine {
-    pub routine: Arc<Routine>,
-    memory: Memory,
-    results: Vec<f64>,
-}
-
-struct Memory {
-    slots: Vec<f64>,
-    /// Each with room for its inputs.
-    workers: Vec<(Box<dyn Worker>, Vec<f64>)>,
-}
-
-impl Machine {
-    pub fn new(routine: Arc<Routine>, interrupt: &Interrupt) -> Self {
-        let workers =
-            routine.calls.iter().map(|(operation, inputs)| (operation.worker(interrupt), vec![0.0; inputs.len()]));
-        let memory = Memory { slots: routine.initial.clone(), workers: workers.collect() };
-        Self { results: vec![0.0; routine.results.len()], routine, memory }
-    }
-
-    pub fn set_parameters(&mut self, variables: usize, parameters: &[f64]) {
-        self.memory.slots[variables..][..parameters.len()].copy_from_slice(parameters);
-        self.memory.run(&self.routine, &self.routine.prelude);
-    }
-
-    /// Computes the values. False if this routine's course is not the one taken here.
-    #[inline]
-    pub fn enter(&mut self, leading: &[f64], state: &[f64]) -> bool {
-        self.memory.slots.iter_mut().zip(leading.iter().chain(state)).for_each(|(slot, variable)| *slot = *variable);
-        self.memory.run(&self.routine, &self.routine.stages[0]);
-        self.routine.guards.iter().all(|(slot, value)| self.memory.slots[*slot as usize] == *value)
-    }
-
-    /// The values, and then the Jacobian by rows if it is wanted. None if a check fails.
-    #[inline]
-    pub fn finish(&mut self, with_jacobian: bool) -> Option<&[f64]> {
-        let routine = &*self.routine;
-        if with_jacobian {
-            self.memory.run(routine, &routine.stages[1]);
-        }
-        let (slots, results) = (
-            &self.memory.slots,
-            &mut self.results[..if with_jacobian { routine.results.len() } else { routine.values }],
-        );
-        results.iter_mut().zip(&routine.results).for_each(|(result, slot)| *result = slots[*slot as usize]);
-        routine.checks.iter().all(|slot| slots[*slot as usize] != 0.0).then_some(results)
-    }
-}
-
-impl Memory {
-    #[inline]
-    fn run(&mut self, routine: &Routine, instructions: &[Instruction]) {
-        let slots = self.slots.as_mut_slice();
-        for instruction in instructions {
-            let at = |operand: usize| slots[instruction.operands[operand] as usize];
-            slots[instruction.result as usize] = match instruction.code {
-                Code::MulAdd => at(0) * at(1) + at(2),
-                Code::Div => at(0) / at(1),
-                _ => rarely(routine, instruction, slots, &mut self.workers),
-            };
-        }
-    }
-}
-
-#[inline(never)]
-fn rarely(
-    routine: &Routine,
-    instruction: &Instruction,
-    slots: &mut [f64],
-    workers: &mut [(Box<dyn Worker>, Vec<f64>)],
-) -> f64 {
-    let at = |operand: usize| slots[instruction.operands[operand] as usize];
-    let primitive = |index: u16| routine.primitives[usize::from(index)];
-    match instruction.code {
-        Code::MulAdd => at(0) * at(1) + at(2),
-        Code::Div => at(0) / at(1),
-        Code::Unary(unary) => unary.value(at(0)),
-        Code::Binary(binary) => binary.value(at(0), at(1)),
-        Code::LogSumExp => log_sum_exp(at(0), at(1)),
-        Code::Select => at(if at(0) != 0.0 { 1 } else { 2 }),
-        Code::Primitive(index) => primitive(index).value([at(0), at(1), at(2)]),
-        Code::Slope(index, by) => primitive(index).slopes([at(0), at(1), at(2)], at(3))[usize::from(by)],
-        Code::Call => {
-            let (call, first) = (instruction.operands[0] as usize, instruction.result as usize);
-            let ((operation, sources), (worker, inputs)) = (&routine.calls[call], &mut workers[call]);
-            inputs.iter_mut().zip(sources).for_each(|(input, slot)| *input = slots[*slot as usize]);
-            worker.forward(inputs, &mut slots[first..][..operation.outputs()], false);
-            slots[first]
-        }
-    }
+fn padded(given: &[Slot]) -> [Slot; 4] {
+    std::array::from_fn(|at| given[at.min(given.len() - 1)])
 }

@@ -3,6 +3,7 @@ mod laws;
 mod manual;
 mod samples;
 mod solvers;
+mod switches;
 mod tables;
 mod values;
 

@@ -34,7 +34,12 @@ fn program(expression: &str) -> String {
 }
 
 fn check(tolerance: f64, expression: &str, closed_form: &str) {
-    let [mut found, mut expected] = [expression, closed_form].map(|text| load(&program(text)).unwrap().0);
+    compare(tolerance, expression, &[expression, closed_form].map(program));
+}
+
+/// Two programs of two parameters have the same density and gradient.
+pub fn compare(tolerance: f64, expression: &str, programs: &[String; 2]) {
+    let [mut found, mut expected] = programs.each_ref().map(|program| load(program).unwrap().0);
     for point in [[0.7, 0.4], [1.6, 0.9]] {
         let mut gradients = [[0.0; 2]; 3];
         let value = expected.gradient(&point, &mut gradients[0]);
