@@ -19,6 +19,8 @@ pub struct Crossing {
     pub turns_back: bool,
     /// For each flipped switch, its margin's derivatives by the time and the state, and then its time's by each direction.
     rows: Vec<f64>,
+    /// Theirs, just after the event.
+    margins: Vec<f64>,
     adjoints: Vec<f64>,
 }
 
@@ -65,16 +67,21 @@ impl Crossing {
     fn differentiate(&mut self, function: &mut Function, event: Event, states: [&[f64]; 2], sensitivities: &[f64]) {
         let (size, parameters) = (self.before.len(), function.parameters.len());
         let (directions, machine) = (sensitivities.len() / size, function.machine());
+        self.margins.clear();
+        self.margins.extend(self.flipped.iter().map(|switch| machine.reading(switch).margin()));
         machine.enter(&[event.before], states[0]);
         if self.flipped.iter().any(|switch| machine.reading(switch).margin().is_nan()) {
             machine.enter(&[event.after], states[1]);
         }
         self.rows.clear();
-        for switch in &self.flipped {
+        for (switch, margin_after) in self.flipped.iter().zip(&self.margins) {
             machine.differentiate_margin(switch, &mut self.adjoints);
             let (by_variables, by_parameters) = self.adjoints[..1 + size + parameters].split_at(1 + size);
             let by_state = || by_variables[1..].iter().enumerate().filter(|(_, slope)| **slope != 0.0);
             let speed = by_state().fold(by_variables[0], |sum, (at, slope)| sum + slope * self.before[at]);
+            // A margin that starts from rest has a speed only once it is under way.
+            let mean_speed = (margin_after - machine.reading(switch).margin()) / (event.after - event.before);
+            let speed = if speed == 0.0 { mean_speed } else { speed };
             self.rows.extend(by_variables);
             self.rows.extend((0..directions).map(|direction| {
                 let direct = (direction + parameters).checked_sub(directions).map_or(0.0, |at| by_parameters[at]);

@@ -75,7 +75,9 @@ impl Cutter {
             let (latest, to) = event.map_or((b, b), |event| (event.before, event.after));
             cuts.clear();
             pulses.start(function, enclosure, [start, latest.min(end)])?;
-            pulses.add_cuts(function.machine(), enclosure, !is_gauss, cuts);
+            // The double exponential rule crowds its nodes at the ends. Towards infinity, the rules' unit of length is 1.
+            let length = if (to - from).is_finite() { to - from } else { 1.0 };
+            pulses.add_cuts(function.machine(), enclosure, if is_gauss { length / 32.0 } else { 0.0 }, cuts);
             cuts.sort_by(f64::total_cmp);
             cuts.dedup();
             for cut in cuts.iter().copied().chain([to]) {

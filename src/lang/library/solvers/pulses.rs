@@ -86,12 +86,13 @@ impl Pulses {
     }
 
     /// Adds points around each narrow peak, ever closer to it, between which a rule of quadrature can't miss it.
-    pub fn add_cuts(&self, machine: &mut Machine, enclosure: &Enclosure, sees_ends: bool, cuts: &mut Vec<f64>) {
+    /// A peak at an end of the span is narrow if it falls off within `at_ends`.
+    pub fn add_cuts(&self, machine: &mut Machine, enclosure: &Enclosure, at_ends: f64, cuts: &mut Vec<f64>) {
         let [start, end] = self.span;
         for ((term, seen), height) in enclosure.members(Group::Pulses).iter().zip(&self.seen).zip(&self.heights) {
             for (time, extreme) in seen.times.into_iter().zip([seen.values.low, seen.values.high]) {
                 let room = (time - start).min(end - time);
-                let mut distance = if room > 0.0 || sees_ends { room / 16.0 } else { (end - start) / 32.0 };
+                let mut distance = if room > 0.0 { room / 16.0 } else { at_ends };
                 while height.is_finite() && distance > FINEST * time.abs().max(FINEST * (end - start)) {
                     let sides =
                         [time - distance, time + distance].into_iter().filter(|side| start < *side && *side < end);

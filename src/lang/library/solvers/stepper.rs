@@ -220,8 +220,12 @@ impl Stepper {
     fn start_slide(&mut self, system: &mut System, event: Event, step: f64, y: &[f64], sensitivities: &mut [f64]) {
         let machine = system.function.machine();
         let slide = Slide::new(machine, self.crossing.flipped[0], event, [&self.before, y], step);
-        if let Some(mut slide) = slide.filter(|slide| self.enclosure.prepare_slide(machine, slide.surface())) {
-            self.crossing.jump(0, slide.at(machine, event.after, y, false), sensitivities);
+        let Some(mut slide) = slide.filter(|slide| self.enclosure.prepare_slide(machine, slide.surface())) else {
+            return;
+        };
+        let rates = slide.at(machine, event.after, y, false);
+        if rates.iter().all(|rate| rate.is_finite()) {
+            self.crossing.jump(0, rates, sensitivities);
             system.slide = Some(Box::new(slide));
         }
     }

@@ -3,10 +3,6 @@
 use super::solvers::compare;
 use super::*;
 
-/// Each has its own default tolerances, or its own way to pass arguments. `Y0`, `T0` and `T` stand for expressions.
-const SOLVES: [(&str, f64); 2] =
-    [("ode_rk45(f, [Y0]', T0, {T}, a, b)[1, 1]", 2e-5), ("ode_bdf(f, [Y0]', T0, {T}, a, b)[1, 1]", 1e-8)];
-
 /// `dose` is what is left at time `t` of a unit rate from `from` to `to`, with decay at the rate `k`.
 const HELPERS: &str = "
     real dose(real from, real to, real k, real t) { return exp(-k * (t - to)) * -expm1(-k * (to - from)) / k; }
@@ -34,8 +30,8 @@ fn right_side(body: &str) -> String {
 
 /// The first element of the state, from a first state and time to a last time.
 fn check(body: &str, [y0, t0, t]: [&str; 3], closed_form: &str) {
-    for (solve, tolerance) in SOLVES {
-        let solve = solve.replace("Y0", y0).replace("T0", t0).replace("{T}", &format!("{{{t}}}"));
+    for (name, tolerance) in [("rk45", 2e-5), ("bdf", 1e-8)] {
+        let solve = format!("ode_{name}(f, [{y0}]', {t0}, {{{t}}}, a, b)[1, 1]");
         check_function(tolerance, &right_side(body), &solve, closed_form);
     }
 }
@@ -189,6 +185,7 @@ fn a_state_slides_along_a_threshold_that_attracts_it() {
     check("square(y[1]) / a > 1 + b * t ? -2 : 2", ["1", "0", "20"], "sqrt(a * (1 + 20 * b))");
     // The inflow comes to exceed the outflow: gradually, by a jump, and for a moment at each peak.
     check("a * t - (y[1] > 0 ? 3 : 0)", ["b / 10", "0", "9"], "a / 2 * square(9 - 3 / a)");
+    check("a * t - (y[1] > 0 ? b : 0)", ["0", "0", "9"], "a / 2 * square(9 - b / a)");
     check("(t > 5 + a ? 4 : b) - (y[1] > 0 ? 3 : 0)", ["1", "0", "9"], "4 - a");
     let (peaks, half) = ("1 + cos(t) - (y[1] > 0 ? 1 + cos(b / 4) : 0)", "b / 4");
     check(peaks, ["0", "2", "40 * pi()"], &format!("sin({half}) - {half} * cos({half})"));
@@ -203,7 +200,7 @@ fn sliding_on_two_thresholds_is_refused() {
     assert!(fault.detail.contains("switches without end"), "{fault}");
 }
 
-/// Each has the integral 1, but for the tails of the last.
+/// Each with its integral from 0 to 1,000.
 const PULSES: [(&str, &str); 7] = [
     ("exp(-((t - c) / w) ^ 2) / w / sqrt(pi())", "1"),
     ("exp(-(t - c) * (t - c) / w / w) / w / sqrt(pi())", "1"),
