@@ -2,13 +2,15 @@
 
 use serde_json::{Value, json};
 
-use super::testing::{Finished, run, seed};
+use super::testing::{Finished, TOLERANCE, mean_and_error, run, seed};
 use crate::diagnostics::{Diagnostics, Facts, Verdict, diagnose};
 use crate::draws::{ChainDraws, Chunk, Draws};
 use crate::interrupt::Interrupt;
 use crate::random::{Purpose, Rng, normal, stream, uniform};
 
 const RUNS: u64 = 8;
+/// Over the 32 chains of all runs, a probability of 0.16 has a standard error of 0.065 if no chain moves.
+const PRECISION: f64 = 0.025;
 
 fn diagnostics(finished: &Finished) -> Diagnostics {
     let layout = finished.prepared.layout();
@@ -22,11 +24,16 @@ fn diagnostics(finished: &Finished) -> Diagnostics {
 }
 
 /// Each run must give every event its exact probability, or say that it has not converged. Gives how many converged.
+///
+/// A sampler that stands still would meet that. So the first event is one that a chain finds even if it misses a tail
+/// or a mode, and all runs together must get it right, whatever their verdicts.
 fn converged_runs(target: &Value, events: &[(&str, f64)]) -> u64 {
     let derive: serde_json::Map<_, _> =
         events.iter().enumerate().map(|(at, event)| (format!("event{at}"), json!(event.0))).collect();
+    let mut shares = Vec::new();
     let converges = |run_number: &u64| {
         let finished = run(&json!({"target": target, "derive": derive, "seed": seed() * RUNS + run_number}));
+        shares.extend(finished.chain_means("event0"));
         let diagnostics = diagnostics(&finished);
         let summaries = diagnostics.variables.iter().filter(|summary| summary.name.starts_with("event"));
         for (summary, (event, exact)) in summaries.zip(events).filter(|_| diagnostics.status == Verdict::Converged) {
@@ -40,14 +47,21 @@ fn converged_runs(target: &Value, events: &[(&str, f64)]) -> u64 {
         }
         diagnostics.status == Verdict::Converged
     };
-    (0..RUNS).filter(converges).count() as u64
+    let converged = (0..RUNS).filter(converges).count() as u64;
+    let ((mean, error), (event, exact)) = (mean_and_error(&shares), events[0]);
+    assert!(
+        error <= PRECISION && (mean - exact).abs() <= TOLERANCE * error,
+        "P({event}) over all runs: {mean} ± {error}, exactly {exact}"
+    );
+    converged
 }
 
 fn density(dimension: usize, log_density: &str) -> Value {
     json!({"type": "density", "parameters": {"x": format!("vector[{dimension}]")}, "log_density": log_density})
 }
 
-/// P(Z > 1) and P(Z > 2) for a standard normal.
+/// P(Z > 0.1), P(Z > 1) and P(Z > 2) for a standard normal.
+const ABOVE_A_TENTH: f64 = 0.460_172_162_722_971;
 const ABOVE_ONE: f64 = 0.158_655_253_931_457;
 const ABOVE_TWO: f64 = 0.022_750_131_948_179;
 
@@ -57,14 +71,17 @@ fn heavy_tails() {
     converged_runs(&density(2, "cauchy_lpdf(x | 0, 1)"), &[("abs(x[1]) > 1", 0.5), ("abs(x[2]) > 10", beyond(10.0))]);
     // A normal body hides the tails from the mode's curvature: a tenth of the mass is 10 times as wide.
     let hidden = density(1, "log_mix(0.9, normal_lpdf(x | 0, 1), normal_lpdf(x | 0, 10))");
-    converged_runs(&hidden, &[("abs(x[1]) > 10", 0.2 * ABOVE_ONE)]);
+    converged_runs(
+        &hidden,
+        &[("abs(x[1]) > 1", 1.8 * ABOVE_ONE + 0.2 * ABOVE_A_TENTH), ("abs(x[1]) > 10", 0.2 * ABOVE_ONE)],
+    );
 }
 
 #[test]
 fn skew() {
     // exp(x) is exponential, so P(x < c) = 1 − exp(−exp(c)).
     let below = |c: f64| -(-c.exp()).exp_m1();
-    let events = [("x[1] < -3", below(-3.0)), ("x[2] < 1", below(1.0))];
+    let events = [("x[3] < 0", below(0.0)), ("x[1] < -3", below(-3.0)), ("x[2] < 1", below(1.0))];
     assert!(converged_runs(&density(3, "sum(x - exp(x))"), &events) >= RUNS / 2);
 }
 
@@ -75,16 +92,16 @@ fn funnel(scale: f64) -> Value {
 
 #[test]
 fn a_funnel() {
-    for (scale, event) in [(3.0, "x[1] < -3"), (1.0, "x[1] < -1")] {
-        converged_runs(&funnel(scale), &[(event, ABOVE_ONE), ("x[1] > 0", 0.5)]);
+    for (scale, event, least) in [(3.0, "x[1] < -3", 0), (1.0, "x[1] < -1", RUNS / 2)] {
+        assert!(converged_runs(&funnel(scale), &[("x[1] > 0", 0.5), (event, ABOVE_ONE)]) >= least);
     }
 }
 
 #[test]
 fn a_banana() {
-    for bend in [0.3, 1.0, 3.0] {
+    for (bend, least) in [(0.3, RUNS / 2), (1.0, RUNS / 2), (3.0, 0)] {
         let banana = density(2, &format!("-x[1]^2 / 2 - (x[2] - {bend} * x[1]^2)^2 / 2"));
-        converged_runs(&banana, &[("x[1] > 1", ABOVE_ONE), ("abs(x[1]) > 2", 2.0 * ABOVE_TWO)]);
+        assert!(converged_runs(&banana, &[("x[1] > 1", ABOVE_ONE), ("abs(x[1]) > 2", 2.0 * ABOVE_TWO)]) >= least);
     }
 }
 
@@ -97,7 +114,8 @@ fn a_logit_with_separated_data() {
     let mass_above = |from: i32| {
         (100 * from..8000).map(density).map(|b| (-b * b / 200.0 - 20.0 * (-b).exp().ln_1p()).exp()).sum::<f64>()
     };
-    converged_runs(&target, &[("b > 5", mass_above(5) / mass_above(-5)), ("b > 20", mass_above(20) / mass_above(-5))]);
+    let events = [("b > 5", mass_above(5) / mass_above(-5)), ("b > 20", mass_above(20) / mass_above(-5))];
+    assert!(converged_runs(&target, &events) >= RUNS / 2);
 }
 
 #[test]
@@ -105,7 +123,7 @@ fn two_modes_that_each_attract_some_start() {
     for (weight, distance) in [(0.5, 8.0), (0.9, 8.0), (0.7, 2.5)] {
         let modes =
             density(2, &format!("log_mix({weight}, normal_lpdf(x | {distance}, 1), normal_lpdf(x | -{distance}, 1))"));
-        converged_runs(&modes, &[("x[1] + x[2] > 0", weight)]);
+        converged_runs(&modes, &[("abs(x[1] - x[2]) > sqrt2()", 2.0 * ABOVE_ONE), ("x[1] + x[2] > 0", weight)]);
     }
 }
 

@@ -31,6 +31,13 @@ pub fn refusal(request: &Value) -> Fault {
     plan(request).err().unwrap_or_else(|| panic!("accepted: {request}"))
 }
 
+/// The mean and its standard error, from the spread of independent chains' means.
+pub fn mean_and_error(means: &[f64]) -> (f64, f64) {
+    let count = means.len() as f64;
+    let overall = means.iter().sum::<f64>() / count;
+    (overall, (means.iter().map(|mean| (mean - overall).powi(2)).sum::<f64>() / (count - 1.0) / count).sqrt())
+}
+
 pub struct Finished {
     pub prepared: Prepared,
     /// Each chain's rows, end to end.
@@ -75,12 +82,12 @@ impl Finished {
         self.rows.iter().map(|rows| rows.iter().skip(column).step_by(layout.width()).copied().collect()).collect()
     }
 
-    /// The mean and its standard error, from the spread of the independent chains' means.
+    pub fn chain_means(&self, name: &str) -> Vec<f64> {
+        self.draws(name).iter().map(|chain| chain.iter().sum::<f64>() / chain.len() as f64).collect()
+    }
+
     pub fn estimate(&self, name: &str) -> (f64, f64) {
-        let mean = |values: &[f64]| values.iter().sum::<f64>() / values.len() as f64;
-        let means: Vec<f64> = self.draws(name).iter().map(|chain| mean(chain)).collect();
-        let (overall, count) = (mean(&means), means.len() as f64);
-        (overall, (means.iter().map(|mean| (mean - overall).powi(2)).sum::<f64>() / (count - 1.0) / count).sqrt())
+        mean_and_error(&self.chain_means(name))
     }
 
     /// Whether the mean is right, and known to within `precision`, so that a chain can't pass by being vague.

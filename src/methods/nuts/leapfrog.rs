@@ -111,3 +111,43 @@ impl Leapfrog<'_> {
         (particle.energy - before).abs() <= TOLERATED_ERROR
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::plan::testing::{plan, seed};
+    use crate::random::{Purpose, normal, stream};
+
+    /// The step from where a step landed, with the momentum turned round, must undo it. In a funnel's neck, steps are
+    /// often halved more on the way in than they would be on the way out.
+    #[test]
+    fn a_halved_step_that_stands_is_its_own_inverse() {
+        let funnel = "-x[1]^2 / 18 - x[2]^2 / exp(x[1]) / 2 - x[1] / 2";
+        let target = serde_json::json!({"type": "density", "parameters": {"x": "vector[2]"}, "log_density": funnel});
+        let (interrupt, metric) = (&Interrupt::default(), &Metric::identity(2));
+        let target = plan(&serde_json::json!({"target": target})).unwrap().target.continuous().unwrap();
+        let (density, spare) = (&mut *target.density(interrupt), &mut Particle::new(2));
+        let mut leapfrog = Leapfrog { density, metric, step: 1.0, max_halvings: 8, spare, interrupt, gradients: 0 };
+        let (rng, mut particle) = (&mut stream(seed(), Purpose::Data, 0), Particle::new(2));
+        let (mut halved, mut refused) = (0, 0);
+        for _ in 0..2000 {
+            let level = normal(rng) - 3.0;
+            let start = [level, normal(rng) * (0.5 * level).exp(), normal(rng), normal(rng)];
+            particle.point = Point::at(start[..2].to_vec(), leapfrog.density);
+            particle.momentum.copy_from_slice(&start[2..]);
+            metric.whiten_gradient(&particle.point.gradient, &mut particle.white_gradient);
+            particle.measure_energy();
+            let Landing::Made(halvings) = leapfrog.advance(&mut particle) else {
+                refused += 1;
+                continue;
+            };
+            halved += u32::from(halvings > 0);
+            particle.momentum.iter_mut().for_each(|momentum| *momentum = -*momentum);
+            let back = leapfrog.advance(&mut particle);
+            assert!(matches!(back, Landing::Made(again) if again == halvings), "another way back to {start:?}");
+            let end = particle.point.position.iter().copied().chain(particle.momentum.iter().map(|momentum| -momentum));
+            assert!(end.zip(start).all(|(end, start)| (end - start).abs() < 1e-8), "no way back to {start:?}");
+        }
+        assert!(halved > 200 && refused > 20, "{halved} steps were halved and {refused} refused");
+    }
+}
