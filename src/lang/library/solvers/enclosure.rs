@@ -237,7 +237,7 @@ fn has_bounds(code: Code, primitives: &[&Primitive]) -> bool {
 fn inside(from: f64, to: f64) -> f64 {
     const SHARE: f64 = 0.493_762_815_4;
     let nearest = from.max(-to).max(1.0);
-    if to - from > 1e4 * nearest {
+    if to - from > 8.0 * nearest {
         (from.asinh() + SHARE * (to.asinh() - from.asinh())).sinh()
     } else {
         from + SHARE * (to - from)
