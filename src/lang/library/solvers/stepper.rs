@@ -176,18 +176,19 @@ impl Stepper {
         self.crossing.cross(system.function, &self.enclosure, event, [&self.before, y], sensitivities)?;
         let step = self.planned.min(FIRST_STEP).max(64.0 * f64::EPSILON * event.after.abs());
         self.is_loose = false;
-        if self.ahead.is_none_or(|ahead| event.after < ahead.after) && !self.crossing.flipped.is_empty() {
-            let is_continuous = self.is_continuous(system, y);
-            if self.crossing.turns_back && !is_continuous && self.crossing.is_one_surface(system.directions) {
-                self.start_slide(system, event, step, y, sensitivities);
-            }
-            let is_stuck = self.crossing.turns_back && (was_sliding || system.slide.is_none());
-            self.watch_chatter(system, is_continuous, is_stuck)?;
+        let is_of_state = self.ahead.is_none_or(|ahead| event.after < ahead.after) && !self.crossing.flipped.is_empty();
+        let is_continuous = self.is_continuous(system, y);
+        let turns_back = is_of_state && self.crossing.turns_back;
+        if turns_back && !is_continuous && self.crossing.is_one_surface(system.directions) {
+            self.start_slide(system, event, step, y, sensitivities);
         }
         if !sensitivities.iter().all(|sensitivity| sensitivity.is_finite()) {
             return Err(Stop::Failed("the solution has no derivative at a point where the function switches"));
         }
         self.look_ahead(system)?;
+        if is_of_state {
+            self.watch_chatter(system, is_continuous, turns_back && (was_sliding || system.slide.is_none()))?;
+        }
         if self.is_stiff {
             self.implicit.start(system, event.after, step);
             return Ok(());
@@ -237,14 +238,8 @@ impl Stepper {
         self.chatter = if is_stuck || progress <= least { self.chatter + 1 } else { 0 };
         if is_continuous && self.chatter >= CHATTER {
             let machine = system.function.machine();
-            // The course may have changed, and its switches with it.
-            for switch in self
-                .crossing
-                .flipped
-                .iter()
-                .filter(|switch| machine.routine.switches.contains(switch))
-                .collect::<Vec<_>>()
-            {
+            let members = self.enclosure.members(Group::StateSwitches);
+            for switch in members.iter().filter(|switch| self.crossing.flipped.contains(switch)) {
                 machine.hold_at(switch, f64::NAN);
                 (self.is_loose, self.chatter) = (true, CHATTER);
             }
