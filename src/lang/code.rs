@@ -190,10 +190,15 @@ pub struct Truncation {
     pub density: Call,
     pub lower: Option<Expression>,
     pub upper: Option<Expression>,
-    /// The log of the distribution function, or of its complement if there is only a lower bound.
-    pub tail: Callee,
-    pub log_diff_exp: Callee,
-    pub is_discrete: bool,
+    pub method: Truncating,
+}
+
+#[derive(Clone)]
+pub enum Truncating {
+    /// A built-in density's truncated form.
+    Builtin(Callee),
+    /// A difference of log cdfs or of their complements, of which the program defines at least one.
+    Tails { lcdf: Option<Callee>, lccdf: Option<Callee>, log_diff_exp: Callee, is_discrete: bool },
 }
 
 /// One of a program's blocks.

@@ -4,7 +4,7 @@ use super::calls::builtin;
 use super::expressions::{CheckedIndex, singles};
 use super::{Checker, Typed, described};
 use crate::fault::{Fault, Result};
-use crate::lang::code::{Action, Callee, Destination, Expression, Kind, Statement, Truncation};
+use crate::lang::code::{Action, Callee, Destination, Expression, Kind, Statement, Truncating, Truncation};
 use crate::lang::graph::Binary;
 use crate::lang::library;
 use crate::lang::source::Place;
@@ -175,40 +175,51 @@ impl Checker {
         let density = self.named(name, arguments, *place)?.code;
         match density.kind {
             Kind::Call(density) if tilde.lower.is_some() || tilde.upper.is_some() => {
-                let is_discrete = name.ends_with("_lpmf");
-                let point = if is_discrete { Type::INT } else { Type::REAL };
+                let point = if name.ends_with("_lpmf") { Type::INT } else { Type::REAL };
                 let mut bound = |bound: &Option<tree::Expression>| {
                     bound.as_ref().map(|bound| self.expect(bound, &point, "A truncation point")).transpose()
                 };
                 let (lower, upper) = (bound(&tilde.lower)?, bound(&tilde.upper)?);
-                let tail = self.tail(tilde, types, point)?;
-                let (log_diff_exp, _) = builtin("log_diff_exp", &[Type::REAL, Type::REAL])?;
-                Ok(Action::Truncate(Box::new(Truncation {
-                    density: *density,
-                    lower,
-                    upper,
-                    tail,
-                    log_diff_exp,
-                    is_discrete,
-                })))
+                let method = self.truncating(tilde, name, &density.callee, &types)?;
+                Ok(Action::Truncate(Box::new(Truncation { density: *density, lower, upper, method })))
             }
             _ => Ok(Action::AddToTarget(density)),
         }
     }
 
+    /// A distribution that is built in has a truncated form, unless the program defines its density or a tail anew.
+    fn truncating(&self, tilde: &Tilde, name: &str, density: &Callee, types: &[Type]) -> Result<Truncating> {
+        let (family, is_discrete) = (&tilde.distribution.text, name.ends_with("_lpmf"));
+        let is_own = |suffix: &str| self.overloads.contains_key(&format!("{family}_{suffix}"));
+        let is_builtin = matches!(density, Callee::Builtin(_)) && !["lcdf", "lccdf"].into_iter().any(is_own);
+        if let Some(truncated) =
+            library::truncated(name).filter(|_| is_builtin && !["cdf_log", "ccdf_log"].into_iter().any(is_own))
+        {
+            return Ok(Truncating::Builtin(Callee::Builtin(truncated)));
+        }
+        let point = if is_discrete { Type::INT } else { Type::REAL };
+        let [lcdf, lccdf] = [["lcdf", "cdf_log"], ["lccdf", "ccdf_log"]]
+            .map(|suffixes| self.tail(tilde, suffixes, types.to_vec(), point.clone()));
+        let (lcdf, lccdf) = if tilde.upper.is_some() { (Some(lcdf?), lccdf.ok()) } else { (None, Some(lccdf?)) };
+        // Only tails of one kind take their arguments alike.
+        let is_user = |tail: &Callee| matches!(tail, Callee::Function(_));
+        let lccdf = lccdf.filter(|lccdf| lcdf.as_ref().is_none_or(|lcdf| is_user(lcdf) == is_user(lccdf)));
+        let (log_diff_exp, _) = builtin("log_diff_exp", &[Type::REAL, Type::REAL])?;
+        Ok(Truncating::Tails { lcdf, lccdf, log_diff_exp, is_discrete })
+    }
+
     /// A built-in distribution function is taken element by element, and a user's as it is defined.
-    fn tail(&self, tilde: &Tilde, mut types: Vec<Type>, point: Type) -> Result<Callee> {
+    fn tail(&self, tilde: &Tilde, suffixes: [&str; 2], mut types: Vec<Type>, point: Type) -> Result<Callee> {
         let Name { text: family, place } = &tilde.distribution;
-        let [suffix, old] = if tilde.upper.is_some() { ["lcdf", "cdf_log"] } else { ["lccdf", "ccdf_log"] };
-        let name =
-            [suffix, old].map(|suffix| format!("{family}_{suffix}")).into_iter().find(|name| self.is_function(name));
-        let name = name
-            .ok_or_else(|| self.fault(*place, format!("Truncation needs `{family}_{suffix}`, and there is none.")))?;
-        if !self.overloads.contains_key(&name) {
+        let names = suffixes.map(|suffix| format!("{family}_{suffix}"));
+        let own = names.iter().find(|name| self.overloads.contains_key(*name));
+        let missing = || self.fault(*place, format!("Truncation needs `{}`, and there is none.", names[0]));
+        let name = own.or(names.iter().find(|name| self.is_function(name))).ok_or_else(missing)?;
+        if own.is_none() {
             types.iter_mut().for_each(|of| *of = if of.base == Base::Int { Type::INT } else { Type::REAL });
         }
         types[0] = point;
-        self.callee(&name, &types).map(|(callee, _)| callee).map_err(|fault| self.unit.sources.locate(fault, *place))
+        self.callee(name, &types).map(|(callee, _)| callee).map_err(|fault| self.unit.sources.locate(fault, *place))
     }
 
     fn unknown_distribution(&self, name: &str, place: Place) -> Fault {

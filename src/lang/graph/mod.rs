@@ -41,6 +41,8 @@ pub struct Check {
 pub struct Guard {
     pub real: Real,
     pub value: f64,
+    /// Only the accuracy of some later nodes depends on it.
+    is_for_accuracy: bool,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -58,6 +60,8 @@ pub struct Graph {
     effects: Vec<Effect>,
     is_full: bool,
     interrupt: Option<Interrupt>,
+    /// Set for a solver's function, where one guard would make the whole program's course depend on its parameters.
+    pub avoids_guards: bool,
 }
 
 impl Graph {
@@ -123,16 +127,32 @@ impl Graph {
     pub fn decide(&mut self, real: Real) -> f64 {
         let value = self.value(real);
         if !real.is_known() && self.has_room() {
-            self.guards.push(Guard { real, value });
+            self.guards.push(Guard { real, value, is_for_accuracy: false });
         }
         value
+    }
+
+    /// Whether a rare condition holds at the point being traced, and so calls for a slower form that is right
+    /// everywhere. If it does not, a guard has the program traced again wherever it does.
+    pub fn may_hold(&mut self, condition: Real) -> bool {
+        let holds = self.value(condition) != 0.0;
+        if !holds && !condition.is_known() && !self.avoids_guards && self.has_room() {
+            self.guards.push(Guard { real: condition, value: 0.0, is_for_accuracy: true });
+        }
+        holds
+    }
+
+    /// Drops the guards of `may_hold` that came after all of `outputs`, whose tape has no need to compute them.
+    pub fn drop_later_guards(&mut self, outputs: &[Real]) {
+        let last = outputs.iter().filter_map(|output| output.node()).max();
+        self.guards.retain(|guard| !guard.is_for_accuracy || guard.real.node() < last);
     }
 
     /// Adds a guard that `holds` is true, even if it is not at the point being traced.
     pub fn assume(&mut self, holds: Real) {
         let real = self.not_equal(holds, 0.0);
         if !real.is(1.0) && self.has_room() {
-            self.guards.push(Guard { real, value: 1.0 });
+            self.guards.push(Guard { real, value: 1.0, is_for_accuracy: false });
         }
     }
 

@@ -26,7 +26,7 @@ mod tests;
 use std::fmt;
 
 use self::call::Frame;
-use self::registry::{Entry, REGISTRY};
+use self::registry::{Entry, REGISTRY, TRUNCATED};
 use super::context::{Context, Outcome};
 use super::types::{Type, joined};
 use super::value::Value;
@@ -65,6 +65,11 @@ pub fn resolve(name: &str, arguments: &[Type]) -> Result<(Builtin, Type)> {
         let forms = listed(overloads.iter().map(|entry| format!("({})", entry.signature.shown_arguments())));
         fault!("{} can't take ({}). It takes {forms}.", quoted(name), joined(arguments))
     })
+}
+
+/// The truncated form of a density, if it has one. It takes the density's arguments and then the two bounds.
+pub fn truncated(density: &str) -> Option<Builtin> {
+    TRUNCATED.overloads(density)?.first().map(Builtin)
 }
 
 pub fn names() -> impl Iterator<Item = &'static str> {

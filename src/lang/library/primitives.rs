@@ -1,6 +1,6 @@
 //! The scalar functions that the graph lacks, each with its derivatives.
 
-use std::f64::consts::{FRAC_1_SQRT_2, FRAC_2_SQRT_PI, LN_2, LN_10, PI};
+use std::f64::consts::{FRAC_1_SQRT_2, FRAC_2_SQRT_PI, LN_2, LN_10};
 
 use crate::lang::graph::Primitive;
 use crate::lang::special::{self, Dual, normal_density};
@@ -18,6 +18,8 @@ macro_rules! differentiated {
         )
     };
 }
+
+pub(super) use differentiated;
 
 const INFINITY: f64 = f64::INFINITY;
 
@@ -70,23 +72,8 @@ pub static INV_PHI: Primitive =
     Primitive::unary("inv_Phi", special::inv_phi, |_, z| 1.0 / normal_density(z)).costing(150);
 pub static INV_LOG_PHI: Primitive =
     Primitive::unary("std_normal_log_qf", special::inv_log_phi, |_, z| 1.0 / special::log_phi_slope(z)).costing(150);
-pub static OWENS_T: Primitive = Primitive::binary("owens_t", special::owens_t, |h, a, _| {
-    let spread = 1.0 + a * a;
-    [-0.5 * normal_density(h) * libm::erf(a * h * FRAC_1_SQRT_2), (-0.5 * h * h * spread).exp() / (2.0 * PI * spread)]
-})
-.costing(400);
-pub static LOG_SKEW_NORMAL_CDF: Primitive =
-    Primitive::binary("log_skew_normal_cdf", special::log_skew_normal_cdf, |z, shape, value| {
-        let (kernel, spread) = (-0.5 * z * z, 1.0 + shape * shape);
-        let by_z = 2.0 * (kernel - special::HALF_LOG_TWO_PI + special::log_phi(shape * z) - value).exp();
-        [by_z, -(kernel * spread - value).exp() / (PI * spread)]
-    })
-    .costing(800);
-pub static LOG_CAUCHY_CDF: Primitive = Primitive::unary(
-    "log_cauchy_cdf",
-    |z| if z < 0.0 { (1_f64.atan2(-z) / PI).ln() } else { (-1_f64.atan2(z) / PI).ln_1p() },
-    |z, value| (-value).exp() / (PI * (1.0 + z * z)),
-);
+pub static OWENS_T: Primitive =
+    Primitive::binary("owens_t", special::owens_t, |h, a, _| special::owens_t_slopes(h, a)).costing(400);
 
 fn erf_slope(x: f64) -> f64 {
     FRAC_2_SQRT_PI * (-x * x).exp()
@@ -157,17 +144,6 @@ pub static BESSEL_K: Primitive = Primitive::binary("modified_bessel_second_kind"
 .costing(1500);
 pub static LOG_BESSEL_I: Primitive =
     differentiated!(binary, "log_bessel_i", special::log_bessel_i, order, x).costing(200);
-pub static LOG_VON_MISES_CDF: Primitive = Primitive::ternary(
-    "log_von_mises_cdf",
-    |angle, mu, kappa| special::log_von_mises_cdf::<0>(angle, mu, kappa.into()).value,
-    |angle, mu, kappa, value| {
-        let scale = special::log_bessel_i::<0>(0.0.into(), kappa.into()).value + (2.0 * PI).ln() + value;
-        let share = |at: f64| if angle.abs() > PI { 0.0 } else { (kappa * (at - mu).cos() - scale).exp() };
-        let [kappa] = Dual::<1>::variables([kappa]);
-        [share(angle), share(-PI) - share(angle), special::log_von_mises_cdf(angle, mu, kappa).slopes[0]]
-    },
-)
-.costing(3000);
 pub static LOG_WIENER: Primitive =
     differentiated!(binary, "log_wiener", special::log_wiener_standard, time, start).costing(150);
 

@@ -32,6 +32,13 @@ pub static REGISTRY: LazyLock<Registry> = LazyLock::new(|| {
     registry
 });
 
+/// The truncated densities, which a program reaches only through `T[lower, upper]`.
+pub static TRUNCATED: LazyLock<Registry> = LazyLock::new(|| {
+    let mut registry = Registry::default();
+    super::laws::register_truncated(&mut registry);
+    registry
+});
+
 pub struct Entry {
     pub name: String,
     pub signature: Signature,

@@ -56,7 +56,7 @@ impl Term<'_> {
     methods!(binary: pow Pow, min Min, max Max, below Less, at_most LessEqual, equals Equal, differs NotEqual);
     methods!(binary: and And, or Or);
     methods!(primitive: lgamma() LGAMMA, log_phi() LOG_PHI, log1m_exp() LOG1M_EXP, sin() SIN, cos() COS, expm1() EXPM1);
-    methods!(primitive: lbeta(b) LBETA, lchoose(k) LCHOOSE, log_diff_exp(b) LOG_DIFF_EXP);
+    methods!(primitive: lbeta(b) LBETA, lchoose(k) LCHOOSE, log_diff_exp(b) LOG_DIFF_EXP, log_rising(n) LOG_RISING_FACTORIAL);
 
     /// Another number in the same graph.
     #[inline]
@@ -106,6 +106,23 @@ impl Term<'_> {
             Some(_) => if_true(),
             None => self.select(if_true(), if_false()),
         }
+    }
+
+    /// See [`Graph::may_hold`](crate::lang::graph::Graph::may_hold).
+    #[inline]
+    pub fn may_hold(self) -> bool {
+        self.real.known().map_or_else(|| self.call.graph().may_hold(self.real), |truth| truth != 0.0)
+    }
+
+    /// Like `may_hold` with no guard, for a condition on what is nearly always data.
+    #[inline]
+    pub fn holds_now(self) -> bool {
+        self.real.known().unwrap_or_else(|| self.call.graph().value(self.real)) != 0.0
+    }
+
+    /// A difference that a tape must round before it is scaled, since its terms may be far larger than it is.
+    pub fn exact_difference(self, other: Self) -> Self {
+        (self - other).max(f64::NEG_INFINITY)
     }
 
     pub fn log1m(self) -> Self {

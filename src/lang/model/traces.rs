@@ -116,7 +116,7 @@ impl Traced {
         });
         let (has_decided, steps) = (run.has_decided, run.steps());
         let state = (outcome.is_ok() && !has_decided && self.objective.is_none()).then(|| self.model.state(&mut run));
-        let graph = &workspace.graph;
+        let graph = &mut workspace.graph;
         if has_decided {
             self.bytes += graph.len() * NODE_BYTES;
         }
@@ -134,6 +134,7 @@ impl Traced {
                     self.hierarchy = Hierarchy::find(graph, &interrupt)?.map(Arc::new);
                     self.bytes += self.hierarchy.as_ref().map_or(0, |hierarchy| hierarchy.bytes());
                 }
+                graph.drop_later_guards(state.as_deref().unwrap_or_default());
                 self.state = state.map(|state| Tape::outputs(graph, &state, &interrupt).map(Arc::new)).transpose()?;
             }
             // With the integers known, the graph may well be small enough.

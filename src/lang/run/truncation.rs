@@ -1,11 +1,21 @@
 //! `y ~ family(...) T[lower, upper]`.
 
 use super::Interpreter;
-use crate::lang::code::{Callee, Expression, Truncation};
+use crate::lang::code::{Callee, Expression, Truncating, Truncation};
 use crate::lang::context::{Context, Outcome};
 use crate::lang::graph::Real;
 use crate::lang::value::Value;
 use crate::phrase::figure;
+
+/// Above this log cdf, the complement is used if there is one.
+const NEARLY_CERTAIN: f64 = -1e-6;
+
+/// The functions that give a truncation's probability.
+struct Tails<'t> {
+    lcdf: Option<&'t Callee>,
+    lccdf: Option<&'t Callee>,
+    log_diff_exp: &'t Callee,
+}
 
 impl Interpreter<'_> {
     pub(super) fn truncate(&mut self, truncation: &Truncation) -> Outcome<()> {
@@ -22,32 +32,37 @@ impl Interpreter<'_> {
                 })?;
             }
         }
+        let (tails, is_discrete) = match &truncation.method {
+            Truncating::Builtin(truncated) => {
+                let ends = [lower.unwrap_or(f64::NEG_INFINITY.into()), upper.unwrap_or(f64::INFINITY.into())];
+                arguments.extend(ends.map(Value::from));
+                let density = self.apply(truncated, &arguments)?.scalar();
+                return self.add_to_target(&[density]);
+            }
+            Truncating::Tails { lcdf, lccdf, log_diff_exp, is_discrete } => {
+                (Tails { lcdf: lcdf.as_ref(), lccdf: lccdf.as_ref(), log_diff_exp }, *is_discrete)
+            }
+        };
         let density = self.apply(&truncation.density.callee, &arguments)?.scalar();
         // The lower bound of a discrete distribution belongs to its range.
-        let lower = lower.map(|lower| self.graph.sub(lower, f64::from(truncation.is_discrete)));
+        let bounds = [lower.map(|lower| self.graph.sub(lower, f64::from(is_discrete))), upper];
         let is_listed = |argument: &Value| !argument.shape().is_empty();
         let varying =
             arguments[1..].iter().find(|argument| is_listed(argument)).map(|argument| argument.elements().len());
-        let masses = match (&truncation.tail, varying) {
-            (Callee::Builtin(_), Some(count)) => {
+        let masses = match (tails.lcdf.or(tails.lccdf), varying) {
+            (Some(Callee::Builtin(_)), Some(count)) => {
                 let mass = |at: usize| {
                     let element = |argument: &Value| {
-                        argument
-                            .elements()
-                            .get(if is_listed(argument) { at } else { 0 })
-                            .map_or(Real::NAN, |element| *element)
-                            .into()
+                        let element = argument.elements().get(if is_listed(argument) { at } else { 0 });
+                        element.map_or(Real::NAN, |element| *element).into()
                     };
-                    self.log_mass(truncation, [lower, upper], &mut arguments.iter().map(element).collect::<Vec<_>>())
+                    Ok((-1.0, self.log_mass(&tails, bounds, &mut arguments.iter().map(element).collect::<Vec<_>>())?))
                 };
-                (0..count).map(mass).map(|mass| Ok((-1.0, mass?))).collect::<Outcome<_>>()?
+                (0..count).map(mass).collect::<Outcome<_>>()?
             }
-            (_, Some(_)) => vec![(-1.0, self.log_mass(truncation, [lower, upper], &mut arguments)?)],
-            (_, None) => {
-                vec![(
-                    -(arguments[0].elements().len() as f64),
-                    self.log_mass(truncation, [lower, upper], &mut arguments)?,
-                )]
+            _ => {
+                let count = if varying.is_some() { 1 } else { arguments[0].elements().len() };
+                vec![(-(count as f64), self.log_mass(&tails, bounds, &mut arguments)?)]
             }
         };
         let correction = self.graph.linear(0.0, masses);
@@ -55,20 +70,34 @@ impl Interpreter<'_> {
     }
 
     /// The log probability of (lower, upper]. The first argument is overwritten.
-    fn log_mass(
-        &mut self,
-        truncation: &Truncation,
-        bounds: [Option<Real>; 2],
-        arguments: &mut [Value],
-    ) -> Outcome<Real> {
-        let mut tails = Vec::new();
-        for bound in bounds.into_iter().rev().flatten() {
-            arguments[0] = bound.into();
-            tails.push(self.apply(&truncation.tail, arguments)?);
-        }
-        match tails.as_slice() {
-            [only] => Ok(only.scalar()),
-            _ => Ok(self.apply(&truncation.log_diff_exp, &tails)?.scalar()),
-        }
+    fn log_mass(&mut self, tails: &Tails, [lower, upper]: [Option<Real>; 2], arguments: &mut [Value]) -> Outcome<Real> {
+        // A program's own function need not take an infinite point. `at_ends` are its limits at −∞ and ∞.
+        let mut tail = |run: &mut Self, function: &Callee, point: Real, at_ends: [f64; 2]| {
+            if point.number().is_infinite() {
+                return Ok(Real::from(at_ends[usize::from(point.number() > 0.0)]));
+            }
+            arguments[0] = point.into();
+            run.apply(function, arguments).map(|tail| tail.scalar())
+        };
+        let (rising, falling) = ([f64::NEG_INFINITY, 0.0], [0.0, f64::NEG_INFINITY]);
+        let mass = match (tails.lcdf.zip(upper), tails.lccdf.zip(lower), lower) {
+            (Some((lcdf, upper)), _, None) => tail(self, lcdf, upper, rising)?,
+            (None, Some((lccdf, lower)), _) => tail(self, lccdf, lower, falling)?,
+            (Some((lcdf, upper)), complement, Some(lower)) => {
+                let [mut larger, mut smaller] = [tail(self, lcdf, upper, rising)?, tail(self, lcdf, lower, rising)?];
+                let is_upper = self.graph.less(NEARLY_CERTAIN, smaller);
+                if let Some((lccdf, _)) = complement.filter(|_| self.graph.may_hold(is_upper)) {
+                    let [from, to] = [tail(self, lccdf, lower, falling)?, tail(self, lccdf, upper, falling)?];
+                    (larger, smaller) =
+                        (self.graph.select(is_upper, from, larger), self.graph.select(is_upper, to, smaller));
+                }
+                self.apply(tails.log_diff_exp, &[larger.into(), smaller.into()])?.scalar()
+            }
+            (None, None, _) => Real::ZERO,
+        };
+        let is_possible = self.graph.less(f64::NEG_INFINITY, mass);
+        let why = "The probability of the truncation's interval is zero, or is lost in rounding. \
+                   In an upper tail, define the `_lccdf` as well as the `_lcdf`.";
+        self.require(is_possible, &|| why.into()).map(|()| mass)
     }
 }

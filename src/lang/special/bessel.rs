@@ -1,8 +1,5 @@
-//! Bessel functions, and the von Mises law that rests on them.
+//! Bessel functions.
 
-use std::f64::consts::{PI, TAU};
-
-use super::quadrature::integrate;
 use super::{Dual, HALF_LOG_TWO_PI};
 
 const TERMS: u32 = 100_000;
@@ -82,33 +79,4 @@ pub fn bessel_k(order: f64, x: f64) -> f64 {
         }
     }
     f64::NAN
-}
-
-/// The log of the von Mises probability of the arc from −π to `angle`.
-pub fn log_von_mises_cdf<const N: usize>(angle: f64, mean: f64, concentration: Dual<N>) -> Dual<N> {
-    if angle.abs() >= PI {
-        return if angle < 0.0 { f64::NEG_INFINITY } else { 0.0 }.into();
-    }
-    let below = |angle: f64| log_centred_cdf(angle, concentration);
-    let start = (-mean).rem_euclid(TAU) - PI;
-    let end = start + (angle + PI);
-    if end > PI {
-        let (first, second) = (below(-start), below(end - TAU));
-        return first + (second - first).log1p_exp();
-    }
-    let (larger, smaller) = if start > 0.0 { (below(-start), below(-end)) } else { (below(end), below(start)) };
-    larger + (smaller - larger).log1m_exp()
-}
-
-/// The same for a mean of zero.
-fn log_centred_cdf<const N: usize>(angle: f64, concentration: Dual<N>) -> Dual<N> {
-    if angle <= -PI {
-        return f64::NEG_INFINITY.into();
-    }
-    if angle > 0.0 {
-        return log_centred_cdf(-angle, concentration).log1m_exp();
-    }
-    let negligible_below = -(angle.cos() - 40.0 / concentration.value).max(-1.0).acos();
-    let mass = integrate(negligible_below.into(), angle.into(), |t| (concentration * (t.cos() - angle.cos())).exp());
-    mass.ln() + concentration * angle.cos() - log_bessel_i(0.0.into(), concentration) - TAU.ln()
 }

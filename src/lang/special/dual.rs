@@ -70,6 +70,11 @@ impl<const N: usize> Dual<N> {
         self.chain(log1p_exp(self.value), || inv_logit(self.value))
     }
 
+    pub fn log_sum_exp(self, other: Self) -> Self {
+        let (larger, smaller) = if self.value < other.value { (other, self) } else { (self, other) };
+        if smaller.value == f64::NEG_INFINITY { larger } else { larger + (smaller - larger).log1p_exp() }
+    }
+
     pub fn log1m_exp(self) -> Self {
         self.chain(log1m_exp(self.value), || -1.0 / (-self.value).exp_m1())
     }

@@ -2,6 +2,7 @@
 //! Every iteration is bounded: an argument that is out of range, or too extreme to converge, gives NaN.
 
 mod bessel;
+mod beta_order;
 mod dual;
 mod elementary;
 mod factorials;
@@ -9,12 +10,17 @@ mod gamma;
 mod hypergeometric;
 mod incomplete;
 mod normal;
+mod normal_tails;
 mod quadrature;
+mod quantiles;
+mod saddle_point;
 #[cfg(test)]
 mod tests;
+mod von_mises;
 mod wiener;
 
-pub use bessel::{bessel_i, bessel_j, bessel_k, bessel_y, log_bessel_i, log_von_mises_cdf};
+pub use bessel::{bessel_i, bessel_j, bessel_k, bessel_y, log_bessel_i};
+pub use beta_order::log_beta_exceeds;
 pub use dual::Dual;
 pub use elementary::{inv_logit, lambert_w0, lambert_wm1, log_sum_exp, log1m_exp, log1p_exp};
 pub use factorials::{
@@ -23,9 +29,17 @@ pub use factorials::{
 };
 pub use gamma::{digamma, lgamma, tetragamma, trigamma};
 pub use hypergeometric::{hypergeometric, hypergeometric_2f1};
-pub use incomplete::{inv_inc_beta, log_gamma_p, log_gamma_q, log_inc_beta, log_student_t_cdf, student_t_quantile};
+pub use incomplete::{log_gamma_fraction, log_gamma_p, log_gamma_q, log_inc_beta, log_student_t_cdf};
 pub use normal::{
-    HALF_LOG_TWO_PI, inv_log_phi, inv_phi, log_phi, log_phi_slope, log_skew_normal_cdf, normal_density, owens_t, phi,
+    HALF_LOG_TWO_PI, inv_log_phi, inv_phi, log_mills_ratio, log_phi, log_phi_slope, log_skew_normal_cdf,
+    normal_density, owens_t, owens_t_slopes, phi,
+};
+pub use normal_tails::{
+    log_exp_mod_ccdf, log_exp_mod_cdf, log_exp_mod_excess, log_exp_mod_excess_slopes, log_normal_interval,
+    log_normal_interval_slopes,
 };
 pub use quadrature::legendre_rule;
+pub use quantiles::{inv_inc_beta, student_t_quantile};
+pub use saddle_point::{log_beta_term, log_poisson_term, log_table_term};
+pub use von_mises::{log_von_mises_arc, log_von_mises_cdf, log_von_mises_normaliser};
 pub use wiener::log_wiener_standard;

@@ -3,11 +3,11 @@
 use std::f64::consts::{FRAC_1_SQRT_2, LN_2, PI};
 
 use super::quadrature::integrate;
-use super::{Dual, log_sum_exp, log1m_exp};
+use super::{Dual, log1m_exp};
 
 pub const HALF_LOG_TWO_PI: f64 = 0.918_938_533_204_672_8;
 /// Below this, Mills' series is exact to rounding and `erfc` nears underflow.
-const FAR_TAIL: f64 = -25.0;
+pub(super) const FAR_TAIL: f64 = -25.0;
 
 fn log_density(z: f64) -> f64 {
     -0.5 * z * z - HALF_LOG_TWO_PI
@@ -21,9 +21,36 @@ pub fn phi(z: f64) -> f64 {
     0.5 * libm::erfc(-z * FRAC_1_SQRT_2)
 }
 
+/// 1 + z Φ(z) / φ(z) in the far left tail.
+fn mills_series<const N: usize>(z: Dual<N>) -> Dual<N> {
+    let step = 1.0 / z / z;
+    (1..=10).rev().fold(Dual::from(0.0), |sum, k| f64::from(2 * k - 1) * step * (1.0 - sum))
+}
+
 /// Φ(z) / φ(z) in the far left tail.
 fn mills_ratio(z: f64) -> f64 {
-    (1..=9).rev().fold(1.0, |sum, k| 1.0 - f64::from(2 * k - 1) / (z * z) * sum) / -z
+    (1.0 - mills_series::<0>(z.into()).value) / -z
+}
+
+/// ln(Φ(z) / φ(z)).
+pub fn log_mills_ratio<const N: usize>(z: Dual<N>) -> Dual<N> {
+    let x = z.value;
+    let value = if x < FAR_TAIL { mills_ratio(x).ln() } else { log_phi(x) - log_density(x) };
+    z.chain(value, || log_mills_slope::<0>(x.into()).value)
+}
+
+/// The derivative of `log_mills_ratio`.
+pub(super) fn log_mills_slope<const N: usize>(z: Dual<N>) -> Dual<N> {
+    if z.value < FAR_TAIL {
+        let series = mills_series(z);
+        return z * series / (series - 1.0);
+    }
+    let ratio = log_phi_slope(z.value);
+    z + z.chain(ratio, || -ratio * (z.value + ratio))
+}
+
+pub(super) fn log_cdf<const N: usize>(z: Dual<N>) -> Dual<N> {
+    z.chain(log_phi(z.value), || log_phi_slope(z.value))
 }
 
 pub fn log_phi(z: f64) -> f64 {
@@ -40,7 +67,11 @@ pub fn log_phi_slope(z: f64) -> f64 {
 
 pub fn inv_phi(p: f64) -> f64 {
     match p {
-        0.5 => 0.0,
+        0.499..0.501 => {
+            // The logarithm of `p` would lose its distance from one half.
+            let s = (p - 0.5) * (2.0 * PI).sqrt();
+            s * (1.0 + s * s * (1.0 / 6.0 + s * s * (7.0 / 120.0)))
+        }
         ..0.5 => left_quantile(p.ln()),
         _ => -left_quantile((1.0 - p).ln()),
     }
@@ -81,27 +112,42 @@ pub fn owens_t(h: f64, a: f64) -> f64 {
     value.copysign(a)
 }
 
+/// The derivatives of Owen's T.
+pub fn owens_t_slopes(h: f64, a: f64) -> [f64; 2] {
+    let spread = 1.0 + a * a;
+    let by_a = (-0.5 * (h * h + (a * h).powi(2))).exp() / (2.0 * PI * spread);
+    [-0.5 * normal_density(h) * libm::erf(a * h * FRAC_1_SQRT_2), by_a]
+}
+
 /// The log cdf of the standard skew normal law, ln(Φ(z) − 2 T(z, shape)).
-pub fn log_skew_normal_cdf(z: f64, shape: f64) -> f64 {
-    if z.is_infinite() {
-        return log_phi(z);
+pub fn log_skew_normal_cdf<const N: usize>(z: Dual<N>, shape: Dual<N>) -> Dual<N> {
+    if !z.value.is_finite() || shape.value.is_nan() {
+        return log_phi(z.value + 0.0 * shape.value).into();
     }
-    if z > 0.0 {
+    let cdf = |z: Dual<N>| z.chain(phi(z.value), || normal_density(z.value));
+    let central = |z: Dual<N>| z.chain(libm::erf(z.value * FRAC_1_SQRT_2), || 2.0 * normal_density(z.value));
+    let owen = |h: Dual<N>, a: Dual<N>| h.chain_with(a, owens_t(h.value, a.value), || owens_t_slopes(h.value, a.value));
+    if z.value > 0.0 {
         let upper = log_skew_normal_cdf(-z, -shape);
         // With a large shape little mass lies below z, and the complement would lose its digits.
-        let direct = || log_sum_exp(libm::erf(z * FRAC_1_SQRT_2).ln(), log_skew_normal_cdf(-z, shape));
-        return if upper < -LN_2 { log1m_exp(upper) } else { direct() };
+        let direct = || central(z).ln().log_sum_exp(log_skew_normal_cdf(-z, shape));
+        return if upper.value < -LN_2 { upper.log1m_exp() } else { direct() };
     }
-    if shape < 0.0 {
-        let both = LN_2 + log_phi(z);
-        return both + log1m_exp(log_skew_normal_cdf(z, -shape) - both);
+    if shape.value < 0.0 {
+        let both = if z.value > -1.0 { central(z).ln_1p() } else { LN_2 + log_cdf(z) };
+        let share = log_skew_normal_cdf(z, -shape) - both;
+        // The share is at most one half, but for rounding.
+        return both + Dual { value: share.value.min(-LN_2), ..share }.log1m_exp();
     }
-    if z > -1.0 && z * shape > -1.0 {
-        return (phi(z) - 2.0 * owens_t(z, shape)).ln();
+    if z.value > -1.0 && z.value * shape.value > -1.0 {
+        // For a large shape the plain form cancels, and Owen's reflection does not.
+        let reflected = || 2.0 * owen(shape * z, 1.0 / shape) + cdf(shape * z) * central(z);
+        return if shape.value > 1.0 { reflected() } else { cdf(z) - 2.0 * owen(z, shape) }.ln();
     }
     // The difference cancels in this tail: integrate the rest of Owen's integral instead.
-    let reach = 80.0 / (z * z) / (shape + (shape * shape + 80.0 / (z * z)).sqrt());
-    let integrand = |u: Dual<0>| (-0.5 * z * z * u * (u + 2.0 * shape)).exp() / (1.0 + (shape + u) * (shape + u));
-    let part = |from: f64, to: f64| integrate((from * reach).into(), (to * reach).into(), integrand).value;
+    let (square, slant) = (z.value * z.value, shape.value);
+    let reach = 80.0 / square / (slant + (slant * slant + 80.0 / square).sqrt());
+    let integrand = |u: Dual<N>| (-0.5 * z * z * u * (u + 2.0 * shape)).exp() / (1.0 + (shape + u) * (shape + u));
+    let part = |from: f64, to: f64| integrate((from * reach).into(), (to * reach).into(), integrand);
     ((part(0.0, 0.2) + part(0.2, 1.0)) / PI).ln() - 0.5 * z * z * (1.0 + shape * shape)
 }

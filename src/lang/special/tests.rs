@@ -172,7 +172,7 @@ fn the_normal_family_matches_mpmath() {
     check(
         "log_skew_normal_cdf",
         1e-11,
-        |[z, shape]| log_skew_normal_cdf(z, shape),
+        |[z, shape]| log_skew_normal_cdf::<0>(z.into(), shape.into()).value,
         &[
             ([-8.0, 5.0], -842.1729704635534),
             ([-0.3, 1.0], -1.9242056363377014),
@@ -213,7 +213,7 @@ fn other_functions_match_mpmath() {
     check(
         "log_von_mises_cdf",
         1e-11,
-        |[x, kappa]| log_von_mises_cdf::<0>(x, 0.0, kappa.into()).value,
+        |[x, kappa]| log_von_mises_cdf::<0>(x.into(), 0.0.into(), kappa.into()).value,
         &[([0.5, 2.0], -0.30355103515206144), ([-2.0, 100.0], -144.7371562950271), ([-0.1, 20.0], -1.113335260090121)],
     );
     check(

@@ -10,6 +10,7 @@ use crate::simd::{Block, Isa, Lanes};
 
 /// The blocks of a tile. Short passes over them don't wait for each other's results.
 const TILE: usize = 16;
+const NEARLY_ONE: f64 = 1.0 + 1e-5;
 
 /// The last block stands alone, so that its spare lanes join no product.
 #[inline(always)]
@@ -38,7 +39,18 @@ pub fn summed_log1p_exp<I: Isa>(isa: I, map: Map) {
                 *slope = (x.less(0.0).select(small, 1.0) / (small + 1.0)).block();
             }
         }
-        add_logarithm(isa, &mut map.results[tile.start], product);
+        if isa.splat(NEARLY_ONE).less(product).all() {
+            add_logarithm(isa, &mut map.results[tile.start], product);
+        } else {
+            // A product near 1 has lost the digits of its logarithm, which a huge weight would bring to the fore.
+            let mut excess = isa.splat(0.0);
+            for block in tile.clone() {
+                let small = (-arguments.at(isa, block).abs()).exp();
+                excess = small.mul_add(excess, excess + small);
+            }
+            let logarithm = isa.splat(NEARLY_ONE).less(product).select(product.ln(), excess.ln_1p());
+            map.results[tile.start] = (isa.load(&map.results[tile.start]) + logarithm).block();
+        }
     }
 }
 

@@ -1,6 +1,7 @@
 //! Laws of one of several outcomes, in no order or in order.
 
 use super::draws;
+use super::unbounded::normal_interval;
 use super::univariate::summed;
 use crate::lang::context::Outcome;
 use crate::lang::graph::Real;
@@ -70,15 +71,11 @@ pub fn logistic_interval<'c>(eta: Term<'c>, low: Option<Term<'c>>, high: Option<
 }
 
 fn probit_interval<'c>(eta: Term<'c>, low: Option<Term<'c>>, high: Option<Term<'c>>) -> Term<'c> {
-    match (low.map(|low| low - eta), high.map(|high| high - eta)) {
+    match (low, high) {
         (None, None) => eta.with(0.0),
-        (None, Some(high)) => high.log_phi(),
-        (Some(low), None) => (-low).log_phi(),
-        (Some(low), Some(high)) => {
-            // An interval in the right tail is mirrored into the left one, where no digits are lost.
-            let is_right = low.above(0.0);
-            is_right.select(-low, high).log_phi().log_diff_exp(is_right.select(-high, low).log_phi())
-        }
+        (None, Some(high)) => (high - eta).log_phi(),
+        (Some(low), None) => (eta - low).log_phi(),
+        (Some(low), Some(high)) => normal_interval([low, high], [eta, eta.with(1.0), eta.with(0.0)]),
     }
 }
 

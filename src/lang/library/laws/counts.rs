@@ -1,9 +1,10 @@
 //! Laws of one integer.
 
 use super::draws;
-use super::law::{Law, Parameters, Side, Tails, counted};
-use super::positive::gamma_tail;
-use super::unbounded::beta_tail;
+use super::law::{HUGE, Law, Parameters, Side, SteepTail, counted};
+use super::positive::Scaled;
+use super::primitives::{LOG_BETA_EXCEEDS, LOG_GAMMA_FRACTION, LOG_TABLE_TERM};
+use super::unbounded::{beta_tail, beta_term};
 use crate::lang::library::domain::Domain::{
     Bit, Count, Finite, Natural, NonNegative, Number, Positive, Probability, Whole,
 };
@@ -33,7 +34,7 @@ static BERNOULLI: Law = Law {
     variate: Bit,
     parameters: &[("theta", Probability)],
     density: |n, [theta, ..]| n.branch(|| theta.log(), || theta.log1m()),
-    tails: Tails::Formula(|_, [theta, ..], side| if side == Side::Lower { theta.log1m() } else { theta.log() }),
+    tail: |_, [theta, ..], side| if side == Side::Lower { theta.log1m() } else { theta.log() },
     draw: |rng, [theta, ..]| f64::from(uniform(rng) < theta),
     ..Law::PLAIN
 };
@@ -43,6 +44,7 @@ pub static BERNOULLI_LOGIT: Law = Law {
     variate: Bit,
     parameters: &[("alpha", Number)],
     density: |n, [alpha, ..]| -((1.0 - 2.0 * n) * alpha).log1p_exp(),
+    tail: |_, [alpha, ..], side| -side.mirror(alpha).log1p_exp(),
     draw: |rng, [alpha, ..]| f64::from(uniform(rng) < inv_logit(alpha)),
     ..Law::PLAIN
 };
@@ -51,13 +53,30 @@ fn up_to_trials([trials, ..]: Parameters<'_>) -> [Term<'_>; 2] {
     [trials.with(0.0), trials]
 }
 
+/// The binomial log probability, if both outcomes are so many that the plain form would cancel.
+fn huge_binomial<'c>(n: Term<'c>, trials: Term<'c>, log_odds: impl FnOnce() -> Term<'c>) -> Option<Term<'c>> {
+    if !trials.at_least(HUGE).holds_now() || !n.min(trials - n).at_least(0.1 * HUGE).holds_now() {
+        return None;
+    }
+    // One more of each outcome keeps the shapes positive, wherever a discrete parameter goes.
+    let log_odds = log_odds();
+    Some(
+        beta_term(n + 1.0, trials - n + 1.0, log_odds) + log_odds.log1p_exp() + (-log_odds).log1p_exp()
+            - trials.log1p(),
+    )
+}
+
 static BINOMIAL: Law = Law {
     name: "binomial",
     variate: Count,
     parameters: &[("N", Count), ("theta", Probability)],
     support: Some(up_to_trials),
-    density: |n, [trials, theta, _]| counted(n, theta.log()) + counted(trials - n, theta.log1m()) + trials.lchoose(n),
-    tails: Tails::Formula(|n, [trials, theta, _], side| beta_tail(n + 1.0, trials - n, theta.logit(), side.opposite())),
+    density: |n, [trials, theta, _]| {
+        let is_certain = theta.real.is(0.0) || theta.real.is(1.0);
+        let huge = if is_certain { None } else { huge_binomial(n, trials, || theta.log() - theta.log1m()) };
+        huge.unwrap_or_else(|| counted(n, theta.log()) + counted(trials - n, theta.log1m()) + trials.lchoose(n))
+    },
+    tail: |n, [trials, theta, _], side| beta_tail(n + 1.0, trials - n, theta.logit(), side.opposite()),
     draw: |rng, [trials, theta, _]| draws::binomial(rng, trials, theta),
     ..Law::PLAIN
 };
@@ -68,21 +87,45 @@ pub static BINOMIAL_LOGIT: Law = Law {
     parameters: &[("N", Count), ("alpha", Finite)],
     support: Some(up_to_trials),
     density: |n, [trials, alpha, _]| {
-        // When every trial succeeds, the general form would cancel.
-        let (rare, log_odds) = if n.real == trials.real { (n.with(0.0), -alpha) } else { (n, alpha) };
-        rare * log_odds - trials * log_odds.log1p_exp() + trials.lchoose(n)
+        // When all the trials succeed, or nearly all of a huge number, the form that counts successes would cancel.
+        let is_mirrored = n.real == trials.real || (n.at_least(HUGE).holds_now() && (n + n).above(trials).holds_now());
+        let failures = || if n.real == trials.real { n.with(0.0) } else { trials - n };
+        huge_binomial(n, trials, || alpha).unwrap_or_else(|| {
+            let (rare, log_odds) = if is_mirrored { (failures(), -alpha) } else { (n, alpha) };
+            rare * log_odds - trials * log_odds.log1p_exp() + trials.lchoose(n)
+        })
     },
+    tail: |n, [trials, alpha, _], side| beta_tail(n + 1.0, trials - n, alpha, side.opposite()),
     draw: |rng, [trials, alpha, _]| draws::binomial(rng, trials, inv_logit(alpha)),
     ..Law::PLAIN
 };
+
+/// The upper tail is the chance that a beta variate of the first two shapes exceeds one of the last two.
+fn beta_exceeds<'c>([a, b, c, d]: [Term<'c>; 4], side: Side) -> Term<'c> {
+    LOG_BETA_EXCEEDS.of(if side == Side::Upper { [a, b, c, d] } else { [c, d, a, b] })
+}
+
+/// ln(part / (part + rest)).
+fn log_share<'c>(part: Term<'c>, rest: Term<'c>) -> Term<'c> {
+    part.log() - (part + rest).log()
+}
+
+pub fn beta_binomial_density<'c>(n: Term<'c>, [trials, alpha, beta]: Parameters<'c>) -> Term<'c> {
+    let (failures, both) = (trials - n, alpha + beta);
+    if trials.at_least(0.1 * HUGE).holds_now() {
+        let shares = log_share(alpha, n) + log_share(beta, failures) - log_share(both, trials);
+        return LOG_TABLE_TERM.of([n, failures, alpha, beta]) + shares;
+    }
+    alpha.log_rising(n) + beta.log_rising(failures) - both.log_rising(trials) + trials.lchoose(n)
+}
 
 static BETA_BINOMIAL: Law = Law {
     name: "beta_binomial",
     variate: Whole,
     parameters: &[("N", Count), ("alpha", Positive), ("beta", Positive)],
     support: Some(up_to_trials),
-    density: |n, [trials, alpha, beta]| (n + alpha).lbeta(trials - n + beta) - alpha.lbeta(beta) + trials.lchoose(n),
-    tails: Tails::Summed,
+    density: beta_binomial_density,
+    tail: |n, [trials, alpha, beta], side| beta_exceeds([alpha, beta, n + 1.0, trials - n], side),
     draw: |rng, [trials, alpha, beta]| {
         let chance = draws::beta(rng, alpha, beta);
         draws::binomial(rng, trials, chance)
@@ -96,9 +139,14 @@ static HYPERGEOMETRIC: Law = Law {
     parameters: &[("N", Count), ("a", Count), ("b", Count)],
     relation: Some((|[taken, a, b]| taken.at_most(a + b), "`N` must be at most `a` + `b`")),
     support: Some(|[taken, a, b]| [(taken - b).max(0.0), taken.min(a)]),
-    density: |n, [taken, a, b]| a.lchoose(n) + b.lchoose(taken - n) - (a + b).lchoose(taken),
-    tails: Tails::Absent,
+    density: |n, [taken, a, b]| match taken.at_least(0.1 * HUGE).holds_now() {
+        true => LOG_TABLE_TERM.of([n, taken - n, a - n, b - taken + n]),
+        false => a.lchoose(n) + b.lchoose(taken - n) - (a + b).lchoose(taken),
+    },
+    // Of items in a random order, more than `n` are taken of `a` if its next comes before so many of `b`.
+    tail: |n, [taken, a, b], side| beta_exceeds([taken - n, b - taken + n + 1.0, n + 1.0, a - n], side),
     draw: |rng, [taken, a, b]| draws::hypergeometric(rng, taken, a, b),
+    ..Law::PLAIN
 };
 
 static DISCRETE_RANGE: Law = Law {
@@ -108,21 +156,47 @@ static DISCRETE_RANGE: Law = Law {
     relation: Some((|[lower, upper, _]| lower.at_most(upper), "`lower` must be at most `upper`")),
     support: Some(|[lower, upper, _]| [lower, upper]),
     density: |_, [lower, upper, _]| -(upper - lower).log1p(),
-    tails: Tails::Formula(|n, [lower, upper, _], side| {
-        (if side == Side::Lower { n - lower + 1.0 } else { upper - n } / (upper - lower + 1.0)).log()
-    }),
+    tail: |n, [lower, upper, _], side| {
+        let (below, above) = (n - lower + 1.0, upper - n);
+        -(if side == Side::Lower { above / below } else { below / above }).log1p()
+    },
     draw: |rng, [lower, upper, _]| lower + index(rng, ((upper - lower) as usize).saturating_add(1)) as f64,
+    ..Law::PLAIN
 };
+
+pub fn poisson_density<'c>(n: Term<'c>, mean: Scaled<'c>) -> Term<'c> {
+    if mean.point.real.is(f64::INFINITY) {
+        return -mean.point;
+    }
+    if n.at_least(HUGE).holds_now() {
+        return n.branch(|| mean.poisson_term(n), || -mean.point);
+    }
+    counted(n, mean.log) - mean.point - (n + 1.0).lgamma()
+}
+
+/// The lower tail of a Poisson law, whose mean `$mean` makes of the parameter.
+macro_rules! poisson_tail {
+    ($mean:path) => {
+        &[SteepTail {
+            side: Side::Lower,
+            log_density_ratio: |n, from, [own, ..]| {
+                n.below(0.0).select(f64::NEG_INFINITY, (n - from) * $mean(own).log + (n + 1.0).log_rising(from - n))
+            },
+            log_mills_ratio: |n, [own, ..]| {
+                let mean = $mean(own);
+                mean.log - n.apply(&LOG_GAMMA_FRACTION, &[(n + 1.0).max(0.0).real, mean.point.real])
+            },
+        }]
+    };
+}
 
 static POISSON: Law = Law {
     name: "poisson",
     variate: Count,
     parameters: &[("lambda", NonNegative)],
-    density: |n, [lambda, ..]| {
-        let density = counted(n, lambda.log()) - lambda - (n + 1.0).lgamma();
-        if lambda.real.is(f64::INFINITY) { -lambda } else { density }
-    },
-    tails: Tails::Formula(|n, [lambda, ..], side| gamma_tail(n + 1.0, lambda, side.opposite())),
+    density: |n, [lambda, ..]| poisson_density(n, Scaled::of(lambda)),
+    tail: |n, [lambda, ..], side| Scaled::of(lambda).gamma_tail(n + 1.0, side.opposite()),
+    steep_tails: poisson_tail!(Scaled::of),
     draw: |rng, [lambda, ..]| draws::poisson(rng, lambda),
     ..Law::PLAIN
 };
@@ -131,7 +205,9 @@ pub static POISSON_LOG: Law = Law {
     name: "poisson_log",
     variate: Count,
     parameters: &[("alpha", Number)],
-    density: |n, [alpha, ..]| counted(n, alpha) - alpha.exp() - (n + 1.0).lgamma(),
+    density: |n, [alpha, ..]| poisson_density(n, Scaled::of_log(alpha)),
+    tail: |n, [alpha, ..], side| Scaled::of_log(alpha).gamma_tail(n + 1.0, side.opposite()),
+    steep_tails: poisson_tail!(Scaled::of_log),
     draw: |rng, [alpha, ..]| draws::poisson(rng, alpha.exp()),
     ..Law::PLAIN
 };
@@ -143,6 +219,9 @@ pub fn log_multisets<'c>(n: Term<'c>, shape: Term<'c>) -> Term<'c> {
 
 /// `log_scale` is the logarithm of the mean over the shape.
 fn negative_binomial<'c>(n: Term<'c>, shape: Term<'c>, log_scale: Term<'c>) -> Term<'c> {
+    if n.at_least(HUGE).holds_now() {
+        return beta_term(n + 1.0, shape, log_scale) + (-log_scale).log1p_exp() - (n + shape).log();
+    }
     n * log_scale - (n + shape) * log_scale.log1p_exp() + log_multisets(n, shape)
 }
 
@@ -151,7 +230,7 @@ static NEG_BINOMIAL: Law = Law {
     variate: Count,
     parameters: &[("alpha", Positive), ("beta", Positive)],
     density: |n, [alpha, beta, _]| negative_binomial(n, alpha, -beta.log()),
-    tails: Tails::Formula(|n, [alpha, beta, _], side| beta_tail(alpha, n + 1.0, beta.log(), side)),
+    tail: |n, [alpha, beta, _], side| beta_tail(alpha, n + 1.0, beta.log(), side),
     draw: |rng, [alpha, beta, _]| draws::negative_binomial(rng, alpha, 1.0 / beta),
     ..Law::PLAIN
 };
@@ -161,7 +240,7 @@ static NEG_BINOMIAL_2: Law = Law {
     variate: Count,
     parameters: &[("mu", Positive), ("phi", Positive)],
     density: |n, [mu, phi, _]| negative_binomial(n, phi, mu.log() - phi.log()),
-    tails: Tails::Formula(|n, [mu, phi, _], side| beta_tail(phi, n + 1.0, phi.log() - mu.log(), side)),
+    tail: |n, [mu, phi, _], side| beta_tail(phi, n + 1.0, phi.log() - mu.log(), side),
     draw: |rng, [mu, phi, _]| draws::negative_binomial(rng, phi, mu / phi),
     ..Law::PLAIN
 };
@@ -171,6 +250,7 @@ pub static NEG_BINOMIAL_2_LOG: Law = Law {
     variate: Count,
     parameters: &[("eta", Finite), ("phi", Positive)],
     density: |n, [eta, phi, _]| negative_binomial(n, phi, eta - phi.log()),
+    tail: |n, [eta, phi, _], side| beta_tail(phi, n + 1.0, phi.log() - eta, side),
     draw: |rng, [eta, phi, _]| draws::negative_binomial(rng, phi, eta.exp() / phi),
     ..Law::PLAIN
 };
@@ -179,8 +259,14 @@ static BETA_NEG_BINOMIAL: Law = Law {
     name: "beta_neg_binomial",
     variate: Count,
     parameters: &[("r", Positive), ("alpha", Positive), ("beta", Positive)],
-    density: |n, [r, alpha, beta]| log_multisets(n, r) + (beta + n).lbeta(alpha + r) - beta.lbeta(alpha),
-    tails: Tails::Summed,
+    density: |n, [r, alpha, beta]| {
+        if (beta + n).min(alpha + r).at_least(0.1 * HUGE).may_hold() {
+            let shares = log_share(r, n) + log_share(beta, n) + log_share(alpha, beta) - log_share(alpha + r, beta + n);
+            return LOG_TABLE_TERM.of([n, r, beta, alpha]) + shares;
+        }
+        log_multisets(n, r) + (beta + n).lbeta(alpha + r) - beta.lbeta(alpha)
+    },
+    tail: |n, [r, alpha, beta], side| beta_exceeds([beta, alpha, n + 1.0, r], side),
     draw: |rng, [r, alpha, beta]| {
         let odds = (draws::log_gamma(rng, beta) - draws::log_gamma(rng, alpha)).exp();
         draws::negative_binomial(rng, r, odds)
@@ -193,7 +279,10 @@ static YULE_SIMON: Law = Law {
     variate: Natural,
     parameters: &[("alpha", Positive)],
     density: |n, [alpha, ..]| alpha.log() + n.lbeta(alpha + 1.0),
-    tails: Tails::Formula(|n, [alpha, ..], side| side.given_upper(n.log() + n.lbeta(alpha + 1.0))),
+    tail: |n, [alpha, ..], side| {
+        let for_small = || n.with(1.0).log_rising(alpha) - (n + 1.0).log_rising(alpha);
+        side.given_upper(alpha.below(1.0).branch(for_small, || n.log() + n.lbeta(alpha + 1.0)))
+    },
     draw: |rng, [alpha, ..]| 1.0 + (draws::exponential(rng) / -log1m_exp(-draws::exponential(rng) / alpha)).floor(),
     ..Law::PLAIN
 };

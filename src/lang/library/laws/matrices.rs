@@ -4,6 +4,8 @@ use std::f64::consts::{LN_2, PI};
 
 use super::draws;
 use super::gaussian::Form;
+use super::law::HUGE;
+use super::positive::Scaled;
 use crate::lang::context::Outcome;
 use crate::lang::graph::Real;
 use crate::lang::library::call::Call;
@@ -50,9 +52,7 @@ fn lkj(call: Call, form: Form) -> Outcome<Value> {
             .try_for_each(|entry| call.require(is_one(entry), || "the diagonal of `Omega` must be 1".into()))?;
     }
     let last = factor.rows.saturating_sub(1);
-    let volume = |k: usize| {
-        (eta + 0.5 * last as f64).lgamma() - (eta + 0.5 * (last - k) as f64).lgamma() - 0.5 * k as f64 * PI.ln()
-    };
+    let volume = |k: usize| (eta + 0.5 * (last - k) as f64).log_rising(0.5 * k as f64) - 0.5 * k as f64 * PI.ln();
     let constant = call.sum(&(1..=last).map(|k| volume(k).real).collect::<Vec<_>>());
     let jacobian = f64::from(form == Form::Cholesky);
     Ok((constant + weighted_log_diagonal(&factor, 1, |below| 2.0 * (eta - 1.0) + jacobian * below)).into())
@@ -90,14 +90,32 @@ fn wishart_parameters(call: Call<'_>, first: usize, form: Form) -> Outcome<(Term
     Ok((nu, scale))
 }
 
+/// The terms of the Wishart density that would cancel for a huge `nu`, from the triangular quotient of the two factors.
+/// Half the square of each entry of its diagonal is a gamma variate, and the other entries are normal.
+fn bartlett_density<'c>(ratio: &Grid<'c>, nu: Term<'c>) -> Term<'c> {
+    let terms = ratio.like(|i, j| {
+        let (half_square, offset) = (0.5 * ratio.at(i, j).square(), 0.5 * i as f64);
+        if i != j {
+            return -half_square - 0.25 * PI.ln();
+        }
+        let (point, shape) = (Scaled::of(half_square), 0.5 * nu - offset);
+        point.poisson_term(shape) + shape.log() + offset * point.log
+    });
+    ratio.call.sum(&terms.elements)
+}
+
 fn wishart(call: Call, form: Form, is_inverse: bool) -> Outcome<Value> {
     call.shared_shape([0, 2])?;
     let (variate, (nu, scale)) = (form.factor(call, 0)?, wishart_parameters(call, 1, form)?);
     let size = scale.rows as f64;
     let (above, below) = if is_inverse { (&scale, &variate) } else { (&variate, &scale) };
-    let trace = sum_of_squares(call, &below.solve_lower(&above.transposed())?.elements);
-    let powers = nu * (above.log_diagonal() - below.log_diagonal()) - (size + 1.0) * variate.log_diagonal();
-    let density = powers - 0.5 * trace - 0.5 * size * LN_2 * nu - (0.5 * nu).lmgamma(scale.rows);
+    let ratio = below.solve_lower(&above.transposed())?;
+    let density = if nu.at_least(HUGE).may_hold() {
+        bartlett_density(&ratio, nu) - (size + 1.0) * variate.log_diagonal()
+    } else {
+        let powers = nu * (above.log_diagonal() - below.log_diagonal()) - (size + 1.0) * variate.log_diagonal();
+        powers - 0.5 * sum_of_squares(call, &ratio.elements) - 0.5 * size * LN_2 * nu - (0.5 * nu).lmgamma(scale.rows)
+    };
     if form == Form::Covariance {
         return Ok(density.into());
     }

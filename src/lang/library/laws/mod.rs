@@ -3,13 +3,16 @@
 mod categorical;
 mod counts;
 mod draws;
+mod forward_backward;
 mod gaussian;
 mod hidden_markov;
 mod law;
 mod matrices;
 mod positive;
+mod primitives;
 mod regression;
 mod simplex;
+mod truncated;
 mod unbounded;
 mod univariate;
 mod wiener;
@@ -26,6 +29,10 @@ pub fn univariate_laws() -> impl Iterator<Item = &'static law::Law> {
 pub fn register_univariate(registry: &mut Registry) {
     univariate_laws().for_each(|law| univariate::register(registry, law));
     wiener::register(registry);
+}
+
+pub fn register_truncated(registry: &mut Registry) {
+    univariate_laws().for_each(|law| truncated::register(registry, law));
 }
 
 pub fn register_multivariate(registry: &mut Registry) {

@@ -1,10 +1,11 @@
 //! Dirichlet's law, and counts that are spread over categories.
 
 use super::categorical::largest_logit;
-use super::counts::log_multisets;
+use super::counts::{beta_binomial_density, log_multisets, poisson_density};
 use super::draws;
 use super::gaussian::paired_rows;
-use super::law::{counted, weighted};
+use super::law::{HUGE, counted, weighted};
+use super::positive::{Scaled, gamma_density};
 use super::univariate::summed;
 use crate::lang::context::Outcome;
 use crate::lang::graph::{self, Real};
@@ -47,17 +48,30 @@ fn dirichlet(call: Call) -> Outcome<Value> {
     call.check(1, Domain::Positive)?;
     let term = |at| {
         let [theta, alpha] = rows(at);
+        let total = call.sum(alpha);
+        if total.at_least(HUGE).may_hold() {
+            // Independent gamma variates, given that they sum to 1.
+            let terms = call.zip(theta, alpha, |theta, alpha| gamma_density(theta, alpha, total));
+            return Ok(call.sum(&terms) - gamma_density(call.term(1.0), total, total));
+        }
         let terms = call.zip(theta, alpha, |theta, alpha| weighted(alpha - 1.0, theta.log()) - alpha.lgamma());
-        Ok(call.sum(&terms) + call.sum(alpha).lgamma())
+        Ok(call.sum(&terms) + total.lgamma())
     };
     summed(call, count, term).map(Value::from)
 }
 
-fn multinomial(call: Call, log_shares: &[Real]) -> Outcome<Value> {
+fn multinomial<'c>(call: Call<'c>, log_shares: &[Real]) -> Outcome<Value> {
     call.shared_shape(0..2)?;
     call.check(0, Domain::Count)?;
+    let total = call.sum(call.elements(0));
+    if total.at_least(HUGE).holds_now() {
+        // Independent Poisson counts, given their total.
+        let mean = |log_share: Term<'c>| Scaled { point: total * log_share.exp(), log: total.log() + log_share };
+        let terms = call.zip(call.elements(0), log_shares, |n, log_share| poisson_density(n, mean(log_share)));
+        return Ok((call.sum(&terms) - poisson_density(total, Scaled::of(total))).into());
+    }
     let terms = call.zip(call.elements(0), log_shares, |n, log_share| counted(n, log_share) - (n + 1.0).lgamma());
-    Ok((call.sum(&terms) + (call.sum(call.elements(0)) + 1.0).lgamma()).into())
+    Ok((call.sum(&terms) + (total + 1.0).lgamma()).into())
 }
 
 fn dirichlet_multinomial(call: Call) -> Outcome<Value> {
@@ -65,6 +79,16 @@ fn dirichlet_multinomial(call: Call) -> Outcome<Value> {
     call.check(0, Domain::Count)?;
     call.check(1, Domain::Positive)?;
     let (n, alpha) = (call.elements(0), call.elements(1));
+    if call.sum(n).at_least(0.1 * HUGE).holds_now() {
+        // Each count is beta-binomial, given the total of it and those before it.
+        let (mut trials, mut shape, mut terms) = (call.term(n[0]), call.term(alpha[0]), Vec::new());
+        for (&n, &alpha) in n.iter().zip(alpha).skip(1) {
+            trials = trials + n;
+            terms.push(beta_binomial_density(call.term(n), [trials, call.term(alpha), shape]).real);
+            shape = shape + alpha;
+        }
+        return Ok(call.sum(&terms).into());
+    }
     Ok((call.sum(&call.zip(n, alpha, log_multisets)) - log_multisets(call.sum(n), call.sum(alpha))).into())
 }
 

@@ -3,11 +3,13 @@
 use std::f64::consts::{LN_2, PI, TAU};
 
 use super::draws;
-use super::law::{Law, Parameters, Side, Tails, weighted};
-use crate::lang::library::domain::Domain::{self, Finite, Fraction, NonNegative, Positive, Probability};
-use crate::lang::library::primitives::{
-    LOG_BESSEL_I, LOG_CAUCHY_CDF, LOG_INC_BETA, LOG_SKEW_NORMAL_CDF, LOG_STUDENT_T_CDF, LOG_VON_MISES_CDF,
+use super::law::{HUGE, Law, Parameters, Side, SteepTail, log1p_square, weighted};
+use super::primitives::{
+    LOG_BETA_TERM, LOG_CAUCHY_CDF, LOG_EXP_MOD_CCDF, LOG_EXP_MOD_CDF, LOG_EXP_MOD_EXCESS, LOG_MILLS_RATIO,
+    LOG_NORMAL_INTERVAL, LOG_SKEW_NORMAL_CDF, LOG_VON_MISES_ARC, LOG_VON_MISES_CDF, LOG_VON_MISES_NORMALISER,
 };
+use crate::lang::library::domain::Domain::{self, Finite, Fraction, NonNegative, Positive, Probability};
+use crate::lang::library::primitives::{LOG_INC_BETA, LOG_STUDENT_T_CDF};
 use crate::lang::library::term::Term;
 use crate::lang::special::HALF_LOG_TWO_PI;
 use crate::random::{normal, uniform};
@@ -38,11 +40,48 @@ pub fn normal_density<'c>(y: Term<'c>, [mu, sigma, _]: Parameters<'c>) -> Term<'
     -0.5 * ((y - mu) / sigma).square() - (sigma.log() + HALF_LOG_TWO_PI)
 }
 
+pub fn normal_interval<'c>([lower, upper]: [Term<'c>; 2], [mu, sigma, _]: Parameters<'c>) -> Term<'c> {
+    mu.apply(
+        &LOG_NORMAL_INTERVAL,
+        &[lower - mu, upper - mu, upper.exact_difference(lower)].map(|length| (length / sigma).real),
+    )
+}
+
+fn normal_ratio<'c>(y: Term<'c>, from: Term<'c>, [mu, sigma, _]: Parameters<'c>) -> Term<'c> {
+    let step = y.exact_difference(from) / sigma;
+    step * ((mu - from) / sigma - 0.5 * step)
+}
+
+fn normal_mills_ratio<'c>(y: Term<'c>, [mu, sigma, _]: Parameters<'c>, side: Side) -> Term<'c> {
+    y.apply(&LOG_MILLS_RATIO, &[side.mirror((y - mu) / sigma).real]) + sigma.log()
+}
+
+/// The steep tails of a normal law, whose mean and scale `$parameters` makes of the law's own parameters.
+macro_rules! normal_tails {
+    ($parameters:expr) => {
+        &[normal_tails!($parameters, Side::Lower), normal_tails!($parameters, Side::Upper)]
+    };
+    ($parameters:expr, $side:expr) => {
+        SteepTail {
+            side: $side,
+            log_density_ratio: |y, from, own| normal_ratio(y, from, $parameters(own)),
+            log_mills_ratio: |y, own| normal_mills_ratio(y, $parameters(own), $side),
+        }
+    };
+}
+
+/// The parameters of the standard normal law.
+fn standard([any, ..]: Parameters<'_>) -> Parameters<'_> {
+    [0.0, 1.0, 0.0].map(|number| any.with(number))
+}
+
 pub static NORMAL: Law = Law {
     name: "normal",
     parameters: LOCATION_SCALE,
     density: normal_density,
-    tails: Tails::Formula(|y, [mu, sigma, _], side| side.mirror((y - mu) / sigma).log_phi()),
+    tail: |y, [mu, sigma, _], side| side.mirror((y - mu) / sigma).log_phi(),
+    interval: Some(normal_interval),
+    steep_tails: normal_tails!(std::convert::identity),
     draw: |rng, [mu, sigma, _]| mu + sigma * normal(rng),
     ..Law::PLAIN
 };
@@ -50,25 +89,23 @@ pub static NORMAL: Law = Law {
 static STD_NORMAL: Law = Law {
     name: "std_normal",
     density: |y, _| -0.5 * y.square() - HALF_LOG_TWO_PI,
-    tails: Tails::Formula(|y, _, side| side.mirror(y).log_phi()),
+    tail: |y, _, side| side.mirror(y).log_phi(),
+    interval: Some(|ends, none| normal_interval(ends, standard(none))),
+    steep_tails: normal_tails!(standard),
     draw: |rng, _| normal(rng),
     ..Law::PLAIN
 };
 
-/// The log density over `lambda`, which is also what the cdf falls short of the normal's by.
-fn exponential_excess<'c>(y: Term<'c>, [mu, sigma, lambda]: Parameters<'c>) -> Term<'c> {
-    let (z, shift) = ((y - mu) / sigma, lambda * sigma);
-    shift * (0.5 * shift - z) + (z - shift).log_phi()
-}
-
 static EXP_MOD_NORMAL: Law = Law {
     name: "exp_mod_normal",
     parameters: &[("mu", Finite), ("sigma", Positive), ("lambda", Positive)],
-    density: |y, parameters @ [.., lambda]| lambda.log() + exponential_excess(y, parameters),
-    tails: Tails::Formula(|y, parameters @ [mu, sigma, _], side| {
-        let (normal, excess) = (side.mirror((y - mu) / sigma).log_phi(), exponential_excess(y, parameters));
-        if side == Side::Lower { normal.log_diff_exp(excess) } else { normal.log_sum_exp(excess) }
-    }),
+    density: |y, [mu, sigma, lambda]| {
+        lambda.log() + y.apply(&LOG_EXP_MOD_EXCESS, &[((y - mu) / sigma).real, (lambda * sigma).real])
+    },
+    tail: |y, [mu, sigma, lambda], side| {
+        let tail = if side == Side::Lower { &LOG_EXP_MOD_CDF } else { &LOG_EXP_MOD_CCDF };
+        y.apply(tail, &[((y - mu) / sigma).real, (lambda * sigma).real])
+    },
     draw: |rng, [mu, sigma, lambda]| mu + sigma * normal(rng) + draws::exponential(rng) / lambda,
     ..Law::PLAIN
 };
@@ -79,9 +116,9 @@ static SKEW_NORMAL: Law = Law {
     density: |y, parameters @ [xi, omega, alpha]| {
         normal_density(y, parameters) + (alpha * ((y - xi) / omega)).log_phi() + LN_2
     },
-    tails: Tails::Formula(|y, [xi, omega, alpha], side| {
+    tail: |y, [xi, omega, alpha], side| {
         y.apply(&LOG_SKEW_NORMAL_CDF, &[(y - xi) / omega, alpha].map(|term| side.mirror(term).real))
-    }),
+    },
     draw: |rng, [xi, omega, alpha]| xi + omega * (alpha * normal(rng).abs() + normal(rng)) / alpha.hypot(1.0),
     ..Law::PLAIN
 };
@@ -91,11 +128,9 @@ static STUDENT_T: Law = Law {
     parameters: &[("nu", Positive), ("mu", Finite), ("sigma", Positive)],
     density: |y, [nu, mu, sigma]| {
         let normaliser = (0.5 * nu).lbeta(0.5) + 0.5 * nu.log() + sigma.log();
-        -0.5 * (nu + 1.0) * (((y - mu) / sigma).square() / nu).log1p() - normaliser
+        -0.5 * (nu + 1.0) * log1p_square((y - mu) / sigma, nu) - normaliser
     },
-    tails: Tails::Formula(|y, [nu, mu, sigma], side| {
-        y.apply(&LOG_STUDENT_T_CDF, &[side.mirror((y - mu) / sigma).real, nu.real])
-    }),
+    tail: |y, [nu, mu, sigma], side| y.apply(&LOG_STUDENT_T_CDF, &[side.mirror((y - mu) / sigma).real, nu.real]),
     draw: |rng, [nu, mu, sigma]| mu + sigma * normal(rng) * (nu / draws::chi_square(rng, nu)).sqrt(),
     ..Law::PLAIN
 };
@@ -103,8 +138,8 @@ static STUDENT_T: Law = Law {
 static CAUCHY: Law = Law {
     name: "cauchy",
     parameters: LOCATION_SCALE,
-    density: |y, [mu, sigma, _]| -((y - mu) / sigma).square().log1p() - (sigma.log() + PI.ln()),
-    tails: Tails::Formula(|y, [mu, sigma, _], side| y.apply(&LOG_CAUCHY_CDF, &[side.mirror((y - mu) / sigma).real])),
+    density: |y, [mu, sigma, _]| -log1p_square((y - mu) / sigma, y.with(1.0)) - (sigma.log() + PI.ln()),
+    tail: |y, [mu, sigma, _], side| y.apply(&LOG_CAUCHY_CDF, &[side.mirror((y - mu) / sigma).real]),
     draw: |rng, [mu, sigma, _]| mu + sigma * (PI * (draws::fraction(rng) - 0.5)).tan(),
     ..Law::PLAIN
 };
@@ -115,11 +150,22 @@ fn two_exponentials<'c>(z: Term<'c>, tau: Term<'c>, side: Side) -> Term<'c> {
     z.below(0.0).branch(left, || side.given_upper(tau.log1m() - tau * z))
 }
 
+/// The same law's log probability of an interval. No rule of quadrature would see the kink in a narrow one.
+fn two_exponentials_between<'c>([lower, upper]: [Term<'c>; 2], [mu, sigma, tau]: Parameters<'c>) -> Term<'c> {
+    let [from, to, width] = [lower - mu, upper - mu, upper.exact_difference(lower)].map(|length| 2.0 * length / sigma);
+    let (is_left, is_right) = (to.at_most(0.0), from.at_least(0.0));
+    let left =
+        tau.log() + (1.0 - tau) * is_left.select(to, 0.0) + ((tau - 1.0) * is_left.select(width, -from)).log1m_exp();
+    let right = tau.log1m() - tau * is_right.select(from, 0.0) + (-tau * is_right.select(width, to)).log1m_exp();
+    is_left.select(left, is_right.select(right, left.log_sum_exp(right)))
+}
+
 static DOUBLE_EXPONENTIAL: Law = Law {
     name: "double_exponential",
     parameters: LOCATION_SCALE,
     density: |y, [mu, sigma, _]| -(y - mu).abs() / sigma - (sigma.log() + LN_2),
-    tails: Tails::Formula(|y, [mu, sigma, _], side| two_exponentials(2.0 * (y - mu) / sigma, y.with(0.5), side)),
+    tail: |y, [mu, sigma, _], side| two_exponentials(2.0 * (y - mu) / sigma, y.with(0.5), side),
+    interval: Some(|ends, [mu, sigma, _]| two_exponentials_between(ends, [mu, sigma, mu.with(0.5)])),
     draw: |rng, [mu, sigma, _]| mu + sigma * draws::exponential(rng).copysign(uniform(rng) - 0.5),
     ..Law::PLAIN
 };
@@ -129,9 +175,10 @@ static SKEW_DOUBLE_EXPONENTIAL: Law = Law {
     parameters: &[("mu", Finite), ("sigma", Positive), ("tau", Fraction)],
     density: |y, [mu, sigma, tau]| {
         let z = (y - mu) / sigma;
-        (2.0 * tau * (1.0 - tau) / sigma).log() - z.abs() - (2.0 * tau - 1.0) * z
+        (2.0 * tau * (1.0 - tau) / sigma).log() - 2.0 * (tau * z).max((tau - 1.0) * z)
     },
-    tails: Tails::Formula(|y, [mu, sigma, tau], side| two_exponentials(2.0 * (y - mu) / sigma, tau, side)),
+    tail: |y, [mu, sigma, tau], side| two_exponentials(2.0 * (y - mu) / sigma, tau, side),
+    interval: Some(two_exponentials_between),
     draw: |rng, [mu, sigma, tau]| {
         mu + 0.5 * sigma * (draws::exponential(rng) / tau - draws::exponential(rng) / (1.0 - tau))
     },
@@ -146,7 +193,7 @@ static LOGISTIC: Law = Law {
     name: "logistic",
     parameters: LOCATION_SCALE,
     density: |y, [mu, sigma, _]| logistic_density((y - mu) / sigma) - sigma.log(),
-    tails: Tails::Formula(|y, [mu, sigma, _], side| side.mirror((y - mu) / sigma).log_inv_logit()),
+    tail: |y, [mu, sigma, _], side| side.mirror((y - mu) / sigma).log_inv_logit(),
     draw: |rng, [mu, sigma, _]| mu + sigma * draws::logistic(rng),
     ..Law::PLAIN
 };
@@ -158,7 +205,7 @@ static GUMBEL: Law = Law {
         let z = (mu - y) / beta;
         z - z.exp() - beta.log()
     },
-    tails: Tails::Formula(|y, [mu, beta, _], side| side.given_log_hazard(Side::Lower, (mu - y) / beta)),
+    tail: |y, [mu, beta, _], side| side.given_log_hazard(Side::Lower, (mu - y) / beta),
     draw: |rng, [mu, beta, _]| mu - beta * draws::exponential(rng).ln(),
     ..Law::PLAIN
 };
@@ -169,14 +216,20 @@ static UNIFORM: Law = Law {
     relation: Some((|[alpha, beta, _]| alpha.below(beta), "`alpha` must be less than `beta`")),
     support: Some(|[alpha, beta, _]| [alpha, beta]),
     density: |_, [alpha, beta, _]| -(beta - alpha).log(),
-    tails: Tails::Formula(|y, [alpha, beta, _], side| {
-        (if side == Side::Lower { y - alpha } else { beta - y } / (beta - alpha)).log()
-    }),
+    tail: |y, [alpha, beta, _], side| side.mirror((y - alpha).log() - (beta - y).log()).log_inv_logit(),
     draw: |rng, [alpha, beta, _]| alpha + (beta - alpha) * uniform(rng),
     ..Law::PLAIN
 };
 
+/// ln(xᵃ (1 − x)ᵇ / B(a, b)) for huge shapes, at the `x` with these log odds.
+pub fn beta_term<'c>(a: Term<'c>, b: Term<'c>, log_odds: Term<'c>) -> Term<'c> {
+    a.apply(&LOG_BETA_TERM, &[a.real, b.real, log_odds.real])
+}
+
 fn beta_density<'c>(y: Term<'c>, a: Term<'c>, b: Term<'c>) -> Term<'c> {
+    if !y.real.is(0.0) && !y.real.is(1.0) && a.min(b).at_least(HUGE).may_hold() {
+        return beta_term(a, b, y.log() - y.log1m()) - y.log() - y.log1m();
+    }
     weighted(a - 1.0, y.log()) + weighted(b - 1.0, y.log1m()) - a.lbeta(b)
 }
 
@@ -191,7 +244,7 @@ static BETA: Law = Law {
     variate: Probability,
     parameters: &[("alpha", Positive), ("beta", Positive)],
     density: |y, [alpha, beta, _]| beta_density(y, alpha, beta),
-    tails: Tails::Formula(|y, [alpha, beta, _], side| beta_tail(alpha, beta, y.logit(), side)),
+    tail: |y, [alpha, beta, _], side| beta_tail(alpha, beta, y.logit(), side),
     draw: |rng, [alpha, beta, _]| draws::beta(rng, alpha, beta),
     ..Law::PLAIN
 };
@@ -201,7 +254,7 @@ static BETA_PROPORTION: Law = Law {
     variate: Probability,
     parameters: &[("mu", Fraction), ("kappa", Positive)],
     density: |y, [mu, kappa, _]| beta_density(y, mu * kappa, (1.0 - mu) * kappa),
-    tails: Tails::Formula(|y, [mu, kappa, _], side| beta_tail(mu * kappa, (1.0 - mu) * kappa, y.logit(), side)),
+    tail: |y, [mu, kappa, _], side| beta_tail(mu * kappa, (1.0 - mu) * kappa, y.logit(), side),
     draw: |rng, [mu, kappa, _]| draws::beta(rng, mu * kappa, (1.0 - mu) * kappa),
     ..Law::PLAIN
 };
@@ -210,9 +263,14 @@ static VON_MISES: Law = Law {
     name: "von_mises",
     variate: Finite,
     parameters: &[("mu", Finite), ("kappa", NonNegative)],
-    density: |y, [mu, kappa, _]| kappa * (y - mu).cos() - y.apply(&LOG_BESSEL_I, &[0.0.into(), kappa.real]) - TAU.ln(),
-    tails: Tails::Formula(|y, [mu, kappa, _], side| {
+    density: |y, [mu, kappa, _]| {
+        -2.0 * kappa * (0.5 * (y - mu)).sin().square() - y.apply(&LOG_VON_MISES_NORMALISER, &[kappa.real])
+    },
+    tail: |y, [mu, kappa, _], side| {
         y.apply(&LOG_VON_MISES_CDF, &[side.mirror(y).real, side.mirror(mu).real, kappa.real])
+    },
+    interval: Some(|[lower, upper], [mu, kappa, _]| {
+        mu.apply(&LOG_VON_MISES_ARC, &[(lower - mu).real, (upper - lower).real, kappa.real])
     }),
     draw: |rng, [mu, kappa, _]| mu.rem_euclid(TAU) + draws::von_mises(rng, kappa),
     ..Law::PLAIN

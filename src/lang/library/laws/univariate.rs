@@ -2,7 +2,7 @@
 
 use std::array;
 
-use super::law::{Law, Parameters, Side, Tails};
+use super::law::{Law, Parameters, Side};
 use crate::lang::context::Outcome;
 use crate::lang::graph::Real;
 use crate::lang::library::call::Call;
@@ -15,9 +15,7 @@ use crate::phrase::figure;
 const IMPOSSIBLE: f64 = f64::NEG_INFINITY;
 
 pub fn register(registry: &mut Registry, law: &'static Law) {
-    let kind = |domain: Domain| if domain.is_whole() { "ints" } else { "reals" };
-    let mut listed = vec![format!("{} {}", kind(law.variate), if law.variate.is_whole() { "n" } else { "y" })];
-    listed.extend(law.parameters.iter().map(|(name, domain)| format!("{} {name}", kind(*domain))));
+    let listed = law.arguments();
     let (name, arguments) = (law.name, listed.join(", "));
     registry.density(name, &arguments, move |call| {
         call.check(0, law.variate)?;
@@ -25,18 +23,19 @@ pub fn register(registry: &mut Registry, law: &'static Law) {
     });
     let drawn = format!("{} -> {}", listed[1..].join(", "), kind(law.variate));
     registry.add(&format!("{name}_rng"), &drawn, move |call| law.draws(call));
-    if matches!(law.tails, Tails::Absent) {
-        return;
-    }
     for (suffix, side, is_log) in
         [("cdf", Side::Lower, false), ("lcdf", Side::Lower, true), ("lccdf", Side::Upper, true)]
     {
         registry.add(&format!("{name}_{suffix}"), &format!("{arguments} -> real"), move |call| {
             call.check(0, Domain::Number)?;
-            let total = law.total(call, |y, parameters| law.log_tail(y, parameters, side))?;
+            let total = law.total(call, |y, parameters| Ok(law.log_tail(y, parameters, side)))?;
             Ok(if is_log { total } else { total.exp() }.into())
         });
     }
+}
+
+fn kind(domain: Domain) -> &'static str {
+    if domain.is_whole() { "ints" } else { "reals" }
 }
 
 /// The sum of `count` terms.
@@ -54,14 +53,20 @@ pub fn summed<'c>(call: Call<'c>, count: usize, term: impl Fn(usize) -> Outcome<
 }
 
 impl Law {
+    /// The variate and the parameters, as a signature lists them.
+    pub fn arguments(&self) -> Vec<String> {
+        let variate = (if self.variate.is_whole() { "n" } else { "y" }, self.variate);
+        [variate].iter().chain(self.parameters).map(|(name, domain)| format!("{} {name}", kind(*domain))).collect()
+    }
+
     /// Checks the parameters, which are the arguments from `first` on.
     #[inline]
-    fn check(&self, call: Call, first: usize) -> Outcome<()> {
+    pub fn check(&self, call: Call, first: usize) -> Outcome<()> {
         self.parameters.iter().enumerate().try_for_each(|(at, (_, domain))| call.check(first + at, *domain))
     }
 
     #[inline]
-    fn parameters_at<'c>(&self, call: Call<'c>, first: usize, at: usize) -> Outcome<Parameters<'c>> {
+    pub fn parameters_at<'c>(&self, call: Call<'c>, first: usize, at: usize) -> Outcome<Parameters<'c>> {
         let count = self.parameters.len();
         let parameters =
             array::from_fn(|slot| if slot < count { call.broadcast(first + slot, at) } else { call.term(0.0) });
@@ -84,6 +89,9 @@ impl Law {
 
     #[inline]
     pub fn log_density<'c>(&self, y: Term<'c>, parameters: Parameters<'c>) -> Outcome<Term<'c>> {
+        if y.real.number().is_infinite() {
+            return Ok(y.with(IMPOSSIBLE));
+        }
         let Some(support) = self.support else { return Ok((self.density)(y, parameters)) };
         let [least, greatest] = support(parameters);
         let is_inside =
@@ -97,40 +105,23 @@ impl Law {
         Ok(if self.variate == Domain::Count { density() } else { is_inside.branch(density, || y.with(IMPOSSIBLE)) })
     }
 
-    fn log_tail<'c>(&self, y: Term<'c>, parameters: Parameters<'c>, side: Side) -> Outcome<Term<'c>> {
-        let [least, greatest] =
-            self.support.map_or(self.variate.bounds().map(|bound| y.with(bound)), |support| support(parameters));
+    /// The least and the greatest variate.
+    pub fn limits<'c>(&self, parameters: Parameters<'c>) -> [Term<'c>; 2] {
+        self.support.map_or(self.variate.bounds().map(|bound| parameters[0].with(bound)), |support| support(parameters))
+    }
+
+    pub fn log_tail<'c>(&self, y: Term<'c>, parameters: Parameters<'c>, side: Side) -> Term<'c> {
+        let [least, greatest] = self.limits(parameters);
         let unless_unbounded = |bound: Term, beyond: &dyn Fn() -> Term<'c>| {
             if bound.real.number().is_infinite() && !y.real.is_known() { y.with(false) } else { beyond() }
         };
         let is_below =
             unless_unbounded(least, &|| if self.variate.is_whole() { y.below(least) } else { y.at_most(least) });
         let is_above = unless_unbounded(greatest, &|| y.at_least(greatest));
-        let inside = match self.tails {
-            _ if is_below.real.is(1.0) || is_above.real.is(1.0) => y.with(0.0),
-            Tails::Formula(tail) => tail(y, parameters, side),
-            Tails::Summed | Tails::Absent => self.summed_tail(y, parameters, [least, greatest], side)?,
-        };
+        let is_outside = is_below.real.is(1.0) || is_above.real.is(1.0);
+        let inside = if is_outside { y.with(0.0) } else { (self.tail)(y, parameters, side) };
         let (below, above) = if side == Side::Lower { (IMPOSSIBLE, 0.0) } else { (0.0, IMPOSSIBLE) };
-        Ok(is_below.select(below, is_above.select(above, inside)))
-    }
-
-    fn summed_tail<'c>(
-        &self,
-        y: Term<'c>,
-        parameters: Parameters<'c>,
-        support: [Term<'c>; 2],
-        side: Side,
-    ) -> Outcome<Term<'c>> {
-        let call = y.call;
-        let decided = |term: Term| call.context().decide(term.real);
-        let (point, least, greatest) = (decided(y)?, decided(support[0])?, decided(support[1])?);
-        let sums_upper = side == Side::Upper && greatest.is_finite();
-        let (first, last) = if sums_upper { (point + 1.0, greatest) } else { (least, point) };
-        let count = call.reserve(&[(last - first + 1.0) as usize])?;
-        let mass = |at: usize| call.poll(at).map(|()| (self.density)(y.with(first + at as f64), parameters).real);
-        let total = call.log_sum_exp(&(0..count).map(mass).collect::<Outcome<Vec<Real>>>()?).min(0.0);
-        Ok(if sums_upper { total } else { side.given_lower(total) })
+        is_below.select(below, is_above.select(above, inside))
     }
 
     #[inline]

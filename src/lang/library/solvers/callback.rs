@@ -54,6 +54,7 @@ impl<'c> Callback<'c> {
     /// Traces the course taken at these variables and parameters.
     pub fn trace(&self, point: &[f64]) -> Outcome<Routine> {
         let mut graph = Graph::new(&self.call.graph().interrupt());
+        graph.avoids_guards = true;
         let inputs: Vec<Real> = point.iter().map(|value| graph.input(*value)).collect();
         let (variables, parameters) = inputs.split_at(self.variables());
         let mut arguments: Vec<Value> = variables[..self.scalars].iter().map(|scalar| Value::from(*scalar)).collect();

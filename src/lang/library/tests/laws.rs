@@ -59,14 +59,13 @@ fn draws_follow_the_cdf_which_is_the_integral_of_the_density() {
                         .map(|(node, weight)| (to - from) * weight * density(from + node * (to - from)).exp())
                         .sum(),
                 };
-                let cdf = at("cdf").map_or(mass, |mut cdf| cdf(to));
+                let [mut cdf, mut lower, mut upper] = ["cdf", "lcdf", "lccdf"].map(|suffix| at(suffix).unwrap());
+                let cdf = cdf(to);
                 assert_near(&what, draws.partition_point(|draw| *draw <= to) as f64 / DRAWS as f64, cdf, furthest);
-                if let Some((mut lower, mut upper)) = at("lcdf").zip(at("lccdf")) {
-                    // A kink in the density limits the quadrature.
-                    let tolerance = if law.name.contains("double_exponential") { 1e-6 } else { 1e-9 };
-                    assert_near(&what, cdf - if is_whole { 0.0 } else { lower(from).exp() }, mass, tolerance);
-                    assert_near(&what, cdf + upper(to).exp(), 1.0, 1e-10);
-                }
+                // A kink in the density limits the quadrature.
+                let tolerance = if law.name.contains("double_exponential") { 1e-6 } else { 1e-9 };
+                assert_near(&what, cdf - if is_whole { 0.0 } else { lower(from).exp() }, mass, tolerance);
+                assert_near(&what, cdf + upper(to).exp(), 1.0, 1e-10);
             }
         }
     }
@@ -106,6 +105,12 @@ const MOMENTS: &[(&str, &str, &[Moment])] = &[
             ("x[2] == 1", "hmm_hidden_state_prob(A / 4, G, b)[1, 2]"),
         ],
     ),
+    // The first state falls below the smallest float, and is then as likely as the second, which has no way back.
+    (
+        "array[3] int",
+        "hmm_latent_rng([[0, -800, 0], [0, 0, -800]], [[0.5, 0.5], [0, 1]], [1, 0]')",
+        &[("x[1]", "1"), ("x[2] == 1", "1.0 / 3"), ("x[3] == x[2]", "1")],
+    ),
 ];
 
 #[test]
@@ -141,4 +146,38 @@ fn no_generator_goes_untested() {
         let has_moments = MOMENTS.iter().any(|(_, draw, _)| draw.starts_with(&format!("{name}_rng(")));
         assert!(has_moments || univariate_laws().any(|law| law.name == name), "{name}_rng");
     }
+}
+
+/// The log density and its derivative, where the program's one parameter is `a`.
+fn density_at(program: &str, a: f64) -> [f64; 2] {
+    let mut slope = [0.0];
+    [load(program).unwrap().0.gradient(&[a], &mut slope), slope[0]]
+}
+
+#[test]
+fn a_programs_own_law_is_truncated_by_the_tail_that_keeps_its_digits() {
+    let program = |functions: &[&str], statement: &str| {
+        let defined =
+            |suffix: &&str| format!("real own_{suffix}(real y, real mu) {{ return normal_{suffix}(y | mu, 1); }}");
+        let functions: String = functions.iter().map(defined).collect();
+        format!("functions {{ {functions} }} parameters {{ real a; }} model {{ 40.5 ~ {statement}; }}")
+    };
+    for bounds in ["T[40, 41]", "T[40, positive_infinity()]", "T[negative_infinity(), 41]", "T[40, ]", "T[0, 41]"] {
+        for a in [-60.0, 0.0, 40.2, 100.0] {
+            let own = density_at(&program(&["lpdf", "lcdf", "lccdf"], &format!("own(a) {bounds}")), a);
+            let built_in = density_at(&program(&[], &format!("normal(a, 1) {bounds}")), a);
+            own.into_iter().zip(built_in).for_each(|(own, built_in)| assert_near(bounds, own, built_in, 1e-10));
+        }
+    }
+    let (mut lacking, _) = load(&program(&["lpdf", "lcdf"], "own(a) T[40, 41]")).unwrap();
+    assert_eq!(lacking.value(&[0.0]), f64::NEG_INFINITY);
+    assert!(lacking.explain(&[0.0]).unwrap().detail.contains("define the `_lccdf`"));
+}
+
+#[test]
+fn a_transformed_parameter_keeps_its_digits_at_a_huge_shape() {
+    let program = "parameters { real a; } transformed parameters { real v = gamma_lpdf(1 | exp(a), exp(a)); }";
+    let mut row = [0.0; 2];
+    load(program).unwrap().0.record(&[40.0], None, &mut row).unwrap();
+    assert_near("the normal limit", row[1], 20.0 - crate::lang::special::HALF_LOG_TWO_PI, 1e-12);
 }

@@ -87,9 +87,11 @@ impl<'t> Row<'t> {
                 return Some(format!("{path} gives {found:e}"));
             }
             for (&at, &found) in free.iter().cycle().zip(&gradient) {
-                // The absolute tolerance is that of the derivative by the argument's logarithm.
+                // The absolute tolerance is that of the derivative by the argument's logarithm, which may also be lost
+                // in the rounding of the value.
+                let absolute = self.absolute + 1e-4 * self.relative * self.value.unwrap().abs();
                 let size = if self.number(at) == 0.0 { 1.0 } else { self.number(at).abs() };
-                if !self.is_near(found, self.derivatives[at].unwrap(), self.absolute / size) {
+                if !self.is_near(found, self.derivatives[at].unwrap(), absolute / size) {
                     return Some(format!("{path} gives {found:e} by x{}", at + 1));
                 }
             }
@@ -125,6 +127,16 @@ fn check(table: &str) {
 }
 
 #[test]
-fn densities() {
-    check(include_str!("densities.txt"));
+fn distributions_of_one_number() {
+    check(include_str!("univariate.txt"));
+}
+
+#[test]
+fn truncated_distributions() {
+    check(include_str!("truncated.txt"));
+}
+
+#[test]
+fn other_distributions() {
+    check(include_str!("multivariate.txt"));
 }
