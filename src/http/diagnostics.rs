@@ -7,6 +7,7 @@ use axum::http::{StatusCode, header};
 use axum::response::IntoResponse;
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
+use serde_json::Value;
 use utoipa::ToSchema;
 use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
@@ -109,7 +110,7 @@ fn read_kind<T: DeserializeOwned>(kind: &str) -> Answer<T> {
 #[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 struct DiagnosticsRequest {
-    /// For each variable, a list of draws per chain.
+    /// For each variable, a list of draws per chain. `true` and `false` are 1 and 0.
     #[schema(value_type = Option<std::collections::HashMap<String, Vec<Vec<Number>>>>)]
     draws: Option<NamedDraws>,
     /// A table that says which chain each value is from, or a file of CmdStan.
@@ -119,6 +120,17 @@ struct DiagnosticsRequest {
 }
 
 impl DiagnosticsRequest {
+    /// Python writes a flag such as `diverging` as `true` and `false`.
+    fn read(mut request: Value) -> Result<Self> {
+        let named =
+            request.get_mut("draws").and_then(Value::as_object_mut).into_iter().flat_map(|named| named.values_mut());
+        let chains = named.filter_map(Value::as_array_mut).flatten().filter_map(Value::as_array_mut);
+        for draw in chains.filter(|chain| chain.first().is_some_and(Value::is_boolean)).flatten() {
+            *draw = draw.as_bool().map_or_else(|| draw.take(), |flag| u8::from(flag).into());
+        }
+        wire::read(&request)
+    }
+
     fn open(self, datasets: &dyn Datasets) -> Result<Draws> {
         match (self.draws, self.data, self.tables) {
             (Some(named), None, None) => draws::from_json(&named).within("draws"),
@@ -152,7 +164,7 @@ fn open_tables(sources: &[TableSource], datasets: &dyn Datasets) -> Result<Draws
 async fn diagnose_draws(State(app): State<App>, Query(scope): Query<Scope>, request: Document) -> Answer<Json> {
     let service = app.service.clone();
     let read = move |_: &_| {
-        let draws = wire::read::<DiagnosticsRequest>(&request.read()?)?
+        let draws = DiagnosticsRequest::read(request.read()?)?
             .open(&service.datasets.lookup())?
             .narrow(scope.discard, scope.thin)?;
         Ok((Facts::of_draws(&draws), draws))

@@ -1,7 +1,7 @@
 //! Splits text into cells, and finds out what separates them.
 
 use super::grid::{Grid, commonest};
-use super::number::is_number;
+use super::number::{is_number, is_text};
 use crate::fault::{Result, fault};
 
 /// Enough records to outvote any title.
@@ -22,11 +22,25 @@ pub fn split(text: &str) -> Result<(Grid, Separator)> {
     Ok((split_at(text, separator)?, separator))
 }
 
-pub fn split_at(text: &str, separator: Separator) -> Result<Grid> {
+fn split_at(text: &str, separator: Separator) -> Result<Grid> {
     let mut grid = Grid::default();
     let mut scanner = Scanner::new(text, separator);
     while scanner.read_record(&mut grid)?.is_some() {}
     Ok(grid)
+}
+
+/// `numpy.savetxt` writes its header as a comment, with whatever separator the user typed.
+pub fn commented_names(grid: &Grid, separator: Separator) -> Option<Vec<String>> {
+    let (heading, width) = (grid.heading(), grid.span(0));
+    if heading.is_empty() || (0..grid.len()).any(|record| grid.span(record) != width) {
+        return None;
+    }
+    let own = if let Separator::Byte(byte) = separator { byte } else { b',' };
+    [Separator::Byte(own), Separator::Byte(b','), Separator::Spaces].into_iter().find_map(|separator| {
+        let header = split_at(heading, separator).ok()?;
+        let fits = !header.is_empty() && header.span(0) == width && header.cells(0).all(is_text);
+        fits.then(|| header.cells(0).map(String::from).collect())
+    })
 }
 
 /// Excel's first line `sep=;`. The line's end stays, so that lines keep their numbers.

@@ -83,7 +83,7 @@ impl Table {
         let first = grid.cells(outline.first);
         let names = match outline.has_header {
             true => std::iter::repeat_n("", outline.header_shift).chain(first).map(String::from).collect(),
-            false => commented_names(&grid, separator).unwrap_or_else(|| vec![String::new(); first.count()]),
+            false => delimited::commented_names(&grid, separator).unwrap_or_else(|| vec![String::new(); first.count()]),
         };
         let table = Self { grid, separator, outline, names, marks: OnceLock::new(), square: None };
         (0..table.rows()).try_for_each(|row| table.check_width(row))?;
@@ -297,20 +297,6 @@ impl Table {
         }
         (everywhere, by_column)
     }
-}
-
-/// `numpy.savetxt` writes its header as a comment, with whatever separator the user typed.
-fn commented_names(grid: &Grid, separator: Separator) -> Option<Vec<String>> {
-    let (heading, width) = (grid.heading(), grid.span(0));
-    if heading.is_empty() || (0..grid.len()).any(|record| grid.span(record) != width) {
-        return None;
-    }
-    let own = if let Separator::Byte(byte) = separator { byte } else { b',' };
-    [Separator::Byte(own), Separator::Byte(b','), Separator::Spaces].into_iter().find_map(|separator| {
-        let header = delimited::split_at(heading, separator).ok()?;
-        let fits = !header.is_empty() && header.span(0) == width && header.cells(0).all(number::is_text);
-        fits.then(|| header.cells(0).map(String::from).collect())
-    })
 }
 
 fn cell_fault(line: usize, column: usize, name: Option<&str>, cause: &str) -> Fault {

@@ -114,3 +114,11 @@ fn draws_may_come_as_several_tables() {
     let twice = server.post("/v1/diagnostics", &json!({"tables": [tables[0], tables[1], tables[1]]}));
     assert_eq!(twice.problem(422)["pointer"], "/tables/2");
 }
+
+#[test]
+fn divergences_in_json_may_be_true_and_false() {
+    let (mu, diverging): (Vec<_>, Vec<_>) = (0..100).map(|draw| (draw * 37 % 101, draw < 2)).unzip();
+    let found =
+        Server::start().post("/v1/diagnostics", &json!({"draws": {"mu": [mu], "diverging": [diverging]}})).json();
+    assert!(found["advice"][0].as_str().unwrap().starts_with("2 iterations diverged"), "{found}");
+}

@@ -21,7 +21,7 @@ pub fn warmup_rows(table: &Table, rows: &[usize]) -> usize {
     if let Some((end, _)) = table.comments().find(|(_, text)| text.starts_with("Adaptation terminated")) {
         return rows.partition_point(|row| table.line(*row) < end);
     }
-    // Without adaptation, no comment marks the end of warm-up.
+    // Without adaptation, the file may have no such comment.
     let count = |name: &str| setting(table, name)?.parse::<usize>().ok();
     let saved = |iterations: Option<usize>| Some(iterations?.div_ceil(count("thin").unwrap_or(1).max(1)));
     let has_warmup = matches!(setting(table, "save_warmup"), Some("1" | "true"))
