@@ -24,7 +24,7 @@ pub struct Model {
 impl Model {
     /// The error says what is wrong with the target. A deeply nested program may need a stack of 64 MB.
     pub fn load(target: &str) -> Result<Self, Box<dyn std::error::Error + Send + Sync>> {
-        let (target, interrupt): (Value, _) = (serde_json::from_str(target)?, Interrupt::default());
+        let (target, interrupt): (Value, _) = (crate::wire::parse(target.as_bytes())?, Interrupt::default());
         let target = load_target(Inputs { json: &target, datasets: &NoDatasets, interrupt: &interrupt, seed: 0 })?;
         let target = target.continuous().ok_or("The target has parameters that are not real.")?;
         Ok(Self { dimension: target.dimension(), density: target.density(&interrupt) })

@@ -21,8 +21,7 @@ fn read_text(path: &Path) -> Result<String> {
 }
 
 pub fn read_json(path: &Path) -> Result<Value> {
-    let text = quote_non_finite(&read_text(path)?);
-    serde_json::from_str(&text).map_err(|error| fault!("{} is not valid JSON: {error}.", path.display()))
+    wire::parse(read_text(path)?.as_bytes()).map_err(|error| fault!("{} is not valid JSON: {error}.", path.display()))
 }
 
 /// Starts the sentence with `PATH:LINE:COLUMN`, as editors expect.
@@ -30,25 +29,6 @@ pub fn in_file(path: &Path, fault: Fault) -> Fault {
     let place: String =
         [fault.line, fault.line.and(fault.column)].iter().flatten().map(|count| format!(":{count}")).collect();
     fault.reword(|detail| format!("{}{place}: {detail}", path.display()))
-}
-
-/// Python and CmdStan write `NaN` and `Infinity` without the quotes that JSON needs.
-fn quote_non_finite(json: &str) -> String {
-    let mut quoted = String::with_capacity(json.len());
-    let (mut is_text, mut is_escaped, mut word) = (false, false, 0);
-    for (at, character) in json.char_indices() {
-        if is_text || !(character.is_ascii_alphanumeric() || "+-.".contains(character)) {
-            match &json[word..at] {
-                word if wire::non_finite(word).is_some() => quoted.extend(["\"", word, "\""]),
-                word => quoted.push_str(word),
-            }
-            quoted.push(character);
-            word = at + character.len_utf8();
-            is_text ^= character == '"' && !is_escaped;
-            is_escaped = character == '\\' && !is_escaped;
-        }
-    }
-    quoted + &json[word..]
 }
 
 /// Puts files' contents into a request, and remembers where, so that a refusal can name the file.
@@ -104,16 +84,5 @@ impl<'a> Attachments<'a> {
             "/target/data" if self.holds_stan_data => read_json(path),
             _ => self.client.upload(read(path)?).map_err(|fault| in_file(path, fault)),
         }
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn bare_non_finite_numbers_are_quoted_and_text_is_left() {
-        let json = r#"{"NaN": [NaN, -Infinity,1e3, true], "é \" Inf": +inf}"#;
-        assert_eq!(quote_non_finite(json), r#"{"NaN": ["NaN", "-Infinity",1e3, true], "é \" Inf": "+inf"}"#);
     }
 }

@@ -129,7 +129,7 @@ fn check_type(request: &Request) -> Answer<()> {
 }
 
 fn parse(json: &[u8]) -> Result<Value, Fault> {
-    serde_json::from_slice(json.strip_prefix("\u{feff}".as_bytes()).unwrap_or(json)).map_err(|error| {
+    wire::parse(json.strip_prefix("\u{feff}".as_bytes()).unwrap_or(json)).map_err(|error| {
         fault!("The body is not valid JSON: {error}.").at_line(error.line()).at_column(error.column().max(1))
     })
 }

@@ -3,10 +3,12 @@
 mod number;
 mod reader;
 mod size;
+mod text;
 
 pub use number::{Number, non_finite, number};
 pub use reader::{describe, read, read_fields, type_of};
 pub use size::{parse_stored, parsed_size};
+pub use text::parse;
 
 /// Declares the types of a `{"type": ...}` object: its enum, its OpenAPI schema and its reader.
 macro_rules! typed_object {

@@ -36,6 +36,7 @@ pub fn type_of<'a>(value: &'a Value, types: &[&str]) -> Result<&'a str> {
 /// A value in a few words, for an error message.
 pub fn describe(value: &Value) -> String {
     match value {
+        Value::String(text) if non_finite(text).is_some() => quoted(text),
         Value::String(text) => format!("the text {}", quoted(text)),
         Value::Array(items) => format!("a list of {}", items.len()),
         Value::Object(_) => "an object".into(),

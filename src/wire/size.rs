@@ -14,10 +14,13 @@ pub fn parsed_size(json: &[u8]) -> usize {
         items.next_power_of_two().max(4) * (size_of::<Value>() + if closing == b'}' { 64 } else { 0 })
     };
     let (mut bytes, mut open, mut is_text, mut is_escaped) = (0, Vec::new(), false, false);
+    let mut copy = 0;
     for &byte in json {
         match byte {
             b'"' if !is_escaped => is_text = !is_text,
             _ if is_text => bytes += 1,
+            // A bare `NaN` or `Infinity` becomes a string, in a copy of the text.
+            b'N' | b'I' => (bytes, copy) = (bytes + 8, json.len()),
             b'[' | b'{' if open.len() <= DEEPEST => open.push(1),
             b',' => open.last_mut().into_iter().for_each(|items| *items += 1),
             b']' | b'}' => bytes += open.pop().map_or(0, |items| room(byte, items)),
@@ -25,7 +28,7 @@ pub fn parsed_size(json: &[u8]) -> usize {
         }
         is_escaped = byte == b'\\' && !is_escaped;
     }
-    bytes + open.into_iter().map(|items| room(b'}', items)).sum::<usize>()
+    bytes + copy + open.into_iter().map(|items| room(b'}', items)).sum::<usize>()
 }
 
 /// A request that was accepted earlier.

@@ -31,6 +31,26 @@ fn errors_of_the_protocol_are_problems() {
 }
 
 #[test]
+fn a_bare_infinity_is_read_and_refused_where_it_has_no_meaning() {
+    let server = Server::start();
+    let post = |fields: &str| {
+        let program =
+            "data { real top; real gap; } parameters { real<upper=top> a; } model { a ~ normal(0, 1); } // NaN";
+        let target = format!(r#"{{"type": "stan", "program": "{program}", "data": {{"top": Infinity, "gap": NaN}}}}"#);
+        let body = format!("{{\"target\": {target},\n{fields}}}");
+        server.send("POST", "/v1/jobs?wait=30", &[("Content-Type", "application/json")], body.as_bytes())
+    };
+    let job = post(r#""draws": 10"#).json();
+    let spec = server.job(job["id"].as_str().unwrap()).get("spec");
+    assert_eq!(spec["target"]["data"], json!({"top": "Infinity", "gap": "NaN"}));
+    assert!(spec["target"]["program"].as_str().unwrap().ends_with("// NaN"));
+    assert_eq!(post(r#""draws": Infinity"#).problem(422)["pointer"], "/draws");
+    assert_eq!(post(r#""stop": {"ess": NaN}"#).problem(422)["pointer"], "/stop/ess");
+    let malformed = post(r#""seed": -Infinity, ]"#).problem(400);
+    assert_eq!([&malformed["line"], &malformed["column"]], [2, 20]);
+}
+
+#[test]
 fn a_request_that_cannot_run_points_at_its_field_and_makes_no_job() {
     let server = Server::start();
     let cases = [

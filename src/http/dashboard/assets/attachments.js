@@ -4,7 +4,7 @@ import { post, Refusal } from "./api.js";
 import { codeBox } from "./code.js";
 import { element } from "./dom.js";
 import { counted } from "./format.js";
-import { quoteNonFinite, spansOf } from "./json.js";
+import { parse, spansOf } from "./json.js";
 
 /** @import { Dataset } from "./types.js" */
 /** @import { Span } from "./json.js" */
@@ -38,11 +38,11 @@ const EDITABLE_BYTES = 100_000;
  * @returns {Slot[]}
  */
 export function slotsOf(text) {
-  const type = JSON.parse(text)?.target?.type;
+  const type = parse(text)?.target?.type;
   return [...spansOf(text)].flatMap(([pointer, span]) => {
     if (!Object.hasOwn(KINDS, pointer)) return [];
     const kind = pointer === "/target/data" && ["stan", "density"].includes(type) ? "json" : KINDS[pointer];
-    const value = JSON.parse(text.slice(span.start, span.end));
+    const value = parse(text.slice(span.start, span.end));
     const isList = Array.isArray(value) && typeof value[0] !== "object";
     if (kind === "table" && (typeof value === "string" || isList)) return [];
     return [{ pointer, span, kind, file: typeof value?.file === "string" ? value.file : undefined }];
@@ -74,13 +74,12 @@ async function attachTable(blob) {
 
 /** @param {string} text */
 function checkedJson(text) {
-  const json = quoteNonFinite(text);
   try {
-    JSON.parse(json);
+    parse(text);
   } catch (error) {
     throw new Refusal({ status: 400, detail: `This is not valid JSON. ${error}` });
   }
-  return json;
+  return text;
 }
 
 /** @param {Blob} blob */

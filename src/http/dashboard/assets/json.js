@@ -60,8 +60,8 @@ export function locate(text, pointer, line, column) {
 /** @type {(text: string, start: number) => Span} */
 export const wordAt = (text, start) => ({ start, end: start + (text.slice(start).match(/^\w+/)?.[0].length ?? 1) });
 
-/** Python and CmdStan write `NaN` and `Infinity` without the quotes that JSON needs. @param {string} text */
-export const quoteNonFinite = (text) => text.replace(TOKENS, (token) => (/^[+-]?(nan|inf)/i.test(token) ? `"${token}"` : token));
+/** Reads the bare `NaN` and `Infinity` that Python and CmdStan write, as the server does. @param {string} text */
+export const parse = (text) => JSON.parse(text.replace(TOKENS, (token) => (/^[+-]?(nan|inf|infinity)$/i.test(token) ? `"${token}"` : token)));
 
 /**
  * Indented, but with short values and lists of numbers on one line.
