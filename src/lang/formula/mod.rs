@@ -47,21 +47,20 @@ impl Formula {
     pub fn compile(text: &str, layout: &Layout) -> Result<Self> {
         let mut checker = Checker::new(Dialect::Formula);
         let tree = syntax::formula(&checker.add_source("", text)?)?;
-        let (mut inputs, mut reads_integers) = (Vec::new(), false);
+        let mut inputs = Vec::new();
         for (name, place) in names_in(&tree) {
             let Some((variable, columns)) = layout.get(name) else {
                 let known = layout.iter().map(|(variable, _)| variable.name.as_str());
                 return Err(checker.unit.sources.locate(Fault::new(unknown("variable", name, known)), place));
             };
             checker.input(name, variable.is_integer, variable.shape.len());
-            reads_integers |= variable.is_integer;
             inputs.push((Shape::new(&variable.shape), columns));
         }
         let checked = checker.formula(&tree, Block::GeneratedQuantities)?;
         let (is_integer, is_random) = (checked.of.base == Base::Int, checked.is_random);
         let mut compiled =
             Compiled { unit: checker.unit, code: checked.code, inputs, shape: Shape::default(), is_integer, is_random };
-        compiled.shape = compiled.find_shape(checked.of.is_scalar(), reads_integers)?;
+        compiled.shape = compiled.find_shape(checked.of.is_scalar())?;
         Ok(Self(Arc::new(compiled)))
     }
 
@@ -89,43 +88,34 @@ impl Compiled {
     }
 
     /// Traces the formula with every variable unknown, which also finds indices and sizes that are always wrong.
-    /// A draw needs known arguments, so a random formula is tried on made-up values instead.
-    fn find_shape(&self, is_scalar: bool, reads_integers: bool) -> Result<Shape> {
+    ///
+    /// A size or a range that depends on variables needs a value for them, and not every value will do.
+    fn find_shape(&self, is_scalar: bool) -> Result<Shape> {
+        let (shape, has_decided) = self.shape_at(1.0, is_scalar);
+        let elsewhere =
+            || [2.0, 0.0, 3.0, 5.0, 10.0].into_iter().find_map(|value| self.shape_at(value, is_scalar).0.ok());
+        shape.or_else(|fault| has_decided.then(elsewhere).flatten().ok_or(fault))
+    }
+
+    /// The shape where every element is `value`, and whether the trace needed to know that.
+    fn shape_at(&self, value: f64, is_scalar: bool) -> (Result<Shape>, bool) {
         let mut rng = random::stream(0, Purpose::Trial, 0);
         let mut workspace = self.workspace(&Interrupt::default());
         let mut run = Interpreter::new(&self.unit, &mut workspace);
         (run.rng, run.may_decide) = (Some(&mut rng), !is_scalar);
+        (run.deferred, run.needs_only_shapes) = (Some(Vec::new()), true);
         let traced = run.trace(|run| {
             for slot in 0..self.inputs.len() {
-                let elements = run.slots[slot].elements_mut();
-                elements.iter_mut().filter(|_| !self.is_random).for_each(|element| *element = run.graph.input(1.0));
+                run.slots[slot].elements_mut().iter_mut().for_each(|element| *element = run.graph.input(value));
             }
             run.value(&self.code)
         });
-        match traced {
+        let shape = match traced {
             Ok(value) => Ok(Shape::new(value.shape())),
             Err(Halt::Reject(_)) if is_scalar => Ok(Shape::default()),
-            // A made-up value may have served as an index.
-            Err(Halt::Fatal(_)) if is_scalar && self.is_random && reads_integers => Ok(Shape::default()),
-            Err(Halt::Reject(fault)) => self.shape_at_made_up_values().ok_or(fault),
-            Err(Halt::Fatal(fault)) => Err(fault),
-        }
-    }
-
-    /// Tries each variable as a simplex, then as a rising list.
-    fn shape_at_made_up_values(&self) -> Option<Shape> {
-        let fills: [fn(usize, usize) -> f64; 2] = [|_, count| 1.0 / count as f64, |at, _| (at + 1) as f64];
-        fills.into_iter().find_map(|fill| {
-            let mut rng = random::stream(0, Purpose::Trial, 0);
-            let mut workspace = self.workspace(&Interrupt::default());
-            for elements in workspace.slots.iter_mut().map(Value::elements_mut) {
-                let count = elements.len();
-                elements.iter_mut().enumerate().for_each(|(at, element)| *element = fill(at, count).into());
-            }
-            let mut run = Interpreter::new(&self.unit, &mut workspace);
-            run.rng = Some(&mut rng);
-            run.value(&self.code).ok().map(|value| Shape::new(value.shape()))
-        })
+            Err(halt) => Err(halt.into_fault()),
+        };
+        (shape, run.has_decided)
     }
 }
 

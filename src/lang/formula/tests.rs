@@ -46,6 +46,7 @@ fn reads_a_list_as_a_vector_where_one_is_needed() {
     assert_eq!(evaluated("m * x"), [14.0, 32.0]);
     assert_eq!(evaluated("m[2] * x + x' * x"), [46.0]);
     assert_eq!(evaluated("2 * x[2:] - a"), [3.5, 5.5]);
+    assert_eq!(evaluated("x[m[1, 2] - 1:m[1, 2]]"), [1.0, 2.0]);
     assert_eq!(evaluated("m[, {3, 1}]"), [3.0, 1.0, 6.0, 4.0]);
 }
 
@@ -86,5 +87,34 @@ fn splits_a_linear_utility_and_refuses_another() {
     for text in ["b * c", "exp(b) * A", "A / b", "b^2", "b > 0 ? A : B"] {
         let fault = LinearFormula::compile(text, &parameters, &columns).err().unwrap();
         assert!(fault.detail.contains("linear"), "{fault}");
+    }
+}
+
+#[test]
+fn a_draw_may_need_arguments_of_any_kind() {
+    let shapes: [(&str, &[usize]); 4] = [("a", &[]), ("v", &[3]), ("w", &[3]), ("S", &[3, 3])];
+    let layout = Layout::new(shapes.map(|(name, shape)| Variable::real(name, shape, Role::Parameter))).unwrap();
+    let valid: [(&str, &[usize]); 12] = [
+        ("multi_normal_rng(v, S)", &[3]),
+        ("multi_normal_cholesky_rng(v, cholesky_decompose(quad_form_diag(S, w)))", &[3]),
+        ("multi_student_t_rng(a - 2, v, inverse_spd(S))", &[3]),
+        ("wishart_rng(a, S)", &[3, 3]),
+        ("multinomial_rng(v, 5)[2:] ", &[2]),
+        ("multinomial_rng([a, 0.25, 0.75 - a]', 5)", &[3]),
+        ("hmm_latent_rng(S[, 1:2], S, v)", &[2]),
+        ("uniform_rng(v, w)", &[3]),
+        ("uniform_rng(v, -5000)", &[3]),
+        ("beta_proportion_rng(v, log(a))", &[3]),
+        ("ordered_logistic_rng(a, v) * w + dirichlet_rng(-to_vector(normal_rng(v, 1 - w)))", &[3]),
+        ("cholesky_decompose(S) * simplex_constrain(simplex_unconstrain(v))", &[3]),
+    ];
+    for (text, shape) in valid {
+        assert_eq!(Formula::compile(text, &layout).unwrap_or_else(|fault| panic!("{text}: {fault}")).shape(), shape);
+    }
+    for (text, why) in
+        [("multi_normal_rng([0, 0]', S)", "must be equal"), ("multi_student_t_rng(-1, v, S)", "`nu` is -1")]
+    {
+        let fault = Formula::compile(text, &layout).err().unwrap();
+        assert!(fault.detail.contains(why), "{text}: {fault}");
     }
 }

@@ -87,7 +87,10 @@ impl Interpreter<'_> {
         self.leave_speculation()?;
         let mut known = arguments.to_vec();
         known.iter_mut().flat_map(Value::elements_mut).for_each(|element| *element = self.graph.value(*element).into());
-        let mut drawn = builtin.call(self, &known)?;
+        let mut drawn = match builtin.call(self, &known) {
+            Err(halt) if self.needs_only_shapes => self.draw_at_placeholders(builtin, arguments, &mut known, halt)?,
+            drawn => drawn?,
+        };
         let (first_node, first_input) =
             (self.graph.len(), if is_integer { self.graph.integers() } else { self.graph.inputs() });
         self.make_unknown(drawn.elements_mut(), is_integer);

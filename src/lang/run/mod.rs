@@ -5,6 +5,7 @@ mod calls;
 mod elements;
 mod expressions;
 mod indexing;
+mod placeholders;
 mod speech;
 mod statements;
 mod truncation;
@@ -77,6 +78,8 @@ pub struct Interpreter<'a> {
     pub printed: Option<Vec<String>>,
     /// If there is a list, `_rng` functions add to it, and their results are unknown.
     pub deferred: Option<Vec<Draw>>,
+    /// If true, a deferred draw is made at any valid arguments in place of the unknown ones.
+    pub needs_only_shapes: bool,
     /// If false, the run stops where it would need the value of a node.
     pub may_decide: bool,
     pub has_decided: bool,
@@ -113,6 +116,7 @@ impl<'a> Interpreter<'a> {
             jacobian: Total::default(),
             printed: None,
             deferred: None,
+            needs_only_shapes: false,
             may_decide: true,
             has_decided: false,
             speculates: true,
