@@ -11,6 +11,7 @@ pub mod formula;
 pub mod graph;
 pub mod library;
 pub mod model;
+mod rounding;
 mod run;
 mod source;
 pub mod special;

@@ -2,6 +2,7 @@
 
 mod constrain;
 mod functions;
+mod given;
 #[cfg(test)]
 mod tests;
 mod unconstrain;

@@ -3,13 +3,11 @@
 use super::{Constraint, cholesky, parts, transposed};
 use crate::lang::context::{Context, Outcome};
 use crate::lang::graph::Real;
+use crate::lang::rounding;
 use crate::lang::run::Interpreter;
 use crate::lang::syntax::tree::Family;
 use crate::phrase::{figure, quoted};
 use crate::variables::{Role, Variable};
-
-/// Stan's own.
-const TOLERANCE: f64 = 1e-8;
 
 impl Constraint<'_> {
     pub fn validate(&self, run: &mut Interpreter, elements: &[Real]) -> Outcome<()> {
@@ -67,7 +65,11 @@ impl Item<'_, '_> {
             Family::Ordered => self.rises(item),
             Family::PositiveOrdered => self.is_not_negative(&item[..1]).and_then(|()| self.rises(item)),
             Family::Simplex => self.sums_to("it", item, Real::ONE).and_then(|()| self.is_not_negative(item)),
-            Family::Allocation => self.sums_to("it", item, constraint.total).and_then(|()| self.is_not_negative(item)),
+            Family::Allocation => {
+                let sum = self.run.graph.sum(item);
+                self.is_near("it sums to", sum, constraint.total, rounding::TOLERANCE)?;
+                self.is_not_negative(item)
+            }
             Family::Permutation => self.is_permutation(item),
             Family::UnitVector => self.has_unit_length("its squared length is", item),
             Family::SumToZeroVector => self.sums_to("it", item, Real::ZERO),
@@ -89,9 +91,9 @@ impl Item<'_, '_> {
                 parts(item, rows).try_for_each(|row| self.has_unit_length("a row's squared length is", row))
             }
             Family::CorrMatrix => {
-                item.iter()
-                    .step_by(rows + 1)
-                    .try_for_each(|entry| self.is_near("its diagonal holds", *entry, Real::ONE))?;
+                item.iter().step_by(rows + 1).try_for_each(|entry| {
+                    self.is_near("its diagonal holds", *entry, Real::ONE, rounding::sum_tolerance(&[*entry], 1.0))
+                })?;
                 self.is_covariance(item, rows)
             }
             _ => self.is_covariance(item, rows),
@@ -102,13 +104,13 @@ impl Item<'_, '_> {
         self.run.require(holds, &|| format!("{}: {}.", (self.subject)(), why()))
     }
 
-    fn is_near(&mut self, what: &str, found: Real, wanted: Real) -> Outcome<()> {
+    fn is_near(&mut self, what: &str, found: Real, wanted: Real, tolerance: f64) -> Outcome<()> {
         if found == wanted {
             return Ok(());
         }
         let gap = self.run.graph.sub(found, wanted);
         let distance = self.run.graph.abs(gap);
-        let holds = self.run.graph.less_equal(distance, TOLERANCE);
+        let holds = self.run.graph.less_equal(distance, tolerance);
         self.require(holds, || {
             let [found, gap, wanted] = [found, distance, wanted].map(|real| figure(real.number()));
             format!("{what} {found}, which is {gap} from {wanted}")
@@ -117,12 +119,12 @@ impl Item<'_, '_> {
 
     fn sums_to(&mut self, what: &str, elements: &[Real], total: Real) -> Outcome<()> {
         let sum = self.run.graph.sum(elements);
-        self.is_near(&format!("{what} sums to"), sum, total)
+        self.is_near(&format!("{what} sums to"), sum, total, rounding::sum_tolerance(elements, total.number()))
     }
 
     fn has_unit_length(&mut self, what: &str, elements: &[Real]) -> Outcome<()> {
         let square = self.run.graph.dot(elements, elements);
-        self.is_near(what, square, Real::ONE)
+        self.is_near(what, square, Real::ONE, rounding::squares_tolerance(elements))
     }
 
     fn is_not_negative(&mut self, elements: &[Real]) -> Outcome<()> {
@@ -160,7 +162,12 @@ impl Item<'_, '_> {
 
     fn is_covariance(&mut self, matrix: &[Real], size: usize) -> Outcome<()> {
         for (entry, mirrored) in matrix.iter().zip(transposed(matrix, size, size)) {
-            self.is_near("it is not symmetric: one entry is", *entry, mirrored)?;
+            self.is_near(
+                "it is not symmetric: one entry is",
+                *entry,
+                mirrored,
+                rounding::pair_tolerance(*entry, mirrored),
+            )?;
         }
         self.run.spend(size * size * size / 16)?;
         cholesky(self.run.graph, matrix, size).into_iter().step_by(size + 1).try_for_each(|pivot| {

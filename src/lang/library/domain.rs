@@ -3,10 +3,8 @@
 use super::call::Frame;
 use crate::lang::context::Outcome;
 use crate::lang::graph::Real;
+use crate::lang::rounding;
 use crate::phrase::figure;
-
-/// How far a sum may be from 1, or an entry from its mirror image. It is Stan's figure.
-pub const TOLERANCE: f64 = 1e-8;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Domain {
@@ -107,7 +105,7 @@ impl<'c> Frame<'c> {
         self.elements(argument).chunks(size).try_for_each(|simplex| {
             let total = self.sum(simplex);
             let why = || format!("{} sums to {}, but must sum to 1", self.name(argument), total.real.number());
-            self.require((total - 1.0).abs().at_most(TOLERANCE), why)
+            self.require((total - 1.0).abs().at_most(rounding::sum_tolerance(simplex, 1.0)), why)
         })
     }
 

@@ -8,6 +8,7 @@ use crate::fault::{Fault, Result, Within, fault};
 use crate::interrupt::Interrupt;
 use crate::lang::check::Checker;
 use crate::lang::code::{self, Action, Declaration, Expression, Statement};
+use crate::lang::constraints::Constraint;
 use crate::lang::context::{Context, Halt, Outcome};
 use crate::lang::run::{Interpreter, Workspace};
 use crate::lang::source::Source;
@@ -159,9 +160,12 @@ fn parameter_declaration(name: &str, source: &Source, data: &Data) -> Result<tre
 fn read_variable(run: &mut Interpreter, declaration: &Declaration, data: &Data) -> Result<()> {
     let in_data = |fault: Fault| fault.within(key_of(declaration)).within("data");
     let shape = run.shape_of(declaration).map_err(Halt::into_fault)?;
-    *run.variable(declaration) = read_declared(data, declaration, &shape).map_err(in_data)?;
+    let mut value = read_declared(data, declaration, &shape).map_err(in_data)?;
     run.reserve(0).map_err(|halt| in_data(halt.into_fault()))?;
-    validate(run, declaration, &shape).map_err(|halt| match halt {
+    let accepted =
+        Constraint::of(run, declaration, &shape).and_then(|constraint| constraint.accept(run, value.elements_mut()));
+    *run.variable(declaration) = value;
+    accepted.map_err(|halt| match run.locate(halt, declaration.place) {
         // The excerpt shows the declaration, but the field at fault is the data's.
         Halt::Reject(fault) => in_data(Fault::new(fault.detail.clone())),
         Halt::Fatal(fault) => fault,

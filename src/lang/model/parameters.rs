@@ -95,9 +95,9 @@ impl Parameter {
     }
 
     fn free_coordinates(&self, run: &mut Interpreter, given: &[f64]) -> Outcome<Vec<Real>> {
-        let elements: Vec<Real> = given.iter().map(|number| Real::from(*number)).collect();
+        let mut elements = known(given);
         let constraint = Constraint::of(run, &self.declaration, &self.shape)?;
-        constraint.validate(run, &elements)?;
+        constraint.accept_start(run, &mut elements)?;
         let free = constraint.unconstrain(run.graph, &elements);
         let is_inside = free.iter().all(|free| free.number().is_finite());
         run.require(is_inside.into(), &|| {

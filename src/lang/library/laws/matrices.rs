@@ -9,11 +9,12 @@ use super::positive::Scaled;
 use crate::lang::context::Outcome;
 use crate::lang::graph::Real;
 use crate::lang::library::call::Call;
-use crate::lang::library::domain::{Domain, TOLERANCE};
+use crate::lang::library::domain::Domain;
 use crate::lang::library::matrix::Grid;
 use crate::lang::library::reductions::sum_of_squares;
 use crate::lang::library::registry::Registry;
 use crate::lang::library::term::Term;
+use crate::lang::rounding;
 use crate::lang::value::Value;
 use crate::random::normal;
 
@@ -45,7 +46,7 @@ fn lkj(call: Call, form: Form) -> Outcome<Value> {
     call.check(1, Domain::Positive)?;
     let (eta, factor) = (call.scalar(1), form.factor(call, 0)?);
     if form == Form::Covariance {
-        let is_one = |entry: &Real| (call.term(*entry) - 1.0).abs().at_most(TOLERANCE);
+        let is_one = |entry: &Real| (call.term(*entry) - 1.0).abs().at_most(rounding::sum_tolerance(&[*entry], 1.0));
         call.grid(0)
             .diagonal()
             .iter()

@@ -5,8 +5,8 @@ use std::borrow::Cow;
 use crate::lang::context::Outcome;
 use crate::lang::graph::Real;
 use crate::lang::library::call::{Call, Frame};
-use crate::lang::library::domain::TOLERANCE;
 use crate::lang::library::term::Term;
+use crate::lang::rounding;
 use crate::lang::value::Value;
 
 /// Stored row by row.
@@ -44,7 +44,8 @@ impl<'c> Frame<'c> {
         for (i, j) in (0..grid.rows).flat_map(|i| (0..i).map(move |j| (i, j))) {
             if grid.at(i, j).real != grid.at(j, i).real {
                 let why = || format!("{} is not symmetric at [{}, {}]", self.name(argument), j + 1, i + 1);
-                self.require((grid.at(i, j) - grid.at(j, i)).abs().at_most(TOLERANCE), why)?;
+                let tolerance = rounding::pair_tolerance(grid.at(i, j).real, grid.at(j, i).real);
+                self.require((grid.at(i, j) - grid.at(j, i)).abs().at_most(tolerance), why)?;
             }
         }
         Ok(grid)

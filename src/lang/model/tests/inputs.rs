@@ -36,3 +36,86 @@ fn init_leads_back_to_itself_and_the_rest_is_drawn() {
     assert_eq!(start(&[("a", &[5.0]), ("b", &[4.0])]).unwrap_err().pointer, "/b");
     assert!(start(&[("s", &[0.0, 0.5, 0.5])]).unwrap_err().detail.contains("edge"));
 }
+
+const CONSTRAINED: [&str; 10] = [
+    "simplex[3]",
+    "simplex[2000]",
+    "unit_vector[40]",
+    "sum_to_zero_vector[50]",
+    "sum_to_zero_matrix[7, 5]",
+    "row_stochastic_matrix[4, 30]",
+    "column_stochastic_matrix[30, 4]",
+    "cholesky_factor_corr[25]",
+    "corr_matrix[25]",
+    "cov_matrix[12]",
+];
+
+/// The rows of `x` as nested lists.
+fn nested(traced: &Traced, values: &[f64]) -> Json {
+    traced.model.layout.get("x").unwrap().0.to_json(values)
+}
+
+#[test]
+fn a_value_printed_to_six_digits_is_a_valid_start_and_datum() {
+    let printers: [fn(&f64) -> f64; 2] =
+        [|x| format!("{x:.6}").parse().unwrap(), |x| format!("{x:.5e}").parse().unwrap()];
+    for (seed, of) in CONSTRAINED.into_iter().enumerate() {
+        let sampled = program(&format!("parameters {{ {of} x; }}"), &json!({})).unwrap();
+        let start = |given: Option<&[f64]>, radius| {
+            sampled.model.start(|_| given, &[], radius, &mut stream(1, Purpose::Start, seed))
+        };
+        // At the larger radius some shares are printed as zero, and the matrices are singular once rounded.
+        for (radius, print) in [0.3, if of.contains("corr") { 1.2 } else { 5.0 }]
+            .into_iter()
+            .flat_map(|radius| printers.map(|print| (radius, print)))
+        {
+            let exact = row_at(&sampled, &start(None, radius).unwrap()).unwrap();
+            let printed: Vec<f64> = exact.iter().map(print).collect();
+            let started =
+                row_at(&sampled, &start(Some(&printed), 0.0).unwrap_or_else(|fault| panic!("{of}: {fault}"))).unwrap();
+            let text = format!("data {{ {of} y; }} generated quantities {{ {of} x = y; }}");
+            let read = row_at(&program(&text, &json!({"y": nested(&sampled, &printed)})).unwrap(), &[]).unwrap();
+            let size = exact.iter().fold(1.0, |size: f64, x| size.max(x.abs()));
+            for (found, exact) in started.iter().chain(&read).zip(exact.iter().cycle()) {
+                assert!((found - exact).abs() < 1e-4 * size, "{of}: {found} is not {exact}");
+            }
+            if of.starts_with("simplex") {
+                assert!((read.iter().sum::<f64>() - 1.0).abs() <= 1e-8);
+            }
+        }
+    }
+}
+
+#[test]
+fn functions_take_what_was_printed_to_six_digits() {
+    let data = json!({"p": [0.333333, 0.333333, 0.333333], "R": [[0.999999, 0.123457], [0.123456, 1]]});
+    let formula =
+        "categorical_lpmf(1 | p) + categorical_lpmf(2 | a * p + (1 - a) * [1, 0, 0]') + dirichlet_lpdf(p | [1, 1, 1]')
+        + lkj_corr_lpdf(R | 1) + multi_normal_lpdf([a, a]' | [0, 0]', R)";
+    let traced = density(json!({"a": "real<lower=0, upper=1>"}), formula, None, &data).unwrap();
+    assert!(evaluator(&traced).value(&[0.0]).is_finite());
+}
+
+#[test]
+fn what_rounding_cannot_explain_is_refused() {
+    for (of, value, why) in [
+        ("simplex[3]", json!([0.3333, 0.3333, 0.3333]), "sums to"),
+        ("simplex[3]", json!([0.333331, 0.333331, 0.333331]), "sums to"),
+        ("simplex[2]", json!([1.000001, -0.000001]), "negative"),
+        ("simplex[2]", json!(["Infinity", 0]), "sums to"),
+        ("simplex[3000]", json!(vec![0.000333222; 3000]), "sums to"),
+        ("unit_vector[2]", json!([0.707, 0.707]), "length"),
+        ("sum_to_zero_vector[2]", json!([1.5e-7, 1.5e-7]), "sums to"),
+        ("allocation[2, 2000000]", json!([1000000, 1000001]), "sums to"),
+        ("corr_matrix[2]", json!([[1, 1], [1, 1]]), "positive definite"),
+        ("corr_matrix[2]", json!([[1, 1.000123], [1.000123, 1]]), "positive definite"),
+        ("corr_matrix[2]", json!([[1.0001, 0], [0, 1]]), "diagonal"),
+        ("cov_matrix[2]", json!([[1, 0.5001], [0.5, 1]]), "symmetric"),
+        ("cov_matrix[2]", json!([[0, 0], [0, 0.123456]]), "positive definite"),
+        ("cholesky_factor_corr[2]", json!([[1, 0], [1, 0]]), "positive diagonal"),
+    ] {
+        let text = format!("data {{ {of} x; }} parameters {{ real a; }}");
+        let fault = program(&text, &json!({"x": value})).err().unwrap_or_else(|| panic!("{of}: {value}"));
+        assert!(fault.detail.contains(why) && fault.pointer == "/data/x", "{of}: {fault}");
+    }
+}

@@ -1,0 +1,150 @@
+//! Data and starting values, which may have been printed to six digits. They are made to keep their constraint exactly.
+
+use super::{Constraint, cholesky, transposed};
+use crate::lang::context::{Context, Halt, Outcome};
+use crate::lang::graph::Real;
+use crate::lang::rounding::{self, ABSOLUTE, TOLERANCE};
+use crate::lang::run::Interpreter;
+use crate::lang::syntax::tree::Family;
+
+impl Constraint<'_> {
+    /// Checks known elements, and takes out their rounding errors. What Stan accepts is left as it is.
+    pub fn accept(&self, run: &mut Interpreter, elements: &mut [Real]) -> Outcome<()> {
+        if self.family.is_plain() || elements.is_empty() {
+            return self.validate(run, elements);
+        }
+        let (_, rows, columns) = self.split();
+        match self.validate(run, elements) {
+            Err(Halt::Reject(fault)) => {
+                for item in elements.chunks_mut(rows * columns).filter(|item| rounding::are_printed(item)) {
+                    self.restore_rank(run, item, columns)?;
+                }
+                self.validate(run, elements).map_err(|_| Halt::Reject(fault))?;
+            }
+            checked => checked?,
+        }
+        elements.chunks_mut(rows * columns).for_each(|item| self.project(item, rows, columns));
+        Ok(())
+    }
+
+    /// A start must lie strictly inside, so a share that was printed as zero becomes one too small to print.
+    pub fn accept_start(&self, run: &mut Interpreter, elements: &mut [Real]) -> Outcome<()> {
+        let (_, rows, columns) = self.split();
+        let has_shares =
+            matches!(self.family, Family::Simplex | Family::RowStochasticMatrix | Family::ColumnStochasticMatrix);
+        let lifts = has_shares && rounding::are_printed(elements);
+        self.accept(run, elements)?;
+        if lifts {
+            elements.iter_mut().for_each(lift_zero);
+            elements.chunks_mut(rows * columns).for_each(|item| self.project(item, rows, columns));
+        }
+        Ok(())
+    }
+
+    /// Rounding can make a matrix that is close to singular lose its rank.
+    fn restore_rank(&self, run: &mut Interpreter, item: &mut [Real], size: usize) -> Outcome<()> {
+        match self.family {
+            Family::CholeskyFactorCorr | Family::CholeskyFactorCov => {
+                item.iter_mut().step_by(size + 1).take(size).for_each(lift_zero);
+            }
+            Family::CorrMatrix | Family::CovMatrix => {
+                for share in [0.0, 0.01, 0.1, 1.0] {
+                    let inflated = inflated(item, size, share, self.family == Family::CorrMatrix);
+                    run.spend(size * size * size / 16)?;
+                    if cholesky(run.graph, &inflated, size).iter().step_by(size + 1).all(|pivot| pivot.number() > 0.0) {
+                        item.copy_from_slice(&inflated);
+                        break;
+                    }
+                }
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+
+    fn project(&self, item: &mut [Real], rows: usize, columns: usize) {
+        let by_columns = |item: &mut [Real], change: fn(&mut [Real])| {
+            let mut flipped = transposed(item, rows, columns);
+            flipped.chunks_mut(rows).for_each(change);
+            item.copy_from_slice(&transposed(&flipped, columns, rows));
+        };
+        match self.family {
+            Family::Simplex => normalise(item),
+            Family::RowStochasticMatrix => item.chunks_mut(columns).for_each(normalise),
+            Family::ColumnStochasticMatrix => by_columns(item, normalise),
+            Family::UnitVector => make_unit(item),
+            Family::CholeskyFactorCorr => item.chunks_mut(columns).for_each(make_unit),
+            Family::SumToZeroVector => centre(item),
+            Family::SumToZeroMatrix => {
+                item.chunks_mut(columns).for_each(centre);
+                by_columns(item, centre);
+            }
+            Family::CovMatrix => mirror(item, rows),
+            Family::CorrMatrix => {
+                mirror(item, rows);
+                let diagonal: Vec<f64> = item.iter().step_by(rows + 1).map(|entry| entry.number()).collect();
+                if diagonal.iter().any(|entry| (entry - 1.0).abs() > TOLERANCE) {
+                    change_each(item, |at, entry| entry / (diagonal[at / rows] * diagonal[at % rows]).sqrt());
+                }
+            }
+            _ => {}
+        }
+    }
+}
+
+fn lift_zero(element: &mut Real) {
+    if element.is(0.0) {
+        *element = (0.5 * ABSOLUTE).into();
+    }
+}
+
+/// The matrix with its diagonal raised by `share` of each row's rounding errors. By Gershgorin's theorem, all of them
+/// outweigh the errors. A correlation matrix is scaled back to the diagonal that it had.
+fn inflated(matrix: &[Real], size: usize, share: f64, keeps_diagonal: bool) -> Vec<Real> {
+    let growth = |(at, row): (usize, &[Real])| {
+        1.0 + share * row.iter().map(|x| rounding::error(*x)).sum::<f64>() / row[at].number()
+    };
+    let growths: Vec<f64> = matrix.chunks(size).enumerate().map(growth).collect();
+    let mut inflated = matrix.to_vec();
+    change_each(&mut inflated, |at, entry| match (at / size == at % size, keeps_diagonal) {
+        (true, false) => entry * growths[at / size],
+        (false, true) => entry / (growths[at / size] * growths[at % size]).sqrt(),
+        _ => entry,
+    });
+    inflated
+}
+
+fn change_each(elements: &mut [Real], change: impl Fn(usize, f64) -> f64) {
+    elements.iter_mut().enumerate().for_each(|(at, element)| *element = change(at, element.number()).into());
+}
+
+fn normalise(shares: &mut [Real]) {
+    let total: f64 = shares.iter().map(|share| share.number()).sum();
+    if (total - 1.0).abs() > TOLERANCE {
+        change_each(shares, |_, share| share / total);
+    }
+}
+
+fn make_unit(elements: &mut [Real]) {
+    let square: f64 = elements.iter().map(|element| element.number().powi(2)).sum();
+    if (square - 1.0).abs() > TOLERANCE {
+        change_each(elements, |_, element| element / square.sqrt());
+    }
+}
+
+fn centre(elements: &mut [Real]) {
+    let (total, count) = (elements.iter().map(|element| element.number()).sum::<f64>(), elements.len() as f64);
+    if total.abs() > TOLERANCE {
+        change_each(elements, |_, element| element - total / count);
+    }
+}
+
+/// The lower triangle is the one that was found to be positive definite.
+fn mirror(matrix: &mut [Real], size: usize) {
+    for (row, column) in super::lower_triangle(size, size) {
+        let lower = matrix[row * size + column];
+        if (matrix[column * size + row].number() - lower.number()).abs() > TOLERANCE {
+            matrix[column * size + row] = lower;
+        }
+    }
+}
