@@ -75,10 +75,11 @@ impl<I: Isa> Lanes<I> {
         (self.max(0.0) + log, self.less(0.0).select(small, 1.0) / (small + 1.0))
     }
 
+    /// 1 / (1 + exp(-x)), and exp(-|x|), which is the odds of the less likely side.
     #[inline(always)]
-    pub fn inv_logit(self) -> Self {
+    pub fn inv_logit(self) -> (Self, Self) {
         let small = (-self.abs()).exp();
-        self.less(0.0).select(small, 1.0) / (small + 1.0)
+        (self.less(0.0).select(small, 1.0) / (small + 1.0), small)
     }
 
     /// Within 2e-15 of its value, relatively.

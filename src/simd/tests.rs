@@ -63,7 +63,7 @@ fn logistic_functions_keep_their_tails() {
     let inv_logit = |x: f64| if x < 0.0 { x.exp() / (1.0 + x.exp()) } else { 1.0 / (1.0 + (-x).exp()) };
     assert_close(each!(|x| x.log1p_exp().0), |x| x.max(0.0) + (-x.abs()).exp().ln_1p(), 4);
     assert_close(each!(|x| x.log1p_exp().1), inv_logit, 4);
-    assert_close(each!(|x| x.inv_logit()), inv_logit, 4);
+    assert_close(each!(|x| x.inv_logit().0), inv_logit, 4);
 }
 
 #[test]

@@ -64,7 +64,7 @@ impl Checker {
         let hint = match operator {
             Operator::Remainder => " It takes ints; for reals, use `fmod`.",
             Operator::IntegerDivide => " It takes ints.",
-            Operator::Power => " Element by element, write `.^`.",
+            Operator::Power | Operator::ElementPower => " Two containers must be of one type.",
             _ if function_of(operator).is_none() => " It takes single numbers.",
             _ if has_array => " Arrays have no arithmetic: convert with `to_vector` or `to_matrix`.",
             Operator::Multiply => " Element by element, write `.*`; for an inner product, use `dot_product`.",
@@ -108,7 +108,7 @@ fn function_of(operator: Operator) -> Option<&'static str> {
         Operator::ElementMultiply => "elt_multiply",
         Operator::ElementDivide => "elt_divide",
         Operator::LeftDivide => "mdivide_left",
-        Operator::ElementPower => "elt_pow",
+        Operator::Power | Operator::ElementPower => "elt_pow",
         _ => return None,
     })
 }

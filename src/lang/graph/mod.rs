@@ -14,7 +14,7 @@ mod tangent;
 use std::sync::Arc;
 
 pub use effects::{Effect, Extract};
-pub use op::{Binary, Op, Unary, log_sum_exp, picked};
+pub use op::{Binary, NEAR_ZERO, Op, SATURATED, Unary, is_near_zero, log_sum_exp, picked};
 pub use primitive::{Operation, Primitive, Worker};
 pub use real::Real;
 

@@ -59,6 +59,9 @@ pub enum Binary {
     Or,
 }
 
+/// Beyond this, one minus an inverse logit has lost too many digits.
+pub const SATURATED: f64 = 12.0;
+
 impl Unary {
     #[inline(always)]
     pub fn value(self, x: f64) -> f64 {
@@ -87,6 +90,7 @@ impl Unary {
             Self::Log => 1.0 / x,
             Self::Log1p => 1.0 / (1.0 + x),
             Self::Log1pExp => inv_logit(x),
+            Self::InvLogit if x > SATURATED => value * value * (-x).exp(),
             Self::InvLogit => value * (1.0 - value),
             Self::Abs => f64::from(x > 0.0) - f64::from(x < 0.0),
             Self::Floor | Self::Trunc => 0.0,
@@ -160,7 +164,19 @@ impl Op {
 pub fn log_sum_exp(terms: impl Iterator<Item = f64> + Clone) -> f64 {
     let largest = terms.clone().fold(f64::NEG_INFINITY, f64::max);
     let shift = if largest.is_finite() { largest } else { 0.0 };
-    shift + terms.map(|term| if term == shift { 1.0 } else { (term - shift).exp() }).sum::<f64>().ln()
+    let total: f64 = terms.clone().map(|term| if term == shift { 1.0 } else { (term - shift).exp() }).sum();
+    if is_near_zero(shift, total) {
+        return shift + terms.filter(|term| *term != shift).map(|term| (term - shift).exp()).sum::<f64>().ln_1p();
+    }
+    shift + total.ln()
+}
+
+/// Within this of zero, a `log_sum_exp` needs the digits that adding 1 takes from the lesser terms.
+pub const NEAR_ZERO: f64 = 1e-4;
+
+#[inline]
+pub fn is_near_zero(shift: f64, total: f64) -> bool {
+    shift.abs() < NEAR_ZERO && (1.0..1.0 + NEAR_ZERO).contains(&total)
 }
 
 /// The position that `index` names among `count` options.

@@ -67,7 +67,12 @@ impl Graph {
             Op::Linear => (2..operands.len()).step_by(2).for_each(|term| pass(term, at(term - 1))),
             Op::Dot => (0..operands.len()).for_each(|factor| pass(factor, at(factor ^ 1))),
             Op::LogSumExp if value == f64::NEG_INFINITY => {}
-            Op::LogSumExp => (0..operands.len()).for_each(|term| pass(term, (at(term) - value).exp())),
+            Op::LogSumExp => {
+                // The rounding of a large value shows in the shares, which then don't add up to 1.
+                let share = |term: usize| (at(term) - value).exp();
+                let total = if value.abs() > 1e3 { (0..operands.len()).map(share).sum() } else { 1.0 };
+                (0..operands.len()).for_each(|term| pass(term, share(term) / total));
+            }
             Op::Select => pass(if at(0) != 0.0 { 1 } else { 2 }, 1.0),
             Op::Pick => picked(at(0), operands.len() - 1).into_iter().for_each(|position| pass(1 + position, 1.0)),
             Op::Primitive(index) => {

@@ -77,7 +77,8 @@ impl Graph {
             }
             Unary::Log1pExp => self.inv_logit(x),
             Unary::InvLogit => {
-                let rest = self.sub(1.0, value);
+                let mirrored = self.neg(x);
+                let rest = self.inv_logit(mirrored);
                 self.mul(value, rest)
             }
             Unary::Abs => {

@@ -5,11 +5,13 @@ use std::f64::consts;
 
 use super::call::Call;
 use super::domain::Domain;
+use super::mixtures::log_mix_of_two;
 use super::primitives::*;
 use super::registry::Registry;
 use super::term::Term;
 use crate::lang::context::Outcome;
 use crate::lang::graph::Primitive;
+use crate::lang::special::LARGEST_ORDER;
 use crate::lang::value::Value;
 use crate::phrase::figure;
 
@@ -90,8 +92,9 @@ fn primitives(registry: &mut Registry) {
     for primitive in [&HYPOT, &FMOD, &LOG_DIFF_EXP, &LBETA, &LCHOOSE] {
         registry.primitive::<2>("T x, T y -> T", primitive);
     }
-    for primitive in [&BESSEL_J, &BESSEL_Y, &BESSEL_I, &BESSEL_K] {
-        registry.primitive::<2>("I order, T x -> T", primitive);
+    registry.primitive::<2>("I order, T x -> T", &BESSEL_I);
+    for primitive in [&BESSEL_J, &BESSEL_Y, &BESSEL_K] {
+        registry.add(primitive.name, "I order, T x -> T", move |call| bessel(call, primitive));
     }
     registry.primitive::<2>("T y, T x -> T", &ATAN2);
     registry.primitive::<2>("T h, T a -> T", &OWENS_T);
@@ -101,6 +104,14 @@ fn primitives(registry: &mut Registry) {
     registry.elementwise("log_modified_bessel_first_kind", "T order, T x -> T", |[order, x]| {
         x.apply(&LOG_BESSEL_I, &[order.real, x.real])
     });
+}
+
+fn bessel(call: Call, primitive: &'static Primitive) -> Outcome<Value> {
+    for (at, &order) in call.elements(0).iter().enumerate() {
+        let why = || format!("{}, and orders beyond {LARGEST_ORDER} can't be computed", call.element_is(0, at));
+        call.require(call.term(order).abs().at_most(LARGEST_ORDER), why)?;
+    }
+    each(call, |[order, x]| x.apply(primitive, &[order.real, x.real]))
 }
 
 fn steps(registry: &mut Registry) {
@@ -134,10 +145,16 @@ fn powers_and_logarithms(registry: &mut Registry) {
     registry.unary("square", |[x]| x.square());
     registry.unary("inv", |[x]| 1.0 / x);
     registry.unary("inv_sqrt", |[x]| 1.0 / x.sqrt());
-    registry.unary("inv_square", |[x]| 1.0 / x.square());
+    registry.unary("inv_square", |[x]| (1.0 / x).square());
     registry.binary("pow", |[x, y]| x.pow(y));
-    registry.elementwise("ldexp", "T x, I n -> T", |[x, n]| x * n.apply(&EXP2, &[n.real]));
-    registry.elementwise("fma", "T x, T y, T z -> T", |[x, y, z]| x * y + z);
+    registry.elementwise("ldexp", "T x, I n -> T", |[x, n]| match n.real.known() {
+        Some(n @ -1000.0..=1000.0) => x * n.exp2(),
+        _ => x.apply(&LDEXP, &[x.real, n.real]),
+    });
+    registry.elementwise("fma", "T x, T y, T z -> T", |terms @ [x, y, z]| match terms.map(|term| term.real.known()) {
+        [Some(a), Some(b), Some(c)] => x.with(a.mul_add(b, c)),
+        _ => x * y + z,
+    });
     registry.unary("exp", |[x]| x.exp());
     registry.unary("log", |[x]| x.log());
     registry.unary("log1p", |[x]| x.log1p());
@@ -148,10 +165,8 @@ fn powers_and_logarithms(registry: &mut Registry) {
         let is_empty = x.equals(0.0).branch(|| y.equals(0.0), || x.with(0.0));
         is_empty.select(0.0, x * y.log())
     });
-    registry.elementwise("log_mix", "real theta, real x, real y -> real", |[theta, x, y]| {
-        (theta.log() + x).log_sum_exp(theta.log1m() + y)
-    });
-    registry.elementwise("hypergeometric_1F0", "real a, real z -> real", |[a, z]| (1.0 - z).pow(-a));
+    registry.elementwise("log_mix", "real theta, real x, real y -> real", |terms| log_mix_of_two(terms));
+    registry.primitive::<2>("real a, real z -> real", &HYPERGEOMETRIC_1F0);
 }
 
 fn links(registry: &mut Registry) {

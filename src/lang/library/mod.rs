@@ -10,6 +10,7 @@ mod domain;
 mod elementwise;
 mod laws;
 mod matrix;
+mod mixtures;
 mod operators;
 mod primitives;
 mod reductions;

@@ -13,7 +13,6 @@ pub fn register(registry: &mut Registry) {
         registry.elementwise("subtract", signature, |[x, y]| x - y);
         registry.elementwise("elt_multiply", signature, |[x, y]| x * y);
     }
-    registry.elementwise("elt_divide", "real|vec|matrix x, real|vec|matrix y -> T", |[x, y]| x / y);
     registry.elementwise("elt_pow", "T x, T y -> T", |[x, y]| x.pow(y));
     registry.elementwise("minus", "T x -> first", |[x]| -x);
     registry.elementwise("plus", "T x -> first", |[x]| x);
@@ -57,7 +56,8 @@ fn whole_quotient(call: Call<'_>) -> Outcome<Term<'_>> {
 }
 
 fn quotients(registry: &mut Registry) {
-    registry.add("divide", "int x, int y -> int", |call| whole_quotient(call).map(Value::from));
+    registry.add("divide elt_divide", "int x, int y -> int", |call| whole_quotient(call).map(Value::from));
+    registry.elementwise("elt_divide", "real|vec|matrix x, real|vec|matrix y -> T", |[x, y]| x / y);
     registry.add("modulus", "int x, int y -> int", |call| {
         Ok((call.scalar(0) - whole_quotient(call)? * call.scalar(1)).into())
     });

@@ -26,23 +26,34 @@ const INFINITY: f64 = f64::INFINITY;
 pub static SIN: Primitive = Primitive::unary("sin", f64::sin, |x, _| x.cos()).within(-1.0, 1.0);
 pub static COS: Primitive = Primitive::unary("cos", f64::cos, |x, _| -x.sin()).within(-1.0, 1.0);
 pub static TAN: Primitive = Primitive::unary("tan", f64::tan, |_, y| 1.0 + y * y);
-pub static ASIN: Primitive = Primitive::unary("asin", f64::asin, |x, _| 1.0 / (1.0 - x * x).sqrt());
-pub static ACOS: Primitive = Primitive::unary("acos", f64::acos, |x, _| -1.0 / (1.0 - x * x).sqrt());
+pub static ASIN: Primitive = Primitive::unary("asin", f64::asin, |x, _| 1.0 / ((1.0 - x) * (1.0 + x)).sqrt());
+pub static ACOS: Primitive = Primitive::unary("acos", f64::acos, |x, _| -1.0 / ((1.0 - x) * (1.0 + x)).sqrt());
 pub static ATAN: Primitive = Primitive::unary("atan", f64::atan, |x, _| 1.0 / (1.0 + x * x));
 pub static SINH: Primitive = Primitive::unary("sinh", f64::sinh, |x, _| x.cosh());
 pub static COSH: Primitive = Primitive::unary("cosh", f64::cosh, |x, _| x.sinh()).within(1.0, INFINITY);
 pub static TANH: Primitive =
-    Primitive::unary("tanh", f64::tanh, |_, y| 1.0 - y * y).within(-1.0, 1.0).with_columns(tanh_column);
+    Primitive::unary("tanh", f64::tanh, tanh_slope).within(-1.0, 1.0).with_columns(tanh_column);
 pub static ASINH: Primitive = Primitive::unary("asinh", libm::asinh, |x, _| 1.0 / x.hypot(1.0));
-pub static ACOSH: Primitive = Primitive::unary("acosh", libm::acosh, |x, _| 1.0 / (x * x - 1.0).sqrt());
-pub static ATANH: Primitive = Primitive::unary("atanh", libm::atanh, |x, _| 1.0 / (1.0 - x * x));
-pub static ATAN2: Primitive = Primitive::binary("atan2", f64::atan2, |y, x, _| [x, -y].map(|d| d / (x * x + y * y)));
+pub static ACOSH: Primitive =
+    Primitive::unary("acosh", libm::acosh, |x, _| 1.0 / ((x - 1.0).sqrt() * (x + 1.0).sqrt()));
+pub static ATANH: Primitive = Primitive::unary("atanh", libm::atanh, |x, _| 1.0 / ((1.0 - x) * (1.0 + x)));
+pub static ATAN2: Primitive = Primitive::binary("atan2", f64::atan2, |y, x, _| {
+    let radius = x.hypot(y);
+    [x, -y].map(|d| d / radius / radius)
+});
 pub static HYPOT: Primitive = Primitive::binary("hypot", f64::hypot, |x, y, h| [x / h, y / h]).within(0.0, INFINITY);
 
 pub static ROUND: Primitive = Primitive::unary("round", f64::round, |_, _| 0.0);
-pub static FMOD: Primitive = Primitive::binary("fmod", |x, y| x % y, |x, y, _| [1.0, -(x / y).trunc()]);
+pub static FMOD: Primitive = Primitive::binary("fmod", |x, y| x % y, |x, y, rest| [1.0, -((x - rest) / y).round()]);
 pub static CBRT: Primitive = Primitive::unary("cbrt", f64::cbrt, |_, y| 1.0 / (3.0 * y * y));
 pub static EXP2: Primitive = Primitive::unary("exp2", f64::exp2, |_, y| y * LN_2).within(0.0, INFINITY);
+pub static LDEXP: Primitive = Primitive::binary("ldexp", |x, n| libm::scalbn(x, n as i32), |_, n, _| [n.exp2(), 0.0]);
+pub static HYPERGEOMETRIC_1F0: Primitive = Primitive::binary("hypergeometric_1F0", binomial_series, |a, z, value| {
+    [
+        if value == 0.0 { 0.0 } else { -value * (-z).ln_1p() },
+        if a == 0.0 { 0.0 } else { a * binomial_series(a + 1.0, z) },
+    ]
+});
 pub static LOG2: Primitive = Primitive::unary("log2", f64::log2, |x, _| 1.0 / (x * LN_2));
 pub static LOG10: Primitive = Primitive::unary("log10", f64::log10, |x, _| 1.0 / (x * LN_10));
 pub static EXPM1: Primitive = Primitive::unary("expm1", f64::exp_m1, |x, _| x.exp()).within(-1.0, INFINITY);
@@ -53,18 +64,19 @@ pub static LOG_DIFF_EXP: Primitive = Primitive::binary(
     |a, b| if b == -INFINITY { a } else { a + special::log1m_exp(b - a) },
     |a, b, _| if b == -INFINITY { [1.0, 0.0] } else { [-1.0 / (b - a).exp_m1(), -1.0 / (a - b).exp_m1()] },
 );
-pub static LAMBERT_W0: Primitive = Primitive::unary("lambert_w0", special::lambert_w0, lambert_slope).costing(150);
-pub static LAMBERT_WM1: Primitive = Primitive::unary("lambert_wm1", special::lambert_wm1, lambert_slope).costing(150);
+pub static LAMBERT_W0: Primitive =
+    Primitive::unary("lambert_w0", special::lambert_w0, special::lambert_slope).costing(150);
+pub static LAMBERT_WM1: Primitive =
+    Primitive::unary("lambert_wm1", special::lambert_wm1, special::lambert_slope).costing(150);
 
-fn lambert_slope(x: f64, w: f64) -> f64 {
-    1.0 / (x + w.exp())
+/// (1 − z)⁻ᵃ.
+fn binomial_series(a: f64, z: f64) -> f64 {
+    if z.abs() < 0.5 { (-a * (-z).ln_1p()).exp() } else { (1.0 - z).powf(-a) }
 }
 
 pub static ERF: Primitive = Primitive::unary("erf", libm::erf, |x, _| erf_slope(x)).within(-1.0, 1.0);
 pub static ERFC: Primitive = Primitive::unary("erfc", libm::erfc, |x, _| -erf_slope(x)).within(0.0, 2.0);
-pub static INV_ERFC: Primitive =
-    Primitive::unary("inv_erfc", |x| -special::inv_phi(0.5 * x) * FRAC_1_SQRT_2, |_, y| -1.0 / erf_slope(y))
-        .costing(150);
+pub static INV_ERFC: Primitive = Primitive::unary("inv_erfc", inv_erfc, |_, y| -1.0 / erf_slope(y)).costing(150);
 pub static PHI: Primitive = Primitive::unary("Phi", special::phi, |z, _| normal_density(z)).within(0.0, 1.0);
 pub static LOG_PHI: Primitive =
     Primitive::unary("log_Phi", special::log_phi, |z, _| special::log_phi_slope(z)).within(-INFINITY, 0.0).costing(40);
@@ -74,6 +86,12 @@ pub static INV_LOG_PHI: Primitive =
     Primitive::unary("std_normal_log_qf", special::inv_log_phi, |_, z| 1.0 / special::log_phi_slope(z)).costing(150);
 pub static OWENS_T: Primitive =
     Primitive::binary("owens_t", special::owens_t, |h, a, _| special::owens_t_slopes(h, a)).costing(400);
+
+/// Near 1 the result is tiny, and a Newton step on `erf` gives it its relative accuracy.
+fn inv_erfc(x: f64) -> f64 {
+    let y = -special::inv_phi(0.5 * x) * FRAC_1_SQRT_2;
+    if y.abs() < 0.1 { y - (libm::erf(y) - (1.0 - x)) / erf_slope(y) } else { y }
+}
 
 fn erf_slope(x: f64) -> f64 {
     FRAC_2_SQRT_PI * (-x * x).exp()
@@ -130,8 +148,8 @@ pub static BESSEL_J: Primitive = Primitive::binary("bessel_first_kind", special:
     [0.0, 0.5 * (special::bessel_j(order - 1.0, x) - special::bessel_j(order + 1.0, x))]
 })
 .costing(100);
-pub static BESSEL_Y: Primitive = Primitive::binary("bessel_second_kind", special::bessel_y, |order, x, y| {
-    [0.0, order / x * y - special::bessel_y(order + 1.0, x)]
+pub static BESSEL_Y: Primitive = Primitive::binary("bessel_second_kind", special::bessel_y, |order, x, _| {
+    [0.0, 0.5 * (special::bessel_y(order - 1.0, x) - special::bessel_y(order + 1.0, x))]
 })
 .costing(100);
 pub static BESSEL_I: Primitive = Primitive::binary("modified_bessel_first_kind", special::bessel_i, |order, x, _| {
@@ -139,7 +157,7 @@ pub static BESSEL_I: Primitive = Primitive::binary("modified_bessel_first_kind",
 })
 .costing(200);
 pub static BESSEL_K: Primitive = Primitive::binary("modified_bessel_second_kind", special::bessel_k, |order, x, k| {
-    [0.0, order / x * k - special::bessel_k(order + 1.0, x)]
+    [0.0, -order.abs() / x * k - special::bessel_k(order.abs() - 1.0, x)]
 })
 .costing(1500);
 pub static LOG_BESSEL_I: Primitive =
@@ -150,5 +168,17 @@ pub static LOG_WIENER: Primitive =
 fn tanh_column(arguments: &[f64], values: &mut [f64], slopes: Option<&mut [f64]>) {
     values.copy_from_slice(arguments);
     crate::simd::tanh(values);
-    slopes.into_iter().flatten().zip(values).for_each(|(slope, value)| *slope = 1.0 - *value * *value);
+    let Some(slopes) = slopes else { return };
+    slopes.iter_mut().zip(&*values).for_each(|(slope, value)| *slope = 1.0 - value * value);
+    if slopes.iter().fold(false, |any, slope| any | (*slope < FLAT)) {
+        slopes.iter_mut().zip(arguments).zip(values).for_each(|((slope, x), value)| *slope = tanh_slope(*x, *value));
+    }
+}
+
+/// Below this, 1 − tanh² has lost too many digits.
+const FLAT: f64 = 1e-5;
+
+fn tanh_slope(x: f64, value: f64) -> f64 {
+    let slope = 1.0 - value * value;
+    if slope < FLAT { (1.0 + value.abs()).powi(2) * (-2.0 * x.abs()).exp() } else { slope }
 }

@@ -1,7 +1,6 @@
 //! Sums, moments, extremes, inner products and softmax.
 
 use super::call::Call;
-use super::domain::Domain;
 use super::registry::Registry;
 use super::term::Term;
 use crate::lang::context::Outcome;
@@ -14,7 +13,7 @@ pub fn register(registry: &mut Registry) {
     inner_products(registry);
     registry.add("softmax", "vectors x -> first", |call| normalised(call, Term::exp));
     registry.add("log_softmax", "vectors x -> first", |call| normalised(call, |log_share| log_share));
-    registry.add("log_mix", "list theta, list|vectors lambda -> real", log_mix);
+    registry.add("log_mix", "list theta, list|vectors lambda -> real", super::mixtures::log_mix);
     registry.add("cumulative_sum", "list x -> first", |call| {
         let running = call.elements(0).iter().scan(call.term(0.0), |total, x| {
             *total = *total + *x;
@@ -31,40 +30,49 @@ fn totals(registry: &mut Registry) {
     }
     registry.add("log_sum_exp", "numbers x -> real", |call| Ok(call.log_sum_exp(call.elements(0)).into()));
     registry.add("mean", "numbers x -> real", |call| mean(call).map(Value::from));
-    registry.add("variance", "numbers x -> real", |call| variance(call).map(Value::from));
-    registry.add("sd", "numbers x -> real", |call| Ok(variance(call)?.sqrt().into()));
+    registry.add("variance", "numbers x -> real", |call| {
+        Ok((sum_of_squares(call, &deviations(call)?) / degrees_of_freedom(call)).into())
+    });
+    registry.add("sd", "numbers x -> real", |call| {
+        Ok(root_of_squares(call, &deviations(call)?, degrees_of_freedom(call)).into())
+    });
     registry.add("norm1", "list x -> real", |call| Ok(call.sum(&call.map(call.elements(0), Term::abs)).into()));
-    registry.add("norm2", "list x -> real", |call| Ok(sum_of_squares(call, call.elements(0)).sqrt().into()));
+    registry.add("norm2", "list x -> real", |call| Ok(root_of_squares(call, call.elements(0), 1.0).into()));
 }
 
 fn extremes(registry: &mut Registry) {
-    for signature in ["int x, int y -> int", "real x, real y -> real"] {
-        registry.elementwise("min", signature, |[x, y]| x.min(y));
-        registry.elementwise("max", signature, |[x, y]| x.max(y));
+    for (signature, is_whole) in [("int x, int y -> int", true), ("real x, real y -> real", false)] {
+        let both = |call: Call| [call.scalar(0).real, call.scalar(1).real];
+        registry.add("min", signature, move |call| Ok(extreme(call, &both(call), is_whole, false)));
+        registry.add("max", signature, move |call| Ok(extreme(call, &both(call), is_whole, true)));
     }
-    for (signature, is_whole) in [("int[] x -> int", true), ("numbers x -> real", false)] {
-        registry.add("min", signature, move |call| extreme(call, is_whole, f64::INFINITY, |a, b| a.min(b)));
-        registry.add("max", signature, move |call| extreme(call, is_whole, f64::NEG_INFINITY, |a, b| a.max(b)));
+    for (name, is_max) in [("min", false), ("max", true)] {
+        registry.add(name, "int[] x -> int", move |call| {
+            call.nonempty(0).map(|_| extreme(call, call.elements(0), true, is_max))
+        });
+        registry.add(name, "numbers x -> real", move |call| Ok(extreme(call, call.elements(0), false, is_max)));
     }
 }
 
-fn extreme<'c>(
-    call: Call<'c>,
-    is_whole: bool,
-    empty: f64,
-    pick: impl Fn(Term<'c>, Term<'c>) -> Term<'c>,
-) -> Outcome<Value> {
-    if is_whole {
-        call.nonempty(0)?;
-    }
-    Ok(tree(call, call.elements(0), empty, &pick).into())
+/// As in Stan, a NaN in the first place is the result, and one in any other is passed over.
+fn extreme(call: Call, reals: &[Real], is_whole: bool, is_max: bool) -> Value {
+    let found = match is_max {
+        true => tree(call, reals, f64::NEG_INFINITY, &|a, b| a.max(b)),
+        false => tree(call, reals, f64::INFINITY, &|a, b| a.min(b)),
+    };
+    let first = reals.first().filter(|_| !is_whole).map(|first| call.term(*first));
+    first.map_or(found, |first| first.differs(first).select(first, found)).into()
 }
 
 fn inner_products(registry: &mut Registry) {
     registry.add("dot_product", "list x, list y -> real", dot_product);
     registry.add("dot_self", "list x -> real", |call| Ok(sum_of_squares(call, call.elements(0)).into()));
-    registry.add("squared_distance", "real|vec x, real|vec y -> real", |call| squared_distance(call).map(Value::from));
-    registry.add("distance", "real|vec x, real|vec y -> real", |call| Ok(squared_distance(call)?.sqrt().into()));
+    registry.add("squared_distance", "real|vec x, real|vec y -> real", |call| {
+        Ok(sum_of_squares(call, &differences(call)?).into())
+    });
+    registry.add("distance", "real|vec x, real|vec y -> real", |call| {
+        Ok(root_of_squares(call, &differences(call)?, 1.0).into())
+    });
     for (name, result, by_columns) in [("rows", "vector", false), ("columns", "row_vector", true)] {
         for (kind, is_row) in [("vector", false), ("row_vector", true), ("matrix", false)] {
             let products = move |call: Call| dot_products(call, by_columns != is_row);
@@ -90,6 +98,14 @@ pub fn sum_of_squares<'c>(call: Call<'c>, reals: &[Real]) -> Term<'c> {
     call.sum(&call.map(reals, Term::square))
 }
 
+/// Where the squares would overflow or underflow, the numbers are scaled by a power of two first.
+fn root_of_squares<'c>(call: Call<'c>, reals: &[Real], divisor: f64) -> Term<'c> {
+    let (plain, far) = (sum_of_squares(call, reals), 2_f64.powi(600));
+    let scale = plain.above(1e290).select(1.0 / far, plain.below(1e-290).select(far, 1.0));
+    let scaled = if scale.real.is(1.0) { plain } else { sum_of_squares(call, &call.map(reals, |x| x * scale)) };
+    (scaled / divisor).sqrt() / scale
+}
+
 fn mean(call: Call<'_>) -> Outcome<Term<'_>> {
     match call.elements(0) {
         [] => Err(call.error("`x` is empty, but needs at least one element")),
@@ -97,9 +113,13 @@ fn mean(call: Call<'_>) -> Outcome<Term<'_>> {
     }
 }
 
-fn variance(call: Call<'_>) -> Outcome<Term<'_>> {
-    let (centre, x) = (mean(call)?, call.elements(0));
-    Ok(call.sum(&call.map(x, |x| (x - centre).square())) / (x.len() - 1).max(1) as f64)
+fn deviations(call: Call) -> Outcome<Vec<Real>> {
+    let centre = mean(call)?;
+    Ok(call.map(call.elements(0), |x| x - centre))
+}
+
+fn degrees_of_freedom(call: Call) -> f64 {
+    (call.elements(0).len().max(2) - 1) as f64
 }
 
 pub fn dot_product(call: Call) -> Outcome<Value> {
@@ -107,11 +127,11 @@ pub fn dot_product(call: Call) -> Outcome<Value> {
     Ok(call.dot(call.elements(0), call.elements(1)).into())
 }
 
-fn squared_distance(call: Call<'_>) -> Outcome<Term<'_>> {
+fn differences(call: Call) -> Outcome<Vec<Real>> {
     if call.elements(0).len() != call.elements(1).len() {
         return Err(call.mismatch(0, 1));
     }
-    Ok(call.sum(&call.zip(call.elements(0), call.elements(1), |x, y| (x - y).square())))
+    Ok(call.zip(call.elements(0), call.elements(1), |x, y| x - y))
 }
 
 /// The inner products of the rows of the first and the last argument, or of their transposes.
@@ -132,17 +152,12 @@ fn normalised<'c>(call: Call<'c>, finish: fn(Term<'c>) -> Term<'c>) -> Outcome<V
     let size = call.shape(0).last().map_or(1, |size| *size.max(&1));
     let mut shares = Vec::with_capacity(call.elements(0).len());
     for x in call.elements(0).chunks(size) {
-        let total = call.log_sum_exp(x);
+        // The total is rounded to the size of the largest term, so a large one is first moved close to zero.
+        const STEP: f64 = 1024.0;
+        let shift = (tree(call, x, 0.0, &|a, b| a.max(b)) / STEP).trunc() * STEP;
+        let x = call.map(x, |x| x - shift);
+        let total = call.log_sum_exp(&x);
         shares.extend(x.iter().map(|x| finish(call.term(*x) - total).real));
     }
     Ok(Value::shaped(call.shape(0), shares))
-}
-
-fn log_mix(call: Call) -> Outcome<Value> {
-    call.check(0, Domain::Probability)?;
-    let size = call.nonempty(0)?;
-    call.agree("the numbers of weights and of components", size, call.nonempty(1)?)?;
-    let log_weights = call.map(call.elements(0), Term::log);
-    let mixed = |lambda| call.log_sum_exp(&call.zip(&log_weights, lambda, |weight, term| weight + term)).real;
-    Ok(call.sum(&call.elements(1).chunks(size).map(mixed).collect::<Vec<_>>()).into())
 }

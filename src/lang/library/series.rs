@@ -3,9 +3,10 @@
 use super::call::Call;
 use super::matrix::{Kernel, Point, Sizes, Workspace};
 use super::registry::Registry;
+use crate::interrupt::Interrupt;
 use crate::lang::context::Outcome;
 use crate::lang::graph::Real;
-use crate::lang::special::{Dual, hypergeometric, hypergeometric_2f1};
+use crate::lang::special::Hypergeometric;
 use crate::lang::value::Value;
 
 pub fn register(registry: &mut Registry) {
@@ -19,10 +20,15 @@ pub fn register(registry: &mut Registry) {
 
 fn sum(call: Call, above: usize) -> Outcome<Value> {
     let inputs: Vec<Real> = call.arguments.iter().flat_map(Value::elements).copied().collect();
-    let sum = call.term(call.run(Series { above }, &inputs)?[0]);
-    if sum.real.is_known() {
-        call.require(sum.equals(sum), || "the series does not converge for these arguments".into())?;
-    }
+    let series = Series { above, varying: (0..inputs.len()).filter(|at| !inputs[*at].is_known()).collect() };
+    let sum = call.term(call.run(series.clone(), &inputs)?[0]);
+    call.require(sum.equals(sum), || {
+        let numbers: Vec<f64> = inputs.iter().map(|input| input.number()).collect();
+        match series.at(&numbers, &Interrupt::default()).is_defined() {
+            true => "these arguments are too extreme for the value to be computed".into(),
+            false => "the series does not converge for these arguments".into(),
+        }
+    })?;
     Ok(sum.into())
 }
 
@@ -30,17 +36,13 @@ fn sum(call: Call, above: usize) -> Outcome<Value> {
 #[derive(Clone)]
 struct Series {
     above: usize,
+    /// The inputs that need a derivative. Each costs a sum of its own.
+    varying: Vec<usize>,
 }
 
 impl Series {
-    /// The sum, and its derivative by the input at `by`.
-    fn sum<const N: usize>(&self, inputs: &[f64], by: usize) -> Dual<N> {
-        let seeded = |at: usize| Dual { value: inputs[at], slopes: [f64::from(at == by); N] };
-        if (self.above, inputs.len()) == (2, 4) {
-            return hypergeometric_2f1(seeded(0), seeded(1), seeded(2), seeded(3));
-        }
-        let parameters: Vec<_> = (0..inputs.len() - 1).map(seeded).collect();
-        hypergeometric(&parameters[..self.above], &parameters[self.above..], seeded(inputs.len() - 1))
+    fn at<'a>(&self, arguments: &'a [f64], interrupt: &'a Interrupt) -> Hypergeometric<'a> {
+        Hypergeometric { arguments, above: self.above, interrupt }
     }
 }
 
@@ -52,13 +54,15 @@ impl Kernel for Series {
     }
 
     fn forward(&self, inputs: &[f64], outputs: &mut [f64], space: &mut Workspace) -> Option<()> {
-        Workspace::poll(&space.interrupt).map(|()| outputs[0] = self.sum::<0>(inputs, 0).value)
+        Workspace::poll(&space.interrupt)?;
+        outputs[0] = self.at(inputs, &space.interrupt).value();
+        (!outputs[0].is_nan()).then_some(())
     }
 
     fn reverse(&self, point: Point, adjoints: &mut [f64], space: &mut Workspace) -> Option<()> {
-        for (by, adjoint) in adjoints.iter_mut().enumerate() {
+        for &by in &self.varying {
             Workspace::poll(&space.interrupt)?;
-            *adjoint = point.output_adjoints[0] * self.sum::<1>(point.inputs, by).slopes[0];
+            adjoints[by] = point.output_adjoints[0] * self.at(point.inputs, &space.interrupt).slope(by);
         }
         Some(())
     }

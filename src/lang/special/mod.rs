@@ -19,16 +19,16 @@ mod tests;
 mod von_mises;
 mod wiener;
 
-pub use bessel::{bessel_i, bessel_j, bessel_k, bessel_y, log_bessel_i};
+pub use bessel::{LARGEST_ORDER, bessel_i, bessel_j, bessel_k, bessel_y, log_bessel_i};
 pub use beta_order::log_beta_exceeds;
 pub use dual::Dual;
-pub use elementary::{inv_logit, lambert_w0, lambert_wm1, log_sum_exp, log1m_exp, log1p_exp};
+pub use elementary::{inv_logit, lambert_slope, lambert_w0, lambert_wm1, log_sum_exp, log1m_exp, log1p_exp};
 pub use factorials::{
     choose, falling_factorial, lbeta, lbeta_slopes, lchoose, lchoose_slopes, log_falling_factorial,
     log_falling_factorial_slopes, log_rising_factorial, log_rising_factorial_slopes, rising_factorial,
 };
 pub use gamma::{digamma, lgamma, tetragamma, trigamma};
-pub use hypergeometric::{hypergeometric, hypergeometric_2f1};
+pub use hypergeometric::Hypergeometric;
 pub use incomplete::{log_gamma_fraction, log_gamma_p, log_gamma_q, log_inc_beta, log_student_t_cdf};
 pub use normal::{
     HALF_LOG_TWO_PI, inv_log_phi, inv_phi, log_mills_ratio, log_phi, log_phi_slope, log_skew_normal_cdf,

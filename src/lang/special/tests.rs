@@ -9,6 +9,10 @@ fn check<const N: usize>(name: &str, tolerance: f64, function: impl Fn([f64; N])
     }
 }
 
+fn hypergeometric(above: usize, arguments: &[f64]) -> f64 {
+    Hypergeometric { arguments, above, interrupt: &Default::default() }.value()
+}
+
 #[test]
 fn a_huge_shape_still_has_a_cdf() {
     let one_sd_up = log_gamma_p::<0>(1e14.into(), (1e14 + 1e7).into()).value;
@@ -18,7 +22,7 @@ fn a_huge_shape_still_has_a_cdf() {
 #[test]
 fn a_series_that_barely_converges_gets_its_tail() {
     // These are Σ zᵏ / (k + 1)².
-    let sum = |[z]: [f64; 1]| hypergeometric::<0>(&[1.0.into(); 3], &[2.0.into(); 2], z.into()).value;
+    let sum = |[z]: [f64; 1]| hypergeometric(3, &[1.0, 1.0, 1.0, 2.0, 2.0, z]);
     let zeta = std::f64::consts::PI.powi(2) / 6.0;
     check("hypergeometric", 1e-12, sum, &[([1.0], zeta), ([-1.0], 0.5 * zeta)]);
 }
@@ -237,7 +241,7 @@ fn other_functions_match_mpmath() {
     check(
         "hypergeometric_2f1",
         1e-12,
-        |[a, b, c, z]| hypergeometric_2f1::<0>(a.into(), b.into(), c.into(), z.into()).value,
+        |[a, b, c, z]| hypergeometric(2, &[a, b, c, z]),
         &[
             ([1.5, 2.0, 3.2, 0.9], 6.032749463926628),
             ([0.5, 1.2, 2.0, -9.0], 0.4334160699837497),

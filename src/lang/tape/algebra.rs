@@ -197,7 +197,7 @@ impl Algebra {
     fn square(&mut self, x: Affine) -> Affine {
         let (scale, rest) = self.factor(x);
         let square = match self.parts(rest, Op::Binary(Binary::Div)) {
-            Some([above, below]) if !above.is_known() => {
+            Some([above, below]) if self.is_density && !above.is_known() => {
                 let [above, below] = [above, below].map(|part| self.square_whole(part));
                 self.binary(Binary::Div, above, below)
             }

@@ -1,6 +1,6 @@
 //! The graph's operations on eight lanes: the value, then the derivatives, which are right only if `slopes` is set.
 
-use crate::lang::graph::{Binary, Unary};
+use crate::lang::graph::{Binary, SATURATED, Unary};
 use crate::simd::{Isa, LANES, Lanes};
 
 #[inline(always)]
@@ -17,8 +17,8 @@ pub fn unary<I: Isa>(op: Unary, x: Lanes<I>, slopes: bool) -> [Lanes<I>; 2] {
         Unary::Log1pExp if slopes => x.log1p_exp().into(),
         Unary::Log1pExp => [x.log1p_exp().0, x],
         Unary::InvLogit => {
-            let share = x.inv_logit();
-            [share, share * -(share - 1.0)]
+            let (share, small) = x.inv_logit();
+            [share, share * x.less_equal(SATURATED).select(-(share - 1.0), share * small)]
         }
         Unary::Abs => [x.abs(), x.equal(0.0).select(0.0, x.less(0.0).select(-1.0, 1.0))],
         Unary::Floor => [x.floor(), x],

@@ -6,7 +6,8 @@ use std::ops::Range;
 
 use super::columns::Map;
 use super::lanewise;
-use crate::simd::{Block, Isa, Lanes};
+use crate::lang::graph::{self, NEAR_ZERO};
+use crate::simd::{Block, Isa, LANES, Lanes};
 
 /// The blocks of a tile. Short passes over them don't wait for each other's results.
 const TILE: usize = 16;
@@ -65,11 +66,19 @@ pub fn log_sum_exp<I: Isa>(isa: I, mut map: Map, is_summed: bool) {
             _ => exponentials(isa, &mut map, tile.clone(), totals),
         }
         let mut product = isa.splat(1.0);
+        let mut least = isa.splat(f64::INFINITY);
         for (result, total) in map.results[tile.clone()].iter_mut().zip(totals.iter()) {
-            if is_summed { product = product * *total } else { add_logarithm(isa, result, *total) }
+            if is_summed {
+                product = product * *total;
+            } else {
+                least = least.min(isa.load(result).abs().max(*total - 1.0));
+                add_logarithm(isa, result, *total);
+            }
         }
         if is_summed {
             add_logarithm(isa, &mut map.results[tile.start], product);
+        } else if !(-least).less(-NEAR_ZERO).all() {
+            refine_near_zero(&mut map, tile.clone());
         }
         if map.has_slopes {
             for (total, result) in totals.iter_mut().zip(&map.results[tile.clone()]) {
@@ -80,6 +89,17 @@ pub fn log_sum_exp<I: Isa>(isa: I, mut map: Map, is_summed: bool) {
                     *slope = (isa.load(slope) * *scale).block();
                 }
             }
+        }
+    }
+}
+
+/// Takes the results that may have lost digits from the plain path.
+#[cold]
+fn refine_near_zero(map: &mut Map, tile: Range<usize>) {
+    for block in tile {
+        for (lane, result) in map.results[block].iter_mut().enumerate().filter(|(_, x)| x.abs() < NEAR_ZERO) {
+            let term = |operand: &_| map.memory.number(*operand, block * LANES + lane);
+            *result = graph::log_sum_exp(map.operands.iter().map(term));
         }
     }
 }

@@ -2,7 +2,7 @@
 
 use super::steps::{Code, Edge, Scalar, Slot};
 use crate::interrupt::Interrupt;
-use crate::lang::graph::{Op, Primitive, Unary, picked};
+use crate::lang::graph::{Op, Primitive, Unary, is_near_zero, log_sum_exp, picked};
 use crate::simd;
 
 /// With `SLOPES`, it leaves the derivatives for a reverse pass too.
@@ -116,7 +116,7 @@ pub fn general(
         Op::Pick => choose(picked(operand(0), count - 1).map(|position| position + 1), operand, slopes),
         Op::LogSumExp => {
             slopes.iter_mut().enumerate().for_each(|(position, term)| *term = operand(position));
-            softmax(slopes)
+            softmax(slopes).unwrap_or_else(|| log_sum_exp((0..count).map(&operand)))
         }
         Op::Input | Op::Integer | Op::Linear | Op::Dot | Op::Call | Op::Result => f64::NAN,
     }
@@ -127,8 +127,8 @@ fn choose(position: Option<usize>, operand: impl Fn(usize) -> f64, slopes: &mut 
     position.map_or(f64::NAN, operand)
 }
 
-/// Replaces each term by its share, and returns the log of the sum of their exponentials.
-fn softmax(terms: &mut [f64]) -> f64 {
+/// Replaces each term by its share, and returns the log of the sum of their exponentials unless that lost digits.
+fn softmax(terms: &mut [f64]) -> Option<f64> {
     let largest = terms.iter().fold(f64::NEG_INFINITY, |largest, term| largest.max(*term));
     let shift = if largest.is_finite() { largest } else { 0.0 };
     if terms.len() < simd::LANES {
@@ -140,5 +140,5 @@ fn softmax(terms: &mut [f64]) -> f64 {
     let total: f64 = terms.iter().sum();
     let scale = if total == 0.0 { 0.0 } else { 1.0 / total };
     terms.iter_mut().for_each(|term| *term *= scale);
-    shift + total.ln()
+    (!is_near_zero(shift, total)).then(|| shift + total.ln())
 }

@@ -3,6 +3,7 @@ mod laws;
 mod manual;
 mod samples;
 mod solvers;
+mod stan;
 mod switches;
 mod tables;
 mod values;

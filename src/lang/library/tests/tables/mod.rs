@@ -127,6 +127,16 @@ fn check(table: &str) {
 }
 
 #[test]
+fn special_functions() {
+    check(include_str!("special.txt"));
+}
+
+#[test]
+fn hypergeometric_functions() {
+    check(include_str!("hypergeometric.txt"));
+}
+
+#[test]
 fn distributions_of_one_number() {
     check(include_str!("univariate.txt"));
 }

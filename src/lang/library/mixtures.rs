@@ -1,0 +1,74 @@
+//! `log_mix`. It adds the logarithms of the weights, and through those no derivative can reach a weight of zero.
+
+use super::call::Call;
+use super::domain::Domain;
+use super::term::Term;
+use crate::lang::context::Outcome;
+use crate::lang::graph::{Binary, Op, Primitive, Real, Unary};
+use crate::lang::value::Value;
+
+/// Zero, with the derivative that a weight of zero misses. The arguments are a weight, its component and the mixture.
+static EMPTY_COMPONENT: Primitive = Primitive::ternary(
+    "empty_component",
+    |_, _, _| 0.0,
+    |weight, component, mixture, _| {
+        [if weight == 0.0 && component > f64::NEG_INFINITY { (component - mixture).exp() } else { 0.0 }, 0.0, 0.0]
+    },
+)
+.within(0.0, 0.0)
+.costing(3);
+
+#[derive(Clone, Copy)]
+struct Weight<'c> {
+    log: Term<'c>,
+    /// The weight itself, if it depends on parameters and can be zero.
+    vanishing: Option<Term<'c>>,
+}
+
+impl<'c> Weight<'c> {
+    fn of(weight: Term<'c>) -> Self {
+        let is_positive = is_result_of(weight, Unary::InvLogit) || is_result_of(weight, Unary::Exp);
+        Self { log: weight.log(), vanishing: (!is_positive && !weight.real.is_known()).then_some(weight) }
+    }
+
+    fn complement_of(weight: Term<'c>) -> Self {
+        let can_be_one = !weight.real.is_known() && !is_result_of(weight, Unary::InvLogit) && !is_share(weight);
+        Self { log: weight.log1m(), vanishing: can_be_one.then(|| 1.0 - weight) }
+    }
+}
+
+fn is_result_of(term: Term, unary: Unary) -> bool {
+    term.real.node().is_some_and(|node| term.call.graph().op(node) == Op::Unary(unary))
+}
+
+/// Whether it is exp(x − log_sum_exp(…)), as the elements of a simplex are. That is flat where it rounds to 1.
+fn is_share(term: Term) -> bool {
+    let graph = term.call.graph();
+    let last_operand =
+        |real: Real, op: Op| graph.operands(real.node().filter(|node| graph.op(*node) == op)?).last().copied();
+    let chain = [Op::Unary(Unary::Exp), Op::Binary(Binary::Sub), Op::LogSumExp];
+    chain.into_iter().try_fold(term.real, last_operand).is_some()
+}
+
+fn mixed<'c>(call: Call<'c>, weights: &[Weight<'c>], components: &[Real]) -> Term<'c> {
+    let pairs = || weights.iter().zip(components);
+    let mixture =
+        call.log_sum_exp(&pairs().map(|(weight, component)| (weight.log + *component).real).collect::<Vec<_>>());
+    let missed = |(weight, component): (&Weight<'c>, &Real)| {
+        weight.vanishing.map(|weight| weight.apply(&EMPTY_COMPONENT, &[weight.real, *component, mixture.real]))
+    };
+    pairs().filter_map(missed).fold(mixture, |sum, zero| sum + zero)
+}
+
+pub fn log_mix_of_two([theta, x, y]: [Term; 3]) -> Term {
+    mixed(theta.call, &[Weight::of(theta), Weight::complement_of(theta)], &[x.real, y.real])
+}
+
+pub fn log_mix(call: Call) -> Outcome<Value> {
+    call.check(0, Domain::Probability)?;
+    let size = call.nonempty(0)?;
+    call.agree("the numbers of weights and of components", size, call.nonempty(1)?)?;
+    let weights: Vec<Weight> = call.elements(0).iter().map(|weight| Weight::of(call.term(*weight))).collect();
+    let mixtures: Vec<Real> = call.elements(1).chunks(size).map(|lambda| mixed(call, &weights, lambda).real).collect();
+    Ok(call.sum(&mixtures).into())
+}
