@@ -64,6 +64,12 @@ impl Crossing {
         self.rows.chunks(variables + directions).all(|row| row.iter().zip(&self.rows).skip(variables).all(is_near))
     }
 
+    /// Whether a flipped switch moves with one of this many directions.
+    pub fn moves_with(&self, direction: usize, directions: usize) -> bool {
+        let variables = 1 + self.before.len();
+        self.rows.chunks(variables + directions).any(|row| row[variables + direction] != 0.0)
+    }
+
     fn differentiate(&mut self, function: &mut Function, event: Event, states: [&[f64]; 2], sensitivities: &[f64]) {
         let (size, parameters) = (self.before.len(), function.parameters.len());
         let (directions, machine) = (sensitivities.len() / size, function.machine());

@@ -4,7 +4,7 @@ use super::callback::{Function, Stop};
 use super::crossing::Crossing;
 use super::curve::Curve;
 use super::enclosure::{Enclosure, Group};
-use super::events::Search;
+use super::events::{Event, Search};
 use super::pulses::Pulses;
 
 /// Nothing is looked for beyond this, on the way to an infinite limit.
@@ -31,6 +31,7 @@ impl Piece {
 pub struct Cutter {
     pieces: Vec<Piece>,
     cuts: Vec<f64>,
+    poles: Vec<usize>,
     enclosure: Enclosure,
     search: Search,
     pulses: Pulses,
@@ -58,38 +59,92 @@ impl Cutter {
     fn cut_side(
         &mut self,
         function: &mut Function,
-        limits: [f64; 2],
+        limits @ [a, b]: [f64; 2],
         is_gauss: bool,
         by_parameters: &mut [f64],
     ) -> Result<(), Stop> {
-        let Self { pieces, cuts, enclosure, search, pulses, crossing } = self;
-        let [a, b] = limits;
-        let (mut from, mut start, end) =
-            (a, if a.is_finite() { a } else { b - FAR }, if b.is_finite() { b } else { a + FAR });
+        let (mut from, mut start) = (a, if a.is_finite() { a } else { b - FAR });
+        let end = if b.is_finite() { b } else { a + FAR };
         function.hold(&[start], &[0.0])?;
         for count in 0..MOST_SWITCHES {
+            let Self { enclosure, search, .. } = self;
             enclosure.prepare(function.machine());
             let goes_on = start < end && ((b - a).is_finite() || count < MOST_SWITCHES_TO_INFINITY);
-            let event =
-                search.first(function, enclosure, Group::TimeSwitches, &Curve::NONE, [start, end])?.filter(|_| goes_on);
-            let (latest, to) = event.map_or((b, b), |event| (event.before, event.after));
-            cuts.clear();
-            pulses.start(function, enclosure, [start, latest.min(end)])?;
-            // The double exponential rule crowds its nodes at the ends. Towards infinity, the rules' unit of length is 1.
-            let length = if (to - from).is_finite() { to - from } else { 1.0 };
-            pulses.add_cuts(function.machine(), enclosure, if is_gauss { length / 32.0 } else { 0.0 }, cuts);
-            cuts.sort_by(f64::total_cmp);
-            cuts.dedup();
-            for cut in cuts.iter().copied().chain([to]) {
-                pieces.push(Piece { span: [std::mem::replace(&mut from, cut), cut], latest: latest.min(cut), limits });
+            let event = search.first(function, enclosure, Group::TimeSwitches, &Curve::NONE, [start, end])?;
+            let event = event.filter(|_| goes_on);
+            // A switch at a limit makes no cut, and the rule may go as near to that limit as it likes.
+            let inner = event.filter(|event| event.after < b);
+            if inner.is_none_or(|event| event.before > a) {
+                let (latest, to) = inner.map_or((b, b), |event| (event.before, event.after));
+                let searched = [start, event.map_or(end, |event| event.before)];
+                self.add(function, Piece { span: [from, to], latest, limits }, searched, is_gauss)?;
+                from = to;
             }
-            let Some(event) = event.filter(|event| event.after < b) else { return Ok(()) };
-            let to_limit = [if event.after - a < b - event.after { a - event.after } else { b - event.after }];
-            crossing.before.clear();
-            crossing.before.extend(function.at(&[event.before], &to_limit, false)?);
-            crossing.cross(function, enclosure, event, [&to_limit; 2], by_parameters)?;
+            if let Some(event) = event {
+                self.cross(function, event, limits, by_parameters)?;
+            }
+            let Some(event) = inner else { return Ok(()) };
             start = event.after;
         }
         Err(Stop::Failed("the integrand switches too often between the limits"))
     }
+
+    /// Adds a piece with no switch, cut around the peaks in the `searched` part of it.
+    fn add(&mut self, function: &mut Function, piece: Piece, searched: [f64; 2], is_gauss: bool) -> Result<(), Stop> {
+        let (Self { pieces, cuts, enclosure, pulses, .. }, [mut from, to]) = (self, piece.span);
+        pulses.start(function, enclosure, searched)?;
+        // The double exponential rule crowds its nodes at the ends. Towards infinity, the rules' unit of length is 1.
+        let length = if (to - from).is_finite() { to - from } else { 1.0 };
+        cuts.clear();
+        pulses.add_cuts(function.machine(), enclosure, if is_gauss { length / 32.0 } else { 0.0 }, cuts);
+        cuts.sort_by(f64::total_cmp);
+        cuts.dedup();
+        for cut in cuts.iter().copied().chain([to]) {
+            pieces.push(Piece {
+                span: [std::mem::replace(&mut from, cut), cut],
+                latest: piece.latest.min(cut),
+                ..piece
+            });
+        }
+        Ok(())
+    }
+
+    fn cross(
+        &mut self,
+        function: &mut Function,
+        event: Event,
+        [a, b]: [f64; 2],
+        by_parameters: &mut [f64],
+    ) -> Result<(), Stop> {
+        let Self { enclosure, crossing, poles, .. } = self;
+        let to_limit = [if event.after - a < b - event.after { a - event.after } else { b - event.after }];
+        let (gap, is_inner) = (event.after - event.before, a < event.before && event.after < b);
+        poles.clear();
+        if is_inner {
+            find_poles(function, event.before, -gap, &to_limit, poles);
+        }
+        crossing.before.clear();
+        crossing.before.extend(function.at(&[event.before], &to_limit, false)?);
+        crossing.cross(function, enclosure, event, [&to_limit; 2], by_parameters)?;
+        if is_inner {
+            find_poles(function, event.after, gap, &to_limit, poles);
+            function.hold(&[event.after], &to_limit)?;
+        }
+        if poles.iter().any(|pole| *pole == 0 || crossing.moves_with(pole - 1, by_parameters.len())) {
+            return Err(Stop::Failed("the integrand, or its derivative, has a pole between the limits"));
+        }
+        Ok(())
+    }
+}
+
+/// Adds the positions, among the value and its derivatives, of those that grow so fast towards `x` that floats can't
+/// resolve their integrals.
+fn find_poles(function: &mut Function, x: f64, gap: f64, to_limit: &[f64], poles: &mut Vec<usize>) {
+    let mut sizes = |gaps: f64| match function.at(&[x + gaps * gap], to_limit, true) {
+        Ok(results) => results.iter().map(|result| result.abs()).collect(),
+        Err(_) => Vec::new(),
+    };
+    let (near, far) = (sizes(16.0), sizes(16384.0));
+    let is_pole = |at: &usize| near[*at] > 100.0 * far[*at] && near[*at] * gap.abs() > 1e-10;
+    poles.extend((0..near.len().min(far.len())).filter(is_pole));
 }

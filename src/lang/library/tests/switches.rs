@@ -239,7 +239,22 @@ fn an_integral_is_cut_at_switches_and_around_peaks() {
     }
     check_integral("exp(normal_lpdf(t | c, w)) + exp(normal_lpdf(t | 5, 1)) / 2", "-9, 1000", "1.5");
     check_integral("t < 1e9 ? exp(-a * t) : 0", "b, positive_infinity()", "exp(-a * b) / a");
+    check_integral("t < a ? b : 0", "0, a", "a * b");
+    check_integral("t > a ? b : 0", "a, 3", "(3 - a) * b");
+    check_integral("t < a - 0.7 ? b : 0", "-1, 2", "(a + 0.3) * b");
     check_integral("floor(t / a)", "0, 3.5 * a", "4.5 * a");
     check_integral("abs(sin(t)) * exp(-a * t)", "0, positive_infinity()", "1 / tanh(a * pi() / 2) / (1 + square(a))");
     check_integral("t < a ? 1 : t < 7 ? b : xc", "0, 8", "a + b * (7 - a) + 0.5");
+}
+
+#[test]
+fn a_pole_at_a_switch_is_integrated_or_refused() {
+    let function = |integrand| format!("real f(real t, real xc, real a, real b) {{ return {integrand}; }}");
+    let integral = "integrate_1d_double_exponential(f, -1, 3, a, b)";
+    check_function(1e-7, &function("abs(t) ^ (b / 4 - 1)"), integral, "(1 + 3 ^ (b / 4)) / (b / 4)");
+    check_function(1e-7, &function("b * log(abs(t - 1))"), integral, "b * (4 * log(2) - 4)");
+    for integrand in ["log(abs(t - a))", "abs(t - 1) ^ -0.9 * a"] {
+        let mut evaluator = load(&program(&function(integrand), integral)).unwrap().0;
+        assert_eq!(evaluator.gradient(&[0.7, 0.4], &mut [0.0; 2]), f64::NEG_INFINITY, "{integrand}");
+    }
 }
