@@ -3,6 +3,7 @@ mod inputs;
 mod limits;
 mod meaning;
 mod random;
+mod recorded;
 
 use std::sync::Arc;
 
