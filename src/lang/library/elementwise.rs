@@ -165,7 +165,7 @@ fn powers_and_logarithms(registry: &mut Registry) {
         let is_empty = x.equals(0.0).branch(|| y.equals(0.0), || x.with(0.0));
         is_empty.select(0.0, x * y.log())
     });
-    registry.elementwise("log_mix", "real theta, real x, real y -> real", |terms| log_mix_of_two(terms));
+    registry.elementwise("log_mix", "real theta, real x, real y -> real", log_mix_of_two);
     registry.primitive::<2>("real a, real z -> real", &HYPERGEOMETRIC_1F0);
 }
 
