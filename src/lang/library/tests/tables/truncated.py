@@ -73,7 +73,7 @@ POINTS: dict[str, list[Arguments]] = {
 }  # fmt: skip
 
 # The least and greatest variate of the laws whose reference knows no others.
-LIMITS = {
+LIMITS: dict[str, Function] = {
     "uniform": lambda a, b: (a, b),
     "beta": lambda *_: (0, 1),
     "beta_proportion": lambda *_: (0, 1),
