@@ -26,6 +26,11 @@ fn log_beta(a: f64, b: f64) -> f64 {
 }
 
 pub fn lbeta_slopes(a: f64, b: f64) -> [f64; 2] {
+    // Plain differences are quicker, and lose little unless one argument dwarfs the other.
+    if (1e-2..1e2).contains(&(a / b)) && (0.0..1e4).contains(&a) {
+        let both = digamma(a + b);
+        return [digamma(a) - both, digamma(b) - both];
+    }
     [-Span::starting(a, b).digamma(), -Span::starting(b, a).digamma()]
 }
 

@@ -27,7 +27,7 @@ pub use factorials::{
     choose, falling_factorial, lbeta, lbeta_slopes, lchoose, lchoose_slopes, log_falling_factorial,
     log_falling_factorial_slopes, log_rising_factorial, log_rising_factorial_slopes, rising_factorial,
 };
-pub use gamma::{digamma, lgamma, tetragamma, trigamma};
+pub use gamma::{Span, digamma, lgamma, tetragamma, trigamma};
 pub use hypergeometric::Hypergeometric;
 pub use incomplete::{log_gamma_fraction, log_gamma_p, log_gamma_q, log_inc_beta, log_student_t_cdf};
 pub use normal::{

@@ -3,7 +3,7 @@
 use super::draws;
 use super::law::{HUGE, Law, Parameters, Side, SteepTail, counted};
 use super::positive::Scaled;
-use super::primitives::{LOG_BETA_EXCEEDS, LOG_GAMMA_FRACTION, LOG_TABLE_TERM};
+use super::primitives::{LOG_BETA_EXCEEDS, LOG_GAMMA_FRACTION, LOG_RISING_COUNT, LOG_TABLE_TERM};
 use super::unbounded::{beta_tail, beta_term};
 use crate::lang::library::domain::Domain::{
     Bit, Count, Finite, Natural, NonNegative, Number, Positive, Probability, Whole,
@@ -116,7 +116,8 @@ pub fn beta_binomial_density<'c>(n: Term<'c>, [trials, alpha, beta]: Parameters<
         let shares = log_share(alpha, n) + log_share(beta, failures) - log_share(both, trials);
         return LOG_TABLE_TERM.of([n, failures, alpha, beta]) + shares;
     }
-    alpha.log_rising(n) + beta.log_rising(failures) - both.log_rising(trials) + trials.lchoose(n)
+    let rising = |x: Term<'c>, count: Term<'c>| x.apply(&LOG_RISING_COUNT, &[x.real, count.real]);
+    rising(alpha, n) + rising(beta, failures) - rising(both, trials) + trials.lchoose(n)
 }
 
 static BETA_BINOMIAL: Law = Law {

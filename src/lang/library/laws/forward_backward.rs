@@ -1,7 +1,9 @@
-//! The log likelihood of a hidden Markov model and its derivatives, with the states' weights held as logarithms.
+//! The log likelihood of a hidden Markov model and its derivatives, where some transitions are impossible.
 //!
-//! A state that can't be entered again may fall below the smallest float and later be the only one that fits.
+//! A state that can't be entered again may fall below the smallest float and later be the only one that fits. If the
+//! quicker passes on rescaled probabilities come near that, the states' weights are held as logarithms instead.
 
+use super::rescaled::Rescaled;
 use crate::interrupt::Interrupt;
 use crate::lang::graph::{Operation, Worker, log_sum_exp};
 
@@ -29,6 +31,8 @@ impl Operation for ForwardBackward {
         let Self { times, states } = *self;
         Box::new(Passes {
             states,
+            rescaled: Rescaled::new(times, states),
+            is_rescaled: false,
             log_transitions: vec![0.0; states * states],
             forward: vec![0.0; times * states],
             weights: vec![0.0; times * states],
@@ -41,6 +45,9 @@ impl Operation for ForwardBackward {
 
 struct Passes {
     states: usize,
+    rescaled: Rescaled,
+    /// Whether those passes served for the last inputs.
+    is_rescaled: bool,
     log_transitions: Vec<f64>,
     /// At each time, the log weight of each state given the observations so far. The greatest is zero.
     forward: Vec<f64>,
@@ -76,6 +83,12 @@ fn greatest(logs: &[f64]) -> f64 {
 
 impl Worker for Passes {
     fn forward(&mut self, inputs: &[f64], outputs: &mut [f64], _: bool) {
+        let rescaled = self.rescaled.forward(inputs);
+        self.is_rescaled = rescaled.is_some();
+        if let Some(log_likelihood) = rescaled {
+            outputs[0] = log_likelihood;
+            return;
+        }
         let (states, [predicted, ..]) = (self.states, &mut self.scratch);
         let (evidence, rest) = inputs.split_at(self.forward.len());
         let (transitions, initial) = rest.split_at(states * states);
@@ -109,6 +122,9 @@ impl Worker for Passes {
         let (states, adjoint, [backward, arriving, shares]) = (self.states, output_adjoints[0], &mut self.scratch);
         if !outputs[0].is_finite() || self.scales.is_empty() {
             return;
+        }
+        if self.is_rescaled {
+            return self.rescaled.reverse(inputs, adjoint, input_adjoints);
         }
         let (evidence, transitions) = inputs.split_at(self.forward.len());
         let (by_evidence, rest) = input_adjoints.split_at_mut(self.forward.len());

@@ -11,6 +11,7 @@ mod matrices;
 mod positive;
 mod primitives;
 mod regression;
+mod rescaled;
 mod simplex;
 mod truncated;
 mod unbounded;

@@ -7,7 +7,7 @@ use crate::interrupt::Interrupt;
 use crate::lang::graph::{Operation, Primitive, Worker};
 use crate::lang::library::primitives::differentiated;
 use crate::lang::library::term::Term;
-use crate::lang::special::{self, Dual};
+use crate::lang::special::{self, Dual, Span};
 
 pub static LOG_POISSON_TERM: Primitive =
     differentiated!(binary, "log_poisson_term", special::log_poisson_term, a, x).costing(50);
@@ -15,6 +15,29 @@ pub static LOG_BETA_TERM: Primitive =
     differentiated!(ternary, "log_beta_term", special::log_beta_term, a, b, log_odds).costing(150);
 pub static LOG_GAMMA_FRACTION: Primitive =
     differentiated!(binary, "log_gamma_fraction", special::log_gamma_fraction, a, x).costing(200);
+/// A log rising factorial with a whole number of factors.
+pub static LOG_RISING_COUNT: Primitive = Primitive::binary(
+    "log_rising_count",
+    |x, n| {
+        let (product, rest) = first_factors::<0>(x, n);
+        product.value.ln() + rest.map_or(0.0, Span::lgamma)
+    },
+    |x, n, _| {
+        let (product, rest) = first_factors::<1>(x, n);
+        [product.slopes[0] / product.value + rest.map_or(0.0, Span::digamma), 0.0]
+    },
+)
+.costing(40);
+
+/// The product of the factors that are too small for Stirling's series, and the span of any others.
+fn first_factors<const N: usize>(x: f64, n: f64) -> (Dual<N>, Option<Span>) {
+    let ([variable], mut product, mut taken) = (Dual::<N>::variables([x]), Dual::from(1.0), 0.0);
+    while taken < n && (0.0..10.0).contains(&(x + taken)) {
+        (product, taken) = (product * (variable + taken), taken + 1.0);
+    }
+    (product, (taken != n).then(|| Span::starting(x + taken, n - taken)))
+}
+
 pub static LOG_MILLS_RATIO: Primitive = Primitive::unary(
     "log_mills_ratio",
     |z| special::log_mills_ratio::<0>(z.into()).value,
