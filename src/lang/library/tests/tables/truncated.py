@@ -1,6 +1,6 @@
 """Truncated densities: in far tails, on narrow intervals, and with bounds that cut nothing off."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from math import inf
 
 from mpmath import log, mp
@@ -73,7 +73,7 @@ POINTS: dict[str, list[Arguments]] = {
 }  # fmt: skip
 
 # The least and greatest variate of the laws whose reference knows no others.
-LIMITS: dict[str, Function] = {
+LIMITS: dict[str, Callable[..., tuple[Number, Number]]] = {
     "uniform": lambda a, b: (a, b),
     "beta": lambda *_: (0, 1),
     "beta_proportion": lambda *_: (0, 1),
