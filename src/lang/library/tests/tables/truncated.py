@@ -74,17 +74,17 @@ POINTS: dict[str, list[Arguments]] = {
 
 # The least and greatest variate of the laws whose reference knows no others.
 LIMITS: dict[str, Callable[..., tuple[Number, Number]]] = {
-    "uniform": lambda a, b: (a, b),
+    "uniform": lambda *own: (own[0], own[1]),
     "beta": lambda *_: (0, 1),
     "beta_proportion": lambda *_: (0, 1),
     "lognormal": lambda *_: (0, inf),
-    "pareto": lambda least, _: (least, inf),
-    "bernoulli": lambda _: (-1, 1),
-    "bernoulli_logit": lambda _: (-1, 1),
-    "binomial": lambda trials, _: (-1, trials),
-    "binomial_logit": lambda trials, _: (-1, trials),
-    "poisson": lambda _: (-1, inf),
-    "poisson_log": lambda _: (-1, inf),
+    "pareto": lambda *own: (own[0], inf),
+    "bernoulli": lambda *_: (-1, 1),
+    "bernoulli_logit": lambda *_: (-1, 1),
+    "binomial": lambda *own: (-1, own[0]),
+    "binomial_logit": lambda *own: (-1, own[0]),
+    "poisson": lambda *_: (-1, inf),
+    "poisson_log": lambda *_: (-1, inf),
 }
 
 
