@@ -93,6 +93,11 @@ pub(crate) fn check_room(bytes: usize) -> Result<()> {
     if IS_REFUSED.get() { Err(Fault::new("The work was interrupted: memory is short.")) } else { Ok(()) }
 }
 
+/// [`check_room`] for so many real numbers.
+pub(crate) fn check_room_for(reals: usize) -> Result<()> {
+    check_room(reals.saturating_mul(size_of::<f64>()))
+}
+
 /// Runs `work` under `quota`, and gives the bytes that it allocated less those that it freed.
 pub(crate) fn measure<T>(quota: Arc<dyn Quota>, work: impl FnOnce() -> T) -> (T, isize) {
     struct Measuring;

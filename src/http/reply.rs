@@ -1,5 +1,6 @@
 //! What handlers share: the parts of a path, and answers in JSON.
 
+use std::io;
 use std::sync::Arc;
 
 use axum::extract::{FromRequestParts, RawPathParams};
@@ -11,6 +12,7 @@ use utoipa::IntoParams;
 
 use super::App;
 use super::problem::{Answer, Problem};
+use crate::heap;
 use crate::interrupt::Interrupt;
 use crate::jobs::{self, Error, Job};
 
@@ -64,7 +66,26 @@ pub struct Json(Vec<u8>);
 
 impl Json {
     pub fn of(value: &impl Serialize) -> Result<Self, Error> {
-        serde_json::to_vec(value).map(Self).map_err(|_| Error::Panicked)
+        let mut json = Self(Vec::with_capacity(1 << 10));
+        serde_json::to_writer(&mut json, value).map_err(|_| Error::Panicked)?;
+        Ok(json)
+    }
+}
+
+/// Stops when memory is short, which interrupts the work that writes.
+impl io::Write for Json {
+    #[inline]
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        if bytes.len() > self.0.capacity() - self.0.len() {
+            self.0.reserve(bytes.len());
+            heap::check_room(0).map_err(io::Error::other)?;
+        }
+        self.0.extend_from_slice(bytes);
+        Ok(bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
     }
 }
 

@@ -39,6 +39,7 @@ fn step(law: &[f64], matrix: &Matrix) -> Vec<f64> {
 
 fn square(matrix: &Matrix, interrupt: &Interrupt) -> Result<Matrix> {
     let size = matrix.rows;
+    crate::heap::check_room_for(size * size)?;
     let mut square = Matrix::zeros(size, size);
     for (band, factor) in square.values.chunks_mut(BAND * size).zip(matrix.values.chunks(BAND * size)) {
         interrupt.check()?;

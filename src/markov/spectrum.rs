@@ -22,6 +22,7 @@ pub fn spectral_gap(matrix: &Matrix, classes: &[Class], interrupt: &Interrupt) -
     let mut second = 0.0_f64;
     for class in classes {
         interrupt.check()?;
+        crate::heap::check_room_for(4 * class.states.len().pow(2))?;
         let mut moduli = moduli(matrix, &class.states)
             .ok_or_else(|| fault!("The eigenvalues could not be found. Set `spectrum` to false.").within("spectrum"))?;
         moduli.sort_by(|first, second| second.total_cmp(first));

@@ -130,7 +130,7 @@ fn is_near(sum: f64, total: f64) -> bool {
 pub(super) fn check_state_count(states: usize) -> Result<()> {
     match states {
         0 => Err(fault!("A chain needs at least one state.")),
-        1..=limits::MATRIX_STATES => Ok(()),
+        1..=limits::MATRIX_STATES => crate::heap::check_room_for(states * states),
         _ => Err(fault!("There are {states} states, and the limit is {}.", limits::MATRIX_STATES)),
     }
 }

@@ -170,5 +170,6 @@ pub fn starts<S: Space>(space: &S, setup: &Setup) -> Result<Vec<S::State>> {
     if setup.inits.len() > most {
         return Err(fault!("A target of this size may have at most {most} chains.").within("chains"));
     }
+    crate::heap::check_room(setup.inits.len() * space.chain_bytes())?;
     space.starts(&setup.inits, setup.seed, &setup.interrupt)
 }

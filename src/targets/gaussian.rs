@@ -95,6 +95,8 @@ pub fn covariance_factor(covariance: &Matrix, size: usize) -> Result<Matrix> {
             covariance.columns
         ));
     }
+    // The factor, the precision, and a copy to work on.
+    crate::heap::check_room_for(3 * size * size)?;
     for (i, j) in (0..size).flat_map(|i| (0..=i).map(move |j| (i, j))) {
         let (below, above) = (covariance[(i, j)], covariance[(j, i)]);
         if !(below.is_finite() && above.is_finite()) {

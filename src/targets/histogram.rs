@@ -55,6 +55,8 @@ fn count_values(values: &[f64], bins: Option<usize>) -> Result<Histogram> {
     if !(1..=limits::BINS).contains(&bins) {
         return Err(fault!("`bins` must be from 1 to {}.", limits::BINS).within("bins"));
     }
+    // Each has an edge, a count and what is made of them.
+    crate::heap::check_room_for(4 * bins)?;
     let edges: Vec<f64> =
         (0..bins).map(|edge| least + (greatest - least) / bins as f64 * edge as f64).chain([greatest]).collect();
     check_edges(&edges).map_err(|_| {

@@ -139,7 +139,7 @@ impl<'de> de::Deserializer<'de> for Reader<'de> {
 
     fn deserialize_seq<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value> {
         let items = self.value.as_array().ok_or_else(|| self.expected("a list"))?;
-        crate::heap::check_room(items.len() * size_of::<f64>())?;
+        crate::heap::check_room_for(items.len())?;
         visitor.visit_seq(Items(items.iter().enumerate()))
     }
 

@@ -197,7 +197,7 @@ impl Context for Interpreter<'_> {
         if held.saturating_add(elements) > limits::PROGRAM_ELEMENTS {
             return Err(too_many_elements());
         }
-        Ok(crate::heap::check_room(elements * size_of::<Real>())?)
+        Ok(crate::heap::check_room_for(elements)?)
     }
 
     #[inline]

@@ -40,7 +40,12 @@ use self::simplify::{Goal, Simplified};
 use self::steps::{Code, Slot};
 use super::graph::{Graph, Real};
 use crate::fault::Result;
+use crate::heap;
 use crate::interrupt::Interrupt;
+
+/// Roughly what laying out a node takes, and the code of a node or operand. Neither stage stops at once when interrupted.
+const LAYOUT_BYTES: usize = 32;
+const CODE_BYTES: usize = 8;
 
 /// It never changes, so threads share it. Each runs it with a [`Runner`] of its own.
 #[derive(Debug)]
@@ -70,7 +75,9 @@ impl Tape {
         let simplified = Simplified::new(traced, goal, interrupt)?;
         let (graph, is_density) = (&simplified.graph, matches!(goal, Goal::Density(_)));
         let uses = graph.uses(simplified.roots());
+        heap::check_room(graph.len() * LAYOUT_BYTES)?;
         let layout = Layout::new(graph, &uses, simplified.roots(), is_density, interrupt)?;
+        heap::check_room(graph.size() * CODE_BYTES)?;
         let mut emitter = Emitter::new(graph, is_density, treatment::exact_nodes(graph, graph.len(), !is_density));
         emitter.emit(&layout);
         drop(layout);

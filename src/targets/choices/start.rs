@@ -44,6 +44,7 @@ pub fn find_starts(model: &Arc<dyn Mixed>, inits: &[Init], seed: u64, interrupt:
     if inits.len() > most.max(1) {
         return Err(fault!("A target of this size may have at most {} chains.", most.max(1)).within("chains"));
     }
+    crate::heap::check_room_for(inits.len() * (lattice.size() + model.dimension()))?;
     let work = model.cost() + 200.0 + 2.0 * (lattice.size() + model.dimension()) as f64;
     let budget = ((SEARCH_NANOSECONDS / work) as usize).max(4 * DRAWS_PER_ROUND);
     let (mut starts, mut spent) = (Vec::<Position>::new(), 0);

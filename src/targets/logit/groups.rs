@@ -11,6 +11,7 @@ use rustc_hash::FxBuildHasher;
 
 use super::design::{Design, check_size};
 use crate::fault::Result;
+use crate::heap::check_room_for;
 use crate::interrupt::Interrupt;
 use crate::simd::{Aligned, LANES};
 
@@ -53,12 +54,15 @@ pub fn pack(design: &Design, chosen: &[usize], interrupt: &Interrupt) -> Result<
         let shape = shape(design, choice, rivals, rows.len());
         size += rows.len() * width(&shape);
         check_size(size)?;
+        check_room_for(2 * rows.len() * width(&shape))?;
         let values = differences(design, choice, rivals, &shape, &rows);
         by_shape.entry(shape).or_default().extend(values);
     }
     let mut groups = Vec::new();
     for (shape, values) in by_shape {
         interrupt.check()?;
+        // Each row is counted in a map, listed, and copied into its group.
+        check_room_for(values.len() + 7 * (values.len() / width(&shape)))?;
         let mut counts: IndexMap<&[u64], usize, FxBuildHasher> =
             IndexMap::with_capacity_and_hasher(values.len() / width(&shape), FxBuildHasher);
         values.chunks(width(&shape)).for_each(|row| *counts.entry(row).or_default() += 1);

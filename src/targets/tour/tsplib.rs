@@ -79,6 +79,7 @@ pub fn read(text: &str) -> Result<Distances> {
     match norm {
         Some((norm, axes)) => read_points(file.require("NODE_COORD_SECTION")?, cities, axes, norm),
         None => {
+            crate::heap::check_room_for(2 * cities * cities)?;
             let lists = file.require("EDGE_WEIGHT_FORMAT")?.choose("matrix layout", &LAYOUTS)?;
             read_matrix(file.require("EDGE_WEIGHT_SECTION")?, cities, lists)
         }

@@ -130,7 +130,8 @@ fn check_size(states: usize) -> Result<(), Fault> {
     if states > limits::WEIGHTS {
         return Err(fault!("There are {states} weights, and the limit is {}. Use a coarser grid.", limits::WEIGHTS));
     }
-    Ok(())
+    // Each has its logarithm and a running sum.
+    crate::heap::check_room_for(2 * states)
 }
 
 impl Target for Weights {
