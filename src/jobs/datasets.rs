@@ -60,6 +60,7 @@ impl Datasets {
             None => {
                 let remedy = "Leave out rows or columns that are not used.";
                 self.budget.check_fits(2 * content.len(), "Reading the table", remedy)?;
+                crate::heap::check_room(content.len())?;
                 let file = Arc::new(TableFile::parse(&content)?);
                 crate::heap::check_room(0)?;
                 let memory = self.budget.reserve(content.len() + file.bytes(), "The table", remedy)?;

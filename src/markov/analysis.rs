@@ -87,6 +87,7 @@ pub fn analyze(request: &Value, datasets: &dyn Datasets, effort: Effort) -> Resu
     let recurrent: Vec<&Class> = classes.iter().filter(|class| class.is_recurrent).collect();
     let stationary = recurrent.iter().map(|class| stationary(matrix, class, effort)).collect::<Result<Vec<_>>>()?;
     let kolmogorov_violation = if origin == Origin::Hastings { None } else { violation(matrix, &recurrent) };
+    crate::heap::check_room_for(if origin == Origin::Given { 0 } else { matrix.values.len() })?;
     Ok(Analysis {
         states: labels.map(|labels| labels.into_iter().collect()),
         irreducible: classes.len() == 1,

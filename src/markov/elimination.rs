@@ -7,6 +7,7 @@ use super::Effort;
 use super::stochastic::sum;
 use super::wide::{Wide, power_of_two};
 use crate::fault::Result;
+use crate::heap::check_room_for;
 use crate::interrupt::Interrupt;
 use crate::linalg::{Block, Matrix, add_transposed_product, dot};
 
@@ -30,10 +31,12 @@ impl Elimination {
     /// `moves(from, to)` is the probability of a move, for `from` below `states` and `to` below `columns`.
     /// Each state must be able to reach an exit, or the last state if there is no exit.
     pub fn new(states: usize, columns: usize, moves: impl Fn(usize, usize) -> f64, effort: Effort) -> Result<Self> {
-        Ok(match Doubles::eliminate(states, columns, &moves, effort)? {
-            Some(doubles) => Self::Doubles(doubles),
-            None => Self::Wide(Unbounded::eliminate(states, columns, &moves, effort.interrupt)?),
-        })
+        check_room_for(states * columns)?;
+        if let Some(doubles) = Doubles::eliminate(states, columns, &moves, effort)? {
+            return Ok(Self::Doubles(doubles));
+        }
+        check_room_for(2 * states * columns)?;
+        Ok(Self::Wide(Unbounded::eliminate(states, columns, &moves, effort.interrupt)?))
     }
 
     /// The probability that `state` moves to any later column.

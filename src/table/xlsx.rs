@@ -118,10 +118,12 @@ fn survey(bytes: &[u8]) -> Result<(usize, bool)> {
     let (mut room, mut largest, mut search) = (WORKBOOK_BYTES as u64, 1, MergeSearch::default());
     for index in 0..archive.len() {
         let part = archive.by_index(index).map_err(unreadable)?;
+        let is_read_whole = part.name().as_ref().is_ok_and(|name| name.contains("sharedStrings"));
         let size = io::copy(&mut part.take(room + 1), &mut search).map_err(unreadable)?;
         room = room.checked_sub(size).ok_or_else(|| {
             fault!("The workbook unpacks to more than {} MB. Save its table as CSV.", WORKBOOK_BYTES >> 20)
         })?;
+        crate::heap::check_room(if is_read_whole { size as usize } else { 0 })?;
         largest = largest.max(size as usize);
     }
     Ok((largest, search.is_found))
