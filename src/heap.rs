@@ -90,7 +90,13 @@ pub(crate) fn check_room(bytes: usize) -> Result<()> {
     if HELD.get().saturating_add_unsigned(bytes) > COVERED.get() {
         ask(bytes);
     }
-    if IS_REFUSED.get() { Err(Fault::new("The work was interrupted: memory is short.")) } else { Ok(()) }
+    if is_refused() { Err(Fault::new("The work was interrupted: memory is short.")) } else { Ok(()) }
+}
+
+/// Whether the work on this thread has been refused memory, and so will be thrown away.
+#[inline]
+pub(crate) fn is_refused() -> bool {
+    IS_REFUSED.get()
 }
 
 /// [`check_room`] for so many real numbers.

@@ -44,6 +44,7 @@ impl Grid {
                 TABLE_BYTES >> 20
             ));
         }
+        crate::heap::check_room(text.len())?;
         let padded = self.cell_ends.len() + std::mem::take(&mut self.pending);
         self.cell_ends.resize(padded, self.text.len() as u32);
         self.text.push_str(text);
@@ -78,7 +79,6 @@ impl Grid {
     }
 
     pub fn end_record(&mut self, line: usize) -> Result<()> {
-        crate::heap::check_room(0)?;
         let span = self.open_span();
         let width = (span + std::mem::take(&mut self.pending)) as u32;
         if span > TABLE_COLUMNS {

@@ -79,6 +79,7 @@ impl Table {
             return Err(fault!("The table is empty. It needs a line of column names, and a line for each row."));
         }
         grid.shrink();
+        crate::heap::check_room(grid.len() * size_of::<u32>() + grid.span(0) * size_of::<String>())?;
         let outline = Outline::of(&grid, separator);
         let first = grid.cells(outline.first);
         let names = match outline.has_header {

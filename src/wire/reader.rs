@@ -126,6 +126,7 @@ impl<'de> de::Deserializer<'de> for Reader<'de> {
     }
 
     fn deserialize_string<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value> {
+        crate::heap::check_room(self.value.as_str().map_or(0, str::len))?;
         self.deserialize_str(visitor)
     }
 

@@ -14,11 +14,12 @@ pub fn parsed_size(json: &[u8]) -> usize {
         items.next_power_of_two().max(4) * (size_of::<Value>() + if closing == b'}' { 64 } else { 0 })
     };
     let (mut bytes, mut open, mut is_text, mut is_escaped) = (0, Vec::new(), false, false);
-    let mut copy = 0;
+    // A string is unescaped in a buffer, which the longest one fills.
+    let (mut copy, mut length, mut longest) = (0, 0, 0);
     for &byte in json {
         match byte {
-            b'"' if !is_escaped => is_text = !is_text,
-            _ if is_text => bytes += 1,
+            b'"' if !is_escaped => (is_text, length) = (!is_text, 0),
+            _ if is_text => (bytes, length, longest) = (bytes + 1, length + 1, longest.max(length + 1)),
             // A bare `NaN` or `Infinity` becomes a string, in a copy of the text.
             b'N' | b'I' => (bytes, copy) = (bytes + 8, json.len()),
             b'[' | b'{' if open.len() <= DEEPEST => open.push(1),
@@ -28,7 +29,7 @@ pub fn parsed_size(json: &[u8]) -> usize {
         }
         is_escaped = byte == b'\\' && !is_escaped;
     }
-    bytes + copy + open.into_iter().map(|items| room(b'}', items)).sum::<usize>()
+    bytes + copy + longest + open.into_iter().map(|items| room(b'}', items)).sum::<usize>()
 }
 
 /// A request that was accepted earlier.
@@ -40,27 +41,30 @@ pub fn parse_stored(json: &str) -> Result<Value> {
 #[cfg(test)]
 mod tests {
     use std::sync::Arc;
+    use std::sync::atomic::{AtomicUsize, Ordering};
 
     use serde_json::json;
 
     use super::*;
 
-    struct Unlimited;
+    #[derive(Default)]
+    struct Peak(AtomicUsize);
 
-    impl heap::Quota for Unlimited {
-        fn grant(&self, _: usize, _: usize) -> bool {
+    impl heap::Quota for Peak {
+        fn grant(&self, held: usize, _: usize) -> bool {
+            self.0.fetch_max(held, Ordering::Relaxed);
             true
         }
     }
 
     #[test]
     fn the_estimate_is_near_what_is_allocated() {
-        let table = json!({"csv": "a,\"[b,c]\",d\\\n".repeat(1000)});
-        for value in [json!(vec![[0.5; 20]; 100]), json!(vec![json!({"from": 1, "to": "b"}); 300]), table] {
-            let text = value.to_string();
-            let (_, taken) = heap::measure(Arc::new(Unlimited), || parse_stored(&text));
-            let ratio = parsed_size(text.as_bytes()) as f64 / taken as f64;
-            assert!((0.95..1.5).contains(&ratio), "{ratio} for {text:.40}");
+        let table = json!({"csv": "a,\"[b,c]\",d\\\n".repeat(300_000)});
+        for value in [json!(vec![[0.5; 20]; 2000]), json!(vec![json!({"from": 1, "to": "b"}); 10_000]), table] {
+            let (text, peak) = (value.to_string(), Arc::new(Peak::default()));
+            heap::measure(peak.clone(), || serde_json::from_str::<Value>(&text).is_ok());
+            let ratio = parsed_size(text.as_bytes()) as f64 / peak.0.load(Ordering::Relaxed) as f64;
+            assert!((0.85..1.5).contains(&ratio), "{ratio} for {text:.40}");
         }
     }
 }

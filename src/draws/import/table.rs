@@ -22,6 +22,8 @@ pub fn read(table: &Table, may_be_one_chain: bool) -> Result<Imported> {
             "The table has no line of names, such as `chain,mu,tau`. `numpy.savetxt` writes one if it is given `header`.{coda}"
         ));
     }
+    // Rows are sorted by their chain and draw.
+    crate::heap::check_room_for(4 * table.rows())?;
     let mut chains = Chains::of(table, &header)?;
     let stack = Stack::of(table, &header, &is_numeric, &mut chains)?;
     let is_variable = |(column, name): &(usize, &String)| {

@@ -170,7 +170,7 @@ impl Graph {
         self.checks.iter().find(|check| self.value(check.holds) == 0.0).map(|check| check.tag)
     }
 
-    /// Fails once the graph has outgrown its limit. From then on, every new result is NaN.
+    /// Fails once the graph has outgrown its limit or its memory. From then on, every new result is NaN.
     #[inline]
     pub fn check_size(&self) -> Result<()> {
         if !self.is_full {
@@ -278,7 +278,7 @@ impl Graph {
 
     #[inline]
     fn has_room(&mut self) -> bool {
-        self.is_full |= self.size() > limits::GRAPH_SIZE;
+        self.is_full |= self.size() > limits::GRAPH_SIZE || crate::heap::is_refused();
         !self.is_full
     }
 

@@ -105,6 +105,11 @@ fn every_kind_of_load_stops_at_the_budget() {
         server.post("/v1/jobs", &long_sum(10_000_000)),
         server
             .post("/v1/jobs", &sized("model { matrix[6000, 6000] m = rep_matrix(x, 6000, 6000); target += m[1, 1]; }")),
+        server.post("/v1/jobs", &stan("parameters { cov_matrix[500] x; } model { target += -trace(x); }")),
+        server.post("/v1/jobs", &json!({"target": {"type": "histogram", "values": [0, 1], "bins": 9_000_000}})),
+        server.post("/v1/jobs", &json!({"target": {"type": "weights", "weights": {"csv": "1\n".repeat(15_000_000)}}})),
+        server
+            .post("/v1/diagnostics", &json!({"data": {"csv": format!("chain,a\n{}", "1,1\n2,3\n".repeat(2_000_000))}})),
         post(&server, &regression(40_000, json!({}))),
         server.post("/v1/markov-chains/analysis", &sequences),
         server.send("POST", "/v1/datasets", &[], format!("a\n{}", "1\n".repeat(12_000_000)).as_bytes()),
