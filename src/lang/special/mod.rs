@@ -20,7 +20,7 @@ mod von_mises;
 mod wiener;
 
 pub use bessel::{LARGEST_ORDER, bessel_i, bessel_j, bessel_k, bessel_y, log_bessel_i};
-pub use beta_order::log_beta_exceeds;
+pub use beta_order::{log_beta_below, log_beta_exceeds};
 pub use dual::Dual;
 pub use elementary::{inv_logit, lambert_slope, lambert_w0, lambert_wm1, log_sum_exp, log1m_exp, log1p_exp};
 pub use factorials::{

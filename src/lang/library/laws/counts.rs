@@ -3,7 +3,7 @@
 use super::draws;
 use super::law::{HUGE, Law, Parameters, Side, SteepTail, counted};
 use super::positive::Scaled;
-use super::primitives::{LOG_BETA_EXCEEDS, LOG_GAMMA_FRACTION, LOG_RISING_COUNT, LOG_TABLE_TERM};
+use super::primitives::{LOG_BETA_BELOW, LOG_BETA_EXCEEDS, LOG_GAMMA_FRACTION, LOG_RISING_COUNT, LOG_TABLE_TERM};
 use super::unbounded::{beta_tail, beta_term};
 use crate::lang::library::domain::Domain::{
     Bit, Count, Finite, Natural, NonNegative, Number, Positive, Probability, Whole,
@@ -101,8 +101,8 @@ pub static BINOMIAL_LOGIT: Law = Law {
 };
 
 /// The upper tail is the chance that a beta variate of the first two shapes exceeds one of the last two.
-fn beta_exceeds<'c>([a, b, c, d]: [Term<'c>; 4], side: Side) -> Term<'c> {
-    LOG_BETA_EXCEEDS.of(if side == Side::Upper { [a, b, c, d] } else { [c, d, a, b] })
+fn beta_exceeds<'c>(shapes: [Term<'c>; 4], side: Side) -> Term<'c> {
+    if side == Side::Upper { LOG_BETA_EXCEEDS } else { LOG_BETA_BELOW }.of(shapes)
 }
 
 /// ln(part / (part + rest)).

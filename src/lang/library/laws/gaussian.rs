@@ -146,6 +146,7 @@ fn kalman_filter(call: Call) -> Outcome<Value> {
     for size in [transition.rows, shocks.rows, mean.rows, variance.rows] {
         call.agree("the numbers of states in `F`, `G`, `W`, `m0` and `C0`", design.columns, size)?;
     }
+    let mut earlier: Option<Grid> = None;
     for time in 0..y.columns {
         let (prior, moved) = (transition.times(&mean)?, transition.times(&variance)?.times(&transition.transposed())?);
         let spread = Grid::mirrored(call, moved.rows, |i, j| moved.at(i, j) + shocks.at(i, j))?;
@@ -153,11 +154,17 @@ fn kalman_filter(call: Call) -> Outcome<Value> {
         let explained = design.times(&shared)?;
         let factor =
             noise.like(|i, j| explained.at(i, j) + noise.at(i, j)).cholesky(&|| "a forecast's variance".into())?;
+        // A variance is found by subtraction from the one before, so a steep fall leaves only rounding.
+        for (at, earlier) in earlier.iter().flat_map(|earlier| (0..y.rows).map(|at| (at, earlier.at(at, at)))) {
+            let why = || "a forecast's variance is lost in rounding. Use a smaller `C0`".into();
+            call.require(factor.at(at, at).above(1e-6 * earlier), why)?;
+        }
         let surprise = Grid::build(call, 1, y.rows, |_, i| y.at(i, time) - forecast.at(i, 0))?;
         total = total + normal_rows(&surprise, &factor, Form::Cholesky)?;
         let (gain, white) = (factor.solve_lower(&shared)?, factor.solve_lower(&surprise)?);
         mean = prior.like(|i, _| prior.at(i, 0) + call.dot(gain.row(i), &white.elements));
         variance = Grid::mirrored(call, spread.rows, |i, j| spread.at(i, j) - call.dot(gain.row(i), gain.row(j)))?;
+        earlier = Some(factor);
     }
     Ok(total.into())
 }

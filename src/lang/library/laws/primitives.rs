@@ -104,6 +104,8 @@ pub const LOG_BETA_EXCEEDS: Quaternary = Quaternary {
     slopes: special::log_beta_exceeds,
     cost: 2000,
 };
+pub const LOG_BETA_BELOW: Quaternary =
+    Quaternary { name: "log_beta_below", value: special::log_beta_below, slopes: special::log_beta_below, cost: 2000 };
 
 impl Quaternary {
     pub fn of(self, arguments: [Term<'_>; 4]) -> Term<'_> {

@@ -7,7 +7,7 @@ from math import inf
 from mpmath import exp, fprod, fsum, log, loggamma, matrix, mp, mpf, ncdf, pi
 
 from reference import LAWS, inv_logit
-from table import Arguments, Fixed, Function, Number, section, write
+from table import Arguments, Fixed, Function, Number, refusals, section, write
 
 BILLION = 10**9
 Numbers = Sequence[Number]
@@ -157,6 +157,8 @@ def gaussians() -> Iterator[str]:
         lambda y, z, v, w, c: normal(y, z, symmetric(c + w + v, c + w, c + 2 * w + v)),
         [(0.5, -1.0, 2.0, 0.5, 1.2), (0.5, 0.6, 0.01, 0.02, 1e4)],
     )
+    diffuse = "gaussian_dlm_obs_lpdf([[0.5, 0.6]] | [[1]], [[1]], [0.01]', [[0.02]], [0]', [[x1]])"
+    yield refusals(diffuse, [(1e15,)])
 
     def lkj(r: Number, eta: Number) -> Number:
         return (eta - 1) * log(1 - r * r) - log_beta([eta, mpf(1) / 2])
