@@ -95,7 +95,7 @@ pub fn metered<T>(
     interrupt: &Interrupt,
     work: impl FnOnce() -> T,
 ) -> Result<Measured<T>, Overrun> {
-    let empty = || budget.charge_as(if matches!(claim, Claim::Slice(_)) { Use::Running } else { Use::Work }, 0);
+    let empty = || budget.charge_as(Use::Work, 0);
     let reading = Mutex::new(Reading { memory: empty(), refusal: None });
     let meter = Arc::new(Meter { budget: budget.clone(), claim, interrupt: interrupt.clone(), reading });
     let (value, growth) = heap::measure(meter.clone(), work);
