@@ -163,7 +163,7 @@ impl Continuous for Program {
     }
 
     fn evaluator_bytes(&self) -> usize {
-        self.traced.bytes
+        self.traced.evaluator_bytes()
     }
 
     fn has_walls(&self) -> bool {
@@ -193,7 +193,7 @@ impl Mixed for Program {
     }
 
     fn evaluator_bytes(&self) -> usize {
-        self.traced.bytes
+        self.traced.evaluator_bytes()
     }
 
     fn start_reals(&self, init: &Init, integers: &[i64], radius: f64, rng: &mut Rng) -> Result<Vec<f64>> {

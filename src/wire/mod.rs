@@ -4,6 +4,7 @@ mod number;
 mod reader;
 mod size;
 mod text;
+mod tree;
 
 pub use number::{Number, non_finite, number};
 pub use reader::{describe, read, read_fields, type_of};

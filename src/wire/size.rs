@@ -5,13 +5,14 @@ use serde_json::Value;
 use crate::fault::{Result, fault};
 use crate::heap;
 
-/// The memory of `json` as a tree, which can be a hundred times that of its text.
+/// The memory of `json` as a tree, which can be forty times that of its text.
 pub fn parsed_size(json: &[u8]) -> usize {
     /// The parser refuses deeper nesting.
     const DEEPEST: usize = 128;
-    // A list starts with room for four, and doubles it. A field also has its name, hash and index.
-    let room = |closing: u8, items: usize| {
-        items.next_power_of_two().max(4) * (size_of::<Value>() + if closing == b'}' { 64 } else { 0 })
+    // Fields have room for four at first, which doubles. Each has its name, hash and index too.
+    let room = |closing: u8, items: usize| match closing {
+        b'}' => items.next_power_of_two().max(4) * (size_of::<Value>() + 64),
+        _ => items * size_of::<Value>(),
     };
     let (mut bytes, mut open, mut is_text, mut is_escaped) = (0, Vec::new(), false, false);
     // A string is unescaped in a buffer, which the longest one fills.
@@ -35,7 +36,7 @@ pub fn parsed_size(json: &[u8]) -> usize {
 /// A request that was accepted earlier.
 pub fn parse_stored(json: &str) -> Result<Value> {
     heap::check_room(parsed_size(json.as_bytes()))?;
-    serde_json::from_str(json).map_err(|error| fault!("The stored request can't be read: {error}."))
+    super::parse(json.as_bytes()).map_err(|error| fault!("The stored request can't be read: {error}."))
 }
 
 #[cfg(test)]
@@ -62,7 +63,7 @@ mod tests {
         let table = json!({"csv": "a,\"[b,c]\",d\\\n".repeat(300_000)});
         for value in [json!(vec![[0.5; 20]; 2000]), json!(vec![json!({"from": 1, "to": "b"}); 10_000]), table] {
             let (text, peak) = (value.to_string(), Arc::new(Peak::default()));
-            heap::measure(peak.clone(), || serde_json::from_str::<Value>(&text).is_ok());
+            heap::measure(peak.clone(), || super::super::parse(text.as_bytes()).is_ok());
             let ratio = parsed_size(text.as_bytes()) as f64 / peak.0.load(Ordering::Relaxed) as f64;
             assert!((0.85..1.5).contains(&ratio), "{ratio} for {text:.40}");
         }

@@ -5,16 +5,16 @@ use std::ops::Range;
 use serde_json::Value;
 
 use super::non_finite;
+use super::tree::from_slice;
 
 /// A bare word for a number that is not finite is read as the same word in quotes.
 pub fn parse(json: &[u8]) -> serde_json::Result<Value> {
-    serde_json::from_slice(json).or_else(|error| {
+    from_slice(json).or_else(|error| {
         if bare_words(json).next().is_none() {
             return Err(error);
         }
         // Quotes move the columns after them. To place an error, they take the place of each word's ends instead.
-        serde_json::from_slice(&quoted(json, 0))
-            .or_else(|error| serde_json::from_slice::<Value>(&quoted(json, 1)).and(Err(error)))
+        from_slice(&quoted(json, 0)).or_else(|error| from_slice(&quoted(json, 1)).and(Err(error)))
     })
 }
 

@@ -77,6 +77,11 @@ impl Traced {
         interrupt.check().map(|()| traced)
     }
 
+    /// Roughly the memory of one more evaluator, which shares the tapes.
+    pub fn evaluator_bytes(&self) -> usize {
+        self.bytes - self.tapes.iter().map(|tape| tape.bytes() - tape.runner_bytes()).sum::<usize>()
+    }
+
     pub fn warnings(&self) -> Vec<String> {
         let printed = self.printed.iter().map(|line| format!("In one trial run, the program prints: {line}"));
         self.model.warnings().into_iter().chain(printed).collect()

@@ -101,10 +101,16 @@ impl Tape {
         cost::forward(&self.code).saturating_add(cost::reverse(&self.code)) / cost::CYCLES_PER_NANOSECOND
     }
 
+    /// Roughly the memory of one runner.
+    pub fn runner_bytes(&self) -> usize {
+        2 * size_of::<f64>() * self.code.slots
+    }
+
     /// Roughly the memory of the tape and of one runner.
     pub fn bytes(&self) -> usize {
         let code = &self.code;
-        size_of::<f64>() * (code.data.len() + 3 * code.slots + code.pairs.len() + code.lists.len())
+        size_of::<f64>() * (code.data.len() + code.slots + code.pairs.len() + code.lists.len())
+            + self.runner_bytes()
             + size_of_val(&code.scalars[..])
             + size_of_val(&code.edges[..])
             + size_of_val(&code.constants[..])

@@ -61,7 +61,8 @@ fn a_chain_that_outgrows_the_budget_harms_no_other_job() {
 #[test]
 fn a_job_is_queued_until_another_gives_back_its_memory() {
     let server = Server::with(&["--memory", "128M"]);
-    let many = with(long_sum(20_000), json!({"chains": 60}));
+    // One such job fits, and two don't.
+    let many = with(long_sum(10_000), json!({"chains": 100}));
     let first = server.submit(&with(many.clone(), json!({"draws": 1000, "thin": 1_000_000})));
     eventually("the first job runs", || (first.get("")["chains"][0]["iterations"] != 0).then_some(()));
     let [second, third] = [(); 2].map(|()| server.submit(&many));
