@@ -3,7 +3,7 @@
 use serde_json::{Value, json};
 use tempfile::TempDir;
 
-use super::{check_peak, long_sum};
+use super::{MEGABYTE, check_peak, long_sum};
 use crate::harness::{Server, TRIPS, endless, eventually, logit, stan, with};
 
 fn serve(directory: &TempDir, memory: &str) -> Server {
@@ -61,10 +61,16 @@ fn a_chain_that_outgrows_the_budget_harms_no_other_job() {
 #[test]
 fn a_job_is_queued_until_another_gives_back_its_memory() {
     let server = Server::with(&["--memory", "128M"]);
-    // One such job fits, and two don't.
-    let many = with(long_sum(10_000), json!({"chains": 100}));
-    let first = server.submit(&with(many.clone(), json!({"draws": 1000, "thin": 1_000_000})));
-    eventually("the first job runs", || (first.get("")["chains"][0]["iterations"] != 0).then_some(()));
+    let start = |chains: usize| {
+        let job = server.submit(&with(long_sum(10_000), json!({"chains": chains, "draws": 100, "thin": 1_000_000})));
+        eventually("the job runs", || (job.get("")["chains"][0]["iterations"] != 0).then_some(()));
+        job
+    };
+    let trial = start(100);
+    // One job of so many chains fits, and two don't.
+    let chains = (100.0 * (70 * MEGABYTE) as f64 / server.metric("ergodic_memory_used_bytes")) as usize;
+    server.delete(&trial.path(""));
+    let (first, many) = (start(chains), with(long_sum(10_000), json!({"chains": chains})));
     let [second, third] = [(); 2].map(|()| server.submit(&many));
     for job in [&second, &third] {
         let is_queued = |view: Value| view["status"] == "queued" && view["warnings"].to_string().contains("memory");
