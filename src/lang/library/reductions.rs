@@ -152,11 +152,14 @@ fn normalised<'c>(call: Call<'c>, finish: fn(Term<'c>) -> Term<'c>) -> Outcome<V
     let size = call.shape(0).last().map_or(1, |size| *size.max(&1));
     let mut shares = Vec::with_capacity(call.elements(0).len());
     for x in call.elements(0).chunks(size) {
-        // The total is rounded to the size of the largest term, so a large one is first moved close to zero.
-        const STEP: f64 = 1024.0;
-        let shift = (tree(call, x, 0.0, &|a, b| a.max(b)) / STEP).trunc() * STEP;
-        let x = call.map(x, |x| x - shift);
-        let total = call.log_sum_exp(&x);
+        let (mut x, mut total) = (x.to_vec(), call.log_sum_exp(x));
+        // The total is rounded to the size of the largest term, so a huge one is first moved close to zero.
+        if total.abs().above(1e7).may_hold() {
+            const STEP: f64 = 1024.0;
+            let shift = (tree(call, &x, 0.0, &|a, b| a.max(b)) / STEP).trunc() * STEP;
+            x = call.map(&x, |x| x - shift);
+            total = call.log_sum_exp(&x);
+        }
         shares.extend(x.iter().map(|x| finish(call.term(*x) - total).real));
     }
     Ok(Value::shaped(call.shape(0), shares))
