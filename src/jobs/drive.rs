@@ -80,7 +80,11 @@ async fn run_to_end(job: &Arc<Job>, executor: &dyn Executor) -> Result<Ending> {
             _ => Ok(Some(StoppedBy::Cancel)),
         },
         () = time_limit(seconds_left) => Ok(Some(StoppedBy::Seconds)),
-        outcome = sample(job, &mut model, &leg, executor, &run.0) => outcome,
+        outcome = sample(job, &mut model, &leg, executor, &run.0) => match outcome {
+            // Its chains have stopped short for that reason.
+            Err(_) if *job.halt.borrow() == Some(Halt::Memory) => Ok(Some(StoppedBy::Memory)),
+            outcome => outcome,
+        },
     };
     job.close(&run.0);
     let (mut stopped_by, mut conclusion) = (outcome?, None);

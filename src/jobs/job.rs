@@ -172,7 +172,9 @@ impl Job {
     pub(super) fn commit(&self, record: Record, run: &Interrupt) -> Commit {
         self.with_pen(|pen| {
             let mut state = self.state();
-            let verdict = if run.is_raised() { Commit::Closed } else { state.judge(&record) };
+            // The run takes a moment to end, in which chains could fill what is left of the budget.
+            let is_full = *self.halt.borrow() == Some(Halt::Memory);
+            let verdict = if run.is_raised() || is_full { Commit::Closed } else { state.judge(&record) };
             if verdict != Commit::Applied {
                 return verdict;
             }

@@ -10,6 +10,8 @@ use super::workshop::Tripwire;
 use crate::heap::{self, Quota};
 use crate::interrupt::Interrupt;
 
+const LEAST_MARGIN: usize = 12 << 20;
+
 /// How work stands towards its neighbours.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Claim {
@@ -124,9 +126,9 @@ impl Meter {
         if let Claim::Slice(bytes) = self.claim { bytes } else { 0 }
     }
 
-    /// Work leaves a sixteenth, since it takes a moment to stop.
+    /// Work leaves a margin, since it takes a moment to stop.
     fn ceiling(&self) -> usize {
-        self.budget.capacity() / 16 * 15
+        self.budget.capacity() - (self.budget.capacity() / 16).max(LEAST_MARGIN)
     }
 
     fn overrun(&self, Refusal { wanted, total, others, was_crowded }: Refusal) -> Overrun {
@@ -153,6 +155,10 @@ impl Quota for Meter {
             let margin = if self.claim == Claim::Shared && rivals(usage) > wanted { usage.large_work } else { 0 };
             wanted <= small || (!is_queue_ahead && usage.total().saturating_add(margin) <= self.ceiling())
         };
+        // A vector that grows may be copied, and leave its old place resident.
+        if wanted - memory.bytes() > small && self.budget.used().saturating_add(wanted) > self.ceiling() / 2 {
+            release_freed_memory();
+        }
         if refusal.is_none() {
             let Err(usage) = memory.set_if(wanted, fits) else { return true };
             let others = self.budget.others(&usage).saturating_sub(wanted - memory.bytes());
