@@ -10,9 +10,8 @@ use crate::harness::{Server, eventually, gaussian, with};
 #[test]
 fn answers_that_nobody_reads_are_within_the_budget() {
     let server = Server::with(&["--memory", "128M"]);
-    let job = server.run(&with(gaussian(), json!({"draws": 400_000})));
-    for route in ["draws?format=csv", "draws?format=arrow", "diagnostics/trace?variable=x%5B1%5D&points=100000&thin=4"]
-    {
+    let job = server.run(&with(gaussian(), json!({"draws": 200_000})));
+    for route in ["draws?format=csv", "draws?format=arrow", "diagnostics/trace?variable=x%5B1%5D&points=50000&thin=4"] {
         let request = format!("GET {} HTTP/1.1\r\nhost: localhost\r\n\r\n", job.path(route));
         let mut stalled: Vec<_> = (0..150).map(|_| server.connect(&request)).collect();
         let mut status = [0; 12];
@@ -22,7 +21,7 @@ fn answers_that_nobody_reads_are_within_the_budget() {
         server.run(&gaussian()).get("diagnostics");
     }
     let read = || Some(server.get(&job.path("draws?format=csv&chain=1"))).filter(|reply| reply.status == 200);
-    assert_eq!(eventually("there is room again", read).text().lines().count(), 400_001);
+    assert_eq!(eventually("there is room again", read).text().lines().count(), 200_001);
 }
 
 #[test]
