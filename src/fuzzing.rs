@@ -13,7 +13,7 @@ use crate::table::{Edition, Entries, MatrixSource, NoDatasets, TableFile};
 
 const PATIENCE: Duration = Duration::from_millis(100);
 
-/// Text with a block is a Stan program, with its data after a NUL. Anything else is a formula.
+/// Text with a block is a Stan program, with its data after a NUL. Anything else is an expression.
 pub fn language(text: &str) {
     let (source, data) = text.split_once('\0').unwrap_or((text, "{}"));
     let Ok(data) = serde_json::from_str::<Value>(data) else { return };

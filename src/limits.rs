@@ -15,7 +15,7 @@ pub const THIN: u64 = 1_000_000_000;
 pub const WARMUP: u64 = 1_000_000_000_000;
 /// Characters of a job's name.
 pub const NAME_LENGTH: usize = 1_000;
-/// Formulas in `derive`.
+/// Expressions in `derive`.
 pub const DERIVED: usize = 1_000;
 
 // Continuous targets and methods
@@ -54,11 +54,11 @@ pub const WORKBOOK_BYTES: usize = 256 << 20;
 /// Cells of a worksheet, empty ones within a row included.
 pub const WORKBOOK_CELLS: usize = 10_000_000;
 
-// Formulas and programs
+// Expressions and programs
 
 /// Dimensions of one variable, those of a vector or matrix included.
 pub const RANK: usize = 8;
-/// The text of a program, or of all the formulas of a target.
+/// The text of a program, or of all the expressions of a target.
 pub const PROGRAM_BYTES: usize = 2_000_000;
 /// Levels of brackets, blocks and `else if`.
 pub const NESTING: usize = 500;
@@ -119,7 +119,7 @@ pub const START_BYTES: usize = 1 << 30;
 
 // Optimisation
 
-/// Values of an integer whose conditional law is listed. One with more moves by Metropolis steps.
+/// Values of an integer whose conditional distribution is listed. One with more moves by Metropolis steps.
 pub const CONDITIONAL_VALUES: i64 = 10_000;
 /// `tests` or `observations` of one candidate.
 pub const TESTS: u64 = 1_000_000;

@@ -46,7 +46,7 @@ impl Variable {
         Self { is_integer: true, ..Self::real(name, shape, role) }
     }
 
-    /// Refuses a name that a formula could not read, or that may be one of the sampler's columns.
+    /// Refuses a name that an expression could not read, or that may be one of the sampler's columns.
     pub fn check_name(name: &str) -> Result<()> {
         let is_word = name.starts_with(char::is_alphabetic)
             && name.chars().all(|letter| letter.is_alphanumeric() || letter == '_');

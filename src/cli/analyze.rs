@@ -50,7 +50,7 @@ struct Described<'a>(&'a Value);
 
 impl Described<'_> {
     fn whole(&self) -> String {
-        let mut parts = vec![self.structure(), self.laws()];
+        let mut parts = vec![self.structure(), self.distributions()];
         parts.extend(self.absorption());
         parts.extend(warnings(self.0));
         parts.join("\n\n")
@@ -96,12 +96,13 @@ impl Described<'_> {
         }
     }
 
-    fn laws(&self) -> String {
-        let laws = items(&self.0["stationary"]);
-        let title =
-            |class: usize| if laws.len() == 1 { "stationary".into() } else { format!("stationary {}", class + 1) };
+    fn distributions(&self) -> String {
+        let distributions = items(&self.0["stationary"]);
+        let title = |class: usize| {
+            if distributions.len() == 1 { "stationary".into() } else { format!("stationary {}", class + 1) }
+        };
         let mut columns: Vec<(String, &Value)> =
-            laws.iter().enumerate().map(|(class, law)| (title(class), law)).collect();
+            distributions.iter().enumerate().map(|(class, distribution)| (title(class), distribution)).collect();
         columns.push(("mean return time".into(), &self.0["mean_return_times"]));
         columns.extend(self.0["distribution"].is_array().then(|| ("after the steps".into(), &self.0["distribution"])));
         let header: Vec<&str> = ["state"].into_iter().chain(columns.iter().map(|(title, _)| title.as_str())).collect();

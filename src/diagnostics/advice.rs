@@ -88,7 +88,7 @@ fn sentence(sign: &Sign, draws: &Draws, facts: &Facts) -> String {
         ),
         Sign::OutputNotFinite(found) => {
             format!(
-                "Some draws of {} are not finite, so there is no mean. Check the formula, or leave it out with `keep`.",
+                "Some draws of {} are not finite, so there is no mean. Check the expression, or leave it out with `keep`.",
                 names(found)
             )
         }

@@ -49,7 +49,7 @@ impl Moments {
         self.length as f64 * self.variance_of_means
     }
 
-    /// The estimate of the law's variance that pools both kinds.
+    /// The estimate of the distribution's variance that pools both kinds.
     pub fn pooled(&self) -> f64 {
         self.within * (self.length - 1) as f64 / self.length as f64 + self.variance_of_means
     }

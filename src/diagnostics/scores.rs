@@ -42,7 +42,7 @@ impl Scores {
 /// Taylor's series of the normal quantile function about the point `z`.
 struct Anchor {
     probability: f64,
-    slope: f64,
+    derivative: f64,
     coefficients: [f64; 6],
 }
 
@@ -54,7 +54,7 @@ impl Anchor {
         let square = z * z;
         Self {
             probability: libm::erfc(-z / SQRT_2) / 2.0,
-            slope: TAU.sqrt() * libm::exp(square / 2.0),
+            derivative: TAU.sqrt() * libm::exp(square / 2.0),
             coefficients: [
                 z,
                 1.0,
@@ -67,7 +67,7 @@ impl Anchor {
     }
 
     fn distance(&self, probability: f64) -> f64 {
-        (probability - self.probability) * self.slope
+        (probability - self.probability) * self.derivative
     }
 
     fn quantile(&self, probability: f64) -> f64 {

@@ -22,7 +22,7 @@ pub struct Problem {
     /// The JSON pointer of the field at fault.
     #[serde(skip_serializing_if = "Option::is_none")]
     pointer: Option<String>,
-    /// The line of a formula, program, table or JSON body, from 1.
+    /// The line of an expression, program, table or JSON body, from 1.
     #[serde(skip_serializing_if = "Option::is_none")]
     line: Option<usize>,
     #[serde(skip_serializing_if = "Option::is_none")]

@@ -30,7 +30,7 @@ impl Model {
     }
 
     pub(super) fn is_running_program(&self) -> bool {
-        self.prepared.initialized() && self.target.clone().mixed().is_some()
+        self.prepared.initialized() && self.target.clone().joint().is_some()
     }
 }
 

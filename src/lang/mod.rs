@@ -1,13 +1,13 @@
-//! Stan programs and formulas: one grammar, one checker and one interpreter.
+//! Stan programs and expressions: one grammar, one checker and one interpreter.
 //!
 //! Text becomes a tree (`syntax`), then code (`check`). Running the code (`run`) with the data known and the
-//! parameters unknown leaves a `graph`, which is compiled to a `tape`. `model` and `formula` drive those steps.
+//! parameters unknown leaves a `graph`, which is compiled to a `tape`. `model` and `expression` drive those steps.
 
 mod check;
 mod code;
 mod constraints;
 pub mod context;
-pub mod formula;
+pub mod expression;
 pub mod graph;
 pub mod library;
 pub mod model;

@@ -1,4 +1,4 @@
-//! The texts of a program or of a target's formulas, and errors that point into them.
+//! The texts of a program or of a target's expressions, and errors that point into them.
 
 use std::sync::Arc;
 

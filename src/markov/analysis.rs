@@ -29,9 +29,9 @@ pub struct Analysis {
     pub period: Option<usize>,
     /// Ordered by their lowest state.
     pub classes: Vec<CommunicatingClass>,
-    /// One law over all the states for each recurrent class.
+    /// One distribution over all the states for each recurrent class.
     pub stationary: Vec<Vec<f64>>,
-    /// Whether each stationary law is in detailed balance.
+    /// Whether each stationary distribution is in detailed balance.
     pub reversible: bool,
     pub kolmogorov_violation: Option<KolmogorovViolation>,
     /// Infinite for a transient state.
@@ -40,7 +40,7 @@ pub struct Analysis {
     pub spectral_gap: Option<f64>,
     /// Null if no state is transient.
     pub absorption: Option<Absorption>,
-    /// The law after `steps`.
+    /// The distribution after `steps`.
     pub distribution: Option<Vec<f64>>,
     /// The transition matrix, if it was built or fitted.
     pub matrix: Option<Vec<Vec<f64>>>,
@@ -99,7 +99,9 @@ pub fn analyze(request: &Value, datasets: &dyn Datasets, effort: Effort) -> Resu
         stationary,
         spectral_gap,
         absorption: absorption(matrix, &classes, &recurrent, effort)?,
-        distribution: start.map(|(law, steps)| power::law_after(matrix, law, steps, interrupt)).transpose()?,
+        distribution: start
+            .map(|(distribution, steps)| power::distribution_after(matrix, distribution, steps, interrupt))
+            .transpose()?,
         matrix: (origin != Origin::Given).then(|| rows(matrix)),
         warnings,
     })
@@ -129,17 +131,17 @@ fn spectral_gap(
 }
 
 fn stationary(matrix: &Matrix, class: &Class, effort: Effort) -> Result<Vec<f64>> {
-    let mut law = vec![0.0; matrix.rows];
+    let mut distribution = vec![0.0; matrix.rows];
     for (&state, mass) in class.states.iter().zip(limit::stationary(matrix, &class.states, effort)?) {
-        law[state] = mass;
+        distribution[state] = mass;
     }
-    Ok(law)
+    Ok(distribution)
 }
 
 fn mean_return_times(states: usize, recurrent: &[&Class], stationary: &[Vec<f64>]) -> Vec<Number> {
     let mut times = vec![Number(f64::INFINITY); states];
-    for (class, law) in recurrent.iter().zip(stationary) {
-        class.states.iter().for_each(|&state| times[state] = Number(1.0 / law[state]));
+    for (class, distribution) in recurrent.iter().zip(stationary) {
+        class.states.iter().for_each(|&state| times[state] = Number(1.0 / distribution[state]));
     }
     times
 }

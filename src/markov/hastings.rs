@@ -20,7 +20,7 @@ impl Stochastic {
         Self::built(matrix)
     }
 
-    /// The chain that proposes by `self` and keeps the law of `weights`: one finite weight of at least 0 per state.
+    /// The chain that proposes by `self` and keeps the distribution of `weights`: one finite weight of at least 0 per state.
     /// From a state of weight 0, every proposal is accepted.
     pub fn hastings(&self, weights: &[f64]) -> Self {
         let (states, proposal) = (self.states(), self.matrix());

@@ -1,4 +1,4 @@
-//! Where a chain ends up: stationary laws, and absorption.
+//! Where a chain ends up: stationary distributions, and absorption.
 
 use super::Effort;
 use super::classes::Class;
@@ -8,7 +8,7 @@ use crate::fault::Result;
 use crate::interrupt::Interrupt;
 use crate::linalg::Matrix;
 
-/// The stationary law of a recurrent class, over its own states.
+/// The stationary distribution of a recurrent class, over its own states.
 pub fn stationary(matrix: &Matrix, class: &[usize], effort: Effort) -> Result<Vec<f64>> {
     let size = class.len();
     let removal = Elimination::new(size, size, |from, to| matrix[(class[from], class[to])], effort)?;
@@ -39,25 +39,25 @@ pub fn absorption(matrix: &Matrix, transient: &[usize], recurrent: &[&Class], ef
     };
     let removal = Elimination::new(size, size + recurrent.len(), moves, effort)?;
     Ok(Absorption {
-        probabilities: exit_laws(&removal, size, recurrent.len(), effort.interrupt)?,
+        probabilities: exit_distributions(&removal, size, recurrent.len(), effort.interrupt)?,
         mean_steps: mean_steps(&removal, size),
     })
 }
 
-fn exit_laws(removal: &Elimination, states: usize, exits: usize, interrupt: &Interrupt) -> Result<Matrix> {
-    let mut laws = Matrix::from_fn(states, exits, |state, exit| removal.onward(state, states + exit).to_f64());
+fn exit_distributions(removal: &Elimination, states: usize, exits: usize, interrupt: &Interrupt) -> Result<Matrix> {
+    let mut distributions = Matrix::from_fn(states, exits, |state, exit| removal.onward(state, states + exit).to_f64());
     for state in (0..states).rev() {
         interrupt.check()?;
-        let (law, later_laws) = laws.values[state * exits..].split_at_mut(exits);
-        for (later, later_law) in (state + 1..).zip(later_laws.chunks_exact(exits)) {
+        let (distribution, later_distributions) = distributions.values[state * exits..].split_at_mut(exits);
+        for (later, later_distribution) in (state + 1..).zip(later_distributions.chunks_exact(exits)) {
             let share = removal.onward(state, later).to_f64();
             if share > 0.0 {
-                law.iter_mut().zip(later_law).for_each(|(sum, term)| *sum += share * term);
+                distribution.iter_mut().zip(later_distribution).for_each(|(sum, term)| *sum += share * term);
             }
         }
-        law.iter_mut().for_each(|probability| *probability = probability.min(1.0));
+        distribution.iter_mut().for_each(|probability| *probability = probability.min(1.0));
     }
-    Ok(laws)
+    Ok(distributions)
 }
 
 fn mean_steps(removal: &Elimination, states: usize) -> Vec<f64> {

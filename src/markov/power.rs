@@ -1,4 +1,4 @@
-//! The law after a number of steps.
+//! The distribution after a number of steps.
 
 use super::stochastic::sum;
 use crate::fault::Result;
@@ -11,13 +11,18 @@ const BAND: usize = 256;
 const PRODUCT_ADVANTAGE: usize = 8;
 
 /// Squares the matrix while that is cheaper than stepping, so the cost grows as the logarithm of `steps`.
-pub fn law_after(matrix: &Matrix, mut law: Vec<f64>, mut steps: u64, interrupt: &Interrupt) -> Result<Vec<f64>> {
+pub fn distribution_after(
+    matrix: &Matrix,
+    mut distribution: Vec<f64>,
+    mut steps: u64,
+    interrupt: &Interrupt,
+) -> Result<Vec<f64>> {
     let mut squared: Option<Matrix> = None;
     while steps > 0 {
         interrupt.check()?;
         let power = squared.as_ref().unwrap_or(matrix);
         if steps % 2 == 1 || steps / 2 <= (matrix.rows / PRODUCT_ADVANTAGE) as u64 {
-            law = step(&law, power);
+            distribution = step(&distribution, power);
             steps -= 1;
         } else {
             let next = square(power, interrupt)?;
@@ -25,12 +30,12 @@ pub fn law_after(matrix: &Matrix, mut law: Vec<f64>, mut steps: u64, interrupt: 
             squared = Some(next);
         }
     }
-    Ok(law)
+    Ok(distribution)
 }
 
-fn step(law: &[f64], matrix: &Matrix) -> Vec<f64> {
-    let mut next = vec![0.0; law.len()];
-    for (state, &mass) in law.iter().enumerate().filter(|(_, mass)| **mass > 0.0) {
+fn step(distribution: &[f64], matrix: &Matrix) -> Vec<f64> {
+    let mut next = vec![0.0; distribution.len()];
+    for (state, &mass) in distribution.iter().enumerate().filter(|(_, mass)| **mass > 0.0) {
         next.iter_mut().zip(matrix.row(state)).for_each(|(sum, entry)| *sum += mass * entry);
     }
     normalise(&mut next);
@@ -51,9 +56,9 @@ fn square(matrix: &Matrix, interrupt: &Interrupt) -> Result<Matrix> {
 }
 
 /// Otherwise each squaring would double the rounding error of a row's sum.
-fn normalise(law: &mut [f64]) {
-    let total = sum(law);
-    law.iter_mut().for_each(|mass| *mass /= total);
+fn normalise(distribution: &mut [f64]) {
+    let total = sum(distribution);
+    distribution.iter_mut().for_each(|mass| *mass /= total);
 }
 
 /// Whether squaring changed nothing but by rounding. A rare move that has yet to tell doubles, so it is not missed.

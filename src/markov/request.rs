@@ -8,7 +8,7 @@ use utoipa::ToSchema;
 use super::Stochastic;
 use super::fit::{Labels, Tally, label};
 use super::sequences;
-use super::stochastic::{check_state_count, rescale_law};
+use super::stochastic::{check_state_count, rescale_distribution};
 use crate::fault::{Fault, Result, Within, fault};
 use crate::phrase::{figure, quoted, unknown};
 use crate::table::{Datasets, MatrixSource};
@@ -20,7 +20,7 @@ use crate::wire;
 pub struct AnalysisRequest {
     /// The transition matrix, from row to column. Rows that sum to 1 within 1e-4 are rescaled.
     matrix: Option<MatrixSource>,
-    /// The law, up to a factor, whose Metropolis-Hastings chain is analysed.
+    /// The distribution, up to a factor, whose Metropolis-Hastings chain is analysed.
     weights: Option<Vec<f64>>,
     /// With `weights`: `neighbour` (default), `uniform` or a matrix.
     #[serde(rename = "proposal")]
@@ -33,9 +33,9 @@ pub struct AnalysisRequest {
     _sequences: Option<IgnoredAny>,
     /// The states' labels. A table that has them in another order is reordered.
     states: Option<Vec<Value>>,
-    /// The law at step 0. It goes with `steps`.
+    /// The distribution at step 0. It goes with `steps`.
     initial: Option<Vec<f64>>,
-    /// The step whose law is wanted.
+    /// The step whose distribution is wanted.
     steps: Option<u64>,
     /// Whether to compute the spectral gap. By default it is, up to 500 states.
     pub(super) spectrum: Option<bool>,
@@ -95,27 +95,27 @@ impl AnalysisRequest {
         }
     }
 
-    /// The initial law and the number of steps.
+    /// The initial distribution and the number of steps.
     pub(super) fn start(&mut self, chain: &mut Chain) -> Result<Option<(Vec<f64>, u64)>> {
-        let (mut law, steps) = match (self.initial.take(), self.steps) {
-            (Some(law), Some(steps)) => (law, steps),
+        let (mut distribution, steps) = match (self.initial.take(), self.steps) {
+            (Some(distribution), Some(steps)) => (distribution, steps),
             (Some(_), None) => {
                 return Err(fault!("`initial` needs `steps`, the step whose law you want.").within("steps"));
             }
             (None, Some(_)) => return Err(fault!("`steps` needs `initial`, the law at step 0.").within("initial")),
             (None, None) => return Ok(None),
         };
-        let (found, states) = (law.len(), chain.moves.states());
+        let (found, states) = (distribution.len(), chain.moves.states());
         if found != states {
             return Err(
                 fault!("`initial` has {found} probabilities for {states} states. Give one each.").within("initial")
             );
         }
         let place = |(fault, entry): (Fault, Option<usize>)| entry.into_iter().fold(fault, Fault::within);
-        if rescale_law(&mut law, || "`initial`".into()).map_err(place).within("initial")? {
+        if rescale_distribution(&mut distribution, || "`initial`".into()).map_err(place).within("initial")? {
             chain.warnings.push("The sum of `initial` is not quite 1, so it was rescaled.".into());
         }
-        Ok(Some((law, steps)))
+        Ok(Some((distribution, steps)))
     }
 }
 

@@ -1,4 +1,4 @@
-//! A transition matrix whose rows are checked to be laws.
+//! A transition matrix whose rows are checked to be distributions.
 
 use super::classes::{Class, classes};
 use crate::fault::{Fault, Result, fault};
@@ -7,14 +7,14 @@ use crate::linalg::{Matrix, add_scaled};
 use crate::phrase::{figure, listed};
 use crate::table::{Datasets, Entries, MatrixSource};
 
-/// How far from 1 a law may sum. The excess lets three times 0.3333 pass despite rounding.
+/// How far from 1 a distribution may sum. The excess lets three times 0.3333 pass despite rounding.
 const SUM_TOLERANCE: f64 = 1.000_001e-4;
 /// A sum this near 1 is rescaled without a word.
 const SILENT_TOLERANCE: f64 = 1e-9;
 
 const PERCENTAGES: &str = " If these are percentages, divide them by 100, or write them in a table as `90%`.";
 
-/// A square matrix of at least one row, each row a law. States count from 0.
+/// A square matrix of at least one row, each row a distribution. States count from 0.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Stochastic {
     matrix: Matrix,
@@ -33,7 +33,7 @@ impl Stochastic {
         check_state_count(given.matrix.rows)?;
         let mut rescaled_rows = Vec::new();
         for row in 0..given.matrix.rows {
-            match rescale_law(given.matrix.row_mut(row), || format!("Row {}", row + 1)) {
+            match rescale_distribution(given.matrix.row_mut(row), || format!("Row {}", row + 1)) {
                 Ok(is_notable) => rescaled_rows.extend(is_notable.then_some(row)),
                 Err((fault, Some(column))) => return Err(given.at_entry(row, column, fault)),
                 Err((fault, None)) => {
@@ -52,7 +52,7 @@ impl Stochastic {
         Ok((Self { matrix: given.matrix, warnings: given.warnings }, labels))
     }
 
-    /// For rows that are laws by construction.
+    /// For rows that are distributions by construction.
     pub(super) fn built(matrix: Matrix) -> Self {
         Self { matrix, warnings: Vec::new() }
     }
@@ -98,16 +98,16 @@ impl Stochastic {
     }
 }
 
-/// What else the numbers may be, if their rows are no laws.
+/// What else the numbers may be, if their rows are no distributions.
 fn cure(matrix: &Matrix) -> &'static str {
     let rows: Vec<f64> = (0..matrix.rows).map(|row| sum(matrix.row(row))).collect();
     let mut columns = vec![0.0; matrix.columns];
     (0..matrix.rows).for_each(|row| add_scaled(&mut columns, 1.0, matrix.row(row)));
     let all_near = |sums: &[f64], total: f64| sums.iter().all(|sum| is_near(*sum, total));
-    let are_laws = |sums: &[f64]| sums.iter().all(|sum| (sum - 1.0).abs() <= SUM_TOLERANCE);
+    let are_distributions = |sums: &[f64]| sums.iter().all(|sum| (sum - 1.0).abs() <= SUM_TOLERANCE);
     match () {
         _ if all_near(&rows, 100.0) => "",
-        _ if are_laws(&columns) || (all_near(&columns, 1.0) && !all_near(&rows, 1.0)) => {
+        _ if are_distributions(&columns) || (all_near(&columns, 1.0) && !all_near(&rows, 1.0)) => {
             " The columns do: transpose the matrix, so that it moves from row to column."
         }
         _ if all_near(&columns, 100.0) => {
@@ -135,22 +135,25 @@ pub(super) fn check_state_count(states: usize) -> Result<()> {
     }
 }
 
-/// Makes `law` sum to 1, and says whether that deserves a warning. `name` begins a sentence.
+/// Makes `distribution` sum to 1, and says whether that deserves a warning. `name` begins a sentence.
 /// A fault comes with the entry that caused it, if one did.
-pub(super) fn rescale_law(law: &mut [f64], name: impl Fn() -> String) -> Result<bool, (Fault, Option<usize>)> {
-    if let Some(state) = law.iter().position(|entry| !(0.0..f64::INFINITY).contains(entry)) {
-        let found = figure(law[state]);
+pub(super) fn rescale_distribution(
+    distribution: &mut [f64],
+    name: impl Fn() -> String,
+) -> Result<bool, (Fault, Option<usize>)> {
+    if let Some(state) = distribution.iter().position(|entry| !(0.0..f64::INFINITY).contains(entry)) {
+        let found = figure(distribution[state]);
         let fault = fault!("{} gives state {} the probability {found}. It must be from 0 to 1.", name(), state + 1);
         return Err((fault, Some(state)));
     }
-    let total = sum(law);
+    let total = sum(distribution);
     let error = (total - 1.0).abs();
     if error > SUM_TOLERANCE {
         let cure = if is_near(total, 100.0) { PERCENTAGES } else { "" };
         return Err((fault!("{} sums to {}. Its probabilities must sum to 1.{cure}", name(), figure(total)), None));
     }
     if error > 4.0 * f64::EPSILON {
-        law.iter_mut().for_each(|entry| *entry /= total);
+        distribution.iter_mut().for_each(|entry| *entry /= total);
     }
     Ok(error > SILENT_TOLERANCE)
 }

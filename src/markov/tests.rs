@@ -85,15 +85,19 @@ fn classes_and_periods_match_the_powers_of_the_matrix() {
 }
 
 #[test]
-fn stationary_laws_and_absorption_solve_their_equations() {
+fn stationary_distributions_and_absorption_solve_their_equations() {
     let rng = &mut stream(2, Purpose::Trial, 0);
     for (size, density) in [(1, 1.0), (7, 0.1), (12, 0.05), (129, 1.0), (300, 0.002), (300, 0.01), (391, 0.5)] {
         let matrix = random_chain(size, density, rng);
         let analysis = of_matrix(&matrix);
-        for law in &analysis.stationary {
-            assert_close(law.iter().sum(), 1.0, 1e-13);
+        for distribution in &analysis.stationary {
+            assert_close(distribution.iter().sum(), 1.0, 1e-13);
             (0..size).for_each(|to| {
-                assert_close((0..size).map(|from| law[from] * matrix[(from, to)]).sum(), law[to], 1e-12)
+                assert_close(
+                    (0..size).map(|from| distribution[from] * matrix[(from, to)]).sum(),
+                    distribution[to],
+                    1e-12,
+                )
             });
         }
         let Some(absorption) = analysis.absorption else { continue };
@@ -106,8 +110,8 @@ fn stationary_laws_and_absorption_solve_their_equations() {
                 .get(class)
                 .map_or(1.0, |class| class.states.iter().map(|to| matrix[(transient[i] - 1, to - 1)]).sum())
         }));
-        for (state, law) in absorption.probabilities.iter().enumerate() {
-            assert!(law.iter().zip(exact.row(state)).all(|(found, exact)| (found - exact).abs() < 1e-9));
+        for (state, distribution) in absorption.probabilities.iter().enumerate() {
+            assert!(distribution.iter().zip(exact.row(state)).all(|(found, exact)| (found - exact).abs() < 1e-9));
             assert_close(absorption.mean_steps[state].0, exact[(state, recurrent.len())], 1e-9);
         }
     }
@@ -129,10 +133,10 @@ fn two_wells_share_the_mass_across_a_barrier_that_no_double_can_hold() {
     let outward = |point: usize| if point < 50 { 1e-20 } else { 0.5 };
     for seed in 0..10 {
         let names = shuffled(101, seed);
-        let law = &of_matrix(&birth_and_death(&names, outward, |point| outward(100 - point))).stationary[0];
+        let distribution = &of_matrix(&birth_and_death(&names, outward, |point| outward(100 - point))).stationary[0];
         for point in 0..=15 {
-            assert_close(law[names[point]], 0.5 * 2e-20_f64.powi(point as i32), 1e-12);
-            assert_close(law[names[100 - point]], 0.5 * 2e-20_f64.powi(point as i32), 1e-12);
+            assert_close(distribution[names[point]], 0.5 * 2e-20_f64.powi(point as i32), 1e-12);
+            assert_close(distribution[names[100 - point]], 0.5 * 2e-20_f64.powi(point as i32), 1e-12);
         }
     }
 }
@@ -150,7 +154,7 @@ fn a_dense_chain_with_tiny_weights_stays_on_the_fast_path() {
 }
 
 #[test]
-fn a_second_thread_changes_no_bit_of_a_stationary_law() {
+fn a_second_thread_changes_no_bit_of_a_stationary_distribution() {
     let weights: Vec<f64> = shuffled(900, 6).iter().map(|&rank| 1.0 + rank as f64).collect();
     let (request, asked) = (json!({"weights": weights, "proposal": "uniform", "spectrum": false}), Cell::new(0));
     let has_idle_thread = &|| {
@@ -188,8 +192,10 @@ fn a_cycle_is_reported_exactly_when_detailed_balance_fails() {
         let flows = Matrix::from_fn(size, size, |from, to| base[(from, to)] + skew(from, to) * base[(to, from)]);
         let matrix = Matrix::from_fn(size, size, |from, to| flows[(from, to)] / flows.row(from).iter().sum::<f64>());
         let analysis = of_matrix(&matrix);
-        let is_balanced = |law: &Vec<f64>| {
-            (0..size).all(|i| (0..size).all(|j| (law[i] * matrix[(i, j)] - law[j] * matrix[(j, i)]).abs() < 1e-13))
+        let is_balanced = |distribution: &Vec<f64>| {
+            (0..size).all(|i| {
+                (0..size).all(|j| (distribution[i] * matrix[(i, j)] - distribution[j] * matrix[(j, i)]).abs() < 1e-13)
+            })
         };
         assert_eq!(analysis.reversible, analysis.stationary.iter().all(is_balanced));
         verdicts[usize::from(analysis.reversible)] += 1;
@@ -204,17 +210,17 @@ fn a_cycle_is_reported_exactly_when_detailed_balance_fails() {
 }
 
 #[test]
-fn the_law_after_many_steps_is_exact() {
+fn the_distribution_after_many_steps_is_exact() {
     let after = |matrix: Value, initial: Value, steps: u64| {
         answer(&json!({"matrix": matrix, "initial": initial, "steps": steps})).unwrap().distribution.unwrap()
     };
     let matrix = random_chain(20, 0.05, &mut stream(7, Purpose::Trial, 0));
     let initial = Matrix::from_fn(1, 20, |_, state| f64::from(state == 0));
-    let mut law = initial.clone();
+    let mut distribution = initial.clone();
     for steps in 0..70 {
         let found = after(json!(rows(&matrix)), json!(initial.values), steps);
-        found.iter().zip(&law.values).for_each(|(found, exact)| assert_close(*found, *exact, 1e-11));
-        law = law.times(&matrix);
+        found.iter().zip(&distribution.values).for_each(|(found, exact)| assert_close(*found, *exact, 1e-11));
+        distribution = distribution.times(&matrix);
     }
     assert_eq!(after(json!([[0, 1, 0], [0, 0, 1], [1, 0, 0]]), json!([1, 0, 0]), u64::MAX - 1), [0.0, 0.0, 1.0]);
     assert_close(after(json!([[1, 1e-17], [0, 1]]), json!([1, 0]), 10_u64.pow(17))[0], (-1.0_f64).exp(), 1e-6);

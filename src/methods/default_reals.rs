@@ -30,7 +30,7 @@ const KEPT_AUTOCORRELATION_TIME: f64 = 2.0;
 
 pub fn check(setup: &Setup) -> Result<Preparation> {
     let reals = Reals::new(setup)?;
-    if reals.dimension() == 0 || reals.target.has_walls() {
+    if reals.dimension() == 0 || reals.target.has_hard_constraints() {
         return Ok(ready(RealGibbs { reals, scan: Scan::Systematic }));
     }
     Ok(Box::new(move |interrupt| choose(reals.clone(), interrupt)))
@@ -78,16 +78,20 @@ fn nuts(reals: Reals, metric: Option<Metric>, thin: u64) -> Arc<dyn Sampler> {
     })
 }
 
-/// Spreads the chains' starts over `laws`, unless the request gave them.
-fn restart(reals: &mut Reals, laws: &[&Student], density: &mut dyn Density, rng: &mut Rng) {
+/// Spreads the chains' starts over `distributions`, unless the request gave them.
+fn restart(reals: &mut Reals, distributions: &[&Student], density: &mut dyn Density, rng: &mut Rng) {
     if reals.has_init {
         return;
     }
-    for (start, law) in reals.starts.iter_mut().zip(laws.iter().cycle()) {
+    for (start, distribution) in reals.starts.iter_mut().zip(distributions.iter().cycle()) {
         let mut position = start.clone();
-        law.draw(&mut position, rng);
+        distribution.draw(&mut position, rng);
         let point = Point::at(position, density);
-        *start = if point.is_finite() && density.take_fatal().is_none() { point.position } else { law.mean.clone() };
+        *start = if point.is_finite() && density.take_fatal().is_none() {
+            point.position
+        } else {
+            distribution.mean.clone()
+        };
     }
 }
 

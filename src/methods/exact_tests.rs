@@ -15,7 +15,7 @@ pub fn drops_hastings() -> bool {
     DROPS_HASTINGS.get()
 }
 
-/// A target, with formulas whose exact means and standard deviations are known.
+/// A target, with expressions whose exact means and standard deviations are known.
 struct Known {
     target: Value,
     moments: Vec<(String, f64, f64)>,
@@ -31,13 +31,13 @@ fn correlated_gaussian() -> Known {
         ("(x[1] - 1) * (x[2] + 2)", 0.8, 1.64f64.sqrt()),
         ("x[1] > 2", 0.158_655_253_931_457, 0.365),
     ];
-    Known { target, moments: moments.map(|(formula, mean, sd)| (formula.to_owned(), mean, sd)).into() }
+    Known { target, moments: moments.map(|(expression, mean, sd)| (expression.to_owned(), mean, sd)).into() }
 }
 
 fn histogram_with_a_gap() -> Known {
     let target = json!({"type": "histogram", "edges": [0, 1, 1.25, 2, 4], "counts": [3, 0, 5, 2]});
     let moments = [("x", 0.3 * 0.5 + 0.5 * 1.625 + 0.2 * 3.0, 0.95), ("x < 1", 0.3, 0.46), ("x > 3", 0.1, 0.3)];
-    Known { target, moments: moments.map(|(formula, mean, sd)| (formula.to_owned(), mean, sd)).into() }
+    Known { target, moments: moments.map(|(expression, mean, sd)| (expression.to_owned(), mean, sd)).into() }
 }
 
 /// Six choices leave a skewed posterior, whose moments come from quadrature.
@@ -54,8 +54,8 @@ fn skewed_logit() -> Known {
     let expect = |f: &dyn Fn(f64, f64) -> f64| {
         grid().map(|(a, b)| f(a, b) * density(a, b)).sum::<f64>() / grid().map(|(a, b)| density(a, b)).sum::<f64>()
     };
-    let moment = |formula: &str, f: fn(f64, f64) -> f64| {
-        (formula.to_owned(), expect(&f), (expect(&|a, b| f(a, b).powi(2)) - expect(&f).powi(2)).sqrt())
+    let moment = |expression: &str, f: fn(f64, f64) -> f64| {
+        (expression.to_owned(), expect(&f), (expect(&|a, b| f(a, b).powi(2)) - expect(&f).powi(2)).sqrt())
     };
     Known {
         target,
@@ -121,7 +121,7 @@ fn every_method_samples_a_skewed_logit() {
 }
 
 #[test]
-fn methods_that_need_no_slope_sample_a_histogram() {
+fn methods_that_need_no_derivative_sample_a_histogram() {
     let is_hamiltonian = |method: &Value| method["type"] == "nuts" || method["reals"] == "nuts";
     methods()
         .iter()

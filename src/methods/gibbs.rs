@@ -1,4 +1,4 @@
-//! Gibbs sampling: one coordinate at a time, from its conditional law.
+//! Gibbs sampling: one coordinate at a time, from its conditional distribution.
 
 use std::sync::Arc;
 
@@ -15,7 +15,7 @@ use crate::interrupt::Interrupt;
 use crate::random::{Rng, index, normal};
 use crate::targets::{Density, Target};
 
-/// Draws coordinates from their conditional laws: exactly for Gaussians and bounded integers, by slice sampling for other reals.
+/// Draws coordinates from their conditional distributions: exactly for Gaussians and bounded integers, by slice sampling for other reals.
 #[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 pub struct GibbsSpec {
@@ -82,8 +82,8 @@ impl RealGibbs {
         rng: &mut Rng,
         at: Iteration,
     ) -> u32 {
-        if let Some(law) = self.reals.target.normal() {
-            let (mean, sd) = law.conditional(coordinate, &here.position);
+        if let Some(distribution) = self.reals.target.normal() {
+            let (mean, sd) = distribution.conditional(coordinate, &here.position);
             here.position[coordinate] = mean + sd * normal(rng);
             return 0;
         }

@@ -28,14 +28,14 @@ use crate::wire::{self, Number};
 const BATCH: usize = 16;
 const PILOT_SWEEPS: u64 = 300;
 
-/// Proposes from a fixed Student-t or normal law on the unconstrained scale. What is not given is fitted at the mode.
+/// Proposes from a fixed Student-t or normal distribution on the unconstrained scale. What is not given is fitted at the mode.
 #[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 pub struct IndependentSpec {
     mean: Option<Vec<f64>>,
     /// The scale matrix, which is the covariance where `df` is infinite.
     covariance: Option<MatrixSource>,
-    /// Degrees of freedom, at least 1; `"Infinity"` gives a normal law.
+    /// Degrees of freedom, at least 1; `"Infinity"` gives a normal distribution.
     #[schema(value_type = Option<Number>)]
     df: Option<f64>,
 }
@@ -120,9 +120,9 @@ impl Given {
     }
 }
 
-/// The normal law at the mode. Where there is not exactly one, the moments of short runs from every start.
+/// The normal distribution at the mode. Where there is not exactly one, the moments of short runs from every start.
 fn first_guess(reals: &Reals, density: &mut dyn Density, rng: &mut Rng, interrupt: &Interrupt) -> Result<Student> {
-    if !reals.target.has_walls()
+    if !reals.target.has_hard_constraints()
         && let Survey::Modes(modes) = survey(reals, density, rng, interrupt)?
     {
         return match modes.as_slice() {

@@ -90,7 +90,7 @@ impl<State> Tallied<State> {
     }
 }
 
-/// Accepts or rejects `offer` under the law raised to the power `coldness`.
+/// Accepts or rejects `offer` under the distribution raised to the power `coldness`.
 #[inline]
 pub fn settle<S: Space>(
     space: &S,

@@ -64,19 +64,19 @@ pub struct Setup<'a> {
 /// The text of `minimize` or `maximize`.
 #[derive(Clone, Debug)]
 pub struct Goal {
-    pub formula: String,
+    pub expression: String,
     pub maximises: bool,
 }
 
 impl Goal {
-    /// The request's field that holds the formula.
+    /// The request's field that holds the expression.
     pub fn field(&self) -> &'static str {
         if self.maximises { "maximize" } else { "minimize" }
     }
 
     /// Whether the target's own variable `objective` is the objective, so that none need be added.
     pub fn is_declared_in(&self, target: &Layout) -> bool {
-        self.formula.trim() == "objective" && target.get("objective").is_some()
+        self.expression.trim() == "objective" && target.get("objective").is_some()
     }
 }
 

@@ -14,7 +14,7 @@ use crate::variables::{LOG_DENSITY, Role, Variable};
 
 /// Radii of random starts, tried in turn: Stan's, then narrower for densities that overflow, then wider for far supports.
 const RADII: [(f64, usize); 6] = [(2.0, 60), (0.5, 20), (0.05, 10), (0.0, 1), (8.0, 60), (100.0, 60)];
-/// A cheap density with walls gets more tries, up to this much work, since its support may be small.
+/// A cheap density with hard constraints gets more tries, up to this much work, since its support may be small.
 const SEARCH_NANOSECONDS: f64 = 2e8;
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -45,7 +45,7 @@ impl Point {
     }
 
     pub fn is_finite(&self) -> bool {
-        self.log_density.is_finite() && self.gradient.iter().all(|slope| slope.is_finite())
+        self.log_density.is_finite() && self.gradient.iter().all(|derivative| derivative.is_finite())
     }
 
     #[inline]
@@ -171,8 +171,11 @@ pub fn find_start(
     rng: &mut Rng,
     interrupt: &Interrupt,
 ) -> Result<Vec<f64>> {
-    let rounds =
-        if target.has_walls() { (SEARCH_NANOSECONDS / (200.0 * (target.cost() + 200.0))).max(1.0) as usize } else { 1 };
+    let rounds = if target.has_hard_constraints() {
+        (SEARCH_NANOSECONDS / (200.0 * (target.cost() + 200.0))).max(1.0) as usize
+    } else {
+        1
+    };
     let radii =
         RADII.iter().cycle().take(rounds * RADII.len()).flat_map(|&(radius, tries)| std::iter::repeat_n(radius, tries));
     let mut first: Option<Vec<f64>> = None;

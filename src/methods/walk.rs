@@ -113,7 +113,7 @@ impl Proposal {
             -0.5 * shift
                 .iter()
                 .zip(gradient)
-                .map(|(shift, slope)| ((sign * shift - drift * slope) / step).powi(2))
+                .map(|(shift, derivative)| ((sign * shift - drift * derivative) / step).powi(2))
                 .sum::<f64>()
         };
         if self.walk_probability == 0.0 {
@@ -240,7 +240,7 @@ impl Kernel for Walk {
         let (target, dimension) = (&self.reals.target, self.reals.dimension());
         let lesson = Lesson {
             shape: Shape::Best,
-            trusts_gradients: !target.has_walls(),
+            trusts_gradients: !target.has_hard_constraints(),
             shortest_window: 50,
             is_informed: false,
             gradient_cost: target.cost(),

@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 use super::testing::{CHAINS, Finished, plan, run, run_in_slices, seed};
 use crate::interrupt::Interrupt;
 use crate::random::{Purpose, normal, stream, uniform};
-use crate::targets::{Change, Continuous, Evidence, Recentred};
+use crate::targets::{Change, Continuous, EffectCurvature, Recentred};
 
 const SCORES: [f64; 8] = [28.0, 8.0, -3.0, 7.0, -1.0, 1.0, 18.0, 12.0];
 const ERRORS: [f64; 8] = [15.0, 10.0, 16.0, 11.0, 9.0, 11.0, 10.0, 18.0];
@@ -54,9 +54,10 @@ fn centred_schools_are_right_with_weak_middling_and_strong_evidence() {
 
 #[test]
 fn a_funnel_that_is_written_as_a_hierarchy_is_sampled_to_its_neck() {
-    for (declaration, law, score) in [("vector[9]", "normal", "x[1]"), ("vector<lower=0>[9]", "lognormal", "log(x[1])")]
+    for (declaration, distribution, score) in
+        [("vector[9]", "normal", "x[1]"), ("vector<lower=0>[9]", "lognormal", "log(x[1])")]
     {
-        let log_density = format!("normal_lpdf(v | 0, 2) + {law}_lpdf(x | 0, exp(v / 2))");
+        let log_density = format!("normal_lpdf(v | 0, 2) + {distribution}_lpdf(x | 0, exp(v / 2))");
         let target =
             json!({"type": "density", "parameters": {"v": "real", "x": declaration}, "log_density": log_density});
         let derive = json!({"neck": "v < -4", "square": format!("{score}^2 / exp(v)")});
@@ -112,12 +113,13 @@ fn the_change_has_its_jacobian_and_its_gradient_whatever_the_evidence() {
     ] {
         let original = continuous(body);
         let hierarchy = original.hierarchy().unwrap();
-        let evidence = hierarchy.effects.iter().map(|_| Evidence {
+        let effect_curvature = hierarchy.effects.iter().map(|_| EffectCurvature {
             mean: normal(rng),
             following: uniform(rng),
             precision: 3.0 * uniform(rng),
         });
-        let target = Arc::new(Recentred { evidence: evidence.collect(), original: original.clone(), hierarchy });
+        let target =
+            Arc::new(Recentred { effect_curvature: effect_curvature.collect(), original: original.clone(), hierarchy });
         let (mut density, mut change) = (target.clone().density(&interrupt), Change::new(&target, &interrupt));
         for _ in 0..20 {
             let (mut scores, mut gradient) = ([0.0; 9].map(|_| 0.5 * normal(rng)), [0.0; 9]);
@@ -130,10 +132,13 @@ fn the_change_has_its_jacobian_and_its_gradient_whatever_the_evidence() {
                 point
             };
             let mut log_jacobian = 0.0;
-            for (axis, slope) in gradient.iter().enumerate() {
+            for (axis, derivative) in gradient.iter().enumerate() {
                 let [above, below] = [1e-6, -1e-6].map(|by| nudged(axis, by));
                 let difference = (density.log_density(&above) - density.log_density(&below)) / 2e-6;
-                assert!((slope - difference).abs() < 1e-5 * (1.0 + value.abs()), "{body}: {slope} for {difference}");
+                assert!(
+                    (derivative - difference).abs() < 1e-5 * (1.0 + value.abs()),
+                    "{body}: {derivative} for {difference}"
+                );
                 log_jacobian += ((restored(above)[axis] - restored(below)[axis]) / 2e-6).ln();
             }
             let mut point = restored(scores);

@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::JobRequest;
 use crate::fault::{Result, Within, fault};
 use crate::interrupt::Interrupt;
-use crate::lang::formula::{Formula, FormulaEvaluator};
+use crate::lang::expression::{RowEvaluator, RowExpression};
 use crate::limits;
 use crate::random::Rng;
 use crate::variables::{Layout, Role, Variable};
@@ -22,7 +22,7 @@ pub struct Output {
 
 struct Derived {
     name: String,
-    formula: Formula,
+    expression: RowExpression,
     columns: Range<usize>,
 }
 
@@ -37,11 +37,11 @@ impl Output {
             whole.push(Variable::real("objective", &[], Role::Generated)).map_err(clash)?;
         }
         let drawn = whole.width();
-        let formulas = fields.derive.iter().flatten();
-        if formulas.clone().count() > limits::DERIVED {
-            return Err(fault!("`derive` has more formulas than the limit of {}.", limits::DERIVED).within("derive"));
+        let expressions = fields.derive.iter().flatten();
+        if expressions.clone().count() > limits::DERIVED {
+            return Err(fault!("`derive` has more expressions than the limit of {}.", limits::DERIVED).within("derive"));
         }
-        let derived = formulas
+        let derived = expressions
             .map(|(name, text)| Derived::new(name, text, &mut whole).within(name))
             .collect::<Result<_>>()
             .within("derive")?;
@@ -54,28 +54,28 @@ impl Output {
     }
 
     pub fn writer(&self, interrupt: &Interrupt) -> Writer {
-        let evaluators = self.derived.iter().map(|derived| derived.formula.evaluator(interrupt)).collect();
+        let evaluators = self.derived.iter().map(|derived| derived.expression.evaluator(interrupt)).collect();
         Writer { evaluators, whole: vec![0.0; self.width], interrupt: interrupt.clone() }
     }
 }
 
 impl Derived {
-    /// A formula may read the ones before it.
+    /// An expression may read the ones before it.
     fn new(name: &str, text: &str, whole: &mut Layout) -> Result<Self> {
         Variable::check_name(name)?;
-        let (formula, start) = (Formula::compile(text, whole)?, whole.width());
+        let (expression, start) = (RowExpression::compile(text, whole)?, whole.width());
         whole.push(Variable {
-            is_integer: formula.is_integer(),
-            ..Variable::real(name, formula.shape(), Role::Generated)
+            is_integer: expression.is_integer(),
+            ..Variable::real(name, expression.shape(), Role::Generated)
         })?;
         if whole.width() > limits::VARIABLES {
             return Err(fault!(
-                "With this formula there are {} variables, and the limit is {}.",
+                "With this expression there are {} variables, and the limit is {}.",
                 whole.width(),
                 limits::VARIABLES
             ));
         }
-        Ok(Self { name: name.to_owned(), formula, columns: start..whole.width() })
+        Ok(Self { name: name.to_owned(), expression, columns: start..whole.width() })
     }
 }
 
@@ -113,7 +113,7 @@ fn keep(whole: &Layout, chosen: &[bool]) -> Result<(Layout, Vec<Range<usize>>)> 
 
 /// The buffers that turn one chain's draws into stored rows.
 pub struct Writer {
-    evaluators: Vec<FormulaEvaluator>,
+    evaluators: Vec<RowEvaluator>,
     whole: Vec<f64>,
     interrupt: Interrupt,
 }

@@ -43,16 +43,16 @@ pub struct JobRequest {
     pub thin: Option<u64>,
     /// The same request and seed give the same draws. Random by default.
     pub seed: Option<u64>,
-    /// More variables, as formulas of the others, such as `{"tail": "x[1] > 2"}`.
+    /// More variables, as expressions of the others, such as `{"tail": "x[1] > 2"}`.
     pub derive: Option<IndexMap<String, String>>,
     /// The variables to store; all by default.
     pub keep: Option<Vec<String>>,
     /// Store the warm-up too.
     pub keep_warmup: Option<bool>,
     pub stop: Option<Stop>,
-    /// A formula that an optimisation method makes small.
+    /// An expression that an optimisation method makes small.
     minimize: Option<String>,
-    /// A formula that an optimisation method makes large.
+    /// An expression that an optimisation method makes large.
     maximize: Option<String>,
 }
 
@@ -83,8 +83,8 @@ impl JobRequest {
     pub fn goal(&self) -> Result<Option<Goal>> {
         match (&self.minimize, &self.maximize) {
             (Some(_), Some(_)) => Err(fault!("Give `minimize` or `maximize`, not both.").within("maximize")),
-            (Some(formula), None) => Ok(Some(Goal { formula: formula.clone(), maximises: false })),
-            (None, Some(formula)) => Ok(Some(Goal { formula: formula.clone(), maximises: true })),
+            (Some(expression), None) => Ok(Some(Goal { expression: expression.clone(), maximises: false })),
+            (None, Some(expression)) => Ok(Some(Goal { expression: expression.clone(), maximises: true })),
             (None, None) => Ok(None),
         }
     }

@@ -29,7 +29,7 @@ pub trait Continuous: Send + Sync {
     }
 
     /// Whether the density may drop to zero with no warning from its gradient.
-    fn has_walls(&self) -> bool {
+    fn has_hard_constraints(&self) -> bool {
         false
     }
 
@@ -38,7 +38,7 @@ pub trait Continuous: Send + Sync {
         false
     }
 
-    /// Bounds on the log density where a normal law with this mean and Cholesky factor has its mass.
+    /// Bounds on the log density where a normal distribution with this mean and Cholesky factor has its mass.
     /// Only a target whose variables are its coordinates may give them: `lp__` is then evaluated from stored draws.
     fn envelope(self: Arc<Self>, _centre: &[f64], _factor: &Matrix, _: &Interrupt) -> Result<Option<Envelope>> {
         Ok(None)
@@ -54,7 +54,7 @@ pub trait Continuous: Send + Sync {
         0
     }
 
-    /// The law itself, if it is normal: its conditionals are then exact.
+    /// The distribution itself, if it is normal: its conditionals are then exact.
     fn normal(&self) -> Option<&Normal> {
         None
     }

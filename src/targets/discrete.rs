@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::Space;
-use super::choices::Choices;
+use super::integers::IntegerSpace;
 use super::knapsack::Knapsack;
 use super::network::{Connected, Trees};
 use super::path::Paths;
@@ -14,7 +14,7 @@ use crate::random::Rng;
 
 #[derive(Clone)]
 pub enum Discrete {
-    Choices(Arc<Choices>),
+    Integers(Arc<IntegerSpace>),
     Weights(Arc<Weights>),
     Knapsack(Arc<Knapsack>),
     Trees(Arc<Trees>),
@@ -27,7 +27,7 @@ pub enum Discrete {
 macro_rules! with_space {
     ($discrete:expr, |$space:ident| $body:expr) => {
         match $discrete {
-            $crate::targets::Discrete::Choices($space) => $body,
+            $crate::targets::Discrete::Integers($space) => $body,
             $crate::targets::Discrete::Weights($space) => $body,
             $crate::targets::Discrete::Knapsack($space) => $body,
             $crate::targets::Discrete::Trees($space) => $body,
@@ -60,7 +60,7 @@ pub trait Structured: Space {
     /// The parts of a state that Gibbs sampling redraws one at a time. There is at least one.
     fn coordinates(&self) -> usize;
 
-    /// Draws one coordinate from its law given the others, and tells whether the state changed.
+    /// Draws one coordinate from its distribution given the others, and tells whether the state changed.
     fn redraw(&self, state: &mut Self::State, scratch: &mut Self::Scratch, rng: &mut Rng, coordinate: usize) -> bool;
 
     /// A feasible state, in words, that such draws are known never to reach from some other.
@@ -81,9 +81,9 @@ pub trait Structured: Space {
 pub type Update<S> = Box<dyn Fn(&mut <S as Space>::State, &mut <S as Space>::Scratch, &mut Rng) -> bool + Send + Sync>;
 
 pub enum Leap<S: Space> {
-    /// Draws from the law itself, whatever the state was.
+    /// Draws from the distribution itself, whatever the state was.
     Exact(Update<S>),
-    /// Keeps the law, but may be rejected.
+    /// Keeps the distribution, but may be rejected.
     Tentative(Update<S>),
 }
 

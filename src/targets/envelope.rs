@@ -9,15 +9,15 @@ pub type Bounds = [f64; 2];
 const UNBOUNDED: Bounds = [f64::NEG_INFINITY, f64::INFINITY];
 
 /// A cubic Taylor polynomial, and a quartic form E such that the log density lies from E below it to E / 2 above it.
-/// Both are in the standard coordinates z of a normal law. A pair is a product `z[a] z[b]`, in the order of [`pairs`].
+/// Both are in the standard coordinates z of a normal distribution. A pair is a product `z[a] z[b]`, in the order of [`pairs`].
 pub struct Envelope {
     pub centre: Vec<f64>,
-    /// The lower Cholesky factor of that law.
+    /// The lower Cholesky factor of that distribution.
     pub factor: Matrix,
     /// The bounds hold up to this length of z.
     pub reach: f64,
     pub value: f64,
-    pub slopes: Vec<f64>,
+    pub derivatives: Vec<f64>,
     /// A coefficient for each pair.
     pub quadratic: Vec<f64>,
     /// For each coordinate times each pair.
@@ -66,7 +66,7 @@ impl Envelope {
         }
         let mut rise = combine(isa, &self.quadratic, products);
         for (a, z) in white.iter().enumerate() {
-            rise = isa.load(z).mul_add(combine(isa, self.cubic.row(a), products) + self.slopes[a], rise);
+            rise = isa.load(z).mul_add(combine(isa, self.cubic.row(a), products) + self.derivatives[a], rise);
         }
         let mut error = isa.splat(0.0);
         for (pair, product) in products.iter().enumerate() {

@@ -44,7 +44,7 @@ fn read_labels(given: &[Value]) -> Result<Vec<String>> {
     Ok(labels.into_iter().collect())
 }
 
-/// The field `scale` of a law in proportion to exp(−scale × cost).
+/// The field `scale` of a distribution in proportion to exp(−scale × cost).
 pub fn read_scale(scale: Option<f64>) -> Result<f64> {
     match scale.unwrap_or(1.0) {
         scale if (0.0..=limits::AMOUNT).contains(&scale) => Ok(scale),

@@ -1,4 +1,4 @@
-//! The multivariate normal law, as a target and as a prior.
+//! The multivariate normal distribution, as a target and as a prior.
 
 use std::sync::Arc;
 
@@ -15,7 +15,7 @@ use crate::random::{Rng, uniform};
 use crate::table::{Entries, MatrixSource};
 use crate::variables::{Layout, Role, Variable};
 
-/// A multivariate normal law. Its variables are `x[i]`.
+/// A multivariate normal distribution. Its variables are `x[i]`.
 #[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 pub struct GaussianSpec {
@@ -28,7 +28,11 @@ impl GaussianSpec {
     pub fn load(&self, inputs: Inputs<'_>) -> Result<Gaussian> {
         let covariance = self.covariance.open(Entries::Covariances, inputs.datasets).within("covariance")?;
         let layout = Layout::new([Variable::real("x", &[self.mean.len()], Role::Parameter)])?;
-        Ok(Gaussian { law: Normal::new(self.mean.clone(), &covariance.matrix)?, layout, warnings: covariance.warnings })
+        Ok(Gaussian {
+            distribution: Normal::new(self.mean.clone(), &covariance.matrix)?,
+            layout,
+            warnings: covariance.warnings,
+        })
     }
 }
 
@@ -61,8 +65,8 @@ impl Normal {
         for ((centred, x), mean) in centred.iter_mut().zip(point).zip(&self.mean) {
             *centred = mean - x;
         }
-        for (row, slope) in gradient.iter_mut().enumerate() {
-            *slope = dot(self.precision.row(row), centred);
+        for (row, derivative) in gradient.iter_mut().enumerate() {
+            *derivative = dot(self.precision.row(row), centred);
         }
         -0.5 * dot(gradient, centred)
     }
@@ -115,7 +119,7 @@ pub fn covariance_factor(covariance: &Matrix, size: usize) -> Result<Matrix> {
 }
 
 pub struct Gaussian {
-    law: Normal,
+    distribution: Normal,
     layout: Layout,
     warnings: Vec<String>,
 }
@@ -126,7 +130,7 @@ impl Target for Gaussian {
     }
 
     fn bytes(&self) -> usize {
-        self.law.bytes()
+        self.distribution.bytes()
     }
 
     fn warnings(&self) -> Vec<String> {
@@ -140,7 +144,7 @@ impl Target for Gaussian {
 
 impl Continuous for Gaussian {
     fn dimension(&self) -> usize {
-        self.law.mean.len()
+        self.distribution.mean.len()
     }
 
     fn density(self: Arc<Self>, _: &Interrupt) -> Box<dyn Density> {
@@ -149,17 +153,21 @@ impl Continuous for Gaussian {
     }
 
     fn start(&self, init: &Init, radius: f64, rng: &mut Rng) -> Result<Vec<f64>> {
-        let dispersed =
-            self.law.mean.iter().zip(&self.law.sd).map(|(mean, sd)| mean + sd * radius * (2.0 * uniform(rng) - 1.0));
+        let dispersed = self
+            .distribution
+            .mean
+            .iter()
+            .zip(&self.distribution.sd)
+            .map(|(mean, sd)| mean + sd * radius * (2.0 * uniform(rng) - 1.0));
         Ok(init.get("x").map_or_else(|| dispersed.collect(), <[f64]>::to_vec))
     }
 
     fn cost(&self) -> f64 {
-        20.0 + 0.2 * self.law.precision.values.len() as f64
+        20.0 + 0.2 * self.distribution.precision.values.len() as f64
     }
 
     fn normal(&self) -> Option<&Normal> {
-        Some(&self.law)
+        Some(&self.distribution)
     }
 }
 
@@ -171,10 +179,10 @@ struct Evaluator {
 
 impl Density for Evaluator {
     fn log_density(&mut self, point: &[f64]) -> f64 {
-        self.target.law.gradient(point, &mut self.centred, &mut self.gradient)
+        self.target.distribution.gradient(point, &mut self.centred, &mut self.gradient)
     }
 
     fn gradient(&mut self, point: &[f64], gradient: &mut [f64]) -> f64 {
-        self.target.law.gradient(point, &mut self.centred, gradient)
+        self.target.distribution.gradient(point, &mut self.centred, gradient)
     }
 }

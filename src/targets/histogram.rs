@@ -175,7 +175,7 @@ impl Continuous for Histogram {
         20.0
     }
 
-    fn has_walls(&self) -> bool {
+    fn has_hard_constraints(&self) -> bool {
         true
     }
 

@@ -1,7 +1,6 @@
 //! What can be sampled. A target offers abilities, and a method asks for the ones it needs.
 
 mod categorical;
-pub mod choices;
 mod continuous;
 mod discrete;
 mod envelope;
@@ -10,10 +9,11 @@ mod gaussian;
 mod graph;
 mod histogram;
 mod init;
+pub mod integers;
+mod joint;
 mod knapsack;
 mod logit;
 mod markov_chain;
-mod mixed;
 mod network;
 mod partition;
 mod path;
@@ -33,12 +33,12 @@ pub(crate) use discrete::{with_space, with_structured};
 pub use envelope::{Bounds, Envelope};
 pub use gaussian::{Normal, check_mean, covariance_factor};
 pub use init::Init;
+pub use joint::{Assignment, Domain, Evaluator, Group, JointDensity, MakeObserver, Objective, Observer};
 pub use logit::{Logit, Predictions, PredictionsRequest};
 pub use markov_chain::MarkovChain;
-pub use mixed::{Assignment, Domain, Evaluator, Group, MakeObserver, Mixed, Objective, Observer};
 pub use network::{Estimator, Network, Reliability, Workspace};
 pub use partition::Partition;
-pub use recentred::{Change, Evidence, Recentred};
+pub use recentred::{Change, EffectCurvature, Recentred};
 pub use space::{Offer, Proposal, Space, feasible};
 
 use crate::fault::Result;
@@ -66,14 +66,14 @@ pub trait Target: Any + Send + Sync {
     }
 
     /// The parameters and density of a program, whether they are integers, reals or both.
-    fn mixed(self: Arc<Self>) -> Option<Arc<dyn Mixed>> {
+    fn joint(self: Arc<Self>) -> Option<Arc<dyn JointDensity>> {
         None
     }
 
     /// A set of discrete states with moves between them.
     fn discrete(self: Arc<Self>) -> Option<Discrete> {
-        let model = self.clone().mixed()?;
-        choices::Choices::new(self.layout(), model).map(|space| Discrete::Choices(Arc::new(space)))
+        let model = self.clone().joint()?;
+        integers::IntegerSpace::new(self.layout(), model).map(|space| Discrete::Integers(Arc::new(space)))
     }
 
     /// A density on real coordinates, if that is all the state there is.

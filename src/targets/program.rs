@@ -9,7 +9,7 @@ use serde_json::Value;
 use utoipa::ToSchema;
 
 use super::{
-    Assignment, Continuous, Density, Domain, Evaluator, Group, Init, Inputs, Mixed, Objective, Observer, Target,
+    Assignment, Continuous, Density, Domain, Evaluator, Group, Init, Inputs, JointDensity, Objective, Observer, Target,
 };
 use crate::fault::{Fault, Result};
 use crate::interrupt::Interrupt;
@@ -29,15 +29,15 @@ pub struct StanSpec {
     _data: DataNames,
 }
 
-/// A log density given as a formula. Its variables are its parameters.
+/// A log density given as an expression. Its variables are its parameters.
 #[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 pub struct DensitySpec {
     /// Each name with its Stan type, in order.
     parameters: IndexMap<String, String>,
-    /// A formula of the parameters and the data, up to a constant. The default is 0.
+    /// An expression of the parameters and the data, up to a constant. The default is 0.
     log_density: Option<String>,
-    /// A formula: the density is zero where it is false.
+    /// An expression: the density is zero where it is false.
     #[serde(rename = "where")]
     condition: Option<String>,
     /// Numbers and nested lists, by name.
@@ -136,7 +136,7 @@ impl Target for Program {
         self.traced.warnings()
     }
 
-    fn mixed(self: Arc<Self>) -> Option<Arc<dyn Mixed>> {
+    fn joint(self: Arc<Self>) -> Option<Arc<dyn JointDensity>> {
         Some(self)
     }
 
@@ -166,7 +166,7 @@ impl Continuous for Program {
         self.traced.evaluator_bytes()
     }
 
-    fn has_walls(&self) -> bool {
+    fn has_hard_constraints(&self) -> bool {
         self.traced.model.has_condition()
     }
 
@@ -175,7 +175,7 @@ impl Continuous for Program {
     }
 }
 
-impl Mixed for Program {
+impl JointDensity for Program {
     fn groups(&self) -> &[Group] {
         &self.groups
     }
@@ -188,7 +188,7 @@ impl Mixed for Program {
         self.traced.cost
     }
 
-    fn has_walls(&self) -> bool {
+    fn has_hard_constraints(&self) -> bool {
         self.traced.model.has_condition()
     }
 
@@ -204,11 +204,11 @@ impl Mixed for Program {
         Box::new(self.new_evaluator(interrupt))
     }
 
-    fn objective(self: Arc<Self>, formula: &str, interrupt: &Interrupt) -> Result<Objective> {
-        let objective = model::Objective::compile(&self.traced.model, formula)?;
+    fn objective(self: Arc<Self>, expression: &str, interrupt: &Interrupt) -> Result<Objective> {
+        let objective = model::Objective::compile(&self.traced.model, expression)?;
         let (is_noisy, draws) = (objective.is_noisy, objective.draws);
         let program = Arc::new(Self::new(self.traced.model.clone(), Some(objective), interrupt)?);
-        let as_density = (!draws).then(|| -> Arc<dyn Mixed> { program.clone() });
+        let as_density = (!draws).then(|| -> Arc<dyn JointDensity> { program.clone() });
         Ok(Objective {
             is_noisy,
             as_density,

@@ -1,6 +1,6 @@
 //! A hierarchical target in coordinates that have no funnel.
 //!
-//! Each effect is replaced by its standard score under a normal guess at its conditional law: its prior times a
+//! Each effect is replaced by its standard score under a normal guess at its conditional distribution: its prior times a
 //! normal likelihood. With weak evidence that is the non-centred form, and with strong evidence the centred one.
 //! The change of coordinates is exact whatever the guess, since no effect's prior depends on an effect.
 
@@ -9,7 +9,7 @@ use std::sync::Arc;
 use super::{Continuous, Density, Init};
 use crate::fault::{Fault, Result};
 use crate::interrupt::Interrupt;
-use crate::lang::model::{Hierarchy, Laws, Member};
+use crate::lang::model::{Distributions, Hierarchy, Member};
 use crate::random::Rng;
 
 /// Roughly the nanoseconds that the change adds to a gradient, and to that for each effect.
@@ -17,7 +17,7 @@ const COST: (f64, f64) = (40.0, 8.0);
 
 /// What all but its prior says of one effect, as a normal likelihood.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Evidence {
+pub struct EffectCurvature {
     /// Where the prior's location is 0.
     pub mean: f64,
     /// How much of a change in that location the mean follows: all of it if another parameter can undo the change.
@@ -25,14 +25,14 @@ pub struct Evidence {
     pub precision: f64,
 }
 
-impl Evidence {
+impl EffectCurvature {
     #[inline]
     fn distance_from(self, location: f64) -> f64 {
         self.mean - (1.0 - self.following) * location
     }
 }
 
-/// The guess at an effect's conditional law.
+/// The guess at an effect's conditional distribution.
 #[derive(Clone, Copy, Default)]
 pub struct Guess {
     pub mean: f64,
@@ -42,12 +42,12 @@ pub struct Guess {
 }
 
 impl Guess {
-    /// Where the prior is no law, as in a branch that is not taken, the coordinate stays as it is.
+    /// Where the prior is no distribution, as in a branch that is not taken, the coordinate stays as it is.
     #[inline]
-    fn new(location: f64, scale: f64, evidence: Evidence) -> Self {
-        let prior_share = 1.0 / (1.0 + evidence.precision * scale * scale);
+    fn new(location: f64, scale: f64, effect_curvature: EffectCurvature) -> Self {
+        let prior_share = 1.0 / (1.0 + effect_curvature.precision * scale * scale);
         let (mean, sd) =
-            (location + (1.0 - prior_share) * evidence.distance_from(location), scale * prior_share.sqrt());
+            (location + (1.0 - prior_share) * effect_curvature.distance_from(location), scale * prior_share.sqrt());
         match sd > 0.0 && (sd + mean).is_finite() {
             true => Self { mean, sd, prior_share },
             false => Self { mean: 0.0, sd: 1.0, prior_share: 0.0 },
@@ -59,7 +59,7 @@ pub struct Recentred {
     pub original: Arc<dyn Continuous>,
     pub hierarchy: Arc<Hierarchy>,
     /// For each effect.
-    pub evidence: Vec<Evidence>,
+    pub effect_curvature: Vec<EffectCurvature>,
 }
 
 impl Continuous for Recentred {
@@ -82,7 +82,7 @@ impl Continuous for Recentred {
     }
 
     fn cost(&self) -> f64 {
-        self.original.cost() + self.hierarchy.cost() + COST.0 + COST.1 * self.evidence.len() as f64
+        self.original.cost() + self.hierarchy.cost() + COST.0 + COST.1 * self.effect_curvature.len() as f64
     }
 
     fn evaluator_bytes(&self) -> usize {
@@ -90,36 +90,42 @@ impl Continuous for Recentred {
     }
 
     fn recentred_effects(&self) -> usize {
-        self.evidence.len()
+        self.effect_curvature.len()
     }
 }
 
 /// One thread's passage between the two kinds of coordinates.
 pub struct Change {
     hierarchy: Arc<Hierarchy>,
-    evidence: Vec<Evidence>,
+    effect_curvature: Vec<EffectCurvature>,
     /// These two are of the last point.
-    pub laws: Laws,
+    pub distributions: Distributions,
     pub guesses: Vec<Guess>,
     weights: Vec<f64>,
 }
 
 impl Change {
-    pub fn new(Recentred { hierarchy, evidence, .. }: &Recentred, interrupt: &Interrupt) -> Self {
-        let laws = Laws::new(hierarchy.clone(), interrupt);
+    pub fn new(Recentred { hierarchy, effect_curvature, .. }: &Recentred, interrupt: &Interrupt) -> Self {
+        let distributions = Distributions::new(hierarchy.clone(), interrupt);
         Self {
             hierarchy: hierarchy.clone(),
-            evidence: evidence.clone(),
-            guesses: vec![Guess::default(); evidence.len()],
-            weights: laws.terms.clone(),
-            laws,
+            effect_curvature: effect_curvature.clone(),
+            guesses: vec![Guess::default(); effect_curvature.len()],
+            weights: distributions.terms.clone(),
+            distributions,
         }
     }
 
     pub fn guess_at(&mut self, point: &[f64]) {
-        self.laws.evaluate(point);
-        for ((guess, effect), evidence) in self.guesses.iter_mut().zip(&self.hierarchy.effects).zip(&self.evidence) {
-            *guess = Guess::new(self.laws.terms[effect.location], self.laws.terms[effect.scale], *evidence);
+        self.distributions.evaluate(point);
+        for ((guess, effect), effect_curvature) in
+            self.guesses.iter_mut().zip(&self.hierarchy.effects).zip(&self.effect_curvature)
+        {
+            *guess = Guess::new(
+                self.distributions.terms[effect.location],
+                self.distributions.terms[effect.scale],
+                *effect_curvature,
+            );
         }
     }
 
@@ -149,19 +155,23 @@ impl Change {
     /// Turns the original gradient at the point last restored into that at `scores`, with the Jacobian's.
     fn pull_back(&mut self, scores: &[f64], gradient: &mut [f64]) {
         self.weights.fill(0.0);
-        for ((effect, guess), evidence) in self.hierarchy.effects.iter().zip(&self.guesses).zip(&self.evidence) {
-            let slope = gradient[effect.coordinate];
-            gradient[effect.coordinate] = slope * guess.sd;
+        for ((effect, guess), effect_curvature) in
+            self.hierarchy.effects.iter().zip(&self.guesses).zip(&self.effect_curvature)
+        {
+            let derivative = gradient[effect.coordinate];
+            gradient[effect.coordinate] = derivative * guess.sd;
             if guess.prior_share > 0.0 {
-                let (location, scale) = (self.laws.terms[effect.location], self.laws.terms[effect.scale]);
+                let (location, scale) =
+                    (self.distributions.terms[effect.location], self.distributions.terms[effect.scale]);
                 let evidence_share = 1.0 - guess.prior_share;
-                let pull = 2.0 * evidence_share * evidence.distance_from(location);
-                self.weights[effect.location] += slope * (guess.prior_share + evidence_share * evidence.following);
+                let pull = 2.0 * evidence_share * effect_curvature.distance_from(location);
+                self.weights[effect.location] +=
+                    derivative * (guess.prior_share + evidence_share * effect_curvature.following);
                 self.weights[effect.scale] +=
-                    (slope * (pull + guess.sd * scores[effect.coordinate]) + 1.0) * guess.prior_share / scale;
+                    (derivative * (pull + guess.sd * scores[effect.coordinate]) + 1.0) * guess.prior_share / scale;
             }
         }
-        self.laws.add_gradient(&self.weights, gradient);
+        self.distributions.add_gradient(&self.weights, gradient);
     }
 }
 

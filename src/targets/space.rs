@@ -36,7 +36,7 @@ impl<Move> Proposal<Move> {
 /// A proposal is infeasible if it is `None`, or if its change is −∞ or NaN.
 pub type Offer<S> = Option<Proposal<<S as Space>::Move>>;
 
-/// A set of discrete states with a law. A state is always feasible: it has positive probability.
+/// A set of discrete states with a distribution. A state is always feasible: it has positive probability.
 pub trait Space: Target + Sized {
     /// Stored with postcard.
     type State: Clone + Send + Sync + Serialize + DeserializeOwned;
@@ -129,7 +129,7 @@ pub trait Space: Target + Sized {
     }
 
     /// Neighbours mixed with whatever else helps a search. If `is_corrected`, the Hastings term is exact, so that a
-    /// fixed temperature samples its law. If not, proposals may lean towards good moves with no correction.
+    /// fixed temperature samples its distribution. If not, proposals may lean towards good moves with no correction.
     #[inline]
     fn propose_mixed(
         &self,

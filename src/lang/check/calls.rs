@@ -94,7 +94,7 @@ impl Checker {
             let in_block = matches!(self.block, Block::TransformedData | Block::GeneratedQuantities);
             let places = match self.dialect {
                 Dialect::Program => "in transformed data, generated quantities and functions whose names end in `_rng`",
-                Dialect::Formula => "in a derived variable or an objective",
+                Dialect::Expression => "in a derived variable or an objective",
             };
             (in_block || self.is_in_function("_rng"), places)
         } else if is_own && name.ends_with("_lp") {

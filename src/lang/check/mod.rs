@@ -21,7 +21,7 @@ use crate::limits;
 use crate::phrase::quoted;
 use flow::Flows;
 
-/// Whether an array may also be read as a vector or a matrix, as the data of a formula may.
+/// Whether an array may also be read as a vector or a matrix, as the data of an expression may.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Latitude {
     Fixed,
@@ -72,8 +72,8 @@ pub struct Checker {
     prints: bool,
 }
 
-/// A formula with what it depends on.
-pub struct CheckedFormula {
+/// An expression with what it depends on.
+pub struct CheckedExpression {
     pub code: Expression,
     pub of: Type,
     /// Whether it calls an `_rng` function, or reads a variable whose value follows from one.
@@ -123,23 +123,25 @@ impl Checker {
         slot
     }
 
-    /// Checks a formula as if it stood at the end of `block`.
-    pub fn formula(&mut self, formula: &tree::Expression, block: Block) -> Result<CheckedFormula> {
-        (self.dialect, self.block) = (Dialect::Formula, block);
+    /// Checks an expression as if it stood at the end of `block`.
+    pub fn standalone_expression(&mut self, expression: &tree::Expression, block: Block) -> Result<CheckedExpression> {
+        (self.dialect, self.block) = (Dialect::Expression, block);
         self.flows.take_reads();
-        let Typed { code, of, .. } = self.expression(formula)?;
+        let Typed { code, of, .. } = self.expression(expression)?;
         if !of.is_numeric() {
-            return Err(self.fault(formula.place, format!("A formula must give numbers, and this one gives {of}.")));
+            return Err(
+                self.fault(expression.place, format!("An expression must give numbers, and this one gives {of}."))
+            );
         }
         let (is_random, reach) = (self.flows.reads_chance(), self.flows.reach());
-        Ok(CheckedFormula { code, of, is_random, reach })
+        Ok(CheckedExpression { code, of, is_random, reach })
     }
 
-    pub fn scalar_formula(&mut self, formula: &tree::Expression, block: Block) -> Result<CheckedFormula> {
-        let checked = self.formula(formula, block)?;
+    pub fn scalar_expression(&mut self, expression: &tree::Expression, block: Block) -> Result<CheckedExpression> {
+        let checked = self.standalone_expression(expression, block)?;
         if !checked.of.is_scalar() {
             let detail = format!("This must give one number, not {}. Did you mean its `sum`?", described(&checked.of));
-            return Err(self.fault(formula.place, detail));
+            return Err(self.fault(expression.place, detail));
         }
         Ok(checked)
     }

@@ -34,7 +34,7 @@ impl Checker {
     fn scalar_operation(&self, operator: Operator, [left, right]: [Typed; 2], place: Place) -> Option<Typed> {
         let are_ints = left.of == Type::INT && right.of == Type::INT;
         let joined = if are_ints { Type::INT } else { Type::REAL };
-        let is_formula = self.dialect == Dialect::Formula;
+        let is_standalone = self.dialect == Dialect::Expression;
         let mut operands = Box::new([left.code, right.code]);
         if matches!(operator, Operator::Greater | Operator::AtLeast) {
             operands.reverse();
@@ -49,10 +49,12 @@ impl Checker {
             Operator::Add => (Kind::Arithmetic(Binary::Add, operands), joined),
             Operator::Subtract => (Kind::Arithmetic(Binary::Sub, operands), joined),
             Operator::Multiply | Operator::ElementMultiply => (Kind::Arithmetic(Binary::Mul, operands), joined),
-            Operator::Divide | Operator::ElementDivide if are_ints && !is_formula => (Kind::Quotient(operands), joined),
+            Operator::Divide | Operator::ElementDivide if are_ints && !is_standalone => {
+                (Kind::Quotient(operands), joined)
+            }
             Operator::Divide | Operator::ElementDivide => (Kind::Arithmetic(Binary::Div, operands), Type::REAL),
-            Operator::IntegerDivide if are_ints || is_formula => (Kind::Quotient(operands), Type::INT),
-            Operator::Remainder if are_ints || is_formula => (Kind::Remainder(operands), joined),
+            Operator::IntegerDivide if are_ints || is_standalone => (Kind::Quotient(operands), Type::INT),
+            Operator::Remainder if are_ints || is_standalone => (Kind::Remainder(operands), joined),
             Operator::Power | Operator::ElementPower => (Kind::Arithmetic(Binary::Pow, operands), Type::REAL),
             Operator::IntegerDivide | Operator::Remainder | Operator::LeftDivide => return None,
         };

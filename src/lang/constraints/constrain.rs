@@ -179,7 +179,7 @@ impl Transform<'_> {
         logits.into_iter().map(share).collect()
     }
 
-    /// The length, which the value does not show, gets the law of a standard normal vector's.
+    /// The length, which the value does not show, gets the distribution of a standard normal vector's.
     fn unit_vector(&mut self, free: &[Real]) -> Vec<Real> {
         let square = self.graph.dot(free, free);
         self.jacobian.add(self.graph.mul(-0.5, square));

@@ -43,9 +43,9 @@ fn jacobian_gap(constraint: &Constraint, is_free: fn(usize, usize) -> bool, poin
         let value = constraint.constrain(run, &free).unwrap();
         let columns = constraint.split().2;
         let kept = value.elements().iter().enumerate().filter(|(at, _)| is_free(at / columns, at % columns));
-        let mut slopes = Matrix::zeros(point.len(), point.len());
-        kept.enumerate().for_each(|(row, (_, element))| run.graph.gradient(*element, slopes.row_mut(row)));
-        let factor = slopes.times(&slopes.transposed()).cholesky().unwrap();
+        let mut derivatives = Matrix::zeros(point.len(), point.len());
+        kept.enumerate().for_each(|(row, (_, element))| run.graph.gradient(*element, derivatives.row_mut(row)));
+        let factor = derivatives.times(&derivatives.transposed()).cholesky().unwrap();
         let reported = run.log_jacobian();
         run.graph.value(reported) - (0..point.len()).map(|at| factor[(at, at)].ln()).sum::<f64>()
     })

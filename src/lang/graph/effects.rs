@@ -1,4 +1,4 @@
-//! Parameters whose law is normal with a scale that depends on other parameters, as in a hierarchical model.
+//! Parameters whose distribution is normal with a scale that depends on other parameters, as in a hierarchical model.
 
 use super::{Graph, Op, Real, Unary};
 

@@ -21,7 +21,7 @@ pub enum Op {
     /// An index into the graph's primitives.
     Primitive(u16),
     /// A primitive's derivative by one argument. The operands are the arguments, then the value.
-    Slope(u16, u8),
+    Derivative(u16, u8),
     /// The index of an operation, then its inputs. The nodes that follow it are its results.
     Call,
     /// A call, and the index of one of its outputs.
@@ -80,7 +80,7 @@ impl Unary {
     }
 
     #[inline(always)]
-    pub fn slope(self, x: f64, value: f64) -> f64 {
+    pub fn derivative(self, x: f64, value: f64) -> f64 {
         match self {
             Self::Square => 2.0 * x,
             // As in Stan, so that the root of something that underflowed passes nothing on.
@@ -125,7 +125,7 @@ impl Binary {
     }
 
     #[inline(always)]
-    pub fn slopes(self, a: f64, b: f64, value: f64) -> [f64; 2] {
+    pub fn derivatives(self, a: f64, b: f64, value: f64) -> [f64; 2] {
         match self {
             Self::Add => [1.0, 1.0],
             Self::Sub => [1.0, -1.0],
@@ -154,7 +154,7 @@ impl Op {
     #[inline]
     pub fn is_smooth(self) -> bool {
         match self {
-            Self::Integer | Self::Slope(..) | Self::Unary(Unary::Floor | Unary::Trunc) => false,
+            Self::Integer | Self::Derivative(..) | Self::Unary(Unary::Floor | Unary::Trunc) => false,
             Self::Binary(binary) => !binary.is_truth(),
             _ => true,
         }

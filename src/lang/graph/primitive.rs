@@ -34,20 +34,24 @@ enum Rule {
 }
 
 impl Primitive {
-    pub const fn unary(name: &'static str, value: fn(f64) -> f64, slope: fn(f64, f64) -> f64) -> Self {
-        Self::new(name, Rule::Unary(value, slope))
+    pub const fn unary(name: &'static str, value: fn(f64) -> f64, derivative: fn(f64, f64) -> f64) -> Self {
+        Self::new(name, Rule::Unary(value, derivative))
     }
 
-    pub const fn binary(name: &'static str, value: fn(f64, f64) -> f64, slopes: fn(f64, f64, f64) -> [f64; 2]) -> Self {
-        Self::new(name, Rule::Binary(value, slopes))
+    pub const fn binary(
+        name: &'static str,
+        value: fn(f64, f64) -> f64,
+        derivatives: fn(f64, f64, f64) -> [f64; 2],
+    ) -> Self {
+        Self::new(name, Rule::Binary(value, derivatives))
     }
 
     pub const fn ternary(
         name: &'static str,
         value: fn(f64, f64, f64) -> f64,
-        slopes: fn(f64, f64, f64, f64) -> [f64; 3],
+        derivatives: fn(f64, f64, f64, f64) -> [f64; 3],
     ) -> Self {
-        Self::new(name, Rule::Ternary(value, slopes))
+        Self::new(name, Rule::Ternary(value, derivatives))
     }
 
     const fn new(name: &'static str, rule: Rule) -> Self {
@@ -85,14 +89,14 @@ impl Primitive {
     }
 
     #[inline]
-    pub fn slopes(&self, [a, b, c]: [f64; 3], value: f64) -> [f64; 3] {
+    pub fn derivatives(&self, [a, b, c]: [f64; 3], value: f64) -> [f64; 3] {
         match self.rule {
-            Rule::Unary(_, slope) => [slope(a, value), 0.0, 0.0],
-            Rule::Binary(_, slopes) => {
-                let [first, second] = slopes(a, b, value);
+            Rule::Unary(_, derivative) => [derivative(a, value), 0.0, 0.0],
+            Rule::Binary(_, derivatives) => {
+                let [first, second] = derivatives(a, b, value);
                 [first, second, 0.0]
             }
-            Rule::Ternary(_, slopes) => slopes(a, b, c, value),
+            Rule::Ternary(_, derivatives) => derivatives(a, b, c, value),
         }
     }
 }

@@ -26,9 +26,9 @@ impl Graph {
             Op::Select => at(if at(0) != 0.0 { 1 } else { 2 }),
             Op::Pick => picked(at(0), operands.len() - 1).map_or(f64::NAN, |position| at(1 + position)),
             Op::Primitive(index) => self.primitive(index).value(first_three(operands, values)),
-            Op::Slope(index, by) => {
-                self.primitive(index).slopes(first_three(operands, values), at(operands.len() - 1))[usize::from(by)]
-            }
+            Op::Derivative(index, by) => self
+                .primitive(index)
+                .derivatives(first_three(operands, values), at(operands.len() - 1))[usize::from(by)],
             Op::Input | Op::Integer | Op::Call | Op::Result => f64::NAN,
         }
     }
@@ -53,16 +53,20 @@ impl Graph {
     fn reverse(&self, node: usize, adjoints: &mut [f64]) {
         let (operands, value, adjoint) = (self.operands(node), self.values[node], adjoints[node]);
         let at = |position: usize| self.value(operands[position]);
-        let mut pass = |position: usize, slope: f64| {
+        let mut pass = |position: usize, derivative: f64| {
             if let Some(operand) = operands[position].node() {
-                adjoints[operand] += adjoint * slope;
+                adjoints[operand] += adjoint * derivative;
             }
         };
         match self.op(node) {
             op if !op.is_smooth() => {}
-            Op::Unary(unary) => pass(0, unary.slope(at(0), value)),
+            Op::Unary(unary) => pass(0, unary.derivative(at(0), value)),
             Op::Binary(binary) => {
-                binary.slopes(at(0), at(1), value).into_iter().enumerate().for_each(|(by, slope)| pass(by, slope));
+                binary
+                    .derivatives(at(0), at(1), value)
+                    .into_iter()
+                    .enumerate()
+                    .for_each(|(by, derivative)| pass(by, derivative));
             }
             Op::Linear => (2..operands.len()).step_by(2).for_each(|term| pass(term, at(term - 1))),
             Op::Dot => (0..operands.len()).for_each(|factor| pass(factor, at(factor ^ 1))),
@@ -76,12 +80,12 @@ impl Graph {
             Op::Select => pass(if at(0) != 0.0 { 1 } else { 2 }, 1.0),
             Op::Pick => picked(at(0), operands.len() - 1).into_iter().for_each(|position| pass(1 + position, 1.0)),
             Op::Primitive(index) => {
-                let slopes = self.primitive(index).slopes(first_three(operands, &self.values), value);
-                (0..operands.len()).for_each(|by| pass(by, slopes[by]));
+                let derivatives = self.primitive(index).derivatives(first_three(operands, &self.values), value);
+                (0..operands.len()).for_each(|by| pass(by, derivatives[by]));
             }
             // This only wakes the call, which reads the adjoints of its results itself.
             Op::Result => operands[0].node().into_iter().for_each(|call| adjoints[call] = 1.0),
-            Op::Input | Op::Integer | Op::Slope(..) | Op::Call => {}
+            Op::Input | Op::Integer | Op::Derivative(..) | Op::Call => {}
         }
     }
 

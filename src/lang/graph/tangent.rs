@@ -41,33 +41,33 @@ impl Graph {
             Op::Pick => self.pick(operands[0], &rates[1..]),
             op => {
                 let moving = (0..operands.len()).filter(|by| !rates[*by].is(0.0));
-                let pairs: Vec<_> = moving.map(|by| (self.slope(op, operands, by, value), rates[by])).collect();
+                let pairs: Vec<_> = moving.map(|by| (self.derivative(op, operands, by, value), rates[by])).collect();
                 self.sum_of_products(pairs)
             }
         }
     }
 
-    fn slope(&mut self, op: Op, operands: &[Real], by: usize, value: Real) -> Real {
+    fn derivative(&mut self, op: Op, operands: &[Real], by: usize, value: Real) -> Real {
         match op {
-            Op::Unary(unary) => self.unary_slope(unary, operands[0], value),
-            Op::Binary(binary) => self.binary_slope(binary, [operands[0], operands[1]], by, value),
+            Op::Unary(unary) => self.unary_derivative(unary, operands[0], value),
+            Op::Binary(binary) => self.binary_derivative(binary, [operands[0], operands[1]], by, value),
             Op::Linear => operands[by - 1],
             Op::Dot => operands[by ^ 1],
             Op::LogSumExp => {
                 let excess = self.sub(operands[by], value);
                 self.exp(excess)
             }
-            Op::Primitive(index) => self.push(Op::Slope(index, by as u8), &[operands, &[value]].concat()),
+            Op::Primitive(index) => self.push(Op::Derivative(index, by as u8), &[operands, &[value]].concat()),
             _ => Real::ZERO,
         }
     }
 
-    fn unary_slope(&mut self, unary: Unary, x: Real, value: Real) -> Real {
+    fn unary_derivative(&mut self, unary: Unary, x: Real, value: Real) -> Real {
         match unary {
             Unary::Square => self.mul(2.0, x),
             Unary::Sqrt => {
-                let slope = self.div(0.5, value);
-                self.select(value, slope, 0.0)
+                let derivative = self.div(0.5, value);
+                self.select(value, derivative, 0.0)
             }
             Unary::Exp => value,
             Unary::Log => self.div(1.0, x),
@@ -89,7 +89,7 @@ impl Graph {
         }
     }
 
-    fn binary_slope(&mut self, binary: Binary, [a, b]: [Real; 2], by: usize, value: Real) -> Real {
+    fn binary_derivative(&mut self, binary: Binary, [a, b]: [Real; 2], by: usize, value: Real) -> Real {
         match (binary, by) {
             (Binary::Add, _) | (Binary::Sub, 0) => Real::ONE,
             (Binary::Sub, _) => Real(-1.0),
@@ -100,8 +100,8 @@ impl Graph {
             }
             (Binary::Pow, _) => {
                 let factor = if by == 0 { self.div(b, a) } else { self.log(a) };
-                let slope = self.mul(factor, value);
-                self.select(a, slope, 0.0)
+                let derivative = self.mul(factor, value);
+                self.select(a, derivative, 0.0)
             }
             (Binary::Min | Binary::Max, 0) => self.equal(value, a),
             (Binary::Min | Binary::Max, _) => self.not_equal(value, a),
@@ -128,7 +128,7 @@ impl Operation for Directional {
 
     fn worker(&self, interrupt: &Interrupt) -> Box<dyn Worker> {
         let (worker, outputs) = (self.0.worker(interrupt), vec![0.0; self.outputs()]);
-        Box::new(Sweeps { worker, seed: outputs.clone(), outputs, slopes: vec![0.0; self.1] })
+        Box::new(Sweeps { worker, seed: outputs.clone(), outputs, derivatives: vec![0.0; self.1] })
     }
 }
 
@@ -137,23 +137,23 @@ struct Sweeps {
     worker: Box<dyn Worker>,
     outputs: Vec<f64>,
     seed: Vec<f64>,
-    slopes: Vec<f64>,
+    derivatives: Vec<f64>,
 }
 
 impl Worker for Sweeps {
     fn forward(&mut self, inputs: &[f64], output_rates: &mut [f64], _: bool) {
-        let (inputs, rates) = inputs.split_at(self.slopes.len());
+        let (inputs, rates) = inputs.split_at(self.derivatives.len());
         self.worker.forward(inputs, &mut self.outputs, true);
         for (output, output_rate) in output_rates.iter_mut().enumerate() {
-            self.slopes.fill(0.0);
+            self.derivatives.fill(0.0);
             self.seed[output] = 1.0;
-            self.worker.reverse(inputs, &self.outputs, &self.seed, &mut self.slopes);
+            self.worker.reverse(inputs, &self.outputs, &self.seed, &mut self.derivatives);
             self.seed[output] = 0.0;
             *output_rate = rates
                 .iter()
-                .zip(&self.slopes)
+                .zip(&self.derivatives)
                 .filter(|(rate, _)| **rate != 0.0)
-                .map(|(rate, slope)| rate * slope)
+                .map(|(rate, derivative)| rate * derivative)
                 .sum();
         }
     }

@@ -15,12 +15,12 @@ use crate::lang::special::LARGEST_ORDER;
 use crate::lang::value::Value;
 use crate::phrase::figure;
 
-pub type Formula<const N: usize> = for<'c> fn([Term<'c>; N]) -> Term<'c>;
+pub type Definition<const N: usize> = for<'c> fn([Term<'c>; N]) -> Term<'c>;
 
 /// Applies `formula` to the arguments' elements in step, repeating scalars.
 #[inline]
-pub fn each<'c, const N: usize>(call: Call<'c>, formula: impl Fn([Term<'c>; N]) -> Term<'c>) -> Outcome<Value> {
-    fill(call, call.shared_shape(0..N)?, |at| Ok(formula(array::from_fn(|argument| call.broadcast(argument, at)))))
+pub fn each<'c, const N: usize>(call: Call<'c>, definition: impl Fn([Term<'c>; N]) -> Term<'c>) -> Outcome<Value> {
+    fill(call, call.shared_shape(0..N)?, |at| Ok(definition(array::from_fn(|argument| call.broadcast(argument, at)))))
 }
 
 /// The value of this shape that has `element` at each position.
@@ -39,16 +39,16 @@ fn fill<'c>(call: Call<'c>, shape: &[usize], element: impl Fn(usize) -> Outcome<
 }
 
 impl Registry {
-    pub fn elementwise<const N: usize>(&mut self, names: &str, signature: &str, formula: Formula<N>) {
-        self.add(names, signature, move |call| each(call, formula));
+    pub fn elementwise<const N: usize>(&mut self, names: &str, signature: &str, definition: Definition<N>) {
+        self.add(names, signature, move |call| each(call, definition));
     }
 
-    fn unary(&mut self, names: &str, formula: Formula<1>) {
-        self.elementwise(names, "T x -> T", formula);
+    fn unary(&mut self, names: &str, definition: Definition<1>) {
+        self.elementwise(names, "T x -> T", definition);
     }
 
-    fn binary(&mut self, names: &str, formula: Formula<2>) {
-        self.elementwise(names, "T x, T y -> T", formula);
+    fn binary(&mut self, names: &str, definition: Definition<2>) {
+        self.elementwise(names, "T x, T y -> T", definition);
     }
 
     fn primitive<const N: usize>(&mut self, signature: &str, primitive: &'static Primitive) {

@@ -6,9 +6,9 @@
 mod building;
 mod call;
 mod covariance;
+mod distributions;
 mod domain;
 mod elementwise;
-mod laws;
 mod matrix;
 mod mixtures;
 mod operators;

@@ -13,7 +13,7 @@ macro_rules! differentiated {
             |$($x),*| $function($(Dual::<0>::from($x)),*).value,
             |$($x,)* _| {
                 let [$($x),*] = Dual::variables([$($x),*]);
-                $function($($x),*).slopes
+                $function($($x),*).derivatives
             },
         )
     };
@@ -32,7 +32,7 @@ pub static ATAN: Primitive = Primitive::unary("atan", f64::atan, |x, _| 1.0 / (1
 pub static SINH: Primitive = Primitive::unary("sinh", f64::sinh, |x, _| x.cosh());
 pub static COSH: Primitive = Primitive::unary("cosh", f64::cosh, |x, _| x.sinh()).within(1.0, INFINITY);
 pub static TANH: Primitive =
-    Primitive::unary("tanh", f64::tanh, tanh_slope).within(-1.0, 1.0).with_columns(tanh_column);
+    Primitive::unary("tanh", f64::tanh, tanh_derivative).within(-1.0, 1.0).with_columns(tanh_column);
 pub static ASINH: Primitive = Primitive::unary("asinh", libm::asinh, |x, _| 1.0 / x.hypot(1.0));
 pub static ACOSH: Primitive =
     Primitive::unary("acosh", libm::acosh, |x, _| 1.0 / ((x - 1.0).sqrt() * (x + 1.0).sqrt()));
@@ -65,35 +65,37 @@ pub static LOG_DIFF_EXP: Primitive = Primitive::binary(
     |a, b, _| if b == -INFINITY { [1.0, 0.0] } else { [-1.0 / (b - a).exp_m1(), -1.0 / (a - b).exp_m1()] },
 );
 pub static LAMBERT_W0: Primitive =
-    Primitive::unary("lambert_w0", special::lambert_w0, special::lambert_slope).costing(150);
+    Primitive::unary("lambert_w0", special::lambert_w0, special::lambert_derivative).costing(150);
 pub static LAMBERT_WM1: Primitive =
-    Primitive::unary("lambert_wm1", special::lambert_wm1, special::lambert_slope).costing(150);
+    Primitive::unary("lambert_wm1", special::lambert_wm1, special::lambert_derivative).costing(150);
 
 /// (1 − z)⁻ᵃ.
 fn binomial_series(a: f64, z: f64) -> f64 {
     if z.abs() < 0.5 { (-a * (-z).ln_1p()).exp() } else { (1.0 - z).powf(-a) }
 }
 
-pub static ERF: Primitive = Primitive::unary("erf", libm::erf, |x, _| erf_slope(x)).within(-1.0, 1.0);
-pub static ERFC: Primitive = Primitive::unary("erfc", libm::erfc, |x, _| -erf_slope(x)).within(0.0, 2.0);
-pub static INV_ERFC: Primitive = Primitive::unary("inv_erfc", inv_erfc, |_, y| -1.0 / erf_slope(y)).costing(150);
+pub static ERF: Primitive = Primitive::unary("erf", libm::erf, |x, _| erf_derivative(x)).within(-1.0, 1.0);
+pub static ERFC: Primitive = Primitive::unary("erfc", libm::erfc, |x, _| -erf_derivative(x)).within(0.0, 2.0);
+pub static INV_ERFC: Primitive = Primitive::unary("inv_erfc", inv_erfc, |_, y| -1.0 / erf_derivative(y)).costing(150);
 pub static PHI: Primitive = Primitive::unary("Phi", special::phi, |z, _| normal_density(z)).within(0.0, 1.0);
-pub static LOG_PHI: Primitive =
-    Primitive::unary("log_Phi", special::log_phi, |z, _| special::log_phi_slope(z)).within(-INFINITY, 0.0).costing(40);
+pub static LOG_PHI: Primitive = Primitive::unary("log_Phi", special::log_phi, |z, _| special::log_phi_derivative(z))
+    .within(-INFINITY, 0.0)
+    .costing(40);
 pub static INV_PHI: Primitive =
     Primitive::unary("inv_Phi", special::inv_phi, |_, z| 1.0 / normal_density(z)).costing(150);
 pub static INV_LOG_PHI: Primitive =
-    Primitive::unary("std_normal_log_qf", special::inv_log_phi, |_, z| 1.0 / special::log_phi_slope(z)).costing(150);
+    Primitive::unary("std_normal_log_qf", special::inv_log_phi, |_, z| 1.0 / special::log_phi_derivative(z))
+        .costing(150);
 pub static OWENS_T: Primitive =
-    Primitive::binary("owens_t", special::owens_t, |h, a, _| special::owens_t_slopes(h, a)).costing(400);
+    Primitive::binary("owens_t", special::owens_t, |h, a, _| special::owens_t_derivatives(h, a)).costing(400);
 
 /// Near 1 the result is tiny, and a Newton step on `erf` gives it its relative accuracy.
 fn inv_erfc(x: f64) -> f64 {
     let y = -special::inv_phi(0.5 * x) * FRAC_1_SQRT_2;
-    if y.abs() < 0.1 { y - (libm::erf(y) - (1.0 - x)) / erf_slope(y) } else { y }
+    if y.abs() < 0.1 { y - (libm::erf(y) - (1.0 - x)) / erf_derivative(y) } else { y }
 }
 
-fn erf_slope(x: f64) -> f64 {
+fn erf_derivative(x: f64) -> f64 {
     FRAC_2_SQRT_PI * (-x * x).exp()
 }
 
@@ -104,19 +106,19 @@ pub static TRIGAMMA: Primitive = Primitive::unary("trigamma", special::trigamma,
 pub static LBETA: Primitive = Primitive::binary(
     "lbeta",
     |a, b| special::lbeta::<0>(a.into(), b.into()).value,
-    |a, b, _| special::lbeta_slopes(a, b),
+    |a, b, _| special::lbeta_derivatives(a, b),
 )
 .costing(80);
 pub static LCHOOSE: Primitive =
-    Primitive::binary("lchoose", special::lchoose, |n, k, _| special::lchoose_slopes(n, k)).costing(90);
+    Primitive::binary("lchoose", special::lchoose, |n, k, _| special::lchoose_derivatives(n, k)).costing(90);
 pub static LOG_RISING_FACTORIAL: Primitive =
     Primitive::binary("log_rising_factorial", special::log_rising_factorial, |x, n, _| {
-        special::log_rising_factorial_slopes(x, n)
+        special::log_rising_factorial_derivatives(x, n)
     })
     .costing(60);
 pub static LOG_FALLING_FACTORIAL: Primitive =
     Primitive::binary("log_falling_factorial", special::log_falling_factorial, |x, n, _| {
-        special::log_falling_factorial_slopes(x, n)
+        special::log_falling_factorial_derivatives(x, n)
     })
     .costing(60);
 pub static CHOOSE: Primitive = Primitive::binary("choose", special::choose, |_, _, _| [0.0; 2]);
@@ -133,13 +135,13 @@ pub static STUDENT_T_QUANTILE: Primitive =
     Primitive::binary("student_t_qf", special::student_t_quantile, |p, nu, t| {
         // By symmetry, in the lower tail, where the log cdf keeps its digits.
         let [lower, nu] = Dual::<2>::variables([-t.abs(), nu]);
-        let [by_t, by_nu] = special::log_student_t_cdf(lower, nu).slopes;
+        let [by_t, by_nu] = special::log_student_t_cdf(lower, nu).derivatives;
         [1.0 / (p.min(1.0 - p) * by_t), t.signum() * by_nu / by_t]
     })
     .costing(3000);
 pub static INV_INC_BETA: Primitive = Primitive::ternary("inv_inc_beta", special::inv_inc_beta, |a, b, p, x| {
     let [a, b, x] = Dual::<3>::variables([a, b, x]);
-    let [by_a, by_b, by_x] = special::log_inc_beta(a, b, x.ln() - (-x).ln_1p()).slopes;
+    let [by_a, by_b, by_x] = special::log_inc_beta(a, b, x.ln() - (-x).ln_1p()).derivatives;
     [-by_a / by_x, -by_b / by_x, 1.0 / (p * by_x)]
 })
 .costing(3000);
@@ -165,20 +167,24 @@ pub static LOG_BESSEL_I: Primitive =
 pub static LOG_WIENER: Primitive =
     differentiated!(binary, "log_wiener", special::log_wiener_standard, time, start).costing(150);
 
-fn tanh_column(arguments: &[f64], values: &mut [f64], slopes: Option<&mut [f64]>) {
+fn tanh_column(arguments: &[f64], values: &mut [f64], derivatives: Option<&mut [f64]>) {
     values.copy_from_slice(arguments);
     crate::simd::tanh(values);
-    let Some(slopes) = slopes else { return };
-    slopes.iter_mut().zip(&*values).for_each(|(slope, value)| *slope = 1.0 - value * value);
-    if slopes.iter().fold(false, |any, slope| any | (*slope < FLAT)) {
-        slopes.iter_mut().zip(arguments).zip(values).for_each(|((slope, x), value)| *slope = tanh_slope(*x, *value));
+    let Some(derivatives) = derivatives else { return };
+    derivatives.iter_mut().zip(&*values).for_each(|(derivative, value)| *derivative = 1.0 - value * value);
+    if derivatives.iter().fold(false, |any, derivative| any | (*derivative < FLAT)) {
+        derivatives
+            .iter_mut()
+            .zip(arguments)
+            .zip(values)
+            .for_each(|((derivative, x), value)| *derivative = tanh_derivative(*x, *value));
     }
 }
 
 /// Below this, 1 − tanh² has lost too many digits.
 const FLAT: f64 = 1e-5;
 
-fn tanh_slope(x: f64, value: f64) -> f64 {
-    let slope = 1.0 - value * value;
-    if slope < FLAT { (1.0 + value.abs()).powi(2) * (-2.0 * x.abs()).exp() } else { slope }
+fn tanh_derivative(x: f64, value: f64) -> f64 {
+    let derivative = 1.0 - value * value;
+    if derivative < FLAT { (1.0 + value.abs()).powi(2) * (-2.0 * x.abs()).exp() } else { derivative }
 }

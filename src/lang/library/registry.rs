@@ -21,8 +21,8 @@ pub const SECTIONS: &[Section] = &[
     ("Matrix products and sparse matrices", super::matrix::register_products),
     ("Linear algebra", super::matrix::register_algebra),
     ("Covariance functions of Gaussian processes", super::covariance::register),
-    ("Distributions of one number", super::laws::register_univariate),
-    ("Other distributions", super::laws::register_multivariate),
+    ("Distributions of one number", super::distributions::register_univariate),
+    ("Other distributions", super::distributions::register_multivariate),
     ("Solvers and maps", super::solvers::register),
 ];
 
@@ -35,7 +35,7 @@ pub static REGISTRY: LazyLock<Registry> = LazyLock::new(|| {
 /// The truncated densities, which a program reaches only through `T[lower, upper]`.
 pub static TRUNCATED: LazyLock<Registry> = LazyLock::new(|| {
     let mut registry = Registry::default();
-    super::laws::register_truncated(&mut registry);
+    super::distributions::register_truncated(&mut registry);
     registry
 });
 

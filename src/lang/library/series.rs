@@ -62,7 +62,7 @@ impl Kernel for Series {
     fn reverse(&self, point: Point, adjoints: &mut [f64], space: &mut Workspace) -> Option<()> {
         for &by in &self.varying {
             Workspace::poll(&space.interrupt)?;
-            adjoints[by] = point.output_adjoints[0] * self.at(point.inputs, &space.interrupt).slope(by);
+            adjoints[by] = point.output_adjoints[0] * self.at(point.inputs, &space.interrupt).derivative(by);
         }
         Some(())
     }

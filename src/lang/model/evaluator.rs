@@ -211,7 +211,7 @@ impl Evaluator {
     fn explain_gradient(&mut self, reals: &[f64]) -> Option<Fault> {
         let mut gradient = vec![0.0; reals.len()];
         self.gradient(reals, &mut gradient);
-        let coordinate = gradient.iter().position(|slope| !slope.is_finite())?;
+        let coordinate = gradient.iter().position(|derivative| !derivative.is_finite())?;
         let mut parameters =
             self.traced.model.parameters.iter().filter(|parameter| parameter.kind == super::Kind::Real);
         let parameter = parameters.find(|parameter| parameter.coordinates.contains(&coordinate))?;

@@ -1,4 +1,4 @@
-//! The lowest level of a hierarchical model: its effects, and their laws as functions of the other coordinates.
+//! The lowest level of a hierarchical model: its effects, and their distributions as functions of the other coordinates.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -11,10 +11,10 @@ use crate::interrupt::Interrupt;
 use crate::lang::graph::{Effect, Extract, Graph, Op, Real};
 use crate::lang::tape::{Runner, Tape};
 
-/// No effect's law depends on an effect.
+/// No effect's distribution depends on an effect.
 pub struct Hierarchy {
     pub effects: Vec<Member>,
-    /// The coordinates that the laws depend on.
+    /// The coordinates that the distributions depend on.
     sources: Vec<usize>,
     /// The distinct locations and scales.
     terms: usize,
@@ -61,42 +61,42 @@ impl Hierarchy {
     }
 }
 
-/// Those with one law that shape no other's. If they are the minority, as in a time series, there are none.
+/// Those with one distribution that shape no other's. If they are the minority, as in a time series, there are none.
 fn lowest_effects(graph: &Graph) -> Vec<Effect> {
-    let mut laws: BTreeMap<usize, Option<Effect>> = BTreeMap::new();
+    let mut distributions: BTreeMap<usize, Option<Effect>> = BTreeMap::new();
     for effect in graph.effects() {
-        laws.entry(effect.input).or_insert(Some(*effect)).take_if(|earlier| earlier != effect);
+        distributions.entry(effect.input).or_insert(Some(*effect)).take_if(|earlier| earlier != effect);
     }
-    if laws.is_empty() {
+    if distributions.is_empty() {
         return Vec::new();
     }
-    let count = laws.len();
-    let uses = graph.uses(laws.values().flatten().flat_map(|effect| [effect.location, effect.scale]));
+    let count = distributions.len();
+    let uses = graph.uses(distributions.values().flatten().flat_map(|effect| [effect.location, effect.scale]));
     for node in (0..graph.len()).filter(|node| uses[*node] > 0 && graph.op(*node) == Op::Input) {
-        laws.remove(&graph.index(node));
+        distributions.remove(&graph.index(node));
     }
-    let lowest: Vec<Effect> = laws.into_values().flatten().collect();
+    let lowest: Vec<Effect> = distributions.into_values().flatten().collect();
     if 2 * lowest.len() >= count { lowest } else { Vec::new() }
 }
 
 /// One thread's evaluations of the locations and scales.
-pub struct Laws {
+pub struct Distributions {
     hierarchy: Arc<Hierarchy>,
     values: Runner,
     weighted_sum: Runner,
     /// The sources, then the weights.
     inputs: Vec<f64>,
-    slopes: Vec<f64>,
+    derivatives: Vec<f64>,
     pub terms: Vec<f64>,
 }
 
-impl Laws {
+impl Distributions {
     pub fn new(hierarchy: Arc<Hierarchy>, interrupt: &Interrupt) -> Self {
         let inputs = vec![0.0; hierarchy.sources.len() + hierarchy.terms];
         Self {
             values: Runner::new(hierarchy.values.clone(), interrupt),
             weighted_sum: Runner::new(hierarchy.weighted_sum.clone(), interrupt),
-            slopes: inputs.clone(),
+            derivatives: inputs.clone(),
             inputs,
             terms: vec![0.0; hierarchy.terms],
             hierarchy,
@@ -114,7 +114,7 @@ impl Laws {
     pub fn add_gradient(&mut self, weights: &[f64], gradient: &mut [f64]) {
         let sources = &self.hierarchy.sources;
         self.inputs[sources.len()..].copy_from_slice(weights);
-        self.weighted_sum.gradient(&self.inputs, &mut self.slopes);
-        sources.iter().zip(&self.slopes).for_each(|(source, slope)| gradient[*source] += slope);
+        self.weighted_sum.gradient(&self.inputs, &mut self.derivatives);
+        sources.iter().zip(&self.derivatives).for_each(|(source, derivative)| gradient[*source] += derivative);
     }
 }

@@ -65,7 +65,7 @@ impl Model {
     }
 
     pub fn of_density(text: DensityText, setting: Setting) -> Result<Self> {
-        let (mut checker, mut checked) = (Checker::new(Dialect::Formula), Blocks::default());
+        let (mut checker, mut checked) = (Checker::new(Dialect::Expression), Blocks::default());
         for (name, json) in setting.data {
             let (value, is_integer) = read_undeclared(name, json).within(name).within("data")?;
             checker.input(name, is_integer, value.shape().len());
@@ -76,12 +76,12 @@ impl Model {
             let declaration = parameter_declaration(name, &checker.add_source(&pointer, of)?, setting.data);
             checker.parameter(&declaration?, &mut checked.blocks[Block::Parameters as usize])?;
         }
-        let mut formula = |pointer: &str, text: &str| {
-            let tree = syntax::formula(&checker.add_source(pointer, text)?)?;
-            checker.scalar_formula(&tree, Block::Model).map(|formula| formula.code)
+        let mut expression = |pointer: &str, text: &str| {
+            let tree = syntax::expression(&checker.add_source(pointer, text)?)?;
+            checker.scalar_expression(&tree, Block::Model).map(|expression| expression.code)
         };
-        let log_density = text.log_density.map(|text| formula("/log_density", text)).transpose()?;
-        checked.condition = text.condition.map(|text| formula("/where", text)).transpose()?;
+        let log_density = text.log_density.map(|text| expression("/log_density", text)).transpose()?;
+        checked.condition = text.condition.map(|text| expression("/where", text)).transpose()?;
         let statement = |term: Expression| Statement { place: term.place, action: Action::AddToTarget(term) };
         checked.blocks[Block::Model as usize].statements.extend(log_density.map(statement));
         let model = Self::assemble(checker, checked, setting)?;

@@ -16,7 +16,7 @@ use std::sync::OnceLock;
 
 pub use data::Data;
 pub use evaluator::Evaluator;
-pub use hierarchy::{Hierarchy, Laws, Member};
+pub use hierarchy::{Distributions, Hierarchy, Member};
 pub use load::{DensityText, Setting};
 pub use objective::Objective;
 pub use parameters::{IntegerBounds, Kind, Parameter};

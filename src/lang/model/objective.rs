@@ -1,4 +1,4 @@
-//! A formula of a model's data and variables, for an optimiser.
+//! An expression of a model's data and variables, for an optimiser.
 
 use super::Model;
 use crate::fault::Result;
@@ -9,7 +9,7 @@ use crate::lang::run::Interpreter;
 use crate::lang::syntax::{self, tree::Block};
 
 pub struct Objective {
-    /// The model's, with the formula's text added.
+    /// The model's, with the expression's text added.
     pub(super) unit: Unit,
     code: Expression,
     reads_generated: bool,
@@ -22,12 +22,12 @@ impl Objective {
     /// A fault has no pointer.
     pub fn compile(model: &Model, text: &str) -> Result<Self> {
         let mut checker = model.checker.clone();
-        let tree = syntax::formula(&checker.add_source("", text)?)?;
-        let formula = checker.scalar_formula(&tree, Block::GeneratedQuantities)?;
+        let tree = syntax::expression(&checker.add_source("", text)?)?;
+        let expression = checker.scalar_expression(&tree, Block::GeneratedQuantities)?;
         let generated = &model.generated.block;
-        let reads_generated = generated.variables.first().is_some_and(|first| formula.reach >= Some(first.slot));
-        let draws = formula.is_random || (reads_generated && generated.draws);
-        Ok(Self { unit: checker.unit, code: formula.code, reads_generated, is_noisy: formula.is_random, draws })
+        let reads_generated = generated.variables.first().is_some_and(|first| expression.reach >= Some(first.slot));
+        let draws = expression.is_random || (reads_generated && generated.draws);
+        Ok(Self { unit: checker.unit, code: expression.code, reads_generated, is_noisy: expression.is_random, draws })
     }
 
     pub(super) fn evaluate(

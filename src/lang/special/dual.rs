@@ -5,40 +5,40 @@ use std::ops::{Add, Div, Mul, Neg, Sub};
 
 use super::{digamma, inv_logit, lgamma, log1m_exp, log1p_exp};
 
-/// A value and its slopes in `N` directions. `Dual<0>` costs what an `f64` does.
+/// A value and its derivatives in `N` directions. `Dual<0>` costs what an `f64` does.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Dual<const N: usize> {
     pub value: f64,
-    pub slopes: [f64; N],
+    pub derivatives: [f64; N],
 }
 
 impl<const N: usize> From<f64> for Dual<N> {
     fn from(value: f64) -> Self {
-        Self { value, slopes: [0.0; N] }
+        Self { value, derivatives: [0.0; N] }
     }
 }
 
 impl<const N: usize> Dual<N> {
-    /// Arguments whose slopes are the unit vectors.
+    /// Arguments whose derivatives are the unit vectors.
     pub fn variables<const COUNT: usize>(values: [f64; COUNT]) -> [Self; COUNT] {
-        array::from_fn(|at| Self { value: values[at], slopes: array::from_fn(|slot| f64::from(slot == at)) })
+        array::from_fn(|at| Self { value: values[at], derivatives: array::from_fn(|slot| f64::from(slot == at)) })
     }
 
-    /// The chain rule for a function of `self`. The slope is not computed if nobody needs it.
-    pub fn chain(self, value: f64, slope: impl FnOnce() -> f64) -> Self {
-        let slope = if N == 0 { 0.0 } else { slope() };
-        Self { value, slopes: self.slopes.map(|own| if own == 0.0 { 0.0 } else { own * slope }) }
+    /// The chain rule for a function of `self`. The derivative is not computed if nobody needs it.
+    pub fn chain(self, value: f64, derivative: impl FnOnce() -> f64) -> Self {
+        let derivative = if N == 0 { 0.0 } else { derivative() };
+        Self { value, derivatives: self.derivatives.map(|own| if own == 0.0 { 0.0 } else { own * derivative }) }
     }
 
     /// The chain rule for a function of `self` and `other`.
-    pub fn chain_with(self, other: Self, value: f64, slopes: impl FnOnce() -> [f64; 2]) -> Self {
-        let [by_self, by_other] = if N == 0 { [0.0; 2] } else { slopes() };
+    pub fn chain_with(self, other: Self, value: f64, derivatives: impl FnOnce() -> [f64; 2]) -> Self {
+        let [by_self, by_other] = if N == 0 { [0.0; 2] } else { derivatives() };
         Self { value, ..self.chain(0.0, || by_self) + other.chain(0.0, || by_other) }
     }
 
-    /// The largest of the value and the slopes: a series has converged when this is small for its term.
+    /// The largest of the value and the derivatives: a series has converged when this is small for its term.
     pub fn magnitude(self) -> f64 {
-        self.slopes.iter().fold(self.value.abs(), |largest, slope| largest.max(slope.abs()))
+        self.derivatives.iter().fold(self.value.abs(), |largest, derivative| largest.max(derivative.abs()))
     }
 
     pub fn ln(self) -> Self {
@@ -84,19 +84,21 @@ impl<const N: usize> Neg for Dual<N> {
     type Output = Self;
 
     fn neg(self) -> Self {
-        Self { value: -self.value, slopes: self.slopes.map(f64::neg) }
+        Self { value: -self.value, derivatives: self.derivatives.map(f64::neg) }
     }
 }
 
 macro_rules! operator {
-    ($trait:ident, $method:ident, |$a:ident, $da:ident, $b:ident, $db:ident| $slope:expr) => {
+    ($trait:ident, $method:ident, |$a:ident, $da:ident, $b:ident, $db:ident| $derivative:expr) => {
         impl<const N: usize> $trait for Dual<N> {
             type Output = Self;
 
             fn $method(self, other: Self) -> Self {
-                let slope = |$a: f64, $da: f64, $b: f64, $db: f64| $slope;
-                let slopes = array::from_fn(|at| slope(self.value, self.slopes[at], other.value, other.slopes[at]));
-                Self { value: self.value.$method(other.value), slopes }
+                let derivative = |$a: f64, $da: f64, $b: f64, $db: f64| $derivative;
+                let derivatives = array::from_fn(|at| {
+                    derivative(self.value, self.derivatives[at], other.value, other.derivatives[at])
+                });
+                Self { value: self.value.$method(other.value), derivatives }
             }
         }
 

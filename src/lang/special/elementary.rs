@@ -38,7 +38,7 @@ pub fn lambert_wm1(x: f64) -> f64 {
 }
 
 /// The derivative of either branch, from its value `w`.
-pub fn lambert_slope(x: f64, w: f64) -> f64 {
+pub fn lambert_derivative(x: f64, w: f64) -> f64 {
     match w + 1.0 {
         _ if x == 0.0 && w == 0.0 => 1.0,
         rise if rise.abs() < BY_SERIES => w / (x * rise_from_branch_point(x, rise.signum())),

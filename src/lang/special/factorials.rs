@@ -4,7 +4,7 @@ use super::gamma::{LARGE, Span, stirling_remainder};
 use super::{Dual, HALF_LOG_TWO_PI, digamma, lgamma};
 
 pub fn lbeta<const N: usize>(a: Dual<N>, b: Dual<N>) -> Dual<N> {
-    a.chain_with(b, log_beta(a.value, b.value), || lbeta_slopes(a.value, b.value))
+    a.chain_with(b, log_beta(a.value, b.value), || lbeta_derivatives(a.value, b.value))
 }
 
 /// Large arguments go through Stirling's formula, in which the terms that would cancel never appear.
@@ -25,7 +25,7 @@ fn log_beta(a: f64, b: f64) -> f64 {
     }
 }
 
-pub fn lbeta_slopes(a: f64, b: f64) -> [f64; 2] {
+pub fn lbeta_derivatives(a: f64, b: f64) -> [f64; 2] {
     // Plain differences are quicker, and lose little unless one argument dwarfs the other.
     if (1e-2..1e2).contains(&(a / b)) && (0.0..1e4).contains(&a) {
         let both = digamma(a + b);
@@ -54,7 +54,7 @@ pub fn lchoose(n: f64, k: f64) -> f64 {
     }
 }
 
-pub fn lchoose_slopes(n: f64, k: f64) -> [f64; 2] {
+pub fn lchoose_derivatives(n: f64, k: f64) -> [f64; 2] {
     let span = falling(n, k);
     [span.digamma(), Span { from: k + 1.0, to: span.from, gap: n - 2.0 * k }.digamma()]
 }
@@ -63,7 +63,7 @@ pub fn log_rising_factorial(x: f64, n: f64) -> f64 {
     Span::starting(x, n).lgamma()
 }
 
-pub fn log_rising_factorial_slopes(x: f64, n: f64) -> [f64; 2] {
+pub fn log_rising_factorial_derivatives(x: f64, n: f64) -> [f64; 2] {
     [Span::starting(x, n).digamma(), digamma(x + n)]
 }
 
@@ -71,7 +71,7 @@ pub fn log_falling_factorial(x: f64, n: f64) -> f64 {
     falling(x, n).lgamma()
 }
 
-pub fn log_falling_factorial_slopes(x: f64, n: f64) -> [f64; 2] {
+pub fn log_falling_factorial_derivatives(x: f64, n: f64) -> [f64; 2] {
     let span = falling(x, n);
     [span.digamma(), digamma(span.from)]
 }

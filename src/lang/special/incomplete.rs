@@ -4,7 +4,7 @@ use std::f64::consts::LN_2;
 
 use super::quadrature::integrate;
 use super::saddle_point::{expm1_gap, shares};
-use super::{Dual, lbeta, log_beta_term, log_poisson_term, log_rising_factorial, log_rising_factorial_slopes};
+use super::{Dual, lbeta, log_beta_term, log_poisson_term, log_rising_factorial, log_rising_factorial_derivatives};
 
 /// Near the mean, a series takes some roots of the shape in terms. From this shape on, the density is integrated.
 const HUGE: f64 = 1e4;
@@ -60,13 +60,13 @@ fn log_tiny_series<const N: usize>(a: Dual<N>, factor: impl Fn(f64) -> Dual<N>) 
 }
 
 fn log_rising<const N: usize>(x: Dual<N>, n: Dual<N>) -> Dual<N> {
-    x.chain_with(n, log_rising_factorial(x.value, n.value), || log_rising_factorial_slopes(x.value, n.value))
+    x.chain_with(n, log_rising_factorial(x.value, n.value), || log_rising_factorial_derivatives(x.value, n.value))
 }
 
-/// ln ∫ exp(−fall) from 0 on, for a `fall` that is close to the parabola of this slope and curvature.
-fn log_integral<const N: usize>(slope: f64, curvature: f64, fall: impl Fn(Dual<N>) -> Dual<N>) -> Dual<N> {
+/// ln ∫ exp(−fall) from 0 on, for a `fall` that is close to the parabola of this derivative and curvature.
+fn log_integral<const N: usize>(derivative: f64, curvature: f64, fall: impl Fn(Dual<N>) -> Dual<N>) -> Dual<N> {
     const DEPTH: f64 = 42.0;
-    let reach = DEPTH / (0.5 * slope.abs() + (0.5 * slope).hypot((0.5 * DEPTH).sqrt() * curvature.sqrt()));
+    let reach = DEPTH / (0.5 * derivative.abs() + (0.5 * derivative).hypot((0.5 * DEPTH).sqrt() * curvature.sqrt()));
     integrate(0.0.into(), 1.0.into(), |share| (-fall(reach * share)).exp()).ln() + reach.ln()
 }
 
@@ -90,7 +90,8 @@ fn continued_fraction<const N: usize>(first: Dual<N>, terms: impl Fn(f64) -> (Du
         above = nonzero(b + a / above);
         let factor = above * below;
         value = value * factor;
-        let is_settled = |at: usize| factor.slopes[at].abs() <= 1e-14 * (value.slopes[at] / value.value).abs().max(1.0);
+        let is_settled =
+            |at: usize| factor.derivatives[at].abs() <= 1e-14 * (value.derivatives[at] / value.value).abs().max(1.0);
         if (factor.value - 1.0).abs() <= PRECISION && (0..N).all(is_settled) {
             return value;
         }
@@ -119,14 +120,14 @@ fn lower_beta<const N: usize>(a: Dual<N>, b: Dual<N>, log_odds: Dual<N>) -> Dual
     if a.value < TINY {
         return log_rising(b, a) - a * (-log_odds).log1p_exp() + log_tiny_series(a, |k| (k - b) * x);
     }
-    let (term, slope) = (log_beta_term(a, b, log_odds), a * y - b * x);
+    let (term, derivative) = (log_beta_term(a, b, log_odds), a * y - b * x);
     if a.value.min(b.value) >= HUGE {
         let fall =
-            |step: Dual<N>| slope * step + (a + b) * (y * expm1_gap(x * step) + x * expm1_gap(-y * step)).ln_1p();
-        return term + log_integral(slope.value, (a.value + b.value) * x.value * y.value, fall);
+            |step: Dual<N>| derivative * step + (a + b) * (y * expm1_gap(x * step) + x * expm1_gap(-y * step)).ln_1p();
+        return term + log_integral(derivative.value, (a.value + b.value) * x.value * y.value, fall);
     }
     // The even part of DLMF 8.17.22, as DiDonato and Morris (1992) arrange it.
-    let gap = slope + 1.0;
+    let gap = derivative + 1.0;
     let fraction = continued_fraction(a / (a + 1.0) * gap, |k| {
         let below = a + (2.0 * k - 1.0);
         let shared = (b - k) * x * k;
@@ -140,7 +141,7 @@ fn lower_beta<const N: usize>(a: Dual<N>, b: Dual<N>, log_odds: Dual<N>) -> Dual
 pub fn log_student_t_cdf<const N: usize>(t: Dual<N>, nu: Dual<N>) -> Dual<N> {
     let half = Dual::from(0.5);
     if t.value.abs() < 1e-100 {
-        // The odds below are infinite here, and would hide the slope.
+        // The odds below are infinite here, and would hide the derivative.
         return 2.0 * t * (-lbeta(0.5 * nu, half) - 0.5 * nu.ln()).exp() - LN_2;
     }
     let log_size = t.chain(t.value.abs().ln(), || 1.0 / t.value);

@@ -22,21 +22,21 @@ mod wiener;
 pub use bessel::{LARGEST_ORDER, bessel_i, bessel_j, bessel_k, bessel_y, log_bessel_i};
 pub use beta_order::{log_beta_below, log_beta_exceeds};
 pub use dual::Dual;
-pub use elementary::{inv_logit, lambert_slope, lambert_w0, lambert_wm1, log_sum_exp, log1m_exp, log1p_exp};
+pub use elementary::{inv_logit, lambert_derivative, lambert_w0, lambert_wm1, log_sum_exp, log1m_exp, log1p_exp};
 pub use factorials::{
-    choose, falling_factorial, lbeta, lbeta_slopes, lchoose, lchoose_slopes, log_falling_factorial,
-    log_falling_factorial_slopes, log_rising_factorial, log_rising_factorial_slopes, rising_factorial,
+    choose, falling_factorial, lbeta, lbeta_derivatives, lchoose, lchoose_derivatives, log_falling_factorial,
+    log_falling_factorial_derivatives, log_rising_factorial, log_rising_factorial_derivatives, rising_factorial,
 };
 pub use gamma::{Span, digamma, lgamma, tetragamma, trigamma};
 pub use hypergeometric::Hypergeometric;
 pub use incomplete::{log_gamma_fraction, log_gamma_p, log_gamma_q, log_inc_beta, log_student_t_cdf};
 pub use normal::{
-    HALF_LOG_TWO_PI, inv_log_phi, inv_phi, log_mills_ratio, log_phi, log_phi_slope, log_skew_normal_cdf,
-    normal_density, owens_t, owens_t_slopes, phi,
+    HALF_LOG_TWO_PI, inv_log_phi, inv_phi, log_mills_ratio, log_phi, log_phi_derivative, log_skew_normal_cdf,
+    normal_density, owens_t, owens_t_derivatives, phi,
 };
 pub use normal_tails::{
-    log_exp_mod_ccdf, log_exp_mod_cdf, log_exp_mod_excess, log_exp_mod_excess_slopes, log_normal_interval,
-    log_normal_interval_slopes,
+    log_exp_mod_ccdf, log_exp_mod_cdf, log_exp_mod_excess, log_exp_mod_excess_derivatives, log_normal_interval,
+    log_normal_interval_derivatives,
 };
 pub use quadrature::legendre_rule;
 pub use quantiles::{inv_inc_beta, student_t_quantile};

@@ -1,4 +1,4 @@
-//! The standard normal law, its quantiles, and Owen's T.
+//! The standard normal distribution, its quantiles, and Owen's T.
 
 use std::f64::consts::{FRAC_1_SQRT_2, LN_2, PI};
 
@@ -36,21 +36,21 @@ fn mills_ratio(z: f64) -> f64 {
 pub fn log_mills_ratio<const N: usize>(z: Dual<N>) -> Dual<N> {
     let x = z.value;
     let value = if x < FAR_TAIL { mills_ratio(x).ln() } else { log_phi(x) - log_density(x) };
-    z.chain(value, || log_mills_slope::<0>(x.into()).value)
+    z.chain(value, || log_mills_derivative::<0>(x.into()).value)
 }
 
 /// The derivative of `log_mills_ratio`.
-pub(super) fn log_mills_slope<const N: usize>(z: Dual<N>) -> Dual<N> {
+pub(super) fn log_mills_derivative<const N: usize>(z: Dual<N>) -> Dual<N> {
     if z.value < FAR_TAIL {
         let series = mills_series(z);
         return z * series / (series - 1.0);
     }
-    let ratio = log_phi_slope(z.value);
+    let ratio = log_phi_derivative(z.value);
     z + z.chain(ratio, || -ratio * (z.value + ratio))
 }
 
 pub(super) fn log_cdf<const N: usize>(z: Dual<N>) -> Dual<N> {
-    z.chain(log_phi(z.value), || log_phi_slope(z.value))
+    z.chain(log_phi(z.value), || log_phi_derivative(z.value))
 }
 
 pub fn log_phi(z: f64) -> f64 {
@@ -61,7 +61,7 @@ pub fn log_phi(z: f64) -> f64 {
     }
 }
 
-pub fn log_phi_slope(z: f64) -> f64 {
+pub fn log_phi_derivative(z: f64) -> f64 {
     if z < FAR_TAIL { 1.0 / mills_ratio(z) } else { normal_density(z) / phi(z) }
 }
 
@@ -90,9 +90,9 @@ fn left_quantile(log_p: f64) -> f64 {
     }
     let mut z = (2.515517 + t * (0.802853 + t * 0.010328)) / (1.0 + t * (1.432788 + t * (0.189269 + t * 0.001308))) - t;
     for _ in 0..2 {
-        let slope = log_phi_slope(z);
-        let newton = (log_phi(z) - log_p) / slope;
-        z -= newton / (1.0 + 0.5 * newton * (z + slope));
+        let derivative = log_phi_derivative(z);
+        let newton = (log_phi(z) - log_p) / derivative;
+        z -= newton / (1.0 + 0.5 * newton * (z + derivative));
     }
     z
 }
@@ -113,20 +113,21 @@ pub fn owens_t(h: f64, a: f64) -> f64 {
 }
 
 /// The derivatives of Owen's T.
-pub fn owens_t_slopes(h: f64, a: f64) -> [f64; 2] {
+pub fn owens_t_derivatives(h: f64, a: f64) -> [f64; 2] {
     let spread = 1.0 + a * a;
     let by_a = (-0.5 * (h * h + (a * h).powi(2))).exp() / (2.0 * PI * spread);
     [-0.5 * normal_density(h) * libm::erf(a * h * FRAC_1_SQRT_2), by_a]
 }
 
-/// The log cdf of the standard skew normal law, ln(Φ(z) − 2 T(z, shape)).
+/// The log cdf of the standard skew normal distribution, ln(Φ(z) − 2 T(z, shape)).
 pub fn log_skew_normal_cdf<const N: usize>(z: Dual<N>, shape: Dual<N>) -> Dual<N> {
     if !z.value.is_finite() || shape.value.is_nan() {
         return log_phi(z.value + 0.0 * shape.value).into();
     }
     let cdf = |z: Dual<N>| z.chain(phi(z.value), || normal_density(z.value));
     let central = |z: Dual<N>| z.chain(libm::erf(z.value * FRAC_1_SQRT_2), || 2.0 * normal_density(z.value));
-    let owen = |h: Dual<N>, a: Dual<N>| h.chain_with(a, owens_t(h.value, a.value), || owens_t_slopes(h.value, a.value));
+    let owen =
+        |h: Dual<N>, a: Dual<N>| h.chain_with(a, owens_t(h.value, a.value), || owens_t_derivatives(h.value, a.value));
     if z.value > 0.0 {
         let upper = log_skew_normal_cdf(-z, -shape);
         // With a large shape little mass lies below z, and the complement would lose its digits.

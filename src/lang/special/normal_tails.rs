@@ -2,8 +2,8 @@
 
 use std::f64::consts::LN_2;
 
-use super::normal::{FAR_TAIL, log_cdf, log_mills_ratio, log_mills_slope};
-use super::{Dual, HALF_LOG_TWO_PI, log_phi, log_phi_slope, phi};
+use super::normal::{FAR_TAIL, log_cdf, log_mills_derivative, log_mills_ratio};
+use super::{Dual, HALF_LOG_TWO_PI, log_phi, log_phi_derivative, phi};
 
 fn log_density<const N: usize>(z: Dual<N>) -> Dual<N> {
     -0.5 * z * z - HALF_LOG_TWO_PI
@@ -25,9 +25,9 @@ pub fn log_normal_interval(low: f64, high: f64, width: f64) -> f64 {
     }
 }
 
-pub fn log_normal_interval_slopes(low: f64, high: f64, width: f64, value: f64) -> [f64; 3] {
+pub fn log_normal_interval_derivatives(low: f64, high: f64, width: f64, value: f64) -> [f64; 3] {
     if is_narrow(low, width) || high.min(-low) < FAR_TAIL {
-        return delicate_interval(Dual::variables([low, high, width])).slopes;
+        return delicate_interval(Dual::variables([low, high, width])).derivatives;
     }
     let share = |end: f64| (log_density::<0>(end.into()).value - value).exp();
     [-share(low), share(high), 0.0]
@@ -59,27 +59,27 @@ pub fn log_exp_mod_excess(z: f64, rate: f64) -> f64 {
     rate * (0.5 * rate - z) + log_phi(z - rate)
 }
 
-pub fn log_exp_mod_excess_slopes(z: f64, rate: f64) -> [f64; 2] {
+pub fn log_exp_mod_excess_derivatives(z: f64, rate: f64) -> [f64; 2] {
     if z - rate < FAR_TAIL {
-        let slope = log_mills_slope::<0>((z - rate).into()).value;
-        return [slope - z, -slope];
+        let derivative = log_mills_derivative::<0>((z - rate).into()).value;
+        return [derivative - z, -derivative];
     }
-    let slope = log_phi_slope(z - rate);
-    [slope - rate, rate - z - slope]
+    let derivative = log_phi_derivative(z - rate);
+    [derivative - rate, rate - z - derivative]
 }
 
 fn excess<const N: usize>(z: Dual<N>, rate: Dual<N>) -> Dual<N> {
-    z.chain_with(rate, log_exp_mod_excess(z.value, rate.value), || log_exp_mod_excess_slopes(z.value, rate.value))
+    z.chain_with(rate, log_exp_mod_excess(z.value, rate.value), || log_exp_mod_excess_derivatives(z.value, rate.value))
 }
 
 pub fn log_exp_mod_cdf<const N: usize>(z: Dual<N>, rate: Dual<N>) -> Dual<N> {
     let normal = log_cdf(z);
-    // This is the integral of `log_mills_slope` from z − rate to z.
+    // This is the integral of `log_mills_derivative` from z − rate to z.
     let log_ratio = match z.value {
         point if point.is_infinite() => return log_phi(point).into(),
         point if rate.value < 1e-3 * (1.0 - point.min(0.0)) => {
-            let slope = |side: f64| log_mills_slope(z - rate * (0.5 + side / 12_f64.sqrt()));
-            0.5 * rate * (slope(-1.0) + slope(1.0))
+            let derivative = |side: f64| log_mills_derivative(z - rate * (0.5 + side / 12_f64.sqrt()));
+            0.5 * rate * (derivative(-1.0) + derivative(1.0))
         }
         ..FAR_TAIL => log_mills_ratio(z) - log_mills_ratio(z - rate),
         _ => normal - excess(z, rate),

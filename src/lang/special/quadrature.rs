@@ -8,7 +8,7 @@ use super::Dual;
 /// The nodes and weights of the rule with `size` points on [0, 1].
 pub fn legendre_rule(size: u32) -> Vec<(f64, f64)> {
     let n = f64::from(size);
-    let value_and_slope = |x: f64| {
+    let value_and_derivative = |x: f64| {
         let step = |(older, old), k: f64| (old, ((2.0 * k - 1.0) * x * old - (k - 1.0) * older) / k);
         let (previous, value) = (2..=size).map(f64::from).fold((1.0, x), step);
         (value, n * (x * value - previous) / (x * x - 1.0))
@@ -16,10 +16,10 @@ pub fn legendre_rule(size: u32) -> Vec<(f64, f64)> {
     let node = |index: u32| {
         let mut x = (PI * (f64::from(index) + 0.75) / (n + 0.5)).cos();
         for _ in 0..6 {
-            let (value, slope) = value_and_slope(x);
-            x -= value / slope;
+            let (value, derivative) = value_and_derivative(x);
+            x -= value / derivative;
         }
-        (0.5 * (1.0 - x), 1.0 / ((1.0 - x * x) * value_and_slope(x).1.powi(2)))
+        (0.5 * (1.0 - x), 1.0 / ((1.0 - x * x) * value_and_derivative(x).1.powi(2)))
     };
     (0..size).map(node).collect()
 }

@@ -38,7 +38,7 @@ fn beta_quantile_log_odds(a: f64, b: f64, p: f64) -> f64 {
             break;
         }
         *(if excess.value < 0.0 { &mut low } else { &mut high }) = log_odds;
-        let newton = excess.value / excess.slopes[0];
+        let newton = excess.value / excess.derivatives[0];
         let is_good = (low..=high).contains(&(log_odds - newton)) && newton.abs() <= 0.5 * steps[0];
         let step = if is_good { newton } else { log_odds - 0.5 * (low + high) };
         (log_odds, steps) = (log_odds - step, [steps[1], step.abs()]);

@@ -136,8 +136,8 @@ impl<'a> Parser<'a> {
             "=" if expected != "`;`" => " To compare, write `==`.",
             "and" | "AND" => " Write `&&`.",
             "or" | "OR" | "|" => " Write a logical or as `||`.",
-            _ if token.class == Class::Text && self.dialect == Dialect::Formula => {
-                " A formula holds numbers only; a name with spaces goes in backticks."
+            _ if token.class == Class::Text && self.dialect == Dialect::Expression => {
+                " An expression holds numbers only; a name with spaces goes in backticks."
             }
             _ => "",
         };

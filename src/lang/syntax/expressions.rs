@@ -39,7 +39,7 @@ impl Parser<'_> {
             && strength >= weakest
         {
             let place = self.place();
-            if self.dialect == Dialect::Formula && strength == ORDERING && previous == ORDERING {
+            if self.dialect == Dialect::Expression && strength == ORDERING && previous == ORDERING {
                 return Err(self.fault(place, "Comparisons don't chain. Write `a < x && x < b`."));
             }
             self.advance();

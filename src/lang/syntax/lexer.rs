@@ -70,15 +70,16 @@ fn scan(rest: &str, dialect: Dialect) -> Result<(Option<Class>, usize), String> 
             return Err("`#include` is not supported: the server opens no file. Paste the file's text here.".into());
         }
         ('#', _) if dialect == Dialect::Program => (None, line()),
-        ('/', '/') if dialect == Dialect::Formula && !rest.starts_with("// ") => {
+        ('/', '/') if dialect == Dialect::Expression && !rest.starts_with("// ") => {
             return Err(
-                "`//` starts a comment, and in a formula needs a space after it. To divide, use `/` or `%/%`.".into()
+                "`//` starts a comment, and in an expression needs a space after it. To divide, use `/` or `%/%`."
+                    .into(),
             );
         }
         ('/', '/') => (None, line()),
         ('/', '*') => (None, 4 + rest[2..].find("*/").ok_or("This comment is never closed. End it with `*/`.")?),
         ('"', _) => (Some(Class::Text), enclosed(rest, '"')?),
-        ('`', _) if dialect == Dialect::Formula => (Some(Class::QuotedWord), enclosed(rest, '`')?),
+        ('`', _) if dialect == Dialect::Expression => (Some(Class::QuotedWord), enclosed(rest, '`')?),
         ('0'..='9', _) | ('.', '0'..='9') => number(rest)?,
         _ if first.is_alphabetic() || first == '_' => {
             (Some(Class::Word), rest.find(|next: char| !next.is_alphanumeric() && next != '_').unwrap_or(rest.len()))
@@ -122,7 +123,7 @@ fn stray(character: char, dialect: Dialect) -> String {
     let hint = match character {
         '&' => " Write a logical and as `&&`.",
         '−' | '–' => " Write a minus as `-`.",
-        _ if dialect == Dialect::Formula => " If it is part of a name, put the name in backticks.",
+        _ if dialect == Dialect::Expression => " If it is part of a name, put the name in backticks.",
         _ => "",
     };
     format!("The character {} has no meaning here.{hint}", quoted(&character.to_string()))

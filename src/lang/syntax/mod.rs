@@ -15,27 +15,27 @@ use tree::{Expression, Program, SizedType};
 use super::source::Source;
 use crate::fault::Result;
 
-/// A formula differs from a program's expression in that `/` always divides reals and a name may be in backticks.
+/// An expression differs from a program's expression in that `/` always divides reals and a name may be in backticks.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Dialect {
     Program,
-    Formula,
+    Expression,
 }
 
 pub fn program(source: &Source) -> Result<Program> {
     Parser::new(source, Dialect::Program)?.program()
 }
 
-pub fn formula(source: &Source) -> Result<Expression> {
-    let mut parser = Parser::new(source, Dialect::Formula)?;
+pub fn expression(source: &Source) -> Result<Expression> {
+    let mut parser = Parser::new(source, Dialect::Expression)?;
     let expression = parser.expression()?;
-    parser.expect_end("an operator or the end of the formula")?;
+    parser.expect_end("an operator or the end of the expression")?;
     Ok(expression)
 }
 
 /// A type with no name after it, such as `vector<lower=0>[3]`.
 pub fn sized_type(source: &Source) -> Result<SizedType> {
-    let mut parser = Parser::new(source, Dialect::Formula)?;
+    let mut parser = Parser::new(source, Dialect::Expression)?;
     let sized = parser.sized_type()?;
     parser.expect_end("the end of the type")?;
     Ok(sized)

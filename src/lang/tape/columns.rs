@@ -161,16 +161,22 @@ pub struct Map<'a> {
     pub operands: &'a [Source],
     rows: usize,
     pub results: &'a mut [Block],
-    pub slopes: &'a mut [Block],
-    pub has_slopes: bool,
+    pub derivatives: &'a mut [Block],
+    pub has_derivatives: bool,
 }
 
 impl<'a> Map<'a> {
     #[inline]
-    pub fn new(code: &'a Code, out: Span, operands: &'a [Source], has_slopes: bool, values: &'a mut [f64]) -> Self {
+    pub fn new(
+        code: &'a Code,
+        out: Span,
+        operands: &'a [Source],
+        has_derivatives: bool,
+        values: &'a mut [f64],
+    ) -> Self {
         let (memory, all) = split(code, values, out, 1 + operands.len());
-        let (results, slopes) = all.split_at_mut(out.range().len().div_ceil(LANES));
-        Self { memory, operands, rows: out.range().len(), results, slopes, has_slopes }
+        let (results, derivatives) = all.split_at_mut(out.range().len().div_ceil(LANES));
+        Self { memory, operands, rows: out.range().len(), results, derivatives, has_derivatives }
     }
 
     pub fn run(self, code: &Code, op: Op, accuracy: Accuracy, interrupt: &Interrupt) {
@@ -186,34 +192,34 @@ impl<'a> Map<'a> {
             (Op::Primitive(index), &[Source::Values(start)])
                 if let Some(kernel) = code.primitives[usize::from(index)].columns =>
             {
-                let slopes = self.has_slopes.then_some(&mut self.slopes.as_flattened_mut()[..self.rows]);
+                let derivatives = self.has_derivatives.then_some(&mut self.derivatives.as_flattened_mut()[..self.rows]);
                 let arguments = &self.memory.values[start as usize..][..self.rows];
-                kernel(arguments, &mut self.results.as_flattened_mut()[..self.rows], slopes);
+                kernel(arguments, &mut self.results.as_flattened_mut()[..self.rows], derivatives);
             }
             _ => self.row_by_row(code, op, interrupt),
         }
     }
 
     fn row_by_row(self, code: &Code, op: Op, interrupt: &Interrupt) {
-        let (results, slopes) = (self.results.as_flattened_mut(), self.slopes.as_flattened_mut());
+        let (results, derivatives) = (self.results.as_flattened_mut(), self.derivatives.as_flattened_mut());
         let (width, count) = (results.len(), self.operands.len());
-        let mut row_slopes = [0.0; 4];
-        let row_slopes = &mut row_slopes[..if self.has_slopes { count } else { 0 }];
+        let mut row_derivatives = [0.0; 4];
+        let row_derivatives = &mut row_derivatives[..if self.has_derivatives { count } else { 0 }];
         for (row, result) in results[..self.rows].iter_mut().enumerate() {
             let operand = |position: usize| self.memory.number(self.operands[position], row);
-            *result = scalars::general(op, &code.primitives, count, operand, row_slopes, interrupt);
-            row_slopes.iter().enumerate().for_each(|(by, slope)| slopes[by * width + row] = *slope);
+            *result = scalars::general(op, &code.primitives, count, operand, row_derivatives, interrupt);
+            row_derivatives.iter().enumerate().for_each(|(by, derivative)| derivatives[by * width + row] = *derivative);
         }
     }
 
     #[inline(always)]
     fn unary<I: Isa>(self, isa: I, op: Unary) {
-        let (x, has_slopes) = (self.memory.reader(self.operands[0]), self.has_slopes && op != Unary::Exp);
-        for (block, (result, slope)) in self.results.iter_mut().zip(self.slopes).enumerate() {
-            let computed = lanewise::unary(op, x.at(isa, block), has_slopes);
+        let (x, has_derivatives) = (self.memory.reader(self.operands[0]), self.has_derivatives && op != Unary::Exp);
+        for (block, (result, derivative)) in self.results.iter_mut().zip(self.derivatives).enumerate() {
+            let computed = lanewise::unary(op, x.at(isa, block), has_derivatives);
             *result = computed[0].block();
-            if has_slopes {
-                *slope = computed[1].block();
+            if has_derivatives {
+                *derivative = computed[1].block();
             }
         }
     }
@@ -221,12 +227,12 @@ impl<'a> Map<'a> {
     #[inline(always)]
     fn binary<I: Isa>(self, isa: I, op: Binary) {
         let (a, b) = (self.memory.reader(self.operands[0]), self.memory.reader(self.operands[1]));
-        let has_slopes = self.has_slopes && !op.is_truth();
-        let (firsts, seconds) = self.slopes.split_at_mut(self.results.len());
+        let has_derivatives = self.has_derivatives && !op.is_truth();
+        let (firsts, seconds) = self.derivatives.split_at_mut(self.results.len());
         for (block, ((result, first), second)) in self.results.iter_mut().zip(firsts).zip(seconds).enumerate() {
-            let computed = lanewise::binary(isa, op, a.at(isa, block), b.at(isa, block), has_slopes);
+            let computed = lanewise::binary(isa, op, a.at(isa, block), b.at(isa, block), has_derivatives);
             *result = computed[0].block();
-            if has_slopes {
+            if has_derivatives {
                 (*first, *second) = (computed[1].block(), computed[2].block());
             }
         }
@@ -236,16 +242,16 @@ impl<'a> Map<'a> {
     fn choose<I: Isa>(self, isa: I, op: Op) {
         let (keys, blocks) = (self.memory.reader(self.operands[0]), self.results.len());
         self.results.fill([f64::NAN; LANES]);
-        for (position, (option, slopes)) in
-            self.operands.iter().zip(self.slopes.chunks_exact_mut(blocks)).skip(1).enumerate()
+        for (position, (option, derivatives)) in
+            self.operands.iter().zip(self.derivatives.chunks_exact_mut(blocks)).skip(1).enumerate()
         {
             let option = self.memory.reader(*option);
-            for (block, (result, slope)) in self.results.iter_mut().zip(slopes).enumerate() {
+            for (block, (result, derivative)) in self.results.iter_mut().zip(derivatives).enumerate() {
                 let key = keys.at(isa, block);
                 let index = if op == Op::Select { key.equal(0.0).select(1.0, 0.0) } else { key.floor() };
                 let is_chosen = index.equal(position as f64);
                 *result = is_chosen.select(option.at(isa, block), isa.load(result)).block();
-                *slope = is_chosen.select(1.0, 0.0).block();
+                *derivative = is_chosen.select(1.0, 0.0).block();
             }
         }
     }

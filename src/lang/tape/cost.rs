@@ -16,7 +16,7 @@ fn operation(op: Op, operands: usize, primitives: &[&Primitive], lanes: usize) -
         Op::Unary(Unary::Log1pExp) | Op::Binary(Binary::Pow) => 60,
         Op::Unary(Unary::Sqrt) | Op::Binary(Binary::Div) => 15,
         Op::LogSumExp => 30 + 25 * operands,
-        Op::Primitive(index) | Op::Slope(index, _) => {
+        Op::Primitive(index) | Op::Derivative(index, _) => {
             lanes * CYCLES_PER_NANOSECOND * primitives[usize::from(index)].cost as usize
         }
         _ => 4 + operands,

@@ -126,16 +126,16 @@ impl<'a> Emitter<'a> {
         }
     }
 
-    pub(super) fn function(&mut self, op: Op, operands: &[Real], has_slopes: bool) -> Slot {
+    pub(super) fn function(&mut self, op: Op, operands: &[Real], has_derivatives: bool) -> Slot {
         let start = self.code.lists.len();
         for operand in operands {
             let slot = self.slot(*operand);
             self.code.lists.push(slot);
         }
-        let out = self.allocate(1 + if has_slopes || op != Op::Pick { operands.len() } else { 0 });
+        let out = self.allocate(1 + if has_derivatives || op != Op::Pick { operands.len() } else { 0 });
         for (by, operand) in operands.iter().enumerate() {
-            if has_slopes && self.is_active(*operand) && !(by == 0 && matches!(op, Op::Select | Op::Pick)) {
-                self.push_edge(Edge { from: out, to: self.code.lists[start + by], slope: out + 1 + by as Slot });
+            if has_derivatives && self.is_active(*operand) && !(by == 0 && matches!(op, Op::Select | Op::Pick)) {
+                self.push_edge(Edge { from: out, to: self.code.lists[start + by], derivative: out + 1 + by as Slot });
             }
         }
         let scalar = match (op, &self.code.lists[start..]) {
@@ -144,7 +144,7 @@ impl<'a> Emitter<'a> {
             (Op::LogSumExp, &[a, b]) => Scalar::LogSumExp { out, a, b },
             _ => Scalar::General {
                 op,
-                has_slopes,
+                has_derivatives,
                 out,
                 operands: Span { start: start as u32, length: operands.len() as u32 },
             },

@@ -103,10 +103,10 @@ impl Emitter<'_> {
         out
     }
 
-    fn pass_back(&mut self, from: Span, operand: Operand, slopes: Source) {
+    fn pass_back(&mut self, from: Span, operand: Operand, derivatives: Source) {
         self.code.reverse.extend(match operand.source {
-            Source::Shared(to) if operand.is_active => Some(Reverse::Collect { from, to, slopes }),
-            Source::Values(to) if operand.is_active => Some(Reverse::Column { from, to, slopes, is_first: false }),
+            Source::Shared(to) if operand.is_active => Some(Reverse::Collect { from, to, derivatives }),
+            Source::Values(to) if operand.is_active => Some(Reverse::Column { from, to, derivatives, is_first: false }),
             _ => None,
         });
     }
@@ -145,8 +145,9 @@ impl Emitter<'_> {
         self.code.forward.push(Forward::Map { op, accuracy, out, operands: sources });
         let first = usize::from(matches!(op, Op::Select | Op::Pick));
         for (by, operand) in operands.iter().enumerate().skip(first).filter(|_| op.is_smooth()) {
-            let slopes = if op == Op::Unary(Unary::Exp) { out.start } else { out.start + (width * (1 + by)) as Slot };
-            self.pass_back(out, *operand, Source::Values(slopes));
+            let derivatives =
+                if op == Op::Unary(Unary::Exp) { out.start } else { out.start + (width * (1 + by)) as Slot };
+            self.pass_back(out, *operand, Source::Values(derivatives));
         }
         out.start
     }

@@ -109,7 +109,7 @@ impl Emitter<'_> {
         for (at, product) in (first..).zip(products) {
             let pair = self.code.pairs[at];
             for by in (0..2).filter(|by| product[*by].is_active()) {
-                self.push_edge(Edge { from: out, to: pair[by], slope: pair[1 - by] });
+                self.push_edge(Edge { from: out, to: pair[by], derivative: pair[1 - by] });
             }
         }
         let scalar = if let [[a, b]] = self.code.pairs[first..] {
@@ -136,9 +136,14 @@ impl Emitter<'_> {
         let (terms, out) = (span(run[0][1]), self.allocate(1));
         self.code.forward.push(Forward::Dot { out, terms, weights });
         let is_active = [0, 1].map(|by| run.iter().any(|product| product[by].is_active()));
-        for (by, slopes) in [(0, Source::Values(terms.start)), (1, weights)] {
+        for (by, derivatives) in [(0, Source::Values(terms.start)), (1, weights)] {
             if is_active[by] {
-                self.code.reverse.push(Reverse::Spread { from: out, to: span(run[0][by]), slopes, is_first: false });
+                self.code.reverse.push(Reverse::Spread {
+                    from: out,
+                    to: span(run[0][by]),
+                    derivatives,
+                    is_first: false,
+                });
             }
         }
         Factor::Held { slot: out, is_active: is_active[0] || is_active[1] }

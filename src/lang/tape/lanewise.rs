@@ -1,20 +1,20 @@
-//! The graph's operations on eight lanes: the value, then the derivatives, which are right only if `slopes` is set.
+//! The graph's operations on eight lanes: the value, then the derivatives, which are right only if `derivatives` is set.
 
 use crate::lang::graph::{Binary, SATURATED, Unary};
 use crate::simd::{Isa, LANES, Lanes};
 
 #[inline(always)]
-pub fn unary<I: Isa>(op: Unary, x: Lanes<I>, slopes: bool) -> [Lanes<I>; 2] {
+pub fn unary<I: Isa>(op: Unary, x: Lanes<I>, derivatives: bool) -> [Lanes<I>; 2] {
     match op {
         Unary::Square => [x * x, x + x],
         Unary::Sqrt => {
             let root = x.sqrt();
-            [root, if slopes { root.equal(0.0).select(0.0, (root + root).recip()) } else { x }]
+            [root, if derivatives { root.equal(0.0).select(0.0, (root + root).recip()) } else { x }]
         }
         Unary::Exp => [x.exp(); 2],
-        Unary::Log => [x.ln(), if slopes { x.recip() } else { x }],
-        Unary::Log1p => [x.ln_1p(), if slopes { (x + 1.0).recip() } else { x }],
-        Unary::Log1pExp if slopes => x.log1p_exp().into(),
+        Unary::Log => [x.ln(), if derivatives { x.recip() } else { x }],
+        Unary::Log1p => [x.ln_1p(), if derivatives { (x + 1.0).recip() } else { x }],
+        Unary::Log1pExp if derivatives => x.log1p_exp().into(),
         Unary::Log1pExp => [x.log1p_exp().0, x],
         Unary::InvLogit => {
             let (share, small) = x.inv_logit();
@@ -27,17 +27,17 @@ pub fn unary<I: Isa>(op: Unary, x: Lanes<I>, slopes: bool) -> [Lanes<I>; 2] {
 }
 
 #[inline(always)]
-pub fn binary<I: Isa>(isa: I, op: Binary, a: Lanes<I>, b: Lanes<I>, slopes: bool) -> [Lanes<I>; 3] {
+pub fn binary<I: Isa>(isa: I, op: Binary, a: Lanes<I>, b: Lanes<I>, derivatives: bool) -> [Lanes<I>; 3] {
     let one = isa.splat(1.0);
     match op {
         Binary::Add => [a + b, one, one],
         Binary::Sub => [a - b, one, -one],
         Binary::Mul => [a * b, b, a],
         Binary::Div => {
-            let (value, inverse) = (a / b, if slopes { b.recip() } else { b });
+            let (value, inverse) = (a / b, if derivatives { b.recip() } else { b });
             [value, inverse, -value * inverse]
         }
-        Binary::Pow => power(isa, a, b, slopes),
+        Binary::Pow => power(isa, a, b, derivatives),
         Binary::Min | Binary::Max => {
             let value = a.equal(a).select(if op == Binary::Min { a.min(b) } else { a.max(b) }, b);
             [value, value.equal(a).select(1.0, 0.0), value.equal(a).select(0.0, 1.0)]
@@ -60,11 +60,11 @@ pub fn is_exact(op: crate::lang::graph::Op) -> bool {
 }
 
 #[inline(always)]
-fn power<I: Isa>(isa: I, a: Lanes<I>, b: Lanes<I>, slopes: bool) -> [Lanes<I>; 3] {
+fn power<I: Isa>(isa: I, a: Lanes<I>, b: Lanes<I>, derivatives: bool) -> [Lanes<I>; 3] {
     let log = a.ln();
     let exponent = b * log;
     let value = exponent.exp();
-    let results = [value, if slopes { b * value / a } else { a }, value * log];
+    let results = [value, if derivatives { b * value / a } else { a }, value * log];
     if exponent.abs().less(f64::INFINITY).all() {
         return results;
     }
@@ -72,7 +72,7 @@ fn power<I: Isa>(isa: I, a: Lanes<I>, b: Lanes<I>, slopes: bool) -> [Lanes<I>; 3
     let mut blocks = [results[0].block(), results[1].block(), results[2].block()];
     for lane in (0..LANES).filter(|lane| !exponent[*lane].is_finite()) {
         blocks[0][lane] = a[lane].powf(b[lane]);
-        [blocks[1][lane], blocks[2][lane]] = Binary::Pow.slopes(a[lane], b[lane], blocks[0][lane]);
+        [blocks[1][lane], blocks[2][lane]] = Binary::Pow.derivatives(a[lane], b[lane], blocks[0][lane]);
     }
     [isa.load(&blocks[0]), isa.load(&blocks[1]), isa.load(&blocks[2])]
 }

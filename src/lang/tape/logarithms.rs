@@ -30,14 +30,14 @@ pub fn summed_log1p_exp<I: Isa>(isa: I, map: Map) {
     let arguments = map.memory.reader(map.operands[0]);
     for tile in tiles(map.results.len()) {
         let mut product = isa.splat(1.0);
-        for (block, (result, slope)) in
-            tile.clone().zip(map.results[tile.clone()].iter_mut().zip(&mut map.slopes[tile.clone()]))
+        for (block, (result, derivative)) in
+            tile.clone().zip(map.results[tile.clone()].iter_mut().zip(&mut map.derivatives[tile.clone()]))
         {
             let x = arguments.at(isa, block);
             let small = (-x.abs()).exp();
             (*result, product) = (x.max(0.0).block(), product.mul_add(small, product));
-            if map.has_slopes {
-                *slope = (x.less(0.0).select(small, 1.0) / (small + 1.0)).block();
+            if map.has_derivatives {
+                *derivative = (x.less(0.0).select(small, 1.0) / (small + 1.0)).block();
             }
         }
         if isa.splat(NEARLY_ONE).less(product).all() {
@@ -80,13 +80,13 @@ pub fn log_sum_exp<I: Isa>(isa: I, mut map: Map, is_summed: bool) {
         } else if !(-least).less(-NEAR_ZERO).all() {
             refine_near_zero(&mut map, tile.clone());
         }
-        if map.has_slopes {
+        if map.has_derivatives {
             for (total, result) in totals.iter_mut().zip(&map.results[tile.clone()]) {
                 *total = isa.load(result).equal(f64::NEG_INFINITY).select(0.0, total.recip());
             }
-            for slopes in map.slopes.chunks_exact_mut(blocks) {
-                for (slope, scale) in slopes[tile.clone()].iter_mut().zip(totals.iter()) {
-                    *slope = (isa.load(slope) * *scale).block();
+            for derivatives in map.derivatives.chunks_exact_mut(blocks) {
+                for (derivative, scale) in derivatives[tile.clone()].iter_mut().zip(totals.iter()) {
+                    *derivative = (isa.load(derivative) * *scale).block();
                 }
             }
         }
@@ -104,7 +104,7 @@ fn refine_near_zero(map: &mut Map, tile: Range<usize>) {
     }
 }
 
-/// Leaves the shifts as the results, and the exponentials of the shifted terms as the slopes.
+/// Leaves the shifts as the results, and the exponentials of the shifted terms as the derivatives.
 #[inline(always)]
 fn exponentials<I: Isa>(isa: I, map: &mut Map, tile: Range<usize>, totals: &mut [Lanes<I>]) {
     let blocks = map.results.len();
@@ -119,11 +119,12 @@ fn exponentials<I: Isa>(isa: I, map: &mut Map, tile: Range<usize>, totals: &mut 
     for (shift, total) in shifts.iter_mut().zip(totals.iter_mut()) {
         (*shift, *total) = (lanewise::shift(*total).block(), isa.splat(0.0));
     }
-    for (operand, slopes) in map.operands.iter().zip(map.slopes.chunks_exact_mut(blocks)) {
-        let (terms, targets) = (map.memory.reader(*operand), slopes[tile.clone()].iter_mut().zip(totals.iter_mut()));
-        for ((block, shift), (slope, total)) in tile.clone().zip(shifts.iter()).zip(targets) {
+    for (operand, derivatives) in map.operands.iter().zip(map.derivatives.chunks_exact_mut(blocks)) {
+        let (terms, targets) =
+            (map.memory.reader(*operand), derivatives[tile.clone()].iter_mut().zip(totals.iter_mut()));
+        for ((block, shift), (derivative, total)) in tile.clone().zip(shifts.iter()).zip(targets) {
             let exponential = (terms.at(isa, block) - isa.load(shift)).exp();
-            (*slope, *total) = (exponential.block(), *total + exponential);
+            (*derivative, *total) = (exponential.block(), *total + exponential);
         }
     }
 }
@@ -137,9 +138,9 @@ fn two_exponentials<I: Isa>(isa: I, map: &mut Map, tile: Range<usize>, totals: &
         let (a, b) = (first.at(isa, block), second.at(isa, block));
         let small = lanewise::gap(a, b).exp();
         (map.results[block], *total) = (a.max(b).block(), small + 1.0);
-        if map.has_slopes {
-            map.slopes[block] = a.less(b).select(small, 1.0).block();
-            map.slopes[blocks + block] = a.less(b).select(1.0, small).block();
+        if map.has_derivatives {
+            map.derivatives[block] = a.less(b).select(small, 1.0).block();
+            map.derivatives[blocks + block] = a.less(b).select(1.0, small).block();
         }
     }
 }
@@ -157,12 +158,12 @@ fn three_exponentials<I: Isa>(isa: I, map: &mut Map, tile: Range<usize>, totals:
         let largest = winner.max(c);
         let (of_loser, of_other) = (lanewise::gap(loser, largest).exp(), lanewise::gap(winner, c).exp());
         (map.results[block], *total) = (largest.block(), of_loser + of_other + 1.0);
-        if map.has_slopes {
+        if map.has_derivatives {
             let is_c = winner.less(c);
             let of_winner = is_c.select(of_other, 1.0);
-            map.slopes[block] = is_b.select(of_loser, of_winner).block();
-            map.slopes[blocks + block] = is_b.select(of_winner, of_loser).block();
-            map.slopes[2 * blocks + block] = is_c.select(1.0, of_other).block();
+            map.derivatives[block] = is_b.select(of_loser, of_winner).block();
+            map.derivatives[blocks + block] = is_b.select(of_winner, of_loser).block();
+            map.derivatives[2 * blocks + block] = is_c.select(1.0, of_other).block();
         }
     }
 }

@@ -101,7 +101,7 @@ impl<'a> Ranges<'a> {
                 let (low, high) = graph.primitive(index).range;
                 if low.is_finite() || high.is_finite() { Range { low, high } } else { UNKNOWN }
             }
-            Op::Primitive(_) | Op::Slope(..) => UNKNOWN,
+            Op::Primitive(_) | Op::Derivative(..) => UNKNOWN,
         }
     }
 

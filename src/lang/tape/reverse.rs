@@ -1,4 +1,4 @@
-//! The reverse kernels of columns. An adjoint of zero passes nothing on, whatever the slope.
+//! The reverse kernels of columns. An adjoint of zero passes nothing on, whatever the derivative.
 
 use super::columns::Memory;
 use super::steps::{Matrix, Slot, Source, Span};
@@ -12,35 +12,35 @@ fn split(adjoints: &mut [f64], from: Span) -> (&mut [f64], &[Block]) {
 }
 
 #[inline(always)]
-fn passed<I: Isa>(adjoint: Lanes<I>, slope: Lanes<I>) -> Lanes<I> {
-    adjoint.equal(0.0).select(0.0, adjoint * slope)
+fn passed<I: Isa>(adjoint: Lanes<I>, derivative: Lanes<I>) -> Lanes<I> {
+    adjoint.equal(0.0).select(0.0, adjoint * derivative)
 }
 
-pub fn column(memory: Memory, from: Span, to: Slot, slopes: Source, is_first: bool, adjoints: &mut [f64]) {
-    let ((earlier, own), slopes) = (split(adjoints, from), memory.reader(slopes));
+pub fn column(memory: Memory, from: Span, to: Slot, derivatives: Source, is_first: bool, adjoints: &mut [f64]) {
+    let ((earlier, own), derivatives) = (split(adjoints, from), memory.reader(derivatives));
     let targets = earlier[to as usize..].as_chunks_mut().0;
     dispatch!(|isa| for (block, (adjoint, target)) in own.iter().zip(targets).enumerate() {
-        let share = passed(isa.load(adjoint), slopes.at(isa, block));
+        let share = passed(isa.load(adjoint), derivatives.at(isa, block));
         *target = if is_first { share } else { isa.load(target) + share }.block();
     })
 }
 
-pub fn collect(memory: Memory, from: Span, to: Slot, slopes: Source, adjoints: &mut [f64]) {
-    let ((earlier, own), slopes) = (split(adjoints, from), memory.reader(slopes));
+pub fn collect(memory: Memory, from: Span, to: Slot, derivatives: Source, adjoints: &mut [f64]) {
+    let ((earlier, own), derivatives) = (split(adjoints, from), memory.reader(derivatives));
     earlier[to as usize] += dispatch!(|isa| {
         let mut sums = [isa.splat(0.0); 2];
         for (block, adjoint) in own.iter().enumerate() {
-            sums = [sums[1], sums[0] + passed(isa.load(adjoint), slopes.at(isa, block))];
+            sums = [sums[1], sums[0] + passed(isa.load(adjoint), derivatives.at(isa, block))];
         }
         (sums[0] + sums[1]).sum()
     });
 }
 
-pub fn spread(memory: Memory, from: Slot, to: Span, slopes: Source, is_first: bool, adjoints: &mut [f64]) {
-    let (adjoint, reader) = (adjoints[from as usize], memory.reader(slopes));
+pub fn spread(memory: Memory, from: Slot, to: Span, derivatives: Source, is_first: bool, adjoints: &mut [f64]) {
+    let (adjoint, reader) = (adjoints[from as usize], memory.reader(derivatives));
     let (targets, rest) = adjoints[to.range()].as_chunks_mut();
     for (row, target) in (targets.len() * LANES..).zip(rest).filter(|_| adjoint != 0.0) {
-        *target += adjoint * memory.number(slopes, row);
+        *target += adjoint * memory.number(derivatives, row);
     }
     dispatch!(|isa| for (block, target) in targets.iter_mut().enumerate() {
         let share = passed(isa.splat(adjoint), reader.at(isa, block));

@@ -105,13 +105,13 @@ impl Runner {
         )
     }
 
-    fn forward<const SLOPES: bool>(&mut self, reals: &[f64]) {
+    fn forward<const DERIVATIVES: bool>(&mut self, reals: &[f64]) {
         let (code, values) = (&self.tape.code, &mut *self.values);
         values[..self.tape.inputs].copy_from_slice(reals);
         for step in &code.forward {
             match step {
                 Forward::Scalars(span) => {
-                    scalars::forward::<SLOPES>(code, &code.scalars[span.range()], values, &self.interrupt)
+                    scalars::forward::<DERIVATIVES>(code, &code.scalars[span.range()], values, &self.interrupt)
                 }
                 Forward::Sparse { out, terms, weights } => {
                     values[*out as usize] = gathers::sparse_dot(code, *terms, *weights, values)
@@ -122,14 +122,14 @@ impl Runner {
                     columns::linear(code, *out, *start, *matrix, pairs, values)
                 }
                 Forward::Map { op, accuracy, out, operands } => {
-                    Map::new(code, *out, operands, SLOPES, values).run(code, *op, *accuracy, &self.interrupt)
+                    Map::new(code, *out, operands, DERIVATIVES, values).run(code, *op, *accuracy, &self.interrupt)
                 }
                 Forward::Dot { out, terms, weights } => {
                     values[*out as usize] = columns::dot(code, *terms, *weights, values)
                 }
                 Forward::Call { worker, inputs, outputs } => {
                     let (inputs, outputs) = both(values, *inputs, *outputs);
-                    self.workers[*worker].forward(inputs, outputs, SLOPES);
+                    self.workers[*worker].forward(inputs, outputs, DERIVATIVES);
                 }
             }
         }
@@ -148,12 +148,12 @@ impl Runner {
                 }
                 Reverse::Runs { from, ref runs } => gathers::scatter_runs(from, runs, adjoints),
                 Reverse::Scatter { from, ref moves } => gathers::scatter(from, moves, adjoints),
-                Reverse::Column { from, to, slopes, is_first } => {
-                    reverse::column(memory, from, to, slopes, is_first, adjoints)
+                Reverse::Column { from, to, derivatives, is_first } => {
+                    reverse::column(memory, from, to, derivatives, is_first, adjoints)
                 }
-                Reverse::Collect { from, to, slopes } => reverse::collect(memory, from, to, slopes, adjoints),
-                Reverse::Spread { from, to, slopes, is_first } => {
-                    reverse::spread(memory, from, to, slopes, is_first, adjoints)
+                Reverse::Collect { from, to, derivatives } => reverse::collect(memory, from, to, derivatives, adjoints),
+                Reverse::Spread { from, to, derivatives, is_first } => {
+                    reverse::spread(memory, from, to, derivatives, is_first, adjoints)
                 }
                 Reverse::Matrix { from, matrix } => reverse::matrix(memory, from, matrix, adjoints),
                 Reverse::Call { worker, inputs, outputs } => {

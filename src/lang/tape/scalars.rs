@@ -5,8 +5,8 @@ use crate::interrupt::Interrupt;
 use crate::lang::graph::{Op, Primitive, Unary, is_near_zero, log_sum_exp, picked};
 use crate::simd;
 
-/// With `SLOPES`, it leaves the derivatives for a reverse pass too.
-pub fn forward<const SLOPES: bool>(code: &Code, scalars: &[Scalar], values: &mut [f64], interrupt: &Interrupt) {
+/// With `DERIVATIVES`, it leaves the derivatives for a reverse pass too.
+pub fn forward<const DERIVATIVES: bool>(code: &Code, scalars: &[Scalar], values: &mut [f64], interrupt: &Interrupt) {
     for scalar in scalars {
         match *scalar {
             Scalar::MulAdd { out, a, b, c } => {
@@ -17,28 +17,28 @@ pub fn forward<const SLOPES: bool>(code: &Code, scalars: &[Scalar], values: &mut
                 values[out as usize] = code.pairs[pairs.range()].iter().fold(values[start as usize], add);
             }
             Scalar::Unary { op, out, a } => {
-                let results = unary::<SLOPES>(op, values[a as usize]);
+                let results = unary::<DERIVATIVES>(op, values[a as usize]);
                 values[out as usize..][..2].copy_from_slice(&results);
             }
             Scalar::Binary { op, out, a, b } => {
                 let (a, b) = (values[a as usize], values[b as usize]);
                 let value = op.value(a, b);
                 values[out as usize] = value;
-                if SLOPES {
-                    values[out as usize + 1..][..2].copy_from_slice(&op.slopes(a, b, value));
+                if DERIVATIVES {
+                    values[out as usize + 1..][..2].copy_from_slice(&op.derivatives(a, b, value));
                 }
             }
             Scalar::LogSumExp { out, a, b } => {
                 let results = log_sum_exp_of_two(values[a as usize], values[b as usize]);
                 values[out as usize..][..3].copy_from_slice(&results);
             }
-            Scalar::General { op, has_slopes, out, operands } => {
+            Scalar::General { op, has_derivatives, out, operands } => {
                 let (earlier, results) = values.split_at_mut(out as usize);
                 let slots = &code.lists[operands.range()];
-                let slopes = if op == Op::LogSumExp || (SLOPES && has_slopes) { slots.len() } else { 0 };
+                let derivatives = if op == Op::LogSumExp || (DERIVATIVES && has_derivatives) { slots.len() } else { 0 };
                 let operand = |position: usize| earlier[slots[position] as usize];
                 results[0] =
-                    general(op, &code.primitives, slots.len(), operand, &mut results[1..][..slopes], interrupt);
+                    general(op, &code.primitives, slots.len(), operand, &mut results[1..][..derivatives], interrupt);
             }
         }
     }
@@ -48,15 +48,15 @@ pub fn reverse(edges: &[Edge], values: &[f64], adjoints: &mut [f64]) {
     for edge in edges.iter().rev() {
         let adjoint = adjoints[edge.from as usize];
         if adjoint != 0.0 {
-            adjoints[edge.to as usize] += adjoint * values[edge.slope as usize];
+            adjoints[edge.to as usize] += adjoint * values[edge.derivative as usize];
         }
     }
 }
 
 #[inline(always)]
-fn unary<const SLOPES: bool>(op: Unary, x: f64) -> [f64; 2] {
+fn unary<const DERIVATIVES: bool>(op: Unary, x: f64) -> [f64; 2] {
     let value = op.value(x);
-    [value, if SLOPES { op.slope(x, value) } else { 0.0 }]
+    [value, if DERIVATIVES { op.derivative(x, value) } else { 0.0 }]
 }
 
 /// The value and both derivatives.
@@ -73,57 +73,59 @@ fn log_sum_exp_of_two(a: f64, b: f64) -> [f64; 3] {
     [largest + if largest.abs() > 0.5 { (1.0 + small).ln() } else { small.ln_1p() }, first, second]
 }
 
-/// Any operation but a sum. `slopes` is empty if they are not wanted, but `LogSumExp` always needs the room.
+/// Any operation but a sum. `derivatives` is empty if they are not wanted, but `LogSumExp` always needs the room.
 #[inline]
 pub fn general(
     op: Op,
     primitives: &[&Primitive],
     count: usize,
     operand: impl Fn(usize) -> f64,
-    slopes: &mut [f64],
+    derivatives: &mut [f64],
     interrupt: &Interrupt,
 ) -> f64 {
     let arguments = || std::array::from_fn(|position| if position < count { operand(position) } else { 0.0 });
-    let mut set_slopes = |compute: &dyn Fn() -> [f64; 3]| {
-        if !slopes.is_empty() {
-            slopes.iter_mut().zip(compute()).for_each(|(slope, computed)| *slope = computed);
+    let mut set_derivatives = |compute: &dyn Fn() -> [f64; 3]| {
+        if !derivatives.is_empty() {
+            derivatives.iter_mut().zip(compute()).for_each(|(derivative, computed)| *derivative = computed);
         }
     };
     match op {
         Op::Unary(unary) => {
             let value = unary.value(operand(0));
-            set_slopes(&|| [unary.slope(operand(0), value), 0.0, 0.0]);
+            set_derivatives(&|| [unary.derivative(operand(0), value), 0.0, 0.0]);
             value
         }
         Op::Binary(binary) => {
             let value = binary.value(operand(0), operand(1));
-            set_slopes(&|| {
-                let [first, second] = binary.slopes(operand(0), operand(1), value);
+            set_derivatives(&|| {
+                let [first, second] = binary.derivatives(operand(0), operand(1), value);
                 [first, second, 0.0]
             });
             value
         }
         // A special function can take a millisecond at extreme arguments, and a tape may hold millions.
-        Op::Primitive(_) | Op::Slope(..) if interrupt.is_raised() => f64::NAN,
+        Op::Primitive(_) | Op::Derivative(..) if interrupt.is_raised() => f64::NAN,
         Op::Primitive(index) => {
             let (primitive, arguments) = (primitives[usize::from(index)], arguments());
             let value = primitive.value(arguments);
-            set_slopes(&|| primitive.slopes(arguments, value));
+            set_derivatives(&|| primitive.derivatives(arguments, value));
             value
         }
-        Op::Slope(index, by) => primitives[usize::from(index)].slopes(arguments(), operand(count - 1))[usize::from(by)],
-        Op::Select => choose(Some(if operand(0) != 0.0 { 1 } else { 2 }), operand, slopes),
-        Op::Pick => choose(picked(operand(0), count - 1).map(|position| position + 1), operand, slopes),
+        Op::Derivative(index, by) => {
+            primitives[usize::from(index)].derivatives(arguments(), operand(count - 1))[usize::from(by)]
+        }
+        Op::Select => choose(Some(if operand(0) != 0.0 { 1 } else { 2 }), operand, derivatives),
+        Op::Pick => choose(picked(operand(0), count - 1).map(|position| position + 1), operand, derivatives),
         Op::LogSumExp => {
-            slopes.iter_mut().enumerate().for_each(|(position, term)| *term = operand(position));
-            softmax(slopes).unwrap_or_else(|| log_sum_exp((0..count).map(&operand)))
+            derivatives.iter_mut().enumerate().for_each(|(position, term)| *term = operand(position));
+            softmax(derivatives).unwrap_or_else(|| log_sum_exp((0..count).map(&operand)))
         }
         Op::Input | Op::Integer | Op::Linear | Op::Dot | Op::Call | Op::Result => f64::NAN,
     }
 }
 
-fn choose(position: Option<usize>, operand: impl Fn(usize) -> f64, slopes: &mut [f64]) -> f64 {
-    slopes.iter_mut().enumerate().for_each(|(other, slope)| *slope = f64::from(Some(other) == position));
+fn choose(position: Option<usize>, operand: impl Fn(usize) -> f64, derivatives: &mut [f64]) -> f64 {
+    derivatives.iter_mut().enumerate().for_each(|(other, derivative)| *derivative = f64::from(Some(other) == position));
     position.map_or(f64::NAN, operand)
 }
 

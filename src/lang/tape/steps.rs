@@ -71,7 +71,7 @@ pub enum Scalar {
     /// The operands are some of the tape's lists.
     General {
         op: Op,
-        has_slopes: bool,
+        has_derivatives: bool,
         out: Slot,
         operands: Span,
     },
@@ -148,12 +148,12 @@ pub enum Forward {
     },
 }
 
-/// The adjoint of `from`, times the value of `slope`, is added to that of `to`.
+/// The adjoint of `from`, times the value of `derivative`, is added to that of `to`.
 #[derive(Clone, Copy, Debug)]
 pub struct Edge {
     pub from: Slot,
     pub to: Slot,
-    pub slope: Slot,
+    pub derivative: Slot,
 }
 
 /// A step that is the first to reach its adjoints writes them, and so they need no clearing.
@@ -177,20 +177,20 @@ pub enum Reverse {
     Column {
         from: Span,
         to: Slot,
-        slopes: Source,
+        derivatives: Source,
         is_first: bool,
     },
     /// From a column to one slot.
     Collect {
         from: Span,
         to: Slot,
-        slopes: Source,
+        derivatives: Source,
     },
     /// From one slot to a column.
     Spread {
         from: Slot,
         to: Span,
-        slopes: Source,
+        derivatives: Source,
         is_first: bool,
     },
     Matrix {

@@ -71,7 +71,7 @@ pub fn whole_nodes(graph: &Graph, end: usize) -> Vec<bool> {
         let is_whole_real =
             |real: &Real| real.node().map_or_else(|| real.number().fract() == 0.0, |source| is_whole[source]);
         is_whole[node] = match graph.op(node) {
-            Op::Slope(..) | Op::Binary(Binary::Div | Binary::Pow) => false,
+            Op::Derivative(..) | Op::Binary(Binary::Div | Binary::Pow) => false,
             op if !op.is_smooth() => true,
             Op::Unary(Unary::Square | Unary::Abs) | Op::Binary(_) | Op::Linear | Op::Dot | Op::Select | Op::Pick => {
                 graph.operands(node).iter().all(is_whole_real)

@@ -16,7 +16,7 @@ fn states_reorder_a_table_and_its_proposal() {
 }
 
 #[test]
-fn rows_that_are_no_laws_are_refused_with_the_cure() {
+fn rows_that_are_no_distributions_are_refused_with_the_cure() {
     let refusal = |matrix: Value| answer(&json!({"matrix": matrix})).unwrap_err().detail.clone();
     for (matrix, cures) in [
         (json!([[66.7, 33.4], [50, 50]]), "percent"),

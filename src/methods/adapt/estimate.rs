@@ -1,6 +1,6 @@
 //! Estimates the correlations of a metric from points and their gradients.
 //!
-//! The covariance `Σ` with `Σ Cov(gradient) Σ = Cov(point)` minimises the Fisher divergence from a normal law.
+//! The covariance `Σ` with `Σ Cov(gradient) Σ = Cov(point)` minimises the Fisher divergence from a normal distribution.
 //! For a normal target it is exact as soon as the points span the space, however they are spread.
 
 use std::ops::Range;

@@ -27,7 +27,7 @@ pub enum Shape {
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub struct Lesson {
     pub shape: Shape,
-    /// Gradients say nothing of walls, so such a target is learnt from its draws alone.
+    /// Gradients say nothing of hard constraints, so such a target is learnt from its draws alone.
     pub trusts_gradients: bool,
     pub shortest_window: u64,
     /// Whether the first metric is a good one already.

@@ -39,7 +39,7 @@ impl Metric {
 
     /// A first guess from one gradient: steep coordinates are narrow.
     pub fn from_gradient(gradient: &[f64]) -> Self {
-        Self::Diagonal(gradient.iter().map(|slope| slope.abs().clamp(1.0, 1e20).sqrt().recip()).collect())
+        Self::Diagonal(gradient.iter().map(|derivative| derivative.abs().clamp(1.0, 1e20).sqrt().recip()).collect())
     }
 
     pub fn name(&self) -> &'static str {

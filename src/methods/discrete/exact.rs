@@ -1,4 +1,4 @@
-//! Independent draws from the law itself.
+//! Independent draws from the distribution itself.
 
 use std::sync::Arc;
 

@@ -55,7 +55,7 @@ fn best_for<S: Structured>(space: Arc<S>, setup: &Setup) -> Result<Preparation> 
     }))
 }
 
-/// An exact draw is a proposal from the law itself, which Metropolis-Hastings always accepts.
+/// An exact draw is a proposal from the distribution itself, which Metropolis-Hastings always accepts.
 fn reported_method() -> Value {
     json!({"type": "metropolis"})
 }

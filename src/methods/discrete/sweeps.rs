@@ -1,4 +1,4 @@
-//! Sweeps of a space's mixed moves, with parallel tempering where the law is so peaked that they would stick.
+//! Sweeps of a space's mixed moves, with parallel tempering where the distribution is so peaked that they would stick.
 
 use std::sync::Arc;
 
@@ -23,7 +23,7 @@ pub struct Sweeps<S: Structured> {
     space: Arc<S>,
     leap: Option<Update<S>>,
     starts: Arc<[S::State]>,
-    /// The power to which each replica raises the law, falling from 1.
+    /// The power to which each replica raises the distribution, falling from 1.
     ladder: Vec<f64>,
     warmup: u64,
     thin: u64,

@@ -44,12 +44,12 @@ impl<C: Covariance> Climber<C> {
     /// Takes one step. False once there is nothing more to gain. `evaluate` fills a point's value and gradient.
     pub fn step(&mut self, evaluate: &mut dyn FnMut(&mut Point)) -> bool {
         let direction = self.covariance.times(&self.point.gradient);
-        let slope = dot(&direction, &self.point.gradient);
-        self.idle_steps = if slope < NEGLIGIBLE_GAIN { self.idle_steps + 1 } else { 0 };
-        if !(slope > 0.0 && slope.is_finite()) || self.idle_steps >= 2 {
+        let derivative = dot(&direction, &self.point.gradient);
+        self.idle_steps = if derivative < NEGLIGIBLE_GAIN { self.idle_steps + 1 } else { 0 };
+        if !(derivative > 0.0 && derivative.is_finite()) || self.idle_steps >= 2 {
             return false;
         }
-        let Some(next) = self.search(&direction, slope, evaluate) else { return false };
+        let Some(next) = self.search(&direction, derivative, evaluate) else { return false };
         let difference = |a: &[f64], b: &[f64]| a.iter().zip(b).map(|(a, b)| a - b).collect::<Vec<f64>>();
         let moved = difference(&next.position, &self.point.position);
         self.longest_step = self.longest_step.max(dot(&moved, &moved).sqrt());
@@ -62,7 +62,7 @@ impl<C: Covariance> Climber<C> {
         true
     }
 
-    fn search(&self, direction: &[f64], slope: f64, evaluate: &mut dyn FnMut(&mut Point)) -> Option<Point> {
+    fn search(&self, direction: &[f64], derivative: f64, evaluate: &mut dyn FnMut(&mut Point)) -> Option<Point> {
         let longest = STEP_GROWTH * self.longest_step / dot(direction, direction).sqrt();
         let (mut short, mut long, mut length) = (0.0, f64::INFINITY, longest.min(1.0));
         let (mut trial, mut best) = (self.point.clone(), None);
@@ -71,9 +71,9 @@ impl<C: Covariance> Climber<C> {
             add_scaled(&mut trial.position, length, direction);
             evaluate(&mut trial);
             let gain = trial.log_density - self.point.log_density;
-            if !trial.is_finite() || gain < 1e-4 * length * slope {
+            if !trial.is_finite() || gain < 1e-4 * length * derivative {
                 long = length;
-            } else if dot(&trial.gradient, direction) > 0.9 * slope && length < longest {
+            } else if dot(&trial.gradient, direction) > 0.9 * derivative && length < longest {
                 (short, best) = (length, Some(trial.clone()));
             } else {
                 return Some(trial);
@@ -82,7 +82,9 @@ impl<C: Covariance> Climber<C> {
                 f64::INFINITY => (4.0 * length).min(longest),
                 _ if short > 0.0 => 0.5 * (short + long),
                 // The top of the parabola through what is known, within limits.
-                _ => (0.5 * slope * length * length / (slope * length - gain)).max(0.1 * length).min(0.5 * length),
+                _ => (0.5 * derivative * length * length / (derivative * length - gain))
+                    .max(0.1 * length)
+                    .min(0.5 * length),
             };
         }
         best

@@ -101,7 +101,7 @@ pub fn fit(
     })
 }
 
-/// A point in the standard coordinates of a trial's law.
+/// A point in the standard coordinates of a trial's distribution.
 struct Site {
     white: Vec<f64>,
     squared_radius: f64,
@@ -109,7 +109,7 @@ struct Site {
 }
 
 struct Trial {
-    law: Student,
+    distribution: Student,
     /// The sample, followed by the probes.
     sites: Vec<Site>,
     /// Of the sample; they sum to 1, or are all 0.
@@ -126,24 +126,27 @@ struct Choice {
 
 impl Trial {
     fn draw(
-        law: Student,
+        distribution: Student,
         count: usize,
         density: &mut dyn Density,
         rng: &mut Rng,
         interrupt: &Interrupt,
     ) -> Result<Self> {
-        let mut position = vec![0.0; law.dimension()];
+        let mut position = vec![0.0; distribution.dimension()];
         let mut whites = Vec::with_capacity(count);
         // In mirrored pairs, which halves the noise of the mean.
         for _ in 0..count / 2 {
-            law.draw(&mut position, rng);
-            let white = law.whiten(&position);
+            distribution.draw(&mut position, rng);
+            let white = distribution.whiten(&position);
             whites.extend([white.iter().map(|value| -value).collect(), white]);
         }
-        let mut trial = Self { law, sites: Vec::new(), weights: Vec::new(), log_mass: 0.0 };
+        let mut trial = Self { distribution, sites: Vec::new(), weights: Vec::new(), log_mass: 0.0 };
         trial.visit(whites, density, interrupt)?;
-        let log_weights: Vec<f64> =
-            trial.sites.iter().map(|site| site.log_density - trial.law.log_density(site.squared_radius)).collect();
+        let log_weights: Vec<f64> = trial
+            .sites
+            .iter()
+            .map(|site| site.log_density - trial.distribution.log_density(site.squared_radius))
+            .collect();
         let highest = log_weights.iter().copied().fold(f64::MIN, f64::max);
         let total = log_weights.iter().map(|weight| (weight - highest).exp()).sum::<f64>().max(1.0);
         trial.weights = log_weights.iter().map(|weight| (weight - highest).exp() / total).collect();
@@ -156,7 +159,7 @@ impl Trial {
         for (whites, log_densities) in whites.chunks(16).zip(log_densities.chunks_mut(16)) {
             interrupt.check()?;
             density.log_densities(
-                &whites.iter().flat_map(|white| self.law.place(white)).collect::<Vec<f64>>(),
+                &whites.iter().flat_map(|white| self.distribution.place(white)).collect::<Vec<f64>>(),
                 log_densities,
             );
         }
@@ -183,7 +186,7 @@ impl Trial {
     /// The width and tails with the least mean ratio, among those whose ratio stays bounded if there are any.
     fn choose(&self, freedom: Freedom) -> Choice {
         let judge = |scale: f64, df: f64| {
-            let proposal = self.law.with(scale, df);
+            let proposal = self.distribution.with(scale, df);
             let log_ratios: Vec<f64> = self.sites.iter().map(|site| self.log_ratio(site, &proposal, scale)).collect();
             let mean_ratio: f64 =
                 self.weights.iter().zip(&log_ratios).map(|(weight, log_ratio)| weight * log_ratio.exp()).sum();
@@ -210,12 +213,14 @@ impl Trial {
     /// Matches the target's moments. The same estimate for a standard normal target, whose answer is known,
     /// is subtracted: that cancels most of the noise when the target is nearly normal.
     fn refit(&self) -> Option<Student> {
-        let dimension = self.law.dimension();
+        let dimension = self.distribution.dimension();
         let sample = &self.sites[..self.weights.len()];
-        let normal = self.law.with(1.0, f64::INFINITY);
+        let normal = self.distribution.with(1.0, f64::INFINITY);
         let control: Vec<f64> = sample
             .iter()
-            .map(|site| (normal.log_density(site.squared_radius) - self.law.log_density(site.squared_radius)).exp())
+            .map(|site| {
+                (normal.log_density(site.squared_radius) - self.distribution.log_density(site.squared_radius)).exp()
+            })
             .collect();
         let control_total: f64 = control.iter().sum();
         let (mut mean, mut covariance) = (vec![0.0; dimension], Matrix::identity(dimension));
@@ -227,14 +232,18 @@ impl Trial {
             (0..dimension).for_each(|i| add_scaled(covariance.row_mut(i), excess * site.white[i], &site.white));
         }
         (0..dimension).for_each(|i| add_scaled(covariance.row_mut(i), -mean[i], &mean));
-        Some(Student::new(self.law.place(&mean), self.law.factor.times(&covariance.cholesky()?), TRIAL_DF))
+        Some(Student::new(
+            self.distribution.place(&mean),
+            self.distribution.factor.times(&covariance.cholesky()?),
+            TRIAL_DF,
+        ))
     }
 
     /// Visits far points along each axis and in some random directions.
     fn probe(&mut self, density: &mut dyn Density, rng: &mut Rng, interrupt: &Interrupt) -> Result<()> {
-        let dimension = self.law.dimension();
+        let dimension = self.distribution.dimension();
         // Row i of the factor is the way that moves coordinate i furthest for its radius.
-        let mut directions: Vec<Vec<f64>> = (0..dimension).map(|i| self.law.factor.row(i).to_vec()).collect();
+        let mut directions: Vec<Vec<f64>> = (0..dimension).map(|i| self.distribution.factor.row(i).to_vec()).collect();
         directions.extend((0..dimension.min(4)).map(|_| (0..dimension).map(|_| normal(rng)).collect()));
         let along = |direction: &[f64], radius: f64| {
             direction.iter().map(|value| radius * value / dot(direction, direction).sqrt()).collect()
@@ -255,10 +264,10 @@ impl Trial {
         };
         let (sample, probes) = self.sites.split_at(self.weights.len());
         let mut evaluate = |point: &mut Point| {
-            let target = Point::at(self.law.place(&point.position), density);
+            let target = Point::at(self.distribution.place(&point.position), density);
             let squared_radius = dot(&point.position, &point.position) / choice.scale.powi(2);
             point.log_density = target.log_density - self.log_mass - choice.proposal.log_density(squared_radius);
-            point.gradient = self.law.whiten_gradient(&target.gradient);
+            point.gradient = self.distribution.whiten_gradient(&target.gradient);
             add_scaled(
                 &mut point.gradient,
                 choice.proposal.pull(squared_radius) / choice.scale.powi(2),

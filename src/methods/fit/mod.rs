@@ -2,7 +2,7 @@
 
 mod approach;
 mod climb;
-mod evidence;
+mod effect_curvature;
 mod importance;
 mod modes;
 mod recentre;

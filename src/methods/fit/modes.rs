@@ -88,8 +88,8 @@ impl Explorer<'_> {
             let Some((factor, is_concave)) = self.curvature(&climber) else { break };
             let covariance = factor.times(&factor.transposed());
             let mode = Mode::new(&climber.point, factor);
-            let slope = mode.normal.whiten_gradient(&climber.point.gradient);
-            let is_level = dot(&slope, &slope) < 1e-3;
+            let derivative = mode.normal.whiten_gradient(&climber.point.gradient);
+            let is_level = dot(&derivative, &derivative) < 1e-3;
             if is_level && is_concave {
                 self.modes.push(mode);
                 return Ok(());

@@ -2,14 +2,14 @@
 
 use std::sync::Arc;
 
-use super::evidence::measure;
+use super::effect_curvature::measure;
 use crate::fault::Result;
 use crate::interrupt::Interrupt;
 use crate::methods::Iteration;
 use crate::methods::nuts::{NutsSettings, NutsState, Trajectory};
 use crate::methods::reals::{Point, Reals};
 use crate::random::{Purpose, Rng, stream};
-use crate::targets::{Change, Continuous, Evidence, Recentred};
+use crate::targets::{Change, Continuous, EffectCurvature, Recentred};
 
 const MOST_RUNS: usize = 5;
 const ITERATIONS: u64 = 45;
@@ -24,10 +24,11 @@ const LEAST_PRIOR_SHARE: f64 = 0.05;
 /// Gives `reals` as it is if it has no hierarchy, if the evidence does not settle, or if nothing would be gained.
 pub fn recentre(reals: Reals, interrupt: &Interrupt) -> Result<Reals> {
     let Some(hierarchy) = reals.target.hierarchy() else { return Ok(reals) };
-    let recentred =
-        |evidence| Arc::new(Recentred { original: reals.target.clone(), hierarchy: hierarchy.clone(), evidence });
+    let recentred = |effect_curvature| {
+        Arc::new(Recentred { original: reals.target.clone(), hierarchy: hierarchy.clone(), effect_curvature })
+    };
     let (original, rng) = (&mut *reals.density(interrupt), &mut stream(reals.seed, Purpose::Trial, 2));
-    let mut target = recentred(vec![Evidence::default(); hierarchy.effects.len()]);
+    let mut target = recentred(vec![EffectCurvature::default(); hierarchy.effects.len()]);
     let mut points = vec![reals.starts[0].clone()];
     for run in 0..=MOST_RUNS {
         if run > 0 {

@@ -1,4 +1,4 @@
-//! The multivariate Student-t law, which is normal where its degrees of freedom are infinite.
+//! The multivariate Student-t distribution, which is normal where its degrees of freedom are infinite.
 
 use rand::RngExt;
 use rand_distr::ChiSquared;
@@ -45,7 +45,7 @@ impl Student {
     /// Fills `position`, and gives its squared radius in standard coordinates.
     #[inline]
     pub fn draw(&self, position: &mut [f64], rng: &mut Rng) -> f64 {
-        let stretch = self.chi_squared.map_or(1.0, |law| (self.df / rng.sample(law)).sqrt());
+        let stretch = self.chi_squared.map_or(1.0, |distribution| (self.df / rng.sample(distribution)).sqrt());
         position.copy_from_slice(&self.mean);
         let mut squared_radius = 0.0;
         for j in 0..position.len() {

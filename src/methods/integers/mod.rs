@@ -22,8 +22,8 @@ use super::{Iteration, Kernel, Preparation, Profile, Recheck, Setup, Step, ready
 use crate::fault::{Result, fault};
 use crate::interrupt::Interrupt;
 use crate::random::{Rng, index};
-use crate::targets::choices::{Anchored, Lattice, Position, find_starts};
-use crate::targets::{Mixed, Target};
+use crate::targets::integers::{Anchored, Lattice, Position, find_starts};
+use crate::targets::{JointDensity, Target};
 use crate::variables::{LOG_DENSITY, Role, Variable};
 
 /// The default method thins cheap sweeps of integers alone, until a draw costs about this much.
@@ -31,25 +31,30 @@ const DRAW_NANOSECONDS: f64 = 2e5;
 const MOST_SWEEPS_PER_DRAW: f64 = 5.0;
 
 /// The program of a target that has discrete parameters.
-pub fn model(target: &Arc<dyn Target>) -> Option<Arc<dyn Mixed>> {
-    target.clone().mixed().filter(|model| model.groups().iter().any(|group| !group.slots.is_empty()))
+pub fn model(target: &Arc<dyn Target>) -> Option<Arc<dyn JointDensity>> {
+    target.clone().joint().filter(|model| model.groups().iter().any(|group| !group.slots.is_empty()))
 }
 
-pub fn check_gibbs(model: Arc<dyn Mixed>, scan: Scan, reals: Option<RealMoves>, setup: &Setup) -> Result<Preparation> {
+pub fn check_gibbs(
+    model: Arc<dyn JointDensity>,
+    scan: Scan,
+    reals: Option<RealMoves>,
+    setup: &Setup,
+) -> Result<Preparation> {
     if reals.is_some() && model.dimension() == 0 {
         return Err(fault!("The target has no real parameters. Leave `reals` out.").under("/method/reals"));
     }
     Ok(ready(Sweeps::new(model, scan, reals.unwrap_or_default(), false, setup)?))
 }
 
-/// Walls stop NUTS short, so the reals of a target with a `where` are slice sampled.
-pub fn check_default(model: Arc<dyn Mixed>, setup: &Setup) -> Result<Preparation> {
-    let reals = if model.has_walls() { RealMoves::Slice } else { RealMoves::Nuts };
+/// Hard constraints stop NUTS short, so the reals of a target with a `where` are slice sampled.
+pub fn check_default(model: Arc<dyn JointDensity>, setup: &Setup) -> Result<Preparation> {
+    let reals = if model.has_hard_constraints() { RealMoves::Slice } else { RealMoves::Nuts };
     Ok(ready(Sweeps::new(model, Scan::Systematic, reals, true, setup)?))
 }
 
 struct Sweeps {
-    model: Arc<dyn Mixed>,
+    model: Arc<dyn JointDensity>,
     lattice: Lattice,
     starts: Vec<Position>,
     scan: Scan,
@@ -77,7 +82,13 @@ struct Scratch {
 }
 
 impl Sweeps {
-    fn new(model: Arc<dyn Mixed>, scan: Scan, reals: RealMoves, is_default: bool, setup: &Setup) -> Result<Self> {
+    fn new(
+        model: Arc<dyn JointDensity>,
+        scan: Scan,
+        reals: RealMoves,
+        is_default: bool,
+        setup: &Setup,
+    ) -> Result<Self> {
         Ok(Self {
             starts: find_starts(&model, &setup.inits, setup.seed, &setup.interrupt)?,
             lattice: Lattice::new(model.groups()),
@@ -127,7 +138,7 @@ impl Sweeps {
             if self.is_default { updater.refresh(slot) } else { updater.redraw(slot) }
         }
         let size = self.lattice.size();
-        let jumps = if self.model.has_walls() { 2 * size } else { (size + 6) / 8 };
+        let jumps = if self.model.has_hard_constraints() { 2 * size } else { (size + 6) / 8 };
         for _ in 0..if self.is_default { jumps } else { 0 } {
             interrupt.check()?;
             updater.jump();
@@ -138,7 +149,7 @@ impl Sweeps {
     fn move_together(&self, state: &mut State, scratch: &mut Scratch, rng: &mut Rng, at: Iteration, step: &mut Step) {
         let (lattice, position, density) = (&self.lattice, &mut state.position, &mut scratch.density);
         let mut mover = Mover { lattice, position, density, rng, step };
-        if self.model.has_walls() {
+        if self.model.has_hard_constraints() {
             mover.jump();
         }
         state.ridges.iter_mut().for_each(|ridge| mover.follow(ridge, at));

@@ -7,7 +7,7 @@ use crate::plan::load_target;
 use crate::plan::testing::{self, Finished, refusal, run_in_slices, seed};
 use crate::random::{Purpose, stream};
 use crate::table::NoDatasets;
-use crate::targets::choices::instances::{Instance, Test};
+use crate::targets::integers::instances::{Instance, Test};
 use crate::targets::{Init, Inputs};
 
 fn run(target: Value, method: Value, draws: u64) -> Finished {
@@ -18,12 +18,12 @@ fn density(parameters: Value, log_density: &str, constraint: Option<&str>) -> Va
     json!({"type": "density", "parameters": parameters, "log_density": log_density, "where": constraint})
 }
 
-fn uniform_law(states: &[&[f64]]) -> Vec<(Vec<f64>, f64)> {
+fn uniform_distribution(states: &[&[f64]]) -> Vec<(Vec<f64>, f64)> {
     states.iter().map(|state| (state.to_vec(), 1.0)).collect()
 }
 
 #[test]
-fn every_method_samples_the_enumerated_law() {
+fn every_method_samples_the_enumerated_distribution() {
     let methods = [
         (Value::Null, 4_000),
         (json!({"type": "gibbs"}), 10_000),
@@ -34,8 +34,8 @@ fn every_method_samples_the_enumerated_law() {
     ];
     for instance in Instance::each_kind(&mut stream(seed(), Purpose::Trial, 1)) {
         for (method, draws) in &methods {
-            run(instance.target(&format!("-{}", instance.formula)), method.clone(), *draws)
-                .assert_law("x", &instance.law(1.0));
+            run(instance.target(&format!("-{}", instance.expression)), method.clone(), *draws)
+                .assert_distribution("x", &instance.distribution(1.0));
         }
     }
 }
@@ -43,11 +43,14 @@ fn every_method_samples_the_enumerated_law() {
 #[test]
 fn the_default_crosses_states_of_zero_probability() {
     let islands = density(json!({"x": "int<lower=0>"}), "0", Some("x < 2 || (x >= 60 && x < 62)"));
-    run(islands, Value::Null, 20_000).assert_law("x", &uniform_law(&[&[0.0], &[1.0], &[60.0], &[61.0]]));
+    run(islands, Value::Null, 20_000)
+        .assert_distribution("x", &uniform_distribution(&[&[0.0], &[1.0], &[60.0], &[61.0]]));
     let all_equal = density(json!({"x": "array[3] int<lower=0, upper=2>"}), "0", Some("x[1] == x[2] && x[2] == x[3]"));
-    run(all_equal, Value::Null, 10_000).assert_law("x", &uniform_law(&[&[0.0; 3], &[1.0; 3], &[2.0; 3]]));
+    run(all_equal, Value::Null, 10_000)
+        .assert_distribution("x", &uniform_distribution(&[&[0.0; 3], &[1.0; 3], &[2.0; 3]]));
     let deranged = density(json!({"x": "permutation[3]"}), "0", Some("x[1] != 1 && x[2] != 2 && x[3] != 3"));
-    run(deranged, Value::Null, 2_000).assert_law("x", &uniform_law(&[&[2.0, 3.0, 1.0], &[3.0, 1.0, 2.0]]));
+    run(deranged, Value::Null, 2_000)
+        .assert_distribution("x", &uniform_distribution(&[&[2.0, 3.0, 1.0], &[3.0, 1.0, 2.0]]));
 }
 
 #[test]
@@ -69,16 +72,16 @@ fn integers_and_reals_move_together() {
     // Given k, the real is normal about k with sd 1 + k, so k has the weights exp(-k) × (1 + k).
     let target =
         density(json!({"k": "int<lower=0, upper=2>", "y": "real"}), "-k - square((y - k) / (1 + k)) / 2", None);
-    let law: Vec<_> = [0.0_f64, 1.0, 2.0].iter().map(|&k| (vec![k], (-k).exp() * (1.0 + k))).collect();
-    let mean =
-        law.iter().map(|(k, weight)| k[0] * weight).sum::<f64>() / law.iter().map(|(_, weight)| weight).sum::<f64>();
+    let distribution: Vec<_> = [0.0_f64, 1.0, 2.0].iter().map(|&k| (vec![k], (-k).exp() * (1.0 + k))).collect();
+    let mean = distribution.iter().map(|(k, weight)| k[0] * weight).sum::<f64>()
+        / distribution.iter().map(|(_, weight)| weight).sum::<f64>();
     for method in [Value::Null, json!({"type": "gibbs"}), json!({"type": "gibbs", "scan": "random", "reals": "nuts"})] {
         let job = run(target.clone(), method, 12_000);
-        job.assert_law("k", &law);
+        job.assert_distribution("k", &distribution);
         job.assert_mean("y", |y| y[0], mean, 2.0);
     }
     let tied = density(json!({"k": "int<lower=0, upper=2>", "y": "real"}), "0", Some("y > k && y < k + 1"));
-    run(tied, Value::Null, 10_000).assert_law("k", &uniform_law(&[&[0.0], &[1.0], &[2.0]]));
+    run(tied, Value::Null, 10_000).assert_distribution("k", &uniform_distribution(&[&[0.0], &[1.0], &[2.0]]));
 }
 
 #[test]

@@ -6,7 +6,7 @@ use crate::methods::reals::finite_or_impossible;
 use crate::methods::{Iteration, Step, accept};
 use crate::random::{Rng, index, normal, uniform};
 use crate::targets::Domain;
-use crate::targets::choices::{Anchored, Lattice, Position};
+use crate::targets::integers::{Anchored, Lattice, Position};
 
 /// Each ridge costs whole evaluations, so only a program with this few integers has them.
 const MOST_RIDGES: usize = 8;

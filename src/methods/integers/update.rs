@@ -1,4 +1,4 @@
-//! Updates of a program's integers that keep their law given the reals.
+//! Updates of a program's integers that keep their distribution given the reals.
 
 use std::ops::RangeInclusive;
 
@@ -7,9 +7,9 @@ use crate::limits;
 use crate::methods::{Iteration, Step, accept};
 use crate::random::{Rng, normal, uniform};
 use crate::targets::Domain;
-use crate::targets::choices::{Anchored, Change, Lattice, Position, other_slot, signed};
+use crate::targets::integers::{Anchored, Change, Lattice, Position, other_slot, signed};
 
-/// The default method always draws from a conditional law with at most this many values.
+/// The default method always draws from a conditional distribution with at most this many values.
 const FEW_VALUES: f64 = 12.0;
 /// From a longer one it draws now and then, at this many evaluations per sweep on average.
 const ENUMERATION_BUDGET: f64 = 6.0;

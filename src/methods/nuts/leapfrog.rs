@@ -2,7 +2,7 @@
 //!
 //! This is the deterministic rule of Bou-Rabee, Carpenter, Kleppe and Liu's within-orbit adaptive leapfrog. A step is
 //! halved until its error is small. It stands only if the way back would choose the same number of halvings, so the
-//! map stays its own inverse and the law stays exact.
+//! map stays its own inverse and the distribution stays exact.
 
 use crate::interrupt::Interrupt;
 use crate::linalg::{add_scaled, dot};

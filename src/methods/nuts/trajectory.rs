@@ -184,7 +184,7 @@ impl Trajectory {
                 break;
             }
             builder.journey.depth += 1;
-            // Favouring the new half moves further than choosing in proportion, and keeps the law.
+            // Favouring the new half moves further than choosing in proportion, and keeps the distribution.
             if new.weight >= self.whole.weight || uniform(builder.rng) * self.whole.weight < new.weight {
                 std::mem::swap(point, &mut new.chosen);
                 (builder.journey.energy, builder.journey.moved) = (new.chosen_energy, true);

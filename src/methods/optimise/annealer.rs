@@ -182,7 +182,7 @@ impl<S: Space> Kernel for Annealer<S> {
             let offer = self.problem.propose(&mut chain.here, bench, rng, self.is_corrected);
             self.answer(chain, offer, bench, rng)?
         };
-        // At a fixed temperature the moves are frozen after warm-up, so that the law is exact.
+        // At a fixed temperature the moves are frozen after warm-up, so that the distribution is exact.
         if at.is_warmup() || !self.schedule.is_fixed() {
             space.learn(&mut chain.here, &mut bench.scratch, step.acceptance > 0.0);
         }

@@ -19,7 +19,7 @@ use crate::methods::proposer::{Neighbours, ProposalSpec, Proposer};
 use crate::methods::reals::check_positive;
 use crate::methods::{Method, Preparation, Sampler, Setup, sampler};
 use crate::phrase::figure;
-use crate::targets::choices::Coordinates;
+use crate::targets::integers::Coordinates;
 use crate::targets::{Space, Target};
 
 const DEFAULT_DRAWS: u64 = 1_000;
@@ -42,7 +42,7 @@ pub struct AnnealingSpec {
     schedule: Option<Cooling>,
     /// The first temperature. By default it comes from the objective's own scale.
     start: Option<f64>,
-    /// The last temperature, likewise. If it equals `start`, that law is sampled.
+    /// The last temperature, likewise. If it equals `start`, that distribution is sampled.
     end: Option<f64>,
     /// For the logarithmic schedule, whose n-th temperature is 1 / (c log(1 + n)).
     c: Option<f64>,

@@ -24,7 +24,7 @@ use super::proposer::Proposer;
 use super::{Preparation, Setup};
 use crate::fault::{Fault, Result, Within, fault};
 use crate::limits;
-use crate::targets::choices::{Choices, Coordinates};
+use crate::targets::integers::{Coordinates, IntegerSpace};
 use crate::targets::{Discrete, Objective, Space, Structured, with_structured};
 
 const DEFAULT_RUNOFF: u64 = 2_000;
@@ -40,12 +40,15 @@ trait Optimiser {
 
 /// Finds the target's space and the measurement of its objective.
 fn dispatch(optimiser: &impl Optimiser, setup: &Setup) -> Result<Preparation> {
-    let program = setup.target.clone().mixed().zip(setup.objective.as_ref());
+    let program = setup.target.clone().joint().zip(setup.objective.as_ref());
     let objective = program.map(|(model, goal)| {
-        model.objective(&goal.formula, &setup.interrupt).within(goal.field()).map(|objective| (objective, goal.field()))
+        model
+            .objective(&goal.expression, &setup.interrupt)
+            .within(goal.field())
+            .map(|objective| (objective, goal.field()))
     });
     match (setup.target.clone().discrete(), objective.transpose()?) {
-        (Some(Discrete::Choices(space)), objective) => on_choices(optimiser, space, objective, setup),
+        (Some(Discrete::Integers(space)), objective) => on_integers(optimiser, space, objective, setup),
         (None, objective) => {
             let space = Coordinates::of(&setup.target).ok_or_else(|| {
                 fault!("The target has no parameters that a search could choose. Leave out the objective.")
@@ -68,9 +71,9 @@ fn dispatch(optimiser: &impl Optimiser, setup: &Setup) -> Result<Preparation> {
     }
 }
 
-fn on_choices(
+fn on_integers(
     optimiser: &impl Optimiser,
-    mut space: Arc<Choices>,
+    mut space: Arc<IntegerSpace>,
     objective: Option<(Objective, &'static str)>,
     setup: &Setup,
 ) -> Result<Preparation> {

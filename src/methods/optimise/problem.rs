@@ -8,16 +8,16 @@ use serde_json::Value;
 use super::visits::{Tally, fingerprint, worst_if_nan};
 use crate::fault::{Fault, Result, fault};
 use crate::interrupt::Interrupt;
-use crate::lang::formula::Formula;
+use crate::lang::expression::RowExpression;
 use crate::methods::proposer::{Proposer, starts};
 use crate::methods::{Best, Profile, Setup};
 use crate::random::{Purpose, Rng, stream};
-use crate::targets::choices::Position;
+use crate::targets::integers::Position;
 use crate::targets::{MakeObserver, Offer, Proposal, Space};
 use crate::variables::{Role, Variable};
 
-/// Roughly the nanoseconds of a formula, and what a simulation spends for each random word that it draws.
-const FORMULA_NANOSECONDS: f64 = 100.0;
+/// Roughly the nanoseconds of an expression, and what a simulation spends for each random word that it draws.
+const EXPRESSION_NANOSECONDS: f64 = 100.0;
 const WORD_NANOSECONDS: f64 = 50.0;
 
 type Gauge<S> = Box<dyn FnMut(&S, &<S as Space>::State, &mut <S as Space>::Scratch, &mut Rng) -> Result<f64> + Send>;
@@ -41,7 +41,7 @@ pub enum Shortcut {
 }
 
 impl<S: Space> Measurement<S> {
-    /// The log density, or a formula of the target's variables.
+    /// The log density, or an expression of the target's variables.
     pub fn of_variables(space: &S, setup: &Setup) -> Result<Self> {
         let Some(goal) = &setup.objective else {
             let gauge = |_: &Interrupt| -> Gauge<S> {
@@ -54,16 +54,17 @@ impl<S: Space> Measurement<S> {
                 shortcut: Shortcut::LogDensity,
             });
         };
-        let formula = Formula::compile(&goal.formula, space.layout()).map_err(|fault| fault.within(goal.field()))?;
-        if !formula.shape().is_empty() {
+        let expression =
+            RowExpression::compile(&goal.expression, space.layout()).map_err(|fault| fault.within(goal.field()))?;
+        if !expression.shape().is_empty() {
             return Err(
                 fault!("The objective must be one number. Pick an element, or take a `sum`.").within(goal.field())
             );
         }
-        let total = S::TOTALS.iter().position(|name| *name == goal.formula.trim());
-        let (is_noisy, width, field) = (formula.is_random(), space.layout().width(), goal.field());
+        let total = S::TOTALS.iter().position(|name| *name == goal.expression.trim());
+        let (is_noisy, width, field) = (expression.is_random(), space.layout().width(), goal.field());
         let gauge = move |interrupt: &Interrupt| -> Gauge<S> {
-            let (mut evaluator, mut row) = (formula.evaluator(interrupt), vec![0.0; width]);
+            let (mut evaluator, mut row) = (expression.evaluator(interrupt), vec![0.0; width]);
             Box::new(move |space, state, scratch, rng| {
                 let mut value = [0.0];
                 space.record(state, scratch, None, &mut row)?;
@@ -79,7 +80,7 @@ impl<S: Space> Measurement<S> {
         })
     }
 
-    /// The objective that a program made of the formula in `field`.
+    /// The objective that a program made of the expression in `field`.
     pub fn of_program(observer: MakeObserver, is_noisy: bool, shortcut: Shortcut, field: &'static str) -> Self
     where
         S::State: AsRef<Position>,
@@ -131,7 +132,7 @@ impl<S: Space> Problem<S> {
         move_cost: f64,
         setup: &Setup,
     ) -> Result<Self> {
-        let named = setup.objective.as_ref().and_then(|goal| space.layout().get(goal.formula.trim()));
+        let named = setup.objective.as_ref().and_then(|goal| space.layout().get(goal.expression.trim()));
         let mut problem = Self {
             column: named.map(|(_, columns)| columns.start),
             adds_column: !setup.objective.as_ref().is_some_and(|goal| goal.is_declared_in(space.layout())),
@@ -155,7 +156,7 @@ impl<S: Space> Problem<S> {
         }
         if problem.measurement.shortcut == Shortcut::None {
             let width = problem.space.layout().width() as f64;
-            problem.move_cost += FORMULA_NANOSECONDS + 10.0 * width + WORD_NANOSECONDS * first_words.unwrap_or(0.0);
+            problem.move_cost += EXPRESSION_NANOSECONDS + 10.0 * width + WORD_NANOSECONDS * first_words.unwrap_or(0.0);
         }
         Ok(problem)
     }

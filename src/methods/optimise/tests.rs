@@ -4,7 +4,7 @@ use serde_json::{Value, json};
 
 use crate::plan::testing::{self, Finished, refusal, run_in_slices, seed};
 use crate::random::{Purpose, index, stream, uniform};
-use crate::targets::choices::instances::Instance;
+use crate::targets::integers::instances::Instance;
 
 const NOISY_METHODS: [&str; 4] = ["ruler", "comparison", "random_search", "annealing"];
 
@@ -32,7 +32,7 @@ fn assert_best(job: &Finished, exact: f64, tolerance: f64) {
 }
 
 #[test]
-fn a_fixed_temperature_samples_its_law() {
+fn a_fixed_temperature_samples_its_distribution() {
     let rng = &mut stream(seed(), Purpose::Trial, 1);
     for instance in Instance::each_kind(rng) {
         for (neighbours, field, sign) in [(None, "minimize", 1.0), (Some("feasible"), "maximize", -1.0)] {
@@ -40,9 +40,9 @@ fn a_fixed_temperature_samples_its_law() {
             let method =
                 json!({"type": "annealing", "start": temperature, "end": temperature, "neighbours": neighbours});
             let job = run(
-                json!({"target": instance.target("x[1]"), field: instance.formula, "method": method, "draws": 15_000, "chains": 2}),
+                json!({"target": instance.target("x[1]"), field: instance.expression, "method": method, "draws": 15_000, "chains": 2}),
             );
-            job.assert_law("x", &instance.law(sign / temperature));
+            job.assert_distribution("x", &instance.distribution(sign / temperature));
         }
     }
 }
@@ -53,7 +53,7 @@ fn a_fixed_temperature_samples_reals_on_their_declared_scale() {
     let target = density(json!({"x": "vector<lower=0>[2]", "k": "int<lower=0, upper=1>"}));
     let job = run(json!({"target": target, "minimize": "x[1] + x[2] * (1 + k)", "method": method, "draws": 10_000}));
     job.assert_mean("x", |x| x[0], 2.0, 2.0);
-    job.assert_law("k", &[(vec![0.0], 2.0), (vec![1.0], 1.0)]);
+    job.assert_distribution("k", &[(vec![0.0], 2.0), (vec![1.0], 1.0)]);
 }
 
 #[test]
@@ -66,10 +66,10 @@ fn every_method_finds_the_enumerated_optimum() {
             ["geometric", "linear", "logarithmic"].map(|schedule| json!({"type": "annealing", "schedule": schedule})),
         );
         for method in methods {
-            let request = json!({"target": instance.target("0"), "minimize": instance.formula, "method": method, "draws": 10, "thin": 100});
+            let request = json!({"target": instance.target("0"), "minimize": instance.expression, "method": method, "draws": 10, "thin": 100});
             assert_best(&run(request), least, 1e-12);
         }
-        let target = instance.target(&format!("-{}", instance.formula));
+        let target = instance.target(&format!("-{}", instance.expression));
         let job = run(json!({"target": target, "method": {"type": "annealing"}, "draws": 10}));
         assert_best(&job, -least, 1e-12);
         let again = json!({"target": target, "method": {"type": "annealing", "start": 0}, "init": job.best()["state"], "draws": 1, "thin": 1});
@@ -102,9 +102,11 @@ fn annealing_polishes_reals() {
         ("vector[2]", "1 - exp(-square(x[1] - 1) - square(x[2]))"),
         ("simplex[3]", "square(x[1] - 0.7) + x[2]"),
     ];
-    for (declaration, formula) in problems {
+    for (declaration, expression) in problems {
         assert_best(
-            &run(json!({"target": density(json!({"x": declaration})), "minimize": formula, "draws": 50, "chains": 2})),
+            &run(
+                json!({"target": density(json!({"x": declaration})), "minimize": expression, "draws": 50, "chains": 2}),
+            ),
             0.0,
             1e-5,
         );
@@ -127,9 +129,9 @@ fn zero_temperature_is_greedy_and_nan_is_never_best() {
         .to_vec();
     methods.extend(NOISY_METHODS.map(|name| json!({"type": name})));
     for method in methods {
-        for (field, formula, exact) in [("minimize", "sqrt(state - 5)", 0.0), ("maximize", "sqrt(state - 5)", 2.0)] {
+        for (field, expression, exact) in [("minimize", "sqrt(state - 5)", 0.0), ("maximize", "sqrt(state - 5)", 2.0)] {
             assert_best(
-                &run(json!({"target": list(9), field: formula, "method": method, "init": {"state": 1}, "thin": 3})),
+                &run(json!({"target": list(9), field: expression, "method": method, "init": {"state": 1}, "thin": 3})),
                 exact,
                 0.0,
             );
@@ -142,18 +144,18 @@ fn zero_temperature_is_greedy_and_nan_is_never_best() {
 }
 
 #[test]
-fn the_visits_of_ruler_and_random_search_follow_their_laws() {
+fn the_visits_of_ruler_and_random_search_follow_their_distributions() {
     // A test passes with probability 1 - state / 5, and the ruler's visits follow its power.
-    let law: Vec<_> = (1..=4).map(|state| (vec![f64::from(state)], f64::from(5 - state).powi(2))).collect();
+    let distribution: Vec<_> = (1..=4).map(|state| (vec![f64::from(state)], f64::from(5 - state).powi(2))).collect();
     for (field, sign, lower, upper) in [("minimize", "", 0, 5), ("maximize", "-", -5, 0)] {
         let method = json!({"type": "ruler", "lower": lower, "upper": upper, "tests": 2});
-        run(json!({"target": list(4), field: format!("{sign}state + uniform_rng(-1, 1)"), "method": method, "draws": 20_000})).assert_law("state", &law);
+        run(json!({"target": list(4), field: format!("{sign}state + uniform_rng(-1, 1)"), "method": method, "draws": 20_000})).assert_distribution("state", &distribution);
     }
     // The worse of two states wins a bout with probability 1/8.
     let job = run(
         json!({"target": list(2), "minimize": "state + uniform_rng(-1, 1)", "method": {"type": "random_search"}, "draws": 10_000}),
     );
-    job.assert_law("state", &[(vec![1.0], 7.0), (vec![2.0], 1.0)]);
+    job.assert_distribution("state", &[(vec![1.0], 7.0), (vec![2.0], 1.0)]);
     job.assert_mean("objective", |objective| objective[0], 1.125, 0.67);
     assert_eq!(job.best()["most_visited"], json!({"state": 1}));
 }
@@ -161,10 +163,10 @@ fn the_visits_of_ruler_and_random_search_follow_their_laws() {
 #[test]
 fn the_runoff_interval_covers_the_winners_true_value() {
     // The states are nearly tied, and their noise differs, so the winner of any one sample is the luckiest.
-    let (seeds, formula) = (400, "0.01 * state + normal_rng(0, 1) * cos(state) + normal_rng(0, 1) * sin(state)");
+    let (seeds, expression) = (400, "0.01 * state + normal_rng(0, 1) * cos(state) + normal_rng(0, 1) * sin(state)");
     let score = |round: usize| {
         let method = json!({"type": NOISY_METHODS[round % 4], "proposal": "uniform", "runoff": 100});
-        let best = run(json!({"target": list(12), "minimize": formula, "method": method, "seed": 1000 * seed() + round as u64, "chains": 1, "draws": 200, "thin": 1})).best();
+        let best = run(json!({"target": list(12), "minimize": expression, "method": method, "seed": 1000 * seed() + round as u64, "chains": 1, "draws": 200, "thin": 1})).best();
         let number = |value: &Value| value.as_f64().unwrap();
         (number(&best["objective"]) - 0.01 * number(&best["state"]["state"])) / number(&best["standard_error"])
     };
@@ -229,8 +231,8 @@ fn slices_extensions_and_the_pinned_spec_give_the_same_draws() {
         (&order, "p[1] + normal_rng(p[2], 3)", "annealing"),
         (&order, "p[1] + normal_rng(p[2], 3)", "comparison"),
     ];
-    for (target, formula, name) in problems {
-        let mut request = json!({"target": target, "minimize": formula, "method": {"type": name}, "chains": 1, "draws": 20, "thin": 41});
+    for (target, expression, name) in problems {
+        let mut request = json!({"target": target, "minimize": expression, "method": {"type": name}, "chains": 1, "draws": 20, "thin": 41});
         let extended = run_in_slices(&request, 13, Some(100));
         request["draws"] = json!(100);
         request["method"].as_object_mut().unwrap().extend(extended.prepared.profile().pinned.clone());
@@ -259,8 +261,8 @@ fn refusals_name_the_way_out() {
         (Value::Null, "stat", "/minimize", "`state`"),
         (Value::Null, "[state, 1]", "/minimize", "one number"),
     ];
-    for (method, formula, pointer, word) in refusals {
-        let fault = refusal(&json!({"target": list(3), "minimize": formula, "method": method}));
+    for (method, expression, pointer, word) in refusals {
+        let fault = refusal(&json!({"target": list(3), "minimize": expression, "method": method}));
         assert!(fault.pointer == pointer && fault.detail.contains(word), "{fault}");
     }
 }

@@ -1,4 +1,4 @@
-//! Checks of a finished job that concern whole states: their law, and the best one.
+//! Checks of a finished job that concern whole states: their distribution, and the best one.
 
 use serde_json::{Value, json};
 
@@ -24,7 +24,7 @@ impl Finished {
         })
     }
 
-    /// Allows five standard errors, found from batch means. They must be small beside `spread`, the law's own.
+    /// Allows five standard errors, found from batch means. They must be small beside `spread`, the distribution's own.
     #[track_caller]
     pub fn assert_mean(&self, variable: &str, statistic: impl Fn(&[f64]) -> f64, exact: f64, spread: f64) {
         let values: Vec<f64> = self.states(variable).into_iter().map(statistic).collect();
@@ -40,7 +40,7 @@ impl Finished {
 
     /// Compares the share of each state with its weight. No other state may occur.
     #[track_caller]
-    pub fn assert_law(&self, variable: &str, weights: &[(Vec<f64>, f64)]) {
+    pub fn assert_distribution(&self, variable: &str, weights: &[(Vec<f64>, f64)]) {
         let total: f64 = weights.iter().map(|(_, weight)| weight).sum();
         let is_listed = |draw: &&[f64]| weights.iter().any(|(state, weight)| state == draw && *weight > 0.0);
         assert!(self.states(variable).iter().all(is_listed), "an impossible state was drawn");

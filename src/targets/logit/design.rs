@@ -1,4 +1,4 @@
-//! Evaluates a logit model's formulas on the rows of a table.
+//! Evaluates a logit model's expressions on the rows of a table.
 
 use std::collections::BTreeMap;
 use std::collections::btree_map::Entry;
@@ -8,7 +8,7 @@ use serde_json::Value;
 use super::Alternative;
 use crate::fault::{Fault, Result, Within, fault};
 use crate::interrupt::Interrupt;
-use crate::lang::formula::{ColumnFormula, LinearFormula};
+use crate::lang::expression::{ColumnExpression, LinearExpression};
 use crate::limits;
 use crate::phrase::quoted;
 use crate::table::Table;
@@ -52,7 +52,7 @@ impl Design {
         let mut offers = Vec::new();
         for (at, alternative) in alternatives.iter().enumerate() {
             let available = match &alternative.available {
-                Some(formula) => text_of(formula).and_then(|text| cells.condition(&text, "available")),
+                Some(expression) => text_of(expression).and_then(|text| cells.condition(&text, "available")),
                 None => Ok(vec![true; cells.rows.len()]),
             };
             let available = available.map_err(|fault| place(fault, &format!("/alternatives/{at}/available")))?;
@@ -65,21 +65,21 @@ impl Design {
     }
 }
 
-/// A fault of the table keeps its pointer; one of a formula gets the formula's.
-fn place(fault: Fault, formula: &str) -> Fault {
-    if fault.pointer.is_empty() { fault.under(formula) } else { fault }
+/// A fault of the table keeps its pointer; one of an expression gets the expression's.
+fn place(fault: Fault, expression: &str) -> Fault {
+    if fault.pointer.is_empty() { fault.under(expression) } else { fault }
 }
 
-/// A formula, or a plain number such as `0` or `true`.
-fn text_of(formula: &Value) -> Result<String> {
-    match formula {
+/// An expression, or a plain number such as `0` or `true`.
+fn text_of(expression: &Value) -> Result<String> {
+    match expression {
         Value::Number(number) => Ok(number.to_string()),
         Value::Bool(holds) => Ok(u8::from(*holds).to_string()),
         text => wire::read(text),
     }
 }
 
-/// Some rows of a table, whose columns are parsed once each, when a formula needs them.
+/// Some rows of a table, whose columns are parsed once each, when an expression needs them.
 struct Cells<'a> {
     table: &'a Table,
     rows: Vec<usize>,
@@ -94,10 +94,10 @@ impl<'a> Cells<'a> {
     }
 
     fn condition(&mut self, text: &str, field: &str) -> Result<Vec<bool>> {
-        let formula = ColumnFormula::compile(text, self.table.names())?;
-        let values = self.evaluate(&formula)?;
+        let expression = ColumnExpression::compile(text, self.table.names())?;
+        let values = self.evaluate(&expression)?;
         match values.iter().position(|value| value.is_nan()) {
-            Some(at) => Err(self.undefined(&formula, at, &format!("`{field}`"))),
+            Some(at) => Err(self.undefined(&expression, at, &format!("`{field}`"))),
             None => Ok(values.iter().map(|value| *value != 0.0).collect()),
         }
     }
@@ -108,13 +108,13 @@ impl<'a> Cells<'a> {
         parameters: &[String],
         available: &[bool],
     ) -> Result<Vec<(usize, Vec<f64>)>> {
-        let LinearFormula { terms, constant } =
-            LinearFormula::compile(&text_of(&alternative.utility)?, parameters, self.table.names())?;
-        let evaluate = |(parameter, formula): (usize, ColumnFormula)| {
-            let values = self.evaluate(&formula)?;
+        let LinearExpression { terms, constant } =
+            LinearExpression::compile(&text_of(&alternative.utility)?, parameters, self.table.names())?;
+        let evaluate = |(parameter, expression): (usize, ColumnExpression)| {
+            let values = self.evaluate(&expression)?;
             match values.iter().zip(available).position(|(value, available)| *available && !value.is_finite()) {
                 Some(at) => {
-                    Err(self.undefined(&formula, at, &format!("the utility of {}", quoted(&alternative.name()))))
+                    Err(self.undefined(&expression, at, &format!("the utility of {}", quoted(&alternative.name()))))
                 }
                 None => Ok((parameter, values)),
             }
@@ -122,23 +122,23 @@ impl<'a> Cells<'a> {
         terms.into_iter().chain(constant.map(|constant| (parameters.len(), constant))).map(evaluate).collect()
     }
 
-    fn evaluate(&mut self, formula: &ColumnFormula) -> Result<Vec<f64>> {
+    fn evaluate(&mut self, expression: &ColumnExpression) -> Result<Vec<f64>> {
         self.values_made += self.rows.len();
         check_size(self.values_made)?;
-        for &column in formula.columns() {
+        for &column in expression.columns() {
             self.interrupt.check()?;
             if let Entry::Vacant(entry) = self.columns.entry(column) {
                 let cells = self.rows.iter().map(|&row| Ok(self.table.number(row, column)?.unwrap_or(f64::NAN)));
                 entry.insert(cells.collect::<Result<_>>().within("data")?);
             }
         }
-        let columns: Vec<&[f64]> = formula.columns().iter().map(|column| self.columns[column].as_slice()).collect();
-        formula.evaluate(self.rows.len(), &columns, self.interrupt)
+        let columns: Vec<&[f64]> = expression.columns().iter().map(|column| self.columns[column].as_slice()).collect();
+        expression.evaluate(self.rows.len(), &columns, self.interrupt)
     }
 
-    fn undefined(&self, formula: &ColumnFormula, at: usize, what: &str) -> Fault {
+    fn undefined(&self, expression: &ColumnExpression, at: usize, what: &str) -> Fault {
         let row = self.rows[at];
-        let fault = match formula.columns().iter().find(|&&column| self.table.is_missing(row, column)) {
+        let fault = match expression.columns().iter().find(|&&column| self.table.is_missing(row, column)) {
             Some(&column) => self.table.fault_at(
                 row,
                 column,

@@ -19,7 +19,7 @@ use crate::targets::envelope::{Envelope, pairs};
 /// The numbers of a tile's pairs or offers, which should stay in the cache.
 const TILE_VALUES: usize = 2048;
 const FEWEST_TILE_ROWS: usize = 64;
-/// Fewer than 1 in 10,000 draws of a normal law lie this many standard deviations beyond its usual radius.
+/// Fewer than 1 in 10,000 draws of a normal distribution lie this many standard deviations beyond its usual radius.
 const MARGIN: f64 = 3.3;
 
 pub fn envelope(
@@ -55,7 +55,7 @@ pub fn envelope(
         factor: factor.clone(),
         reach: sums.reach,
         value,
-        slopes: (0..dimension).map(|axis| simd::dot(axes.row(axis), &gradient)).collect(),
+        derivatives: (0..dimension).map(|axis| simd::dot(axes.row(axis), &gradient)).collect(),
         quadratic: pairs(dimension).enumerate().map(quadratic).collect(),
         cubic: Matrix::from_fn(dimension, orders.len(), |a, pair| -orders[pair] * sums.skew[(a, pair)] / 6.0),
         error: Matrix::from_fn(orders.len(), orders.len(), error),

@@ -85,7 +85,7 @@ pub fn add_gradient(
             .0
             .iter()
             .map(|[a, b, c, d, e, f, g, h]| group.weight * (((a + e) + (c + g)) + ((b + f) + (d + h))));
-        group.rivals.iter().for_each(|rival| subtract_slopes(rival, &mut sums, gradient));
+        group.rivals.iter().for_each(|rival| subtract_derivatives(rival, &mut sums, gradient));
     }
     total
 }
@@ -98,7 +98,7 @@ fn tiles(groups: &[Group]) -> impl Iterator<Item = (&Group, Range<usize>)> {
 
 /// Takes a rival's probability from `sums`, and then that times each varying column.
 #[inline]
-fn subtract_slopes(rival: &Rival, sums: &mut impl Iterator<Item = f64>, gradient: &mut [f64]) {
+fn subtract_derivatives(rival: &Rival, sums: &mut impl Iterator<Item = f64>, gradient: &mut [f64]) {
     let probability = sums.next().unwrap_or(0.0);
     rival.fixed.iter().for_each(|&(parameter, value)| gradient[parameter] -= probability * value);
     for (parameter, sum) in rival.varying.iter().zip(sums) {
@@ -110,10 +110,10 @@ fn subtract_slopes(rival: &Rival, sums: &mut impl Iterator<Item = f64>, gradient
 
 /// Minus the log probability of a tile's choices.
 #[inline(always)]
-fn surprise<I: Isa, const SLOPES: bool>(isa: I, group: &Group, tile: Range<usize>, scratch: &mut Scratch) -> f64 {
+fn surprise<I: Isa, const DERIVATIVES: bool>(isa: I, group: &Group, tile: Range<usize>, scratch: &mut Scratch) -> f64 {
     let (mut block, mut product) = (tile.start, isa.splat(1.0));
     while block + WAYS <= tile.end.min(group.rows / LANES) {
-        let [a, b, c, d] = denominators::<I, WAYS, SLOPES>(isa, group, block, isa.splat(1.0), scratch);
+        let [a, b, c, d] = denominators::<I, WAYS, DERIVATIVES>(isa, group, block, isa.splat(1.0), scratch);
         product = product * ((a * b) * (c * d));
         block += WAYS;
     }
@@ -122,14 +122,14 @@ fn surprise<I: Isa, const SLOPES: bool>(isa: I, group: &Group, tile: Range<usize
             .load(&[0.0, 1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0])
             .less((group.rows - block * LANES) as f64)
             .select(1.0, 0.0);
-        product = product * denominators::<I, 1, SLOPES>(isa, group, block, is_row, scratch)[0];
+        product = product * denominators::<I, 1, DERIVATIVES>(isa, group, block, is_row, scratch)[0];
     }
     product.ln().sum()
 }
 
 /// 1 + Σ exp(difference) for `N` blocks from `block` on; 1 in the padding, where `is_row` is 0.
 #[inline(always)]
-fn denominators<I: Isa, const N: usize, const SLOPES: bool>(
+fn denominators<I: Isa, const N: usize, const DERIVATIVES: bool>(
     isa: I,
     group: &Group,
     block: usize,
@@ -152,23 +152,23 @@ fn denominators<I: Isa, const N: usize, const SLOPES: bool>(
         for way in 0..N {
             let exponential = differences[way].exp();
             totals[way] = exponential.mul_add(is_row, totals[way]);
-            if SLOPES {
+            if DERIVATIVES {
                 exponentials[at][way] = exponential.block();
             }
         }
     }
-    if SLOPES {
+    if DERIVATIVES {
         let mut shares = totals;
         for share in &mut shares {
             *share = is_row / *share;
         }
-        add_slopes(isa, group, block, shares, exponentials, scratch.sums.as_chunks_mut().0);
+        add_derivatives(isa, group, block, shares, exponentials, scratch.sums.as_chunks_mut().0);
     }
     totals
 }
 
 #[inline(always)]
-fn add_slopes<I: Isa, const N: usize>(
+fn add_derivatives<I: Isa, const N: usize>(
     isa: I,
     group: &Group,
     block: usize,
@@ -221,7 +221,7 @@ fn careful_surprise(
         let mut cells = cells();
         for (rival, weight) in group.rivals.iter().zip(weights) {
             let probability = group.weight * *weight / total;
-            subtract_slopes(
+            subtract_derivatives(
                 rival,
                 &mut std::iter::once(probability).chain(cells.by_ref().map(|value| probability * value)),
                 gradient,

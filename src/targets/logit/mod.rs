@@ -37,7 +37,7 @@ use crate::variables::{Layout, Role, Variable};
 pub struct LogitSpec {
     /// One row per choice.
     data: TableSource,
-    /// A formula of the columns: the rows where it is true are used.
+    /// An expression of the columns: the rows where it is true are used.
     #[serde(rename = "where")]
     filter: Option<String>,
     /// The column that holds the chosen alternative's `id`.
@@ -55,10 +55,10 @@ pub struct Alternative {
     id: Value,
     /// The `id` by default.
     name: Option<String>,
-    /// A formula of the columns, linear in the parameters.
+    /// An expression of the columns, linear in the parameters.
     #[schema(value_type = String)]
     utility: Value,
-    /// A formula of the columns; 1 by default. Where it is 0, the utility's cells may be empty.
+    /// An expression of the columns; 1 by default. Where it is 0, the utility's cells may be empty.
     #[schema(value_type = Option<String>)]
     available: Option<Value>,
 }
@@ -81,7 +81,7 @@ impl LogitSpec {
             .within("alternatives"));
         }
         let (prior, warnings) =
-            PriorSpec::law(self.prior.as_ref(), &self.parameters, inputs.datasets).within("prior")?;
+            PriorSpec::distribution(self.prior.as_ref(), &self.parameters, inputs.datasets).within("prior")?;
         let table = self.data.open(inputs.datasets).within("data")?;
         let design =
             Design::new(&table, self.filter.as_deref(), &self.parameters, &self.alternatives, inputs.interrupt)?;

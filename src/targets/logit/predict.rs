@@ -16,7 +16,7 @@ use crate::{limits, simd};
 pub struct PredictionsRequest {
     /// Rows with the columns that the utilities read. No choice is needed.
     data: TableSource,
-    /// A formula of the columns: the rows where it is true are predicted.
+    /// An expression of the columns: the rows where it is true are predicted.
     #[serde(rename = "where")]
     filter: Option<String>,
 }
@@ -99,7 +99,7 @@ impl Logit {
     }
 }
 
-/// The model's formulas were fine on its own data, so what they lack now is the new table's fault.
+/// The model's expressions were fine on its own data, so what they lack now is the new table's fault.
 fn in_new_rows(fault: Fault) -> Fault {
     if fault.pointer.starts_with("/alternatives") {
         fault!("The new rows lack what the model reads. {}", fault.detail).within("data")

@@ -25,8 +25,12 @@ pub struct PriorSpec {
 }
 
 impl PriorSpec {
-    /// The law, and the warnings on its covariance.
-    pub fn law(spec: Option<&Self>, names: &[String], datasets: &dyn Datasets) -> Result<(Normal, Vec<String>)> {
+    /// The distribution, and the warnings on its covariance.
+    pub fn distribution(
+        spec: Option<&Self>,
+        names: &[String],
+        datasets: &dyn Datasets,
+    ) -> Result<(Normal, Vec<String>)> {
         let (default, parameters) = (Self::default(), names.len());
         let Self { mean, sd, covariance } = spec.unwrap_or(&default);
         let mean = per_parameter(mean.as_ref(), 0.0, parameters).within("mean")?;

@@ -17,7 +17,7 @@ fn load(mut target: Value) -> Arc<Logit> {
     )
 }
 
-/// Alternative j has the utility `asc_j + slope * z_j + offset_j`, and no constant if it is the first.
+/// Alternative j has the utility `asc_j + derivative * z_j + offset_j`, and no constant if it is the first.
 struct Survey {
     /// Per row: the choice, and each alternative's `z` and `offset` if it is available.
     rows: Vec<(usize, Vec<Option<[f64; 2]>>)>,
@@ -79,7 +79,7 @@ fn values_and_gradients_match_the_definition_at_any_utility() {
             let value = density.gradient(&point, &mut gradient);
             assert!((value - exact).abs() <= 1e-11 * (1.0 + exact.abs()), "{value} for {exact}");
             assert_eq!(density.log_density(&point), value);
-            for (parameter, slope) in gradient.iter().enumerate() {
+            for (parameter, derivative) in gradient.iter().enumerate() {
                 let at = |shift: f64| {
                     survey.log_likelihood(
                         &(0..alternatives)
@@ -89,8 +89,8 @@ fn values_and_gradients_match_the_definition_at_any_utility() {
                 };
                 let difference = (at(1e-4) - at(-1e-4)) / 2e-4;
                 assert!(
-                    (slope - difference).abs() <= 1e-6 * count as f64 * (1.0 + 1e-2 * scale),
-                    "{slope} for {difference}"
+                    (derivative - difference).abs() <= 1e-6 * count as f64 * (1.0 + 1e-2 * scale),
+                    "{derivative} for {difference}"
                 );
             }
         }

@@ -1,7 +1,7 @@
 //! Exact draws of a connected subgraph by cluster popping (Gorodezky and Pak; Guo and Jerrum).
 //!
 //! Each link is tossed once for each direction. A cluster is a set of nodes that reach each other and nothing else.
-//! Tossing the exits of clusters anew until none is left gives the law given that every node reaches the root, whatever
+//! Tossing the exits of clusters anew until none is left gives the distribution given that every node reaches the root, whatever
 //! the order. One depth-first search finds and pops them.
 
 use crate::interrupt::Interrupt;
@@ -100,7 +100,7 @@ impl Popping<'_> {
     }
 
     /// Grows a search from the root, in which each link takes the toss of its direction towards the end found first.
-    /// That reads every link once, so the outcome has the law of the undirected network, and it is connected.
+    /// That reads every link once, so the outcome has the distribution of the undirected network, and it is connected.
     fn undirected(&self, rng: &mut Rng) -> Vec<bool> {
         let toss_loop = |link: usize| self.graph.is_loop(link) && uniform(rng) >= self.failures[link];
         let mut up: Vec<bool> = (0..self.graph.links()).map(toss_loop).collect();

@@ -1,7 +1,7 @@
 //! Gibbs sampling of a path, in which a coordinate is the exit that one node takes.
 //!
 //! Nodes off the path have exits too, drawn from the guide and apart from all else (the pseudo-priors of Carlin and
-//! Chib). They leave the law of the path as it is, so they are drawn only when they are needed, and then forgotten.
+//! Chib). They leave the distribution of the path as it is, so they are drawn only when they are needed, and then forgotten.
 
 use super::Paths;
 use super::moves::Trail;

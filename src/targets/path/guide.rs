@@ -1,4 +1,4 @@
-//! The weights by which a growing path chooses its next link. They decide how fast chains mix, and never the law.
+//! The weights by which a growing path chooses its next link. They decide how fast chains mix, and never the distribution.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
@@ -20,7 +20,7 @@ const SETTLED: f64 = 0.01;
 /// A weight for each exit. It is zero only for those that are on no path, as their head is the origin or does not lead
 /// to the destination.
 pub struct Guides {
-    /// The law of the next link if paths could cross themselves. A node's weights sum to 1.
+    /// The distribution of the next link if paths could cross themselves. A node's weights sum to 1.
     pub likely: Vec<f64>,
     pub cheapest: Vec<f64>,
     pub blind: Vec<f64>,

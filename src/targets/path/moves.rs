@@ -162,7 +162,7 @@ impl Paths {
         }
     }
 
-    /// Guided growth follows the law where costs matter, and short blind detours serve where they don't.
+    /// Guided growth follows the distribution where costs matter, and short blind detours serve where they don't.
     fn any_growth(&self, rng: &mut Rng, avoids_dead_ends: bool) -> Growth<'_> {
         let (guide, reach) = match rng.random::<u32>() % 16 {
             0 => (&self.guides.likely, Reach::Whole),

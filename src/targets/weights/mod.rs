@@ -1,4 +1,4 @@
-//! A law given by one weight per state: a list, a grid or an image.
+//! A distribution given by one weight per state: a list, a grid or an image.
 
 mod image;
 mod moves;
@@ -18,7 +18,7 @@ use crate::table::{Entries, LabelledMatrix, MatrixSource};
 use crate::variables::{Layout, Role, Variable};
 use crate::{limits, wire};
 
-/// A law in proportion to weights. Its variable is `state` for a list, and `row` and `col` for a grid or an image.
+/// A distribution in proportion to weights. Its variable is `state` for a list, and `row` and `col` for a grid or an image.
 #[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 pub struct WeightsSpec {

@@ -204,7 +204,7 @@ impl Structured for Weights {
 
     /// Inversion of the cumulative weights, which gives every state its own share.
     fn leap(self: Arc<Self>, _: &mut Rng, _: &Interrupt) -> Option<Leap<Self>> {
-        let law = Categorical::from_logs(&self.logs);
-        Some(Leap::exact(move |state, _, rng| overwrite(state, law.draw(rng))))
+        let distribution = Categorical::from_logs(&self.logs);
+        Some(Leap::exact(move |state, _, rng| overwrite(state, distribution.draw(rng))))
     }
 }

@@ -110,8 +110,8 @@ fn small_server() -> Server {
     Server::confined("ulimit -d 6000000", &["--memory", "1G"])
 }
 
-fn density(declaration: &str, formula: &str) -> Value {
-    json!({"target": {"type": "density", "parameters": {"x": declaration}, "log_density": formula}})
+fn density(declaration: &str, expression: &str) -> Value {
+    json!({"target": {"type": "density", "parameters": {"x": declaration}, "log_density": expression}})
 }
 
 fn large_server() -> Server {

@@ -144,7 +144,7 @@ fn longer_lists_are_sampled_without_a_tally() {
 }
 
 #[test]
-fn an_integer_with_more_values_than_can_be_listed_keeps_its_law() {
+fn an_integer_with_more_values_than_can_be_listed_keeps_its_distribution() {
     let server = small_server();
     for values in [limit("CONDITIONAL_VALUES"), 1000 * limit("CONDITIONAL_VALUES")] {
         let poisson = density(&format!("int<lower=0, upper={}>", values - 1), "poisson_lpmf(x | 4)");

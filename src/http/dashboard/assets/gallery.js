@@ -6,7 +6,7 @@ import { element } from "./dom.js";
 const GROUPS = {
   "Bayesian inference": [
     ["swissmetro", "Swissmetro", "A logit model of 6,768 travel choices. Swap in your own table."],
-    ["regression", "Regression", "Parameters, data and a log density written as one formula."],
+    ["regression", "Regression", "Parameters, data and a log density written as one expression."],
     ["schools", "Eight schools", "A hierarchical model as a Stan program."],
     ["change-point", "Change point", "A Stan program with an integer parameter."],
     ["swissmetro-step-1", "A step too long", "A random walk that fails, and what the verdict says of it."],

@@ -43,7 +43,7 @@ export function offsetOf(text, line, column = 1) {
 }
 
 /**
- * The value that a pointer names, or the nearest one around it. In a formula, the place of a line and column.
+ * The value that a pointer names, or the nearest one around it. In an expression, the place of a line and column.
  * @type {(text: string, pointer: string, line?: number, column?: number) => Span}
  */
 export function locate(text, pointer, line, column) {

@@ -83,16 +83,17 @@ impl Crossing {
         for (switch, margin_after) in self.flipped.iter().zip(&self.margins) {
             machine.differentiate_margin(switch, &mut self.adjoints);
             let (by_variables, by_parameters) = self.adjoints[..1 + size + parameters].split_at(1 + size);
-            let by_state = || by_variables[1..].iter().enumerate().filter(|(_, slope)| **slope != 0.0);
-            let speed = by_state().fold(by_variables[0], |sum, (at, slope)| sum + slope * self.before[at]);
+            let by_state = || by_variables[1..].iter().enumerate().filter(|(_, derivative)| **derivative != 0.0);
+            let speed = by_state().fold(by_variables[0], |sum, (at, derivative)| sum + derivative * self.before[at]);
             // A margin that starts from rest has a speed only once it is under way.
             let mean_speed = (margin_after - machine.reading(switch).margin()) / (event.after - event.before);
             let speed = if speed == 0.0 { mean_speed } else { speed };
             self.rows.extend(by_variables);
             self.rows.extend((0..directions).map(|direction| {
                 let direct = (direction + parameters).checked_sub(directions).map_or(0.0, |at| by_parameters[at]);
-                let change = by_state()
-                    .fold(direct, |sum, (at, slope)| sum + slope * sensitivities[at * directions + direction]);
+                let change = by_state().fold(direct, |sum, (at, derivative)| {
+                    sum + derivative * sensitivities[at * directions + direction]
+                });
                 if change == 0.0 { 0.0 } else { -change / speed }
             }));
         }

@@ -30,8 +30,8 @@ impl Curve {
                 (done..series.len() - 1).rev().for_each(|power| series[power] += share * series[power + 1]);
             }
             let bend = (2..series.len()).rfold(0.0, |sum, power| (sum + power as f64 * series[power].abs()) * radius);
-            let slope = Interval::between((series[1] - bend) / self.length, (series[1] + bend) / self.length);
-            Bounds { slope, ..Bounds::UNKNOWN }.centred(series[0], offsets)
+            let derivative = Interval::between((series[1] - bend) / self.length, (series[1] + bend) / self.length);
+            Bounds { derivative, ..Bounds::UNKNOWN }.centred(series[0], offsets)
         })
     }
 }

@@ -179,7 +179,7 @@ impl Enclosure {
         let centre = inside(from, to);
         machine.follow(curve, centre);
         self.offsets = Interval::between(from - centre, to - centre);
-        self.bounds[0] = Bounds { range: Interval::between(from, to), slope: Interval::point(1.0), is_nan: false };
+        self.bounds[0] = Bounds { range: Interval::between(from, to), derivative: Interval::point(1.0), is_nan: false };
         self.bounds[1..].iter_mut().zip(curve.bounds(centre, self.offsets)).for_each(|(slot, bounds)| *slot = bounds);
         for instruction in self.work[group as usize].iter().rev() {
             let bounds = self.bound(machine, instruction).centred(machine.value(instruction.result), self.offsets);
@@ -208,7 +208,7 @@ impl Enclosure {
             Code::MulAdd => x(0).times(x(1)).plus(x(2)),
             Code::Div => x(0).over(x(1)),
             Code::Unary(Unary::Sqrt) => x(0).sqrt(),
-            Code::Unary(unary) => x(0).through(|x| unary.value(x), |x, value| unary.slope(x, value)),
+            Code::Unary(unary) => x(0).through(|x| unary.value(x), |x, value| unary.derivative(x, value)),
             Code::Binary(Binary::Pow) => x(0).power(x(1)),
             Code::LogSumExp => x(0).blend(x(1), log_sum_exp),
             Code::Select => x(if machine.value(operands[0]) != 0.0 { 1 } else { 2 }),
@@ -217,7 +217,7 @@ impl Enclosure {
                 sine if std::ptr::eq(sine, &SIN) => x(0).sine(0.0),
                 cosine if std::ptr::eq(cosine, &COS) => x(0).sine(FRAC_PI_2),
                 hypot if std::ptr::eq(hypot, &HYPOT) => x(0).square().plus(x(1).square()).sqrt(),
-                other => x(0).through(|x| other.value([x; 3]), |x, value| other.slopes([x; 3], value)[0]),
+                other => x(0).through(|x| other.value([x; 3]), |x, value| other.derivatives([x; 3], value)[0]),
             },
             _ => Bounds::UNKNOWN,
         }

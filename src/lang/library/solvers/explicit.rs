@@ -10,7 +10,7 @@ pub const FIRST_STEP: f64 = 0.1;
 const FIFTH_ORDER: [f64; 6] = [35.0 / 384.0, 0.0, 500.0 / 1113.0, 125.0 / 192.0, -2187.0 / 6784.0, 11.0 / 84.0];
 const ERROR: [f64; 7] =
     [71.0 / 57600.0, 0.0, -71.0 / 16695.0, 71.0 / 1920.0, -17253.0 / 339200.0, 22.0 / 525.0, -1.0 / 40.0];
-/// Each stage's share of the interpolant's bump is `scale × (constant − slope × θ)`.
+/// Each stage's share of the interpolant's bump is `scale × (constant − derivative × θ)`.
 const BUMP: [(f64, f64, f64); 7] = [
     (-5.0 / 11282082432.0, 2558722523.0, 31403016.0),
     (0.0, 0.0, 0.0),
@@ -77,7 +77,7 @@ impl Explicit {
     pub fn interpolate(&self, time: f64, state: &mut [f64]) {
         let theta = 1.0 - (self.time - time) / self.last_step;
         let (rise, bump) = (theta * theta * (3.0 - 2.0 * theta), (theta * (theta - 1.0)).powi(2));
-        let mut weights = BUMP.map(|(scale, constant, slope)| bump * scale * (constant - slope * theta));
+        let mut weights = BUMP.map(|(scale, constant, derivative)| bump * scale * (constant - derivative * theta));
         weights.iter_mut().zip(FIFTH_ORDER).for_each(|(weight, whole)| *weight += rise * whole);
         weights[0] += theta * (theta - 1.0).powi(2);
         weights[6] += theta * theta * (theta - 1.0);
@@ -90,9 +90,10 @@ impl Explicit {
         curve.elements.extend((0..count).map(|at| -> Polynomial {
             let change = |stage: usize| self.last_step * self.rates[stage][at];
             let (first, last, rise) = (change(0), change(6), self.after[at] - self.before[at]);
-            let (level, tilt) = BUMP.iter().enumerate().fold((0.0, 0.0), |sums, (stage, (scale, constant, slope))| {
-                (sums.0 + scale * constant * change(stage), sums.1 - scale * slope * change(stage))
-            });
+            let (level, tilt) =
+                BUMP.iter().enumerate().fold((0.0, 0.0), |sums, (stage, (scale, constant, derivative))| {
+                    (sums.0 + scale * constant * change(stage), sums.1 - scale * derivative * change(stage))
+                });
             let (square, cube) = (3.0 * rise - 2.0 * first - last, first + last - 2.0 * rise);
             [self.before[at], first, square + level, cube - 2.0 * level + tilt, level - 2.0 * tilt, tilt]
         }));

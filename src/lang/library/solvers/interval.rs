@@ -72,20 +72,20 @@ impl Interval {
 #[derive(Clone, Copy, Default)]
 pub struct Bounds {
     pub range: Interval,
-    pub slope: Interval,
+    pub derivative: Interval,
     /// The function is NaN throughout.
     pub is_nan: bool,
 }
 
 impl Bounds {
-    pub const UNKNOWN: Self = Self { range: Interval::ENTIRE, slope: Interval::ENTIRE, is_nan: false };
+    pub const UNKNOWN: Self = Self { range: Interval::ENTIRE, derivative: Interval::ENTIRE, is_nan: false };
 
     pub fn constant(x: f64) -> Self {
-        Self { range: Interval::point(x), slope: Interval::point(0.0), is_nan: x.is_nan() }
+        Self { range: Interval::point(x), derivative: Interval::point(0.0), is_nan: x.is_nan() }
     }
 
     pub fn is_monotone(self) -> bool {
-        self.slope.low >= 0.0 || self.slope.high <= 0.0
+        self.derivative.low >= 0.0 || self.derivative.high <= 0.0
     }
 
     /// Narrowed by the mean value theorem, from the value at a time from which the span reaches `offsets`.
@@ -93,23 +93,23 @@ impl Bounds {
         if !value.is_finite() {
             return self;
         }
-        let reach = self.slope.times(offsets).plus(Interval::point(value));
+        let reach = self.derivative.times(offsets).plus(Interval::point(value));
         let range = Interval { low: self.range.low.max(reach.low), high: self.range.high.min(reach.high) };
         Self { range: range.including(value), ..self }
     }
 
     pub fn plus(self, other: Self) -> Self {
         let is_nan = self.is_nan || other.is_nan;
-        Self { range: self.range.plus(other.range), slope: self.slope.plus(other.slope), is_nan }
+        Self { range: self.range.plus(other.range), derivative: self.derivative.plus(other.derivative), is_nan }
     }
 
     pub fn minus(self, other: Self) -> Self {
-        self.plus(Self { range: other.range.negated(), slope: other.slope.negated(), ..other })
+        self.plus(Self { range: other.range.negated(), derivative: other.derivative.negated(), ..other })
     }
 
     pub fn times(self, other: Self) -> Self {
-        let slope = self.slope.times(other.range).plus(self.range.times(other.slope));
-        Self { range: self.range.times(other.range), slope, is_nan: self.is_nan || other.is_nan }
+        let derivative = self.derivative.times(other.range).plus(self.range.times(other.derivative));
+        Self { range: self.range.times(other.range), derivative, is_nan: self.is_nan || other.is_nan }
     }
 
     pub fn over(self, other: Self) -> Self {
@@ -142,7 +142,11 @@ impl Bounds {
     }
 
     pub fn sine(self, phase: f64) -> Self {
-        Self { range: self.range.sine(phase), slope: self.range.sine(phase + FRAC_PI_2).times(self.slope), ..self }
+        Self {
+            range: self.range.sine(phase),
+            derivative: self.range.sine(phase + FRAC_PI_2).times(self.derivative),
+            ..self
+        }
     }
 
     /// Through a function that rises in both arguments at rates that sum to 1.
@@ -150,7 +154,7 @@ impl Bounds {
         let (a, b) = (self.range, other.range);
         Self {
             range: Interval::between(function(a.low, b.low), function(a.high, b.high)),
-            slope: self.slope.including(other.slope.low).including(other.slope.high),
+            derivative: self.derivative.including(other.derivative.low).including(other.derivative.high),
             is_nan: self.is_nan || other.is_nan,
         }
     }
@@ -160,9 +164,9 @@ impl Bounds {
         // Adding zero turns −0 into 0.
         let points = [self.range.low, self.range.high, self.range.low.max(0.0).min(self.range.high)].map(|x| x + 0.0);
         let values = points.map(function);
-        let slopes =
+        let derivatives =
             std::array::from_fn(|at| if values[at].is_nan() { f64::NAN } else { derivative(points[at], values[at]) });
         let is_nan = self.is_nan || values.iter().all(|value| value.is_nan());
-        Self { range: Interval::hull(values), slope: Interval::hull(slopes).times(self.slope), is_nan }
+        Self { range: Interval::hull(values), derivative: Interval::hull(derivatives).times(self.derivative), is_nan }
     }
 }

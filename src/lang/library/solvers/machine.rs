@@ -116,8 +116,8 @@ impl Machine {
         switch
             .operands
             .iter()
-            .zip(kind.margin_slopes(a, b))
-            .for_each(|(slot, slope)| adjoints[*slot as usize] += slope);
+            .zip(kind.margin_derivatives(a, b))
+            .for_each(|(slot, derivative)| adjoints[*slot as usize] += derivative);
         for instruction in self.routine.prelude.iter().chain(&self.routine.stages[0]).rev() {
             self.memory.reverse(&self.routine, instruction, adjoints);
         }
@@ -169,21 +169,23 @@ impl Memory {
         }
         let ([a, b, c, _], value) = (instruction.operands.map(|slot| self.slots[slot as usize]), self.slots[result]);
         let pair = |[first, second]: [f64; 2]| [first, second, 0.0];
-        let slopes = match instruction.code {
+        let derivatives = match instruction.code {
             Code::MulAdd => [b, a, 1.0],
             Code::Div => pair([1.0 / b, -value / b]),
             // Only ratios of a margin's derivatives count, and those have a limit at the edge of a root's domain.
             Code::Unary(Unary::Sqrt) => [0.5 / value.max(1e-100), 0.0, 0.0],
-            Code::Unary(unary) => [unary.slope(a, value), 0.0, 0.0],
-            Code::Binary(binary) => pair(binary.slopes(a, b, value)),
+            Code::Unary(unary) => [unary.derivative(a, value), 0.0, 0.0],
+            Code::Binary(binary) => pair(binary.derivatives(a, b, value)),
             Code::LogSumExp => pair([a, b].map(|term| (term - value).exp())),
             Code::Select => [0.0, f64::from(a != 0.0), f64::from(a == 0.0)],
-            Code::Primitive(index) => routine.primitives[usize::from(index)].slopes([a, b, c], value),
+            Code::Primitive(index) => routine.primitives[usize::from(index)].derivatives([a, b, c], value),
             Code::Remainder => pair([1.0, -c]),
-            Code::Slope(..) | Code::Call | Code::Switch(_) => return,
+            Code::Derivative(..) | Code::Call | Code::Switch(_) => return,
         };
-        for (slot, slope) in instruction.operands.iter().zip(slopes).filter(|(_, slope)| *slope != 0.0) {
-            adjoints[*slot as usize] += adjoints[result] * slope;
+        for (slot, derivative) in
+            instruction.operands.iter().zip(derivatives).filter(|(_, derivative)| *derivative != 0.0)
+        {
+            adjoints[*slot as usize] += adjoints[result] * derivative;
         }
     }
 
@@ -191,10 +193,10 @@ impl Memory {
         let ((operation, sources), (worker, inputs)) = (&routine.calls[call], &mut self.workers[call]);
         let outputs = first..first + operation.outputs();
         if adjoints[outputs.clone()].iter().any(|adjoint| *adjoint != 0.0) {
-            let mut slopes = vec![0.0; inputs.len()];
+            let mut derivatives = vec![0.0; inputs.len()];
             worker.forward(inputs, &mut self.slots[outputs.clone()], true);
-            worker.reverse(inputs, &self.slots[outputs.clone()], &adjoints[outputs], &mut slopes);
-            sources.iter().zip(slopes).for_each(|(slot, slope)| adjoints[*slot as usize] += slope);
+            worker.reverse(inputs, &self.slots[outputs.clone()], &adjoints[outputs], &mut derivatives);
+            sources.iter().zip(derivatives).for_each(|(slot, derivative)| adjoints[*slot as usize] += derivative);
         }
     }
 }
@@ -216,7 +218,7 @@ fn rarely(
         Code::LogSumExp => log_sum_exp(at(0), at(1)),
         Code::Select => at(if at(0) != 0.0 { 1 } else { 2 }),
         Code::Primitive(index) => primitive(index).value([at(0), at(1), at(2)]),
-        Code::Slope(index, by) => primitive(index).slopes([at(0), at(1), at(2)], at(3))[usize::from(by)],
+        Code::Derivative(index, by) => primitive(index).derivatives([at(0), at(1), at(2)], at(3))[usize::from(by)],
         Code::Switch(_) if at(3) != 0.0 && !at(2).is_nan() => at(2),
         Code::Switch(switch) => switch.side(at(0), at(1)),
         Code::Remainder => remainder(at(0), at(1), at(2)),

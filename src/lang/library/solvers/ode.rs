@@ -126,8 +126,9 @@ impl System<'_, '_> {
                 jacobian[element * (size + parameters)..][..size + parameters].split_at(size);
             for (direction, change) in changes[element * directions..][..directions].iter_mut().enumerate() {
                 let direct = if direction < starts { 0.0 } else { by_parameters[direction - starts] };
-                let carried =
-                    |sum, (other, slope): (usize, &f64)| sum + slope * sensitivities[other * directions + direction];
+                let carried = |sum, (other, derivative): (usize, &f64)| {
+                    sum + derivative * sensitivities[other * directions + direction]
+                };
                 *change = by_state.iter().enumerate().fold(direct, carried);
             }
         }

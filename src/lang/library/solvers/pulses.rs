@@ -115,7 +115,7 @@ impl Pulses {
         enclosure.enclose(machine, Group::Pulses, &Curve::NONE, span);
         let terms = enclosure.members(Group::Pulses).iter().map(|term| enclosure.of(machine, term.result));
         let moving = terms.zip(&self.heights).filter(|(term, height)| term.range.width() > 0.5 * **height);
-        moving.map(|(term, height)| 0.5 * PARTS * height / term.slope.magnitude()).fold(f64::INFINITY, f64::min)
+        moving.map(|(term, height)| 0.5 * PARTS * height / term.derivative.magnitude()).fold(f64::INFINITY, f64::min)
     }
 
     /// Finds each term's extremes over a span, by branch and bound.

@@ -105,7 +105,7 @@ impl Solver for Root {
 }
 
 impl Root {
-    fn slope(&self, local: &[f64], row: usize, column: usize) -> f64 {
+    fn derivative(&self, local: &[f64], row: usize, column: usize) -> f64 {
         local[self.size + row * (local.len() / self.size - 1) + column]
     }
 
@@ -128,7 +128,7 @@ impl Root {
     fn descend(&self, function: &mut Function, point: &[f64], norm: f64, scratch: &mut Scratch) -> Result<bool, Stop> {
         let Scratch { local, factors, step, trial } = scratch;
         let across = |entry: &dyn Fn(usize) -> f64, column| {
-            (0..self.size).map(|row| entry(row) * self.slope(local, row, column)).sum::<f64>()
+            (0..self.size).map(|row| entry(row) * self.derivative(local, row, column)).sum::<f64>()
         };
         // At a root, a full step that fails means that only rounding is left.
         let (attempts, halvings) = if norm <= self.residual { (1, 1) } else { (2, HALVINGS) };
@@ -136,11 +136,11 @@ impl Root {
             step.clear();
             if is_damped {
                 self.factor(function, factors, |i, j| {
-                    across(&|row| self.slope(local, row, i), j) + norm * f64::from(i == j)
+                    across(&|row| self.derivative(local, row, i), j) + norm * f64::from(i == j)
                 })?;
                 step.extend((0..self.size).map(|column| across(&|row| local[row], column)));
             } else {
-                self.factor(function, factors, |i, j| self.slope(local, i, j))?;
+                self.factor(function, factors, |i, j| self.derivative(local, i, j))?;
                 step.extend(&local[..self.size]);
             }
             Lu::factored(self.size, factors).solve(step);
@@ -166,10 +166,10 @@ impl Root {
         scratch: &mut Scratch,
     ) -> Result<(), Stop> {
         let Scratch { local, factors, step, .. } = scratch;
-        self.factor(function, factors, |i, j| self.slope(local, i, j))?;
+        self.factor(function, factors, |i, j| self.derivative(local, i, j))?;
         for parameter in 0..function.parameters.len() {
             step.clear();
-            step.extend((0..self.size).map(|row| -self.slope(local, row, self.size + parameter)));
+            step.extend((0..self.size).map(|row| -self.derivative(local, row, self.size + parameter)));
             Lu::factored(self.size, factors).solve(step);
             jacobian
                 .chunks_mut(guesses + function.parameters.len())

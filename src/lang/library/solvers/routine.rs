@@ -29,7 +29,7 @@ pub enum Code {
     Select,
     Primitive(u16),
     /// The primitive's value is in the fourth operand.
-    Slope(u16, u8),
+    Derivative(u16, u8),
     /// The first operand is an index into the calls.
     Call,
     /// The third operand is the side at which it is held, or NaN. The fourth says whether switches are held at all.
@@ -206,7 +206,7 @@ impl Compiler {
             Op::Unary(Unary::Trunc) => Switch::Trunc,
             Op::Primitive(index) if is(index, &ROUND) => Switch::Round,
             Op::Primitive(index) if is(index, &FMOD) => Switch::Quotient,
-            Op::Slope(index, 1) if is(index, &FMOD) => {
+            Op::Derivative(index, 1) if is(index, &FMOD) => {
                 let quotient = self.known_switch(Switch::Quotient, &x[..2])?;
                 return Some(self.emit(Code::MulAdd, &[minus_one, quotient, zero]));
             }
@@ -253,7 +253,7 @@ impl Compiler {
             Op::Select => self.emit(Code::Select, &x),
             Op::Pick => self.lower_pick(x[0], &x[1..]),
             Op::Primitive(index) => self.emit(Code::Primitive(index), &x),
-            Op::Slope(index, by) => self.emit(Code::Slope(index, by), &x),
+            Op::Derivative(index, by) => self.emit(Code::Derivative(index, by), &x),
             Op::Call => self.lower_call(graph.operation(node), &x[1..]),
             Op::Result => x[0] + graph.operands(node)[1].number() as Slot,
         }

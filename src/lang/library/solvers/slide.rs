@@ -117,7 +117,7 @@ impl Slide {
         jacobian
             .chunks(self.drift.len())
             .zip(&self.normal[1..])
-            .for_each(|(row, slope)| axpy(*slope, row, &mut self.drift));
+            .for_each(|(row, derivative)| axpy(*derivative, row, &mut self.drift));
     }
 
     /// A slide ends where one side alone would do. Its state may rest while the weight changes, so the steps' error

@@ -44,7 +44,7 @@ impl Switch {
         }
     }
 
-    pub fn margin_slopes(self, a: f64, b: f64) -> [f64; 2] {
+    pub fn margin_derivatives(self, a: f64, b: f64) -> [f64; 2] {
         match self {
             Self::Floor | Self::Trunc | Self::Round => [1.0, 0.0],
             Self::Quotient => [1.0 / b, -a / (b * b)],

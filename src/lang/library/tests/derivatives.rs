@@ -38,12 +38,13 @@ fn check_derivative(what: &str, builtin: Builtin, arguments: &[Value], varying: 
     };
     let (total, mut gradient) = (graph.linear(0.0, weights.iter().copied().zip(results)), vec![0.0; direction.len()]);
     graph.gradient(total, &mut gradient);
-    let slope = crate::simd::dot(&gradient, &direction);
+    let derivative = crate::simd::dot(&gradient, &direction);
     // Sharp curves need a short step, and values with much rounding a long one.
     let differences =
         [1e-6, 1e-5, 1e-7, 1e-4, 1e-8, 1e-9].into_iter().map(|step| (moved(step) - moved(-step)) / (2.0 * step));
-    let agrees = |difference: f64| (difference - slope).abs() <= 1e-5 * (1.0 + slope.abs().min(difference.abs()));
-    assert!(differences.clone().any(agrees), "{what}: {slope} is none of {:?}", differences.collect::<Vec<_>>());
+    let agrees =
+        |difference: f64| (difference - derivative).abs() <= 1e-5 * (1.0 + derivative.abs().min(difference.abs()));
+    assert!(differences.clone().any(agrees), "{what}: {derivative} is none of {:?}", differences.collect::<Vec<_>>());
 }
 
 #[test]

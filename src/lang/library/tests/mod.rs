@@ -1,5 +1,5 @@
 mod derivatives;
-mod laws;
+mod distributions;
 mod manual;
 mod samples;
 mod solvers;

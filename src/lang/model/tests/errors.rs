@@ -25,8 +25,8 @@ fn golden_messages() {
 
 #[test]
 fn a_densitys_faults_point_to_their_fields() {
-    let pointer = |of: &str, formula: &str, condition: &str| {
-        density(json!({"x": of}), formula, Some(condition), &json!({"y": [1, 2]})).err().unwrap().pointer.clone()
+    let pointer = |of: &str, expression: &str, condition: &str| {
+        density(json!({"x": of}), expression, Some(condition), &json!({"y": [1, 2]})).err().unwrap().pointer.clone()
     };
     assert_eq!(pointer("vector", "0", "1"), "/parameters/x");
     assert_eq!(pointer("int<lower=2, upper=1>", "0", "1"), "/parameters/x");

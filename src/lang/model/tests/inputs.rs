@@ -16,8 +16,8 @@ fn reads_data_as_real_tools_write_it() {
 #[test]
 fn a_densitys_data_are_typed_by_use() {
     let data = json!({"X": [[1, 2], [3, 4.5]], "y": [1, 0], "n": 2});
-    let formula = "sum(X * b) + X[2] * b + y' * b + bernoulli_lpmf(y | 0.5) + b[n] / n";
-    let traced = density(json!({"b": "vector[n]"}), formula, None, &data).unwrap();
+    let expression = "sum(X * b) + X[2] * b + y' * b + bernoulli_lpmf(y | 0.5) + b[n] / n";
+    let traced = density(json!({"b": "vector[n]"}), expression, None, &data).unwrap();
     assert_near(evaluator(&traced).value(&[1.0, 2.0]), 17.0 + 12.0 + 1.0 - 4f64.ln() + 1.0);
 }
 
@@ -89,10 +89,10 @@ fn a_value_printed_to_six_digits_is_a_valid_start_and_datum() {
 #[test]
 fn functions_take_what_was_printed_to_six_digits() {
     let data = json!({"p": [0.333333, 0.333333, 0.333333], "R": [[0.999999, 0.123457], [0.123456, 1]]});
-    let formula =
+    let expression =
         "categorical_lpmf(1 | p) + categorical_lpmf(2 | a * p + (1 - a) * [1, 0, 0]') + dirichlet_lpdf(p | [1, 1, 1]')
         + lkj_corr_lpdf(R | 1) + multi_normal_lpdf([a, a]' | [0, 0]', R)";
-    let traced = density(json!({"a": "real<lower=0, upper=1>"}), formula, None, &data).unwrap();
+    let traced = density(json!({"a": "real<lower=0, upper=1>"}), expression, None, &data).unwrap();
     assert!(evaluator(&traced).value(&[0.0]).is_finite());
 }
 

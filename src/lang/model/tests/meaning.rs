@@ -77,7 +77,7 @@ fn old_syntax_means_the_same() {
 }
 
 #[test]
-fn a_truncated_law_sums_to_one() {
+fn a_truncated_distribution_sums_to_one() {
     for (truncation, values) in [("T[2, 5]", 2..6), ("T[0, 3]", 0..4), ("T[3, ]", 3..60), ("T[, 4]", 0..5)] {
         let text = format!("parameters {{ int k; real r; }} model {{ k ~ poisson(exp(r)) {truncation}; }}");
         let mut evaluator = evaluator(&program(&text, &json!({})).unwrap());
@@ -115,9 +115,9 @@ fn simple_branches_on_parameters_need_one_tape() {
     let traced = program(text, &json!({})).unwrap();
     assert!(traced.tapes.len() == 1 && traced.state.is_some());
     let mut gradient = [0.0];
-    for (x, value, slope) in [(-4.0, 2.0, -0.25), (2.0, 2f64.ln(), 0.5), (4.0, 4.0 * 4f64.ln(), 4f64.ln() + 1.0)] {
+    for (x, value, derivative) in [(-4.0, 2.0, -0.25), (2.0, 2f64.ln(), 0.5), (4.0, 4.0 * 4f64.ln(), 4f64.ln() + 1.0)] {
         assert_near(evaluator(&traced).gradient(&[x], &mut gradient), value);
-        assert_near(gradient[0], slope);
+        assert_near(gradient[0], derivative);
     }
     assert_eq!(evaluator(&traced).value(&[10.0]), f64::NEG_INFINITY);
 }
@@ -163,15 +163,15 @@ fn an_objective_is_noisy_only_if_chance_reaches_it() {
             { real draw = normal_rng(0, 1); copy = draw; }
         }";
     let traced = program(text, &json!({})).unwrap();
-    for (formula, is_noisy) in
+    for (expression, is_noisy) in
         [("k", false), ("plain", false), ("count", true), ("copy", true), ("k + normal_rng(0, 1)", true)]
     {
-        assert_eq!(Objective::compile(&traced.model, formula).unwrap().is_noisy, is_noisy, "{formula}");
+        assert_eq!(Objective::compile(&traced.model, expression).unwrap().is_noisy, is_noisy, "{expression}");
     }
 }
 
 #[test]
-fn where_is_a_wall_with_a_measure_of_distance() {
+fn where_is_a_hard_constraint_with_a_measure_of_distance() {
     let traced =
         density(json!({"x": "vector[2]"}), "-1/2 * x[1]", Some("x[1] > 3 && (x[2] < -2 || x[2] > 5)"), &json!({}))
             .unwrap();
@@ -189,7 +189,7 @@ fn the_root_of_an_underflow_has_a_finite_gradient() {
     evaluator.plain_gradient(&[1.0], &mut gradients[1]);
     let exact: f64 =
         (1..=40).map(|n| f64::from(n * n)).map(|square| 0.5 * (1.0 - square) * (-0.5 * square).exp()).sum();
-    gradients.iter().for_each(|[slope]| assert_near(*slope, exact));
+    gradients.iter().for_each(|[derivative]| assert_near(*derivative, exact));
 }
 
 #[test]

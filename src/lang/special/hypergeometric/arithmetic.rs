@@ -35,7 +35,7 @@ pub trait Arithmetic: Clone {
     }
 }
 
-/// Every test applies to the value and to each slope.
+/// Every test applies to the value and to each derivative.
 impl<const N: usize> Arithmetic for Dual<N> {
     fn constant(&self, x: f64) -> Self {
         x.into()
@@ -58,7 +58,7 @@ impl<const N: usize> Arithmetic for Dual<N> {
     }
 
     fn abs(&self) -> Self {
-        Self { value: self.value.abs(), slopes: self.slopes.map(f64::abs) }
+        Self { value: self.value.abs(), derivatives: self.derivatives.map(f64::abs) }
     }
 
     fn rounded(&self) -> f64 {
@@ -70,18 +70,20 @@ impl<const N: usize> Arithmetic for Dual<N> {
     }
 
     fn is_zero(&self) -> bool {
-        self.value == 0.0 && self.slopes == [0.0; N]
+        self.value == 0.0 && self.derivatives == [0.0; N]
     }
 
     fn is_in_range(&self) -> bool {
-        (1e-290..1e300).contains(&self.slopes.iter().fold(self.value.abs(), |size, slope| size + slope.abs()))
+        (1e-290..1e300)
+            .contains(&self.derivatives.iter().fold(self.value.abs(), |size, derivative| size + derivative.abs()))
     }
 
     #[inline]
     fn is_negligible(&self, scale: f64, other: &Self) -> bool {
         let factor = if scale == 0.0 { 2.0 } else { 2.0 * (scale * LN_2).exp() } / f64::EPSILON;
         let is_below = |own: &f64, other: &f64| own.abs() * factor <= other.abs() && other.is_finite();
-        is_below(&self.value, &other.value) && self.slopes.iter().zip(&other.slopes).all(|(a, b)| is_below(a, b))
+        is_below(&self.value, &other.value)
+            && self.derivatives.iter().zip(&other.derivatives).all(|(a, b)| is_below(a, b))
     }
 }
 

@@ -60,7 +60,10 @@ fn difference<const N: usize>(b: Dual<N>, a: Dual<N>) -> Option<Dual<N>> {
 fn times_exp<const N: usize>(total: Total<Dual<N>>, log_factor: Dual<N>) -> Option<Dual<N>> {
     let (unit, half) = (Dual { value: 1.0, ..log_factor }, (0.5 * log_factor.value).exp());
     let sum = Total { sum: total.sum * unit, size: total.size * unit.abs() }.checked().ok()?;
-    Some(Dual { value: sum.value * half * half, slopes: sum.slopes.map(|slope| slope * half * half) })
+    Some(Dual {
+        value: sum.value * half * half,
+        derivatives: sum.derivatives.map(|derivative| derivative * half * half),
+    })
 }
 
 /// ln |Γ(x) / Γ(x − gap)|.

@@ -48,7 +48,7 @@ impl Hypergeometric<'_> {
     }
 
     /// The derivative by one of the arguments.
-    pub fn slope(self, by: usize) -> f64 {
+    pub fn derivative(self, by: usize) -> f64 {
         let (above, below, z) = self.parts();
         let is_by_z = by == above.len() + below.len();
         match z {
@@ -62,9 +62,11 @@ impl Hypergeometric<'_> {
                 let (raised, factor) = (Hypergeometric { arguments: &raised, ..self }, product(above) / product(below));
                 factor * if raised.is_defined() { raised.value() } else { f64::INFINITY }
             }
-            _ => {
-                self.quickly::<1>(by).map(|sum| sum.slopes[0]).or_else(|| self.precisely(Some(by))).unwrap_or(f64::NAN)
-            }
+            _ => self
+                .quickly::<1>(by)
+                .map(|sum| sum.derivatives[0])
+                .or_else(|| self.precisely(Some(by)))
+                .unwrap_or(f64::NAN),
         }
     }
 
@@ -130,7 +132,7 @@ impl Hypergeometric<'_> {
     }
 
     fn quickly<const N: usize>(self, by: usize) -> Option<Dual<N>> {
-        let series = self.series(|at| Dual { value: self.arguments[at], slopes: [f64::from(at == by); N] });
+        let series = self.series(|at| Dual { value: self.arguments[at], derivatives: [f64::from(at == by); N] });
         if let (&[a], [], 1.0..) = self.parts() {
             let power = |a: f64| (1.0 - series.z.value).powf(-a);
             return Some(

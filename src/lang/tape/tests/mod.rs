@@ -53,7 +53,7 @@ fn assert_agrees(runner: &mut Runner, model: &impl Model, reals: &[f64], integer
     );
     if expected.is_finite() {
         graph.gradient(target, &mut expected_gradient);
-        let scale = expected_gradient.iter().fold(0.0, |largest, slope| slope.abs().max(largest));
+        let scale = expected_gradient.iter().fold(0.0, |largest, derivative| derivative.abs().max(largest));
         for (found, expected) in gradient.iter().zip(&expected_gradient) {
             assert!(is_close(*found, *expected, scale), "{name}: the slope {found} is not {expected}");
         }

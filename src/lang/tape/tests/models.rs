@@ -22,7 +22,7 @@ pub fn normal(graph: &mut Graph, y: impl Into<Real>, mean: Real, scale: Real) ->
     graph.linear(-0.9, [(-0.5, square), (-1.0, log)])
 }
 
-/// The inputs are the log of the scale, two slopes and the groups' intercepts. The third column repeats the second.
+/// The inputs are the log of the scale, two derivatives and the groups' intercepts. The third column repeats the second.
 fn regression(rows: usize, groups: usize, level: f64) -> impl Model {
     move |graph: &mut Graph, reals: &[Real], _: &[Real]| {
         let (mut rng, scale) = (random::stream(1, Purpose::Data, 0), graph.exp(reals[0]));

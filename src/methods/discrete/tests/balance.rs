@@ -14,7 +14,7 @@ use crate::random::{Rng, uniform};
 use crate::targets::{Init, Partition, Proposal, Space, feasible, with_structured};
 use crate::variables::Role;
 
-/// A space whose states are known by their place in an instance's law.
+/// A space whose states are known by their place in an instance's distribution.
 struct Explorer<'a, S: Space> {
     space: &'a S,
     instance: &'a Instance,
@@ -24,7 +24,7 @@ struct Explorer<'a, S: Space> {
 
 impl<S: Space> Explorer<'_, S> {
     fn state(&mut self, number: usize) -> S::State {
-        let (layout, row) = (self.space.layout(), &self.instance.law[number].0);
+        let (layout, row) = (self.space.layout(), &self.instance.distribution[number].0);
         let parameters = layout.iter().filter(|(variable, _)| variable.role == Role::Parameter);
         let init: Value =
             parameters.map(|(variable, at)| (variable.name.clone(), variable.to_json(&row[at]))).collect();
@@ -40,15 +40,19 @@ impl<S: Space> Explorer<'_, S> {
 
     /// Where a proposal leads and its chance of being accepted. Checks all that it claims, and that it can be undone.
     fn follow(&mut self, state: &mut S::State, from: usize, proposal: Proposal<S::Move>) -> (usize, f64) {
-        let (space, law) = (self.space, &self.instance.law);
+        let (space, distribution) = (self.space, &self.instance.distribution);
         let totals = 0..S::TOTALS.len();
         let foreseen: Vec<f64> =
             totals.map(|at| space.total(state, at) + space.total_change(state, &proposal.step, at)).collect();
         let back = space.apply(state, &mut self.scratch, proposal.step);
         let to = self.number(state);
-        assert!((proposal.change - (law[to].1 / law[from].1).ln()).abs() < 1e-9, "{}", self.instance.target);
+        assert!(
+            (proposal.change - (distribution[to].1 / distribution[from].1).ln()).abs() < 1e-9,
+            "{}",
+            self.instance.target
+        );
         for (at, (name, foreseen)) in S::TOTALS.iter().zip(foreseen).enumerate() {
-            let exact = law[to].0[space.layout().columns_of(name).unwrap()[0]];
+            let exact = distribution[to].0[space.layout().columns_of(name).unwrap()[0]];
             assert!((foreseen - exact).abs().max((space.total(state, at) - exact).abs()) < 1e-9, "{name}");
         }
         space.apply(state, &mut self.scratch, back);
@@ -59,7 +63,7 @@ impl<S: Space> Explorer<'_, S> {
 
     /// The exact matrix of one rule for neighbours, from the list of them.
     fn exact_matrix(&mut self, only_feasible: bool) -> Vec<Vec<f64>> {
-        let (space, states) = (self.space, self.instance.law.len());
+        let (space, states) = (self.space, self.instance.distribution.len());
         let row = |from: usize| {
             let (mut state, mut row, mut acceptances) = (self.state(from), vec![0.0; states], BTreeMap::new());
             let mut listed = Vec::new();
@@ -80,11 +84,11 @@ impl<S: Space> Explorer<'_, S> {
     }
 
     fn check_exact_balance(&mut self) {
-        let law = &self.instance.law;
+        let distribution = &self.instance.distribution;
         for only_feasible in [false, true].into_iter().filter(|_| self.space.slots() > 0) {
-            let (matrix, mut parts) = (self.exact_matrix(only_feasible), Partition::new(law.len()));
-            for (from, to) in (0..law.len()).flat_map(|from| (0..from).map(move |to| (from, to))) {
-                let (forth, back) = (law[from].1 * matrix[from][to], law[to].1 * matrix[to][from]);
+            let (matrix, mut parts) = (self.exact_matrix(only_feasible), Partition::new(distribution.len()));
+            for (from, to) in (0..distribution.len()).flat_map(|from| (0..from).map(move |to| (from, to))) {
+                let (forth, back) = (distribution[from].1 * matrix[from][to], distribution[to].1 * matrix[to][from]);
                 assert!((forth - back).abs() <= 1e-12 * forth, "{forth} and {back} in {}", self.instance.target);
                 if forth > 0.0 {
                     parts.join(from, to);
@@ -97,21 +101,23 @@ impl<S: Space> Explorer<'_, S> {
     /// For proposals as they are really drawn: the flows between each two states must agree within their errors.
     fn check_drawn_balance(&mut self, proposer: &Proposer) {
         const PROPOSALS: f64 = 4_000.0;
-        let law = &self.instance.law;
-        let (mut flows, mut parts) = (vec![vec![0.0; law.len()]; law.len()], Partition::new(law.len()));
+        let distribution = &self.instance.distribution;
+        let (mut flows, mut parts) =
+            (vec![vec![0.0; distribution.len()]; distribution.len()], Partition::new(distribution.len()));
         for (from, flows) in flows.iter_mut().enumerate() {
             let mut state = self.state(from);
             for _ in 0..PROPOSALS as usize {
                 if let Some(proposal) = proposer.propose(self.space, &mut state, &mut self.scratch, &mut self.rng, true)
                 {
                     let (to, chance) = self.follow(&mut state, from, proposal);
-                    flows[to] += law[from].1 * chance / PROPOSALS;
+                    flows[to] += distribution[from].1 * chance / PROPOSALS;
                     parts.join(from, to);
                 }
             }
         }
-        for (from, to) in (0..law.len()).flat_map(|from| (0..from).map(move |to| (from, to))) {
-            let (forth, back, grain) = (flows[from][to], flows[to][from], (law[from].1 + law[to].1) / PROPOSALS);
+        for (from, to) in (0..distribution.len()).flat_map(|from| (0..from).map(move |to| (from, to))) {
+            let (forth, back, grain) =
+                (flows[from][to], flows[to][from], (distribution[from].1 + distribution[to].1) / PROPOSALS);
             let tolerance = 5.5 * (forth.max(back) * grain).sqrt() + 3.0 * grain;
             assert!((forth - back).abs() <= tolerance, "{forth} and {back} in {}", self.instance.target);
         }
@@ -120,7 +126,7 @@ impl<S: Space> Explorer<'_, S> {
 
     /// Moves that lean towards good states have no balance, but must be what they claim, and reach every state.
     fn check_searching_moves(&mut self) {
-        let (mut state, mut from, mut unvisited) = (self.state(0), 0, vec![true; self.instance.law.len()]);
+        let (mut state, mut from, mut unvisited) = (self.state(0), 0, vec![true; self.instance.distribution.len()]);
         for _ in 0..300 * unvisited.len() {
             let mut twin = self.rng.clone();
             let propose = |state: &S::State, scratch: &mut _, rng: &mut Rng| {

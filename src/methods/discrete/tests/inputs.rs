@@ -15,8 +15,8 @@ fn weights(weights: Value) -> Value {
     json!({"type": "weights", "weights": weights})
 }
 
-fn knapsack(utilities: Value, weights: Value, capacity: f64, law: &str) -> Value {
-    json!({"type": "knapsack", "utilities": utilities, "weights": weights, "capacity": capacity, "law": law})
+fn knapsack(utilities: Value, weights: Value, capacity: f64, distribution: &str) -> Value {
+    json!({"type": "knapsack", "utilities": utilities, "weights": weights, "capacity": capacity, "law": distribution})
 }
 
 fn network(table: &str, sample: &str) -> Value {

@@ -1,4 +1,4 @@
-//! Small random targets, each with its law by brute force.
+//! Small random targets, each with its distribution by brute force.
 
 use serde_json::{Value, json};
 
@@ -8,23 +8,26 @@ use crate::random::{Rng, index, uniform};
 pub struct Instance {
     pub target: Value,
     /// The row of every feasible state, parameters first, and its probability.
-    pub law: Vec<(Vec<f64>, f64)>,
+    pub distribution: Vec<(Vec<f64>, f64)>,
     pub parameters: usize,
 }
 
 impl Instance {
     fn new(target: Value, parameters: usize, weights: impl IntoIterator<Item = (Vec<f64>, f64)>) -> Self {
-        let mut law: Vec<_> = weights.into_iter().filter(|(_, weight)| *weight > 0.0).collect();
-        let total: f64 = law.iter().map(|(_, weight)| weight).sum();
-        law.iter_mut().for_each(|(_, weight)| *weight /= total);
-        Self { target, law, parameters }
+        let mut distribution: Vec<_> = weights.into_iter().filter(|(_, weight)| *weight > 0.0).collect();
+        let total: f64 = distribution.iter().map(|(_, weight)| weight).sum();
+        distribution.iter_mut().for_each(|(_, weight)| *weight /= total);
+        Self { target, distribution, parameters }
     }
 
-    /// The place of a recorded row in the law. The state must be feasible, and its other variables right.
+    /// The place of a recorded row in the distribution. The state must be feasible, and its other variables right.
     pub fn find(&self, row: &[f64]) -> usize {
-        let found = self.law.iter().position(|(known, _)| known[..self.parameters] == row[..self.parameters]);
+        let found = self.distribution.iter().position(|(known, _)| known[..self.parameters] == row[..self.parameters]);
         let state = found.unwrap_or_else(|| panic!("{row:?} is not feasible in {}", self.target));
-        assert!(self.law[state].0.iter().zip(row).all(|(exact, found)| (exact - found).abs() < 1e-9), "{row:?}");
+        assert!(
+            self.distribution[state].0.iter().zip(row).all(|(exact, found)| (exact - found).abs() < 1e-9),
+            "{row:?}"
+        );
         state
     }
 }
@@ -60,8 +63,8 @@ fn dot(flags: &[f64], amounts: &[f64]) -> f64 {
 fn list(rng: &mut Rng) -> Instance {
     let mut weights = numbers(4 + index(rng, 4), 0.3, 3.0, rng);
     weights[0] = 0.0;
-    let law = (1..).zip(&weights).map(|(state, &weight)| (vec![f64::from(state)], weight));
-    Instance::new(json!({"type": "weights", "weights": weights}), 1, law)
+    let distribution = (1..).zip(&weights).map(|(state, &weight)| (vec![f64::from(state)], weight));
+    Instance::new(json!({"type": "weights", "weights": weights}), 1, distribution)
 }
 
 fn grid(rng: &mut Rng) -> Instance {
@@ -74,18 +77,17 @@ fn grid(rng: &mut Rng) -> Instance {
 }
 
 /// One item weighs nothing, one is too heavy, and one has no utility or less.
-pub fn knapsack(law: &str, items: usize, rng: &mut Rng) -> Instance {
+pub fn knapsack(distribution: &str, items: usize, rng: &mut Rng) -> Instance {
     let (mut utilities, mut weights) = (numbers(items, 0.1, 1.5, rng), numbers(items, 1.0, 3.0, rng));
     let capacity = items as f64 * (0.6 + 0.3 * uniform(rng));
     (weights[1], weights[3]) = (0.0, 2.0 * capacity);
-    utilities[2] = if law == "proportional" { 0.0 } else { -0.5 };
+    utilities[2] = if distribution == "proportional" { 0.0 } else { -0.5 };
     let packing = |flags: Vec<f64>| {
         let (utility, weight) = (dot(&flags, &utilities), dot(&flags, &weights));
-        let mass = if law == "proportional" { utility } else { utility.exp() };
+        let mass = if distribution == "proportional" { utility } else { utility.exp() };
         ([flags, vec![utility, weight]].concat(), if weight <= capacity { mass } else { 0.0 })
     };
-    let target =
-        json!({"type": "knapsack", "utilities": utilities, "weights": weights, "capacity": capacity, "law": law});
+    let target = json!({"type": "knapsack", "utilities": utilities, "weights": weights, "capacity": capacity, "law": distribution});
     Instance::new(target, items, subsets(items).map(packing))
 }
 
@@ -120,9 +122,9 @@ fn with_count(mut flags: Vec<f64>) -> Vec<f64> {
 pub fn trees(rng: &mut Rng) -> Instance {
     let (links, halves) = (random_links(5, 2, rng), [0.5; 8]);
     let is_tree = |(up, _, is_connected): &(Vec<f64>, f64, bool)| *is_connected && up.iter().sum::<f64>() == 4.0;
-    let law = link_states(&links, &halves).filter(is_tree).map(|(up, ..)| (with_count(up), 1.0));
+    let distribution = link_states(&links, &halves).filter(is_tree).map(|(up, ..)| (with_count(up), 1.0));
     let target = json!({"type": "network", "links": links_json(&links, "", &[]), "sample": "spanning_trees"});
-    Instance::new(target, links.len(), law)
+    Instance::new(target, links.len(), distribution)
 }
 
 /// One link always works, and one never does.
@@ -130,9 +132,14 @@ pub fn connected(rng: &mut Rng) -> Instance {
     let links = random_links(5, 3, rng);
     let mut failures = numbers(links.len(), 0.3, 0.8, rng);
     (failures[2], failures[8]) = (0.0, 1.0);
-    let law = link_states(&links, &failures).filter(|state| state.2).map(|(up, chance, _)| (with_count(up), chance));
+    let distribution =
+        link_states(&links, &failures).filter(|state| state.2).map(|(up, chance, _)| (with_count(up), chance));
     let given = links_json(&links, "failure", &failures);
-    Instance::new(json!({"type": "network", "links": given, "sample": "connected_subgraphs"}), links.len(), law)
+    Instance::new(
+        json!({"type": "network", "links": given, "sample": "connected_subgraphs"}),
+        links.len(),
+        distribution,
+    )
 }
 
 /// The links of every path from `node` to `goal` that avoids the nodes in `used`.

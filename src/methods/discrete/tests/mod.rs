@@ -1,9 +1,9 @@
 //! Every discrete target and method against values that are found without sampling.
 
 mod balance;
+mod distributions;
 mod inputs;
 mod instances;
-mod laws;
 mod real_size;
 mod reliability;
 

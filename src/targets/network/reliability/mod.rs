@@ -91,7 +91,7 @@ pub struct Estimator {
     network: Arc<Reliability>,
     cuts: Vec<Vec<u32>>,
     /// Of the cuts, in proportion to their probabilities.
-    law: Categorical,
+    distribution: Categorical,
     /// The sum of those probabilities.
     total: f64,
 }
@@ -112,7 +112,12 @@ impl Estimator {
 
     pub fn with_cuts(network: Arc<Reliability>, cuts: Vec<Vec<u32>>) -> Self {
         let logs: Vec<f64> = cuts.iter().map(|cut| -network.rate_of(cut)).collect();
-        Self { law: Categorical::from_logs(&logs), total: log_sum_exp(logs.iter().copied()).exp(), network, cuts }
+        Self {
+            distribution: Categorical::from_logs(&logs),
+            total: log_sum_exp(logs.iter().copied()).exp(),
+            network,
+            cuts,
+        }
     }
 
     pub fn listed_cuts(&self) -> usize {
@@ -129,7 +134,7 @@ impl Estimator {
 
     /// Fails one cut on purpose and the other links by chance. A state in which n cuts fail is met n times too often.
     fn listed_part(&self, is_down: &mut Vec<bool>, rng: &mut Rng) -> f64 {
-        let Some(chosen) = self.cuts.get(self.law.draw(rng)) else { return 0.0 };
+        let Some(chosen) = self.cuts.get(self.distribution.draw(rng)) else { return 0.0 };
         is_down.clear();
         is_down.extend(self.network.failures.iter().map(|&failure| uniform(rng) < failure));
         chosen.iter().for_each(|&link| is_down[link as usize] = true);

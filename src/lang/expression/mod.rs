@@ -1,0 +1,166 @@
+//! Expressions outside a program: over a job's variables, and over the columns of a table.
+
+mod columns;
+mod linear;
+#[cfg(test)]
+mod tests;
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use indexmap::IndexMap;
+
+pub use columns::ColumnExpression;
+pub use linear::LinearExpression;
+
+use super::check::Checker;
+use super::code::{Expression, Unit};
+use super::context::Halt;
+use super::graph::Real;
+use super::run::{Interpreter, Workspace, shape_text};
+use super::source::Place;
+use super::syntax::tree::{self, Block, Form};
+use super::syntax::{self, Dialect};
+use super::types::Base;
+use super::value::{Shape, Value};
+use crate::fault::{Fault, Result, fault};
+use crate::interrupt::Interrupt;
+use crate::phrase::unknown;
+use crate::random::{self, Purpose, Rng};
+use crate::variables::Layout;
+
+/// An expression of the variables in a row.
+#[derive(Clone)]
+pub struct RowExpression(Arc<Compiled>);
+
+struct Compiled {
+    unit: Unit,
+    code: Expression,
+    /// The shape and the columns of each variable read, in the order of their slots.
+    inputs: Vec<(Shape, Range<usize>)>,
+    shape: Shape,
+    is_integer: bool,
+    is_random: bool,
+}
+
+impl RowExpression {
+    pub fn compile(text: &str, layout: &Layout) -> Result<Self> {
+        let mut checker = Checker::new(Dialect::Expression);
+        let tree = syntax::expression(&checker.add_source("", text)?)?;
+        let mut inputs = Vec::new();
+        for (name, place) in names_in(&tree) {
+            let Some((variable, columns)) = layout.get(name) else {
+                let known = layout.iter().map(|(variable, _)| variable.name.as_str());
+                return Err(checker.unit.sources.locate(Fault::new(unknown("variable", name, known)), place));
+            };
+            checker.input(name, variable.is_integer, variable.shape.len());
+            inputs.push((Shape::new(&variable.shape), columns));
+        }
+        let checked = checker.standalone_expression(&tree, Block::GeneratedQuantities)?;
+        let (is_integer, is_random) = (checked.of.base == Base::Int, checked.is_random);
+        let mut compiled =
+            Compiled { unit: checker.unit, code: checked.code, inputs, shape: Shape::default(), is_integer, is_random };
+        compiled.shape = compiled.find_shape(checked.of.is_scalar())?;
+        Ok(Self(Arc::new(compiled)))
+    }
+
+    pub fn shape(&self) -> &[usize] {
+        &self.0.shape
+    }
+
+    pub fn is_integer(&self) -> bool {
+        self.0.is_integer
+    }
+
+    pub fn is_random(&self) -> bool {
+        self.0.is_random
+    }
+
+    pub fn evaluator(&self, interrupt: &Interrupt) -> RowEvaluator {
+        RowEvaluator { workspace: self.0.workspace(interrupt), expression: self.clone() }
+    }
+}
+
+impl Compiled {
+    fn workspace(&self, interrupt: &Interrupt) -> Workspace {
+        let ones = |(shape, columns): &(Shape, Range<usize>)| Value::shaped(shape, vec![Real::ONE; columns.len()]);
+        Workspace::new(&self.inputs.iter().map(ones).collect::<Vec<_>>(), interrupt)
+    }
+
+    /// Traces the expression with every variable unknown, which also finds indices and sizes that are always wrong.
+    ///
+    /// A size or a range that depends on variables needs a value for them, and not every value will do.
+    fn find_shape(&self, is_scalar: bool) -> Result<Shape> {
+        let (shape, has_decided) = self.shape_at(1.0, is_scalar);
+        let elsewhere =
+            || [2.0, 0.0, 3.0, 5.0, 10.0].into_iter().find_map(|value| self.shape_at(value, is_scalar).0.ok());
+        shape.or_else(|fault| has_decided.then(elsewhere).flatten().ok_or(fault))
+    }
+
+    /// The shape where every element is `value`, and whether the trace needed to know that.
+    fn shape_at(&self, value: f64, is_scalar: bool) -> (Result<Shape>, bool) {
+        let mut rng = random::stream(0, Purpose::Trial, 0);
+        let mut workspace = self.workspace(&Interrupt::default());
+        let mut run = Interpreter::new(&self.unit, &mut workspace);
+        (run.rng, run.may_decide) = (Some(&mut rng), !is_scalar);
+        (run.deferred, run.needs_only_shapes) = (Some(Vec::new()), true);
+        let traced = run.trace(|run| {
+            for slot in 0..self.inputs.len() {
+                run.slots[slot].elements_mut().iter_mut().for_each(|element| *element = run.graph.input(value));
+            }
+            run.value(&self.code)
+        });
+        let shape = match traced {
+            Ok(value) => Ok(Shape::new(value.shape())),
+            Err(Halt::Reject(_)) if is_scalar => Ok(Shape::default()),
+            Err(halt) => Err(halt.into_fault()),
+        };
+        (shape, run.has_decided)
+    }
+}
+
+pub struct RowEvaluator {
+    expression: RowExpression,
+    workspace: Workspace,
+}
+
+impl RowEvaluator {
+    /// A random expression needs `rng`. An argument outside a function's domain gives NaN.
+    pub fn evaluate(&mut self, row: &[f64], rng: Option<&mut Rng>, result: &mut [f64]) -> Result<()> {
+        let Compiled { unit, code, inputs, shape, .. } = &*self.expression.0;
+        for (slot, (_, columns)) in self.workspace.slots.iter_mut().zip(inputs) {
+            slot.elements_mut()
+                .iter_mut()
+                .zip(&row[columns.clone()])
+                .for_each(|(element, number)| *element = (*number).into());
+        }
+        let mut run = Interpreter::new(unit, &mut self.workspace);
+        run.rng = rng;
+        match run.value(code) {
+            Ok(value) if value.shape() == &**shape => {
+                result.iter_mut().zip(value.elements()).for_each(|(number, element)| *number = element.number());
+            }
+            Ok(value) => {
+                let (expected, found) = (shape_text(shape), shape_text(value.shape()));
+                return Err(fault!(
+                    "The expression's size changed from {expected} to {found}. It must be the same in every draw."
+                ));
+            }
+            Err(Halt::Reject(_)) => result.fill(f64::NAN),
+            Err(Halt::Fatal(fault)) => return Err(fault),
+        }
+        Ok(())
+    }
+}
+
+/// The variables that an expression names, each with its first place.
+pub fn names_in(expression: &tree::Expression) -> IndexMap<&str, Place> {
+    let (mut names, mut pending) = (IndexMap::new(), vec![expression]);
+    while let Some(expression) = pending.pop() {
+        if let Form::Variable(name) = &expression.form {
+            names.entry(name.as_str()).or_insert(expression.place);
+        }
+        pending.extend(expression.form.children().into_iter().rev());
+    }
+    names
+}

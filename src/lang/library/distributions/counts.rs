@@ -1,0 +1,289 @@
+//! Distributions of one integer.
+
+use super::draws;
+use super::family::{Distribution, HUGE, Parameters, Side, SteepTail, counted};
+use super::positive::Scaled;
+use super::primitives::{LOG_BETA_BELOW, LOG_BETA_EXCEEDS, LOG_GAMMA_FRACTION, LOG_RISING_COUNT, LOG_TABLE_TERM};
+use super::unbounded::{beta_tail, beta_term};
+use crate::lang::library::domain::Domain::{
+    Bit, Count, Finite, Natural, NonNegative, Number, Positive, Probability, Whole,
+};
+use crate::lang::library::term::Term;
+use crate::lang::special::{inv_logit, log1m_exp};
+use crate::random::{index, uniform};
+
+pub const DISTRIBUTIONS: &[&Distribution] = &[
+    &BERNOULLI,
+    &BERNOULLI_LOGIT,
+    &BINOMIAL,
+    &BINOMIAL_LOGIT,
+    &BETA_BINOMIAL,
+    &HYPERGEOMETRIC,
+    &DISCRETE_RANGE,
+    &POISSON,
+    &POISSON_LOG,
+    &NEG_BINOMIAL,
+    &NEG_BINOMIAL_2,
+    &NEG_BINOMIAL_2_LOG,
+    &BETA_NEG_BINOMIAL,
+    &YULE_SIMON,
+];
+
+static BERNOULLI: Distribution = Distribution {
+    name: "bernoulli",
+    variate: Bit,
+    parameters: &[("theta", Probability)],
+    density: |n, [theta, ..]| n.branch(|| theta.log(), || theta.log1m()),
+    tail: |_, [theta, ..], side| if side == Side::Lower { theta.log1m() } else { theta.log() },
+    draw: |rng, [theta, ..]| f64::from(uniform(rng) < theta),
+    ..Distribution::PLAIN
+};
+
+pub static BERNOULLI_LOGIT: Distribution = Distribution {
+    name: "bernoulli_logit",
+    variate: Bit,
+    parameters: &[("alpha", Number)],
+    density: |n, [alpha, ..]| -((1.0 - 2.0 * n) * alpha).log1p_exp(),
+    tail: |_, [alpha, ..], side| -side.mirror(alpha).log1p_exp(),
+    draw: |rng, [alpha, ..]| f64::from(uniform(rng) < inv_logit(alpha)),
+    ..Distribution::PLAIN
+};
+
+fn up_to_trials([trials, ..]: Parameters<'_>) -> [Term<'_>; 2] {
+    [trials.with(0.0), trials]
+}
+
+/// The binomial log probability, if both outcomes are so many that the plain form would cancel.
+fn huge_binomial<'c>(n: Term<'c>, trials: Term<'c>, log_odds: impl FnOnce() -> Term<'c>) -> Option<Term<'c>> {
+    if !trials.at_least(HUGE).holds_now() || !n.min(trials - n).at_least(0.1 * HUGE).holds_now() {
+        return None;
+    }
+    // One more of each outcome keeps the shapes positive, wherever a discrete parameter goes.
+    let log_odds = log_odds();
+    Some(
+        beta_term(n + 1.0, trials - n + 1.0, log_odds) + log_odds.log1p_exp() + (-log_odds).log1p_exp()
+            - trials.log1p(),
+    )
+}
+
+static BINOMIAL: Distribution = Distribution {
+    name: "binomial",
+    variate: Count,
+    parameters: &[("N", Count), ("theta", Probability)],
+    support: Some(up_to_trials),
+    density: |n, [trials, theta, _]| {
+        let is_certain = theta.real.is(0.0) || theta.real.is(1.0);
+        let huge = if is_certain { None } else { huge_binomial(n, trials, || theta.log() - theta.log1m()) };
+        huge.unwrap_or_else(|| counted(n, theta.log()) + counted(trials - n, theta.log1m()) + trials.lchoose(n))
+    },
+    tail: |n, [trials, theta, _], side| beta_tail(n + 1.0, trials - n, theta.logit(), side.opposite()),
+    draw: |rng, [trials, theta, _]| draws::binomial(rng, trials, theta),
+    ..Distribution::PLAIN
+};
+
+pub static BINOMIAL_LOGIT: Distribution = Distribution {
+    name: "binomial_logit",
+    variate: Count,
+    parameters: &[("N", Count), ("alpha", Finite)],
+    support: Some(up_to_trials),
+    density: |n, [trials, alpha, _]| {
+        // When all the trials succeed, or nearly all of a huge number, the form that counts successes would cancel.
+        let is_mirrored = n.real == trials.real || (n.at_least(HUGE).holds_now() && (n + n).above(trials).holds_now());
+        let failures = || if n.real == trials.real { n.with(0.0) } else { trials - n };
+        huge_binomial(n, trials, || alpha).unwrap_or_else(|| {
+            let (rare, log_odds) = if is_mirrored { (failures(), -alpha) } else { (n, alpha) };
+            rare * log_odds - trials * log_odds.log1p_exp() + trials.lchoose(n)
+        })
+    },
+    tail: |n, [trials, alpha, _], side| beta_tail(n + 1.0, trials - n, alpha, side.opposite()),
+    draw: |rng, [trials, alpha, _]| draws::binomial(rng, trials, inv_logit(alpha)),
+    ..Distribution::PLAIN
+};
+
+/// The upper tail is the chance that a beta variate of the first two shapes exceeds one of the last two.
+fn beta_exceeds<'c>(shapes: [Term<'c>; 4], side: Side) -> Term<'c> {
+    if side == Side::Upper { LOG_BETA_EXCEEDS } else { LOG_BETA_BELOW }.of(shapes)
+}
+
+/// ln(part / (part + rest)).
+fn log_share<'c>(part: Term<'c>, rest: Term<'c>) -> Term<'c> {
+    part.log() - (part + rest).log()
+}
+
+pub fn beta_binomial_density<'c>(n: Term<'c>, [trials, alpha, beta]: Parameters<'c>) -> Term<'c> {
+    let (failures, both) = (trials - n, alpha + beta);
+    if trials.at_least(0.1 * HUGE).holds_now() {
+        let shares = log_share(alpha, n) + log_share(beta, failures) - log_share(both, trials);
+        return LOG_TABLE_TERM.of([n, failures, alpha, beta]) + shares;
+    }
+    let rising = |x: Term<'c>, count: Term<'c>| x.apply(&LOG_RISING_COUNT, &[x.real, count.real]);
+    rising(alpha, n) + rising(beta, failures) - rising(both, trials) + trials.lchoose(n)
+}
+
+static BETA_BINOMIAL: Distribution = Distribution {
+    name: "beta_binomial",
+    variate: Whole,
+    parameters: &[("N", Count), ("alpha", Positive), ("beta", Positive)],
+    support: Some(up_to_trials),
+    density: beta_binomial_density,
+    tail: |n, [trials, alpha, beta], side| beta_exceeds([alpha, beta, n + 1.0, trials - n], side),
+    draw: |rng, [trials, alpha, beta]| {
+        let chance = draws::beta(rng, alpha, beta);
+        draws::binomial(rng, trials, chance)
+    },
+    ..Distribution::PLAIN
+};
+
+static HYPERGEOMETRIC: Distribution = Distribution {
+    name: "hypergeometric",
+    variate: Count,
+    parameters: &[("N", Count), ("a", Count), ("b", Count)],
+    relation: Some((|[taken, a, b]| taken.at_most(a + b), "`N` must be at most `a` + `b`")),
+    support: Some(|[taken, a, b]| [(taken - b).max(0.0), taken.min(a)]),
+    density: |n, [taken, a, b]| match taken.at_least(0.1 * HUGE).holds_now() {
+        true => LOG_TABLE_TERM.of([n, taken - n, a - n, b - taken + n]),
+        false => a.lchoose(n) + b.lchoose(taken - n) - (a + b).lchoose(taken),
+    },
+    // Of items in a random order, more than `n` are taken of `a` if its next comes before so many of `b`.
+    tail: |n, [taken, a, b], side| beta_exceeds([taken - n, b - taken + n + 1.0, n + 1.0, a - n], side),
+    draw: |rng, [taken, a, b]| draws::hypergeometric(rng, taken, a, b),
+    ..Distribution::PLAIN
+};
+
+static DISCRETE_RANGE: Distribution = Distribution {
+    name: "discrete_range",
+    variate: Whole,
+    parameters: &[("lower", Whole), ("upper", Whole)],
+    relation: Some((|[lower, upper, _]| lower.at_most(upper), "`lower` must be at most `upper`")),
+    support: Some(|[lower, upper, _]| [lower, upper]),
+    density: |_, [lower, upper, _]| -(upper - lower).log1p(),
+    tail: |n, [lower, upper, _], side| {
+        let (below, above) = (n - lower + 1.0, upper - n);
+        -(if side == Side::Lower { above / below } else { below / above }).log1p()
+    },
+    draw: |rng, [lower, upper, _]| lower + index(rng, ((upper - lower) as usize).saturating_add(1)) as f64,
+    ..Distribution::PLAIN
+};
+
+pub fn poisson_density<'c>(n: Term<'c>, mean: Scaled<'c>) -> Term<'c> {
+    if mean.point.real.is(f64::INFINITY) {
+        return -mean.point;
+    }
+    if n.at_least(HUGE).holds_now() {
+        return n.branch(|| mean.poisson_term(n), || -mean.point);
+    }
+    counted(n, mean.log) - mean.point - (n + 1.0).lgamma()
+}
+
+/// The lower tail of a Poisson distribution, whose mean `$mean` makes of the parameter.
+macro_rules! poisson_tail {
+    ($mean:path) => {
+        &[SteepTail {
+            side: Side::Lower,
+            log_density_ratio: |n, from, [own, ..]| {
+                n.below(0.0).select(f64::NEG_INFINITY, (n - from) * $mean(own).log + (n + 1.0).log_rising(from - n))
+            },
+            log_mills_ratio: |n, [own, ..]| {
+                let mean = $mean(own);
+                mean.log - n.apply(&LOG_GAMMA_FRACTION, &[(n + 1.0).max(0.0).real, mean.point.real])
+            },
+        }]
+    };
+}
+
+static POISSON: Distribution = Distribution {
+    name: "poisson",
+    variate: Count,
+    parameters: &[("lambda", NonNegative)],
+    density: |n, [lambda, ..]| poisson_density(n, Scaled::of(lambda)),
+    tail: |n, [lambda, ..], side| Scaled::of(lambda).gamma_tail(n + 1.0, side.opposite()),
+    steep_tails: poisson_tail!(Scaled::of),
+    draw: |rng, [lambda, ..]| draws::poisson(rng, lambda),
+    ..Distribution::PLAIN
+};
+
+pub static POISSON_LOG: Distribution = Distribution {
+    name: "poisson_log",
+    variate: Count,
+    parameters: &[("alpha", Number)],
+    density: |n, [alpha, ..]| poisson_density(n, Scaled::of_log(alpha)),
+    tail: |n, [alpha, ..], side| Scaled::of_log(alpha).gamma_tail(n + 1.0, side.opposite()),
+    steep_tails: poisson_tail!(Scaled::of_log),
+    draw: |rng, [alpha, ..]| draws::poisson(rng, alpha.exp()),
+    ..Distribution::PLAIN
+};
+
+/// ln(Γ(n + shape) / (n! Γ(shape))), in a form that keeps its digits for a huge shape.
+pub fn log_multisets<'c>(n: Term<'c>, shape: Term<'c>) -> Term<'c> {
+    if n.real.is(0.0) { n } else { -(n + 1.0).lbeta(shape) - (n + shape).log() }
+}
+
+/// `log_scale` is the logarithm of the mean over the shape.
+fn negative_binomial<'c>(n: Term<'c>, shape: Term<'c>, log_scale: Term<'c>) -> Term<'c> {
+    if n.at_least(HUGE).holds_now() {
+        return beta_term(n + 1.0, shape, log_scale) + (-log_scale).log1p_exp() - (n + shape).log();
+    }
+    n * log_scale - (n + shape) * log_scale.log1p_exp() + log_multisets(n, shape)
+}
+
+static NEG_BINOMIAL: Distribution = Distribution {
+    name: "neg_binomial",
+    variate: Count,
+    parameters: &[("alpha", Positive), ("beta", Positive)],
+    density: |n, [alpha, beta, _]| negative_binomial(n, alpha, -beta.log()),
+    tail: |n, [alpha, beta, _], side| beta_tail(alpha, n + 1.0, beta.log(), side),
+    draw: |rng, [alpha, beta, _]| draws::negative_binomial(rng, alpha, 1.0 / beta),
+    ..Distribution::PLAIN
+};
+
+static NEG_BINOMIAL_2: Distribution = Distribution {
+    name: "neg_binomial_2",
+    variate: Count,
+    parameters: &[("mu", Positive), ("phi", Positive)],
+    density: |n, [mu, phi, _]| negative_binomial(n, phi, mu.log() - phi.log()),
+    tail: |n, [mu, phi, _], side| beta_tail(phi, n + 1.0, phi.log() - mu.log(), side),
+    draw: |rng, [mu, phi, _]| draws::negative_binomial(rng, phi, mu / phi),
+    ..Distribution::PLAIN
+};
+
+pub static NEG_BINOMIAL_2_LOG: Distribution = Distribution {
+    name: "neg_binomial_2_log",
+    variate: Count,
+    parameters: &[("eta", Finite), ("phi", Positive)],
+    density: |n, [eta, phi, _]| negative_binomial(n, phi, eta - phi.log()),
+    tail: |n, [eta, phi, _], side| beta_tail(phi, n + 1.0, phi.log() - eta, side),
+    draw: |rng, [eta, phi, _]| draws::negative_binomial(rng, phi, eta.exp() / phi),
+    ..Distribution::PLAIN
+};
+
+static BETA_NEG_BINOMIAL: Distribution = Distribution {
+    name: "beta_neg_binomial",
+    variate: Count,
+    parameters: &[("r", Positive), ("alpha", Positive), ("beta", Positive)],
+    density: |n, [r, alpha, beta]| {
+        if (beta + n).min(alpha + r).at_least(0.1 * HUGE).may_hold() {
+            let shares = log_share(r, n) + log_share(beta, n) + log_share(alpha, beta) - log_share(alpha + r, beta + n);
+            return LOG_TABLE_TERM.of([n, r, beta, alpha]) + shares;
+        }
+        log_multisets(n, r) + (beta + n).lbeta(alpha + r) - beta.lbeta(alpha)
+    },
+    tail: |n, [r, alpha, beta], side| beta_exceeds([beta, alpha, n + 1.0, r], side),
+    draw: |rng, [r, alpha, beta]| {
+        let odds = (draws::log_gamma(rng, beta) - draws::log_gamma(rng, alpha)).exp();
+        draws::negative_binomial(rng, r, odds)
+    },
+    ..Distribution::PLAIN
+};
+
+static YULE_SIMON: Distribution = Distribution {
+    name: "yule_simon",
+    variate: Natural,
+    parameters: &[("alpha", Positive)],
+    density: |n, [alpha, ..]| alpha.log() + n.lbeta(alpha + 1.0),
+    tail: |n, [alpha, ..], side| {
+        let for_small = || n.with(1.0).log_rising(alpha) - (n + 1.0).log_rising(alpha);
+        side.given_upper(alpha.below(1.0).branch(for_small, || n.log() + n.lbeta(alpha + 1.0)))
+    },
+    draw: |rng, [alpha, ..]| 1.0 + (draws::exponential(rng) / -log1m_exp(-draws::exponential(rng) / alpha)).floor(),
+    ..Distribution::PLAIN
+};

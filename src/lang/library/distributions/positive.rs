@@ -1,0 +1,242 @@
+//! Continuous distributions with a lower bound.
+
+use std::f64::consts::LN_2;
+
+use super::draws;
+use super::family::{Distribution, HUGE, Side, SteepTail, weighted};
+use super::primitives::{LOG_GAMMA_FRACTION, LOG_POISSON_TERM};
+use super::unbounded::{logistic_density, normal_density};
+use crate::lang::library::domain::Domain::{Finite, NonNegative, Positive};
+use crate::lang::library::primitives::{LOG_GAMMA_P, LOG_GAMMA_Q};
+use crate::lang::library::term::Term;
+use crate::random::normal;
+
+pub const DISTRIBUTIONS: &[&Distribution] = &[
+    &LOGNORMAL,
+    &EXPONENTIAL,
+    &GAMMA,
+    &CHI_SQUARE,
+    &INV_GAMMA,
+    &INV_CHI_SQUARE,
+    &SCALED_INV_CHI_SQUARE,
+    &WEIBULL,
+    &FRECHET,
+    &RAYLEIGH,
+    &LOGLOGISTIC,
+    &PARETO,
+    &PARETO_TYPE_2,
+];
+
+/// For a density that vanishes at zero, where its formula would be NaN.
+fn unless_zero<'c>(y: Term<'c>, density: Term<'c>) -> Term<'c> {
+    if y.real.is(0.0) { y.with(f64::NEG_INFINITY) } else { density }
+}
+
+static LOGNORMAL: Distribution = Distribution {
+    name: "lognormal",
+    variate: NonNegative,
+    parameters: &[("mu", Finite), ("sigma", Positive)],
+    density: |y, parameters| {
+        let log_y = y.log();
+        unless_zero(y, normal_density(log_y, parameters) - log_y)
+    },
+    tail: |y, [mu, sigma, _], side| side.mirror((y.log() - mu) / sigma).log_phi(),
+    draw: |rng, [mu, sigma, _]| (mu + sigma * normal(rng)).exp(),
+    ..Distribution::PLAIN
+};
+
+static EXPONENTIAL: Distribution = Distribution {
+    name: "exponential",
+    variate: NonNegative,
+    parameters: &[("beta", Positive)],
+    density: |y, [beta, ..]| beta.log() - beta * y,
+    tail: |y, [beta, ..], side| side.given_hazard(y * beta, || y.log() + beta.log()),
+    steep_tails: &[SteepTail {
+        side: Side::Upper,
+        log_density_ratio: |y, from, [beta, ..]| beta * from.exact_difference(y),
+        log_mills_ratio: |_, [beta, ..]| -beta.log(),
+    }],
+    draw: |rng, [beta, ..]| draws::exponential(rng) / beta,
+    ..Distribution::PLAIN
+};
+
+/// A point of the gamma distribution of rate 1, with its logarithm, which is left when the point underflows.
+#[derive(Clone, Copy)]
+pub struct Scaled<'c> {
+    pub point: Term<'c>,
+    pub log: Term<'c>,
+}
+
+impl<'c> Scaled<'c> {
+    pub fn of(point: Term<'c>) -> Self {
+        Self { point, log: point.log() }
+    }
+
+    pub fn of_log(log: Term<'c>) -> Self {
+        Self { point: log.exp(), log }
+    }
+
+    fn product(a: Term<'c>, b: Term<'c>) -> Self {
+        Self { point: a * b, log: a.log() + b.log() }
+    }
+
+    fn quotient(a: Term<'c>, b: Term<'c>) -> Self {
+        Self { point: a / b, log: a.log() - b.log() }
+    }
+
+    /// ln(xᵃ / Γ(a + 1)) through `if_tiny` where the point nearly underflows, and `otherwise` elsewhere.
+    fn unless_tiny(self, a: Term<'c>, if_tiny: impl Fn(Term<'c>) -> Term<'c>, otherwise: Term<'c>) -> Term<'c> {
+        self.point.below(1e-290).branch(|| if_tiny(a * self.log - a.with(1.0).log_rising(a)), || otherwise)
+    }
+
+    /// ln(xᵃ e⁻ˣ / Γ(a + 1)), which keeps its digits for a huge `a`.
+    pub fn poisson_term(self, a: Term<'c>) -> Term<'c> {
+        self.unless_tiny(a, |term| term, a.apply(&LOG_POISSON_TERM, &[a.real, self.point.real]))
+    }
+
+    pub fn gamma_tail(self, shape: Term<'c>, side: Side) -> Term<'c> {
+        let tail = if side == Side::Lower { &LOG_GAMMA_P } else { &LOG_GAMMA_Q };
+        self.unless_tiny(shape, |lower| side.given_lower(lower), shape.apply(tail, &[shape.real, self.point.real]))
+    }
+}
+
+pub fn gamma_density<'c>(y: Term<'c>, shape: Term<'c>, rate: Term<'c>) -> Term<'c> {
+    if !y.real.is(0.0) && shape.at_least(HUGE).may_hold() {
+        return Scaled::product(rate, y).poisson_term(shape) + shape.log() - y.log();
+    }
+    weighted(shape - 1.0, y.log()) - rate * y + (shape * rate.log() - shape.lgamma())
+}
+
+fn inverse_gamma_density<'c>(y: Term<'c>, shape: Term<'c>, scale: Term<'c>) -> Term<'c> {
+    let density = if shape.at_least(HUGE).may_hold() {
+        Scaled::quotient(scale, y).poisson_term(shape) + shape.log() - y.log()
+    } else {
+        shape * scale.log() - shape.lgamma() - (shape + 1.0) * y.log() - scale / y
+    };
+    unless_zero(y, density)
+}
+
+static GAMMA: Distribution = Distribution {
+    name: "gamma",
+    variate: NonNegative,
+    parameters: &[("alpha", Positive), ("beta", Positive)],
+    density: |y, [alpha, beta, _]| gamma_density(y, alpha, beta),
+    tail: |y, [alpha, beta, _], side| Scaled::product(beta, y).gamma_tail(alpha, side),
+    steep_tails: &[SteepTail {
+        side: Side::Upper,
+        log_density_ratio: |y, from, [alpha, beta, _]| {
+            let step = y.exact_difference(from);
+            (alpha - 1.0) * (step / from).log1p() - beta * step
+        },
+        log_mills_ratio: |y, [alpha, beta, _]| y.log() - y.apply(&LOG_GAMMA_FRACTION, &[alpha.real, (beta * y).real]),
+    }],
+    draw: |rng, [alpha, beta, _]| draws::gamma(rng, alpha) / beta,
+    ..Distribution::PLAIN
+};
+
+static CHI_SQUARE: Distribution = Distribution {
+    name: "chi_square",
+    variate: NonNegative,
+    parameters: &[("nu", Positive)],
+    density: |y, [nu, ..]| gamma_density(y, 0.5 * nu, y.with(0.5)),
+    tail: |y, [nu, ..], side| Scaled::product(y.with(0.5), y).gamma_tail(0.5 * nu, side),
+    draw: |rng, [nu, ..]| draws::chi_square(rng, nu),
+    ..Distribution::PLAIN
+};
+
+static INV_GAMMA: Distribution = Distribution {
+    name: "inv_gamma",
+    variate: NonNegative,
+    parameters: &[("alpha", Positive), ("beta", Positive)],
+    density: |y, [alpha, beta, _]| inverse_gamma_density(y, alpha, beta),
+    tail: |y, [alpha, beta, _], side| Scaled::quotient(beta, y).gamma_tail(alpha, side.opposite()),
+    draw: |rng, [alpha, beta, _]| beta / draws::gamma(rng, alpha),
+    ..Distribution::PLAIN
+};
+
+static INV_CHI_SQUARE: Distribution = Distribution {
+    name: "inv_chi_square",
+    variate: NonNegative,
+    parameters: &[("nu", Positive)],
+    density: |y, [nu, ..]| inverse_gamma_density(y, 0.5 * nu, y.with(0.5)),
+    tail: |y, [nu, ..], side| Scaled::quotient(y.with(0.5), y).gamma_tail(0.5 * nu, side.opposite()),
+    draw: |rng, [nu, ..]| 1.0 / draws::chi_square(rng, nu),
+    ..Distribution::PLAIN
+};
+
+static SCALED_INV_CHI_SQUARE: Distribution = Distribution {
+    name: "scaled_inv_chi_square",
+    variate: NonNegative,
+    parameters: &[("nu", Positive), ("s", Positive)],
+    density: |y, [nu, s, _]| inverse_gamma_density(y, 0.5 * nu, 0.5 * nu * s.square()),
+    tail: |y, [nu, s, _], side| Scaled::quotient(0.5 * nu * s.square(), y).gamma_tail(0.5 * nu, side.opposite()),
+    draw: |rng, [nu, s, _]| nu * s * s / draws::chi_square(rng, nu),
+    ..Distribution::PLAIN
+};
+
+/// With a negative shape this is Fréchet's density.
+fn weibull_density<'c>(y: Term<'c>, shape: Term<'c>, size_of_shape: Term<'c>, scale: Term<'c>) -> Term<'c> {
+    let log_ratio = y.log() - scale.log();
+    let hazard = if y.real.is(0.0) { y } else { (shape * log_ratio).exp() };
+    weighted(shape - 1.0, log_ratio) - hazard + (size_of_shape.log() - scale.log())
+}
+
+static WEIBULL: Distribution = Distribution {
+    name: "weibull",
+    variate: NonNegative,
+    parameters: &[("alpha", Positive), ("sigma", Positive)],
+    density: |y, [alpha, sigma, _]| weibull_density(y, alpha, alpha, sigma),
+    tail: |y, [alpha, sigma, _], side| side.given_log_hazard(Side::Upper, alpha * (y.log() - sigma.log())),
+    draw: |rng, [alpha, sigma, _]| sigma * draws::exponential(rng).powf(1.0 / alpha),
+    ..Distribution::PLAIN
+};
+
+static FRECHET: Distribution = Distribution {
+    name: "frechet",
+    variate: Positive,
+    parameters: &[("alpha", Positive), ("sigma", Positive)],
+    density: |y, [alpha, sigma, _]| weibull_density(y, -alpha, alpha, sigma),
+    tail: |y, [alpha, sigma, _], side| side.given_log_hazard(Side::Lower, alpha * (sigma.log() - y.log())),
+    draw: |rng, [alpha, sigma, _]| sigma * draws::exponential(rng).powf(-1.0 / alpha),
+    ..Distribution::PLAIN
+};
+
+static RAYLEIGH: Distribution = Distribution {
+    name: "rayleigh",
+    variate: NonNegative,
+    parameters: &[("sigma", Positive)],
+    density: |y, [sigma, ..]| y.log() - 0.5 * (y / sigma).square() - 2.0 * sigma.log(),
+    tail: |y, [sigma, ..], side| side.given_hazard(0.5 * (y / sigma).square(), || 2.0 * (y.log() - sigma.log()) - LN_2),
+    draw: |rng, [sigma, ..]| sigma * (2.0 * draws::exponential(rng)).sqrt(),
+    ..Distribution::PLAIN
+};
+
+static LOGLOGISTIC: Distribution = Distribution {
+    name: "loglogistic",
+    variate: Positive,
+    parameters: &[("alpha", Positive), ("beta", Positive)],
+    density: |y, [alpha, beta, _]| logistic_density(beta * (y.log() - alpha.log())) + beta.log() - y.log(),
+    tail: |y, [alpha, beta, _], side| side.mirror(beta * (y.log() - alpha.log())).log_inv_logit(),
+    draw: |rng, [alpha, beta, _]| alpha * (draws::logistic(rng) / beta).exp(),
+    ..Distribution::PLAIN
+};
+
+static PARETO: Distribution = Distribution {
+    name: "pareto",
+    parameters: &[("y_min", Positive), ("alpha", Positive)],
+    support: Some(|[least, ..]| [least, least.with(f64::INFINITY)]),
+    density: |y, [least, alpha, _]| alpha.log() + alpha * least.log() - (alpha + 1.0) * y.log(),
+    tail: |y, [least, alpha, _], side| side.given_upper(-alpha * ((y - least) / least).log1p()),
+    draw: |rng, [least, alpha, _]| least * (draws::exponential(rng) / alpha).exp(),
+    ..Distribution::PLAIN
+};
+
+static PARETO_TYPE_2: Distribution = Distribution {
+    name: "pareto_type_2",
+    parameters: &[("mu", Finite), ("lambda", Positive), ("alpha", Positive)],
+    support: Some(|[mu, ..]| [mu, mu.with(f64::INFINITY)]),
+    density: |y, [mu, lambda, alpha]| (alpha / lambda).log() - (alpha + 1.0) * ((y - mu) / lambda).log1p(),
+    tail: |y, [mu, lambda, alpha], side| side.given_upper(-alpha * ((y - mu) / lambda).log1p()),
+    draw: |rng, [mu, lambda, alpha]| mu + lambda * (draws::exponential(rng) / alpha).exp_m1(),
+    ..Distribution::PLAIN
+};

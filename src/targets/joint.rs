@@ -1,0 +1,103 @@
+//! The ability of a program to be evaluated at integers and reals together. Either kind may be absent.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use super::{Density, Init};
+use crate::fault::Result;
+use crate::interrupt::Interrupt;
+use crate::random::Rng;
+
+/// The values that a group of integers may take. It is never empty.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Domain {
+    /// Each between these bounds. A bound that depends on a parameter is `None`, and the density is zero beyond it.
+    Integer { lower: Option<i64>, upper: Option<i64> },
+    /// 1 to N, in any order.
+    Permutation,
+    /// None negative, with this sum.
+    Allocation { total: i64 },
+}
+
+/// An integer parameter or an array of them, or one permutation or allocation.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Group {
+    /// The parameter's name. The groups of an array of permutations share it, and follow each other.
+    pub name: String,
+    pub domain: Domain,
+    /// Its place among all the integers, which lie in the order of their declarations.
+    pub slots: Range<usize>,
+}
+
+/// A slot and its new value.
+pub type Assignment = (usize, i64);
+
+pub trait JointDensity: Send + Sync {
+    fn groups(&self) -> &[Group];
+
+    /// The number of unconstrained real coordinates.
+    fn dimension(&self) -> usize;
+
+    /// Roughly the nanoseconds of one evaluation, from the target's size and never from a clock.
+    fn cost(&self) -> f64;
+
+    /// Whether it has a `where`.
+    fn has_hard_constraints(&self) -> bool;
+
+    /// Roughly the memory of one evaluator.
+    fn evaluator_bytes(&self) -> usize {
+        0
+    }
+
+    /// As [`super::Continuous::start`], given the integers.
+    fn start_reals(&self, init: &Init, integers: &[i64], radius: f64, rng: &mut Rng) -> Result<Vec<f64>>;
+
+    fn evaluator(self: Arc<Self>, interrupt: &Interrupt) -> Box<dyn Evaluator>;
+
+    /// A scalar expression of the data and of all the variables. A fault has a line and a column, and no pointer.
+    fn objective(self: Arc<Self>, expression: &str, interrupt: &Interrupt) -> Result<Objective>;
+}
+
+/// A density of the reals, given the integers that it holds. Those are always within their domains.
+/// Every result depends on the point alone, bit for bit, and all share one constant, whatever the integers.
+pub trait Evaluator: Density {
+    fn set_integers(&mut self, integers: &[i64]);
+
+    /// The part of the log density that comes from unconstraining the reals.
+    fn log_jacobian(&mut self, reals: &[f64]) -> f64;
+
+    /// How far `where` is from true: 0 if it holds, the gap of a comparison that fails, the sum over `&&`,
+    /// the least over `||`, and otherwise 1. It guides the search for a start.
+    fn shortfall(&mut self, reals: &[f64]) -> f64;
+
+    /// Fixes the point that changes are tried from, and gives its log density.
+    /// It is called again after [`Self::set_integers`]. Evaluations at other reals leave the anchor where it is.
+    fn anchor(&mut self, reals: &[f64]) -> f64;
+
+    /// The log density after a change of distinct slots, minus that at the anchor: −∞ or NaN if it is infeasible.
+    fn try_change(&mut self, change: &[Assignment]) -> f64;
+
+    /// Makes a feasible change, both to the anchor and to the integers held.
+    fn commit(&mut self, change: &[Assignment]);
+
+    /// The nodes that [`Self::try_change`] and [`Self::commit`] have evaluated so far.
+    #[cfg(test)]
+    fn touched(&self) -> u64;
+}
+
+/// What an optimiser makes small or large.
+pub struct Objective {
+    /// Whether it calls an `_rng` function, or names a generated quantity that does.
+    pub is_noisy: bool,
+    pub observer: MakeObserver,
+    /// An objective without noise, posing as a log density so that its changes can be evaluated alone.
+    pub as_density: Option<Arc<dyn JointDensity>>,
+}
+
+pub type MakeObserver = Box<dyn Fn(&Interrupt) -> Box<dyn Observer> + Send + Sync>;
+
+pub trait Observer: Send {
+    /// One observation of the objective at a feasible point. A fault in the program has the pointer that it would
+    /// have from [`Density::record`], and one in the expression has none.
+    fn observe(&mut self, reals: &[f64], integers: &[i64], rng: &mut Rng) -> Result<f64>;
+}
