@@ -22,8 +22,12 @@ mod plan;
 mod plots;
 mod random;
 mod simd;
+#[cfg(test)]
+mod statistical_tests;
 mod table;
 mod targets;
+#[cfg(test)]
+mod testing;
 mod variables;
 mod wire;
 

@@ -5,8 +5,6 @@ mod adapt;
 mod chain;
 mod default_reals;
 mod discrete;
-#[cfg(test)]
-mod exact_tests;
 mod fit;
 mod gibbs;
 mod independent;

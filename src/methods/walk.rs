@@ -195,7 +195,7 @@ impl Walk {
         let hastings = proposal.log_density(-1.0, shift, candidate_gradient, step, drift)
             - proposal.log_density(1.0, shift, gradient, step, drift);
         #[cfg(test)]
-        let hastings = if super::exact_tests::drops_hastings() { 0.0 } else { hastings };
+        let hastings = if crate::statistical_tests::continuous::drops_hastings() { 0.0 } else { hastings };
         candidate.log_density - state.point.log_density + hastings
     }
 

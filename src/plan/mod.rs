@@ -1,20 +1,14 @@
 //! From a request to chains that can run. All that can be refused is refused here, before a job exists.
 
-#[cfg(test)]
-mod golden_tests;
-#[cfg(test)]
-mod hierarchy_tests;
 mod log_density;
 mod output;
 mod predictions;
 mod request;
 mod resume;
 mod run;
-#[cfg(test)]
-mod safety_tests;
 mod stop;
 #[cfg(test)]
-pub mod testing;
+mod tests;
 
 use std::sync::Arc;
 

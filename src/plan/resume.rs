@@ -100,7 +100,7 @@ mod tests {
 
     use super::*;
     use crate::draws::Chunk;
-    use crate::plan::testing::plan;
+    use crate::testing::plan;
 
     /// Whether chains that ran `iterations` with `C` as 1.5 go on with `C` as `later`. It stands for a corrected function.
     fn resumes(request: &Value, iterations: u64, later: &str) -> bool {

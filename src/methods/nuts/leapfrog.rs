@@ -115,8 +115,8 @@ impl Leapfrog<'_> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::plan::testing::{plan, seed};
     use crate::random::{Purpose, normal, stream};
+    use crate::testing::{plan, seed};
 
     /// The step from where a step landed, with the momentum turned round, must undo it. In a funnel's neck, steps are
     /// often halved more on the way in than they would be on the way out.

@@ -9,8 +9,6 @@ mod problem;
 mod runoff;
 mod schedule;
 mod stochastic;
-#[cfg(test)]
-mod tests;
 mod visits;
 
 use std::sync::Arc;

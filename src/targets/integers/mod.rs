@@ -1,8 +1,6 @@
 //! The integers, permutations and allocations of a program, as states to move between.
 
 mod coordinates;
-#[cfg(test)]
-pub mod instances;
 mod lattice;
 mod moves;
 mod space;

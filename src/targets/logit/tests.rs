@@ -3,10 +3,10 @@ use serde_json::{Value, json};
 use super::*;
 use crate::linalg::dot;
 use crate::methods::SKIPS_SQUEEZE;
-use crate::plan::testing::{refusal, run, run_in_slices};
 use crate::random::{Purpose, index, normal, stream};
 use crate::simd::with_each_instruction_set;
 use crate::table::NoDatasets;
+use crate::testing::{refusal, run, run_in_slices};
 use crate::wire;
 
 fn load(mut target: Value) -> Arc<Logit> {

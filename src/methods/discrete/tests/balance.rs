@@ -4,14 +4,13 @@ use std::collections::BTreeMap;
 
 use serde_json::{Value, json};
 
-use super::instances::{self, Instance};
-use super::test_rng;
 use crate::interrupt::Interrupt;
 use crate::methods::acceptance_probability;
 use crate::methods::proposer::Proposer;
-use crate::plan::testing::{plan, run};
-use crate::random::{Rng, uniform};
+use crate::random::Rng;
 use crate::targets::{Init, Partition, Proposal, Space, feasible, with_structured};
+use crate::testing::discrete_targets::{self as instances, Instance};
+use crate::testing::{plan, test_rng};
 use crate::variables::Role;
 
 /// A space whose states are known by their place in an instance's distribution.
@@ -179,27 +178,5 @@ fn searching_moves_change_what_they_claim() {
     let tours = [3, 4, 6].map(|cities| instances::tour(cities, true, &mut rng));
     for instance in instances::all(&mut rng).into_iter().chain(tours) {
         explore!(instance, |explorer| explorer.check_searching_moves());
-    }
-}
-
-/// The proposals of each state end as the exact matrix says, those of a zero weight included.
-#[test]
-fn a_proposal_matrix_is_corrected_and_its_outcomes_are_counted() {
-    let (mut rng, weights) = (test_rng(), [5.0, 0.0, 2.0, 1.0]);
-    let proposal = [(); 4].map(|()| {
-        let row = [(); 4].map(|()| 0.2 + uniform(&mut rng));
-        row.map(|entry| entry / row.iter().sum::<f64>())
-    });
-    let method = json!({"type": "metropolis", "proposal": proposal});
-    let finished = run(&json!({"target": {"type": "weights", "weights": weights}, "method": method, "draws": 50_000}));
-    for to in 0..4 {
-        let flow = |from: usize, to: usize| weights[from] / 8.0 * proposal[from][to];
-        let accepted: f64 = (0..4).map(|from| flow(from, to).min(flow(to, from))).sum();
-        let rejected = (0..4).map(|from| flow(from, to)).sum::<f64>() - accepted;
-        for (outcome, exact) in [accepted, rejected].into_iter().enumerate() {
-            let count: u64 = finished.reports.iter().map(|report| report.findings.proposals[to][outcome]).sum();
-            // These chains forget their state within ten steps.
-            assert!((count as f64 - 200_000.0 * exact).abs() <= 5.0 * (10.0 * 200_000.0 * exact.abs()).sqrt() + 1e-6);
-        }
     }
 }

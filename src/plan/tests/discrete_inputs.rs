@@ -3,7 +3,7 @@
 use base64::Engine;
 use serde_json::{Value, json};
 
-use crate::plan::testing::{plan, refusal, run};
+use crate::testing::{plan, refusal, run};
 
 #[track_caller]
 fn refuses(request: Value, pointer: &str, words: &str) {

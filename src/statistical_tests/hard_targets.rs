@@ -2,11 +2,11 @@
 
 use serde_json::{Value, json};
 
-use super::testing::{Finished, TOLERANCE, mean_and_error, run, seed};
 use crate::diagnostics::{Diagnostics, Facts, Verdict, diagnose};
 use crate::draws::{ChainDraws, Chunk, Draws};
 use crate::interrupt::Interrupt;
 use crate::random::{Purpose, Rng, normal, stream, uniform};
+use crate::testing::{Finished, TOLERANCE, mean_and_error, run, seed};
 
 const RUNS: u64 = 8;
 /// Over the 32 chains of all runs, a probability of 0.16 has a standard error of 0.065 if no chain moves.

@@ -4,9 +4,8 @@ use std::cell::Cell;
 
 use serde_json::{Value, json};
 
-use super::Pace;
 use crate::interrupt::Interrupt;
-use crate::plan::testing::{CHAINS, plan, refusal, run};
+use crate::testing::{CHAINS, Iterations, plan, refusal, run};
 
 thread_local!(static DROPS_HASTINGS: Cell<bool> = const { Cell::new(false) });
 
@@ -173,14 +172,6 @@ fn every_metric_learns_scales_from_a_thousandth_to_a_thousand() {
     }
 }
 
-struct OneStride(u64);
-
-impl Pace for OneStride {
-    fn stride(&mut self) -> u64 {
-        std::mem::take(&mut self.0)
-    }
-}
-
 #[test]
 fn slices_restores_and_interrupts_change_no_bit() {
     for method in methods() {
@@ -189,8 +180,8 @@ fn slices_restores_and_interrupts_change_no_bit() {
         let (mut runner, mut rows, raised) = (prepared.start(0), Vec::new(), Interrupt::default());
         raised.raise();
         while runner.report().counts.draws < 60 {
-            assert!(runner.advance(60, &mut OneStride(5), &raised).is_none());
-            rows.extend(runner.advance(60, &mut OneStride(7), &Interrupt::default()).unwrap().draws);
+            assert!(runner.advance(60, &mut Iterations(5), &raised).is_none());
+            rows.extend(runner.advance(60, &mut Iterations(7), &Interrupt::default()).unwrap().draws);
             runner = prepared.restore(&runner.save()).unwrap();
         }
         assert_eq!(rows, run(&request).rows[0], "{method}");

@@ -1,16 +1,18 @@
 //! Runs whole requests for tests, with no server and no threads.
 
+pub mod discrete_targets;
+pub mod integer_programs;
 mod states;
 
 use std::sync::Arc;
 
 use serde_json::Value;
 
-use super::resume::Allowance;
-use super::{Plan, Prepared};
 use crate::fault::Fault;
 use crate::interrupt::Interrupt;
-use crate::methods::ChainReport;
+use crate::methods::{ChainReport, Pace};
+use crate::plan::{Plan, Prepared};
+use crate::random::{Purpose, Rng, stream};
 use crate::table::NoDatasets;
 use crate::targets::Target;
 
@@ -25,6 +27,20 @@ pub fn plan(request: &Value) -> Result<Plan, Fault> {
 /// `ERGODIC_TEST_SEED` shows that a statistical test does not lean on one seed.
 pub fn seed() -> u64 {
     std::env::var("ERGODIC_TEST_SEED").map_or(1, |seed| seed.parse().unwrap())
+}
+
+/// A stream that the requests under test do not use.
+pub fn test_rng() -> Rng {
+    stream(seed(), Purpose::Data, 0)
+}
+
+/// A slice of this many iterations.
+pub struct Iterations(pub u64);
+
+impl Pace for Iterations {
+    fn stride(&mut self) -> u64 {
+        std::mem::take(&mut self.0)
+    }
 }
 
 pub fn refusal(request: &Value) -> Fault {
@@ -59,7 +75,7 @@ pub fn run_in_slices(request: &Value, iterations: u64, draws: Option<u64>) -> Fi
     let run_chain = |index| {
         let (mut runner, mut rows) = (prepared.start(index), Vec::new());
         while runner.report().counts.draws < draws {
-            let slice = runner.advance(draws, &mut Allowance(iterations), &interrupt).unwrap();
+            let slice = runner.advance(draws, &mut Iterations(iterations), &interrupt).unwrap();
             assert_eq!(slice.fault, None);
             rows.extend(slice.draws);
             runner = prepared.restore(&runner.save()).unwrap();

@@ -11,11 +11,11 @@ use base64::engine::general_purpose::STANDARD;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
-use super::resume::Allowance;
-use super::testing::plan;
-use super::{Prepared, Runner};
 use crate::interrupt::Interrupt;
 use crate::methods::CHAIN_FORMAT;
+use crate::plan::{Prepared, Runner};
+use crate::testing::Iterations;
+use crate::testing::plan;
 
 const WARMUP: u64 = 60;
 /// One chain is saved while it still tunes, and one after that.
@@ -120,7 +120,7 @@ fn prepare(name: &str, request: &Value) -> Prepared {
 /// What is not finite is `None`, as in JSON.
 fn next_draws(mut runner: Runner) -> Vec<Option<f64>> {
     let last = runner.report().counts.draws + DRAWS;
-    let slice = runner.advance(last, &mut Allowance(u64::MAX), &Interrupt::default()).unwrap();
+    let slice = runner.advance(last, &mut Iterations(u64::MAX), &Interrupt::default()).unwrap();
     assert_eq!(slice.fault, None);
     slice.draws.into_iter().map(|value| Some(value).filter(|value| value.is_finite())).collect()
 }
@@ -166,7 +166,7 @@ fn record_what_is_missing() {
         let prepared = prepare(&name, &request);
         for (when, iterations) in SAVED_AFTER {
             let mut runner = prepared.start(0);
-            runner.advance(u64::MAX, &mut Allowance(iterations), &Interrupt::default()).unwrap();
+            runner.advance(u64::MAX, &mut Iterations(iterations), &Interrupt::default()).unwrap();
             let saved = STANDARD.encode(runner.save());
             recorded.entry(format!("{name}, {when}")).or_insert(Recorded { saved, next: next_draws(runner) });
         }

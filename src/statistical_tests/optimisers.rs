@@ -2,9 +2,9 @@
 
 use serde_json::{Value, json};
 
-use crate::plan::testing::{self, Finished, refusal, run_in_slices, seed};
 use crate::random::{Purpose, index, stream, uniform};
-use crate::targets::integers::instances::Instance;
+use crate::testing::integer_programs::Instance;
+use crate::testing::{self, Finished, refusal, run_in_slices, seed};
 
 const NOISY_METHODS: [&str; 4] = ["ruler", "comparison", "random_search", "annealing"];
 

@@ -4,10 +4,10 @@ use std::sync::Arc;
 
 use serde_json::{Value, json};
 
-use super::testing::{CHAINS, Finished, plan, run, run_in_slices, seed};
 use crate::interrupt::Interrupt;
 use crate::random::{Purpose, normal, stream, uniform};
 use crate::targets::{Change, Continuous, EffectCurvature, Recentred};
+use crate::testing::{CHAINS, Finished, plan, run, run_in_slices, seed};
 
 const SCORES: [f64; 8] = [28.0, 8.0, -3.0, 7.0, -1.0, 1.0, 18.0, 12.0];
 const ERRORS: [f64; 8] = [15.0, 10.0, 16.0, 11.0, 9.0, 11.0, 10.0, 18.0];

@@ -1,36 +1,10 @@
 //! The sampled distribution of small random instances against enumeration.
 
-use std::sync::Arc;
-
 use serde_json::{Value, json};
 
-use super::instances::{self, Instance};
-use super::test_rng;
-use crate::interrupt::Interrupt;
-use crate::methods::discrete::sweeps::Sweeps;
-use crate::methods::{Iteration, Kernel};
-use crate::plan::testing::{CHAINS, plan, run, run_in_slices};
-use crate::random::{Rng, index, uniform};
-use crate::targets::{Init, Structured, with_structured};
-
-const DRAWS: usize = 1_000;
-
-/// Each chain's rows, end to end, must visit each state as often as the distribution says.
-fn check_distribution(instance: &Instance, chains: &[Vec<f64>], width: usize, method: &Value) {
-    let mut shares = vec![vec![0.0; chains.len()]; instance.distribution.len()];
-    for (chain, rows) in chains.iter().enumerate() {
-        rows.chunks(width).for_each(|row| shares[instance.find(row)][chain] += 1.0 / DRAWS as f64);
-    }
-    let (count, total) = (chains.len() as f64, (chains.len() * DRAWS) as f64);
-    for ((state, exact), shares) in instance.distribution.iter().zip(shares) {
-        let mean = shares.iter().sum::<f64>() / count;
-        let error = (shares.iter().map(|share| (share - mean).powi(2)).sum::<f64>() / count / (count - 1.0)).sqrt();
-        // Thousands of shares are compared, and that of a rare state is too skewed for its own spread to be trusted.
-        let tolerance = 6.0 * error.max((exact / total).sqrt()) + 20.0 / total;
-        let is_right = (mean - exact).abs() <= tolerance && error < 0.02;
-        assert!(is_right, "{state:?}: {mean} ± {error}, exactly {exact}, by {method} on {}", instance.target);
-    }
-}
+use crate::random::{index, uniform};
+use crate::testing::discrete_targets::{self as instances, DRAWS, Instance, check_distribution};
+use crate::testing::{CHAINS, plan, run, run_in_slices, test_rng};
 
 fn methods(instance: &Instance) -> Vec<Value> {
     let mut methods = vec![
@@ -57,44 +31,6 @@ fn every_method_draws_the_distribution_of_every_target() {
             check_distribution(&instance, &finished.rows, finished.prepared.layout().width(), &method);
         }
     }
-}
-
-fn swept_rows<S: Structured>(space: Arc<S>, rng: &mut Rng) -> (Vec<f64>, u64) {
-    let (interrupt, width) = (Interrupt::default(), space.layout().width());
-    let start = space.start(&Init::default(), &mut space.scratch(&interrupt), rng).unwrap();
-    let kernel = Sweeps::new(space, None, Arc::new([start]));
-    let (mut scratch, mut rows) = (kernel.scratch(&interrupt), vec![0.0; width * (100 + DRAWS)]);
-    let mut state = kernel.start(0, &mut scratch, rng).unwrap();
-    for (index, row) in (0..).zip(rows.chunks_mut(width)) {
-        kernel.step(&mut state, &mut scratch, rng, Iteration { index, warmup: 0 }).unwrap();
-        kernel.record(&state, &mut scratch, rng, row).unwrap();
-    }
-    (rows.split_off(100 * width), kernel.tuned(&state)["replicas"].as_u64().unwrap())
-}
-
-/// Small instances are drawn exactly, so the default for hard ones is run on them by hand.
-#[test]
-fn sweeps_and_tempering_draw_the_distribution() {
-    let mut rng = test_rng();
-    let mut instances = instances::all(&mut rng);
-    // Exactly one of two items fits, and flips between the two would have to pass through e^−12.
-    let target = json!({"type": "knapsack", "utilities": [12, 13], "weights": [1, 1], "capacity": 1});
-    let total = 1.0 + 12f64.exp() + 13f64.exp();
-    let state = |first: f64, second: f64, utility: f64| (vec![first, second, utility], utility.exp() / total);
-    instances.push(Instance {
-        target,
-        distribution: vec![state(0., 0., 0.), state(1., 0., 12.), state(0., 1., 13.)],
-        parameters: 2,
-    });
-    let mut most_replicas = 0;
-    for instance in instances {
-        let target = plan(&json!({"target": instance.target})).unwrap().target;
-        let sweep = |_| with_structured!(target.clone().discrete(), |space| swept_rows(space, &mut rng)).unwrap();
-        let (chains, replicas): (Vec<_>, Vec<_>) = (0..CHAINS).map(sweep).unzip();
-        check_distribution(&instance, &chains, target.layout().width(), &json!("sweeps"));
-        most_replicas = most_replicas.max(replicas[0]);
-    }
-    assert!(most_replicas > 1);
 }
 
 /// With 13 cities not all are near, which makes the corrected moves far from symmetric.
@@ -185,5 +121,27 @@ fn a_chosen_thin_never_falls_in_step_with_a_period() {
         let target = json!({"type": "markov_chain", "matrix": (0..period).map(row).collect::<Vec<_>>()});
         let finished = run(&json!({"target": target, "draws": 300}));
         assert_eq!(finished.estimate("state").0, (period + 1) as f64 / 2.0);
+    }
+}
+
+/// The proposals of each state end as the exact matrix says, those of a zero weight included.
+#[test]
+fn a_proposal_matrix_is_corrected_and_its_outcomes_are_counted() {
+    let (mut rng, weights) = (test_rng(), [5.0, 0.0, 2.0, 1.0]);
+    let proposal = [(); 4].map(|()| {
+        let row = [(); 4].map(|()| 0.2 + uniform(&mut rng));
+        row.map(|entry| entry / row.iter().sum::<f64>())
+    });
+    let method = json!({"type": "metropolis", "proposal": proposal});
+    let finished = run(&json!({"target": {"type": "weights", "weights": weights}, "method": method, "draws": 50_000}));
+    for to in 0..4 {
+        let flow = |from: usize, to: usize| weights[from] / 8.0 * proposal[from][to];
+        let accepted: f64 = (0..4).map(|from| flow(from, to).min(flow(to, from))).sum();
+        let rejected = (0..4).map(|from| flow(from, to)).sum::<f64>() - accepted;
+        for (outcome, exact) in [accepted, rejected].into_iter().enumerate() {
+            let count: u64 = finished.reports.iter().map(|report| report.findings.proposals[to][outcome]).sum();
+            // These chains forget their state within ten steps.
+            assert!((count as f64 - 200_000.0 * exact).abs() <= 5.0 * (10.0 * 200_000.0 * exact.abs()).sqrt() + 1e-6);
+        }
     }
 }

@@ -2,8 +2,9 @@
 
 use serde_json::{Value, json};
 
-use super::links_json;
 use crate::random::{Rng, index, uniform};
+
+pub const DRAWS: usize = 1_000;
 
 pub struct Instance {
     pub target: Value,
@@ -36,7 +37,7 @@ impl Instance {
 pub fn all(rng: &mut Rng) -> Vec<Instance> {
     vec![
         list(rng),
-        grid(rng),
+        weighted_grid(rng),
         knapsack("exponential", 5, rng),
         knapsack("proportional", 5, rng),
         trees(rng),
@@ -67,7 +68,7 @@ fn list(rng: &mut Rng) -> Instance {
     Instance::new(json!({"type": "weights", "weights": weights}), 1, distribution)
 }
 
-fn grid(rng: &mut Rng) -> Instance {
+fn weighted_grid(rng: &mut Rng) -> Instance {
     let columns = 2 + index(rng, 3);
     let mut weights = numbers(4 * columns, 0.3, 3.0, rng);
     weights[index(rng, 4 * columns)] = 0.0;
@@ -198,4 +199,38 @@ pub fn tour(cities: usize, is_symmetric: bool, rng: &mut Rng) -> Instance {
         (order.iter().map(|&city| city as f64 + 1.0).chain([length]).collect(), (-0.8 * length).exp())
     };
     Instance::new(target.clone(), cities, orders.iter().map(state))
+}
+
+/// The links of a square or oblong grid, node by node, with nodes numbered from 0 along its short side.
+pub fn grid(width: usize, length: usize) -> Vec<[usize; 2]> {
+    let back = |node: usize| {
+        let beside = (!node.is_multiple_of(width)).then(|| [node - 1, node]);
+        node.checked_sub(width).map(|above| [above, node]).into_iter().chain(beside)
+    };
+    (0..width * length).flat_map(back).collect()
+}
+
+pub fn links_json(links: &[[usize; 2]], field: &str, amounts: &[f64]) -> Value {
+    let link = |(at, [from, to]): (usize, &[usize; 2])| match amounts.get(at) {
+        Some(amount) => json!({"from": from, "to": to, field: amount}),
+        None => json!({"from": from, "to": to}),
+    };
+    links.iter().enumerate().map(link).collect()
+}
+
+/// Each chain's rows, end to end, must visit each state as often as the distribution says. It has [`DRAWS`] rows.
+pub fn check_distribution(instance: &Instance, chains: &[Vec<f64>], width: usize, method: &Value) {
+    let mut shares = vec![vec![0.0; chains.len()]; instance.distribution.len()];
+    for (chain, rows) in chains.iter().enumerate() {
+        rows.chunks(width).for_each(|row| shares[instance.find(row)][chain] += 1.0 / DRAWS as f64);
+    }
+    let (count, total) = (chains.len() as f64, (chains.len() * DRAWS) as f64);
+    for ((state, exact), shares) in instance.distribution.iter().zip(shares) {
+        let mean = shares.iter().sum::<f64>() / count;
+        let error = (shares.iter().map(|share| (share - mean).powi(2)).sum::<f64>() / count / (count - 1.0)).sqrt();
+        // Thousands of shares are compared, and that of a rare state is too skewed for its own spread to be trusted.
+        let tolerance = 6.0 * error.max((exact / total).sqrt()) + 20.0 / total;
+        let is_right = (mean - exact).abs() <= tolerance && error < 0.02;
+        assert!(is_right, "{state:?}: {mean} ± {error}, exactly {exact}, by {method} on {}", instance.target);
+    }
 }

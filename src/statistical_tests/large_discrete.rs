@@ -2,11 +2,10 @@
 
 use serde_json::{Value, json};
 
-use super::instances::link_states;
-use super::{grid, links_json, test_rng};
 use crate::linalg::Matrix;
-use crate::plan::testing::{Finished, run};
 use crate::random::{index, uniform};
+use crate::testing::discrete_targets::{grid, link_states, links_json};
+use crate::testing::{Finished, run, test_rng};
 
 fn mean_and_variance(values: &[f64]) -> (f64, f64) {
     let mean = values.iter().sum::<f64>() / values.len() as f64;

@@ -4,10 +4,9 @@ use std::collections::BTreeMap;
 
 use serde_json::json;
 
-use super::instances::{link_states, random_links};
-use super::{grid, links_json, test_rng};
-use crate::plan::testing::run;
 use crate::random::uniform;
+use crate::testing::discrete_targets::{grid, link_states, links_json, random_links};
+use crate::testing::{run, test_rng};
 
 /// The estimate must be within its own standard error of the truth, and that error must be small.
 #[track_caller]
