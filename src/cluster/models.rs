@@ -11,7 +11,7 @@ use crate::fault::{Result, fault};
 use crate::interrupt::Interrupt;
 use crate::jobs::{Budget, Cached, Error, Lane, Outline, Reservation, Weighed, Workshop};
 use crate::plan::{Plan, Prepared};
-use crate::table::{AsOf, Datasets, TableFile};
+use crate::table::{Datasets, TableFile, WithEdition};
 use crate::targets::Target;
 
 /// How long a model that no chain uses is kept.
@@ -104,7 +104,7 @@ fn prepare(brief: &Brief<'_>, interrupt: &Interrupt) -> Result<(Arc<dyn Target>,
     let tables = brief.datasets.iter().map(|(id, content)| Ok((*id, Arc::new(TableFile::parse(content)?))));
     let tables = Tables(tables.collect::<Result<_>>()?);
     let request = crate::wire::parse_stored(brief.request)?;
-    let plan = Plan::new(&request, brief.seed, &AsOf(brief.edition, &tables), interrupt)?;
+    let plan = Plan::new(&request, brief.seed, &WithEdition(brief.edition, &tables), interrupt)?;
     let prepared = plan.prepare(interrupt)?;
     if !brief.outline.matches(&Outline::of(&prepared)) {
         return Err(fault!(

@@ -41,7 +41,7 @@ async fn analyze_chain(State(app): State<App>, _: Query<Nothing>, request: Docum
         Ok(markov::analyze(
             &request.read()?,
             &service.datasets.lookup(),
-            markov::Effort { interrupt, has_idle_thread },
+            markov::ComputeContext { interrupt, has_idle_thread },
         )?)
     })
     .await

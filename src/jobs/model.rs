@@ -13,7 +13,7 @@ use super::job::Job;
 use crate::fault::Fault;
 use crate::interrupt::Interrupt;
 use crate::plan::{Plan, Prepared};
-use crate::table::AsOf;
+use crate::table::WithEdition;
 use crate::wire;
 
 pub struct Model {
@@ -56,7 +56,7 @@ impl Job {
             let request = wire::parse_stored(&job.header.request);
             request
                 .and_then(|request| {
-                    Plan::new(&request, job.header.seed, &AsOf(job.header.edition, &job.datasets), interrupt)
+                    Plan::new(&request, job.header.seed, &WithEdition(job.header.edition, &job.datasets), interrupt)
                 })
                 .map_err(unbuildable)
         };

@@ -5,12 +5,12 @@ use std::sync::Arc;
 use super::constraints::TransformFunction;
 use super::graph::{Binary, Real};
 use super::library::Builtin;
-use super::source::{Place, Sources};
-use super::syntax::tree::{Bounds, Family, Index, Printable, Speech};
+use super::source::{Location, Sources};
+use super::syntax::ast::{Bounds, Index, MessageKind, Printable, TypeName};
 
 /// What every piece of code refers to.
 #[derive(Clone, Default)]
-pub struct Unit {
+pub struct CompilationUnit {
     pub sources: Sources,
     pub functions: Vec<Function>,
     /// The slots of the variables outside functions.
@@ -34,12 +34,12 @@ pub struct Body {
 
 #[derive(Clone)]
 pub struct Expression {
-    pub kind: Kind,
-    pub place: Place,
+    pub kind: ExprKind,
+    pub location: Location,
 }
 
 #[derive(Clone)]
-pub enum Kind {
+pub enum ExprKind {
     Number(Real),
     Variable(usize),
     /// One number of a variable.
@@ -68,26 +68,26 @@ impl Expression {
         let (mut slots, mut pending) = (Vec::new(), vec![self]);
         while let Some(expression) = pending.pop() {
             match &expression.kind {
-                Kind::Number(_) | Kind::Function(_) | Kind::Target => {}
-                Kind::Variable(slot) => slots.push(*slot),
-                Kind::Element(slot, indices) => {
+                ExprKind::Number(_) | ExprKind::Function(_) | ExprKind::Target => {}
+                ExprKind::Variable(slot) => slots.push(*slot),
+                ExprKind::Element(slot, indices) => {
                     slots.push(*slot);
                     pending.extend(indices);
                 }
-                Kind::Arithmetic(_, pair)
-                | Kind::Quotient(pair)
-                | Kind::Remainder(pair)
-                | Kind::And(pair)
-                | Kind::Or(pair) => {
+                ExprKind::Arithmetic(_, pair)
+                | ExprKind::Quotient(pair)
+                | ExprKind::Remainder(pair)
+                | ExprKind::And(pair)
+                | ExprKind::Or(pair) => {
                     pending.extend(pair.iter());
                 }
-                Kind::Conditional(parts) => pending.extend(parts.iter()),
-                Kind::Call(call) => pending.extend(&call.arguments),
-                Kind::Index(base, indices) => {
+                ExprKind::Conditional(parts) => pending.extend(parts.iter()),
+                ExprKind::Call(call) => pending.extend(&call.arguments),
+                ExprKind::Index(base, indices) => {
                     pending.extend(indices.iter().flat_map(Index::expressions).chain([&**base]))
                 }
-                Kind::Stack(items) | Kind::Tuple(items) => pending.extend(items),
-                Kind::Member(tuple, _) => pending.push(tuple),
+                ExprKind::Stack(items) | ExprKind::Tuple(items) => pending.extend(items),
+                ExprKind::Member(tuple, _) => pending.push(tuple),
             }
         }
         slots
@@ -121,20 +121,20 @@ pub struct Declaration {
     pub member_depths: Vec<usize>,
     /// The members of a tuple share them.
     pub arrays: Vec<Arc<Expression>>,
-    pub family: Family,
+    pub type_name: TypeName,
     pub sizes: Vec<Expression>,
     pub bounds: Bounds<Expression>,
-    pub place: Place,
+    pub location: Location,
 }
 
 #[derive(Clone)]
 pub struct Statement {
-    pub action: Action,
-    pub place: Place,
+    pub kind: StmtKind,
+    pub location: Location,
 }
 
 #[derive(Clone)]
-pub enum Action {
+pub enum StmtKind {
     /// Makes a variable and gives it its value, if there is one.
     Declare(Box<Declaration>, Option<Expression>),
     /// Fills a slot with any value, whatever it held.
@@ -170,7 +170,7 @@ pub enum Action {
         is_matrix: bool,
         body: Body,
     },
-    Say(Speech, Vec<Printable<Expression>>),
+    Message(MessageKind, Vec<Printable<Expression>>),
     Return(Option<Expression>),
     Break,
     Continue,

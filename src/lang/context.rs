@@ -7,22 +7,22 @@ use crate::random::Rng;
 
 /// Why an evaluation stopped. The interpreter adds the place in the program.
 #[derive(Clone, Debug)]
-pub enum Halt {
+pub enum EvalError {
     /// An argument outside its domain, or `reject`: the density is zero at this point.
     Reject(Fault),
     /// Mismatched sizes, an index out of range or a limit: the program is wrong.
     Fatal(Fault),
 }
 
-pub type Outcome<T> = Result<T, Halt>;
+pub type EvalResult<T> = Result<T, EvalError>;
 
-impl From<Fault> for Halt {
+impl From<Fault> for EvalError {
     fn from(fault: Fault) -> Self {
         Self::Fatal(fault)
     }
 }
 
-impl Halt {
+impl EvalError {
     pub fn into_fault(self) -> Fault {
         let (Self::Reject(fault) | Self::Fatal(fault)) = self;
         fault
@@ -42,21 +42,28 @@ pub trait Context {
     fn graph(&mut self) -> &mut Graph;
 
     /// There is one wherever the checker allows an `_rng` function, and every argument is then known.
-    fn rng(&mut self) -> Outcome<&mut Rng>;
+    fn rng(&mut self) -> EvalResult<&mut Rng>;
 
     /// Calls a `Value::Function`.
-    fn call(&mut self, function: &Value, arguments: &[Value]) -> Outcome<Value>;
+    fn call(&mut self, function: &Value, arguments: &[Value]) -> EvalResult<Value>;
 
     /// Call it before making a container that may be larger than the arguments.
-    fn reserve(&mut self, elements: usize) -> Outcome<()>;
+    fn reserve(&mut self, elements: usize) -> EvalResult<()>;
 
     /// Counts work that is more than linear in the arguments, and stops at an interrupt or a limit.
-    fn spend(&mut self, operations: usize) -> Outcome<()>;
+    fn spend(&mut self, operations: usize) -> EvalResult<()>;
+
+    /// Counts a new container against the limits on both memory and work.
+    #[inline]
+    fn make_room(&mut self, elements: usize) -> EvalResult<()> {
+        self.reserve(elements)?;
+        self.spend(elements / 4)
+    }
 
     /// The number that `real` is now. If it depends on parameters, the trace holds only while it stays so.
-    fn decide(&mut self, real: Real) -> Outcome<f64>;
+    fn decide(&mut self, real: Real) -> EvalResult<f64>;
 
     /// Rejects the point unless `holds` is nonzero. `why` is called only if it is known to fail, with every value
     /// known; otherwise the check joins the graph.
-    fn require(&mut self, holds: Real, why: &dyn Fn() -> String) -> Outcome<()>;
+    fn require(&mut self, holds: Real, why: &dyn Fn() -> String) -> EvalResult<()>;
 }

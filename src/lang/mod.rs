@@ -17,5 +17,6 @@ mod source;
 pub mod special;
 mod syntax;
 pub mod tape;
+mod term_sum;
 pub mod types;
 pub mod value;

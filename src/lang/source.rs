@@ -10,7 +10,7 @@ const EXCERPT: usize = 60;
 
 /// A byte offset into all texts laid end to end.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Place(pub u32);
+pub struct Location(pub u32);
 
 #[derive(Clone, Debug)]
 pub struct Source {
@@ -38,32 +38,34 @@ impl Sources {
 
     /// Gives a fault its place, unless it has one already.
     #[cold]
-    pub fn locate(&self, fault: Fault, place: Place) -> Fault {
-        match self.holding(place) {
-            Some(source) if fault.line.is_none() => source.locate(fault, place),
+    pub fn locate(&self, fault: Fault, location: Location) -> Fault {
+        match self.holding(location) {
+            Some(source) if fault.line.is_none() => source.locate(fault, location),
             _ => fault,
         }
     }
 
     /// The text from a place on.
-    pub fn text_at(&self, place: Place) -> &str {
-        self.holding(place).and_then(|source| source.text.get(place.0 as usize - source.start..)).unwrap_or_default()
+    pub fn text_at(&self, location: Location) -> &str {
+        self.holding(location)
+            .and_then(|source| source.text.get(location.0 as usize - source.start..))
+            .unwrap_or_default()
     }
 
-    fn holding(&self, place: Place) -> Option<&Source> {
-        self.0.iter().rfind(|source| source.start <= place.0 as usize)
+    fn holding(&self, location: Location) -> Option<&Source> {
+        self.0.iter().rfind(|source| source.start <= location.0 as usize)
     }
 }
 
 impl Source {
-    pub fn place(&self, offset: usize) -> Place {
-        Place((self.start + offset) as u32)
+    pub fn location(&self, offset: usize) -> Location {
+        Location((self.start + offset) as u32)
     }
 
     /// Adds the pointer, the line, the column, and the line's text over a caret.
     #[cold]
-    pub fn locate(&self, fault: Fault, place: Place) -> Fault {
-        let (before, after) = self.text.split_at(self.text.floor_char_boundary(place.0 as usize - self.start));
+    pub fn locate(&self, fault: Fault, location: Location) -> Fault {
+        let (before, after) = self.text.split_at(self.text.floor_char_boundary(location.0 as usize - self.start));
         let line = before.matches('\n').count() + 1;
         let left: Vec<char> = before.rsplit('\n').next().unwrap_or_default().chars().collect();
         let right = after.lines().next().unwrap_or_default();

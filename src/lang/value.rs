@@ -190,3 +190,8 @@ impl From<Real> for Value {
         Self::Scalar(scalar)
     }
 }
+
+/// "3" or "2 × 3".
+pub fn shape_text(shape: &[usize]) -> String {
+    shape.iter().map(usize::to_string).collect::<Vec<_>>().join(" × ")
+}

@@ -5,7 +5,7 @@ use serde_json::Value;
 use utoipa::ToSchema;
 
 use super::request::{AnalysisRequest, Chain, Origin};
-use super::{Class, Effort, limit, power, reversal, spectrum};
+use super::{ComputeContext, StateClass, limit, power, reversal, spectrum};
 use crate::fault::{Result, fault};
 use crate::interrupt::Interrupt;
 use crate::limits;
@@ -76,7 +76,7 @@ pub struct Absorption {
 }
 
 /// Answers the JSON of an [`AnalysisRequest`].
-pub fn analyze(request: &Value, datasets: &dyn Datasets, effort: Effort) -> Result<Analysis> {
+pub fn analyze(request: &Value, datasets: &dyn Datasets, effort: ComputeContext) -> Result<Analysis> {
     let interrupt = effort.interrupt;
     let mut fields: AnalysisRequest = wire::read(request)?;
     let mut chain = fields.chain(request, datasets)?;
@@ -84,7 +84,7 @@ pub fn analyze(request: &Value, datasets: &dyn Datasets, effort: Effort) -> Resu
     let Chain { moves, origin, labels, mut warnings } = chain;
     let (matrix, classes) = (moves.matrix(), moves.classes());
     let spectral_gap = spectral_gap(matrix, &classes, fields.spectrum, &mut warnings, interrupt)?;
-    let recurrent: Vec<&Class> = classes.iter().filter(|class| class.is_recurrent).collect();
+    let recurrent: Vec<&StateClass> = classes.iter().filter(|class| class.is_recurrent).collect();
     let stationary = recurrent.iter().map(|class| stationary(matrix, class, effort)).collect::<Result<Vec<_>>>()?;
     let kolmogorov_violation = if origin == Origin::Hastings { None } else { violation(matrix, &recurrent) };
     crate::heap::check_room_for(if origin == Origin::Given { 0 } else { matrix.values.len() })?;
@@ -109,7 +109,7 @@ pub fn analyze(request: &Value, datasets: &dyn Datasets, effort: Effort) -> Resu
 
 fn spectral_gap(
     matrix: &Matrix,
-    classes: &[Class],
+    classes: &[StateClass],
     is_wanted: Option<bool>,
     warnings: &mut Vec<String>,
     interrupt: &Interrupt,
@@ -130,7 +130,7 @@ fn spectral_gap(
     Ok(Some(gap))
 }
 
-fn stationary(matrix: &Matrix, class: &Class, effort: Effort) -> Result<Vec<f64>> {
+fn stationary(matrix: &Matrix, class: &StateClass, effort: ComputeContext) -> Result<Vec<f64>> {
     let mut distribution = vec![0.0; matrix.rows];
     for (&state, mass) in class.states.iter().zip(limit::stationary(matrix, &class.states, effort)?) {
         distribution[state] = mass;
@@ -138,7 +138,7 @@ fn stationary(matrix: &Matrix, class: &Class, effort: Effort) -> Result<Vec<f64>
     Ok(distribution)
 }
 
-fn mean_return_times(states: usize, recurrent: &[&Class], stationary: &[Vec<f64>]) -> Vec<Number> {
+fn mean_return_times(states: usize, recurrent: &[&StateClass], stationary: &[Vec<f64>]) -> Vec<Number> {
     let mut times = vec![Number(f64::INFINITY); states];
     for (class, distribution) in recurrent.iter().zip(stationary) {
         class.states.iter().for_each(|&state| times[state] = Number(1.0 / distribution[state]));
@@ -146,13 +146,18 @@ fn mean_return_times(states: usize, recurrent: &[&Class], stationary: &[Vec<f64>
     times
 }
 
-fn violation(matrix: &Matrix, recurrent: &[&Class]) -> Option<KolmogorovViolation> {
+fn violation(matrix: &Matrix, recurrent: &[&StateClass]) -> Option<KolmogorovViolation> {
     let cycle = recurrent.iter().find_map(|class| reversal::unbalanced_cycle(matrix, &class.states))?;
     let (forward, backward) = reversal::cycle_products(matrix, &cycle);
     Some(KolmogorovViolation { cycle: from_one(&cycle), forward, backward })
 }
 
-fn absorption(matrix: &Matrix, classes: &[Class], recurrent: &[&Class], effort: Effort) -> Result<Option<Absorption>> {
+fn absorption(
+    matrix: &Matrix,
+    classes: &[StateClass],
+    recurrent: &[&StateClass],
+    effort: ComputeContext,
+) -> Result<Option<Absorption>> {
     let transient = classes.iter().filter(|class| !class.is_recurrent);
     let mut transient: Vec<usize> = transient.flat_map(|class| class.states.iter().copied()).collect();
     if transient.is_empty() {
@@ -167,7 +172,7 @@ fn absorption(matrix: &Matrix, classes: &[Class], recurrent: &[&Class], effort: 
     }))
 }
 
-fn describe(class: &Class) -> CommunicatingClass {
+fn describe(class: &StateClass) -> CommunicatingClass {
     CommunicatingClass { states: from_one(&class.states), recurrent: class.is_recurrent, period: class.period }
 }
 

@@ -5,7 +5,7 @@ use crate::linalg::Matrix;
 const UNSEEN: usize = usize::MAX;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Class {
+pub struct StateClass {
     /// Rising, from 0.
     pub states: Vec<usize>,
     pub is_recurrent: bool,
@@ -13,7 +13,7 @@ pub struct Class {
     pub period: Option<usize>,
 }
 
-pub fn classes(matrix: &Matrix) -> Vec<Class> {
+pub fn classes(matrix: &Matrix) -> Vec<StateClass> {
     let class_of = components(matrix);
     let mut members = vec![Vec::new(); matrix.rows];
     for (state, &class) in class_of.iter().enumerate() {
@@ -24,7 +24,7 @@ pub fn classes(matrix: &Matrix) -> Vec<Class> {
     let is_whole = members.len() == 1;
     let describe = |states: Vec<usize>| {
         let stays = |&from: &usize| successors(matrix, from).all(|to| class_of[to] == class_of[from]);
-        Class {
+        StateClass {
             is_recurrent: is_whole || states.iter().all(stays),
             period: period(matrix, states[0], &class_of),
             states,

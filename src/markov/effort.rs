@@ -7,13 +7,13 @@ use parking_lot::Mutex;
 use crate::interrupt::Interrupt;
 
 #[derive(Clone, Copy)]
-pub struct Effort<'a> {
+pub struct ComputeContext<'a> {
     pub interrupt: &'a Interrupt,
     /// Whether one of the threads that the operator allows has nothing to do just now.
     pub has_idle_thread: &'a dyn Fn() -> bool,
 }
 
-impl Effort<'_> {
+impl ComputeContext<'_> {
     /// Works on both parts, side by side if a thread is idle. They must be short, since other work may come.
     pub fn share<Part: Send>(&self, parts: [Part; 2], work: impl Fn(Part) + Sync) {
         let parts = Mutex::new(parts.into_iter());

@@ -3,7 +3,7 @@
 //! States are removed in turn, and the chain is watched on those that remain. The probability of leaving a state is
 //! found as a sum, never as one minus that of staying. Nothing is subtracted, so every figure keeps its relative accuracy.
 
-use super::Effort;
+use super::ComputeContext;
 use super::stochastic::sum;
 use super::wide::{Wide, power_of_two};
 use crate::fault::Result;
@@ -30,7 +30,12 @@ pub enum Elimination {
 impl Elimination {
     /// `moves(from, to)` is the probability of a move, for `from` below `states` and `to` below `columns`.
     /// Each state must be able to reach an exit, or the last state if there is no exit.
-    pub fn new(states: usize, columns: usize, moves: impl Fn(usize, usize) -> f64, effort: Effort) -> Result<Self> {
+    pub fn new(
+        states: usize,
+        columns: usize,
+        moves: impl Fn(usize, usize) -> f64,
+        effort: ComputeContext,
+    ) -> Result<Self> {
         check_room_for(states * columns)?;
         if let Some(doubles) = Doubles::eliminate(states, columns, &moves, effort)? {
             return Ok(Self::Doubles(doubles));
@@ -87,7 +92,7 @@ impl Doubles {
         states: usize,
         columns: usize,
         moves: &impl Fn(usize, usize) -> f64,
-        effort: Effort,
+        effort: ComputeContext,
     ) -> Result<Option<Self>> {
         let mut this =
             Self { onward: Matrix::zeros(states, columns), inward: Matrix::zeros(states, states), leaving: Vec::new() };
@@ -122,7 +127,7 @@ impl Doubles {
 
     /// Adds the detours through removed states to the rows from `first` on. A panel gets those through all earlier
     /// panels at once. Inside it, runs of 1, 2, 4, … rows get those through the run before, as in a Fenwick tree.
-    fn catch_up(&mut self, first: usize, effort: Effort) {
+    fn catch_up(&mut self, first: usize, effort: ComputeContext) {
         let (removed, run) = match first % PANEL {
             0 => (first, PANEL),
             offset => (1 << offset.trailing_zeros(), 1 << offset.trailing_zeros()),

@@ -4,7 +4,7 @@ use indexmap::IndexSet;
 use rustc_hash::FxHashMap;
 use serde_json::Value;
 
-use super::Stochastic;
+use super::TransitionMatrix;
 use super::stochastic::{check_state_count, sum};
 use crate::fault::{Fault, Result, fault};
 use crate::heap::check_room;
@@ -86,7 +86,7 @@ impl Tally {
 
     /// Each row holds the shares of the moves seen from its state. States that were not given are in order: numbers
     /// rising, then text alphabetically.
-    pub fn fit(mut self) -> Result<(Stochastic, Labels)> {
+    pub fn fit(mut self) -> Result<(TransitionMatrix, Labels)> {
         let mut warnings: Vec<String> = self.gaps_warning().into_iter().collect();
         if self.moves.iter().all(Vec::is_empty) {
             let gaps = warnings.first().map_or(String::new(), |gaps| format!(" {gaps}"));
@@ -113,7 +113,7 @@ impl Tally {
             warnings.push(format!("No move from {} is observed, so the fitted chain stays there.", listed(never_left)));
         }
         let labels = order.iter().map(|state| self.labels[*state].clone()).collect();
-        Ok((Stochastic::built(matrix).with_warnings(warnings), labels))
+        Ok((TransitionMatrix::built(matrix).with_warnings(warnings), labels))
     }
 
     fn state(&mut self, name: &str) -> Result<usize> {

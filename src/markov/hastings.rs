@@ -1,10 +1,10 @@
 //! The exact transition matrix of a Metropolis-Hastings chain.
 
-use super::Stochastic;
+use super::TransitionMatrix;
 use super::wide::Wide;
 use crate::linalg::Matrix;
 
-impl Stochastic {
+impl TransitionMatrix {
     /// Proposes any state, the current one too.
     pub fn uniform(states: usize) -> Self {
         Self::built(Matrix::from_fn(states, states, |_, _| 1.0 / states as f64))

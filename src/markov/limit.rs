@@ -1,7 +1,7 @@
 //! Where a chain ends up: stationary distributions, and absorption.
 
-use super::Effort;
-use super::classes::Class;
+use super::ComputeContext;
+use super::classes::StateClass;
 use super::elimination::Elimination;
 use super::wide::Wide;
 use crate::fault::Result;
@@ -9,7 +9,7 @@ use crate::interrupt::Interrupt;
 use crate::linalg::Matrix;
 
 /// The stationary distribution of a recurrent class, over its own states.
-pub fn stationary(matrix: &Matrix, class: &[usize], effort: Effort) -> Result<Vec<f64>> {
+pub fn stationary(matrix: &Matrix, class: &[usize], effort: ComputeContext) -> Result<Vec<f64>> {
     let size = class.len();
     let removal = Elimination::new(size, size, |from, to| matrix[(class[from], class[to])], effort)?;
     let mut masses = vec![Wide::ONE; size];
@@ -31,7 +31,12 @@ pub struct Absorption {
     pub mean_steps: Vec<f64>,
 }
 
-pub fn absorption(matrix: &Matrix, transient: &[usize], recurrent: &[&Class], effort: Effort) -> Result<Absorption> {
+pub fn absorption(
+    matrix: &Matrix,
+    transient: &[usize],
+    recurrent: &[&StateClass],
+    effort: ComputeContext,
+) -> Result<Absorption> {
     let size = transient.len();
     let moves = |from: usize, to: usize| match to.checked_sub(size) {
         None => matrix[(transient[from], transient[to])],

@@ -18,7 +18,7 @@ mod tests;
 mod wide;
 
 pub use analysis::{Analysis, analyze};
-pub use classes::{Class, common_divisor};
-pub use effort::Effort;
+pub use classes::{StateClass, common_divisor};
+pub use effort::ComputeContext;
 pub use request::AnalysisRequest;
-pub use stochastic::Stochastic;
+pub use stochastic::TransitionMatrix;

@@ -5,7 +5,7 @@ use serde::de::IgnoredAny;
 use serde_json::Value;
 use utoipa::ToSchema;
 
-use super::Stochastic;
+use super::TransitionMatrix;
 use super::fit::{Labels, Tally, label};
 use super::sequences;
 use super::stochastic::{check_state_count, rescale_distribution};
@@ -43,7 +43,7 @@ pub struct AnalysisRequest {
 
 /// A checked chain.
 pub struct Chain {
-    pub moves: Stochastic,
+    pub moves: TransitionMatrix,
     pub origin: Origin,
     pub labels: Option<Labels>,
     pub warnings: Vec<String>,
@@ -67,7 +67,8 @@ impl AnalysisRequest {
         let states: Option<Vec<String>> = labels.as_ref().map(|labels| labels.iter().cloned().collect());
         let chain = match (self.matrix.take(), &self.weights, part("sequences")) {
             (Some(matrix), None, None) => {
-                let (moves, own_labels) = Stochastic::open(&matrix, states.as_deref(), datasets).within("matrix")?;
+                let (moves, own_labels) =
+                    TransitionMatrix::open(&matrix, states.as_deref(), datasets).within("matrix")?;
                 let own_labels = own_labels.map(Labels::from_iter).filter(|labels| labels.len() == moves.states());
                 let labels = labels.or(own_labels);
                 Chain { warnings: moves.warnings(), moves, origin: Origin::Given, labels }
@@ -151,13 +152,13 @@ fn read_proposal(
     states: usize,
     labels: Option<&[String]>,
     datasets: &dyn Datasets,
-) -> Result<Stochastic> {
+) -> Result<TransitionMatrix> {
     let matrix = match proposal {
-        None => return Ok(Stochastic::neighbour(states)),
-        Some(Value::String(rule)) if rule == "neighbour" => return Ok(Stochastic::neighbour(states)),
-        Some(Value::String(rule)) if rule == "uniform" => return Ok(Stochastic::uniform(states)),
+        None => return Ok(TransitionMatrix::neighbour(states)),
+        Some(Value::String(rule)) if rule == "neighbour" => return Ok(TransitionMatrix::neighbour(states)),
+        Some(Value::String(rule)) if rule == "uniform" => return Ok(TransitionMatrix::uniform(states)),
         Some(Value::String(rule)) => return Err(Fault::new(unknown("proposal", rule, ["neighbour", "uniform"]))),
-        Some(matrix) => Stochastic::open(&wire::read(matrix)?, labels, datasets)?.0,
+        Some(matrix) => TransitionMatrix::open(&wire::read(matrix)?, labels, datasets)?.0,
     };
     if matrix.states() != states {
         return Err(fault!("The proposal has {} rows for {states} weights. Give one each.", matrix.states()));
@@ -166,7 +167,7 @@ fn read_proposal(
     Ok(matrix)
 }
 
-fn hastings_chain(weights: &[f64], proposal: &Stochastic, labels: Option<Labels>) -> Chain {
+fn hastings_chain(weights: &[f64], proposal: &TransitionMatrix, labels: Option<Labels>) -> Chain {
     let (moves, mut warnings) = (proposal.hastings(weights), proposal.warnings());
     let is_possible =
         |from: usize, to: usize| weights[to] > 0.0 && proposal.row(from)[to].min(proposal.row(to)[from]) > 0.0;

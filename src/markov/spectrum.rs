@@ -1,13 +1,13 @@
 //! The spectral gap.
 
-use super::classes::Class;
+use super::classes::StateClass;
 use super::reversal::unbalanced_cycle;
 use crate::fault::{Result, fault};
 use crate::interrupt::Interrupt;
 use crate::linalg::Matrix;
 
 /// Whether 1 is not the only eigenvalue of modulus 1, which makes the gap exactly 0.
-pub fn never_mixes(classes: &[Class]) -> bool {
+pub fn never_mixes(classes: &[StateClass]) -> bool {
     let mut recurrent = classes.iter().filter(|class| class.is_recurrent);
     recurrent.next().is_some_and(|class| class.period != Some(1)) || recurrent.next().is_some()
 }
@@ -15,7 +15,7 @@ pub fn never_mixes(classes: &[Class]) -> bool {
 /// One minus the second largest modulus of an eigenvalue.
 ///
 /// The matrix is block triangular in its classes. Taking the blocks one by one is faster, and far more accurate.
-pub fn spectral_gap(matrix: &Matrix, classes: &[Class], interrupt: &Interrupt) -> Result<f64> {
+pub fn spectral_gap(matrix: &Matrix, classes: &[StateClass], interrupt: &Interrupt) -> Result<f64> {
     if never_mixes(classes) {
         return Ok(0.0);
     }

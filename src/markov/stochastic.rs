@@ -1,6 +1,6 @@
 //! A transition matrix whose rows are checked to be distributions.
 
-use super::classes::{Class, classes};
+use super::classes::{StateClass, classes};
 use crate::fault::{Fault, Result, fault};
 use crate::limits;
 use crate::linalg::{Matrix, add_scaled};
@@ -16,12 +16,12 @@ const PERCENTAGES: &str = " If these are percentages, divide them by 100, or wri
 
 /// A square matrix of at least one row, each row a distribution. States count from 0.
 #[derive(Clone, Debug, PartialEq)]
-pub struct Stochastic {
+pub struct TransitionMatrix {
     matrix: Matrix,
     warnings: Vec<String>,
 }
 
-impl Stochastic {
+impl TransitionMatrix {
     /// The checked matrix, and its labels if it is a table that has them. If those are the `states` in another
     /// order, it is put in theirs. Faults point at the row or entry.
     pub fn open(
@@ -75,7 +75,7 @@ impl Stochastic {
     }
 
     /// The communicating classes, ordered by their lowest state.
-    pub fn classes(&self) -> Vec<Class> {
+    pub fn classes(&self) -> Vec<StateClass> {
         classes(&self.matrix)
     }
 

@@ -8,7 +8,7 @@ use rand::seq::SliceRandom;
 use serde_json::{Value, json};
 
 use super::elimination::Elimination;
-use super::{Analysis, Effort, analyze, common_divisor};
+use super::{Analysis, ComputeContext, analyze, common_divisor};
 use crate::fault::Result;
 use crate::interrupt::Interrupt;
 use crate::linalg::Matrix;
@@ -16,7 +16,7 @@ use crate::random::{Purpose, Rng, index, stream, uniform};
 use crate::table::NoDatasets;
 
 fn answer(request: &Value) -> Result<Analysis> {
-    analyze(request, &NoDatasets, Effort { interrupt: &Interrupt::default(), has_idle_thread: &|| false })
+    analyze(request, &NoDatasets, ComputeContext { interrupt: &Interrupt::default(), has_idle_thread: &|| false })
 }
 
 fn rows(matrix: &Matrix) -> Vec<&[f64]> {
@@ -147,7 +147,7 @@ fn a_dense_chain_with_tiny_weights_stays_on_the_fast_path() {
     let analysis = answer(&json!({"weights": weights, "proposal": "uniform", "spectrum": false})).unwrap();
     analysis.stationary[0].iter().zip(&weights).for_each(|(mass, weight)| assert_close(*mass, 0.9 * weight, 1e-12));
     let matrix = analysis.matrix.unwrap();
-    let effort = Effort { interrupt: &Interrupt::default(), has_idle_thread: &|| false };
+    let effort = ComputeContext { interrupt: &Interrupt::default(), has_idle_thread: &|| false };
     let removal = Elimination::new(301, 301, |from, to| matrix[from][to], effort);
     assert!(matches!(removal, Ok(Elimination::Doubles(_))));
     assert!(answer(&json!({"matrix": matrix, "spectrum": false})).unwrap().reversible);
@@ -161,7 +161,8 @@ fn a_second_thread_changes_no_bit_of_a_stationary_distribution() {
         asked.set(asked.get() + 1);
         true
     };
-    let shared = analyze(&request, &NoDatasets, Effort { interrupt: &Interrupt::default(), has_idle_thread }).unwrap();
+    let shared =
+        analyze(&request, &NoDatasets, ComputeContext { interrupt: &Interrupt::default(), has_idle_thread }).unwrap();
     assert!(asked.get() > 0);
     assert_eq!(shared.stationary, answer(&request).unwrap().stationary);
     let total: f64 = weights.iter().sum();

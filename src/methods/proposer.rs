@@ -6,7 +6,7 @@ use utoipa::ToSchema;
 
 use super::Setup;
 use crate::fault::{Fault, Result, fault};
-use crate::markov::Stochastic;
+use crate::markov::TransitionMatrix;
 use crate::phrase::unknown;
 use crate::random::Rng;
 use crate::targets::{Categorical, Offer, Partition, Proposal, Space, feasible};
@@ -36,7 +36,7 @@ pub enum Proposer {
 }
 
 pub struct ProposalMatrix {
-    matrix: Stochastic,
+    matrix: TransitionMatrix,
     rows: Vec<Categorical>,
 }
 
@@ -127,7 +127,7 @@ impl Proposer {
 impl ProposalMatrix {
     fn read(value: &Value, space: &impl Space, setup: &Setup) -> Result<Self> {
         let labels = setup.target.layout().get("state").and_then(|(state, _)| state.labels.as_deref());
-        let (matrix, _) = Stochastic::open(&wire::read(value)?, labels, setup.datasets)?;
+        let (matrix, _) = TransitionMatrix::open(&wire::read(value)?, labels, setup.datasets)?;
         let rows = matrix.states();
         setup.warnings.borrow_mut().extend(matrix.warnings().iter().map(|warning| format!("Proposal: {warning}")));
         match space.numbered_states() {
@@ -149,7 +149,7 @@ impl ProposalMatrix {
 }
 
 /// A move is accepted only if it ends on a feasible state, and if the move back can be proposed.
-fn check_two_way_reach(matrix: &Stochastic, space: &impl Space) -> Result<()> {
+fn check_two_way_reach(matrix: &TransitionMatrix, space: &impl Space) -> Result<()> {
     let possible: Vec<usize> = (0..matrix.states()).filter(|&state| space.is_possible(state)).collect();
     let mut parts = Partition::new(matrix.states());
     for (at, &from) in possible.iter().enumerate() {

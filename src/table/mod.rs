@@ -27,7 +27,7 @@ use grid::Grid;
 pub use matrix::{Entries, LabelledMatrix};
 use number::{Mark, Reading};
 use outline::Outline;
-pub use source::{AsOf, Datasets, Edition, MatrixSource, NoDatasets, TableSource};
+pub use source::{Datasets, Edition, MatrixSource, NoDatasets, TableSource, WithEdition};
 
 use crate::fault::{Fault, Result, fault};
 use crate::phrase::{figure, quoted, unknown};

@@ -38,9 +38,9 @@ impl Edition {
 }
 
 /// Tables as an [`Edition`] reads them.
-pub struct AsOf<'a>(pub Edition, pub &'a dyn Datasets);
+pub struct WithEdition<'a>(pub Edition, pub &'a dyn Datasets);
 
-impl Datasets for AsOf<'_> {
+impl Datasets for WithEdition<'_> {
     fn get(&self, id: &str) -> Option<Arc<TableFile>> {
         self.1.get(id)
     }

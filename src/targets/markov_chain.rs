@@ -8,7 +8,7 @@ use super::categorical::Categorical;
 use super::fields::{given_index, read_states, state_layout};
 use super::{Init, Inputs, Target};
 use crate::fault::{Result, Within};
-use crate::markov::{Class, Stochastic, common_divisor};
+use crate::markov::{StateClass, TransitionMatrix, common_divisor};
 use crate::random::{Rng, index};
 use crate::table::MatrixSource;
 use crate::variables::Layout;
@@ -26,17 +26,18 @@ pub struct MarkovChainSpec {
 pub struct MarkovChain {
     layout: Layout,
     rows: Vec<Categorical>,
-    recurrent: Vec<Class>,
+    recurrent: Vec<StateClass>,
     warnings: Vec<String>,
 }
 
 impl MarkovChainSpec {
     pub fn load(&self, inputs: Inputs<'_>) -> Result<MarkovChain> {
         let states = read_states(self.states.as_deref())?;
-        let (matrix, labels) = Stochastic::open(&self.matrix, states.as_deref(), inputs.datasets).within("matrix")?;
+        let (matrix, labels) =
+            TransitionMatrix::open(&self.matrix, states.as_deref(), inputs.datasets).within("matrix")?;
         let layout = state_layout(states, labels, matrix.states())?;
         let rows = (0..matrix.states()).map(|state| Categorical::new(matrix.row(state).iter().copied())).collect();
-        let recurrent: Vec<Class> = matrix.classes().into_iter().filter(|class| class.is_recurrent).collect();
+        let recurrent: Vec<StateClass> = matrix.classes().into_iter().filter(|class| class.is_recurrent).collect();
         let mut warnings = matrix.warnings();
         if recurrent.len() > 1 {
             let count = recurrent.len();

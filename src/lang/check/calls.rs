@@ -4,12 +4,12 @@ use std::sync::Arc;
 
 use super::{Checker, Latitude, Typed};
 use crate::fault::{Fault, Result};
-use crate::lang::code::{Call, Callee, Expression, Kind};
+use crate::lang::code::{Call, Callee, ExprKind, Expression};
 use crate::lang::constraints::TransformFunction;
 use crate::lang::library;
-use crate::lang::source::Place;
+use crate::lang::source::Location;
 use crate::lang::syntax::Dialect;
-use crate::lang::syntax::tree::{self, Block, Form};
+use crate::lang::syntax::ast::{self, Block};
 use crate::lang::types::{Base, Type, joined};
 use crate::phrase::{listed, nearest, quoted};
 
@@ -27,29 +27,36 @@ const SPELLINGS: [(&str, &str); 6] = [
 const MOST_READINGS: usize = 256;
 
 impl Checker {
-    pub(super) fn valued_call(&mut self, name: &str, arguments: &[tree::Expression], place: Place) -> Result<Typed> {
-        let call = self.call(name, arguments, place)?;
-        if call.of == Type::VOID {
-            return Err(self.fault(place, format!("{} returns nothing, so it can only be a statement.", quoted(name))));
+    pub(super) fn valued_call(
+        &mut self,
+        name: &str,
+        arguments: &[ast::Expression],
+        location: Location,
+    ) -> Result<Typed> {
+        let call = self.call(name, arguments, location)?;
+        if call.ty == Type::VOID {
+            return Err(
+                self.fault(location, format!("{} returns nothing, so it can only be a statement.", quoted(name)))
+            );
         }
         Ok(call)
     }
 
-    pub(super) fn call(&mut self, name: &str, arguments: &[tree::Expression], place: Place) -> Result<Typed> {
+    pub(super) fn call(&mut self, name: &str, arguments: &[ast::Expression], location: Location) -> Result<Typed> {
         if matches!(name, "target" | "get_lp") && arguments.is_empty() {
             if self.block != Block::TransformedParameters {
-                self.check_use_of_target("`target()`", place)?;
+                self.check_use_of_target("`target()`", location)?;
             }
-            return Ok(Typed::new(Kind::Target, place, Type::REAL));
+            return Ok(Typed::new(ExprKind::Target, location, Type::REAL));
         }
-        let name = self.spelling(name).ok_or_else(|| self.unknown_function(name, place))?;
-        self.check_effects(&name, place)?;
+        let name = self.spelling(name).ok_or_else(|| self.unknown_function(name, location))?;
+        self.check_effects(&name, location)?;
         let passed = arguments.first().and_then(|first| self.passed_function(first));
         let values = arguments.iter().skip(usize::from(passed.is_some()));
         let values: Vec<Typed> = values.map(|argument| self.expression(argument)).collect::<Result<_>>()?;
         match passed {
-            Some(overloads) => self.higher_order(&name, &overloads, values, place),
-            None => self.named(&name, values, place),
+            Some(overloads) => self.higher_order(&name, &overloads, values, location),
+            None => self.named(&name, values, location),
         }
     }
 
@@ -67,7 +74,7 @@ impl Checker {
         self.overloads.keys().map(String::as_str).chain(library::names().map(|name| -> &str { name }))
     }
 
-    fn unknown_function(&self, name: &str, place: Place) -> Fault {
+    fn unknown_function(&self, name: &str, location: Location) -> Fault {
         let alike = self.function_names().filter(|known| known.chars().next() == name.chars().next());
         let near = nearest(name, alike).or_else(|| nearest(name, self.function_names()));
         let detail = match (library::unsupported(name), near) {
@@ -79,14 +86,14 @@ impl Checker {
             (None, Some(near)) => format!("Unknown function {}. Did you mean {}?", quoted(name), quoted(near)),
             (None, None) => format!("Unknown function {}.", quoted(name)),
         };
-        self.fault(place, detail)
+        self.fault(location, detail)
     }
 
     pub(super) fn is_in_function(&self, suffix: &str) -> bool {
         self.function.as_ref().is_some_and(|function| function.name.ends_with(suffix))
     }
 
-    fn check_effects(&mut self, name: &str, place: Place) -> Result<()> {
+    fn check_effects(&mut self, name: &str, location: Location) -> Result<()> {
         let is_own = self.overloads.contains_key(name);
         let (is_allowed, places) = if name.ends_with("_rng") {
             self.flows.read_chance();
@@ -106,68 +113,80 @@ impl Checker {
         if is_allowed {
             Ok(())
         } else {
-            Err(self.fault(place, format!("{} can be called only {places}.", quoted(name))))
+            Err(self.fault(location, format!("{} can be called only {places}.", quoted(name))))
         }
     }
 
-    pub(super) fn check_use_of_target(&self, what: &str, place: Place) -> Result<()> {
+    pub(super) fn check_use_of_target(&self, what: &str, location: Location) -> Result<()> {
         if (self.block == Block::Model && self.dialect == Dialect::Program) || self.is_in_function("_lp") {
             return Ok(());
         }
-        Err(self.fault(place, format!("{what} belongs in the model block, or in a function whose name ends in `_lp`.")))
+        Err(self
+            .fault(location, format!("{what} belongs in the model block, or in a function whose name ends in `_lp`.")))
     }
 
     /// The overloads of the user's function that an argument names.
-    fn passed_function(&self, argument: &tree::Expression) -> Option<Vec<usize>> {
-        match &argument.form {
-            Form::Variable(name) if !self.scope.contains_key(name) => {
+    fn passed_function(&self, argument: &ast::Expression) -> Option<Vec<usize>> {
+        match &argument.kind {
+            ast::ExprKind::Variable(name) if !self.scope.contains_key(name) => {
                 self.overloads.get(&self.spelling(name)?).cloned()
             }
             _ => None,
         }
     }
 
-    fn higher_order(&mut self, name: &str, overloads: &[usize], values: Vec<Typed>, place: Place) -> Result<Typed> {
+    fn higher_order(
+        &mut self,
+        name: &str,
+        overloads: &[usize],
+        values: Vec<Typed>,
+        location: Location,
+    ) -> Result<Typed> {
         let function = |index: usize| {
-            let of = Type::of(Base::Function(Arc::new(self.signatures[index].clone())));
-            Typed::new(Kind::Function(index), place, of)
+            let ty = Type::of(Base::Function(Arc::new(self.signatures[index].clone())));
+            Typed::new(ExprKind::Function(index), location, ty)
         };
         let suits = |index: &&usize| {
             let types: Vec<Type> =
-                std::iter::once(function(**index).of).chain(values.iter().map(|value| value.of.clone())).collect();
+                std::iter::once(function(**index).ty).chain(values.iter().map(|value| value.ty.clone())).collect();
             library::resolve(name, &types).is_ok()
         };
         let index = *overloads.iter().find(suits).unwrap_or(&overloads[0]);
         let passed = &self.signatures[index].name;
         if ["_rng", "_lp", "_jacobian"].iter().any(|suffix| passed.ends_with(suffix)) {
-            return Err(self
-                .fault(place, format!("{} has effects, so it can't be passed to {}.", quoted(passed), quoted(name))));
+            return Err(self.fault(
+                location,
+                format!("{} has effects, so it can't be passed to {}.", quoted(passed), quoted(name)),
+            ));
         }
-        self.named(name, std::iter::once(function(index)).chain(values).collect(), place)
+        self.named(name, std::iter::once(function(index)).chain(values).collect(), location)
     }
 
     /// A call of the user's function or the built-in one.
-    pub(super) fn named(&self, name: &str, mut arguments: Vec<Typed>, place: Place) -> Result<Typed> {
+    pub(super) fn named(&self, name: &str, mut arguments: Vec<Typed>, location: Location) -> Result<Typed> {
         if let ("size", [array]) = (name, arguments.as_mut_slice()) {
-            while let Base::Tuple(members) = array.of.base.clone()
-                && array.of.arrays > 0
+            while let Base::Tuple(members) = array.ty.base.clone()
+                && array.ty.arrays > 0
             {
-                *array =
-                    Typed::new(Kind::Member(Box::new(array.code.clone()), 0), place, members[0].array(array.of.arrays));
+                *array = Typed::new(
+                    ExprKind::Member(Box::new(array.code.clone()), 0),
+                    location,
+                    members[0].array(array.ty.arrays),
+                );
             }
         }
-        self.resolved(arguments, place, |types| self.callee(name, types))
+        self.resolved(arguments, location, |types| self.callee(name, types))
     }
 
-    pub(super) fn builtin(&self, name: &str, arguments: Vec<Typed>, place: Place) -> Result<Typed> {
-        self.resolved(arguments, place, |types| builtin(name, types))
+    pub(super) fn builtin(&self, name: &str, arguments: Vec<Typed>, location: Location) -> Result<Typed> {
+        self.resolved(arguments, location, |types| builtin(name, types))
     }
 
     /// Tries the arguments as they are, then every other reading of the loose ones.
     fn resolved(
         &self,
         arguments: Vec<Typed>,
-        place: Place,
+        location: Location,
         resolve: impl Fn(&[Type]) -> Result<(Callee, Type)>,
     ) -> Result<Typed> {
         let readings: Vec<Vec<Type>> = arguments.iter().map(Typed::readings).collect();
@@ -180,15 +199,18 @@ impl Checker {
             };
             readings.iter().map(choose).collect()
         };
-        let (callee, of) = resolve(&combination(0)).or_else(|fault| {
+        let (callee, ty) = resolve(&combination(0)).or_else(|fault| {
             let found = (1..count.min(MOST_READINGS)).find_map(|number| resolve(&combination(number)).ok());
-            found.ok_or_else(|| self.unit.sources.locate(fault, place))
+            found.ok_or_else(|| self.unit.sources.locate(fault, location))
         })?;
-        self.check_rank(&of, place)?;
+        self.check_rank(&ty, location)?;
         let latitude = arguments.iter().map(|argument| argument.latitude).max().unwrap_or(Latitude::Fixed);
-        let is_scalar = of.is_scalar() && arguments.iter().all(|argument| argument.of.is_scalar());
+        let is_scalar = ty.is_scalar() && arguments.iter().all(|argument| argument.ty.is_scalar());
         let arguments: Vec<Expression> = arguments.into_iter().map(|argument| argument.code).collect();
-        Ok(Typed { latitude, ..Typed::new(Kind::Call(Box::new(Call { callee, arguments, is_scalar })), place, of) })
+        Ok(Typed {
+            latitude,
+            ..Typed::new(ExprKind::Call(Box::new(Call { callee, arguments, is_scalar })), location, ty)
+        })
     }
 
     /// The user's overload with the fewest promotions, unless a built-in one keeps ints that it would promote.
@@ -222,10 +244,10 @@ impl Checker {
 
 pub fn builtin(name: &str, types: &[Type]) -> Result<(Callee, Type)> {
     match TransformFunction::named(name) {
-        Some(transform) => transform.resolve(name, types).map(|(transform, of)| (Callee::Transform(transform), of)),
+        Some(transform) => transform.resolve(name, types).map(|(transform, ty)| (Callee::Transform(transform), ty)),
         None if name.ends_with("_rng") => {
-            library::resolve(name, types).map(|(builtin, of)| (Callee::Random(builtin, of.base == Base::Int), of))
+            library::resolve(name, types).map(|(builtin, ty)| (Callee::Random(builtin, ty.base == Base::Int), ty))
         }
-        None => library::resolve(name, types).map(|(builtin, of)| (Callee::Builtin(builtin), of)),
+        None => library::resolve(name, types).map(|(builtin, ty)| (Callee::Builtin(builtin), ty)),
     }
 }

@@ -2,10 +2,10 @@
 
 use super::{Checker, Latitude, Typed, described};
 use crate::fault::{Fault, Result};
-use crate::lang::code::{Expression, Kind};
+use crate::lang::code::{ExprKind, Expression};
 use crate::lang::library;
-use crate::lang::source::Place;
-use crate::lang::syntax::tree::{self, Form, Index};
+use crate::lang::source::Location;
+use crate::lang::syntax::ast::{self, Index};
 use crate::lang::types::{Base, Type};
 use crate::phrase::{quoted, unknown};
 
@@ -13,48 +13,51 @@ use crate::phrase::{quoted, unknown};
 pub type CheckedIndex = (Index<Expression>, bool);
 
 impl Checker {
-    pub(super) fn expression(&mut self, expression: &tree::Expression) -> Result<Typed> {
+    pub(super) fn expression(&mut self, expression: &ast::Expression) -> Result<Typed> {
         self.size += 1;
-        let place = expression.place;
-        match &expression.form {
-            Form::Int(number) => Ok(literal(*number, place, Type::INT)),
-            Form::Real(number) => Ok(literal(*number, place, Type::REAL)),
-            Form::Variable(name) => self.variable(name, place),
-            Form::Negate(operand) => self.negation(operand, place),
-            Form::Not(operand) => self.not(operand, place),
-            Form::Transpose(operand) => self.transposition(operand, place),
-            Form::Binary(operator, operands) => self.operation(*operator, operands, place),
-            Form::Conditional(parts) => self.conditional(parts, place),
-            Form::Call(name, arguments) => self.valued_call(name, arguments, place),
-            Form::Index(base, indices) => self.indexing(base, indices, place),
-            Form::Member(base, member) => self.member(base, *member, place),
-            Form::Array(items) => self.array(items, place),
-            Form::Row(items) => self.row(items, place),
-            Form::Tuple(members) => self.tuple(members, place),
+        let location = expression.location;
+        match &expression.kind {
+            ast::ExprKind::Int(number) => Ok(literal(*number, location, Type::INT)),
+            ast::ExprKind::Real(number) => Ok(literal(*number, location, Type::REAL)),
+            ast::ExprKind::Variable(name) => self.variable(name, location),
+            ast::ExprKind::Negate(operand) => self.negation(operand, location),
+            ast::ExprKind::Not(operand) => self.not(operand, location),
+            ast::ExprKind::Transpose(operand) => self.transposition(operand, location),
+            ast::ExprKind::Binary(operator, operands) => self.operation(*operator, operands, location),
+            ast::ExprKind::Conditional(parts) => self.conditional(parts, location),
+            ast::ExprKind::Call(name, arguments) => self.valued_call(name, arguments, location),
+            ast::ExprKind::Index(base, indices) => self.indexing(base, indices, location),
+            ast::ExprKind::Member(base, member) => self.member(base, *member, location),
+            ast::ExprKind::Array(items) => self.array(items, location),
+            ast::ExprKind::Row(items) => self.row(items, location),
+            ast::ExprKind::Tuple(members) => self.tuple(members, location),
         }
     }
 
     /// An expression that must fit `wanted`; `what` names it in the error.
-    pub(super) fn expect(&mut self, expression: &tree::Expression, wanted: &Type, what: &str) -> Result<Expression> {
+    pub(super) fn expect(&mut self, expression: &ast::Expression, wanted: &Type, what: &str) -> Result<Expression> {
         let typed = self.expression(expression)?;
         self.fit(typed, wanted, what)
     }
 
     pub(super) fn fit(&self, typed: Typed, wanted: &Type, what: &str) -> Result<Expression> {
-        if typed.of.fits(wanted) {
+        if typed.ty.fits(wanted) {
             return Ok(typed.code);
         }
-        let detail = format!("{what} must be {}, and this is {}.", described(wanted), described(&typed.of));
-        Err(self.fault(typed.code.place, detail))
+        let detail = format!("{what} must be {}, and this is {}.", described(wanted), described(&typed.ty));
+        Err(self.fault(typed.code.location, detail))
     }
 
-    pub(super) fn variable(&mut self, name: &str, place: Place) -> Result<Typed> {
-        let binding = self.scope.get(name).ok_or_else(|| self.unknown_variable(name, place))?;
+    pub(super) fn variable(&mut self, name: &str, location: Location) -> Result<Typed> {
+        let binding = self.scope.get(name).ok_or_else(|| self.unknown_variable(name, location))?;
         self.flows.read(binding.slot);
-        Ok(Typed { latitude: binding.latitude, ..Typed::new(Kind::Variable(binding.slot), place, binding.of.clone()) })
+        Ok(Typed {
+            latitude: binding.latitude,
+            ..Typed::new(ExprKind::Variable(binding.slot), location, binding.ty.clone())
+        })
     }
 
-    pub(super) fn unknown_variable(&self, name: &str, place: Place) -> Fault {
+    pub(super) fn unknown_variable(&self, name: &str, location: Location) -> Fault {
         let detail = match name {
             "lp__" | "target" => "Add to the log density with `target +=`, and read it with `target()`.".into(),
             _ if self.overloads.contains_key(name) || library::resolve(name, &[]).is_ok() => {
@@ -62,44 +65,44 @@ impl Checker {
             }
             _ => unknown("variable", name, self.scope.keys().map(String::as_str)),
         };
-        self.fault(place, detail)
+        self.fault(location, detail)
     }
 
-    fn conditional(&mut self, parts: &[tree::Expression; 3], place: Place) -> Result<Typed> {
+    fn conditional(&mut self, parts: &[ast::Expression; 3], location: Location) -> Result<Typed> {
         let condition = self.expect(&parts[0], &Type::REAL, "A condition")?;
         let (chosen, otherwise) = (self.expression(&parts[1])?, self.expression(&parts[2])?);
-        let of = common_type(&chosen, &otherwise).ok_or_else(|| {
+        let ty = common_type(&chosen, &otherwise).ok_or_else(|| {
             self.fault(
-                place,
-                format!("The two choices must have one type, and are {} and {}.", chosen.of, otherwise.of),
+                location,
+                format!("The two choices must have one type, and are {} and {}.", chosen.ty, otherwise.ty),
             )
         })?;
         let latitude = chosen.latitude.min(otherwise.latitude);
-        let kind = Kind::Conditional(Box::new([condition, chosen.code, otherwise.code]));
-        Ok(Typed { latitude, ..Typed::new(kind, place, of) })
+        let kind = ExprKind::Conditional(Box::new([condition, chosen.code, otherwise.code]));
+        Ok(Typed { latitude, ..Typed::new(kind, location, ty) })
     }
 
     fn indexing(
         &mut self,
-        base: &tree::Expression,
-        indices: &[Index<tree::Expression>],
-        place: Place,
+        base: &ast::Expression,
+        indices: &[Index<ast::Expression>],
+        location: Location,
     ) -> Result<Typed> {
-        let (base, indices) = self.index_chain(base, indices, place)?;
-        self.indexed(base, indices, place)
+        let (base, indices) = self.index_chain(base, indices, location)?;
+        self.indexed(base, indices, location)
     }
 
     /// Reads `a[i][j]` as `a[i, j]`, which copies no row.
     fn index_chain(
         &mut self,
-        base: &tree::Expression,
-        indices: &[Index<tree::Expression>],
-        place: Place,
+        base: &ast::Expression,
+        indices: &[Index<ast::Expression>],
+        location: Location,
     ) -> Result<(Typed, Vec<CheckedIndex>)> {
-        let (base, mut leading) = match &base.form {
-            Form::Index(inner, leading) => match self.index_chain(inner, leading, place)? {
+        let (base, mut leading) = match &base.kind {
+            ast::ExprKind::Index(inner, leading) => match self.index_chain(inner, leading, location)? {
                 (inner, leading) if leading.iter().all(|(_, is_single)| *is_single) => (inner, leading),
-                (inner, leading) => (self.indexed(inner, leading, place)?, Vec::new()),
+                (inner, leading) => (self.indexed(inner, leading, location)?, Vec::new()),
             },
             _ => (self.expression(base)?, Vec::new()),
         };
@@ -107,36 +110,36 @@ impl Checker {
         Ok((base, leading))
     }
 
-    fn indexed(&self, base: Typed, indices: Vec<CheckedIndex>, place: Place) -> Result<Typed> {
-        let of = self.indexed_type(&base.of, &indices, place)?;
-        let is_row = base.of.arrays == 2 && of.arrays == 1 && indices[0].1;
+    fn indexed(&self, base: Typed, indices: Vec<CheckedIndex>, location: Location) -> Result<Typed> {
+        let ty = self.indexed_type(&base.ty, &indices, location)?;
+        let is_row = base.ty.arrays == 2 && ty.arrays == 1 && indices[0].1;
         let latitude = if is_row && base.latitude == Latitude::Loose { Latitude::LooseRow } else { base.latitude };
         let indices: Vec<_> = indices.into_iter().map(|(index, _)| index).collect();
         let base = base.code;
         let kind = match base.kind {
-            Kind::Variable(slot) if of.is_scalar() => Kind::Element(slot, singles(indices)),
-            _ => Kind::Index(Box::new(base), indices.into()),
+            ExprKind::Variable(slot) if ty.is_scalar() => ExprKind::Element(slot, singles(indices)),
+            _ => ExprKind::Index(Box::new(base), indices.into()),
         };
-        Ok(Typed { latitude, ..Typed::new(kind, place, of) })
+        Ok(Typed { latitude, ..Typed::new(kind, location, ty) })
     }
 
-    pub(super) fn indices(&mut self, indices: &[Index<tree::Expression>]) -> Result<Vec<CheckedIndex>> {
+    pub(super) fn indices(&mut self, indices: &[Index<ast::Expression>]) -> Result<Vec<CheckedIndex>> {
         indices.iter().map(|index| self.index(index)).collect()
     }
 
-    fn index(&mut self, index: &Index<tree::Expression>) -> Result<CheckedIndex> {
+    fn index(&mut self, index: &Index<ast::Expression>) -> Result<CheckedIndex> {
         match index {
             Index::At(at) => {
                 let at = self.expression(at)?;
-                if at.of.base != Base::Int || at.of.arrays > 1 {
+                if at.ty.base != Base::Int || at.ty.arrays > 1 {
                     let detail =
-                        format!("An index must be an int or an array of ints, and this is {}.", described(&at.of));
-                    return Err(self.fault(at.code.place, detail));
+                        format!("An index must be an int or an array of ints, and this is {}.", described(&at.ty));
+                    return Err(self.fault(at.code.location, detail));
                 }
-                Ok((Index::At(at.code), at.of.arrays == 0))
+                Ok((Index::At(at.code), at.ty.arrays == 0))
             }
             Index::Range(from, to) => {
-                let mut end = |end: &Option<tree::Expression>| {
+                let mut end = |end: &Option<ast::Expression>| {
                     end.as_ref().map(|end| self.expect(end, &Type::INT, "The end of a range")).transpose()
                 };
                 Ok((Index::Range(end(from)?, end(to)?), false))
@@ -144,16 +147,15 @@ impl Checker {
         }
     }
 
-    pub(super) fn indexed_type(&self, of: &Type, indices: &[CheckedIndex], place: Place) -> Result<Type> {
-        if indices.len() > of.rank() {
-            let (count, rank) = (indices.len(), of.rank());
-            return Err(
-                self.fault(place, format!("Too many indices: {} takes {rank}, and has {count} here.", described(of)))
-            );
+    pub(super) fn indexed_type(&self, ty: &Type, indices: &[CheckedIndex], location: Location) -> Result<Type> {
+        if indices.len() > ty.rank() {
+            let (count, rank) = (indices.len(), ty.rank());
+            return Err(self
+                .fault(location, format!("Too many indices: {} takes {rank}, and has {count} here.", described(ty))));
         }
         let drops = |dimension: usize| indices.get(dimension).is_some_and(|(_, is_single)| *is_single);
-        let arrays = (0..of.arrays).filter(|dimension| !drops(*dimension)).count();
-        let base = match (&of.base, drops(of.arrays), drops(of.arrays + 1)) {
+        let arrays = (0..ty.arrays).filter(|dimension| !drops(*dimension)).count();
+        let base = match (&ty.base, drops(ty.arrays), drops(ty.arrays + 1)) {
             (Base::Vector | Base::RowVector, true, _) | (Base::Matrix, true, true) => Base::Real,
             (Base::Matrix, true, false) => Base::RowVector,
             (Base::Matrix, false, true) => Base::Vector,
@@ -162,70 +164,73 @@ impl Checker {
         Ok(Type { base, arrays })
     }
 
-    fn member(&mut self, base: &tree::Expression, member: usize, place: Place) -> Result<Typed> {
-        let Typed { code, of, .. } = self.expression(base)?;
-        let of = self.member_type(&of, member, place)?;
+    fn member(&mut self, base: &ast::Expression, member: usize, location: Location) -> Result<Typed> {
+        let Typed { code, ty, .. } = self.expression(base)?;
+        let ty = self.member_type(&ty, member, location)?;
         // An array of tuples is a tuple of arrays, so the member is taken first and no other is copied.
         let kind = match code.kind {
-            Kind::Index(array, indices) => {
-                Kind::Index(Box::new(Expression { kind: Kind::Member(array, member - 1), place }), indices)
+            ExprKind::Index(array, indices) => {
+                ExprKind::Index(Box::new(Expression { kind: ExprKind::Member(array, member - 1), location }), indices)
             }
-            _ => Kind::Member(Box::new(code), member - 1),
+            _ => ExprKind::Member(Box::new(code), member - 1),
         };
-        Ok(Typed::new(kind, place, of))
+        Ok(Typed::new(kind, location, ty))
     }
 
-    pub(super) fn member_type(&self, of: &Type, member: usize, place: Place) -> Result<Type> {
-        match &of.base {
-            Base::Tuple(members) if of.arrays == 0 && (1..=members.len()).contains(&member) => {
+    pub(super) fn member_type(&self, ty: &Type, member: usize, location: Location) -> Result<Type> {
+        match &ty.base {
+            Base::Tuple(members) if ty.arrays == 0 && (1..=members.len()).contains(&member) => {
                 Ok(members[member - 1].clone())
             }
-            _ => Err(self.fault(place, format!("There is no member {member} in {}.", described(of)))),
+            _ => Err(self.fault(location, format!("There is no member {member} in {}.", described(ty)))),
         }
     }
 
-    fn array(&mut self, items: &[tree::Expression], place: Place) -> Result<Typed> {
-        let (items, of) = self.items(items)?;
-        let of = of.ok_or_else(|| self.fault(place, "An array in braces needs an element. Use `rep_array(0, 0)`."))?;
-        self.check_rank(&of.array(1), place)?;
-        Ok(Typed::new(Kind::Stack(items), place, of.array(1)))
+    fn array(&mut self, items: &[ast::Expression], location: Location) -> Result<Typed> {
+        let (items, ty) = self.items(items)?;
+        let ty =
+            ty.ok_or_else(|| self.fault(location, "An array in braces needs an element. Use `rep_array(0, 0)`."))?;
+        self.check_rank(&ty.array(1), location)?;
+        Ok(Typed::new(ExprKind::Stack(items), location, ty.array(1)))
     }
 
-    fn row(&mut self, items: &[tree::Expression], place: Place) -> Result<Typed> {
-        let (items, of) = self.items(items)?;
-        let of = match of {
-            Some(of) if of == Type::ROW_VECTOR => Type::MATRIX,
-            Some(of) if !of.is_scalar() => {
-                return Err(self.fault(place, format!("Brackets hold numbers or row vectors, not {}.", described(&of))));
+    fn row(&mut self, items: &[ast::Expression], location: Location) -> Result<Typed> {
+        let (items, ty) = self.items(items)?;
+        let ty = match ty {
+            Some(ty) if ty == Type::ROW_VECTOR => Type::MATRIX,
+            Some(ty) if !ty.is_scalar() => {
+                return Err(
+                    self.fault(location, format!("Brackets hold numbers or row vectors, not {}.", described(&ty)))
+                );
             }
             _ => Type::ROW_VECTOR,
         };
-        Ok(Typed::new(Kind::Stack(items), place, of))
+        Ok(Typed::new(ExprKind::Stack(items), location, ty))
     }
 
     /// Expressions of one type, which is None if there are none.
-    fn items(&mut self, items: &[tree::Expression]) -> Result<(Box<[Expression]>, Option<Type>)> {
+    fn items(&mut self, items: &[ast::Expression]) -> Result<(Box<[Expression]>, Option<Type>)> {
         let (mut codes, mut shared) = (Vec::new(), None::<Type>);
         for item in items {
-            let Typed { code, of, .. } = self.expression(item)?;
-            let first = shared.unwrap_or_else(|| of.clone());
-            shared = Some(joined_type(&first, &of).ok_or_else(|| {
-                self.fault(code.place, format!("All elements must have one type: this is {of}, after {first}."))
+            let Typed { code, ty, .. } = self.expression(item)?;
+            let first = shared.unwrap_or_else(|| ty.clone());
+            shared = Some(joined_type(&first, &ty).ok_or_else(|| {
+                self.fault(code.location, format!("All elements must have one type: this is {ty}, after {first}."))
             })?);
             codes.push(code);
         }
         Ok((codes.into(), shared))
     }
 
-    fn tuple(&mut self, members: &[tree::Expression], place: Place) -> Result<Typed> {
+    fn tuple(&mut self, members: &[ast::Expression], location: Location) -> Result<Typed> {
         let members: Vec<Typed> = members.iter().map(|member| self.expression(member)).collect::<Result<_>>()?;
-        let of = Type::of(Base::Tuple(members.iter().map(|member| member.of.clone()).collect()));
-        Ok(Typed::new(Kind::Tuple(members.into_iter().map(|member| member.code).collect()), place, of))
+        let ty = Type::of(Base::Tuple(members.iter().map(|member| member.ty.clone()).collect()));
+        Ok(Typed::new(ExprKind::Tuple(members.into_iter().map(|member| member.code).collect()), location, ty))
     }
 }
 
-pub fn literal(number: f64, place: Place, of: Type) -> Typed {
-    Typed::new(Kind::Number(number.into()), place, of)
+pub fn literal(number: f64, location: Location, ty: Type) -> Typed {
+    Typed::new(ExprKind::Number(number.into()), location, ty)
 }
 
 /// The expressions of indices that are all single.
@@ -245,13 +250,13 @@ fn common_type(first: &Typed, second: &Typed) -> Option<Type> {
 impl Typed {
     /// The types that it may be read as, its own first.
     pub(super) fn readings(&self) -> Vec<Type> {
-        let others: &[Type] = match (self.latitude, self.of.arrays) {
-            _ if !matches!(self.of.base, Base::Int | Base::Real) => &[],
+        let others: &[Type] = match (self.latitude, self.ty.arrays) {
+            _ if !matches!(self.ty.base, Base::Int | Base::Real) => &[],
             (Latitude::Fixed, _) | (_, 0) => &[],
             (Latitude::LooseRow, 1) => &[Type::VECTOR, Type::ROW_VECTOR],
             (_, 1) => &[Type::VECTOR],
             (_, arrays) => &[Type::MATRIX.array(arrays - 2), Type::VECTOR.array(arrays - 1)],
         };
-        std::iter::once(&self.of).chain(others).cloned().collect()
+        std::iter::once(&self.ty).chain(others).cloned().collect()
     }
 }

@@ -3,7 +3,7 @@
 use super::Checker;
 use crate::fault::Result;
 use crate::lang::code;
-use crate::lang::syntax::tree::{Action, Block, Function, Speech, Statement};
+use crate::lang::syntax::ast::{Block, Function, MessageKind, Statement, StmtKind};
 use crate::lang::types::{Base, Signature, Type};
 use crate::phrase::quoted;
 
@@ -20,7 +20,7 @@ impl Checker {
                 "{} is declared but not defined. External functions are not supported.",
                 quoted(&function.name.text)
             );
-            return Err(self.fault(function.name.place, detail));
+            return Err(self.fault(function.name.location, detail));
         }
         defined().try_for_each(|(function, body)| self.define(function, body))?;
         (self.function, self.unit.slots, self.flows) = (None, 0, Default::default());
@@ -52,23 +52,23 @@ impl Checker {
         } else {
             self.overloads.entry(signature.name.clone()).or_default().push(self.signatures.len());
             self.signatures.push(signature);
-            return self.check_rank(&function.result, function.name.place);
+            return self.check_rank(&function.result, function.name.location);
         };
-        Err(self.fault(function.name.place, format!("{} {problem}.", quoted(&signature.name))))
+        Err(self.fault(function.name.location, format!("{} {problem}.", quoted(&signature.name))))
     }
 
     fn define(&mut self, function: &Function, body: &Statement) -> Result<()> {
         (self.function, self.unit.slots) = (Some(signature_of(function)), 0);
         let is_void = function.result == Type::VOID;
         // Any other function that gets as far as a stray jump has ended without its value, which the run reports.
-        let ending = if is_void { code::Action::Return(None) } else { code::Action::Break };
+        let ending = if is_void { code::StmtKind::Return(None) } else { code::StmtKind::Break };
         let code = self.body(|checker, code| {
-            function.arguments.iter().try_for_each(|(of, name)| checker.bind(name, of.clone(), None).map(drop))?;
+            function.arguments.iter().try_for_each(|(ty, name)| checker.bind(name, ty.clone(), None).map(drop))?;
             checker.with_early_exits(&body.listed(), &ending, 0, code)
         })?;
         if !is_void && !always_leaves(body, true) {
             let detail = format!("{} can reach its end without a `return`.", quoted(&function.name.text));
-            return Err(self.fault(function.name.place, detail));
+            return Err(self.fault(function.name.location, detail));
         }
         self.unit.functions.push(code::Function { slots: self.unit.slots, body: code, is_void });
         Ok(())
@@ -76,19 +76,19 @@ impl Checker {
 }
 
 fn signature_of(function: &Function) -> Signature {
-    let arguments = function.arguments.iter().map(|(of, _)| of.clone()).collect();
+    let arguments = function.arguments.iter().map(|(ty, _)| ty.clone()).collect();
     Signature { name: function.name.text.clone(), arguments, result: function.result.clone() }
 }
 
 /// Whether every path through the statement ends in `return` or an error. A loop may be trusted to: the run checks it.
 pub fn always_leaves(statement: &Statement, trusts_loops: bool) -> bool {
     let leaves = |inner: &Statement| always_leaves(inner, trusts_loops);
-    match &statement.action {
-        Action::Return(_) | Action::Say(Speech::Reject | Speech::FatalError, _) => true,
-        Action::Block(statements) => statements.iter().any(leaves),
-        Action::If(_, chosen, Some(otherwise)) => leaves(chosen) && leaves(otherwise),
-        Action::While(..) => trusts_loops,
-        Action::For(.., body) | Action::ForEach(.., body) => trusts_loops && leaves(body),
+    match &statement.kind {
+        StmtKind::Return(_) | StmtKind::Message(MessageKind::Reject | MessageKind::FatalError, _) => true,
+        StmtKind::Block(statements) => statements.iter().any(leaves),
+        StmtKind::If(_, chosen, Some(otherwise)) => leaves(chosen) && leaves(otherwise),
+        StmtKind::While(..) => trusts_loops,
+        StmtKind::For(.., body) | StmtKind::ForEach(.., body) => trusts_loops && leaves(body),
         _ => false,
     }
 }

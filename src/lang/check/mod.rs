@@ -11,10 +11,10 @@ mod statements;
 
 use indexmap::IndexMap;
 
-use super::code::{self, Expression, Kind, Unit};
-use super::source::{Place, Source};
+use super::code::{self, CompilationUnit, ExprKind, Expression};
+use super::source::{Location, Source};
 use super::syntax::Dialect;
-use super::syntax::tree::{self, Block, Name};
+use super::syntax::ast::{self, Block, Name};
 use super::types::{Signature, Type};
 use crate::fault::{Fault, Result};
 use crate::limits;
@@ -33,20 +33,20 @@ pub enum Latitude {
 #[derive(Clone)]
 pub struct Typed {
     pub code: Expression,
-    pub of: Type,
+    pub ty: Type,
     latitude: Latitude,
 }
 
 impl Typed {
-    fn new(kind: Kind, place: Place, of: Type) -> Self {
-        Self { code: Expression { kind, place }, of, latitude: Latitude::Fixed }
+    fn new(kind: ExprKind, location: Location, ty: Type) -> Self {
+        Self { code: Expression { kind, location }, ty, latitude: Latitude::Fixed }
     }
 }
 
 #[derive(Clone)]
 struct Binding {
     slot: usize,
-    of: Type,
+    ty: Type,
     latitude: Latitude,
     /// None for a loop's variable or a function's argument, which can't be assigned.
     owner: Option<Block>,
@@ -54,7 +54,7 @@ struct Binding {
 
 #[derive(Clone)]
 pub struct Checker {
-    pub unit: Unit,
+    pub unit: CompilationUnit,
     dialect: Dialect,
     /// The variables in sight, outermost first.
     scope: IndexMap<String, Binding>,
@@ -75,7 +75,7 @@ pub struct Checker {
 /// An expression with what it depends on.
 pub struct CheckedExpression {
     pub code: Expression,
-    pub of: Type,
+    pub ty: Type,
     /// Whether it calls an `_rng` function, or reads a variable whose value follows from one.
     pub is_random: bool,
     /// The last slot that it reads.
@@ -85,7 +85,7 @@ pub struct CheckedExpression {
 impl Checker {
     pub fn new(dialect: Dialect) -> Self {
         Self {
-            unit: Unit::default(),
+            unit: CompilationUnit::default(),
             dialect,
             scope: IndexMap::new(),
             signatures: Vec::new(),
@@ -116,38 +116,38 @@ impl Checker {
 
     /// A variable that the caller fills. Its type follows from its use.
     pub fn input(&mut self, name: &str, is_integer: bool, rank: usize) -> usize {
-        let of = if is_integer { Type::INT } else { Type::REAL }.array(rank);
+        let ty = if is_integer { Type::INT } else { Type::REAL }.array(rank);
         let slot = self.new_slot();
         self.data_slots = self.unit.slots;
-        self.scope.insert(name.into(), Binding { slot, of, latitude: Latitude::Loose, owner: Some(Block::Data) });
+        self.scope.insert(name.into(), Binding { slot, ty, latitude: Latitude::Loose, owner: Some(Block::Data) });
         slot
     }
 
     /// Checks an expression as if it stood at the end of `block`.
-    pub fn standalone_expression(&mut self, expression: &tree::Expression, block: Block) -> Result<CheckedExpression> {
+    pub fn standalone_expression(&mut self, expression: &ast::Expression, block: Block) -> Result<CheckedExpression> {
         (self.dialect, self.block) = (Dialect::Expression, block);
         self.flows.take_reads();
-        let Typed { code, of, .. } = self.expression(expression)?;
-        if !of.is_numeric() {
+        let Typed { code, ty, .. } = self.expression(expression)?;
+        if !ty.is_numeric() {
             return Err(
-                self.fault(expression.place, format!("An expression must give numbers, and this one gives {of}."))
+                self.fault(expression.location, format!("An expression must give numbers, and this one gives {ty}."))
             );
         }
         let (is_random, reach) = (self.flows.reads_chance(), self.flows.reach());
-        Ok(CheckedExpression { code, of, is_random, reach })
+        Ok(CheckedExpression { code, ty, is_random, reach })
     }
 
-    pub fn scalar_expression(&mut self, expression: &tree::Expression, block: Block) -> Result<CheckedExpression> {
+    pub fn scalar_expression(&mut self, expression: &ast::Expression, block: Block) -> Result<CheckedExpression> {
         let checked = self.standalone_expression(expression, block)?;
-        if !checked.of.is_scalar() {
-            let detail = format!("This must give one number, not {}. Did you mean its `sum`?", described(&checked.of));
-            return Err(self.fault(expression.place, detail));
+        if !checked.ty.is_scalar() {
+            let detail = format!("This must give one number, not {}. Did you mean its `sum`?", described(&checked.ty));
+            return Err(self.fault(expression.location, detail));
         }
         Ok(checked)
     }
 
     /// Blocks must be checked in their order.
-    pub fn block(&mut self, block: Block, statements: &[tree::Statement]) -> Result<code::Block> {
+    pub fn block(&mut self, block: Block, statements: &[ast::Statement]) -> Result<code::Block> {
         (self.block, self.draws) = (block, false);
         let mut checked = code::Block::default();
         if block == Block::Model {
@@ -160,16 +160,16 @@ impl Checker {
         Ok(code::Block { draws: self.draws, ..checked })
     }
 
-    fn top_statement(&mut self, statement: &tree::Statement, checked: &mut code::Block) -> Result<()> {
-        match &statement.action {
-            tree::Action::Declare(declarations) => {
+    fn top_statement(&mut self, statement: &ast::Statement, checked: &mut code::Block) -> Result<()> {
+        match &statement.kind {
+            ast::StmtKind::Declare(declarations) => {
                 declarations.iter().try_for_each(|declaration| self.top_declaration(declaration, checked))?;
             }
             _ if matches!(self.block, Block::Data | Block::Parameters) => {
                 let block = self.block.name();
                 let detail =
                     format!("The `{block}` block holds only declarations. Move this to `transformed {block}`.");
-                return Err(self.fault(statement.place, detail));
+                return Err(self.fault(statement.location, detail));
             }
             _ => self.statement(statement, &mut checked.statements)?,
         }
@@ -186,15 +186,15 @@ impl Checker {
         self.unit.slots - 1
     }
 
-    fn bind(&mut self, name: &Name, of: Type, owner: Option<Block>) -> Result<usize> {
+    fn bind(&mut self, name: &Name, ty: Type, owner: Option<Block>) -> Result<usize> {
         if self.scope.contains_key(&name.text) {
             return Err(
-                self.fault(name.place, format!("{} is already declared. Choose another name.", quoted(&name.text)))
+                self.fault(name.location, format!("{} is already declared. Choose another name.", quoted(&name.text)))
             );
         }
-        self.check_rank(&of, name.place)?;
+        self.check_rank(&ty, name.location)?;
         let slot = self.new_slot();
-        self.scope.insert(name.text.clone(), Binding { slot, of, latitude: Latitude::Fixed, owner });
+        self.scope.insert(name.text.clone(), Binding { slot, ty, latitude: Latitude::Fixed, owner });
         Ok(slot)
     }
 
@@ -209,27 +209,27 @@ impl Checker {
         Ok(code)
     }
 
-    fn check_rank(&self, of: &Type, place: Place) -> Result<()> {
-        if deepest_rank(of) > limits::RANK {
-            return Err(self.fault(place, format!("A value may have at most {} dimensions.", limits::RANK)));
+    fn check_rank(&self, ty: &Type, location: Location) -> Result<()> {
+        if deepest_rank(ty) > limits::RANK {
+            return Err(self.fault(location, format!("A value may have at most {} dimensions.", limits::RANK)));
         }
         Ok(())
     }
 
-    fn fault(&self, place: Place, detail: impl Into<String>) -> Fault {
-        self.unit.sources.locate(Fault::new(detail), place)
+    fn fault(&self, location: Location, detail: impl Into<String>) -> Fault {
+        self.unit.sources.locate(Fault::new(detail), location)
     }
 }
 
-fn deepest_rank(of: &Type) -> usize {
-    match &of.base {
-        super::types::Base::Tuple(members) => of.arrays + members.iter().map(deepest_rank).max().unwrap_or(0),
-        _ => of.rank(),
+fn deepest_rank(ty: &Type) -> usize {
+    match &ty.base {
+        super::types::Base::Tuple(members) => ty.arrays + members.iter().map(deepest_rank).max().unwrap_or(0),
+        _ => ty.rank(),
     }
 }
 
 /// "an int", "a vector".
-fn described(of: &Type) -> String {
-    let name = of.to_string();
+fn described(ty: &Type) -> String {
+    let name = ty.to_string();
     format!("{} {name}", if name.starts_with(['a', 'i']) { "an" } else { "a" })
 }

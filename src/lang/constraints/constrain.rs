@@ -3,30 +3,35 @@
 use std::f64::consts::LN_2;
 
 use super::{Constraint, below_diagonal, lower_triangle, parts, transposed};
-use crate::lang::context::{Context, Outcome};
+use crate::lang::context::{Context, EvalResult};
 use crate::lang::graph::{Graph, Op, Real};
-use crate::lang::run::{Interpreter, Total};
-use crate::lang::syntax::tree::{Bounds, Family};
+use crate::lang::syntax::ast::{Bounds, TypeName};
+use crate::lang::term_sum::TermSum;
 use crate::lang::value::Value;
 use crate::phrase::{figure, quoted};
 
 impl Constraint<'_> {
     /// `free` has [`Self::dimension`] coordinates.
-    pub fn constrain(&self, run: &mut Interpreter, free: &[Real]) -> Outcome<Value> {
+    pub fn constrain(&self, context: &mut impl Context, free: &[Real], jacobian: &mut TermSum) -> EvalResult<Value> {
         let size = self.shape.iter().product();
-        run.make_room(size)?;
+        context.make_room(size)?;
         let mut elements = Vec::with_capacity(size);
-        if self.family.is_plain() {
+        if self.type_name.is_plain() {
             for offset in 0..size {
-                elements.push(self.bounded(run, free[self.coordinate_of(offset)], self.bounds_at(offset))?);
+                elements.push(self.bounded(
+                    context,
+                    free[self.coordinate_of(offset)],
+                    self.bounds_at(offset),
+                    jacobian,
+                )?);
             }
         } else if size > 0 {
             let (arrays, rows, columns) = self.split();
             for free in parts(free, arrays.iter().product()) {
-                let is_product = matches!(self.family, Family::CorrMatrix | Family::CovMatrix);
-                run.spend(if is_product { rows * rows * rows } else { 0 })?;
-                elements.extend(Transform { graph: run.graph, jacobian: &mut run.jacobian }.item(
-                    self.family,
+                let is_product = matches!(self.type_name, TypeName::CorrMatrix | TypeName::CovMatrix);
+                context.spend(if is_product { rows * rows * rows } else { 0 })?;
+                elements.extend(Transform { graph: context.graph(), jacobian }.item(
+                    self.type_name,
                     free,
                     rows,
                     columns,
@@ -36,14 +41,20 @@ impl Constraint<'_> {
         Ok(Value::shaped(self.shape, elements))
     }
 
-    fn bounded(&self, run: &mut Interpreter, free: Real, bounds: Bounds<Real>) -> Outcome<Real> {
+    fn bounded(
+        &self,
+        context: &mut impl Context,
+        free: Real,
+        bounds: Bounds<Real>,
+        jacobian: &mut TermSum,
+    ) -> EvalResult<Real> {
         let name = || quoted(self.name);
-        [bounds.lower, bounds.upper].into_iter().flatten().for_each(|bound| assume_finite(run, bound));
+        [bounds.lower, bounds.upper].into_iter().flatten().for_each(|bound| assume_finite(context, bound));
         match (bounds.lower, bounds.upper) {
             (Some(lower), Some(upper)) => {
-                let is_open = run.graph.less(lower, upper);
+                let is_open = context.graph().less(lower, upper);
                 let (low, high) = (lower.number(), upper.number());
-                run.require(is_open, &|| {
+                context.require(is_open, &|| {
                     format!(
                         "The lower bound of {}, {}, is not below its upper bound, {}.",
                         name(),
@@ -51,83 +62,87 @@ impl Constraint<'_> {
                         figure(high)
                     )
                 })?;
-                let graph = &mut *run.graph;
+                let graph = context.graph();
                 let (width, share, softplus) = (graph.sub(upper, lower), graph.inv_logit(free), graph.log1p_exp(free));
                 let log_width = graph.log(width);
-                run.jacobian.add(graph.linear(0.0, [(1.0, log_width), (1.0, free), (-2.0, softplus)]));
+                jacobian.add(graph.linear(0.0, [(1.0, log_width), (1.0, free), (-2.0, softplus)]));
                 let gap = graph.mul(width, share);
                 Ok(graph.add(lower, gap))
             }
             (Some(bound), None) | (None, Some(bound)) => {
-                run.jacobian.add(free);
-                let gap = run.graph.exp(free);
-                Ok(if bounds.lower.is_some() { run.graph.add(bound, gap) } else { run.graph.sub(bound, gap) })
+                jacobian.add(free);
+                let gap = context.graph().exp(free);
+                Ok(if bounds.lower.is_some() {
+                    context.graph().add(bound, gap)
+                } else {
+                    context.graph().sub(bound, gap)
+                })
             }
             (None, None) => {
                 let mut scaled = free;
                 if let Some(multiplier) = bounds.multiplier {
-                    let is_positive = run.graph.less(0.0, multiplier);
-                    run.require(is_positive, &|| {
+                    let is_positive = context.graph().less(0.0, multiplier);
+                    context.require(is_positive, &|| {
                         format!(
                             "The multiplier of {} is {}, and must be positive.",
                             name(),
                             figure(multiplier.number())
                         )
                     })?;
-                    run.jacobian.add(run.graph.log(multiplier));
-                    scaled = run.graph.mul(multiplier, free);
+                    jacobian.add(context.graph().log(multiplier));
+                    scaled = context.graph().mul(multiplier, free);
                 }
-                Ok(bounds.offset.map_or(scaled, |offset| run.graph.add(offset, scaled)))
+                Ok(bounds.offset.map_or(scaled, |offset| context.graph().add(offset, scaled)))
             }
         }
     }
 }
 
 /// A bound that a branch chooses may be infinite, and the transform is then another.
-fn assume_finite(run: &mut Interpreter, bound: Real) {
-    if bound.node().is_some_and(|node| matches!(run.graph.op(node), Op::Select | Op::Pick)) {
-        let size = run.graph.abs(bound);
-        let is_finite = run.graph.less(size, f64::INFINITY);
-        run.graph.assume(is_finite);
+fn assume_finite(context: &mut impl Context, bound: Real) {
+    if bound.node().is_some_and(|node| matches!(context.graph().op(node), Op::Select | Op::Pick)) {
+        let size = context.graph().abs(bound);
+        let is_finite = context.graph().less(size, f64::INFINITY);
+        context.graph().assume(is_finite);
     }
 }
 
 struct Transform<'a> {
     graph: &'a mut Graph,
-    jacobian: &'a mut Total,
+    jacobian: &'a mut TermSum,
 }
 
 impl Transform<'_> {
     /// One vector or matrix. A matrix's free coordinates come column by column.
-    fn item(&mut self, family: Family, free: &[Real], rows: usize, columns: usize) -> Vec<Real> {
-        match family {
-            Family::Ordered | Family::PositiveOrdered => self.ordered(free, family == Family::PositiveOrdered),
-            Family::Simplex => self.simplex(free),
-            Family::UnitVector => self.unit_vector(free),
-            Family::SumToZeroVector => self.sum_to_zero(free),
-            Family::SumToZeroMatrix => {
+    fn item(&mut self, type_name: TypeName, free: &[Real], rows: usize, columns: usize) -> Vec<Real> {
+        match type_name {
+            TypeName::Ordered | TypeName::PositiveOrdered => self.ordered(free, type_name == TypeName::PositiveOrdered),
+            TypeName::Simplex => self.simplex(free),
+            TypeName::UnitVector => self.unit_vector(free),
+            TypeName::SumToZeroVector => self.sum_to_zero(free),
+            TypeName::SumToZeroMatrix => {
                 let tall: Vec<Real> =
                     parts(free, columns - 1).flat_map(|column| self.sum_to_zero_line(column)).collect();
                 parts(&transposed(&tall, columns - 1, rows), rows).flat_map(|row| self.sum_to_zero_line(row)).collect()
             }
-            Family::ColumnStochasticMatrix => {
+            TypeName::ColumnStochasticMatrix => {
                 let by_column: Vec<Real> = parts(free, columns).flat_map(|column| self.simplex(column)).collect();
                 transposed(&by_column, columns, rows)
             }
-            Family::RowStochasticMatrix => {
+            TypeName::RowStochasticMatrix => {
                 parts(&transposed(free, columns - 1, rows), rows).flat_map(|row| self.simplex(row)).collect()
             }
-            Family::CholeskyFactorCorr => self.correlation_factor(family, free, rows),
-            Family::CholeskyFactorCov => self.covariance_factor(family, free, rows, columns),
-            Family::CorrMatrix => {
-                let factor = self.correlation_factor(family, free, rows);
+            TypeName::CholeskyFactorCorr => self.correlation_factor(type_name, free, rows),
+            TypeName::CholeskyFactorCov => self.covariance_factor(type_name, free, rows, columns),
+            TypeName::CorrMatrix => {
+                let factor = self.correlation_factor(type_name, free, rows);
                 let mut matrix = self.times_transpose(&factor, rows);
                 matrix.iter_mut().step_by(rows + 1).for_each(|diagonal| *diagonal = Real::ONE);
                 matrix
             }
-            Family::CovMatrix => {
+            TypeName::CovMatrix => {
                 self.jacobian.add(Real::from(rows as f64 * LN_2));
-                let factor = self.covariance_factor(family, free, rows, rows);
+                let factor = self.covariance_factor(type_name, free, rows, rows);
                 self.times_transpose(&factor, rows)
             }
             _ => free.to_vec(),
@@ -188,17 +203,17 @@ impl Transform<'_> {
     }
 
     /// Each coordinate's tanh is a partial correlation. What is left of a row's length is kept as a log.
-    fn correlation_factor(&mut self, family: Family, free: &[Real], size: usize) -> Vec<Real> {
+    fn correlation_factor(&mut self, type_name: TypeName, free: &[Real], size: usize) -> Vec<Real> {
         let graph = &mut *self.graph;
         let (mut factor, mut log_left) = (vec![Real::ZERO; size * size], vec![Real::ZERO; size]);
-        for ((row, column), &free) in below_diagonal(family, size).into_iter().zip(free) {
+        for ((row, column), &free) in below_diagonal(type_name, size).into_iter().zip(free) {
             let doubled = graph.mul(2.0, free);
             let (share, softplus) = (graph.inv_logit(doubled), graph.log1p_exp(doubled));
             let (tanh, log_sech) =
                 (graph.linear(-1.0, [(2.0, share)]), graph.linear(LN_2, [(1.0, free), (-1.0, softplus)]));
             let left = graph.exp(log_left[row]);
             factor[row * size + column] = graph.mul(tanh, left);
-            let power = if family == Family::CorrMatrix { size - column } else { row - column + 1 };
+            let power = if type_name == TypeName::CorrMatrix { size - column } else { row - column + 1 };
             self.jacobian.add(graph.mul(power as f64, log_sech));
             log_left[row] = graph.add(log_left[row], log_sech);
         }
@@ -206,12 +221,12 @@ impl Transform<'_> {
         factor
     }
 
-    fn covariance_factor(&mut self, family: Family, free: &[Real], rows: usize, columns: usize) -> Vec<Real> {
+    fn covariance_factor(&mut self, type_name: TypeName, free: &[Real], rows: usize, columns: usize) -> Vec<Real> {
         let mut factor = vec![Real::ZERO; rows * columns];
         for ((row, column), &free) in lower_triangle(rows, columns).zip(free) {
             factor[row * columns + column] = free;
             if row == column {
-                let power = if family == Family::CovMatrix { rows - row + 1 } else { 1 };
+                let power = if type_name == TypeName::CovMatrix { rows - row + 1 } else { 1 };
                 self.jacobian.add(self.graph.mul(power as f64, free));
                 factor[row * columns + column] = self.graph.exp(free);
             }

@@ -2,31 +2,31 @@
 
 use super::{Constraint, parts, transposed};
 use crate::fault::{Result, fault};
-use crate::lang::context::{Context, Outcome};
+use crate::lang::context::{Context, EvalResult};
 use crate::lang::graph::Real;
-use crate::lang::run::{Interpreter, shape_text};
-use crate::lang::syntax::tree::{Bounds, Family};
+use crate::lang::syntax::ast::{Bounds, TypeName};
+use crate::lang::term_sum::TermSum;
 use crate::lang::types::{Base, Type, joined};
-use crate::lang::value::{Shape, Value};
+use crate::lang::value::{Shape, Value, shape_text};
 use crate::phrase::quoted;
 
 /// The start of each name, its family, and the arguments after the first. A plain family stands for bounds.
-const STEMS: [(&str, Family, &[&str]); 15] = [
-    ("lower_bound", Family::Real, &["lower"]),
-    ("upper_bound", Family::Real, &["upper"]),
-    ("lower_upper_bound", Family::Real, &["lower", "upper"]),
-    ("offset_multiplier", Family::Real, &["offset", "multiplier"]),
-    ("ordered", Family::Ordered, &[]),
-    ("positive_ordered", Family::PositiveOrdered, &[]),
-    ("simplex", Family::Simplex, &[]),
-    ("sum_to_zero", Family::SumToZeroVector, &[]),
-    ("unit_vector", Family::UnitVector, &[]),
-    ("cholesky_factor_corr", Family::CholeskyFactorCorr, &["K"]),
-    ("cholesky_factor_cov", Family::CholeskyFactorCov, &["M", "N"]),
-    ("corr_matrix", Family::CorrMatrix, &["K"]),
-    ("cov_matrix", Family::CovMatrix, &["K"]),
-    ("stochastic_column", Family::ColumnStochasticMatrix, &[]),
-    ("stochastic_row", Family::RowStochasticMatrix, &[]),
+const STEMS: [(&str, TypeName, &[&str]); 15] = [
+    ("lower_bound", TypeName::Real, &["lower"]),
+    ("upper_bound", TypeName::Real, &["upper"]),
+    ("lower_upper_bound", TypeName::Real, &["lower", "upper"]),
+    ("offset_multiplier", TypeName::Real, &["offset", "multiplier"]),
+    ("ordered", TypeName::Ordered, &[]),
+    ("positive_ordered", TypeName::PositiveOrdered, &[]),
+    ("simplex", TypeName::Simplex, &[]),
+    ("sum_to_zero", TypeName::SumToZeroVector, &[]),
+    ("unit_vector", TypeName::UnitVector, &[]),
+    ("cholesky_factor_corr", TypeName::CholeskyFactorCorr, &["K"]),
+    ("cholesky_factor_cov", TypeName::CholeskyFactorCov, &["M", "N"]),
+    ("corr_matrix", TypeName::CorrMatrix, &["K"]),
+    ("cov_matrix", TypeName::CovMatrix, &["K"]),
+    ("stochastic_column", TypeName::ColumnStochasticMatrix, &[]),
+    ("stochastic_row", TypeName::RowStochasticMatrix, &[]),
 ];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -38,7 +38,7 @@ enum Direction {
 
 #[derive(Clone, Copy, Debug)]
 pub struct TransformFunction {
-    family: Family,
+    type_name: TypeName,
     extras: &'static [&'static str],
     direction: Direction,
 }
@@ -51,20 +51,25 @@ impl TransformFunction {
             (stem, "unconstrain") => (stem, Direction::Unconstrain),
             _ => return None,
         };
-        STEMS.iter().find(|(known, ..)| *known == stem).map(|&(_, family, extras)| Self { family, extras, direction })
+        STEMS.iter().find(|(known, ..)| *known == stem).map(|&(_, type_name, extras)| Self {
+            type_name,
+            extras,
+            direction,
+        })
     }
 
     /// The function for these arguments, and the type of its result.
     pub fn resolve(mut self, name: &str, types: &[Type]) -> Result<(Self, Type)> {
-        if self.family == Family::SumToZeroVector && types.first().is_some_and(|first| first.base == Base::Matrix) {
-            self.family = Family::SumToZeroMatrix;
+        if self.type_name == TypeName::SumToZeroVector && types.first().is_some_and(|first| first.base == Base::Matrix)
+        {
+            self.type_name = TypeName::SumToZeroMatrix;
         }
-        let (constrained, is_back) = (self.family.unsized_type(), self.direction == Direction::Unconstrain);
+        let (constrained, is_back) = (self.type_name.unsized_type(), self.direction == Direction::Unconstrain);
         let free = if self.extras.is_empty() { constrained.clone() } else { Type::VECTOR };
         let (from, to) = if is_back { (constrained, free) } else { (free, constrained) };
-        let extras = if is_back && !self.family.is_plain() { &[] } else { self.extras };
+        let extras = if is_back && !self.type_name.is_plain() { &[] } else { self.extras };
         let result = types.split_first().filter(|(_, rest)| rest.len() == extras.len()).and_then(|(first, rest)| {
-            if self.family.is_plain() {
+            if self.type_name.is_plain() {
                 let suits = |bound: &Type| {
                     bound.is_scalar()
                         || (bound.promoted().base == first.promoted().base && bound.arrays <= first.arrays)
@@ -73,7 +78,7 @@ impl TransformFunction {
             }
             (first.base == from.base && rest.iter().all(|size| *size == Type::INT)).then(|| to.array(first.arrays))
         });
-        let first = if self.family.is_plain() { "numbers".into() } else { from.to_string() };
+        let first = if self.type_name.is_plain() { "numbers".into() } else { from.to_string() };
         let wanted = [&[first.as_str()], extras].concat().join(", ");
         Ok((
             self,
@@ -81,22 +86,28 @@ impl TransformFunction {
         ))
     }
 
-    pub fn call(&self, run: &mut Interpreter, arguments: &[Value]) -> Outcome<Value> {
+    /// Whether it is a `_jacobian` function, whose caller must add the log Jacobian to the log density.
+    pub fn adds_jacobian(&self) -> bool {
+        self.direction == Direction::Jacobian
+    }
+
+    /// A constraining transform adds its log Jacobian to `jacobian`.
+    pub fn call(&self, context: &mut impl Context, arguments: &[Value], jacobian: &mut TermSum) -> EvalResult<Value> {
         let (first, extras) = (&arguments[0], &arguments[1..]);
         let is_back = self.direction == Direction::Unconstrain;
-        let shape = if is_back || self.family.is_plain() {
+        let shape = if is_back || self.type_name.is_plain() {
             Shape::new(first.shape())
         } else {
-            self.constrained_shape(run, first, extras)?
+            self.constrained_shape(context, first, extras)?
         };
         let constraint = Constraint {
             bounds: self.bounds(&shape, extras)?,
-            ..Constraint::plain("the argument", self.family, &shape)
+            ..Constraint::plain("the argument", self.type_name, &shape)
         };
         let free_shape = self.free_shape(&constraint)?;
         if is_back {
-            constraint.validate(run, first.elements())?;
-            let free = constraint.unconstrain(run.graph, first.elements());
+            constraint.validate(context, first.elements())?;
+            let free = constraint.unconstrain(context.graph(), first.elements());
             return Ok(Value::shaped(&free_shape, self.reordered(&free, &free_shape, true)));
         }
         if first.shape() != &*free_shape {
@@ -107,13 +118,7 @@ impl TransformFunction {
             )
             .into());
         }
-        let outer = std::mem::take(&mut run.jacobian);
-        let value = constraint.constrain(run, &self.reordered(first.elements(), &free_shape, false));
-        let log_jacobian = run.log_jacobian();
-        let term = if self.direction == Direction::Jacobian { run.on_path(log_jacobian) } else { Real::ZERO };
-        run.jacobian = outer;
-        run.jacobian.add(term);
-        value
+        constraint.constrain(context, &self.reordered(first.elements(), &free_shape, false), jacobian)
     }
 
     fn bounds(&self, shape: &[usize], extras: &[Value]) -> Result<Bounds<Value>> {
@@ -131,24 +136,24 @@ impl TransformFunction {
 
     /// How many more rows and columns a value has than its free coordinates, where those have the same type.
     fn growth(&self) -> &'static [usize] {
-        match self.family {
-            Family::Simplex | Family::SumToZeroVector => &[1],
-            Family::SumToZeroMatrix => &[1, 1],
-            Family::ColumnStochasticMatrix => &[1, 0],
-            Family::RowStochasticMatrix => &[0, 1],
+        match self.type_name {
+            TypeName::Simplex | TypeName::SumToZeroVector => &[1],
+            TypeName::SumToZeroMatrix => &[1, 1],
+            TypeName::ColumnStochasticMatrix => &[1, 0],
+            TypeName::RowStochasticMatrix => &[0, 1],
             _ => &[],
         }
     }
 
-    fn constrained_shape(&self, run: &mut Interpreter, free: &Value, sizes: &[Value]) -> Outcome<Shape> {
+    fn constrained_shape(&self, context: &mut impl Context, free: &Value, sizes: &[Value]) -> EvalResult<Shape> {
         let mut shape = free.shape().to_vec();
         shape.iter_mut().rev().zip(self.growth().iter().rev()).for_each(|(extent, growth)| *extent += growth);
         if !sizes.is_empty() {
             shape.pop();
             for size in sizes.iter().cycle().take(2) {
-                let size = run.decide(size.scalar())?;
-                run.require((size >= 0.0).into(), &|| "A size is negative.".into())?;
-                run.reserve(size as usize)?;
+                let size = context.decide(size.scalar())?;
+                context.require((size >= 0.0).into(), &|| "A size is negative.".into())?;
+                context.reserve(size as usize)?;
                 shape.push(size as usize);
             }
         }
@@ -157,7 +162,7 @@ impl TransformFunction {
 
     fn free_shape(&self, constraint: &Constraint) -> Result<Shape> {
         let dimension = constraint.item_dimension()?;
-        if !self.family.is_plain() && !self.extras.is_empty() {
+        if !self.type_name.is_plain() && !self.extras.is_empty() {
             return Ok(Shape::new(constraint.split().0).followed_by(&[dimension]));
         }
         let mut shape = constraint.shape.to_vec();

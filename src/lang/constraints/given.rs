@@ -1,25 +1,24 @@
 //! Data and starting values, which may have been printed to six digits. They are made to keep their constraint exactly.
 
 use super::{Constraint, cholesky, transposed};
-use crate::lang::context::{Context, Halt, Outcome};
+use crate::lang::context::{Context, EvalError, EvalResult};
 use crate::lang::graph::Real;
 use crate::lang::rounding::{self, ABSOLUTE, TOLERANCE};
-use crate::lang::run::Interpreter;
-use crate::lang::syntax::tree::Family;
+use crate::lang::syntax::ast::TypeName;
 
 impl Constraint<'_> {
     /// Checks known elements, and takes out their rounding errors. What Stan accepts is left as it is.
-    pub fn accept(&self, run: &mut Interpreter, elements: &mut [Real]) -> Outcome<()> {
-        if self.family.is_plain() || elements.is_empty() {
-            return self.validate(run, elements);
+    pub fn accept(&self, context: &mut impl Context, elements: &mut [Real]) -> EvalResult<()> {
+        if self.type_name.is_plain() || elements.is_empty() {
+            return self.validate(context, elements);
         }
         let (_, rows, columns) = self.split();
-        match self.validate(run, elements) {
-            Err(Halt::Reject(fault)) => {
+        match self.validate(context, elements) {
+            Err(EvalError::Reject(fault)) => {
                 for item in elements.chunks_mut(rows * columns).filter(|item| rounding::are_printed(item)) {
-                    self.restore_rank(run, item, columns)?;
+                    self.restore_rank(context, item, columns)?;
                 }
-                self.validate(run, elements).map_err(|_| Halt::Reject(fault))?;
+                self.validate(context, elements).map_err(|_| EvalError::Reject(fault))?;
             }
             checked => checked?,
         }
@@ -28,12 +27,14 @@ impl Constraint<'_> {
     }
 
     /// A start must lie strictly inside, so a share that was printed as zero becomes one too small to print.
-    pub fn accept_start(&self, run: &mut Interpreter, elements: &mut [Real]) -> Outcome<()> {
+    pub fn accept_start(&self, context: &mut impl Context, elements: &mut [Real]) -> EvalResult<()> {
         let (_, rows, columns) = self.split();
-        let has_shares =
-            matches!(self.family, Family::Simplex | Family::RowStochasticMatrix | Family::ColumnStochasticMatrix);
+        let has_shares = matches!(
+            self.type_name,
+            TypeName::Simplex | TypeName::RowStochasticMatrix | TypeName::ColumnStochasticMatrix
+        );
         let lifts = has_shares && rounding::are_printed(elements);
-        self.accept(run, elements)?;
+        self.accept(context, elements)?;
         if lifts {
             elements.iter_mut().for_each(lift_zero);
             elements.chunks_mut(rows * columns).for_each(|item| self.project(item, rows, columns));
@@ -42,16 +43,20 @@ impl Constraint<'_> {
     }
 
     /// Rounding can make a matrix that is close to singular lose its rank.
-    fn restore_rank(&self, run: &mut Interpreter, item: &mut [Real], size: usize) -> Outcome<()> {
-        match self.family {
-            Family::CholeskyFactorCorr | Family::CholeskyFactorCov => {
+    fn restore_rank(&self, context: &mut impl Context, item: &mut [Real], size: usize) -> EvalResult<()> {
+        match self.type_name {
+            TypeName::CholeskyFactorCorr | TypeName::CholeskyFactorCov => {
                 item.iter_mut().step_by(size + 1).take(size).for_each(lift_zero);
             }
-            Family::CorrMatrix | Family::CovMatrix => {
+            TypeName::CorrMatrix | TypeName::CovMatrix => {
                 for share in [0.0, 0.01, 0.1, 1.0] {
-                    let inflated = inflated(item, size, share, self.family == Family::CorrMatrix);
-                    run.spend(size * size * size / 16)?;
-                    if cholesky(run.graph, &inflated, size).iter().step_by(size + 1).all(|pivot| pivot.number() > 0.0) {
+                    let inflated = inflated(item, size, share, self.type_name == TypeName::CorrMatrix);
+                    context.spend(size * size * size / 16)?;
+                    if cholesky(context.graph(), &inflated, size)
+                        .iter()
+                        .step_by(size + 1)
+                        .all(|pivot| pivot.number() > 0.0)
+                    {
                         item.copy_from_slice(&inflated);
                         break;
                     }
@@ -68,19 +73,19 @@ impl Constraint<'_> {
             flipped.chunks_mut(rows).for_each(change);
             item.copy_from_slice(&transposed(&flipped, columns, rows));
         };
-        match self.family {
-            Family::Simplex => normalise(item),
-            Family::RowStochasticMatrix => item.chunks_mut(columns).for_each(normalise),
-            Family::ColumnStochasticMatrix => by_columns(item, normalise),
-            Family::UnitVector => make_unit(item),
-            Family::CholeskyFactorCorr => item.chunks_mut(columns).for_each(make_unit),
-            Family::SumToZeroVector => centre(item),
-            Family::SumToZeroMatrix => {
+        match self.type_name {
+            TypeName::Simplex => normalise(item),
+            TypeName::RowStochasticMatrix => item.chunks_mut(columns).for_each(normalise),
+            TypeName::ColumnStochasticMatrix => by_columns(item, normalise),
+            TypeName::UnitVector => make_unit(item),
+            TypeName::CholeskyFactorCorr => item.chunks_mut(columns).for_each(make_unit),
+            TypeName::SumToZeroVector => centre(item),
+            TypeName::SumToZeroMatrix => {
                 item.chunks_mut(columns).for_each(centre);
                 by_columns(item, centre);
             }
-            Family::CovMatrix => mirror(item, rows),
-            Family::CorrMatrix => {
+            TypeName::CovMatrix => mirror(item, rows),
+            TypeName::CorrMatrix => {
                 mirror(item, rows);
                 let diagonal: Vec<f64> = item.iter().step_by(rows + 1).map(|entry| entry.number()).collect();
                 if diagonal.iter().any(|entry| (entry - 1.0).abs() > TOLERANCE) {

@@ -10,19 +10,17 @@ mod validate;
 
 pub use functions::TransformFunction;
 
-use super::code::Declaration;
-use super::context::Outcome;
 use super::graph::{Graph, Real};
-use super::run::{Interpreter, shape_text};
-use super::syntax::tree::{Bounds, Family};
-use super::value::Value;
+
+use super::syntax::ast::{Bounds, TypeName};
+use super::value::{Value, shape_text};
 use crate::fault::{Result, fault};
 use crate::phrase::quoted;
 
 /// A declaration's constraint, with its sizes and bounds evaluated.
 pub struct Constraint<'a> {
     pub name: &'a str,
-    pub family: Family,
+    pub type_name: TypeName,
     /// That of the whole variable, arrays included.
     pub shape: &'a [usize],
     pub bounds: Bounds<Value>,
@@ -31,29 +29,14 @@ pub struct Constraint<'a> {
 }
 
 impl<'a> Constraint<'a> {
-    pub fn of(run: &mut Interpreter, declaration: &'a Declaration, shape: &'a [usize]) -> Outcome<Self> {
-        let bounds = declaration.bounds.try_map(|bound| match run.value(bound)? {
-            value if shape.ends_with(value.shape()) => Ok(value),
-            value => {
-                let (name, found, wanted) = (quoted(&declaration.name), shape_text(value.shape()), shape_text(shape));
-                Err(run.locate(fault!("This has {found} elements, and {name} has {wanted}.").into(), bound.place))
-            }
-        })?;
-        let total = match (declaration.family, declaration.sizes.get(1)) {
-            (Family::Allocation, Some(total)) => run.scalar(total)?,
-            _ => Real::ZERO,
-        };
-        Ok(Self { name: &declaration.name, family: declaration.family, shape, bounds, total })
-    }
-
     /// A constraint with no bounds.
-    pub fn plain(name: &'a str, family: Family, shape: &'a [usize]) -> Self {
-        Self { name, family, shape, bounds: Bounds::default(), total: Real::ZERO }
+    pub fn plain(name: &'a str, type_name: TypeName, shape: &'a [usize]) -> Self {
+        Self { name, type_name, shape, bounds: Bounds::default(), total: Real::ZERO }
     }
 
     /// The shape of the arrays, and the rows and columns of each of their items.
     fn split(&self) -> (&[usize], usize, usize) {
-        let (arrays, item) = self.shape.split_at(self.shape.len() - self.family.unsized_type().rank());
+        let (arrays, item) = self.shape.split_at(self.shape.len() - self.type_name.unsized_type().rank());
         (arrays, item.first().copied().unwrap_or(1), item.get(1).copied().unwrap_or(1))
     }
 
@@ -75,33 +58,33 @@ impl<'a> Constraint<'a> {
 
     fn item_dimension(&self) -> Result<usize> {
         let (_, rows, columns) = self.split();
-        let count = match self.family {
-            Family::Int | Family::Permutation | Family::Allocation => Some(0),
-            Family::Simplex | Family::SumToZeroVector | Family::ColumnStochasticMatrix => {
+        let count = match self.type_name {
+            TypeName::Int | TypeName::Permutation | TypeName::Allocation => Some(0),
+            TypeName::Simplex | TypeName::SumToZeroVector | TypeName::ColumnStochasticMatrix => {
                 rows.checked_sub(1).map(|rows| rows * columns)
             }
-            Family::RowStochasticMatrix => columns.checked_sub(1).map(|columns| rows * columns),
-            Family::SumToZeroMatrix => {
+            TypeName::RowStochasticMatrix => columns.checked_sub(1).map(|columns| rows * columns),
+            TypeName::SumToZeroMatrix => {
                 rows.checked_sub(1).zip(columns.checked_sub(1)).map(|(rows, columns)| rows * columns)
             }
-            Family::UnitVector => Some(rows).filter(|rows| *rows > 0),
-            Family::CholeskyFactorCorr | Family::CorrMatrix | Family::CovMatrix if rows != columns => None,
-            Family::CholeskyFactorCorr | Family::CorrMatrix => Some(rows * rows.saturating_sub(1) / 2),
-            Family::CholeskyFactorCov if rows < columns => None,
-            Family::CholeskyFactorCov | Family::CovMatrix => {
+            TypeName::UnitVector => Some(rows).filter(|rows| *rows > 0),
+            TypeName::CholeskyFactorCorr | TypeName::CorrMatrix | TypeName::CovMatrix if rows != columns => None,
+            TypeName::CholeskyFactorCorr | TypeName::CorrMatrix => Some(rows * rows.saturating_sub(1) / 2),
+            TypeName::CholeskyFactorCov if rows < columns => None,
+            TypeName::CholeskyFactorCov | TypeName::CovMatrix => {
                 Some(columns * (columns + 1) / 2 + (rows - columns) * columns)
             }
             _ => Some(rows * columns),
         };
         count.ok_or_else(|| {
             let size = shape_text(&self.shape[self.split().0.len()..]);
-            fault!("{} can't be a `{}` of size {size}: there is none.", quoted(self.name), self.family.word())
+            fault!("{} can't be a `{}` of size {size}: there is none.", quoted(self.name), self.type_name.word())
         })
     }
 
     /// Where an element's free coordinate lies: Stan reads a matrix column by column.
     fn coordinate_of(&self, offset: usize) -> usize {
-        if self.family != Family::Matrix {
+        if self.type_name != TypeName::Matrix {
             return offset;
         }
         let (_, rows, columns) = self.split();
@@ -135,9 +118,9 @@ fn parts<T>(items: &[T], count: usize) -> impl Iterator<Item = &[T]> {
 }
 
 /// The entries below the diagonal, in the order of their free coordinates.
-fn below_diagonal(family: Family, size: usize) -> Vec<(usize, usize)> {
-    match family {
-        Family::CorrMatrix => (0..size).flat_map(|column| (column + 1..size).map(move |row| (row, column))).collect(),
+fn below_diagonal(type_name: TypeName, size: usize) -> Vec<(usize, usize)> {
+    match type_name {
+        TypeName::CorrMatrix => (0..size).flat_map(|column| (column + 1..size).map(move |row| (row, column))).collect(),
         _ => (0..size).flat_map(|row| (0..row).map(move |column| (row, column))).collect(),
     }
 }

@@ -2,12 +2,12 @@
 
 use super::{Constraint, below_diagonal, cholesky, lower_triangle, parts, transposed};
 use crate::lang::graph::{Graph, Real};
-use crate::lang::syntax::tree::{Bounds, Family};
+use crate::lang::syntax::ast::{Bounds, TypeName};
 
 impl Constraint<'_> {
     /// The elements must be valid. One on the edge of its range gives an infinite coordinate.
     pub fn unconstrain(&self, graph: &mut Graph, elements: &[Real]) -> Vec<Real> {
-        if self.family.is_plain() || elements.is_empty() {
+        if self.type_name.is_plain() || elements.is_empty() {
             let mut free = elements.to_vec();
             for (offset, element) in elements.iter().enumerate() {
                 free[self.coordinate_of(offset)] = unbounded(graph, *element, self.bounds_at(offset));
@@ -16,7 +16,7 @@ impl Constraint<'_> {
         }
         let (arrays, rows, columns) = self.split();
         parts(elements, arrays.iter().product())
-            .flat_map(|item| free_item(graph, self.family, item, rows, columns))
+            .flat_map(|item| free_item(graph, self.type_name, item, rows, columns))
             .collect()
     }
 }
@@ -41,35 +41,35 @@ fn unbounded(graph: &mut Graph, element: Real, bounds: Bounds<Real>) -> Real {
     }
 }
 
-fn free_item(graph: &mut Graph, family: Family, item: &[Real], rows: usize, columns: usize) -> Vec<Real> {
-    match family {
-        Family::Ordered | Family::PositiveOrdered => {
-            let first = if family == Family::Ordered { item[0] } else { graph.log(item[0]) };
+fn free_item(graph: &mut Graph, type_name: TypeName, item: &[Real], rows: usize, columns: usize) -> Vec<Real> {
+    match type_name {
+        TypeName::Ordered | TypeName::PositiveOrdered => {
+            let first = if type_name == TypeName::Ordered { item[0] } else { graph.log(item[0]) };
             std::iter::once(first).chain(item.windows(2).map(|pair| log_gap(graph, pair[0], pair[1]))).collect()
         }
-        Family::Simplex => log_contrasts(graph, item),
-        Family::SumToZeroVector => contrasts(graph, item),
-        Family::SumToZeroMatrix => {
+        TypeName::Simplex => log_contrasts(graph, item),
+        TypeName::SumToZeroVector => contrasts(graph, item),
+        TypeName::SumToZeroMatrix => {
             let narrow: Vec<Real> = parts(item, rows).flat_map(|row| line_contrasts(graph, row)).collect();
             parts(&transposed(&narrow, rows, columns - 1), columns - 1)
                 .flat_map(|column| line_contrasts(graph, column))
                 .collect()
         }
-        Family::ColumnStochasticMatrix => {
+        TypeName::ColumnStochasticMatrix => {
             parts(&transposed(item, rows, columns), columns).flat_map(|column| log_contrasts(graph, column)).collect()
         }
-        Family::RowStochasticMatrix => {
+        TypeName::RowStochasticMatrix => {
             let by_row: Vec<Real> = parts(item, rows).flat_map(|row| log_contrasts(graph, row)).collect();
             transposed(&by_row, rows, columns - 1)
         }
-        Family::CholeskyFactorCorr => partial_correlations(graph, family, item, rows),
-        Family::CholeskyFactorCov => log_diagonal(graph, item, rows, columns),
-        Family::CorrMatrix | Family::CovMatrix => {
+        TypeName::CholeskyFactorCorr => partial_correlations(graph, type_name, item, rows),
+        TypeName::CholeskyFactorCov => log_diagonal(graph, item, rows, columns),
+        TypeName::CorrMatrix | TypeName::CovMatrix => {
             let factor = cholesky(graph, item, rows);
-            if family == Family::CovMatrix {
+            if type_name == TypeName::CovMatrix {
                 log_diagonal(graph, &factor, rows, rows)
             } else {
-                partial_correlations(graph, family, &factor, rows)
+                partial_correlations(graph, type_name, &factor, rows)
             }
         }
         _ => item.to_vec(),
@@ -100,7 +100,7 @@ fn log_contrasts(graph: &mut Graph, shares: &[Real]) -> Vec<Real> {
 }
 
 /// The inverse tanh of each entry over what is left of its row's length.
-fn partial_correlations(graph: &mut Graph, family: Family, factor: &[Real], size: usize) -> Vec<Real> {
+fn partial_correlations(graph: &mut Graph, type_name: TypeName, factor: &[Real], size: usize) -> Vec<Real> {
     let coordinate = |(row, column): (usize, usize)| {
         let rest = &factor[row * size + column..=row * size + row];
         let square = graph.dot(rest, rest);
@@ -110,7 +110,7 @@ fn partial_correlations(graph: &mut Graph, family: Family, factor: &[Real], size
         let log_odds = graph.log(odds);
         graph.mul(0.5, log_odds)
     };
-    below_diagonal(family, size).into_iter().map(coordinate).collect()
+    below_diagonal(type_name, size).into_iter().map(coordinate).collect()
 }
 
 fn log_diagonal(graph: &mut Graph, factor: &[Real], rows: usize, columns: usize) -> Vec<Real> {

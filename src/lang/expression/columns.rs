@@ -6,11 +6,11 @@ use super::names_in;
 use crate::fault::{Fault, Result};
 use crate::interrupt::Interrupt;
 use crate::lang::check::Checker;
-use crate::lang::code::{Call, Expression, Kind, Unit};
-use crate::lang::context::{Halt, Outcome};
+use crate::lang::code::{Call, CompilationUnit, ExprKind, Expression};
+use crate::lang::context::{EvalError, EvalResult};
 use crate::lang::graph::Binary;
 use crate::lang::run::{Interpreter, Workspace};
-use crate::lang::syntax::tree::{self, Block};
+use crate::lang::syntax::ast::{self, Block};
 use crate::lang::syntax::{self, Dialect};
 use crate::lang::value::Value;
 use crate::phrase::unknown;
@@ -19,7 +19,7 @@ const BLOCK_ROWS: usize = 512;
 
 #[derive(Clone)]
 pub struct ColumnExpression {
-    unit: Unit,
+    unit: CompilationUnit,
     code: Expression,
     columns: Vec<usize>,
 }
@@ -31,12 +31,12 @@ impl ColumnExpression {
         Self::of_tree(checker, &tree, names)
     }
 
-    pub(super) fn of_tree(mut checker: Checker, tree: &tree::Expression, names: &[String]) -> Result<Self> {
+    pub(super) fn of_tree(mut checker: Checker, tree: &ast::Expression, names: &[String]) -> Result<Self> {
         let mut columns = Vec::new();
-        for (name, place) in names_in(tree) {
+        for (name, location) in names_in(tree) {
             let missing = || Fault::new(unknown("column", name, names.iter().map(String::as_str)));
             let column = names.iter().position(|known| known == name);
-            columns.push(column.ok_or_else(|| checker.unit.sources.locate(missing(), place))?);
+            columns.push(column.ok_or_else(|| checker.unit.sources.locate(missing(), location))?);
             checker.input(name, false, 0);
         }
         let code = checker.scalar_expression(tree, Block::Model)?.code;
@@ -70,21 +70,21 @@ struct Rows<'a> {
 impl Rows<'_> {
     fn evaluate(&mut self, expression: &Expression) -> Result<Vec<f64>> {
         match &expression.kind {
-            Kind::Number(number) => Ok(vec![number.number(); self.rows.len()]),
-            Kind::Variable(slot) => Ok(self.columns[*slot][self.rows.clone()].to_vec()),
-            Kind::Arithmetic(Binary::Add, operands) => self.combine(operands, |a, b| a + b),
-            Kind::Arithmetic(Binary::Mul, operands) => self.combine(operands, |a, b| a * b),
-            Kind::Arithmetic(Binary::Div, operands) => self.combine(operands, |a, b| a / b),
-            Kind::Arithmetic(binary, operands) => self.combine(operands, |a, b| unless_missing(*binary, a, b)),
-            Kind::Quotient(operands) => self.combine(operands, |a, b| (a / b).trunc()),
-            Kind::Remainder(operands) => self.combine(operands, |a, b| a % b),
-            Kind::And(operands) => self
+            ExprKind::Number(number) => Ok(vec![number.number(); self.rows.len()]),
+            ExprKind::Variable(slot) => Ok(self.columns[*slot][self.rows.clone()].to_vec()),
+            ExprKind::Arithmetic(Binary::Add, operands) => self.combine(operands, |a, b| a + b),
+            ExprKind::Arithmetic(Binary::Mul, operands) => self.combine(operands, |a, b| a * b),
+            ExprKind::Arithmetic(Binary::Div, operands) => self.combine(operands, |a, b| a / b),
+            ExprKind::Arithmetic(binary, operands) => self.combine(operands, |a, b| unless_missing(*binary, a, b)),
+            ExprKind::Quotient(operands) => self.combine(operands, |a, b| (a / b).trunc()),
+            ExprKind::Remainder(operands) => self.combine(operands, |a, b| a % b),
+            ExprKind::And(operands) => self
                 .combine(operands, |a, b| if a == 0.0 || b == 0.0 { 0.0 } else { unless_missing(Binary::And, a, b) }),
-            Kind::Or(operands) => self.combine(operands, |a, b| {
+            ExprKind::Or(operands) => self.combine(operands, |a, b| {
                 if a.abs() > 0.0 || b.abs() > 0.0 { 1.0 } else { unless_missing(Binary::Or, a, b) }
             }),
-            Kind::Conditional(parts) => self.choose(parts),
-            Kind::Call(call) if call.is_scalar => self.call(call, expression),
+            ExprKind::Conditional(parts) => self.choose(parts),
+            ExprKind::Call(call) if call.is_scalar => self.call(call, expression),
             _ => self.row_by_row(expression),
         }
     }
@@ -106,7 +106,7 @@ impl Rows<'_> {
 
     /// `is_nan` is the one function that sees an empty cell.
     fn call(&mut self, call: &Call, expression: &Expression) -> Result<Vec<f64>> {
-        let sees_missing = self.run.unit.sources.text_at(expression.place).starts_with("is_nan");
+        let sees_missing = self.run.unit.sources.text_at(expression.location).starts_with("is_nan");
         let columns: Vec<Vec<f64>> =
             call.arguments.iter().map(|argument| self.evaluate(argument)).collect::<Result<_>>()?;
         let mut arguments = Vec::new();
@@ -116,7 +116,9 @@ impl Rows<'_> {
             }
             arguments.clear();
             arguments.extend(columns.iter().map(|column| Value::known(column[row])));
-            number(self.run.apply(&call.callee, &arguments).map_err(|halt| self.run.locate(halt, expression.place)))
+            number(
+                self.run.apply(&call.callee, &arguments).map_err(|error| self.run.locate(error, expression.location)),
+            )
         };
         (0..self.rows.len()).map(row).collect()
     }
@@ -139,10 +141,10 @@ fn unless_missing(binary: Binary, a: f64, b: f64) -> f64 {
     if a.is_nan() || b.is_nan() { f64::NAN } else { binary.value(a, b) }
 }
 
-fn number(outcome: Outcome<Value>) -> Result<f64> {
+fn number(outcome: EvalResult<Value>) -> Result<f64> {
     match outcome {
         Ok(value) => Ok(value.scalar().number()),
-        Err(Halt::Reject(_)) => Ok(f64::NAN),
-        Err(Halt::Fatal(fault)) => Err(fault),
+        Err(EvalError::Reject(_)) => Ok(f64::NAN),
+        Err(EvalError::Fatal(fault)) => Err(fault),
     }
 }

@@ -8,7 +8,7 @@ use super::{ColumnExpression, names_in};
 use crate::fault::{Fault, Result};
 use crate::lang::check::Checker;
 use crate::lang::source::Sources;
-use crate::lang::syntax::tree::{Expression, Form, Operator};
+use crate::lang::syntax::ast::{ExprKind, Expression, Operator};
 use crate::lang::syntax::{self, Dialect};
 use crate::limits;
 use crate::phrase::{quoted, unknown};
@@ -30,9 +30,9 @@ impl LinearExpression {
         let sources = &checker.unit.sources;
         let indices: FxHashMap<&str, usize> = parameters.iter().map(String::as_str).zip(0..).collect();
         let is_unknown = |name: &str| !indices.contains_key(name) && columns.iter().all(|column| column != name);
-        if let Some((name, place)) = names_in(&tree).into_iter().find(|(name, _)| is_unknown(name)) {
+        if let Some((name, location)) = names_in(&tree).into_iter().find(|(name, _)| is_unknown(name)) {
             let known = parameters.iter().chain(columns).map(String::as_str);
-            return Err(sources.locate(Fault::new(unknown("column or parameter", name, known)), place));
+            return Err(sources.locate(Fault::new(unknown("column or parameter", name, known)), location));
         }
         let mut linear = Self { terms: Vec::new(), constant: None };
         let terms = Splitter { parameters: indices, sources, copied: 0 }.split(&tree)?;
@@ -57,16 +57,16 @@ struct Splitter<'a> {
 impl Splitter<'_> {
     /// None if the expression holds no parameter.
     fn split(&mut self, expression: &Expression) -> Result<Option<Terms>> {
-        let place = expression.place;
-        let negated = |term| Expression::new(Form::Negate(Box::new(term)), place);
-        match &expression.form {
-            Form::Variable(name) => {
-                let one = Expression::new(Form::Real(1.0), place);
+        let location = expression.location;
+        let negated = |term| Expression::new(ExprKind::Negate(Box::new(term)), location);
+        match &expression.kind {
+            ExprKind::Variable(name) => {
+                let one = Expression::new(ExprKind::Real(1.0), location);
                 Ok(self.parameters.get(name.as_str()).map(|index| Terms::from([(Some(*index), one)])))
             }
-            Form::Negate(inner) => Ok(self.split(inner)?.map(|terms| mapped(terms, negated))),
-            Form::Binary(operator, operands) => self.split_operation(*operator, operands, expression),
-            Form::Conditional(parts) if self.split(&parts[0])?.is_none() => self.split_choice(parts, expression),
+            ExprKind::Negate(inner) => Ok(self.split(inner)?.map(|terms| mapped(terms, negated))),
+            ExprKind::Binary(operator, operands) => self.split_operation(*operator, operands, expression),
+            ExprKind::Conditional(parts) if self.split(&parts[0])?.is_none() => self.split_choice(parts, expression),
             _ => self.refuse_parameters(expression).map(|()| None),
         }
     }
@@ -77,7 +77,7 @@ impl Splitter<'_> {
         [left, right]: &[Expression; 2],
         whole: &Expression,
     ) -> Result<Option<Terms>> {
-        let join = |left, right| Expression::binary(operator, left, right, whole.place);
+        let join = |left, right| Expression::binary(operator, left, right, whole.location);
         match (operator, self.split(left)?, self.split(right)?) {
             (_, None, None) => Ok(None),
             (Operator::Add | Operator::Subtract, first, second) => {
@@ -114,20 +114,23 @@ impl Splitter<'_> {
         for (parameter, term) in &mut terms {
             let [chosen, otherwise] =
                 sides.each_mut().map(|side| side.remove(parameter).unwrap_or_else(|| zero(whole)));
-            *term = Expression::new(Form::Conditional(Box::new([condition.clone(), chosen, otherwise])), whole.place);
+            *term = Expression::new(
+                ExprKind::Conditional(Box::new([condition.clone(), chosen, otherwise])),
+                whole.location,
+            );
         }
         Ok(Some(terms))
     }
 
     fn copy(&mut self, factor: &Expression, times: usize) -> Result<()> {
         fn nodes(expression: &Expression) -> usize {
-            1 + expression.form.children().into_iter().map(nodes).sum::<usize>()
+            1 + expression.kind.children().into_iter().map(nodes).sum::<usize>()
         }
         self.copied += nodes(factor) * times;
         if self.copied > limits::PROGRAM_BYTES {
             return Err(self
                 .sources
-                .locate(Fault::new("The utility is too long once it is multiplied out."), factor.place));
+                .locate(Fault::new("The utility is too long once it is multiplied out."), factor.location));
         }
         Ok(())
     }
@@ -140,12 +143,12 @@ impl Splitter<'_> {
             "A utility must be linear in the parameters, and this is not linear in {}. Write a `stan` target for such a model.",
             quoted(name)
         );
-        Err(self.sources.locate(Fault::new(detail), expression.place))
+        Err(self.sources.locate(Fault::new(detail), expression.location))
     }
 }
 
 fn zero(beside: &Expression) -> Expression {
-    Expression::new(Form::Real(0.0), beside.place)
+    Expression::new(ExprKind::Real(0.0), beside.location)
 }
 
 fn or_constant(terms: Option<Terms>, whole: &Expression) -> Terms {

@@ -14,15 +14,15 @@ pub use columns::ColumnExpression;
 pub use linear::LinearExpression;
 
 use super::check::Checker;
-use super::code::{Expression, Unit};
-use super::context::Halt;
+use super::code::{CompilationUnit, Expression};
+use super::context::EvalError;
 use super::graph::Real;
-use super::run::{Interpreter, Workspace, shape_text};
-use super::source::Place;
-use super::syntax::tree::{self, Block, Form};
+use super::run::{Interpreter, Workspace};
+use super::source::Location;
+use super::syntax::ast::{self, Block, ExprKind};
 use super::syntax::{self, Dialect};
 use super::types::Base;
-use super::value::{Shape, Value};
+use super::value::{Shape, Value, shape_text};
 use crate::fault::{Fault, Result, fault};
 use crate::interrupt::Interrupt;
 use crate::phrase::unknown;
@@ -34,7 +34,7 @@ use crate::variables::Layout;
 pub struct RowExpression(Arc<Compiled>);
 
 struct Compiled {
-    unit: Unit,
+    unit: CompilationUnit,
     code: Expression,
     /// The shape and the columns of each variable read, in the order of their slots.
     inputs: Vec<(Shape, Range<usize>)>,
@@ -48,19 +48,19 @@ impl RowExpression {
         let mut checker = Checker::new(Dialect::Expression);
         let tree = syntax::expression(&checker.add_source("", text)?)?;
         let mut inputs = Vec::new();
-        for (name, place) in names_in(&tree) {
+        for (name, location) in names_in(&tree) {
             let Some((variable, columns)) = layout.get(name) else {
                 let known = layout.iter().map(|(variable, _)| variable.name.as_str());
-                return Err(checker.unit.sources.locate(Fault::new(unknown("variable", name, known)), place));
+                return Err(checker.unit.sources.locate(Fault::new(unknown("variable", name, known)), location));
             };
             checker.input(name, variable.is_integer, variable.shape.len());
             inputs.push((Shape::new(&variable.shape), columns));
         }
         let checked = checker.standalone_expression(&tree, Block::GeneratedQuantities)?;
-        let (is_integer, is_random) = (checked.of.base == Base::Int, checked.is_random);
+        let (is_integer, is_random) = (checked.ty.base == Base::Int, checked.is_random);
         let mut compiled =
             Compiled { unit: checker.unit, code: checked.code, inputs, shape: Shape::default(), is_integer, is_random };
-        compiled.shape = compiled.find_shape(checked.of.is_scalar())?;
+        compiled.shape = compiled.find_shape(checked.ty.is_scalar())?;
         Ok(Self(Arc::new(compiled)))
     }
 
@@ -112,8 +112,8 @@ impl Compiled {
         });
         let shape = match traced {
             Ok(value) => Ok(Shape::new(value.shape())),
-            Err(Halt::Reject(_)) if is_scalar => Ok(Shape::default()),
-            Err(halt) => Err(halt.into_fault()),
+            Err(EvalError::Reject(_)) if is_scalar => Ok(Shape::default()),
+            Err(error) => Err(error.into_fault()),
         };
         (shape, run.has_decided)
     }
@@ -146,21 +146,21 @@ impl RowEvaluator {
                     "The expression's size changed from {expected} to {found}. It must be the same in every draw."
                 ));
             }
-            Err(Halt::Reject(_)) => result.fill(f64::NAN),
-            Err(Halt::Fatal(fault)) => return Err(fault),
+            Err(EvalError::Reject(_)) => result.fill(f64::NAN),
+            Err(EvalError::Fatal(fault)) => return Err(fault),
         }
         Ok(())
     }
 }
 
 /// The variables that an expression names, each with its first place.
-pub fn names_in(expression: &tree::Expression) -> IndexMap<&str, Place> {
+pub fn names_in(expression: &ast::Expression) -> IndexMap<&str, Location> {
     let (mut names, mut pending) = (IndexMap::new(), vec![expression]);
     while let Some(expression) = pending.pop() {
-        if let Form::Variable(name) = &expression.form {
-            names.entry(name.as_str()).or_insert(expression.place);
+        if let ExprKind::Variable(name) = &expression.kind {
+            names.entry(name.as_str()).or_insert(expression.location);
         }
-        pending.extend(expression.form.children().into_iter().rev());
+        pending.extend(expression.kind.children().into_iter().rev());
     }
     names
 }

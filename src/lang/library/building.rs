@@ -2,10 +2,10 @@
 
 use super::call::Call;
 use super::domain::Domain;
-use super::matrix::Grid;
+use super::matrix::VarMatrix;
 use super::registry::Registry;
 use super::slicing::each_member;
-use crate::lang::context::Outcome;
+use crate::lang::context::EvalResult;
 use crate::lang::graph::Real;
 use crate::lang::value::{Shape, Value};
 
@@ -25,12 +25,12 @@ fn repetitions(registry: &mut Registry) {
     registry.add("rep_matrix", "row_vector x, int m -> matrix", repeated);
     registry.add("rep_matrix", "vector x, int n -> matrix", |call| {
         let x = call.elements(0);
-        Grid::build(call, x.len(), call.size(1)?, |row, _| x[row]).map(Value::from)
+        VarMatrix::build(call, x.len(), call.size(1)?, |row, _| x[row]).map(Value::from)
     });
 }
 
 /// The first argument in an array whose sizes are the other arguments.
-fn repeated(call: Call) -> Outcome<Value> {
+fn repeated(call: Call) -> EvalResult<Value> {
     let sizes = (1..call.arguments.len())
         .try_fold(Shape::default(), |sizes, at| call.size(at).map(|size| sizes.followed_by(&[size])))?;
     each_member(&call.arguments[0], &|member| {
@@ -41,7 +41,7 @@ fn repeated(call: Call) -> Outcome<Value> {
 }
 
 /// A list as long as the first argument says.
-fn sequence<T: Into<Real>>(call: Call, element: impl Fn(f64, f64) -> T) -> Outcome<Value> {
+fn sequence<T: Into<Real>>(call: Call, element: impl Fn(f64, f64) -> T) -> EvalResult<Value> {
     let size = call.reserve(&[call.size(0)?])?;
     Ok(Value::list((0..size).map(|at| element(at as f64, size as f64).into()).collect()))
 }
@@ -66,10 +66,11 @@ fn sequences(registry: &mut Registry) {
         call.check(0, Domain::Natural)?;
         sequence(call, |_, size| 1.0 / size)
     });
-    registry.add("identity_matrix", "int n -> matrix", |call| Grid::identity(call, call.size(0)?).map(Value::from));
+    registry
+        .add("identity_matrix", "int n -> matrix", |call| VarMatrix::identity(call, call.size(0)?).map(Value::from));
 }
 
-fn one_hot(call: Call) -> Outcome<Value> {
+fn one_hot(call: Call) -> EvalResult<Value> {
     let hot = call.scalar(1);
     call.require(hot.at_least(1.0).and(hot.at_most(call.scalar(0))), || {
         format!("{}, but must be between 1 and `n`", call.element_is(1, 0))
@@ -77,7 +78,7 @@ fn one_hot(call: Call) -> Outcome<Value> {
     sequence(call, |at, _| hot.equals(at + 1.0))
 }
 
-fn check_range(call: Call) -> Outcome<()> {
+fn check_range(call: Call) -> EvalResult<()> {
     call.check(1, Domain::Finite)?;
     call.check(2, Domain::Finite)?;
     call.require(call.scalar(1).at_most(call.scalar(2)), || {
@@ -85,14 +86,14 @@ fn check_range(call: Call) -> Outcome<()> {
     })
 }
 
-fn linspaced(call: Call) -> Outcome<Value> {
+fn linspaced(call: Call) -> EvalResult<Value> {
     check_range(call)?;
     let (lower, upper) = (call.scalar(1), call.scalar(2));
     sequence(call, |at, size| if at + 1.0 == size { upper } else { lower + at * ((upper - lower) / (size - 1.0)) })
 }
 
 /// Evenly spaced ints, or each int repeated equally often if there are too few. The last may fall short of `upper`.
-fn linspaced_ints(call: Call) -> Outcome<Value> {
+fn linspaced_ints(call: Call) -> EvalResult<Value> {
     check_range(call)?;
     let (lower, upper) = (call.decided(1)?, call.decided(2)?);
     let choices = upper - lower + 1.0;
@@ -105,7 +106,7 @@ fn linspaced_ints(call: Call) -> Outcome<Value> {
 
 fn conversions(registry: &mut Registry) {
     let same = |call: Call| Ok(call.arguments[0].clone());
-    let by_columns = |call: Call| Ok(call.grid(0).transposed().list());
+    let by_columns = |call: Call| Ok(call.matrix(0).transposed().list());
     for (name, result) in [("to_vector", "vector"), ("to_row_vector", "row_vector")] {
         registry.add(name, &format!("list x -> {result}"), same);
         registry.add(name, &format!("matrix x -> {result}"), by_columns);
@@ -116,7 +117,7 @@ fn conversions(registry: &mut Registry) {
     registry.add("to_array_1d", "vec|real[...] x -> real[]", flat);
     registry.add("to_array_2d", "matrix x -> real[][]", same);
     registry.add("to_matrix", "matrix|real[][]|row_vector[] x -> matrix", same);
-    registry.add("to_matrix", "vector x -> matrix", |call| Ok(call.grid(0).into()));
+    registry.add("to_matrix", "vector x -> matrix", |call| Ok(call.matrix(0).into()));
     registry.add("to_matrix", "row_vector x -> matrix", |call| Ok(call.row(0).into()));
     registry.add("to_matrix", "numbers x, int m, int n -> matrix", |call| reshaped(call, true));
     registry.add("to_matrix", "numbers x, int m, int n, int column_major -> matrix", |call| {
@@ -125,9 +126,9 @@ fn conversions(registry: &mut Registry) {
 }
 
 /// Reads a matrix by columns, and fills the new one by columns or by rows.
-fn reshaped(call: Call, by_columns: bool) -> Outcome<Value> {
-    let (source, rows, columns) = (call.grid(0).transposed(), call.size(1)?, call.size(2)?);
+fn reshaped(call: Call, by_columns: bool) -> EvalResult<Value> {
+    let (source, rows, columns) = (call.matrix(0).transposed(), call.size(1)?, call.size(2)?);
     call.agree("the size of `x` and `m` × `n`", source.elements.len(), rows.saturating_mul(columns))?;
     let element = |i, j| source.elements[if by_columns { j * rows + i } else { i * columns + j }];
-    Grid::build(call, rows, columns, element).map(Value::from)
+    VarMatrix::build(call, rows, columns, element).map(Value::from)
 }

@@ -5,24 +5,24 @@ use std::fmt::Display;
 use std::sync::Arc;
 
 use super::registry::Entry;
-use super::term::Term;
+use super::var::Var;
 use crate::fault::fault;
-use crate::lang::context::{Context, Halt, Outcome};
+use crate::lang::context::{Context, EvalError, EvalResult};
 use crate::lang::graph::{Graph, Operation, Real};
 use crate::lang::value::Value;
 use crate::phrase::figure;
 use crate::random::Rng;
 
-pub type Call<'c> = &'c Frame<'c>;
+pub type Call<'c> = &'c CallFrame<'c>;
 
-/// The context is in a cell so that every `Term` can reach it. No method keeps it borrowed while terms are computed.
-pub struct Frame<'c> {
+/// The context is in a cell so that every `Var` can reach it. No method keeps it borrowed while terms are computed.
+pub struct CallFrame<'c> {
     entry: &'static Entry,
     pub arguments: &'c [Value],
     context: RefCell<&'c mut dyn Context>,
 }
 
-impl<'c> Frame<'c> {
+impl<'c> CallFrame<'c> {
     #[inline]
     pub fn new(entry: &'static Entry, context: &'c mut dyn Context, arguments: &'c [Value]) -> Self {
         Self { entry, arguments, context: RefCell::new(context) }
@@ -39,18 +39,18 @@ impl<'c> Frame<'c> {
     }
 
     #[inline]
-    pub fn with_rng<T>(&self, draw: impl FnOnce(&mut Rng) -> T) -> Outcome<T> {
+    pub fn with_rng<T>(&self, draw: impl FnOnce(&mut Rng) -> T) -> EvalResult<T> {
         Ok(draw(self.context().rng()?))
     }
 
     #[inline]
-    pub fn term(&'c self, real: impl Into<Real>) -> Term<'c> {
-        Term { real: real.into(), call: self }
+    pub fn var(&'c self, real: impl Into<Real>) -> Var<'c> {
+        Var { real: real.into(), call: self }
     }
 
     #[inline]
-    pub fn scalar(&'c self, argument: usize) -> Term<'c> {
-        self.term(self.arguments[argument].scalar())
+    pub fn scalar(&'c self, argument: usize) -> Var<'c> {
+        self.var(self.arguments[argument].scalar())
     }
 
     #[inline]
@@ -65,19 +65,19 @@ impl<'c> Frame<'c> {
 
     /// An element of a list, or the argument itself if it is a scalar.
     #[inline]
-    pub fn broadcast(&'c self, argument: usize, at: usize) -> Term<'c> {
-        self.term(match &self.arguments[argument] {
+    pub fn broadcast(&'c self, argument: usize, at: usize) -> Var<'c> {
+        self.var(match &self.arguments[argument] {
             Value::Scalar(scalar) => *scalar,
             container => container.elements()[at],
         })
     }
 
     /// The number that an argument is now: a size, an index or a setting.
-    pub fn decided(&self, argument: usize) -> Outcome<f64> {
+    pub fn decided(&self, argument: usize) -> EvalResult<f64> {
         self.context().decide(self.arguments[argument].scalar())
     }
 
-    pub fn size(&self, argument: usize) -> Outcome<usize> {
+    pub fn size(&self, argument: usize) -> EvalResult<usize> {
         match self.decided(argument)? {
             size if size >= 0.0 => Ok(size as usize),
             size => Err(self.error(format_args!(
@@ -89,7 +89,7 @@ impl<'c> Frame<'c> {
     }
 
     /// Checks that a result of this shape may be made, and gives its number of elements.
-    pub fn reserve(&self, shape: &[usize]) -> Outcome<usize> {
+    pub fn reserve(&self, shape: &[usize]) -> EvalResult<usize> {
         // An empty container's other extents are still looped over.
         let bound = shape.iter().fold(1_usize, |size, extent| size.saturating_mul(*extent.max(&1)));
         self.context().reserve(bound)?;
@@ -97,13 +97,13 @@ impl<'c> Frame<'c> {
     }
 
     /// Accounts for work of the order of the product of `extents`.
-    pub fn spend(&self, extents: &[usize]) -> Outcome<()> {
+    pub fn spend(&self, extents: &[usize]) -> EvalResult<()> {
         self.context().spend(extents.iter().fold(1, |work, extent| work.saturating_mul(*extent)))
     }
 
     /// Lets a long loop be interrupted.
     #[inline]
-    pub fn poll(&self, step: usize) -> Outcome<()> {
+    pub fn poll(&self, step: usize) -> EvalResult<()> {
         const STEPS: usize = 64;
         if step % STEPS == STEPS - 1 { self.context().spend(STEPS) } else { Ok(()) }
     }
@@ -114,18 +114,18 @@ impl<'c> Frame<'c> {
 
     /// The program is wrong at every point.
     #[cold]
-    pub fn error(&self, why: impl Display) -> Halt {
-        Halt::Fatal(fault!("{}: {why}.", self.entry.name))
+    pub fn error(&self, why: impl Display) -> EvalError {
+        EvalError::Fatal(fault!("{}: {why}.", self.entry.name))
     }
 
     /// The density is zero at this point.
     #[cold]
-    pub fn rejection(&self, why: impl Display) -> Halt {
-        Halt::Reject(fault!("{}: {why}.", self.entry.name))
+    pub fn rejection(&self, why: impl Display) -> EvalError {
+        EvalError::Reject(fault!("{}: {why}.", self.entry.name))
     }
 
     #[inline]
-    pub fn require(&self, holds: impl Into<Real>, why: impl Fn() -> String) -> Outcome<()> {
+    pub fn require(&self, holds: impl Into<Real>, why: impl Fn() -> String) -> EvalResult<()> {
         let holds = holds.into();
         if holds.is(1.0) {
             Ok(())
@@ -136,7 +136,7 @@ impl<'c> Frame<'c> {
 
     /// Fails unless two extents, which `what` names, are equal.
     #[inline]
-    pub fn agree(&self, what: &str, first: usize, second: usize) -> Outcome<()> {
+    pub fn agree(&self, what: &str, first: usize, second: usize) -> EvalResult<()> {
         if first == second {
             Ok(())
         } else {
@@ -146,7 +146,7 @@ impl<'c> Frame<'c> {
 
     /// The shape of those of the arguments that are not scalars, which must all have the same.
     #[inline]
-    pub fn shared_shape(&self, arguments: impl IntoIterator<Item = usize>) -> Outcome<&'c [usize]> {
+    pub fn shared_shape(&self, arguments: impl IntoIterator<Item = usize>) -> EvalResult<&'c [usize]> {
         let mut containers = arguments.into_iter().filter(|argument| !self.shape(*argument).is_empty());
         let Some(first) = containers.next() else { return Ok(&[]) };
         match containers.find(|other| self.shape(*other) != self.shape(first)) {
@@ -156,7 +156,7 @@ impl<'c> Frame<'c> {
     }
 
     #[cold]
-    pub fn mismatch(&self, first: usize, second: usize) -> Halt {
+    pub fn mismatch(&self, first: usize, second: usize) -> EvalError {
         let sized = |argument: usize| {
             let extents: Vec<String> = self.shape(argument).iter().map(usize::to_string).collect();
             format!("{} has size {}", self.name(argument), extents.join(" × "))
@@ -164,32 +164,27 @@ impl<'c> Frame<'c> {
         self.error(format_args!("the sizes must match, but {} and {}", sized(first), sized(second)))
     }
 
-    pub fn sum(&'c self, terms: &[Real]) -> Term<'c> {
-        self.term(self.graph().sum(terms))
+    pub fn sum(&'c self, terms: &[Real]) -> Var<'c> {
+        self.var(self.graph().sum(terms))
     }
 
-    pub fn dot(&'c self, left: &[Real], right: &[Real]) -> Term<'c> {
-        self.term(self.graph().dot(left, right))
+    pub fn dot(&'c self, left: &[Real], right: &[Real]) -> Var<'c> {
+        self.var(self.graph().dot(left, right))
     }
 
-    pub fn log_sum_exp(&'c self, terms: &[Real]) -> Term<'c> {
-        self.term(self.graph().log_sum_exp(terms))
+    pub fn log_sum_exp(&'c self, terms: &[Real]) -> Var<'c> {
+        self.var(self.graph().log_sum_exp(terms))
     }
 
-    pub fn map(&'c self, reals: &[Real], function: impl Fn(Term<'c>) -> Term<'c>) -> Vec<Real> {
-        reals.iter().map(|real| function(self.term(*real)).real).collect()
+    pub fn map(&'c self, reals: &[Real], function: impl Fn(Var<'c>) -> Var<'c>) -> Vec<Real> {
+        reals.iter().map(|real| function(self.var(*real)).real).collect()
     }
 
-    pub fn zip(
-        &'c self,
-        left: &[Real],
-        right: &[Real],
-        function: impl Fn(Term<'c>, Term<'c>) -> Term<'c>,
-    ) -> Vec<Real> {
-        left.iter().zip(right).map(|(left, right)| function(self.term(*left), self.term(*right)).real).collect()
+    pub fn zip(&'c self, left: &[Real], right: &[Real], function: impl Fn(Var<'c>, Var<'c>) -> Var<'c>) -> Vec<Real> {
+        left.iter().zip(right).map(|(left, right)| function(self.var(*left), self.var(*right)).real).collect()
     }
 
-    pub fn operate(&self, operation: Arc<dyn Operation>, inputs: &[Real]) -> Outcome<Vec<Real>> {
+    pub fn operate(&self, operation: Arc<dyn Operation>, inputs: &[Real]) -> EvalResult<Vec<Real>> {
         self.reserve(&[operation.outputs()])?;
         self.spend(&[operation.cost()])?;
         Ok(self.graph().operate(operation, inputs))

@@ -4,15 +4,15 @@ use std::f64::consts::PI;
 
 use super::call::Call;
 use super::domain::Domain;
-use super::matrix::Grid;
+use super::matrix::VarMatrix;
 use super::registry::Registry;
-use super::term::Term;
-use crate::lang::context::Outcome;
+use super::var::Var;
+use crate::lang::context::EvalResult;
 use crate::lang::graph::Real;
 use crate::lang::value::Value;
 
 /// A correlation, from the squared distance in units of the length scale.
-type Correlation = for<'c> fn(Term<'c>) -> Term<'c>;
+type Correlation = for<'c> fn(Var<'c>) -> Var<'c>;
 
 const STATIONARY: [(&str, Correlation); 4] = [
     ("gp_exp_quad_cov cov_exp_quad", |squared| (-0.5 * squared).exp()),
@@ -47,30 +47,30 @@ pub fn register(registry: &mut Registry) {
 }
 
 /// The first `sets` arguments hold the points.
-fn covariance<'c>(call: Call<'c>, sets: usize, entry: impl Fn(&[Real], &[Real]) -> Term<'c>) -> Outcome<Value> {
-    let (x, y) = (call.grid(0), call.grid(sets - 1));
+fn covariance<'c>(call: Call<'c>, sets: usize, entry: impl Fn(&[Real], &[Real]) -> Var<'c>) -> EvalResult<Value> {
+    let (x, y) = (call.matrix(0), call.matrix(sets - 1));
     if x.rows.min(y.rows) > 0 {
         call.agree("the dimensions of the points", x.columns, y.columns)?;
     }
     call.spend(&[x.rows, y.rows, x.columns])?;
     let entry = |i, j| entry(x.row(i), y.row(j));
-    if sets == 1 { Grid::mirrored(call, x.rows, entry) } else { Grid::build(call, x.rows, y.rows, entry) }
+    if sets == 1 { VarMatrix::mirrored(call, x.rows, entry) } else { VarMatrix::build(call, x.rows, y.rows, entry) }
         .map(Value::from)
 }
 
 /// The sum of the squared differences, each times its weight.
-fn squared_distance<'c>(call: Call<'c>, x: &[Real], y: &[Real], weight: impl Fn(usize) -> Real) -> Term<'c> {
+fn squared_distance<'c>(call: Call<'c>, x: &[Real], y: &[Real], weight: impl Fn(usize) -> Real) -> Var<'c> {
     let apart = (0..x.len()).filter(|at| x[*at] != y[*at]);
-    apart.fold(call.term(0.0), |sum, at| sum + (call.term(x[at]) - y[at]).square() * weight(at))
+    apart.fold(call.var(0.0), |sum, at| sum + (call.var(x[at]) - y[at]).square() * weight(at))
 }
 
-fn stationary(call: Call, sets: usize, correlation: Correlation) -> Outcome<Value> {
+fn stationary(call: Call, sets: usize, correlation: Correlation) -> EvalResult<Value> {
     (sets..sets + 2).try_for_each(|argument| call.check(argument, Domain::Positive))?;
     let (variance, weights) =
         (call.scalar(sets).square(), call.map(call.elements(sets + 1), |scale| 1.0 / scale.square()));
     let is_shared = call.shape(sets + 1).is_empty();
-    if !is_shared && call.grid(0).rows > 0 {
-        call.agree("the number of length scales and the dimension", weights.len(), call.grid(0).columns)?;
+    if !is_shared && call.matrix(0).rows > 0 {
+        call.agree("the number of length scales and the dimension", weights.len(), call.matrix(0).columns)?;
     }
     covariance(call, sets, |x, y| {
         let squared = squared_distance(call, x, y, |at| if is_shared { Real::ONE } else { weights[at] });
@@ -78,7 +78,7 @@ fn stationary(call: Call, sets: usize, correlation: Correlation) -> Outcome<Valu
     })
 }
 
-fn periodic(call: Call, sets: usize) -> Outcome<Value> {
+fn periodic(call: Call, sets: usize) -> EvalResult<Value> {
     (sets..sets + 3).try_for_each(|argument| call.check(argument, Domain::Positive))?;
     let [sigma, scale, period] = [0, 1, 2].map(|at| call.scalar(sets + at));
     let (variance, sharpness, frequency) = (sigma.square(), -2.0 / scale.square(), PI / period);

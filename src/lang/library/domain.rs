@@ -1,7 +1,7 @@
 //! What an argument must be. A known number that is outside is an error; a parameter there has density zero.
 
-use super::call::Frame;
-use crate::lang::context::Outcome;
+use super::call::CallFrame;
+use crate::lang::context::EvalResult;
 use crate::lang::graph::Real;
 use crate::lang::rounding;
 use crate::phrase::figure;
@@ -61,10 +61,10 @@ impl Domain {
     }
 }
 
-impl<'c> Frame<'c> {
+impl<'c> CallFrame<'c> {
     /// Checks every element of an argument. A parameter that is infinite or NaN spoils the density with no check.
     #[inline]
-    pub fn check(&'c self, argument: usize, domain: Domain) -> Outcome<()> {
+    pub fn check(&'c self, argument: usize, domain: Domain) -> EvalResult<()> {
         for (at, &element) in self.elements(argument).iter().enumerate() {
             if !domain.contains(element.number()) {
                 self.check_element(argument, at, domain)?;
@@ -73,7 +73,7 @@ impl<'c> Frame<'c> {
         Ok(())
     }
 
-    fn check_element(&'c self, argument: usize, at: usize, domain: Domain) -> Outcome<()> {
+    fn check_element(&'c self, argument: usize, at: usize, domain: Domain) -> EvalResult<()> {
         let element = self.elements(argument)[at];
         let why = || format!("{}, but must be {}", self.element_is(argument, at), domain.wording());
         if element.is_known() {
@@ -82,7 +82,7 @@ impl<'c> Frame<'c> {
         let [lowest, highest] = domain.bounds().map(Real::from);
         for (low, high, bound) in [(lowest, element, lowest), (element, highest, highest)] {
             if bound.number().is_finite() {
-                let low = self.term(low);
+                let low = self.var(low);
                 self.require(if domain.is_open() { low.below(high) } else { low.at_most(high) }, why)?;
             }
         }
@@ -99,7 +99,7 @@ impl<'c> Frame<'c> {
     }
 
     /// Checks that an argument is a simplex along its last dimension.
-    pub fn check_simplex(&'c self, argument: usize) -> Outcome<()> {
+    pub fn check_simplex(&'c self, argument: usize) -> EvalResult<()> {
         self.check(argument, Domain::NonNegative)?;
         let size = self.nonempty(argument)?;
         self.elements(argument).chunks(size).try_for_each(|simplex| {
@@ -110,7 +110,7 @@ impl<'c> Frame<'c> {
     }
 
     /// The extent of an argument's last dimension, which must not be zero.
-    pub fn nonempty(&self, argument: usize) -> Outcome<usize> {
+    pub fn nonempty(&self, argument: usize) -> EvalResult<usize> {
         match self.shape(argument).last() {
             Some(0) => {
                 Err(self.error(format_args!("{} is empty, but needs at least one element", self.name(argument))))

@@ -8,24 +8,24 @@ use super::domain::Domain;
 use super::mixtures::log_mix_of_two;
 use super::primitives::*;
 use super::registry::Registry;
-use super::term::Term;
-use crate::lang::context::Outcome;
+use super::var::Var;
+use crate::lang::context::EvalResult;
 use crate::lang::graph::Primitive;
 use crate::lang::special::LARGEST_ORDER;
 use crate::lang::value::Value;
 use crate::phrase::figure;
 
-pub type Definition<const N: usize> = for<'c> fn([Term<'c>; N]) -> Term<'c>;
+pub type Definition<const N: usize> = for<'c> fn([Var<'c>; N]) -> Var<'c>;
 
 /// Applies `formula` to the arguments' elements in step, repeating scalars.
 #[inline]
-pub fn each<'c, const N: usize>(call: Call<'c>, definition: impl Fn([Term<'c>; N]) -> Term<'c>) -> Outcome<Value> {
+pub fn each<'c, const N: usize>(call: Call<'c>, definition: impl Fn([Var<'c>; N]) -> Var<'c>) -> EvalResult<Value> {
     fill(call, call.shared_shape(0..N)?, |at| Ok(definition(array::from_fn(|argument| call.broadcast(argument, at)))))
 }
 
 /// The value of this shape that has `element` at each position.
 #[inline]
-fn fill<'c>(call: Call<'c>, shape: &[usize], element: impl Fn(usize) -> Outcome<Term<'c>>) -> Outcome<Value> {
+fn fill<'c>(call: Call<'c>, shape: &[usize], element: impl Fn(usize) -> EvalResult<Var<'c>>) -> EvalResult<Value> {
     if shape.is_empty() {
         return Ok(element(0)?.into());
     }
@@ -106,10 +106,10 @@ fn primitives(registry: &mut Registry) {
     });
 }
 
-fn bessel(call: Call, primitive: &'static Primitive) -> Outcome<Value> {
+fn bessel(call: Call, primitive: &'static Primitive) -> EvalResult<Value> {
     for (at, &order) in call.elements(0).iter().enumerate() {
         let why = || format!("{}, and orders beyond {LARGEST_ORDER} can't be computed", call.element_is(0, at));
-        call.require(call.term(order).abs().at_most(LARGEST_ORDER), why)?;
+        call.require(call.var(order).abs().at_most(LARGEST_ORDER), why)?;
     }
     each(call, |[order, x]| x.apply(primitive, &[order.real, x.real]))
 }
@@ -132,9 +132,9 @@ fn steps(registry: &mut Registry) {
     registry.add("to_int", "real[...] x -> I", to_int);
 }
 
-fn to_int(call: Call) -> Outcome<Value> {
+fn to_int(call: Call) -> EvalResult<Value> {
     for &x in call.elements(0) {
-        let fits = call.term(x).abs().below(f64::from(i32::MAX) + 1.0);
+        let fits = call.var(x).abs().below(f64::from(i32::MAX) + 1.0);
         call.require(fits, || format!("{} is too large for an int", figure(x.number())))?;
     }
     each(call, |[x]| x.trunc())
@@ -185,7 +185,7 @@ fn links(registry: &mut Registry) {
     registry.elementwise("binary_log_loss", "I y, T p -> T", |[y, p]| -y.branch(|| p.log(), || p.log1m()));
 }
 
-fn student_t_quantile(call: Call) -> Outcome<Value> {
+fn student_t_quantile(call: Call) -> EvalResult<Value> {
     let domains = [Domain::Probability, Domain::Positive, Domain::Finite, Domain::Positive];
     domains.into_iter().enumerate().try_for_each(|(argument, domain)| call.check(argument, domain))?;
     each(call, |[p, nu, mu, sigma]| mu + sigma * p.apply(&STUDENT_T_QUANTILE, &[p.real, nu.real]))
@@ -205,7 +205,7 @@ fn gamma_family(registry: &mut Registry) {
     registry.add("lmgamma", "I k, T x -> T", lmgamma);
 }
 
-fn lmgamma(call: Call) -> Outcome<Value> {
+fn lmgamma(call: Call) -> EvalResult<Value> {
     let shape = call.shared_shape(0..2)?;
     let count = shape.iter().product();
     fill(call, shape, |at| {

@@ -2,8 +2,8 @@
 
 use super::call::Call;
 use super::domain::Domain;
-use super::term::Term;
-use crate::lang::context::Outcome;
+use super::var::Var;
+use crate::lang::context::EvalResult;
 use crate::lang::graph::{Binary, Op, Primitive, Real, Unary};
 use crate::lang::value::Value;
 
@@ -20,29 +20,29 @@ static EMPTY_COMPONENT: Primitive = Primitive::ternary(
 
 #[derive(Clone, Copy)]
 struct Weight<'c> {
-    log: Term<'c>,
+    log: Var<'c>,
     /// The weight itself, if it depends on parameters and can be zero.
-    vanishing: Option<Term<'c>>,
+    vanishing: Option<Var<'c>>,
 }
 
 impl<'c> Weight<'c> {
-    fn of(weight: Term<'c>) -> Self {
+    fn of(weight: Var<'c>) -> Self {
         let is_positive = is_result_of(weight, Unary::InvLogit) || is_result_of(weight, Unary::Exp);
         Self { log: weight.log(), vanishing: (!is_positive && !weight.real.is_known()).then_some(weight) }
     }
 
-    fn complement_of(weight: Term<'c>) -> Self {
+    fn complement_of(weight: Var<'c>) -> Self {
         let can_be_one = !weight.real.is_known() && !is_result_of(weight, Unary::InvLogit) && !is_share(weight);
         Self { log: weight.log1m(), vanishing: can_be_one.then(|| 1.0 - weight) }
     }
 }
 
-fn is_result_of(term: Term, unary: Unary) -> bool {
+fn is_result_of(term: Var, unary: Unary) -> bool {
     term.real.node().is_some_and(|node| term.call.graph().op(node) == Op::Unary(unary))
 }
 
 /// Whether it is exp(x − log_sum_exp(…)), as the elements of a simplex are. That is flat where it rounds to 1.
-fn is_share(term: Term) -> bool {
+fn is_share(term: Var) -> bool {
     let graph = term.call.graph();
     let last_operand =
         |real: Real, op: Op| graph.operands(real.node().filter(|node| graph.op(*node) == op)?).last().copied();
@@ -50,7 +50,7 @@ fn is_share(term: Term) -> bool {
     chain.into_iter().try_fold(term.real, last_operand).is_some()
 }
 
-fn mixed<'c>(call: Call<'c>, weights: &[Weight<'c>], components: &[Real]) -> Term<'c> {
+fn mixed<'c>(call: Call<'c>, weights: &[Weight<'c>], components: &[Real]) -> Var<'c> {
     let pairs = || weights.iter().zip(components);
     let mixture =
         call.log_sum_exp(&pairs().map(|(weight, component)| (weight.log + *component).real).collect::<Vec<_>>());
@@ -60,15 +60,15 @@ fn mixed<'c>(call: Call<'c>, weights: &[Weight<'c>], components: &[Real]) -> Ter
     pairs().filter_map(missed).fold(mixture, |sum, zero| sum + zero)
 }
 
-pub fn log_mix_of_two([theta, x, y]: [Term; 3]) -> Term {
+pub fn log_mix_of_two([theta, x, y]: [Var; 3]) -> Var {
     mixed(theta.call, &[Weight::of(theta), Weight::complement_of(theta)], &[x.real, y.real])
 }
 
-pub fn log_mix(call: Call) -> Outcome<Value> {
+pub fn log_mix(call: Call) -> EvalResult<Value> {
     call.check(0, Domain::Probability)?;
     let size = call.nonempty(0)?;
     call.agree("the numbers of weights and of components", size, call.nonempty(1)?)?;
-    let weights: Vec<Weight> = call.elements(0).iter().map(|weight| Weight::of(call.term(*weight))).collect();
+    let weights: Vec<Weight> = call.elements(0).iter().map(|weight| Weight::of(call.var(*weight))).collect();
     let mixtures: Vec<Real> = call.elements(1).chunks(size).map(|lambda| mixed(call, &weights, lambda).real).collect();
     Ok(call.sum(&mixtures).into())
 }

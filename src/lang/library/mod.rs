@@ -20,15 +20,15 @@ mod signature;
 mod slicing;
 mod solvers;
 mod sorting;
-mod term;
 #[cfg(test)]
 mod tests;
+mod var;
 
 use std::fmt;
 
-use self::call::Frame;
+use self::call::CallFrame;
 use self::registry::{Entry, REGISTRY, TRUNCATED};
-use super::context::{Context, Outcome};
+use super::context::{Context, EvalResult};
 use super::types::{Type, joined};
 use super::value::Value;
 use crate::fault::{Result, fault};
@@ -41,8 +41,8 @@ pub struct Builtin(&'static Entry);
 impl Builtin {
     /// The arguments must have the types that it was resolved for.
     #[inline]
-    pub fn call(&self, context: &mut dyn Context, arguments: &[Value]) -> Outcome<Value> {
-        (self.0.run)(&Frame::new(self.0, context, arguments))
+    pub fn call(&self, context: &mut dyn Context, arguments: &[Value]) -> EvalResult<Value> {
+        (self.0.run)(&CallFrame::new(self.0, context, arguments))
     }
 }
 

@@ -1,10 +1,10 @@
 //! Arithmetic on containers, under the names that Stan gives its operators.
 
 use super::call::Call;
-use super::matrix::Grid;
+use super::matrix::VarMatrix;
 use super::registry::Registry;
-use super::term::Term;
-use crate::lang::context::Outcome;
+use super::var::Var;
+use crate::lang::context::EvalResult;
 use crate::lang::value::Value;
 
 pub fn register(registry: &mut Registry) {
@@ -21,7 +21,7 @@ pub fn register(registry: &mut Registry) {
     logic(registry);
     registry.add("transpose", "vector x -> row_vector", |call| Ok(call.arguments[0].clone()));
     registry.add("transpose", "row_vector x -> vector", |call| Ok(call.arguments[0].clone()));
-    registry.add("transpose", "matrix x -> matrix", |call| Ok(call.grid(0).transposed().into()));
+    registry.add("transpose", "matrix x -> matrix", |call| Ok(call.matrix(0).transposed().into()));
 }
 
 fn products(registry: &mut Registry) {
@@ -29,12 +29,15 @@ fn products(registry: &mut Registry) {
         registry.elementwise("multiply", signature, |[x, y]| x * y);
     }
     registry.add("multiply", "row_vector x, vector y -> real", super::reductions::dot_product);
-    registry.add("multiply", "vector x, row_vector y -> matrix", |call| Ok(call.grid(0).times(&call.row(1))?.into()));
-    registry.add("multiply", "matrix x, vector y -> vector", |call| call.grid(0).times(&call.grid(1)).map(Grid::list));
-    registry.add("multiply", "row_vector x, matrix y -> row_vector", |call| {
-        call.row(0).times(&call.grid(1)).map(Grid::list)
+    registry.add("multiply", "vector x, row_vector y -> matrix", |call| Ok(call.matrix(0).times(&call.row(1))?.into()));
+    registry.add("multiply", "matrix x, vector y -> vector", |call| {
+        call.matrix(0).times(&call.matrix(1)).map(VarMatrix::list)
     });
-    registry.add("multiply", "matrix x, matrix y -> matrix", |call| call.grid(0).times(&call.grid(1)).map(Value::from));
+    registry.add("multiply", "row_vector x, matrix y -> row_vector", |call| {
+        call.row(0).times(&call.matrix(1)).map(VarMatrix::list)
+    });
+    registry
+        .add("multiply", "matrix x, matrix y -> matrix", |call| call.matrix(0).times(&call.matrix(1)).map(Value::from));
 }
 
 fn logic(registry: &mut Registry) {
@@ -50,7 +53,7 @@ fn logic(registry: &mut Registry) {
     registry.elementwise("logical_negation", "int x -> int", |[x]| x.equals(0.0));
 }
 
-fn whole_quotient(call: Call<'_>) -> Outcome<Term<'_>> {
+fn whole_quotient(call: Call<'_>) -> EvalResult<Var<'_>> {
     call.require(call.scalar(1).differs(0.0), || "an int can't be divided by zero".into())?;
     Ok((call.scalar(0) / call.scalar(1)).trunc())
 }
@@ -68,9 +71,9 @@ fn quotients(registry: &mut Registry) {
         call.square(1)?.transposed().solve_rows(&call.row(0)).map(|x| x.shaped_like(0))
     });
     registry.add("mdivide_left", "matrix A, vector b -> vector", |call| {
-        call.square(0)?.solve(&call.grid(1)).map(Grid::list)
+        call.square(0)?.solve(&call.matrix(1)).map(VarMatrix::list)
     });
     registry.add("mdivide_left", "matrix A, matrix B -> matrix", |call| {
-        call.square(0)?.solve(&call.grid(1)).map(Value::from)
+        call.square(0)?.solve(&call.matrix(1)).map(Value::from)
     });
 }

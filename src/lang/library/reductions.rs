@@ -2,8 +2,8 @@
 
 use super::call::Call;
 use super::registry::Registry;
-use super::term::Term;
-use crate::lang::context::Outcome;
+use super::var::Var;
+use crate::lang::context::EvalResult;
 use crate::lang::graph::Real;
 use crate::lang::value::Value;
 
@@ -11,11 +11,11 @@ pub fn register(registry: &mut Registry) {
     totals(registry);
     extremes(registry);
     inner_products(registry);
-    registry.add("softmax", "vectors x -> first", |call| normalised(call, Term::exp));
+    registry.add("softmax", "vectors x -> first", |call| normalised(call, Var::exp));
     registry.add("log_softmax", "vectors x -> first", |call| normalised(call, |log_share| log_share));
     registry.add("log_mix", "list theta, list|vectors lambda -> real", super::mixtures::log_mix);
     registry.add("cumulative_sum", "list x -> first", |call| {
-        let running = call.elements(0).iter().scan(call.term(0.0), |total, x| {
+        let running = call.elements(0).iter().scan(call.var(0.0), |total, x| {
             *total = *total + *x;
             Some(total.real)
         });
@@ -36,7 +36,7 @@ fn totals(registry: &mut Registry) {
     registry.add("sd", "numbers x -> real", |call| {
         Ok(root_of_squares(call, &deviations(call)?, degrees_of_freedom(call)).into())
     });
-    registry.add("norm1", "list x -> real", |call| Ok(call.sum(&call.map(call.elements(0), Term::abs)).into()));
+    registry.add("norm1", "list x -> real", |call| Ok(call.sum(&call.map(call.elements(0), Var::abs)).into()));
     registry.add("norm2", "list x -> real", |call| Ok(root_of_squares(call, call.elements(0), 1.0).into()));
 }
 
@@ -60,7 +60,7 @@ fn extreme(call: Call, reals: &[Real], is_whole: bool, is_max: bool) -> Value {
         true => tree(call, reals, f64::NEG_INFINITY, &|a, b| a.max(b)),
         false => tree(call, reals, f64::INFINITY, &|a, b| a.min(b)),
     };
-    let first = reals.first().filter(|_| !is_whole).map(|first| call.term(*first));
+    let first = reals.first().filter(|_| !is_whole).map(|first| call.var(*first));
     first.map_or(found, |first| first.differs(first).select(first, found)).into()
 }
 
@@ -83,10 +83,10 @@ fn inner_products(registry: &mut Registry) {
 }
 
 /// Combines in a balanced tree, whose levels the tape can batch.
-fn tree<'c>(call: Call<'c>, reals: &[Real], empty: f64, join: &impl Fn(Term<'c>, Term<'c>) -> Term<'c>) -> Term<'c> {
+fn tree<'c>(call: Call<'c>, reals: &[Real], empty: f64, join: &impl Fn(Var<'c>, Var<'c>) -> Var<'c>) -> Var<'c> {
     match reals {
-        [] => call.term(empty),
-        [only] => call.term(*only),
+        [] => call.var(empty),
+        [only] => call.var(*only),
         _ => {
             let (left, right) = reals.split_at(reals.len() / 2);
             join(tree(call, left, empty, join), tree(call, right, empty, join))
@@ -94,26 +94,26 @@ fn tree<'c>(call: Call<'c>, reals: &[Real], empty: f64, join: &impl Fn(Term<'c>,
     }
 }
 
-pub fn sum_of_squares<'c>(call: Call<'c>, reals: &[Real]) -> Term<'c> {
-    call.sum(&call.map(reals, Term::square))
+pub fn sum_of_squares<'c>(call: Call<'c>, reals: &[Real]) -> Var<'c> {
+    call.sum(&call.map(reals, Var::square))
 }
 
 /// Where the squares would overflow or underflow, the numbers are scaled by a power of two first.
-fn root_of_squares<'c>(call: Call<'c>, reals: &[Real], divisor: f64) -> Term<'c> {
+fn root_of_squares<'c>(call: Call<'c>, reals: &[Real], divisor: f64) -> Var<'c> {
     let (plain, far) = (sum_of_squares(call, reals), 2_f64.powi(600));
     let scale = plain.above(1e290).select(1.0 / far, plain.below(1e-290).select(far, 1.0));
     let scaled = if scale.real.is(1.0) { plain } else { sum_of_squares(call, &call.map(reals, |x| x * scale)) };
     (scaled / divisor).sqrt() / scale
 }
 
-fn mean(call: Call<'_>) -> Outcome<Term<'_>> {
+fn mean(call: Call<'_>) -> EvalResult<Var<'_>> {
     match call.elements(0) {
         [] => Err(call.error("`x` is empty, but needs at least one element")),
         x => Ok(call.sum(x) / x.len() as f64),
     }
 }
 
-fn deviations(call: Call) -> Outcome<Vec<Real>> {
+fn deviations(call: Call) -> EvalResult<Vec<Real>> {
     let centre = mean(call)?;
     Ok(call.map(call.elements(0), |x| x - centre))
 }
@@ -122,12 +122,12 @@ fn degrees_of_freedom(call: Call) -> f64 {
     (call.elements(0).len().max(2) - 1) as f64
 }
 
-pub fn dot_product(call: Call) -> Outcome<Value> {
+pub fn dot_product(call: Call) -> EvalResult<Value> {
     call.shared_shape(0..2)?;
     Ok(call.dot(call.elements(0), call.elements(1)).into())
 }
 
-fn differences(call: Call) -> Outcome<Vec<Real>> {
+fn differences(call: Call) -> EvalResult<Vec<Real>> {
     if call.elements(0).len() != call.elements(1).len() {
         return Err(call.mismatch(0, 1));
     }
@@ -135,10 +135,10 @@ fn differences(call: Call) -> Outcome<Vec<Real>> {
 }
 
 /// The inner products of the rows of the first and the last argument, or of their transposes.
-fn dot_products(call: Call, transposes: bool) -> Outcome<Value> {
+fn dot_products(call: Call, transposes: bool) -> EvalResult<Value> {
     let last = call.arguments.len() - 1;
     call.shared_shape([0, last])?;
-    let [x, y] = [0, last].map(|at| if transposes { call.grid(at).transposed() } else { call.grid(at) });
+    let [x, y] = [0, last].map(|at| if transposes { call.matrix(at).transposed() } else { call.matrix(at) });
     call.reserve(&[x.rows])?;
     Ok(Value::list((0..x.rows).map(|row| call.dot(x.row(row), y.row(row)).real).collect()))
 }
@@ -148,7 +148,7 @@ pub fn log_softmax(call: Call, x: &[Real]) -> Vec<Real> {
     call.map(x, |x| x - total)
 }
 
-fn normalised<'c>(call: Call<'c>, finish: fn(Term<'c>) -> Term<'c>) -> Outcome<Value> {
+fn normalised<'c>(call: Call<'c>, finish: fn(Var<'c>) -> Var<'c>) -> EvalResult<Value> {
     let size = call.shape(0).last().map_or(1, |size| *size.max(&1));
     let mut shares = Vec::with_capacity(call.elements(0).len());
     for x in call.elements(0).chunks(size) {
@@ -160,7 +160,7 @@ fn normalised<'c>(call: Call<'c>, finish: fn(Term<'c>) -> Term<'c>) -> Outcome<V
             x = call.map(&x, |x| x - shift);
             total = call.log_sum_exp(&x);
         }
-        shares.extend(x.iter().map(|x| finish(call.term(*x) - total).real));
+        shares.extend(x.iter().map(|x| finish(call.var(*x) - total).real));
     }
     Ok(Value::shaped(call.shape(0), shares))
 }

@@ -5,7 +5,7 @@ use std::sync::LazyLock;
 
 use super::call::Call;
 use super::signature::Signature;
-use crate::lang::context::Outcome;
+use crate::lang::context::EvalResult;
 use crate::lang::value::Value;
 
 type Section = (&'static str, fn(&mut Registry));
@@ -42,7 +42,7 @@ pub static TRUNCATED: LazyLock<Registry> = LazyLock::new(|| {
 pub struct Entry {
     pub name: String,
     pub signature: Signature,
-    pub run: Box<dyn Fn(Call) -> Outcome<Value> + Send + Sync>,
+    pub run: Box<dyn Fn(Call) -> EvalResult<Value> + Send + Sync>,
 }
 
 #[derive(Default)]
@@ -54,14 +54,14 @@ impl Registry {
         &mut self,
         names: &str,
         signature: &str,
-        run: impl Fn(Call) -> Outcome<Value> + Clone + Send + Sync + 'static,
+        run: impl Fn(Call) -> EvalResult<Value> + Clone + Send + Sync + 'static,
     ) {
         for name in names.split(' ') {
             self.insert(name, signature, Box::new(run.clone()));
         }
     }
 
-    fn insert(&mut self, name: &str, signature: &str, run: Box<dyn Fn(Call) -> Outcome<Value> + Send + Sync>) {
+    fn insert(&mut self, name: &str, signature: &str, run: Box<dyn Fn(Call) -> EvalResult<Value> + Send + Sync>) {
         let entry = Entry { name: name.into(), signature: Signature::new(signature), run };
         self.0.entry(name.into()).or_default().push(entry);
     }

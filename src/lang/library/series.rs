@@ -4,7 +4,7 @@ use super::call::Call;
 use super::matrix::{Kernel, Point, Sizes, Workspace};
 use super::registry::Registry;
 use crate::interrupt::Interrupt;
-use crate::lang::context::Outcome;
+use crate::lang::context::EvalResult;
 use crate::lang::graph::Real;
 use crate::lang::special::Hypergeometric;
 use crate::lang::value::Value;
@@ -18,10 +18,10 @@ pub fn register(registry: &mut Registry) {
     });
 }
 
-fn sum(call: Call, above: usize) -> Outcome<Value> {
+fn sum(call: Call, above: usize) -> EvalResult<Value> {
     let inputs: Vec<Real> = call.arguments.iter().flat_map(Value::elements).copied().collect();
     let series = Series { above, varying: (0..inputs.len()).filter(|at| !inputs[*at].is_known()).collect() };
-    let sum = call.term(call.run(series.clone(), &inputs)?[0]);
+    let sum = call.var(call.run(series.clone(), &inputs)?[0]);
     call.require(sum.equals(sum), || {
         let numbers: Vec<f64> = inputs.iter().map(|input| input.number()).collect();
         match series.at(&numbers, &Interrupt::default()).is_defined() {

@@ -3,9 +3,9 @@
 use std::ops::Range;
 
 use super::call::Call;
-use super::matrix::Grid;
+use super::matrix::VarMatrix;
 use super::registry::Registry;
-use crate::lang::context::Outcome;
+use crate::lang::context::EvalResult;
 use crate::lang::graph::Real;
 use crate::lang::value::{Shape, Value};
 use crate::phrase::figure;
@@ -18,10 +18,10 @@ pub fn register(registry: &mut Registry) {
 }
 
 /// An array of tuples is a tuple of arrays, so a function of arrays applies to each member.
-pub fn each_member(value: &Value, function: &dyn Fn(&Value) -> Outcome<Value>) -> Outcome<Value> {
+pub fn each_member(value: &Value, function: &dyn Fn(&Value) -> EvalResult<Value>) -> EvalResult<Value> {
     match value {
         Value::Tuple(members) => {
-            members.iter().map(|member| each_member(member, function)).collect::<Outcome<_>>().map(Value::tuple)
+            members.iter().map(|member| each_member(member, function)).collect::<EvalResult<_>>().map(Value::tuple)
         }
         _ => function(value),
     }
@@ -32,7 +32,7 @@ pub fn length(value: &Value) -> usize {
     value.members().first().map_or_else(|| value.shape().first().copied().unwrap_or(1), length)
 }
 
-fn count(count: usize) -> Outcome<Value> {
+fn count(count: usize) -> EvalResult<Value> {
     Ok(Value::known(count as f64))
 }
 
@@ -52,12 +52,12 @@ fn sizes(registry: &mut Registry) {
     registry.add("dims", "T x -> int[]", |call| extents(&[call.shape(0)]));
 }
 
-fn extents(parts: &[&[usize]]) -> Outcome<Value> {
+fn extents(parts: &[&[usize]]) -> EvalResult<Value> {
     Ok(Value::list(parts.concat().into_iter().map(|extent| Real::from(extent as f64)).collect()))
 }
 
 /// The 0-based positions of `count` elements from the 1-based `start`, which must lie within `extent`.
-fn span(call: Call, start: f64, count: usize, extent: usize) -> Outcome<Range<usize>> {
+fn span(call: Call, start: f64, count: usize, extent: usize) -> EvalResult<Range<usize>> {
     let end = start + count as f64 - 1.0;
     if start >= 1.0 && end <= extent as f64 {
         return Ok(start as usize - 1..end as usize);
@@ -71,7 +71,7 @@ fn span(call: Call, start: f64, count: usize, extent: usize) -> Outcome<Range<us
 }
 
 /// The items at `positions` of the first dimension of the first argument.
-fn items(call: Call, positions: impl ExactSizeIterator<Item = usize> + Clone) -> Outcome<Value> {
+fn items(call: Call, positions: impl ExactSizeIterator<Item = usize> + Clone) -> EvalResult<Value> {
     each_member(&call.arguments[0], &|member| {
         let item = Shape::new(member.shape().get(1..).unwrap_or_default());
         let size = item.size();
@@ -81,7 +81,7 @@ fn items(call: Call, positions: impl ExactSizeIterator<Item = usize> + Clone) ->
 }
 
 fn parts_of_lists(registry: &mut Registry) {
-    fn part(call: Call, start: f64, count: usize) -> Outcome<Value> {
+    fn part(call: Call, start: f64, count: usize) -> EvalResult<Value> {
         items(call, span(call, start, count, length(&call.arguments[0]))?)
     }
     registry.add("head", "vec|array x, int n -> first", |call| part(call, 1.0, call.size(1)?));
@@ -94,33 +94,33 @@ fn parts_of_lists(registry: &mut Registry) {
 }
 
 /// Each of `rows` and `columns` is a 1-based start and a count.
-fn block(call: Call<'_>, rows: (f64, usize), columns: (f64, usize)) -> Outcome<Grid<'_>> {
-    let x = call.grid(0);
+fn block(call: Call<'_>, rows: (f64, usize), columns: (f64, usize)) -> EvalResult<VarMatrix<'_>> {
+    let x = call.matrix(0);
     let (rows, columns) = (span(call, rows.0, rows.1, x.rows)?, span(call, columns.0, columns.1, x.columns)?);
-    Grid::build(call, rows.len(), columns.len(), |i, j| x.at(rows.start + i, columns.start + j))
+    VarMatrix::build(call, rows.len(), columns.len(), |i, j| x.at(rows.start + i, columns.start + j))
 }
 
 fn parts_of_matrices(registry: &mut Registry) {
     registry.add("row", "matrix x, int i -> row_vector", |call| {
-        block(call, (call.decided(1)?, 1), (1.0, call.shape(0)[1])).map(Grid::list)
+        block(call, (call.decided(1)?, 1), (1.0, call.shape(0)[1])).map(VarMatrix::list)
     });
     registry.add("col", "matrix x, int j -> vector", |call| {
-        block(call, (1.0, call.shape(0)[0]), (call.decided(1)?, 1)).map(Grid::list)
+        block(call, (1.0, call.shape(0)[0]), (call.decided(1)?, 1)).map(VarMatrix::list)
     });
     registry.add("sub_row", "matrix x, int i, int j, int n -> row_vector", |call| {
-        block(call, (call.decided(1)?, 1), (call.decided(2)?, call.size(3)?)).map(Grid::list)
+        block(call, (call.decided(1)?, 1), (call.decided(2)?, call.size(3)?)).map(VarMatrix::list)
     });
     registry.add("sub_col", "matrix x, int i, int j, int m -> vector", |call| {
-        block(call, (call.decided(1)?, call.size(3)?), (call.decided(2)?, 1)).map(Grid::list)
+        block(call, (call.decided(1)?, call.size(3)?), (call.decided(2)?, 1)).map(VarMatrix::list)
     });
     registry.add("block", "matrix x, int i, int j, int m, int n -> matrix", |call| {
         block(call, (call.decided(1)?, call.size(3)?), (call.decided(2)?, call.size(4)?)).map(Value::from)
     });
-    registry.add("diagonal", "matrix x -> vector", |call| Ok(Value::list(call.grid(0).diagonal())));
+    registry.add("diagonal", "matrix x -> vector", |call| Ok(Value::list(call.matrix(0).diagonal())));
 }
 
 fn joins(registry: &mut Registry) {
-    fn in_a_row(call: Call) -> Outcome<Value> {
+    fn in_a_row(call: Call) -> EvalResult<Value> {
         call.reserve(&[call.elements(0).len() + call.elements(1).len()])?;
         Ok(Value::list([call.elements(0), call.elements(1)].concat()))
     }
@@ -132,20 +132,20 @@ fn joins(registry: &mut Registry) {
         let (x, y) = (call.row(0), call.row(1));
         call.agree("the numbers of columns", x.columns, y.columns)?;
         let element = |i, j| if i < x.rows { x.at(i, j) } else { y.at(i - x.rows, j) };
-        Grid::build(call, x.rows + y.rows, x.columns, element).map(Value::from)
+        VarMatrix::build(call, x.rows + y.rows, x.columns, element).map(Value::from)
     });
     registry.add("append_col", "matrix|vector x, matrix|vector y -> matrix", |call| {
-        let (x, y) = (call.grid(0), call.grid(1));
+        let (x, y) = (call.matrix(0), call.matrix(1));
         call.agree("the numbers of rows", x.rows, y.rows)?;
         let element = |i, j| if j < x.columns { x.at(i, j) } else { y.at(i, j - x.columns) };
-        Grid::build(call, x.rows, x.columns + y.columns, element).map(Value::from)
+        VarMatrix::build(call, x.rows, x.columns + y.columns, element).map(Value::from)
     });
     registry.add("append_array", "array x, array y -> common", |call| {
         appended(call, &call.arguments[0], &call.arguments[1])
     });
 }
 
-fn appended(call: Call, x: &Value, y: &Value) -> Outcome<Value> {
+fn appended(call: Call, x: &Value, y: &Value) -> EvalResult<Value> {
     match (x.shape(), y.shape()) {
         ([0, ..], _) => Ok(y.clone()),
         (_, [0, ..]) => Ok(x.clone()),
@@ -159,7 +159,7 @@ fn appended(call: Call, x: &Value, y: &Value) -> Outcome<Value> {
             .iter()
             .zip(y.members())
             .map(|(x, y)| appended(call, x, y))
-            .collect::<Outcome<_>>()
+            .collect::<EvalResult<_>>()
             .map(Value::tuple),
         _ => Err(call.mismatch(0, 1)),
     }

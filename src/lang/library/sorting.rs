@@ -6,7 +6,7 @@ use super::call::Call;
 use super::domain::Domain;
 use super::registry::Registry;
 use crate::interrupt::Interrupt;
-use crate::lang::context::Outcome;
+use crate::lang::context::EvalResult;
 use crate::lang::graph::{Operation, Real, Worker};
 use crate::lang::value::Value;
 
@@ -23,13 +23,13 @@ pub fn register(registry: &mut Registry) {
     registry.add("quantile", "list x, real[] p -> real[]", quantiles);
 }
 
-fn sorted(call: Call, is_descending: bool, gives_indices: bool) -> Outcome<Vec<Real>> {
+fn sorted(call: Call, is_descending: bool, gives_indices: bool) -> EvalResult<Vec<Real>> {
     call.check(0, Domain::Number)?;
     let x = call.elements(0);
     call.operate(Arc::new(Sort { size: x.len(), is_descending, gives_indices }), x)
 }
 
-fn rank(call: Call) -> Outcome<Value> {
+fn rank(call: Call) -> EvalResult<Value> {
     let (x, index) = (call.elements(0), call.scalar(1));
     let is_inside = index.at_least(1.0).and(index.at_most(x.len() as f64));
     call.require(is_inside, || format!("{}, but must be between 1 and {}", call.element_is(1, 0), x.len()))?;
@@ -39,12 +39,12 @@ fn rank(call: Call) -> Outcome<Value> {
 }
 
 /// Hyndman and Fan's seventh definition, which is R's default.
-fn quantiles(call: Call) -> Outcome<Value> {
+fn quantiles(call: Call) -> EvalResult<Value> {
     call.check(1, Domain::Probability)?;
     let last = (call.nonempty(0)? - 1) as f64;
     let x = sorted(call, false, false)?;
     call.reserve(&[x.len(), call.elements(1).iter().filter(|p| !p.is_known()).count()])?;
-    let at = |position: Real| call.term(call.graph().pick(position, &x));
+    let at = |position: Real| call.var(call.graph().pick(position, &x));
     let quantiles = call.map(call.elements(1), |p| {
         let position = p * last;
         let below = position.floor();

@@ -5,8 +5,8 @@ use serde_json::Value as Json;
 use crate::fault::{Result, fault};
 use crate::lang::code::Declaration;
 use crate::lang::graph::Real;
-use crate::lang::run::shape_text;
-use crate::lang::value::Value;
+
+use crate::lang::value::{Value, shape_text};
 use crate::limits;
 use crate::phrase::{nearest, quoted};
 use crate::wire;
@@ -25,7 +25,7 @@ pub fn read_declared(data: &Data, declaration: &Declaration, shape: &[usize]) ->
     let key = key_of(declaration);
     let members: Vec<_> = declaration.member_depths.iter().copied().zip(declaration.members.iter().copied()).collect();
     match data.get(key) {
-        Some(json) => Reader::new(key, shape, declaration.family.is_discrete()).read(json, &members),
+        Some(json) => Reader::new(key, shape, declaration.type_name.is_discrete()).read(json, &members),
         None if shape.contains(&0) => Ok(Value::shaped(shape, Vec::new())),
         None => {
             let near = nearest(key, data.keys().map(String::as_str));

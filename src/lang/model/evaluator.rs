@@ -8,7 +8,7 @@ use super::parameters::{clamped, known, known_integers, write};
 use super::{Model, Traced, shortfall};
 use crate::fault::{Fault, Result, fault};
 use crate::interrupt::Interrupt;
-use crate::lang::context::{Halt, Outcome};
+use crate::lang::context::{EvalError, EvalResult};
 use crate::lang::graph::Real;
 use crate::lang::run::{Interpreter, Workspace};
 use crate::lang::tape::Runner;
@@ -89,15 +89,15 @@ impl Evaluator {
     fn run<T>(
         &mut self,
         reals: &[f64],
-        work: impl FnOnce(&Traced, &mut Interpreter, &[Real], &[Real]) -> Outcome<T>,
-    ) -> Outcome<T> {
+        work: impl FnOnce(&Traced, &mut Interpreter, &[Real], &[Real]) -> EvalResult<T>,
+    ) -> EvalResult<T> {
         let mut run = Interpreter::new(self.traced.unit(), &mut self.workspace);
         work(&self.traced, &mut run, &known(reals), &known_integers(&self.integers))
     }
 
-    fn settled(&mut self, outcome: Outcome<Real>) -> f64 {
-        outcome.map(Real::number).unwrap_or_else(|halt| {
-            if let Halt::Fatal(fault) = halt {
+    fn settled(&mut self, outcome: EvalResult<Real>) -> f64 {
+        outcome.map(Real::number).unwrap_or_else(|error| {
+            if let EvalError::Fatal(fault) = error {
                 self.fatal.get_or_insert(fault);
             }
             f64::NEG_INFINITY
@@ -120,7 +120,7 @@ impl Evaluator {
             return value;
         }
         let outcome = self.run(&[], |traced, run, _, integers| {
-            run.speculates = false;
+            run.if_converts = false;
             let target = run.trace(|run| {
                 let inputs: Vec<Real> = reals.iter().map(|real| run.graph.input(*real)).collect();
                 traced.evaluate(run, &inputs, integers)
@@ -177,7 +177,7 @@ impl Evaluator {
         }
         let mut run = Interpreter::new(model.unit(), &mut self.workspace);
         if !is_taped {
-            model.prepare(&mut run, &known(reals), &known_integers(&self.integers)).map_err(Halt::into_fault)?;
+            model.prepare(&mut run, &known(reals), &known_integers(&self.integers)).map_err(EvalError::into_fault)?;
             write(&model.state(&mut run), state);
         }
         run.rng = rng;
@@ -205,7 +205,7 @@ impl Evaluator {
             run.explains = true;
             traced.evaluate(run, reals, integers)
         });
-        outcome.err().map(Halt::into_fault).or_else(|| self.explain_gradient(reals))
+        outcome.err().map(EvalError::into_fault).or_else(|| self.explain_gradient(reals))
     }
 
     fn explain_gradient(&mut self, reals: &[f64]) -> Option<Fault> {
@@ -216,17 +216,17 @@ impl Evaluator {
             self.traced.model.parameters.iter().filter(|parameter| parameter.kind == super::Kind::Real);
         let parameter = parameters.find(|parameter| parameter.coordinates.contains(&coordinate))?;
         let fault = fault!("The derivative by {} is {}.", quoted(parameter.name()), figure(gradient[coordinate]));
-        Some(self.traced.unit().sources.locate(fault, parameter.declaration.place))
+        Some(self.traced.unit().sources.locate(fault, parameter.declaration.location))
     }
 }
 
 impl Model {
     /// As in Stan, a rejection in generated quantities spoils one draw and not the job. The first reason is kept.
-    fn unless_rejected<T>(&self, outcome: Outcome<T>) -> Result<Option<T>> {
+    fn unless_rejected<T>(&self, outcome: EvalResult<T>) -> Result<Option<T>> {
         match outcome {
             Ok(result) => Ok(Some(result)),
-            Err(Halt::Fatal(fault)) => Err(fault),
-            Err(Halt::Reject(fault)) => {
+            Err(EvalError::Fatal(fault)) => Err(fault),
+            Err(EvalError::Reject(fault)) => {
                 self.rejection.get_or_init(|| fault.detail.clone());
                 Ok(None)
             }

@@ -11,9 +11,9 @@ use super::Model;
 use super::parameters::{known, write};
 use crate::fault::Result;
 use crate::interrupt::Interrupt;
-use crate::lang::context::{Context, Outcome};
+use crate::lang::context::{Context, EvalResult};
 use crate::lang::graph::{Graph, Op, Real};
-use crate::lang::run::{Draw, Interpreter, Workspace};
+use crate::lang::run::{DeferredDraw, Interpreter, Workspace};
 use crate::lang::tape::{Runner, Tape};
 use crate::lang::value::Value;
 use crate::limits;
@@ -35,7 +35,7 @@ pub struct Generation {
 }
 
 struct Round {
-    draws: Vec<Draw>,
+    draws: Vec<DeferredDraw>,
     /// Gives the elements of the arguments that are not known.
     arguments: Arc<Tape>,
     width: usize,
@@ -82,13 +82,13 @@ impl Generation {
 }
 
 /// A round ends before the first draw whose arguments depend on one of its own.
-fn in_rounds(graph: &Graph, draws: Vec<Draw>) -> Vec<Vec<Draw>> {
+fn in_rounds(graph: &Graph, draws: Vec<DeferredDraw>) -> Vec<Vec<DeferredDraw>> {
     let mut last_input: Vec<Option<usize>> = Vec::with_capacity(graph.len());
     for node in 0..graph.len() {
         let from_sources = graph.sources(node).filter_map(|source| last_input[source]).max();
         last_input.push(if matches!(graph.op(node), Op::Input | Op::Integer) { Some(node) } else { from_sources });
     }
-    let mut rounds: Vec<Vec<Draw>> = Vec::new();
+    let mut rounds: Vec<Vec<DeferredDraw>> = Vec::new();
     for draw in draws {
         let nodes = draw.arguments.iter().filter(|argument| !is_known(argument)).flat_map(Value::elements);
         let needs = nodes.filter_map(|element| last_input[element.node()?]).max();
@@ -105,7 +105,7 @@ fn is_known(value: &Value) -> bool {
 }
 
 impl Round {
-    fn new(graph: &Graph, draws: Vec<Draw>, interrupt: &Interrupt) -> Result<Self> {
+    fn new(graph: &Graph, draws: Vec<DeferredDraw>, interrupt: &Interrupt) -> Result<Self> {
         let unknown = draws.iter().flat_map(|draw| &draw.arguments).filter(|argument| !is_known(argument));
         let elements: Vec<Real> = unknown.flat_map(Value::elements).copied().collect();
         Ok(Self { arguments: Arc::new(Tape::outputs(graph, &elements, interrupt)?), width: elements.len(), draws })
@@ -160,7 +160,7 @@ impl Generator {
         }
     }
 
-    fn draw(&mut self, run: &mut Interpreter) -> Outcome<()> {
+    fn draw(&mut self, run: &mut Interpreter) -> EvalResult<()> {
         let mut arguments = Vec::new();
         for (round, runner) in self.generation.rounds.iter().zip(&mut self.rounds) {
             self.elements.resize(round.width, 0.0);
@@ -168,7 +168,7 @@ impl Generator {
             runner.set_integers(&self.integers);
             runner.outputs(&self.reals, &mut self.elements);
             let mut elements = self.elements.iter();
-            for Draw { builtin, arguments: traced, is_integer, first_input, .. } in &round.draws {
+            for DeferredDraw { builtin, arguments: traced, is_integer, first_input, .. } in &round.draws {
                 arguments.clone_from(traced);
                 for argument in arguments.iter_mut().filter(|argument| !is_known(argument)) {
                     argument

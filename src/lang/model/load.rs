@@ -7,12 +7,11 @@ use super::{Model, Parameter, Stage, validate};
 use crate::fault::{Fault, Result, Within, fault};
 use crate::interrupt::Interrupt;
 use crate::lang::check::Checker;
-use crate::lang::code::{self, Action, Declaration, Expression, Statement};
-use crate::lang::constraints::Constraint;
-use crate::lang::context::{Context, Halt, Outcome};
+use crate::lang::code::{self, Declaration, Expression, Statement, StmtKind};
+use crate::lang::context::{Context, EvalError, EvalResult};
 use crate::lang::run::{Interpreter, Workspace};
 use crate::lang::source::Source;
-use crate::lang::syntax::tree::{self, Block, Name};
+use crate::lang::syntax::ast::{self, Block, Name};
 use crate::lang::syntax::{self, Dialect};
 use crate::lang::value::{Shape, Value};
 use crate::limits;
@@ -82,7 +81,7 @@ impl Model {
         };
         let log_density = text.log_density.map(|text| expression("/log_density", text)).transpose()?;
         checked.condition = text.condition.map(|text| expression("/where", text)).transpose()?;
-        let statement = |term: Expression| Statement { place: term.place, action: Action::AddToTarget(term) };
+        let statement = |term: Expression| Statement { location: term.location, kind: StmtKind::AddToTarget(term) };
         checked.blocks[Block::Model as usize].statements.extend(log_density.map(statement));
         let model = Self::assemble(checker, checked, setting)?;
         if model.layout.width() == 0 {
@@ -100,13 +99,13 @@ impl Model {
         let mut run = Interpreter::new(&checker.unit, &mut workspace);
         (run.rng, run.printed) = (Some(&mut rng), Some(Vec::new()));
         data.variables.iter().try_for_each(|declaration| read_variable(&mut run, declaration, setting.data))?;
-        transform_data(&mut run, &transformed_data).map_err(Halt::into_fault)?;
+        transform_data(&mut run, &transformed_data).map_err(EvalError::into_fault)?;
         let mut layout = Layout::default();
         let mut stage = |block: code::Block, role: Role| -> Result<Stage> {
             let stage = Stage { shapes: shapes_of(&mut run, &block)?, block };
             for (declaration, shape) in stage.variables() {
                 add_variable(&mut layout, declaration, shape, role)
-                    .map_err(|fault| checker.unit.sources.locate(fault, declaration.place))?;
+                    .map_err(|fault| checker.unit.sources.locate(fault, declaration.location))?;
             }
             Ok(stage)
         };
@@ -143,7 +142,7 @@ fn kept_data(slots: Vec<Value>, given: usize, blocks: [&code::Block; 2]) -> Vec<
     kept
 }
 
-fn parameter_declaration(name: &str, source: &Source, data: &Data) -> Result<tree::Declaration> {
+fn parameter_declaration(name: &str, source: &Source, data: &Data) -> Result<ast::Declaration> {
     let is_name =
         name.starts_with(char::is_alphabetic) && name.chars().all(|next| next.is_alphanumeric() || next == '_');
     let problem = if !is_name || name.ends_with("__") {
@@ -151,29 +150,29 @@ fn parameter_declaration(name: &str, source: &Source, data: &Data) -> Result<tre
     } else if data.contains_key(name) {
         "is both a parameter and data. Rename one"
     } else {
-        let name = Name { text: name.into(), place: source.place(0) };
-        return Ok(tree::Declaration { sized: syntax::sized_type(source)?, name, value: None });
+        let name = Name { text: name.into(), location: source.location(0) };
+        return Ok(ast::Declaration { sized: syntax::sized_type(source)?, name, value: None });
     };
     Err(fault!("{} {problem}.", quoted(name)).within(name).within("parameters"))
 }
 
 fn read_variable(run: &mut Interpreter, declaration: &Declaration, data: &Data) -> Result<()> {
     let in_data = |fault: Fault| fault.within(key_of(declaration)).within("data");
-    let shape = run.shape_of(declaration).map_err(Halt::into_fault)?;
+    let shape = run.shape_of(declaration).map_err(EvalError::into_fault)?;
     let mut value = read_declared(data, declaration, &shape).map_err(in_data)?;
-    run.reserve(0).map_err(|halt| in_data(halt.into_fault()))?;
+    run.reserve(0).map_err(|error| in_data(error.into_fault()))?;
     let accepted =
-        Constraint::of(run, declaration, &shape).and_then(|constraint| constraint.accept(run, value.elements_mut()));
+        run.constraint(declaration, &shape).and_then(|constraint| constraint.accept(run, value.elements_mut()));
     *run.variable(declaration) = value;
-    accepted.map_err(|halt| match run.locate(halt, declaration.place) {
+    accepted.map_err(|error| match run.locate(error, declaration.location) {
         // The excerpt shows the declaration, but the field at fault is the data's.
-        Halt::Reject(fault) => in_data(Fault::new(fault.detail.clone())),
-        Halt::Fatal(fault) => fault,
+        EvalError::Reject(fault) => in_data(Fault::new(fault.detail.clone())),
+        EvalError::Fatal(fault) => fault,
     })
 }
 
 /// A size may have changed since it was used, so each variable is checked in the shape that it has.
-fn transform_data(run: &mut Interpreter, block: &code::Block) -> Outcome<()> {
+fn transform_data(run: &mut Interpreter, block: &code::Block) -> EvalResult<()> {
     run.run(&block.statements)?;
     block.variables.iter().try_for_each(|declaration| {
         let shape = Shape::new(run.variable(declaration).shape());
@@ -182,7 +181,7 @@ fn transform_data(run: &mut Interpreter, block: &code::Block) -> Outcome<()> {
 }
 
 fn shapes_of(run: &mut Interpreter, block: &code::Block) -> Result<Vec<Shape>> {
-    block.variables.iter().map(|declaration| run.shape_of(declaration).map_err(Halt::into_fault)).collect()
+    block.variables.iter().map(|declaration| run.shape_of(declaration).map_err(EvalError::into_fault)).collect()
 }
 
 fn add_variable(layout: &mut Layout, declaration: &Declaration, shape: &Shape, role: Role) -> Result<()> {
@@ -192,6 +191,6 @@ fn add_variable(layout: &mut Layout, declaration: &Declaration, shape: &Shape, r
             "With {name}, a draw has more than the limit of {limit} numbers. Use smaller sizes, or local variables."
         ));
     }
-    let is_integer = declaration.family.is_discrete();
+    let is_integer = declaration.type_name.is_discrete();
     layout.push(Variable { is_integer, ..Variable::real(&declaration.name, shape, role) })
 }

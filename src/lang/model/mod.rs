@@ -23,9 +23,8 @@ pub use parameters::{IntegerBounds, Kind, Parameter};
 pub use traces::Traced;
 
 use super::check::Checker;
-use super::code::{Block, Declaration, Expression, Kind as Code, Statement, Unit};
-use super::constraints::Constraint;
-use super::context::{Context, Outcome};
+use super::code::{Block, CompilationUnit, Declaration, ExprKind, Expression, Statement};
+use super::context::{Context, EvalResult};
 use super::graph::{Binary, Real};
 use super::run::{Interpreter, Workspace};
 use super::value::{Shape, Value};
@@ -70,24 +69,23 @@ impl Stage {
         self.shapes.iter().map(Shape::size).sum()
     }
 
-    fn run(&self, run: &mut Interpreter) -> Outcome<()> {
+    fn run(&self, run: &mut Interpreter) -> EvalResult<()> {
         run.run(&self.block.statements)?;
         self.variables().try_for_each(|(declaration, shape)| validate(run, declaration, shape))
     }
 }
 
-fn validate(run: &mut Interpreter, declaration: &Declaration, shape: &[usize]) -> Outcome<()> {
-    if declaration.family.is_plain() && declaration.bounds.iter().next().is_none() {
+fn validate(run: &mut Interpreter, declaration: &Declaration, shape: &[usize]) -> EvalResult<()> {
+    if declaration.type_name.is_plain() && declaration.bounds.iter().next().is_none() {
         return Ok(());
     }
     let value = run.variable(declaration).clone();
-    let checked =
-        Constraint::of(run, declaration, shape).and_then(|constraint| constraint.validate(run, value.elements()));
-    checked.map_err(|halt| run.locate(halt, declaration.place))
+    let checked = run.constraint(declaration, shape).and_then(|constraint| constraint.validate(run, value.elements()));
+    checked.map_err(|error| run.locate(error, declaration.location))
 }
 
 impl Model {
-    fn unit(&self) -> &Unit {
+    fn unit(&self) -> &CompilationUnit {
         &self.checker.unit
     }
 
@@ -111,19 +109,20 @@ impl Model {
     }
 
     /// Sets the parameters and the transformed parameters.
-    fn prepare(&self, run: &mut Interpreter, reals: &[Real], integers: &[Real]) -> Outcome<()> {
+    fn prepare(&self, run: &mut Interpreter, reals: &[Real], integers: &[Real]) -> EvalResult<()> {
         self.parameters.iter().try_for_each(|parameter| parameter.set(run, reals, integers))?;
         self.transformed.run(run)
     }
 
-    fn log_density(&self, run: &mut Interpreter, reals: &[Real], integers: &[Real]) -> Outcome<Real> {
+    fn log_density(&self, run: &mut Interpreter, reals: &[Real], integers: &[Real]) -> EvalResult<Real> {
         self.prepare(run, reals, integers)?;
         if let Some(condition) = &self.condition {
             let holds = run.scalar(condition)?;
             let size = run.graph.abs(holds);
             // A comparison is its own truth, and any other number must be neither zero nor NaN.
             let holds = if is_truth(condition) { holds } else { run.graph.less(0.0, size) };
-            run.require(holds, &|| "`where` is false.".into()).map_err(|halt| run.locate(halt, condition.place))?;
+            run.require(holds, &|| "`where` is false.".into())
+                .map_err(|error| run.locate(error, condition.location))?;
         }
         run.run(&self.statements)?;
         Ok(run.log_density())
@@ -162,8 +161,8 @@ fn elements_of<'a>(run: &mut Interpreter, variables: impl Iterator<Item = (&'a D
 
 fn is_truth(expression: &Expression) -> bool {
     match expression.kind {
-        Code::Arithmetic(binary, _) => binary.is_truth(),
-        _ => matches!(expression.kind, Code::And(_) | Code::Or(_)),
+        ExprKind::Arithmetic(binary, _) => binary.is_truth(),
+        _ => matches!(expression.kind, ExprKind::And(_) | ExprKind::Or(_)),
     }
 }
 
@@ -171,12 +170,12 @@ fn is_truth(expression: &Expression) -> bool {
 fn shortfall(run: &mut Interpreter, condition: &Expression) -> f64 {
     let mut number = |expression| run.scalar(expression).map_or(f64::NAN, Real::number);
     let gap = match &condition.kind {
-        Code::Arithmetic(binary, sides) if binary.is_truth() && *binary != Binary::NotEqual => {
+        ExprKind::Arithmetic(binary, sides) if binary.is_truth() && *binary != Binary::NotEqual => {
             let (left, right) = (number(&sides[0]), number(&sides[1]));
             if binary.value(left, right) != 0.0 { 0.0 } else { (left - right).abs() + f64::MIN_POSITIVE }
         }
-        Code::And(sides) => shortfall(run, &sides[0]) + shortfall(run, &sides[1]),
-        Code::Or(sides) => shortfall(run, &sides[0]).min(shortfall(run, &sides[1])),
+        ExprKind::And(sides) => shortfall(run, &sides[0]) + shortfall(run, &sides[1]),
+        ExprKind::Or(sides) => shortfall(run, &sides[0]).min(shortfall(run, &sides[1])),
         _ => 1.0 - f64::from(number(condition).abs() > 0.0),
     };
     if gap.is_finite() { gap } else { 1.0 }

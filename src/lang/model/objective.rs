@@ -2,15 +2,15 @@
 
 use super::Model;
 use crate::fault::Result;
-use crate::lang::code::{Expression, Unit};
-use crate::lang::context::Outcome;
+use crate::lang::code::{CompilationUnit, Expression};
+use crate::lang::context::EvalResult;
 use crate::lang::graph::Real;
 use crate::lang::run::Interpreter;
-use crate::lang::syntax::{self, tree::Block};
+use crate::lang::syntax::{self, ast::Block};
 
 pub struct Objective {
     /// The model's, with the expression's text added.
-    pub(super) unit: Unit,
+    pub(super) unit: CompilationUnit,
     code: Expression,
     reads_generated: bool,
     pub is_noisy: bool,
@@ -36,7 +36,7 @@ impl Objective {
         run: &mut Interpreter,
         reals: &[Real],
         integers: &[Real],
-    ) -> Outcome<Real> {
+    ) -> EvalResult<Real> {
         model.prepare(run, reals, integers)?;
         if self.reads_generated {
             model.generated.run(run)?;

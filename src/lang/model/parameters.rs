@@ -7,10 +7,10 @@ use crate::fault::{Fault, Result, Within, fault};
 use crate::interrupt::Interrupt;
 use crate::lang::code::{Declaration, Expression};
 use crate::lang::constraints::Constraint;
-use crate::lang::context::{Context, Halt, Outcome};
+use crate::lang::context::{Context, EvalError, EvalResult};
 use crate::lang::graph::Real;
 use crate::lang::run::Interpreter;
-use crate::lang::syntax::tree::Family;
+use crate::lang::syntax::ast::TypeName;
 use crate::lang::value::{Shape, Value};
 use crate::phrase::{figure, quoted};
 use crate::random::{Rng, index, uniform};
@@ -49,20 +49,20 @@ impl Parameter {
         let moves = |bound: &Expression| bound.slots_read().iter().any(|slot| *slot >= data_slots);
         let (mut parameters, mut dimension, mut integer_bounds) = (Vec::new(), 0, Vec::new());
         for (declaration, shape) in declared.variables() {
-            let mut place = || -> Outcome<(Kind, Range<usize>)> {
-                if !declaration.family.is_discrete() {
+            let mut place = || -> EvalResult<(Kind, Range<usize>)> {
+                if !declaration.type_name.is_discrete() {
                     let start = dimension;
-                    dimension += Constraint::plain(&declaration.name, declaration.family, shape).dimension()?;
+                    dimension += Constraint::plain(&declaration.name, declaration.type_name, shape).dimension()?;
                     return Ok((Kind::Real, start..dimension));
                 }
                 let mut fixed = declaration.clone();
                 fixed.bounds.lower.take_if(|bound| moves(bound));
                 fixed.bounds.upper.take_if(|bound| moves(bound));
                 let start = integer_bounds.len();
-                let kind = add_integer_bounds(&Constraint::of(run, &fixed, shape)?, &mut integer_bounds)?;
+                let kind = add_integer_bounds(&run.constraint(&fixed, shape)?, &mut integer_bounds)?;
                 Ok((kind, start..integer_bounds.len()))
             };
-            let (kind, coordinates) = place().map_err(|halt| run.locate(halt, declaration.place).into_fault())?;
+            let (kind, coordinates) = place().map_err(|error| run.locate(error, declaration.location).into_fault())?;
             let has_moving_bounds = declaration.bounds.iter().any(moves);
             parameters.push(Self {
                 declaration: declaration.clone(),
@@ -76,27 +76,27 @@ impl Parameter {
     }
 
     /// Gives the variable its value at a point, and adds to the Jacobian.
-    pub(super) fn set(&self, run: &mut Interpreter, reals: &[Real], integers: &[Real]) -> Outcome<()> {
-        let value = self.value(run, reals, integers).map_err(|halt| run.locate(halt, self.declaration.place))?;
+    pub(super) fn set(&self, run: &mut Interpreter, reals: &[Real], integers: &[Real]) -> EvalResult<()> {
+        let value = self.value(run, reals, integers).map_err(|error| run.locate(error, self.declaration.location))?;
         *run.variable(&self.declaration) = value;
         Ok(())
     }
 
-    fn value(&self, run: &mut Interpreter, reals: &[Real], integers: &[Real]) -> Outcome<Value> {
+    fn value(&self, run: &mut Interpreter, reals: &[Real], integers: &[Real]) -> EvalResult<Value> {
         if self.kind == Kind::Real {
-            return Constraint::of(run, &self.declaration, &self.shape)?
-                .constrain(run, &reals[self.coordinates.clone()]);
+            let constraint = run.constraint(&self.declaration, &self.shape)?;
+            return run.constrain(&constraint, &reals[self.coordinates.clone()]);
         }
         let elements = &integers[self.coordinates.clone()];
         if self.has_moving_bounds {
-            Constraint::of(run, &self.declaration, &self.shape)?.validate(run, elements)?;
+            run.constraint(&self.declaration, &self.shape)?.validate(run, elements)?;
         }
         Ok(Value::shaped(&self.shape, elements.to_vec()))
     }
 
-    fn free_coordinates(&self, run: &mut Interpreter, given: &[f64]) -> Outcome<Vec<Real>> {
+    fn free_coordinates(&self, run: &mut Interpreter, given: &[f64]) -> EvalResult<Vec<Real>> {
         let mut elements = known(given);
-        let constraint = Constraint::of(run, &self.declaration, &self.shape)?;
+        let constraint = run.constraint(&self.declaration, &self.shape)?;
         constraint.accept_start(run, &mut elements)?;
         let free = constraint.unconstrain(run.graph, &elements);
         let is_inside = free.iter().all(|free| free.number().is_finite());
@@ -110,12 +110,12 @@ impl Parameter {
 fn add_integer_bounds(constraint: &Constraint, bounds: &mut Vec<IntegerBounds>) -> Result<Kind> {
     let (name, total) = (quoted(constraint.name), constraint.total.number());
     let length = constraint.shape.last().map_or(1.0, |length| *length as f64);
-    let (kind, range) = match constraint.family {
-        Family::Permutation => (Kind::Permutation, [1.0, length]),
-        Family::Allocation if total < 0.0 || (length == 0.0 && total > 0.0) => {
+    let (kind, range) = match constraint.type_name {
+        TypeName::Permutation => (Kind::Permutation, [1.0, length]),
+        TypeName::Allocation if total < 0.0 || (length == 0.0 && total > 0.0) => {
             return Err(fault!("{name} can't share {} among {length} places.", figure(total)));
         }
-        Family::Allocation => (Kind::Allocation { total: total as i64 }, [0.0, total]),
+        TypeName::Allocation => (Kind::Allocation { total: total as i64 }, [0.0, total]),
         _ => (Kind::Int, [f64::NEG_INFINITY, f64::INFINITY]),
     };
     for offset in 0..constraint.shape.iter().product() {
@@ -159,10 +159,10 @@ impl Model {
             {
                 Some(Ok(free)) => reals[parameter.coordinates.clone()].copy_from_slice(&free),
                 // Another draw of the earlier parameters may suit it.
-                Some(Err(Halt::Reject(_))) if parameter.has_moving_bounds && !is_all_given => {
+                Some(Err(EvalError::Reject(_))) if parameter.has_moving_bounds && !is_all_given => {
                     return Ok(vec![f64::NAN; self.dimension]);
                 }
-                Some(Err(halt)) => return Err(Fault::new(halt.into_fault().detail.clone())).within(parameter.name()),
+                Some(Err(error)) => return Err(Fault::new(error.into_fault().detail.clone())).within(parameter.name()),
                 None => {}
             }
             is_all_given &= values.is_some();

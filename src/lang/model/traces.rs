@@ -11,8 +11,8 @@ use super::parameters::{known, known_integers};
 use super::{Hierarchy, IntegerBounds, Model, Objective};
 use crate::fault::Result;
 use crate::interrupt::Interrupt;
-use crate::lang::code::Unit;
-use crate::lang::context::{Halt, Outcome};
+use crate::lang::code::CompilationUnit;
+use crate::lang::context::{EvalError, EvalResult};
 use crate::lang::graph::Real;
 use crate::lang::run::{Interpreter, Workspace};
 use crate::lang::tape::{Cone, Runner, Tape};
@@ -87,11 +87,11 @@ impl Traced {
         self.model.warnings().into_iter().chain(printed).collect()
     }
 
-    pub(super) fn unit(&self) -> &Unit {
+    pub(super) fn unit(&self) -> &CompilationUnit {
         self.objective.as_ref().map_or(self.model.unit(), |objective| &objective.unit)
     }
 
-    pub(super) fn evaluate(&self, run: &mut Interpreter, reals: &[Real], integers: &[Real]) -> Outcome<Real> {
+    pub(super) fn evaluate(&self, run: &mut Interpreter, reals: &[Real], integers: &[Real]) -> EvalResult<Real> {
         match &self.objective {
             Some(objective) => objective.evaluate(&self.model, run, reals, integers),
             None => self.model.log_density(run, reals, integers),
@@ -143,7 +143,7 @@ impl Traced {
                 self.state = state.map(|state| Tape::outputs(graph, &state, &interrupt).map(Arc::new)).transpose()?;
             }
             // With the integers known, the graph may well be small enough.
-            Err(Halt::Fatal(fault)) if !has_decided && (graph.check_size().is_ok() || integers.is_empty()) => {
+            Err(EvalError::Fatal(fault)) if !has_decided && (graph.check_size().is_ok() || integers.is_empty()) => {
                 return Err(fault);
             }
             Err(_) => self.cost = self.cost.max(steps as f64 * STEP_COST),
@@ -172,9 +172,9 @@ impl Traced {
 
                 // Courses are many, so most points will have no tape.
                 Ok(_) => self.cost = self.cost.max(plain_cost),
-                Err(Halt::Reject(_)) => {}
+                Err(EvalError::Reject(_)) => {}
                 // A chain that meets it will report it.
-                Err(Halt::Fatal(_)) => break,
+                Err(EvalError::Fatal(_)) => break,
             }
         }
         Ok(())

@@ -7,15 +7,15 @@
 use super::Interpreter;
 use super::statements::Flow;
 use crate::fault::Fault;
-use crate::lang::code::{Action, Expression, Statement};
-use crate::lang::context::{Context, Halt, Outcome};
+use crate::lang::code::{Expression, Statement, StmtKind};
+use crate::lang::context::{Context, EvalError, EvalResult};
 use crate::lang::graph::Real;
-use crate::lang::source::Place;
+use crate::lang::source::Location;
 use crate::lang::value::Value;
 
 #[derive(Clone, Copy)]
 pub struct Speculation {
-    branch: Place,
+    branch: Location,
     /// Where the code that is running would really run.
     path: Real,
     /// Slots from here on die with the branch, so assignments to them need no condition.
@@ -25,40 +25,40 @@ pub struct Speculation {
 impl Interpreter<'_> {
     /// The condition, made known if its branch is marked.
     #[inline(always)]
-    pub(super) fn condition(&mut self, condition: &Expression, branch: Place) -> Outcome<Real> {
+    pub(super) fn condition(&mut self, condition: &Expression, branch: Location) -> EvalResult<Real> {
         let holds = self.scalar(condition)?;
-        if holds.is_known() || (self.speculates && !self.decided_branches.contains(&branch)) {
+        if holds.is_known() || (self.if_converts && !self.decided_branches.contains(&branch)) {
             return Ok(holds);
         }
         self.truth(holds).map(Real::from)
     }
 
     #[inline]
-    pub(super) fn truth(&mut self, condition: Real) -> Outcome<bool> {
+    pub(super) fn truth(&mut self, condition: Real) -> EvalResult<bool> {
         let holds = self.graph.not_equal(condition, 0.0);
         Ok(self.decide(holds)? != 0.0)
     }
 
-    pub(super) fn decide_node(&mut self, real: Real) -> Outcome<f64> {
+    pub(super) fn decide_node(&mut self, real: Real) -> EvalResult<f64> {
         self.leave_speculation()?;
         self.has_decided = true;
         if !self.may_decide {
-            return Err(Halt::Reject(Fault::new("The course of the program depends on its parameters.")));
+            return Err(EvalError::Reject(Fault::new("The course of the program depends on its parameters.")));
         }
         Ok(self.graph.decide(real))
     }
 
     /// Fails if a speculation is under way, so that the run starts again without it.
-    pub(super) fn leave_speculation(&mut self) -> Outcome<()> {
+    pub(super) fn leave_speculation(&mut self) -> EvalResult<()> {
         self.speculation.map_or(Ok(()), |speculation| Err(self.abandon(speculation.branch)))
     }
 
-    fn abandon(&mut self, branch: Place) -> Halt {
+    fn abandon(&mut self, branch: Location) -> EvalError {
         self.abandoned = Some(branch);
-        Halt::Fatal(Fault::new("Both sides of this branch can't be traced."))
+        EvalError::Fatal(Fault::new("Both sides of this branch can't be traced."))
     }
 
-    pub(super) fn retrying<T>(&mut self, mut attempt: impl FnMut(&mut Self) -> Outcome<T>) -> Outcome<T> {
+    pub(super) fn retrying<T>(&mut self, mut attempt: impl FnMut(&mut Self) -> EvalResult<T>) -> EvalResult<T> {
         loop {
             let outcome = attempt(self);
             let Some(branch) = self.abandoned.take() else { return outcome };
@@ -90,23 +90,23 @@ impl Interpreter<'_> {
     /// Runs one side of a branch. None means that it always fails, and the graph now rules its path out.
     fn speculate<T>(
         &mut self,
-        (branch, first_local): (Place, usize),
+        (branch, first_local): (Location, usize),
         condition: Real,
-        side: impl FnOnce(&mut Self) -> Outcome<T>,
-    ) -> Outcome<Option<T>> {
+        side: impl FnOnce(&mut Self) -> EvalResult<T>,
+    ) -> EvalResult<Option<T>> {
         let outer = self.speculation;
         let path = outer.map_or(condition, |outer| self.graph.and(outer.path, condition));
         self.speculation = Some(Speculation { branch, path, first_local });
         let outcome = side(self);
         self.speculation = outer;
-        let halt = match outcome {
-            Err(halt) if self.abandoned.is_none() => halt,
+        let error = match outcome {
+            Err(error) if self.abandoned.is_none() => error,
             other => return other.map(Some),
         };
         let elsewhere = self.graph.not(path);
-        match halt {
-            Halt::Reject(_) => self.graph.require(elsewhere, 0),
-            Halt::Fatal(_) => self.graph.assume(elsewhere),
+        match error {
+            EvalError::Reject(_) => self.graph.require(elsewhere, 0),
+            EvalError::Fatal(_) => self.graph.assume(elsewhere),
         }
         self.spend(0).map(|()| None)
     }
@@ -116,13 +116,13 @@ impl Interpreter<'_> {
         condition: Real,
         sides: &[Vec<Statement>; 2],
         first_local: usize,
-        branch: Place,
-    ) -> Outcome<Flow> {
+        branch: Location,
+    ) -> EvalResult<Flow> {
         let site = (branch, self.base + first_local);
         let opposite = self.graph.not(condition);
         // Once a side that only rejects is ruled out, the other needs no condition.
         let [(first, holds), (second, fails)] = match sides[1].as_slice() {
-            [Statement { action: Action::Say(..), .. }] => [(&sides[1], opposite), (&sides[0], condition)],
+            [Statement { kind: StmtKind::Message(..), .. }] => [(&sides[1], opposite), (&sides[0], condition)],
             _ => [(&sides[0], condition), (&sides[1], opposite)],
         };
         let Some(flow) = self.speculate(site, holds, |run| run.statements(first))? else {
@@ -145,8 +145,8 @@ impl Interpreter<'_> {
         &mut self,
         condition: Real,
         [_, chosen, otherwise]: &[Expression; 3],
-        branch: Place,
-    ) -> Outcome<Value> {
+        branch: Location,
+    ) -> EvalResult<Value> {
         let site = (branch, self.slots.len());
         let Some(first) = self.speculate(site, condition, |run| run.value(chosen))? else {
             return self.value(otherwise);
@@ -159,15 +159,15 @@ impl Interpreter<'_> {
     }
 
     /// The right side of `&&` or `||`, which runs only where `condition` holds.
-    pub(super) fn scalar_where(&mut self, condition: Real, right: &Expression, branch: Place) -> Outcome<Real> {
+    pub(super) fn scalar_where(&mut self, condition: Real, right: &Expression, branch: Location) -> EvalResult<Real> {
         Ok(self.speculate((branch, self.slots.len()), condition, |run| run.scalar(right))?.unwrap_or(Real::ZERO))
     }
 
-    fn merged(&mut self, condition: Real, mut first: Value, second: &Value, branch: Place) -> Outcome<Value> {
+    fn merged(&mut self, condition: Real, mut first: Value, second: &Value, branch: Location) -> EvalResult<Value> {
         if let Value::Tuple(members) = &first {
             let pairs = members.iter().zip(second.members());
             let members = pairs.map(|(first, second)| self.merged(condition, first.clone(), second, branch));
-            return members.collect::<Outcome<_>>().map(Value::tuple);
+            return members.collect::<EvalResult<_>>().map(Value::tuple);
         }
         if first.shape() != second.shape() {
             return Err(self.abandon(branch));

@@ -4,10 +4,12 @@ use super::statements::Flow;
 use super::{Interpreter, stack_position};
 use crate::fault::{Fault, fault};
 use crate::lang::code::{Call, Callee};
-use crate::lang::context::{Context, Outcome};
+use crate::lang::constraints::TransformFunction;
+use crate::lang::context::{Context, EvalResult};
 use crate::lang::graph::Real;
 use crate::lang::library::Builtin;
-use crate::lang::source::Place;
+use crate::lang::source::Location;
+use crate::lang::term_sum::TermSum;
 use crate::lang::value::Value;
 use crate::limits;
 
@@ -15,7 +17,7 @@ use crate::limits;
 const MOST_ARGUMENT_STEPS: usize = 2_000;
 
 /// A call of an `_rng` function, to be made when the graph is run.
-pub struct Draw {
+pub struct DeferredDraw {
     pub builtin: Builtin,
     pub arguments: Vec<Value>,
     pub is_integer: bool,
@@ -26,7 +28,7 @@ pub struct Draw {
 
 impl Interpreter<'_> {
     #[inline(never)]
-    pub(super) fn call_value(&mut self, call: &Call, place: Place) -> Outcome<Value> {
+    pub(super) fn call_value(&mut self, call: &Call, location: Location) -> EvalResult<Value> {
         let called = match (&call.callee, call.arguments.as_slice()) {
             (Callee::Random(..), _) if self.deferred.is_some() => self.other_call(call),
             (Callee::Builtin(builtin) | Callee::Random(builtin, _), [first]) if call.is_scalar => {
@@ -39,11 +41,11 @@ impl Interpreter<'_> {
             }
             _ => self.other_call(call),
         };
-        called.map_err(|halt| self.locate(halt, place))
+        called.map_err(|error| self.locate(error, location))
     }
 
     #[inline(never)]
-    fn other_call(&mut self, Call { callee, arguments, .. }: &Call) -> Outcome<Value> {
+    fn other_call(&mut self, Call { callee, arguments, .. }: &Call) -> EvalResult<Value> {
         match (callee, arguments.as_slice()) {
             (Callee::Function(function), _) => self.invoke(*function, |run| {
                 arguments.iter().try_for_each(|argument| run.value(argument).map(|value| run.slots.push(value)))
@@ -67,34 +69,45 @@ impl Interpreter<'_> {
         }
     }
 
-    pub fn apply(&mut self, callee: &Callee, arguments: &[Value]) -> Outcome<Value> {
+    pub fn apply(&mut self, callee: &Callee, arguments: &[Value]) -> EvalResult<Value> {
         let result = match callee {
             Callee::Function(function) => return self.invoke_with(*function, arguments),
             Callee::Random(builtin, is_integer) if self.deferred.is_some() => {
                 self.defer(*builtin, *is_integer, arguments)?
             }
             Callee::Builtin(builtin) | Callee::Random(builtin, _) => builtin.call(self, arguments)?,
-            Callee::Transform(transform) => transform.call(self, arguments)?,
+            Callee::Transform(transform) => self.transform(transform, arguments)?,
         };
         let read: usize = arguments.iter().map(|argument| argument.elements().len()).sum();
         self.spend((read / 4).min(MOST_ARGUMENT_STEPS) + result.elements().len() / 2)?;
         self.reserve(0).map(|()| result)
     }
 
+    fn transform(&mut self, function: &TransformFunction, arguments: &[Value]) -> EvalResult<Value> {
+        let mut jacobian = TermSum::default();
+        let value = function.call(self, arguments, &mut jacobian);
+        let log_jacobian = jacobian.total(self.graph);
+        if function.adds_jacobian() {
+            let term = self.on_path(log_jacobian);
+            self.jacobian.add(term);
+        }
+        value
+    }
+
     /// Draws at the point being traced, and makes the result an input of the graph.
     #[cold]
-    fn defer(&mut self, builtin: Builtin, is_integer: bool, arguments: &[Value]) -> Outcome<Value> {
+    fn defer(&mut self, builtin: Builtin, is_integer: bool, arguments: &[Value]) -> EvalResult<Value> {
         self.leave_speculation()?;
         let mut known = arguments.to_vec();
         known.iter_mut().flat_map(Value::elements_mut).for_each(|element| *element = self.graph.value(*element).into());
         let mut drawn = match builtin.call(self, &known) {
-            Err(halt) if self.needs_only_shapes => self.draw_at_placeholders(builtin, arguments, &mut known, halt)?,
+            Err(error) if self.needs_only_shapes => self.draw_at_placeholders(builtin, arguments, &mut known, error)?,
             drawn => drawn?,
         };
         let (first_node, first_input) =
             (self.graph.len(), if is_integer { self.graph.integers() } else { self.graph.inputs() });
         self.make_unknown(drawn.elements_mut(), is_integer);
-        let draw = Draw { builtin, arguments: arguments.to_vec(), is_integer, first_node, first_input };
+        let draw = DeferredDraw { builtin, arguments: arguments.to_vec(), is_integer, first_node, first_input };
         self.deferred.get_or_insert_default().push(draw);
         self.spend(known.iter().map(|argument| argument.elements().len()).sum()).map(|()| drawn)
     }
@@ -110,7 +123,7 @@ impl Interpreter<'_> {
         }
     }
 
-    pub(super) fn invoke_with(&mut self, function: usize, arguments: &[Value]) -> Outcome<Value> {
+    pub(super) fn invoke_with(&mut self, function: usize, arguments: &[Value]) -> EvalResult<Value> {
         self.invoke(function, |run| {
             run.slots.extend_from_slice(arguments);
             Ok(())
@@ -118,7 +131,11 @@ impl Interpreter<'_> {
     }
 
     /// The arguments are pushed where they become the first slots of the function's frame.
-    fn invoke(&mut self, function: usize, push_arguments: impl FnOnce(&mut Self) -> Outcome<()>) -> Outcome<Value> {
+    fn invoke(
+        &mut self,
+        function: usize,
+        push_arguments: impl FnOnce(&mut Self) -> EvalResult<()>,
+    ) -> EvalResult<Value> {
         let (outer, base) = (self.base, self.slots.len());
         let result = push_arguments(self).and_then(|()| self.enter(function, base));
         self.base = outer;
@@ -126,7 +143,7 @@ impl Interpreter<'_> {
         result
     }
 
-    fn enter(&mut self, index: usize, base: usize) -> Outcome<Value> {
+    fn enter(&mut self, index: usize, base: usize) -> EvalResult<Value> {
         let function = &self.unit.functions[index];
         if self.speculation.is_some() && self.active.contains(&index) {
             self.leave_speculation()?;

@@ -3,7 +3,7 @@
 use super::Interpreter;
 use crate::fault::fault;
 use crate::lang::code::Expression;
-use crate::lang::context::{Context, Halt, Outcome};
+use crate::lang::context::{Context, EvalError, EvalResult};
 use crate::lang::graph::{Binary, Real};
 use crate::lang::value::{UNSET_INT, Value};
 use crate::limits;
@@ -37,7 +37,7 @@ macro_rules! with_indices {
 
 impl Interpreter<'_> {
     #[inline(never)]
-    pub(super) fn element(&mut self, slot: usize, indices: &[Expression]) -> Outcome<Real> {
+    pub(super) fn element(&mut self, slot: usize, indices: &[Expression]) -> EvalResult<Real> {
         with_indices!(self, indices, |at| {
             let container = &self.slots[self.base + slot];
             match known_offset(container.shape(), at) {
@@ -48,8 +48,8 @@ impl Interpreter<'_> {
     }
 
     #[cold]
-    fn unknown_element(&mut self, slot: usize, at: &[Real], index: &Expression) -> Outcome<Real> {
-        self.picked(&self.slots[self.base + slot].clone(), at).map_err(|halt| self.locate(halt, index.place))
+    fn unknown_element(&mut self, slot: usize, at: &[Real], index: &Expression) -> EvalResult<Real> {
+        self.picked(&self.slots[self.base + slot].clone(), at).map_err(|error| self.locate(error, index.location))
     }
 
     #[inline(never)]
@@ -59,12 +59,12 @@ impl Interpreter<'_> {
         indices: &[Expression],
         update: Option<Binary>,
         new: Real,
-    ) -> Outcome<()> {
+    ) -> EvalResult<()> {
         with_indices!(self, indices, |at| self.set_at(slot, at, update, new))
     }
 
     #[inline(always)]
-    fn set_at(&mut self, slot: usize, at: &[Real], update: Option<Binary>, new: Real) -> Outcome<()> {
+    fn set_at(&mut self, slot: usize, at: &[Real], update: Option<Binary>, new: Real) -> EvalResult<()> {
         let (path, container) = (self.path_to(slot), &mut self.slots[self.base + slot]);
         if let (Some(offset), None) = (known_offset(container.shape(), at), path) {
             let element = &mut container.elements_mut()[offset];
@@ -75,7 +75,7 @@ impl Interpreter<'_> {
     }
 
     #[inline(never)]
-    fn many_indices(&mut self, indices: &[Expression]) -> Outcome<[Real; limits::RANK]> {
+    fn many_indices(&mut self, indices: &[Expression]) -> EvalResult<[Real; limits::RANK]> {
         let mut at = [Real::ZERO; limits::RANK];
         for (at, index) in at.iter_mut().zip(indices) {
             *at = self.scalar(index)?;
@@ -86,8 +86,8 @@ impl Interpreter<'_> {
     pub(super) fn changing(
         &mut self,
         slot: usize,
-        change: impl FnOnce(&mut Self, &mut Value) -> Outcome<()>,
-    ) -> Outcome<()> {
+        change: impl FnOnce(&mut Self, &mut Value) -> EvalResult<()>,
+    ) -> EvalResult<()> {
         let mut value = std::mem::replace(&mut self.slots[self.base + slot], Value::known(f64::NAN));
         let outcome = change(self, &mut value);
         self.slots[self.base + slot] = value;
@@ -95,7 +95,7 @@ impl Interpreter<'_> {
     }
 
     #[cold]
-    pub(super) fn picked(&mut self, container: &Value, at: &[Real]) -> Outcome<Real> {
+    pub(super) fn picked(&mut self, container: &Value, at: &[Real]) -> EvalResult<Real> {
         let Candidates { offsets, chosen } = self.candidates(container.shape(), at)?;
         let options: Vec<Real> = offsets.iter().map(|offset| container.elements()[*offset]).collect();
         Ok(self.graph.pick(chosen, &options))
@@ -108,7 +108,7 @@ impl Interpreter<'_> {
         at: &[Real],
         (update, new): (Option<Binary>, Real),
         path: Option<Real>,
-    ) -> Outcome<()> {
+    ) -> EvalResult<()> {
         let Candidates { offsets, chosen } = self.candidates(container.shape(), at)?;
         let elements = container.elements_mut();
         for (candidate, offset) in offsets.into_iter().enumerate() {
@@ -133,7 +133,7 @@ impl Interpreter<'_> {
         Ok(())
     }
 
-    fn candidates(&mut self, shape: &[usize], at: &[Real]) -> Outcome<Candidates> {
+    fn candidates(&mut self, shape: &[usize], at: &[Real]) -> EvalResult<Candidates> {
         let (mut offsets, mut chosen) = (vec![0], Real::ZERO);
         for (&extent, &index) in shape.iter().zip(at) {
             if index.is_known() {
@@ -149,7 +149,7 @@ impl Interpreter<'_> {
     }
 
     /// Makes the trace hold only while the index is in range.
-    fn assume_within(&mut self, index: Real, extent: usize) -> Outcome<()> {
+    fn assume_within(&mut self, index: Real, extent: usize) -> EvalResult<()> {
         position(1.0, extent)?;
         for (low, high) in [(Real::ONE, index), (index, Real::from(extent as f64))] {
             let within = self.graph.less_equal(low, high);
@@ -175,13 +175,13 @@ fn known_offset(shape: &[usize], at: &[Real]) -> Option<usize> {
 }
 
 #[inline]
-pub(super) fn position(index: f64, extent: usize) -> Outcome<usize> {
+pub(super) fn position(index: f64, extent: usize) -> EvalResult<usize> {
     if index >= 1.0 && index <= extent as f64 { Ok(index as usize - 1) } else { Err(out_of_range(index, extent)) }
 }
 
 #[cold]
-fn out_of_range(index: f64, extent: usize) -> Halt {
-    Halt::Fatal(match extent {
+fn out_of_range(index: f64, extent: usize) -> EvalError {
+    EvalError::Fatal(match extent {
         _ if index == UNSET_INT => fault!("This index is an int that was never assigned."),
         0 => fault!("The index {} is out of range: there are no elements.", figure(index)),
         _ => fault!("The index {} is out of range: it must be from 1 to {extent}.", figure(index)),

@@ -6,10 +6,10 @@ use super::Interpreter;
 use super::elements::position;
 use crate::fault::fault;
 use crate::lang::code::{Destination, Expression};
-use crate::lang::context::{Context, Outcome};
+use crate::lang::context::{Context, EvalResult};
 use crate::lang::graph::Real;
-use crate::lang::syntax::tree::Index;
-use crate::lang::value::{Shape, Value};
+use crate::lang::syntax::ast::Index;
+use crate::lang::value::{Shape, Value, shape_text};
 
 /// The entries that an index selects along one dimension, counted from 1.
 enum Selection {
@@ -28,23 +28,23 @@ enum Part {
 }
 
 impl Interpreter<'_> {
-    pub(super) fn slice(&mut self, base: &Expression, indices: &[Index<Expression>]) -> Outcome<Value> {
+    pub(super) fn slice(&mut self, base: &Expression, indices: &[Index<Expression>]) -> EvalResult<Value> {
         let whole = self.value(base)?;
         let selections = self.selections(indices)?;
         self.selected(&whole, &selections)
     }
 
     /// An entry along the first dimension, counted from 1.
-    pub(super) fn entry(&mut self, whole: &Value, index: usize) -> Outcome<Value> {
+    pub(super) fn entry(&mut self, whole: &Value, index: usize) -> EvalResult<Value> {
         self.selected(whole, &[Selection::One(Real::from(index as f64))])
     }
 
-    fn selected(&mut self, whole: &Value, selections: &[Selection]) -> Outcome<Value> {
+    fn selected(&mut self, whole: &Value, selections: &[Selection]) -> EvalResult<Value> {
         if let Value::Tuple(members) = whole {
             return members
                 .iter()
                 .map(|member| self.selected(member, selections))
-                .collect::<Outcome<_>>()
+                .collect::<EvalResult<_>>()
                 .map(Value::tuple);
         }
         let (shape, part) = self.part(whole.shape(), selections)?;
@@ -62,7 +62,7 @@ impl Interpreter<'_> {
         Ok(Value::shaped(&shape, elements))
     }
 
-    pub(super) fn assign(&mut self, destination: &Destination, new: Value) -> Outcome<()> {
+    pub(super) fn assign(&mut self, destination: &Destination, new: Value) -> EvalResult<()> {
         let selections = self.selections(&destination.indices)?;
         let path = self.path_to(destination.slot);
         self.changing(destination.slot, |run, whole| {
@@ -70,7 +70,7 @@ impl Interpreter<'_> {
         })
     }
 
-    fn store(&mut self, whole: &mut Value, selections: &[Selection], new: Value, path: Option<Real>) -> Outcome<()> {
+    fn store(&mut self, whole: &mut Value, selections: &[Selection], new: Value, path: Option<Real>) -> EvalResult<()> {
         if let Value::Tuple(members) = whole {
             let mut pairs = Arc::make_mut(members).iter_mut().zip(new.members());
             return pairs.try_for_each(|(member, new)| self.store(member, selections, new.clone(), path));
@@ -98,7 +98,7 @@ impl Interpreter<'_> {
         }
     }
 
-    fn selections(&mut self, indices: &[Index<Expression>]) -> Outcome<Vec<Selection>> {
+    fn selections(&mut self, indices: &[Index<Expression>]) -> EvalResult<Vec<Selection>> {
         let selection = |index: &Index<Expression>| match index {
             Index::At(at) => Ok(match self.value(at)? {
                 Value::Scalar(at) => Selection::One(at),
@@ -113,7 +113,7 @@ impl Interpreter<'_> {
     }
 
     /// The shape of what is selected, and where it lies.
-    fn part(&mut self, whole: &[usize], selections: &[Selection]) -> Outcome<(Shape, Part)> {
+    fn part(&mut self, whole: &[usize], selections: &[Selection]) -> EvalResult<(Shape, Part)> {
         let (outer, inner) = whole.split_at(selections.len());
         let mut shape = Shape::default();
         for (selection, extent) in selections.iter().zip(outer) {
@@ -150,7 +150,7 @@ impl Selection {
     }
 
     /// A range that ends before it starts is empty, wherever it lies.
-    fn count(&self, extent: usize) -> Outcome<usize> {
+    fn count(&self, extent: usize) -> EvalResult<usize> {
         match self {
             Self::One(_) => Ok(1),
             Self::Range(from, to) => match to.unwrap_or(extent as f64) {
@@ -170,7 +170,7 @@ impl Selection {
     }
 }
 
-fn push_starts(extents: &[usize], selections: &[Selection], offset: usize, starts: &mut Vec<usize>) -> Outcome<()> {
+fn push_starts(extents: &[usize], selections: &[Selection], offset: usize, starts: &mut Vec<usize>) -> EvalResult<()> {
     let ([extent, extents @ ..], [selection, selections @ ..]) = (extents, selections) else {
         starts.push(offset);
         return Ok(());
@@ -180,11 +180,11 @@ fn push_starts(extents: &[usize], selections: &[Selection], offset: usize, start
     })
 }
 
-fn all_indices(whole: &[usize], selections: &[Selection]) -> Outcome<Vec<Real>> {
+fn all_indices(whole: &[usize], selections: &[Selection]) -> EvalResult<Vec<Real>> {
     let all = Selection::Range(1.0, None);
     let selection = |dimension: usize| selections.get(dimension).unwrap_or(&all);
     let counts: Vec<usize> =
-        whole.iter().enumerate().map(|(at, extent)| selection(at).count(*extent)).collect::<Outcome<_>>()?;
+        whole.iter().enumerate().map(|(at, extent)| selection(at).count(*extent)).collect::<EvalResult<_>>()?;
     let mut indices = vec![Real::ZERO; Shape::new(&counts).size() * whole.len()];
     for (mut number, at) in indices.chunks_exact_mut(whole.len()).enumerate() {
         for (dimension, count) in counts.iter().enumerate().rev() {
@@ -196,15 +196,10 @@ fn all_indices(whole: &[usize], selections: &[Selection]) -> Outcome<Vec<Real>> 
 }
 
 /// Empty containers fit each other whatever their other sizes.
-pub(super) fn check_shape(shape: &[usize], new: &Value) -> Outcome<()> {
+pub(super) fn check_shape(shape: &[usize], new: &Value) -> EvalResult<()> {
     if shape == new.shape() || (shape.contains(&0) && new.elements().is_empty()) {
         return Ok(());
     }
     let (left, right) = (shape_text(shape), shape_text(new.shape()));
     Err(fault!("The sizes don't match: the variable has {left} elements here, and the value has {right}.").into())
-}
-
-/// "3" or "2 × 3".
-pub fn shape_text(shape: &[usize]) -> String {
-    shape.iter().map(usize::to_string).collect::<Vec<_>>().join(" × ")
 }

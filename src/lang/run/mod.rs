@@ -2,21 +2,22 @@
 
 mod branches;
 mod calls;
+mod declarations;
 mod elements;
 mod expressions;
 mod indexing;
 mod placeholders;
-mod speech;
+mod print;
 mod statements;
 mod truncation;
 
-pub use calls::Draw;
-pub use indexing::shape_text;
+pub use calls::DeferredDraw;
 
-use super::code::Unit;
-use super::context::{Context, Halt, Outcome};
+use super::code::CompilationUnit;
+use super::context::{Context, EvalError, EvalResult};
 use super::graph::{Graph, Real};
-use super::source::Place;
+use super::source::Location;
+use super::term_sum::TermSum;
 use super::value::{Value, elements_held};
 use crate::fault::{Fault, fault};
 use crate::interrupt::Interrupt;
@@ -49,42 +50,25 @@ impl Workspace {
     }
 }
 
-/// Terms of a log density.
-#[derive(Default)]
-pub struct Total {
-    known: f64,
-    nodes: Vec<Real>,
-}
-
-impl Total {
-    #[inline]
-    pub fn add(&mut self, term: Real) {
-        match term.known() {
-            Some(number) => self.known += number,
-            None => self.nodes.push(term),
-        }
-    }
-}
-
 pub struct Interpreter<'a> {
-    pub unit: &'a Unit,
+    pub unit: &'a CompilationUnit,
     pub slots: &'a mut Vec<Value>,
     pub graph: &'a mut Graph,
     interrupt: &'a Interrupt,
     pub rng: Option<&'a mut Rng>,
-    pub target: Total,
-    pub jacobian: Total,
+    pub target: TermSum,
+    pub jacobian: TermSum,
     /// What `print` has said, if anyone listens.
     pub printed: Option<Vec<String>>,
     /// If there is a list, `_rng` functions add to it, and their results are unknown.
-    pub deferred: Option<Vec<Draw>>,
+    pub deferred: Option<Vec<DeferredDraw>>,
     /// If true, a deferred draw is made at any valid arguments in place of the unknown ones.
     pub needs_only_shapes: bool,
     /// If false, the run stops where it would need the value of a node.
     pub may_decide: bool,
     pub has_decided: bool,
     /// If false, only the side taken of any branch is traced, as suits a trace that serves one point.
-    pub speculates: bool,
+    pub if_converts: bool,
     /// If true, the statement that first makes the log density infinite or NaN rejects the point.
     pub explains: bool,
     /// The first slot of the running function.
@@ -94,16 +78,16 @@ pub struct Interpreter<'a> {
     returned: Value,
     speculation: Option<Speculation>,
     /// Branches of which only the side taken is traced.
-    decided_branches: Vec<Place>,
+    decided_branches: Vec<Location>,
     /// The branch whose speculation is being given up.
-    abandoned: Option<Place>,
+    abandoned: Option<Location>,
     steps: usize,
     held_before: isize,
     stack_start: usize,
 }
 
 impl<'a> Interpreter<'a> {
-    pub fn new(unit: &'a Unit, Workspace { slots, graph, interrupt }: &'a mut Workspace) -> Self {
+    pub fn new(unit: &'a CompilationUnit, Workspace { slots, graph, interrupt }: &'a mut Workspace) -> Self {
         slots.resize(unit.slots, Value::known(f64::NAN));
         graph.clear();
         Self {
@@ -112,14 +96,14 @@ impl<'a> Interpreter<'a> {
             graph,
             interrupt,
             rng: None,
-            target: Total::default(),
-            jacobian: Total::default(),
+            target: TermSum::default(),
+            jacobian: TermSum::default(),
             printed: None,
             deferred: None,
             needs_only_shapes: false,
             may_decide: true,
             has_decided: false,
-            speculates: true,
+            if_converts: true,
             explains: false,
             base: 0,
             active: Vec::new(),
@@ -134,7 +118,7 @@ impl<'a> Interpreter<'a> {
     }
 
     /// Runs `trace` on an empty graph, and again each time that a branch turns out to need a decision.
-    pub fn trace<T>(&mut self, mut trace: impl FnMut(&mut Self) -> Outcome<T>) -> Outcome<T> {
+    pub fn trace<T>(&mut self, mut trace: impl FnMut(&mut Self) -> EvalResult<T>) -> EvalResult<T> {
         self.retrying(|run| {
             run.graph.clear();
             (run.target, run.jacobian) = Default::default();
@@ -154,16 +138,16 @@ impl<'a> Interpreter<'a> {
     }
 
     pub fn log_jacobian(&mut self) -> Real {
-        self.graph.linear(self.jacobian.known, self.jacobian.nodes.iter().map(|term| (1.0, *term)))
+        self.jacobian.total(self.graph)
     }
 
     #[cold]
-    pub fn locate(&self, halt: Halt, place: Place) -> Halt {
-        halt.map(|fault| self.unit.sources.locate(fault, place))
+    pub fn locate(&self, error: EvalError, location: Location) -> EvalError {
+        error.map(|fault| self.unit.sources.locate(fault, location))
     }
 
     #[cold]
-    fn exhausted(&self) -> Outcome<()> {
+    fn exhausted(&self) -> EvalResult<()> {
         self.interrupt.check()?;
         self.graph.check_size()?;
         let limit = limits::PROGRAM_STEPS;
@@ -176,23 +160,23 @@ impl Context for Interpreter<'_> {
         self.graph
     }
 
-    fn rng(&mut self) -> Outcome<&mut Rng> {
+    fn rng(&mut self) -> EvalResult<&mut Rng> {
         self.rng.as_deref_mut().ok_or_else(|| Fault::new("No random numbers can be drawn here.").into())
     }
 
-    fn call(&mut self, function: &Value, arguments: &[Value]) -> Outcome<Value> {
+    fn call(&mut self, function: &Value, arguments: &[Value]) -> EvalResult<Value> {
         let Value::Function(function) = function else { return Err(Fault::new("Expected a function.").into()) };
         // The caller may have swapped the graph, in which the condition of a speculation means nothing.
         self.leave_speculation()?;
         // That graph may serve many points, such as the times of an ODE.
-        let speculates = std::mem::replace(&mut self.speculates, true);
+        let if_converts = std::mem::replace(&mut self.if_converts, true);
         let result = self.retrying(|run| run.invoke_with(*function, arguments));
-        self.speculates = speculates;
+        self.if_converts = if_converts;
         result
     }
 
     #[inline]
-    fn reserve(&mut self, elements: usize) -> Outcome<()> {
+    fn reserve(&mut self, elements: usize) -> EvalResult<()> {
         let held = elements_held().wrapping_sub(self.held_before).max(0) as usize + 2 * self.slots.len();
         if held.saturating_add(elements) > limits::PROGRAM_ELEMENTS {
             return Err(too_many_elements());
@@ -201,7 +185,7 @@ impl Context for Interpreter<'_> {
     }
 
     #[inline]
-    fn spend(&mut self, operations: usize) -> Outcome<()> {
+    fn spend(&mut self, operations: usize) -> EvalResult<()> {
         self.steps = self.steps.saturating_add(operations);
         if self.steps > limits::PROGRAM_STEPS || self.interrupt.is_raised() || self.graph.check_size().is_err() {
             return self.exhausted();
@@ -210,14 +194,14 @@ impl Context for Interpreter<'_> {
     }
 
     #[inline]
-    fn decide(&mut self, real: Real) -> Outcome<f64> {
+    fn decide(&mut self, real: Real) -> EvalResult<f64> {
         real.known().map_or_else(|| self.decide_node(real), Ok)
     }
 
     #[inline]
-    fn require(&mut self, holds: Real, why: &dyn Fn() -> String) -> Outcome<()> {
+    fn require(&mut self, holds: Real, why: &dyn Fn() -> String) -> EvalResult<()> {
         match holds.known() {
-            Some(0.0) => return Err(Halt::Reject(Fault::new(why()))),
+            Some(0.0) => return Err(EvalError::Reject(Fault::new(why()))),
             Some(_) => {}
             None => {
                 let holds = self.or_elsewhere(holds);
@@ -229,7 +213,7 @@ impl Context for Interpreter<'_> {
 }
 
 #[cold]
-fn too_many_elements() -> Halt {
+fn too_many_elements() -> EvalError {
     fault!("The program would hold more than the limit of {} numbers. Use smaller sizes.", limits::PROGRAM_ELEMENTS)
         .into()
 }

@@ -3,7 +3,7 @@
 use rustc_hash::FxHashMap;
 
 use super::Interpreter;
-use crate::lang::context::{Context, Halt, Outcome};
+use crate::lang::context::{Context, EvalError, EvalResult};
 use crate::lang::graph::Real;
 use crate::lang::library::Builtin;
 use crate::lang::value::Value;
@@ -39,14 +39,14 @@ impl Interpreter<'_> {
         builtin: Builtin,
         arguments: &[Value],
         tried: &mut [Value],
-        first: Halt,
-    ) -> Outcome<Value> {
+        first: EvalError,
+    ) -> EvalResult<Value> {
         let is_open = |at: &usize| arguments[*at].elements().iter().any(|element| !element.is_known());
         let open: Vec<usize> = (0..arguments.len()).filter(is_open).collect();
         let size: usize = arguments.iter().map(|argument| argument.elements().len()).sum();
         let combinations = PATTERNS.len().pow(open.len() as u32);
         let choices = |number: usize| {
-            (0..open.len() as u32).map(move |place| number / PATTERNS.len().pow(place) % PATTERNS.len())
+            (0..open.len() as u32).map(move |location| number / PATTERNS.len().pow(location) % PATTERNS.len())
         };
         // The likeliest patterns come first for all arguments at once.
         let mut numbers: Vec<usize> = (0..combinations).collect();
@@ -59,15 +59,15 @@ impl Interpreter<'_> {
             }
             match builtin.call(self, tried) {
                 Ok(drawn) => return Ok(drawn),
-                Err(halt) => failures.push(halt),
+                Err(error) => failures.push(error),
             }
         }
         // A mismatch of sizes may show only once the values pass. Otherwise the complaint that most attempts share
         // is the one that no placeholder caused.
         let mut counts = FxHashMap::<String, usize>::default();
-        let detail = |halt: &Halt| halt.clone().into_fault().detail.clone();
-        failures.iter().for_each(|halt| *counts.entry(detail(halt)).or_default() += 1);
-        let rank = |halt: &Halt| (matches!(halt, Halt::Fatal(_)), counts[&detail(halt)]);
+        let detail = |error: &EvalError| error.clone().into_fault().detail.clone();
+        failures.iter().for_each(|error| *counts.entry(detail(error)).or_default() += 1);
+        let rank = |error: &EvalError| (matches!(error, EvalError::Fatal(_)), counts[&detail(error)]);
         Err(failures.into_iter().max_by_key(rank).unwrap_or(first))
     }
 }

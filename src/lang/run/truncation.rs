@@ -2,7 +2,7 @@
 
 use super::Interpreter;
 use crate::lang::code::{Callee, Expression, Truncating, Truncation};
-use crate::lang::context::{Context, Outcome};
+use crate::lang::context::{Context, EvalResult};
 use crate::lang::graph::Real;
 use crate::lang::value::Value;
 use crate::phrase::figure;
@@ -18,7 +18,7 @@ struct Tails<'t> {
 }
 
 impl Interpreter<'_> {
-    pub(super) fn truncate(&mut self, truncation: &Truncation) -> Outcome<()> {
+    pub(super) fn truncate(&mut self, truncation: &Truncation) -> EvalResult<()> {
         let mut arguments = self.values(&truncation.density.arguments)?;
         let mut bound = |bound: &Option<Expression>| bound.as_ref().map(|bound| self.scalar(bound)).transpose();
         let (lower, upper) = (bound(&truncation.lower)?, bound(&truncation.upper)?);
@@ -58,7 +58,7 @@ impl Interpreter<'_> {
                     };
                     Ok((-1.0, self.log_mass(&tails, bounds, &mut arguments.iter().map(element).collect::<Vec<_>>())?))
                 };
-                (0..count).map(mass).collect::<Outcome<_>>()?
+                (0..count).map(mass).collect::<EvalResult<_>>()?
             }
             _ => {
                 let count = if varying.is_some() { 1 } else { arguments[0].elements().len() };
@@ -70,7 +70,12 @@ impl Interpreter<'_> {
     }
 
     /// The log probability of (lower, upper]. The first argument is overwritten.
-    fn log_mass(&mut self, tails: &Tails, [lower, upper]: [Option<Real>; 2], arguments: &mut [Value]) -> Outcome<Real> {
+    fn log_mass(
+        &mut self,
+        tails: &Tails,
+        [lower, upper]: [Option<Real>; 2],
+        arguments: &mut [Value],
+    ) -> EvalResult<Real> {
         // A program's own function need not take an infinite point. `at_ends` are its limits at −∞ and ∞.
         let mut tail = |run: &mut Self, function: &Callee, point: Real, at_ends: [f64; 2]| {
             if point.number().is_infinite() {

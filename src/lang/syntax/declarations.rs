@@ -1,8 +1,8 @@
 //! Types and declarations, in today's syntax and the old one.
 
-use super::cursor::Parser;
+use super::ast::{Bounds, Declaration, Element, Expression, SizedType, TYPE_NAMES, TypeName};
 use super::lexer::Class;
-use super::tree::{Bounds, Declaration, Element, Expression, FAMILIES, Family, SizedType};
+use super::parser::Parser;
 use crate::fault::{Fault, Result};
 use crate::lang::types::{Base, Type};
 use crate::limits;
@@ -61,7 +61,7 @@ impl Parser<'_> {
             }
             // Each name gets a copy of the type.
             if declarations.len() * type_tokens > limits::NESTING * 10 {
-                return Err(self.fault(self.place(), "Too many names share this type. Declare them apart."));
+                return Err(self.fault(self.location(), "Too many names share this type. Declare them apart."));
             }
         }
     }
@@ -74,7 +74,7 @@ impl Parser<'_> {
     }
 
     pub fn sized_type(&mut self) -> Result<SizedType> {
-        let place = self.place();
+        let location = self.location();
         let mut arrays = Vec::new();
         if self.take("array") {
             self.expect("[")?;
@@ -82,7 +82,7 @@ impl Parser<'_> {
         }
         let element =
             if self.take("tuple") { Element::Tuple(self.members(Self::sized_type)?) } else { self.numeric_element()? };
-        Ok(SizedType { arrays, element, place })
+        Ok(SizedType { arrays, element, location })
     }
 
     fn members<T>(&mut self, member: fn(&mut Self) -> Result<T>) -> Result<Vec<T>> {
@@ -94,14 +94,14 @@ impl Parser<'_> {
     }
 
     fn numeric_element(&mut self) -> Result<Element> {
-        let place = self.place();
-        let &(family, word, least, most) =
-            FAMILIES.iter().find(|(_, word, ..)| self.sees(word)).ok_or_else(|| self.not_a_type())?;
+        let location = self.location();
+        let &(type_name, word, least, most) =
+            TYPE_NAMES.iter().find(|(_, word, ..)| self.sees(word)).ok_or_else(|| self.not_a_type())?;
         self.advance();
-        if self.sees("<") && !family.is_plain() {
-            return Err(self.fault(self.place(), format!("The type `{word}` takes no bounds.")));
+        if self.sees("<") && !type_name.is_plain() {
+            return Err(self.fault(self.location(), format!("The type `{word}` takes no bounds.")));
         }
-        let bounds = Box::new(if self.take("<") { self.bounds(family)? } else { Bounds::default() });
+        let bounds = Box::new(if self.take("<") { self.bounds(type_name)? } else { Bounds::default() });
         let sizes = if self.take("[") { self.sizes()? } else { Vec::new() };
         if !(least..=most).contains(&sizes.len()) {
             let detail = match most {
@@ -109,32 +109,32 @@ impl Parser<'_> {
                 1 => format!("The type `{word}` takes one size, as in `{word}[N]`."),
                 _ => format!("The type `{word}` takes two sizes, as in `{word}[N, M]`."),
             };
-            return Err(self.fault(place, detail));
+            return Err(self.fault(location, detail));
         }
-        Ok(Element::Numeric { family, sizes, bounds })
+        Ok(Element::Numeric { type_name, sizes, bounds })
     }
 
     fn sizes(&mut self) -> Result<Vec<Expression>> {
         if self.sees("]") { Err(self.unexpected("a size")) } else { self.list("]", Self::expression) }
     }
 
-    fn bounds(&mut self, family: Family) -> Result<Bounds<Expression>> {
-        let start = self.place();
+    fn bounds(&mut self, type_name: TypeName) -> Result<Bounds<Expression>> {
+        let start = self.location();
         let mut bounds = Bounds::default();
         self.list(">", |parser| {
-            let (word, place) = (parser.peek().text, parser.place());
+            let (word, location) = (parser.peek().text, parser.location());
             let bound = match word {
                 "lower" => &mut bounds.lower,
                 "upper" => &mut bounds.upper,
-                "offset" if family != Family::Int => &mut bounds.offset,
-                "multiplier" if family != Family::Int => &mut bounds.multiplier,
-                _ if family == Family::Int => return Err(parser.unexpected("`lower` or `upper`")),
+                "offset" if type_name != TypeName::Int => &mut bounds.offset,
+                "multiplier" if type_name != TypeName::Int => &mut bounds.multiplier,
+                _ if type_name == TypeName::Int => return Err(parser.unexpected("`lower` or `upper`")),
                 _ => return Err(parser.unexpected("`lower`, `upper`, `offset` or `multiplier`")),
             };
             parser.advance();
             parser.expect("=")?;
             match bound.replace(parser.arithmetic()?) {
-                Some(_) => Err(parser.fault(place, format!("{} is given twice.", quoted(word)))),
+                Some(_) => Err(parser.fault(location, format!("{} is given twice.", quoted(word)))),
                 None => Ok(()),
             }
         })?;
@@ -152,11 +152,11 @@ impl Parser<'_> {
         let element = if self.take("tuple") {
             Type::of(Base::Tuple(self.members(Self::unsized_type)?.into()))
         } else {
-            let found = FAMILIES.iter().find(|(_, word, ..)| self.sees(word)).ok_or_else(|| self.not_a_type())?;
+            let found = TYPE_NAMES.iter().find(|(_, word, ..)| self.sees(word)).ok_or_else(|| self.not_a_type())?;
             let plain = found.0.unsized_type();
             if !found.0.is_plain() || self.ahead(1).text == "<" {
                 return Err(
-                    self.fault(self.place(), format!("A function's types have no constraints. Write `{plain}`."))
+                    self.fault(self.location(), format!("A function's types have no constraints. Write `{plain}`."))
                 );
             }
             self.advance();
@@ -173,7 +173,9 @@ impl Parser<'_> {
             dimensions += 1;
         }
         if !self.take("]") {
-            return Err(self.fault(self.place(), "A function's types have no sizes. Write `vector` or `array[] real`."));
+            return Err(
+                self.fault(self.location(), "A function's types have no sizes. Write `vector` or `array[] real`.")
+            );
         }
         Ok(dimensions)
     }
@@ -182,11 +184,11 @@ impl Parser<'_> {
         let token = self.peek();
         match token.class {
             Class::Word if COMPLEX.contains(&token.text) => {
-                self.fault(self.place(), "Complex numbers are not supported.")
+                self.fault(self.location(), "Complex numbers are not supported.")
             }
             Class::Word => {
-                let words = FAMILIES.iter().map(|(_, word, ..)| *word).chain(["array", "tuple"]);
-                self.fault(self.place(), unknown("type", token.text, words))
+                let words = TYPE_NAMES.iter().map(|(_, word, ..)| *word).chain(["array", "tuple"]);
+                self.fault(self.location(), unknown("type", token.text, words))
             }
             _ => self.unexpected("a type"),
         }

@@ -1,11 +1,11 @@
 //! Expressions, by precedence climbing.
 
 use super::Dialect;
-use super::cursor::Parser;
+use super::ast::{ExprKind, Expression, Index, OPERATORS, Operator};
 use super::lexer::Class;
-use super::tree::{Expression, Form, Index, OPERATORS, Operator};
+use super::parser::Parser;
 use crate::fault::Result;
-use crate::lang::source::Place;
+use crate::lang::source::Location;
 use crate::limits;
 
 const ORDERING: u8 = 4;
@@ -16,14 +16,14 @@ const LARGEST_INT: f64 = (1u64 << 53) as f64;
 impl Parser<'_> {
     pub fn expression(&mut self) -> Result<Expression> {
         let condition = self.operation(0)?;
-        let place = self.place();
+        let location = self.location();
         if !self.take("?") {
             return Ok(condition);
         }
         let chosen = self.nested(Self::expression)?;
         self.expect(":")?;
         let otherwise = self.nested(Self::expression)?;
-        self.node(Form::Conditional(Box::new([condition, chosen, otherwise])), place)
+        self.node(ExprKind::Conditional(Box::new([condition, chosen, otherwise])), location)
     }
 
     /// An expression that stops before a comparison, as between `<` and `>`.
@@ -38,26 +38,26 @@ impl Parser<'_> {
         while let Some(&(operator, _, strength)) = OPERATORS.iter().find(|(_, symbol, _)| self.sees(symbol))
             && strength >= weakest
         {
-            let place = self.place();
+            let location = self.location();
             if self.dialect == Dialect::Expression && strength == ORDERING && previous == ORDERING {
-                return Err(self.fault(place, "Comparisons don't chain. Write `a < x && x < b`."));
+                return Err(self.fault(location, "Comparisons don't chain. Write `a < x && x < b`."));
             }
             self.advance();
             let right = match operator {
                 Operator::Power | Operator::ElementPower => self.nested(|parser| parser.operation(strength))?,
                 _ => self.operation(strength + 1)?,
             };
-            left = self.node(Form::Binary(operator, Box::new([left, right])), place)?;
+            left = self.node(ExprKind::Binary(operator, Box::new([left, right])), location)?;
             previous = strength;
         }
         Ok(left)
     }
 
     fn prefixed(&mut self) -> Result<Expression> {
-        let place = self.place();
-        let form = match self.peek().text {
-            "-" => Form::Negate,
-            "!" => Form::Not,
+        let location = self.location();
+        let kind = match self.peek().text {
+            "-" => ExprKind::Negate,
+            "!" => ExprKind::Not,
             "+" => {
                 self.advance();
                 return self.operation(PREFIX);
@@ -66,25 +66,25 @@ impl Parser<'_> {
         };
         self.advance();
         let operand = self.operation(PREFIX)?;
-        self.node(form(Box::new(operand)), place)
+        self.node(kind(Box::new(operand)), location)
     }
 
     pub fn postfixed(&mut self) -> Result<Expression> {
         let mut base = self.primary()?;
         loop {
-            let place = base.place;
+            let location = base.location;
             let member = self.peek().text.strip_prefix('.').and_then(|digits| digits.parse().ok());
-            let form = if self.take("'") {
-                Form::Transpose(Box::new(base))
+            let kind = if self.take("'") {
+                ExprKind::Transpose(Box::new(base))
             } else if self.take("[") {
-                Form::Index(Box::new(base), self.indices()?)
+                ExprKind::Index(Box::new(base), self.indices()?)
             } else if let Some(member) = member {
                 self.advance();
-                Form::Member(Box::new(base), member)
+                ExprKind::Member(Box::new(base), member)
             } else {
                 return Ok(base);
             };
-            base = self.node(form, place)?;
+            base = self.node(kind, location)?;
         }
     }
 
@@ -105,35 +105,35 @@ impl Parser<'_> {
     }
 
     fn primary(&mut self) -> Result<Expression> {
-        let (token, place) = (self.peek(), self.place());
+        let (token, location) = (self.peek(), self.location());
         let is_opening = matches!(token.text, "(" | "[" | "{");
         if !is_opening && matches!(token.class, Class::Symbol | Class::Text | Class::End) {
             return Err(self.unexpected("an expression"));
         }
         self.advance();
-        let form = match (token.class, token.text) {
+        let kind = match (token.class, token.text) {
             (Class::Int | Class::Real, digits) => match digits.replace('_', "").parse::<f64>() {
-                Ok(number) if token.class == Class::Int && number <= LARGEST_INT => Form::Int(number),
-                Ok(number) if number.is_finite() => Form::Real(number),
-                _ => return Err(self.fault(place, "This number is too large for a real.")),
+                Ok(number) if token.class == Class::Int && number <= LARGEST_INT => ExprKind::Int(number),
+                Ok(number) if number.is_finite() => ExprKind::Real(number),
+                _ => return Err(self.fault(location, "This number is too large for a real.")),
             },
-            (Class::Word, name) if self.take("(") => Form::Call(name.into(), self.arguments()?),
-            (_, "(") => return self.parenthesised(place),
-            (_, "[") => Form::Row(self.list("]", Self::expression)?),
-            (_, "{") => Form::Array(self.list("}", Self::expression)?),
-            _ => Form::Variable(token.content().into()),
+            (Class::Word, name) if self.take("(") => ExprKind::Call(name.into(), self.arguments()?),
+            (_, "(") => return self.parenthesised(location),
+            (_, "[") => ExprKind::Row(self.list("]", Self::expression)?),
+            (_, "{") => ExprKind::Array(self.list("}", Self::expression)?),
+            _ => ExprKind::Variable(token.content().into()),
         };
-        self.node(form, place)
+        self.node(kind, location)
     }
 
-    fn parenthesised(&mut self, place: Place) -> Result<Expression> {
+    fn parenthesised(&mut self, location: Location) -> Result<Expression> {
         let first = self.expression()?;
         if !self.take(",") {
             self.expect(")")?;
             return Ok(first);
         }
         let members = std::iter::once(first).chain(self.list(")", Self::expression)?).collect();
-        self.node(Form::Tuple(members), place)
+        self.node(ExprKind::Tuple(members), location)
     }
 
     /// What follows `(`. A bar may stand for the first comma.
@@ -150,12 +150,12 @@ impl Parser<'_> {
         Ok(arguments)
     }
 
-    fn node(&self, form: Form, place: Place) -> Result<Expression> {
-        let expression = Expression::new(form, place);
+    fn node(&self, kind: ExprKind, location: Location) -> Result<Expression> {
+        let expression = Expression::new(kind, location);
         if expression.height > limits::EXPRESSION_HEIGHT {
             let limit = limits::EXPRESSION_HEIGHT;
             let detail = format!("More than {limit} operations follow one another here. Group them in parentheses.");
-            return Err(self.fault(place, detail));
+            return Err(self.fault(location, detail));
         }
         Ok(expression)
     }

@@ -51,7 +51,7 @@ pub fn tokens(source: &Source, dialect: Dialect) -> Result<Vec<Token<'_>>> {
     while offset < source.text.len() {
         let rest = &source.text[offset..];
         let (class, length) =
-            scan(rest, dialect).map_err(|detail| source.locate(Fault::new(detail), source.place(offset)))?;
+            scan(rest, dialect).map_err(|detail| source.locate(Fault::new(detail), source.location(offset)))?;
         tokens.extend(class.map(|class| Token { class, text: &rest[..length], offset }));
         offset += length;
     }

@@ -1,16 +1,16 @@
 //! From text to a syntax tree.
 
-mod cursor;
+pub mod ast;
 mod declarations;
 mod expressions;
-mod families;
 mod lexer;
+mod parser;
 mod programs;
 mod statements;
-pub mod tree;
+mod type_names;
 
-use cursor::Parser;
-use tree::{Expression, Program, SizedType};
+use ast::{Expression, Program, SizedType};
+use parser::Parser;
 
 use super::source::Source;
 use crate::fault::Result;

@@ -1,8 +1,8 @@
 //! Blocks and function definitions.
 
-use super::cursor::Parser;
+use super::ast::{BLOCKS, Block, Function, Program};
 use super::lexer::Class;
-use super::tree::{BLOCKS, Block, Function, Program};
+use super::parser::Parser;
 use crate::fault::Result;
 use crate::lang::types::Type;
 use crate::phrase::{listed, unknown};
@@ -12,7 +12,7 @@ impl Parser<'_> {
         let mut program = Program::default();
         let mut previous = None;
         while self.peek().class != Class::End {
-            let place = self.place();
+            let location = self.location();
             let block = self.block_name()?;
             if previous.replace(block) >= Some(block) {
                 let order = listed(BLOCKS.map(|(_, name)| name));
@@ -20,7 +20,7 @@ impl Parser<'_> {
                     "The `{}` block is out of place. Blocks come once each, in this order: {order}.",
                     block.name()
                 );
-                return Err(self.fault(place, detail));
+                return Err(self.fault(location, detail));
             }
             self.expect("{")?;
             if block == Block::Functions {
@@ -35,7 +35,7 @@ impl Parser<'_> {
     }
 
     fn block_name(&mut self) -> Result<Block> {
-        let place = self.place();
+        let location = self.location();
         if self.peek().class != Class::Word {
             return Err(self.unexpected("a block, such as `parameters` or `model`"));
         }
@@ -45,7 +45,7 @@ impl Parser<'_> {
         }
         match BLOCKS.iter().find(|(_, name)| *name == words) {
             Some((block, _)) => Ok(*block),
-            None => Err(self.fault(place, unknown("block", &words, BLOCKS.map(|(_, name)| name)))),
+            None => Err(self.fault(location, unknown("block", &words, BLOCKS.map(|(_, name)| name)))),
         }
     }
 

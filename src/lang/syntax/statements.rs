@@ -1,8 +1,10 @@
 //! Statements.
 
-use super::cursor::Parser;
+use super::ast::{
+    DistributionStatement, ExprKind, Expression, MessageKind, Name, Operator, Printable, Statement, StmtKind,
+};
 use super::lexer::Class;
-use super::tree::{Action, Expression, Form, Name, Operator, Printable, Speech, Statement, Tilde};
+use super::parser::Parser;
 use crate::fault::Result;
 
 const UPDATES: [(&str, Operator); 6] = [
@@ -30,25 +32,25 @@ impl Parser<'_> {
     }
 
     pub fn statement(&mut self) -> Result<Statement> {
-        let place = self.place();
-        Ok(Statement { action: self.nested(Self::action)?, place })
+        let location = self.location();
+        Ok(Statement { kind: self.nested(Self::kind)?, location })
     }
 
-    fn action(&mut self) -> Result<Action> {
+    fn kind(&mut self) -> Result<StmtKind> {
         let is_called = self.ahead(1).text == "(";
-        let parse: fn(&mut Self) -> Result<Action> = match self.peek().text {
-            "{" if self.sees_block() => |parser| Ok(Action::Block(parser.statements()?)),
-            ";" => |_| Ok(Action::Block(Vec::new())),
+        let parse: fn(&mut Self) -> Result<StmtKind> = match self.peek().text {
+            "{" if self.sees_block() => |parser| Ok(StmtKind::Block(parser.statements()?)),
+            ";" => |_| Ok(StmtKind::Block(Vec::new())),
             "if" => Self::branch,
-            "while" => |parser| Ok(Action::While(parser.condition()?, Box::new(parser.statement()?))),
+            "while" => |parser| Ok(StmtKind::While(parser.condition()?, Box::new(parser.statement()?))),
             "for" => Self::for_loop,
             "profile" if is_called => Self::profile,
-            "else" => return Err(self.fault(self.place(), "This `else` has no `if`.")),
-            _ if self.sees_declaration() && !self.sees("return") => return Ok(Action::Declare(self.declarations()?)),
+            "else" => return Err(self.fault(self.location(), "This `else` has no `if`.")),
+            _ if self.sees_declaration() && !self.sees("return") => return Ok(StmtKind::Declare(self.declarations()?)),
             _ => {
-                let action = self.simple_action()?;
+                let kind = self.simple_action()?;
                 self.expect_semicolon()?;
-                return Ok(action);
+                return Ok(kind);
             }
         };
         self.advance();
@@ -68,13 +70,13 @@ impl Parser<'_> {
         Ok(condition)
     }
 
-    fn branch(&mut self) -> Result<Action> {
+    fn branch(&mut self) -> Result<StmtKind> {
         let (condition, chosen) = (self.condition()?, Box::new(self.statement()?));
         let otherwise = if self.take("else") { Some(Box::new(self.statement()?)) } else { None };
-        Ok(Action::If(condition, chosen, otherwise))
+        Ok(StmtKind::If(condition, chosen, otherwise))
     }
 
-    fn for_loop(&mut self) -> Result<Action> {
+    fn for_loop(&mut self) -> Result<StmtKind> {
         self.expect("(")?;
         let name = self.new_name()?;
         self.expect("in")?;
@@ -83,13 +85,13 @@ impl Parser<'_> {
         self.expect(")")?;
         let body = Box::new(self.statement()?);
         Ok(match last {
-            Some(last) => Action::For(name, Box::new([first, last]), body),
-            None => Action::ForEach(name, first, body),
+            Some(last) => StmtKind::For(name, Box::new([first, last]), body),
+            None => StmtKind::ForEach(name, first, body),
         })
     }
 
     /// Nothing is timed: the statements run as a block.
-    fn profile(&mut self) -> Result<Action> {
+    fn profile(&mut self) -> Result<StmtKind> {
         self.expect("(")?;
         if self.peek().class != Class::Text {
             return Err(self.unexpected("the profile's name in double quotes"));
@@ -97,23 +99,23 @@ impl Parser<'_> {
         self.advance();
         self.expect(")")?;
         self.expect("{")?;
-        Ok(Action::Block(self.statements()?))
+        Ok(StmtKind::Block(self.statements()?))
     }
 
-    fn simple_action(&mut self) -> Result<Action> {
-        let place = self.place();
-        let speech = match (self.peek().text, self.ahead(1).text) {
-            ("print", "(") => Speech::Print,
-            ("reject", "(") => Speech::Reject,
-            ("fatal_error", "(") => Speech::FatalError,
+    fn simple_action(&mut self) -> Result<StmtKind> {
+        let location = self.location();
+        let message = match (self.peek().text, self.ahead(1).text) {
+            ("print", "(") => MessageKind::Print,
+            ("reject", "(") => MessageKind::Reject,
+            ("fatal_error", "(") => MessageKind::FatalError,
             ("increment_log_prob", "(") => {
                 self.advance();
-                let target = Expression::new(Form::Variable("target".into()), place);
-                return Ok(Action::Assign(Box::new([target, self.condition()?]), Some(Operator::Add)));
+                let target = Expression::new(ExprKind::Variable("target".into()), location);
+                return Ok(StmtKind::Assign(Box::new([target, self.condition()?]), Some(Operator::Add)));
             }
-            _ if self.take("break") => return Ok(Action::Break),
-            _ if self.take("continue") => return Ok(Action::Continue),
-            _ if self.take("return") => return Ok(Action::Return(self.optional_expression()?)),
+            _ if self.take("break") => return Ok(StmtKind::Break),
+            _ if self.take("continue") => return Ok(StmtKind::Continue),
+            _ if self.take("return") => return Ok(StmtKind::Return(self.optional_expression()?)),
             _ => return self.expression_action(),
         };
         self.at += 2;
@@ -121,33 +123,33 @@ impl Parser<'_> {
             Class::Text => Ok(Printable::Text(parser.advance().content().into())),
             _ => parser.expression().map(Printable::Value),
         };
-        Ok(Action::Say(speech, self.list(")", printable)?))
+        Ok(StmtKind::Message(message, self.list(")", printable)?))
     }
 
     /// An assignment, a distribution statement or a call.
-    fn expression_action(&mut self) -> Result<Action> {
+    fn expression_action(&mut self) -> Result<StmtKind> {
         let start = self.at;
         if self.peek().class == Class::Word || self.sees("(") {
             let left = self.postfixed()?;
             let update = UPDATES.iter().find(|(symbol, _)| self.take(symbol)).map(|(_, operator)| *operator);
             if update.is_some() || self.take_assignment() {
-                return Ok(Action::Assign(Box::new([left, self.expression()?]), update));
+                return Ok(StmtKind::Assign(Box::new([left, self.expression()?]), update));
             }
             self.at = start;
         }
         let expression = self.expression()?;
-        match expression.form {
+        match expression.kind {
             _ if self.take("~") => self.tilde(expression),
-            Form::Call(..) => Ok(Action::Call(expression)),
+            ExprKind::Call(..) => Ok(StmtKind::Call(expression)),
             _ => Err(self.unexpected("`=` or `~`")),
         }
     }
 
-    fn tilde(&mut self, variate: Expression) -> Result<Action> {
+    fn tilde(&mut self, variate: Expression) -> Result<StmtKind> {
         if self.peek().class != Class::Word {
             return Err(self.unexpected("a distribution"));
         }
-        let distribution = Name { place: self.place(), text: self.advance().text.into() };
+        let distribution = Name { location: self.location(), text: self.advance().text.into() };
         self.expect("(")?;
         let arguments = std::iter::once(variate).chain(self.list(")", Self::expression)?).collect();
         let (mut lower, mut upper) = (None, None);
@@ -158,6 +160,6 @@ impl Parser<'_> {
             upper = self.optional_expression()?;
             self.expect("]")?;
         }
-        Ok(Action::Tilde(Box::new(Tilde { distribution, arguments, lower, upper })))
+        Ok(StmtKind::Distribution(Box::new(DistributionStatement { distribution, arguments, lower, upper })))
     }
 }

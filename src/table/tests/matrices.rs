@@ -1,10 +1,10 @@
 //! Labels, totals and empty cells, by today's rules and by those of the first edition.
 
 use crate::fault::Result;
-use crate::table::{AsOf, Edition, Entries, LabelledMatrix, MatrixSource, NoDatasets, TableSource};
+use crate::table::{Edition, Entries, LabelledMatrix, MatrixSource, NoDatasets, TableSource, WithEdition};
 
 fn open(text: &str, entries: Entries, edition: Edition) -> Result<LabelledMatrix> {
-    MatrixSource::Table(TableSource::Csv { csv: text.into() }).open(entries, &AsOf(edition, &NoDatasets))
+    MatrixSource::Table(TableSource::Csv { csv: text.into() }).open(entries, &WithEdition(edition, &NoDatasets))
 }
 
 fn read(text: &str, entries: Entries) -> LabelledMatrix {

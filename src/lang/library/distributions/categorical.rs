@@ -3,13 +3,13 @@
 use super::draws;
 use super::unbounded::normal_interval;
 use super::univariate::summed;
-use crate::lang::context::Outcome;
+use crate::lang::context::EvalResult;
 use crate::lang::graph::Real;
 use crate::lang::library::call::Call;
 use crate::lang::library::domain::Domain;
-use crate::lang::library::matrix::Grid;
+use crate::lang::library::matrix::VarMatrix;
 use crate::lang::library::registry::Registry;
-use crate::lang::library::term::Term;
+use crate::lang::library::var::Var;
 use crate::lang::value::Value;
 use crate::random::{Rng, normal};
 
@@ -17,13 +17,13 @@ pub fn register(registry: &mut Registry) {
     registry.density("categorical", "ints n, vector theta", |call| {
         call.check_simplex(1)?;
         let theta = call.elements(1);
-        let term = |at| of_outcome(call.broadcast(0, at), theta.len(), |k| call.term(theta[k]).log());
+        let term = |at| of_outcome(call.broadcast(0, at), theta.len(), |k| call.var(theta[k]).log());
         summed(call, call.elements(0).len(), term).map(Value::from)
     });
     registry.density("categorical_logit", "ints n, vector beta", |call| {
         call.check(1, Domain::Number)?;
         let (beta, count) = (call.elements(1), call.elements(0).len());
-        let chosen = summed(call, count, |at| of_outcome(call.broadcast(0, at), beta.len(), |k| call.term(beta[k])))?;
+        let chosen = summed(call, count, |at| of_outcome(call.broadcast(0, at), beta.len(), |k| call.var(beta[k])))?;
         Ok((chosen - count as f64 * call.log_sum_exp(beta)).into())
     });
     registry.add("categorical_rng", "vector theta -> int", |call| {
@@ -38,19 +38,19 @@ pub fn register(registry: &mut Registry) {
     register_ordered(registry, "ordered_probit", probit_interval, normal);
 }
 
-pub fn largest_logit(call: Call, argument: usize) -> Outcome<f64> {
+pub fn largest_logit(call: Call, argument: usize) -> EvalResult<f64> {
     call.check(argument, Domain::Number)?;
     let largest = call.elements(argument).iter().fold(f64::NEG_INFINITY, |largest, logit| largest.max(logit.number()));
     call.require(largest.is_finite(), || format!("the largest element of {} must be finite", call.name(argument)))?;
     Ok(largest)
 }
 
-pub fn draw_outcome(call: Call, weights: impl Iterator<Item = f64> + Clone) -> Outcome<Real> {
+pub fn draw_outcome(call: Call, weights: impl Iterator<Item = f64> + Clone) -> EvalResult<Real> {
     call.with_rng(|rng| Real::from((draws::weighted_index(rng, weights) + 1) as f64))
 }
 
 /// `option(n − 1)`, for an outcome `n` that must be from 1 to `count`, and may be a parameter.
-pub fn of_outcome<'c>(n: Term<'c>, count: usize, option: impl Fn(usize) -> Term<'c>) -> Outcome<Term<'c>> {
+pub fn of_outcome<'c>(n: Var<'c>, count: usize, option: impl Fn(usize) -> Var<'c>) -> EvalResult<Var<'c>> {
     let why = || format!("the outcome is {}, but must be between 1 and {count}", n.real.number());
     n.call.require(n.at_least(1.0), why)?;
     n.call.require(n.at_most(count as f64), why)?;
@@ -62,15 +62,15 @@ pub fn of_outcome<'c>(n: Term<'c>, count: usize, option: impl Fn(usize) -> Term<
 }
 
 /// The log probability that `eta` plus noise is between two cut points, either of which may be missing.
-pub type Interval = for<'c> fn(Term<'c>, Option<Term<'c>>, Option<Term<'c>>) -> Term<'c>;
+pub type Interval = for<'c> fn(Var<'c>, Option<Var<'c>>, Option<Var<'c>>) -> Var<'c>;
 
-pub fn logistic_interval<'c>(eta: Term<'c>, low: Option<Term<'c>>, high: Option<Term<'c>>) -> Term<'c> {
+pub fn logistic_interval<'c>(eta: Var<'c>, low: Option<Var<'c>>, high: Option<Var<'c>>) -> Var<'c> {
     let zero = eta.with(0.0);
     let width = low.zip(high).map_or(zero, |(low, high)| (low - high).log1m_exp());
     width - low.map_or(zero, |low| (low - eta).log1p_exp()) - high.map_or(zero, |high| (eta - high).log1p_exp())
 }
 
-fn probit_interval<'c>(eta: Term<'c>, low: Option<Term<'c>>, high: Option<Term<'c>>) -> Term<'c> {
+fn probit_interval<'c>(eta: Var<'c>, low: Option<Var<'c>>, high: Option<Var<'c>>) -> Var<'c> {
     match (low, high) {
         (None, None) => eta.with(0.0),
         (None, Some(high)) => (high - eta).log_phi(),
@@ -79,17 +79,17 @@ fn probit_interval<'c>(eta: Term<'c>, low: Option<Term<'c>>, high: Option<Term<'
     }
 }
 
-pub fn ordered_term<'c>(n: Term<'c>, eta: Term<'c>, cuts: &[Real], interval: Interval) -> Outcome<Term<'c>> {
+pub fn ordered_term<'c>(n: Var<'c>, eta: Var<'c>, cuts: &[Real], interval: Interval) -> EvalResult<Var<'c>> {
     let cut = |k: usize| cuts.get(k).map(|cut| n.with(*cut));
     of_outcome(n, cuts.len() + 1, |k| interval(eta, k.checked_sub(1).and_then(cut), cut(k)))
 }
 
 /// An argument whose rows are rising cut points.
-pub fn cut_points(call: Call<'_>, argument: usize) -> Outcome<Grid<'_>> {
+pub fn cut_points(call: Call<'_>, argument: usize) -> EvalResult<VarMatrix<'_>> {
     call.check(argument, Domain::Finite)?;
     let cuts = call.row(argument);
     for pair in (0..cuts.rows).flat_map(|row| cuts.row(row).windows(2)) {
-        call.require(call.term(pair[0]).below(pair[1]), || {
+        call.require(call.var(pair[0]).below(pair[1]), || {
             format!("{} must be strictly increasing", call.name(argument))
         })?;
     }

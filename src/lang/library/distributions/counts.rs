@@ -8,7 +8,7 @@ use super::unbounded::{beta_tail, beta_term};
 use crate::lang::library::domain::Domain::{
     Bit, Count, Finite, Natural, NonNegative, Number, Positive, Probability, Whole,
 };
-use crate::lang::library::term::Term;
+use crate::lang::library::var::Var;
 use crate::lang::special::{inv_logit, log1m_exp};
 use crate::random::{index, uniform};
 
@@ -49,12 +49,12 @@ pub static BERNOULLI_LOGIT: Distribution = Distribution {
     ..Distribution::PLAIN
 };
 
-fn up_to_trials([trials, ..]: Parameters<'_>) -> [Term<'_>; 2] {
+fn up_to_trials([trials, ..]: Parameters<'_>) -> [Var<'_>; 2] {
     [trials.with(0.0), trials]
 }
 
 /// The binomial log probability, if both outcomes are so many that the plain form would cancel.
-fn huge_binomial<'c>(n: Term<'c>, trials: Term<'c>, log_odds: impl FnOnce() -> Term<'c>) -> Option<Term<'c>> {
+fn huge_binomial<'c>(n: Var<'c>, trials: Var<'c>, log_odds: impl FnOnce() -> Var<'c>) -> Option<Var<'c>> {
     if !trials.at_least(HUGE).holds_now() || !n.min(trials - n).at_least(0.1 * HUGE).holds_now() {
         return None;
     }
@@ -101,22 +101,22 @@ pub static BINOMIAL_LOGIT: Distribution = Distribution {
 };
 
 /// The upper tail is the chance that a beta variate of the first two shapes exceeds one of the last two.
-fn beta_exceeds<'c>(shapes: [Term<'c>; 4], side: Side) -> Term<'c> {
+fn beta_exceeds<'c>(shapes: [Var<'c>; 4], side: Side) -> Var<'c> {
     if side == Side::Upper { LOG_BETA_EXCEEDS } else { LOG_BETA_BELOW }.of(shapes)
 }
 
 /// ln(part / (part + rest)).
-fn log_share<'c>(part: Term<'c>, rest: Term<'c>) -> Term<'c> {
+fn log_share<'c>(part: Var<'c>, rest: Var<'c>) -> Var<'c> {
     part.log() - (part + rest).log()
 }
 
-pub fn beta_binomial_density<'c>(n: Term<'c>, [trials, alpha, beta]: Parameters<'c>) -> Term<'c> {
+pub fn beta_binomial_density<'c>(n: Var<'c>, [trials, alpha, beta]: Parameters<'c>) -> Var<'c> {
     let (failures, both) = (trials - n, alpha + beta);
     if trials.at_least(0.1 * HUGE).holds_now() {
         let shares = log_share(alpha, n) + log_share(beta, failures) - log_share(both, trials);
         return LOG_TABLE_TERM.of([n, failures, alpha, beta]) + shares;
     }
-    let rising = |x: Term<'c>, count: Term<'c>| x.apply(&LOG_RISING_COUNT, &[x.real, count.real]);
+    let rising = |x: Var<'c>, count: Var<'c>| x.apply(&LOG_RISING_COUNT, &[x.real, count.real]);
     rising(alpha, n) + rising(beta, failures) - rising(both, trials) + trials.lchoose(n)
 }
 
@@ -165,7 +165,7 @@ static DISCRETE_RANGE: Distribution = Distribution {
     ..Distribution::PLAIN
 };
 
-pub fn poisson_density<'c>(n: Term<'c>, mean: Scaled<'c>) -> Term<'c> {
+pub fn poisson_density<'c>(n: Var<'c>, mean: Scaled<'c>) -> Var<'c> {
     if mean.point.real.is(f64::INFINITY) {
         return -mean.point;
     }
@@ -214,12 +214,12 @@ pub static POISSON_LOG: Distribution = Distribution {
 };
 
 /// ln(Γ(n + shape) / (n! Γ(shape))), in a form that keeps its digits for a huge shape.
-pub fn log_multisets<'c>(n: Term<'c>, shape: Term<'c>) -> Term<'c> {
+pub fn log_multisets<'c>(n: Var<'c>, shape: Var<'c>) -> Var<'c> {
     if n.real.is(0.0) { n } else { -(n + 1.0).lbeta(shape) - (n + shape).log() }
 }
 
 /// `log_scale` is the logarithm of the mean over the shape.
-fn negative_binomial<'c>(n: Term<'c>, shape: Term<'c>, log_scale: Term<'c>) -> Term<'c> {
+fn negative_binomial<'c>(n: Var<'c>, shape: Var<'c>, log_scale: Var<'c>) -> Var<'c> {
     if n.at_least(HUGE).holds_now() {
         return beta_term(n + 1.0, shape, log_scale) + (-log_scale).log1p_exp() - (n + shape).log();
     }

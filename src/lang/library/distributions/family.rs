@@ -1,16 +1,16 @@
 //! What defines a distribution of one number.
 
 use crate::lang::library::domain::Domain;
-use crate::lang::library::term::Term;
+use crate::lang::library::var::Var;
 use crate::random::Rng;
 
 /// From this count or shape on, a sum of log factorials loses more than seven digits, and saddle-point forms take over.
 pub const HUGE: f64 = 1e6;
 
 /// Those that a distribution lacks are zero.
-pub type Parameters<'c> = [Term<'c>; 3];
-pub type Density = for<'c> fn(Term<'c>, Parameters<'c>) -> Term<'c>;
-pub type Condition = for<'c> fn(Parameters<'c>) -> Term<'c>;
+pub type Parameters<'c> = [Var<'c>; 3];
+pub type Density = for<'c> fn(Var<'c>, Parameters<'c>) -> Var<'c>;
+pub type Condition = for<'c> fn(Parameters<'c>) -> Var<'c>;
 
 pub struct Distribution {
     pub name: &'static str,
@@ -20,13 +20,13 @@ pub struct Distribution {
     /// What the parameters must satisfy together, and its wording.
     pub relation: Option<(Condition, &'static str)>,
     /// The least and greatest variate, if the variate's domain does not say. Outside, the density is zero.
-    pub support: Option<for<'c> fn(Parameters<'c>) -> [Term<'c>; 2]>,
+    pub support: Option<for<'c> fn(Parameters<'c>) -> [Var<'c>; 2]>,
     /// The logarithm of the density or mass, within the support.
     pub density: Density,
     /// The log probability of one side of a point inside the support. Near zero, too, it keeps its digits.
-    pub tail: for<'c> fn(Term<'c>, Parameters<'c>, Side) -> Term<'c>,
+    pub tail: for<'c> fn(Var<'c>, Parameters<'c>, Side) -> Var<'c>,
     /// The log probability between two points, if there is a better form than a difference of tails.
-    pub interval: Option<for<'c> fn([Term<'c>; 2], Parameters<'c>) -> Term<'c>>,
+    pub interval: Option<for<'c> fn([Var<'c>; 2], Parameters<'c>) -> Var<'c>>,
     pub steep_tails: &'static [SteepTail],
     /// NaN if the parameters are too extreme.
     pub draw: fn(&mut Rng, [f64; 3]) -> f64,
@@ -36,7 +36,7 @@ pub struct Distribution {
 pub struct SteepTail {
     pub side: Side,
     /// The log density at the first point less that at the second.
-    pub log_density_ratio: for<'c> fn(Term<'c>, Term<'c>, Parameters<'c>) -> Term<'c>,
+    pub log_density_ratio: for<'c> fn(Var<'c>, Var<'c>, Parameters<'c>) -> Var<'c>,
     /// The log probability of the tail less the log density.
     pub log_mills_ratio: Density,
 }
@@ -70,20 +70,20 @@ impl Side {
     }
 
     /// The point whose lower tail is this tail, for a distribution that is symmetric about zero.
-    pub fn mirror(self, z: Term) -> Term {
+    pub fn mirror(self, z: Var) -> Var {
         if self == Self::Lower { z } else { -z }
     }
 
-    pub fn given_lower(self, log_lower: Term) -> Term {
+    pub fn given_lower(self, log_lower: Var) -> Var {
         if self == Self::Lower { log_lower } else { log_lower.log1m_exp() }
     }
 
-    pub fn given_upper(self, log_upper: Term) -> Term {
+    pub fn given_upper(self, log_upper: Var) -> Var {
         self.opposite().given_lower(log_upper)
     }
 
     /// For a distribution whose upper tail is `exp(-hazard)`. The logarithm serves where the hazard underflows.
-    pub fn given_hazard<'c>(self, hazard: Term<'c>, log_hazard: impl FnOnce() -> Term<'c>) -> Term<'c> {
+    pub fn given_hazard<'c>(self, hazard: Var<'c>, log_hazard: impl FnOnce() -> Var<'c>) -> Var<'c> {
         if self == Self::Lower && hazard.below(1e-290).may_hold() {
             return self.given_log_hazard(Self::Upper, log_hazard());
         }
@@ -91,7 +91,7 @@ impl Side {
     }
 
     /// For a distribution whose tail on the side `direct` is `exp(-exp(log_hazard))`.
-    pub fn given_log_hazard(self, direct: Self, log_hazard: Term) -> Term {
+    pub fn given_log_hazard(self, direct: Self, log_hazard: Var) -> Var {
         if self == direct {
             return -log_hazard.exp();
         }
@@ -101,14 +101,14 @@ impl Side {
 }
 
 /// ln(1 + x² / scale), also where the square overflows.
-pub fn log1p_square<'c>(x: Term<'c>, scale: Term<'c>) -> Term<'c> {
+pub fn log1p_square<'c>(x: Var<'c>, scale: Var<'c>) -> Var<'c> {
     let ratio = x.square() / scale;
     let overflows = x.call.graph().value(ratio.real).abs() > 1e300;
     if overflows { (2.0 * x.abs().log() - scale.log()).log1p_exp() } else { ratio.log1p() }
 }
 
 /// `weight × logarithm`, where no weight on the logarithm of zero gives zero.
-pub fn weighted<'c>(weight: Term<'c>, logarithm: Term<'c>) -> Term<'c> {
+pub fn weighted<'c>(weight: Var<'c>, logarithm: Var<'c>) -> Var<'c> {
     match logarithm.real.known() {
         _ if weight.real.is(0.0) => weight,
         Some(f64::NEG_INFINITY) => weight.select(weight * logarithm, 0.0),
@@ -117,6 +117,6 @@ pub fn weighted<'c>(weight: Term<'c>, logarithm: Term<'c>) -> Term<'c> {
 }
 
 /// Like `weighted`, for a count: a discrete parameter is often exactly zero.
-pub fn counted<'c>(count: Term<'c>, logarithm: Term<'c>) -> Term<'c> {
+pub fn counted<'c>(count: Var<'c>, logarithm: Var<'c>) -> Var<'c> {
     if logarithm.real.number().is_finite() { count * logarithm } else { count.select(count * logarithm, 0.0) }
 }

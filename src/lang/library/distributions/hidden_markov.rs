@@ -7,12 +7,12 @@ use std::sync::Arc;
 
 use super::categorical::draw_outcome;
 use super::forward_backward::ForwardBackward;
-use crate::lang::context::Outcome;
+use crate::lang::context::EvalResult;
 use crate::lang::graph::Real;
 use crate::lang::library::call::Call;
-use crate::lang::library::matrix::Grid;
+use crate::lang::library::matrix::VarMatrix;
 use crate::lang::library::registry::Registry;
-use crate::lang::library::term::Term;
+use crate::lang::library::var::Var;
 use crate::lang::value::Value;
 
 /// Beside a probability of at least this, what underflows is negligible.
@@ -29,29 +29,29 @@ pub fn register(registry: &mut Registry) {
 struct Hmm<'c> {
     call: Call<'c>,
     /// Row `t` holds the log densities of the observation at `t`.
-    effect_curvature: Grid<'c>,
+    effect_curvature: VarMatrix<'c>,
     /// Row `j` holds the chances of moving into state `j`.
-    arrivals: Grid<'c>,
+    arrivals: VarMatrix<'c>,
     initial: &'c [Real],
 }
 
 /// Row `t` holds the chances of the states at `t` given the observations up to `t`, and the log likelihood follows.
-type Filtered<'c> = (Grid<'c>, Term<'c>);
+type Filtered<'c> = (VarMatrix<'c>, Var<'c>);
 
 /// A sum of logarithms, in which what is known to be impossible stays known.
-fn log_product<'c>(a: Term<'c>, b: Term<'c>) -> Term<'c> {
+fn log_product<'c>(a: Var<'c>, b: Var<'c>) -> Var<'c> {
     if a.real.is(IMPOSSIBLE) || b.real.is(IMPOSSIBLE) { a.with(IMPOSSIBLE) } else { a + b }
 }
 
 /// The logarithms less that of their exponentials' sum, and that logarithm.
-fn normalised<'c>(call: Call<'c>, logs: &[Real]) -> (Vec<Real>, Term<'c>) {
+fn normalised<'c>(call: Call<'c>, logs: &[Real]) -> (Vec<Real>, Var<'c>) {
     let total = call.log_sum_exp(logs);
     (call.map(logs, |log| log_product(log, -total)), total)
 }
 
 impl<'c> Hmm<'c> {
-    fn new(call: Call<'c>) -> Outcome<Self> {
-        let (effect_curvature, arrivals) = (call.grid(0).transposed(), call.square(1)?.transposed());
+    fn new(call: Call<'c>) -> EvalResult<Self> {
+        let (effect_curvature, arrivals) = (call.matrix(0).transposed(), call.square(1)?.transposed());
         call.agree("the rows of `log_omega` and of `Gamma`", effect_curvature.columns, arrivals.rows)?;
         call.agree("the rows of `log_omega` and the size of `rho`", effect_curvature.columns, call.elements(2).len())?;
         (1..3).try_for_each(|argument| call.check_simplex(argument))?;
@@ -59,11 +59,11 @@ impl<'c> Hmm<'c> {
     }
 
     /// None if rescaled probabilities will not do.
-    fn scaled_filter(&self) -> Outcome<Option<Filtered<'c>>> {
+    fn scaled_filter(&self) -> EvalResult<Option<Filtered<'c>>> {
         let Self { call, effect_curvature, arrivals, initial } = self;
         let chances = arrivals.elements.iter().chain(initial.iter().filter(|chance| !chance.is(0.0)));
         if chances.clone().any(|chance| chance.number() < LEAST_CHANCE)
-            || chances.fold(call.term(1.0), |least, chance| least.min(*chance)).below(LEAST_CHANCE).may_hold()
+            || chances.fold(call.var(1.0), |least, chance| least.min(*chance)).below(LEAST_CHANCE).may_hold()
         {
             return Ok(None);
         }
@@ -71,7 +71,7 @@ impl<'c> Hmm<'c> {
             (effect_curvature.columns, initial.to_vec(), vec![], vec![]);
         for time in 0..effect_curvature.rows {
             call.spend(&[states, states])?;
-            let possible = |chance: Term<'c>, log| if chance.real.is(0.0) { chance.with(IMPOSSIBLE) } else { log };
+            let possible = |chance: Var<'c>, log| if chance.real.is(0.0) { chance.with(IMPOSSIBLE) } else { log };
             let log_densities = call.zip(&predicted, effect_curvature.row(time), possible);
             let shift = call.log_sum_exp(&log_densities);
             if shift.real.is(IMPOSSIBLE) {
@@ -84,38 +84,38 @@ impl<'c> Hmm<'c> {
             predicted = (0..states).map(|state| call.dot(arrivals.row(state), &current).real).collect();
             filtered.extend(current);
         }
-        Ok(Some((Grid::new(call, effect_curvature.rows, states, filtered), call.sum(&terms))))
+        Ok(Some((VarMatrix::new(call, effect_curvature.rows, states, filtered), call.sum(&terms))))
     }
 
     /// Like `scaled_filter`, but the chances are logarithms.
-    fn log_filter(&self, log_arrivals: &Grid<'c>) -> Outcome<Filtered<'c>> {
+    fn log_filter(&self, log_arrivals: &VarMatrix<'c>) -> EvalResult<Filtered<'c>> {
         let (call, effect_curvature) = (self.call, &self.effect_curvature);
-        let (mut predicted, mut filtered, mut terms) = (call.map(self.initial, Term::log), vec![], vec![]);
+        let (mut predicted, mut filtered, mut terms) = (call.map(self.initial, Var::log), vec![], vec![]);
         for time in 0..effect_curvature.rows {
             let (current, total) = normalised(call, &call.zip(&predicted, effect_curvature.row(time), log_product));
             predicted = self.log_step(log_arrivals, &current)?;
             terms.push(total.real);
             filtered.extend(current);
         }
-        Ok((Grid::new(call, effect_curvature.rows, effect_curvature.columns, filtered), call.sum(&terms)))
+        Ok((VarMatrix::new(call, effect_curvature.rows, effect_curvature.columns, filtered), call.sum(&terms)))
     }
 
     /// A matrix times a vector, where all are logarithms.
-    fn log_step(&self, matrix: &Grid<'c>, vector: &[Real]) -> Outcome<Vec<Real>> {
+    fn log_step(&self, matrix: &VarMatrix<'c>, vector: &[Real]) -> EvalResult<Vec<Real>> {
         let call = self.call;
         call.spend(&[matrix.rows, matrix.columns])?;
         Ok((0..matrix.rows).map(|i| call.log_sum_exp(&call.zip(matrix.row(i), vector, log_product)).real).collect())
     }
 
-    fn log_arrivals(&self) -> Grid<'c> {
+    fn log_arrivals(&self) -> VarMatrix<'c> {
         self.arrivals.like(|to, from| self.arrivals.at(to, from).log())
     }
 
-    fn require_likelihood(&self, log_likelihood: Term) -> Outcome<()> {
+    fn require_likelihood(&self, log_likelihood: Var) -> EvalResult<()> {
         self.call.require(log_likelihood.abs().below(f64::INFINITY), || "the observations have no likelihood".into())
     }
 
-    fn log_likelihood(&self) -> Outcome<Value> {
+    fn log_likelihood(&self) -> EvalResult<Value> {
         if let Some((_, log_likelihood)) = self.scaled_filter()? {
             return Ok(log_likelihood.into());
         }
@@ -125,39 +125,39 @@ impl<'c> Hmm<'c> {
     }
 
     /// The chances of the states given every observation, a column for each time.
-    fn smoothed(&self) -> Outcome<Grid<'c>> {
+    fn smoothed(&self) -> EvalResult<VarMatrix<'c>> {
         let Some((filtered, _)) = self.scaled_filter()? else { return self.smoothed_by_logarithms() };
-        let Grid { call, rows: times, columns: states, .. } = filtered;
+        let VarMatrix { call, rows: times, columns: states, .. } = filtered;
         let (departures, mut chances) = (self.arrivals.transposed(), filtered.elements.to_vec());
         for time in (1..times).rev() {
             let before = filtered.row(time - 1);
             let ratio =
-                |state| (call.term(chances[time * states + state]) / call.dot(self.arrivals.row(state), before)).real;
+                |state| (call.var(chances[time * states + state]) / call.dot(self.arrivals.row(state), before)).real;
             let ratios: Vec<Real> = (0..states).map(ratio).collect();
             for state in 0..states {
                 chances[(time - 1) * states + state] = (call.dot(departures.row(state), &ratios) * before[state]).real;
             }
         }
-        Ok(Grid::new(call, times, states, chances).transposed())
+        Ok(VarMatrix::new(call, times, states, chances).transposed())
     }
 
-    fn smoothed_by_logarithms(&self) -> Outcome<Grid<'c>> {
+    fn smoothed_by_logarithms(&self) -> EvalResult<VarMatrix<'c>> {
         let log_arrivals = self.log_arrivals();
         let ((filtered, log_likelihood), log_departures) = (self.log_filter(&log_arrivals)?, log_arrivals.transposed());
         self.require_likelihood(log_likelihood)?;
-        let Grid { call, rows: times, columns: states, .. } = filtered;
+        let VarMatrix { call, rows: times, columns: states, .. } = filtered;
         let (mut backward, mut chances) = (vec![Real::ZERO; states], filtered.elements.to_vec());
         for time in (0..times).rev() {
             let (logs, _) = normalised(call, &call.zip(filtered.row(time), &backward, log_product));
-            chances[time * states..][..states].copy_from_slice(&call.map(&logs, Term::exp));
+            chances[time * states..][..states].copy_from_slice(&call.map(&logs, Var::exp));
             let (arriving, _) = normalised(call, &call.zip(self.effect_curvature.row(time), &backward, log_product));
             backward = self.log_step(&log_departures, &arriving)?;
         }
-        Ok(Grid::new(call, times, states, chances).transposed())
+        Ok(VarMatrix::new(call, times, states, chances).transposed())
     }
 
     /// Draws the last state, and then each given the one after it.
-    fn draw_path(&self) -> Outcome<Value> {
+    fn draw_path(&self) -> EvalResult<Value> {
         let scaled = self.scaled_filter()?;
         let is_scaled = scaled.is_some();
         let arrivals = if is_scaled { self.arrivals.clone() } else { self.log_arrivals() };
@@ -166,10 +166,10 @@ impl<'c> Hmm<'c> {
         let (call, mut path) = (self.call, Vec::<Real>::new());
         for time in (0..filtered.rows).rev() {
             let joint = path.last().map_or(filtered.row(time).to_vec(), |next| {
-                let both = if is_scaled { |a: Term<'c>, b| a * b } else { log_product };
+                let both = if is_scaled { |a: Var<'c>, b| a * b } else { log_product };
                 call.zip(filtered.row(time), arrivals.row(next.number() as usize - 1), both)
             });
-            let weights = if is_scaled { joint } else { call.map(&normalised(call, &joint).0, Term::exp) };
+            let weights = if is_scaled { joint } else { call.map(&normalised(call, &joint).0, Var::exp) };
             path.push(draw_outcome(call, weights.iter().map(|weight| weight.number()))?);
         }
         path.reverse();

@@ -6,14 +6,14 @@ use super::draws;
 use super::family::HUGE;
 use super::gaussian::Form;
 use super::positive::Scaled;
-use crate::lang::context::Outcome;
+use crate::lang::context::EvalResult;
 use crate::lang::graph::Real;
 use crate::lang::library::call::Call;
 use crate::lang::library::domain::Domain;
-use crate::lang::library::matrix::Grid;
+use crate::lang::library::matrix::VarMatrix;
 use crate::lang::library::reductions::sum_of_squares;
 use crate::lang::library::registry::Registry;
-use crate::lang::library::term::Term;
+use crate::lang::library::var::Var;
 use crate::lang::rounding;
 use crate::lang::value::Value;
 use crate::random::normal;
@@ -36,18 +36,18 @@ pub fn register(registry: &mut Registry) {
 }
 
 /// The sum of the logarithms of the diagonal, each times `weight` of the number of entries below it.
-fn weighted_log_diagonal<'c>(factor: &Grid<'c>, first: usize, weight: impl Fn(f64) -> Term<'c>) -> Term<'c> {
+fn weighted_log_diagonal<'c>(factor: &VarMatrix<'c>, first: usize, weight: impl Fn(f64) -> Var<'c>) -> Var<'c> {
     let term = |i: usize| (weight((factor.rows - 1 - i) as f64) * factor.at(i, i).log()).real;
     factor.call.sum(&(first..factor.rows).map(term).collect::<Vec<_>>())
 }
 
 /// Lewandowski, Kurowicka and Joe (2009).
-fn lkj(call: Call, form: Form) -> Outcome<Value> {
+fn lkj(call: Call, form: Form) -> EvalResult<Value> {
     call.check(1, Domain::Positive)?;
     let (eta, factor) = (call.scalar(1), form.factor(call, 0)?);
     if form == Form::Covariance {
-        let is_one = |entry: &Real| (call.term(*entry) - 1.0).abs().at_most(rounding::sum_tolerance(&[*entry], 1.0));
-        call.grid(0)
+        let is_one = |entry: &Real| (call.var(*entry) - 1.0).abs().at_most(rounding::sum_tolerance(&[*entry], 1.0));
+        call.matrix(0)
             .diagonal()
             .iter()
             .try_for_each(|entry| call.require(is_one(entry), || "the diagonal of `Omega` must be 1".into()))?;
@@ -60,10 +60,10 @@ fn lkj(call: Call, form: Form) -> Outcome<Value> {
 }
 
 /// Partial correlations are independent, each a beta variate stretched over (−1, 1).
-fn draw_lkj(call: Call, form: Form) -> Outcome<Value> {
+fn draw_lkj(call: Call, form: Form) -> EvalResult<Value> {
     call.check(0, Domain::Natural)?;
     call.check(1, Domain::Positive)?;
-    let (identity, eta) = (Grid::identity(call, call.size(0)?)?, call.scalar(1).real.number());
+    let (identity, eta) = (VarMatrix::identity(call, call.size(0)?)?, call.scalar(1).real.number());
     let mut rest: f64 = 1.0;
     let factor = call.with_rng(|rng| {
         identity.like(|i, j| {
@@ -83,7 +83,7 @@ fn draw_lkj(call: Call, form: Form) -> Outcome<Value> {
 }
 
 /// The degrees of freedom in an argument, and the factor of the scale in the next.
-fn wishart_parameters(call: Call<'_>, first: usize, form: Form) -> Outcome<(Term<'_>, Grid<'_>)> {
+fn wishart_parameters(call: Call<'_>, first: usize, form: Form) -> EvalResult<(Var<'_>, VarMatrix<'_>)> {
     call.check(first, Domain::Finite)?;
     let (nu, scale) = (call.scalar(first), form.factor(call, first + 1)?);
     let least = scale.rows as f64 - 1.0;
@@ -93,7 +93,7 @@ fn wishart_parameters(call: Call<'_>, first: usize, form: Form) -> Outcome<(Term
 
 /// The terms of the Wishart density that would cancel for a huge `nu`, from the triangular quotient of the two factors.
 /// Half the square of each entry of its diagonal is a gamma variate, and the other entries are normal.
-fn bartlett_density<'c>(ratio: &Grid<'c>, nu: Term<'c>) -> Term<'c> {
+fn bartlett_density<'c>(ratio: &VarMatrix<'c>, nu: Var<'c>) -> Var<'c> {
     let terms = ratio.like(|i, j| {
         let (half_square, offset) = (0.5 * ratio.at(i, j).square(), 0.5 * i as f64);
         if i != j {
@@ -105,7 +105,7 @@ fn bartlett_density<'c>(ratio: &Grid<'c>, nu: Term<'c>) -> Term<'c> {
     ratio.call.sum(&terms.elements)
 }
 
-fn wishart(call: Call, form: Form, is_inverse: bool) -> Outcome<Value> {
+fn wishart(call: Call, form: Form, is_inverse: bool) -> EvalResult<Value> {
     call.shared_shape([0, 2])?;
     let (variate, (nu, scale)) = (form.factor(call, 0)?, wishart_parameters(call, 1, form)?);
     let size = scale.rows as f64;
@@ -120,11 +120,11 @@ fn wishart(call: Call, form: Form, is_inverse: bool) -> Outcome<Value> {
     if form == Form::Covariance {
         return Ok(density.into());
     }
-    Ok((density + size * LN_2 + weighted_log_diagonal(&variate, 0, |below| call.term(below + 1.0))).into())
+    Ok((density + size * LN_2 + weighted_log_diagonal(&variate, 0, |below| call.var(below + 1.0))).into())
 }
 
 /// Bartlett's decomposition.
-fn draw_wishart(call: Call, form: Form, is_inverse: bool) -> Outcome<Value> {
+fn draw_wishart(call: Call, form: Form, is_inverse: bool) -> EvalResult<Value> {
     let (nu, scale) = wishart_parameters(call, 0, form)?;
     let freedom = |i: usize| nu.real.number() - if is_inverse { scale.rows - 1 - i } else { i } as f64;
     let standard = call.with_rng(|rng| {

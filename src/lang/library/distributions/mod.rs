@@ -20,7 +20,7 @@ mod wiener;
 
 use super::call::Call;
 use super::registry::Registry;
-use crate::lang::context::Outcome;
+use crate::lang::context::EvalResult;
 use crate::lang::value::Value;
 
 pub fn univariate_distributions() -> impl Iterator<Item = &'static family::Distribution> {
@@ -51,7 +51,7 @@ impl Registry {
         &mut self,
         name: &str,
         arguments: &str,
-        run: impl Fn(Call) -> Outcome<Value> + Clone + Send + Sync + 'static,
+        run: impl Fn(Call) -> EvalResult<Value> + Clone + Send + Sync + 'static,
     ) {
         let kind = if arguments.starts_with("int") { "pmf" } else { "pdf" };
         self.add(&format!("{name}_l{kind} {name}_lu{kind}"), &format!("{arguments} -> real"), run);

@@ -8,7 +8,7 @@ use super::primitives::{LOG_GAMMA_FRACTION, LOG_POISSON_TERM};
 use super::unbounded::{logistic_density, normal_density};
 use crate::lang::library::domain::Domain::{Finite, NonNegative, Positive};
 use crate::lang::library::primitives::{LOG_GAMMA_P, LOG_GAMMA_Q};
-use crate::lang::library::term::Term;
+use crate::lang::library::var::Var;
 use crate::random::normal;
 
 pub const DISTRIBUTIONS: &[&Distribution] = &[
@@ -28,7 +28,7 @@ pub const DISTRIBUTIONS: &[&Distribution] = &[
 ];
 
 /// For a density that vanishes at zero, where its formula would be NaN.
-fn unless_zero<'c>(y: Term<'c>, density: Term<'c>) -> Term<'c> {
+fn unless_zero<'c>(y: Var<'c>, density: Var<'c>) -> Var<'c> {
     if y.real.is(0.0) { y.with(f64::NEG_INFINITY) } else { density }
 }
 
@@ -63,51 +63,51 @@ static EXPONENTIAL: Distribution = Distribution {
 /// A point of the gamma distribution of rate 1, with its logarithm, which is left when the point underflows.
 #[derive(Clone, Copy)]
 pub struct Scaled<'c> {
-    pub point: Term<'c>,
-    pub log: Term<'c>,
+    pub point: Var<'c>,
+    pub log: Var<'c>,
 }
 
 impl<'c> Scaled<'c> {
-    pub fn of(point: Term<'c>) -> Self {
+    pub fn of(point: Var<'c>) -> Self {
         Self { point, log: point.log() }
     }
 
-    pub fn of_log(log: Term<'c>) -> Self {
+    pub fn of_log(log: Var<'c>) -> Self {
         Self { point: log.exp(), log }
     }
 
-    fn product(a: Term<'c>, b: Term<'c>) -> Self {
+    fn product(a: Var<'c>, b: Var<'c>) -> Self {
         Self { point: a * b, log: a.log() + b.log() }
     }
 
-    fn quotient(a: Term<'c>, b: Term<'c>) -> Self {
+    fn quotient(a: Var<'c>, b: Var<'c>) -> Self {
         Self { point: a / b, log: a.log() - b.log() }
     }
 
     /// ln(xᵃ / Γ(a + 1)) through `if_tiny` where the point nearly underflows, and `otherwise` elsewhere.
-    fn unless_tiny(self, a: Term<'c>, if_tiny: impl Fn(Term<'c>) -> Term<'c>, otherwise: Term<'c>) -> Term<'c> {
+    fn unless_tiny(self, a: Var<'c>, if_tiny: impl Fn(Var<'c>) -> Var<'c>, otherwise: Var<'c>) -> Var<'c> {
         self.point.below(1e-290).branch(|| if_tiny(a * self.log - a.with(1.0).log_rising(a)), || otherwise)
     }
 
     /// ln(xᵃ e⁻ˣ / Γ(a + 1)), which keeps its digits for a huge `a`.
-    pub fn poisson_term(self, a: Term<'c>) -> Term<'c> {
+    pub fn poisson_term(self, a: Var<'c>) -> Var<'c> {
         self.unless_tiny(a, |term| term, a.apply(&LOG_POISSON_TERM, &[a.real, self.point.real]))
     }
 
-    pub fn gamma_tail(self, shape: Term<'c>, side: Side) -> Term<'c> {
+    pub fn gamma_tail(self, shape: Var<'c>, side: Side) -> Var<'c> {
         let tail = if side == Side::Lower { &LOG_GAMMA_P } else { &LOG_GAMMA_Q };
         self.unless_tiny(shape, |lower| side.given_lower(lower), shape.apply(tail, &[shape.real, self.point.real]))
     }
 }
 
-pub fn gamma_density<'c>(y: Term<'c>, shape: Term<'c>, rate: Term<'c>) -> Term<'c> {
+pub fn gamma_density<'c>(y: Var<'c>, shape: Var<'c>, rate: Var<'c>) -> Var<'c> {
     if !y.real.is(0.0) && shape.at_least(HUGE).may_hold() {
         return Scaled::product(rate, y).poisson_term(shape) + shape.log() - y.log();
     }
     weighted(shape - 1.0, y.log()) - rate * y + (shape * rate.log() - shape.lgamma())
 }
 
-fn inverse_gamma_density<'c>(y: Term<'c>, shape: Term<'c>, scale: Term<'c>) -> Term<'c> {
+fn inverse_gamma_density<'c>(y: Var<'c>, shape: Var<'c>, scale: Var<'c>) -> Var<'c> {
     let density = if shape.at_least(HUGE).may_hold() {
         Scaled::quotient(scale, y).poisson_term(shape) + shape.log() - y.log()
     } else {
@@ -175,7 +175,7 @@ static SCALED_INV_CHI_SQUARE: Distribution = Distribution {
 };
 
 /// With a negative shape this is Fréchet's density.
-fn weibull_density<'c>(y: Term<'c>, shape: Term<'c>, size_of_shape: Term<'c>, scale: Term<'c>) -> Term<'c> {
+fn weibull_density<'c>(y: Var<'c>, shape: Var<'c>, size_of_shape: Var<'c>, scale: Var<'c>) -> Var<'c> {
     let log_ratio = y.log() - scale.log();
     let hazard = if y.real.is(0.0) { y } else { (shape * log_ratio).exp() };
     weighted(shape - 1.0, log_ratio) - hazard + (size_of_shape.log() - scale.log())

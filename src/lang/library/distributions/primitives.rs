@@ -6,7 +6,7 @@ use std::sync::Arc;
 use crate::interrupt::Interrupt;
 use crate::lang::graph::{Operation, Primitive, Worker};
 use crate::lang::library::primitives::differentiated;
-use crate::lang::library::term::Term;
+use crate::lang::library::var::Var;
 use crate::lang::special::{self, Dual, Span};
 
 pub static LOG_POISSON_TERM: Primitive =
@@ -116,10 +116,10 @@ pub const LOG_BETA_BELOW: Quaternary = Quaternary {
 };
 
 impl Quaternary {
-    pub fn of(self, arguments: [Term<'_>; 4]) -> Term<'_> {
+    pub fn of(self, arguments: [Var<'_>; 4]) -> Var<'_> {
         let call = arguments[0].call;
         let results = call.graph().operate(Arc::new(self), &arguments.map(Into::into));
-        call.term(results[0])
+        call.var(results[0])
     }
 }
 

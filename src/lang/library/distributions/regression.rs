@@ -5,13 +5,13 @@ use super::counts::{BERNOULLI_LOGIT, BINOMIAL_LOGIT, NEG_BINOMIAL_2_LOG, POISSON
 use super::family::Distribution;
 use super::unbounded::NORMAL;
 use super::univariate::summed;
-use crate::lang::context::Outcome;
+use crate::lang::context::EvalResult;
 use crate::lang::graph::Real;
 use crate::lang::library::call::Call;
 use crate::lang::library::domain::Domain;
-use crate::lang::library::matrix::Grid;
+use crate::lang::library::matrix::VarMatrix;
 use crate::lang::library::registry::Registry;
-use crate::lang::library::term::Term;
+use crate::lang::library::var::Var;
 use crate::lang::value::Value;
 
 const PREDICTOR: &str = "matrix|row_vector x, reals alpha, vector beta";
@@ -31,23 +31,23 @@ pub fn register(registry: &mut Registry) {
         let (count, products) = products(call, 0, 2, &[1])?;
         let draw =
             |at| BERNOULLI_LOGIT.draw_one(call, [(call.broadcast(1, at) + row(&products, at)[0]).real.number(); 3]);
-        (0..count).map(draw).collect::<Outcome<_>>().map(Value::list)
+        (0..count).map(draw).collect::<EvalResult<_>>().map(Value::list)
     });
     registry.density("categorical_logit_glm", "ints n, matrix|row_vector x, vector alpha, matrix beta", categorical);
     registry.density("ordered_logistic_glm", "ints n, matrix|row_vector x, vector beta, vector c", |call| {
         let ((count, products), cuts) = (products(call, 1, 2, &[0])?, cut_points(call, 3)?);
         let term = |at| {
-            ordered_term(call.broadcast(0, at), call.term(row(&products, at)[0]), &cuts.elements, logistic_interval)
+            ordered_term(call.broadcast(0, at), call.var(row(&products, at)[0]), &cuts.elements, logistic_interval)
         };
         summed(call, count, term).map(Value::from)
     });
 }
 
 /// The number of observations, and `x * beta`. Each of the arguments `others` is a scalar or has one for each.
-fn products<'c>(call: Call<'c>, x: usize, beta: usize, others: &[usize]) -> Outcome<(usize, Grid<'c>)> {
+fn products<'c>(call: Call<'c>, x: usize, beta: usize, others: &[usize]) -> EvalResult<(usize, VarMatrix<'c>)> {
     call.check(x, Domain::Finite)?;
     call.check(beta, Domain::Finite)?;
-    let (design, coefficients) = (call.row(x), call.grid(beta));
+    let (design, coefficients) = (call.row(x), call.matrix(beta));
     call.agree("the columns of `x` and the rows of `beta`", design.columns, coefficients.rows)?;
     let count = call.shared_shape(others.iter().copied())?.first().copied().unwrap_or(design.rows);
     if call.shape(x).len() == 2 {
@@ -57,11 +57,11 @@ fn products<'c>(call: Call<'c>, x: usize, beta: usize, others: &[usize]) -> Outc
 }
 
 /// A single row serves every observation.
-fn row<'a>(products: &'a Grid, at: usize) -> &'a [Real] {
+fn row<'a>(products: &'a VarMatrix, at: usize) -> &'a [Real] {
     products.row(if products.rows == 1 { 0 } else { at })
 }
 
-fn density(call: Call, distribution: &Distribution, slot: usize) -> Outcome<Value> {
+fn density(call: Call, distribution: &Distribution, slot: usize) -> EvalResult<Value> {
     let (x, alpha, beta) = (slot + 1, slot + 2, slot + 3);
     let argument = |parameter: usize| {
         if parameter < slot {
@@ -81,7 +81,7 @@ fn density(call: Call, distribution: &Distribution, slot: usize) -> Outcome<Valu
     let others: Vec<usize> = [0].into_iter().chain((0..distribution.parameters.len()).map(argument)).collect();
     let (count, products) = products(call, x, beta, &others)?;
     let term = |at| {
-        let mut parameters = [call.term(0.0); 3];
+        let mut parameters = [call.var(0.0); 3];
         parameters
             .iter_mut()
             .zip(&others[1..])
@@ -92,13 +92,13 @@ fn density(call: Call, distribution: &Distribution, slot: usize) -> Outcome<Valu
     summed(call, count, term).map(Value::from)
 }
 
-fn categorical(call: Call) -> Outcome<Value> {
+fn categorical(call: Call) -> EvalResult<Value> {
     call.check(2, Domain::Finite)?;
     let ((count, products), alpha) = (products(call, 1, 3, &[0])?, call.elements(2));
     call.agree("the size of `alpha` and the columns of `beta`", alpha.len(), products.columns)?;
     let term = |at| {
-        let logits = call.zip(alpha, row(&products, at), |alpha: Term, product| alpha + product);
-        Ok(of_outcome(call.broadcast(0, at), logits.len(), |k| call.term(logits[k]))? - call.log_sum_exp(&logits))
+        let logits = call.zip(alpha, row(&products, at), |alpha: Var, product| alpha + product);
+        Ok(of_outcome(call.broadcast(0, at), logits.len(), |k| call.var(logits[k]))? - call.log_sum_exp(&logits))
     };
     summed(call, count, term).map(Value::from)
 }

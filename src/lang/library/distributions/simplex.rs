@@ -7,13 +7,13 @@ use super::family::{HUGE, counted, weighted};
 use super::gaussian::paired_rows;
 use super::positive::{Scaled, gamma_density};
 use super::univariate::summed;
-use crate::lang::context::Outcome;
+use crate::lang::context::EvalResult;
 use crate::lang::graph::{self, Real};
 use crate::lang::library::call::Call;
 use crate::lang::library::domain::Domain;
 use crate::lang::library::reductions::log_softmax;
 use crate::lang::library::registry::Registry;
-use crate::lang::library::term::Term;
+use crate::lang::library::var::Var;
 use crate::lang::value::Value;
 
 pub fn register(registry: &mut Registry) {
@@ -23,7 +23,7 @@ pub fn register(registry: &mut Registry) {
     });
     registry.density("multinomial", "int[] n, vector theta", |call| {
         call.check_simplex(1)?;
-        multinomial(call, &call.map(call.elements(1), Term::log))
+        multinomial(call, &call.map(call.elements(1), Var::log))
     });
     registry.density("multinomial_logit", "int[] n, vector beta", |call| {
         call.check(1, Domain::Number)?;
@@ -42,7 +42,7 @@ pub fn register(registry: &mut Registry) {
         .add("dirichlet_multinomial_rng", "vector alpha, int N -> int[]", |call| spread(call, &draw_dirichlet(call)?));
 }
 
-fn dirichlet(call: Call) -> Outcome<Value> {
+fn dirichlet(call: Call) -> EvalResult<Value> {
     let (count, rows) = paired_rows(call, 0, 1)?;
     call.check_simplex(0)?;
     call.check(1, Domain::Positive)?;
@@ -52,7 +52,7 @@ fn dirichlet(call: Call) -> Outcome<Value> {
         if total.at_least(HUGE).may_hold() {
             // Independent gamma variates, given that they sum to 1.
             let terms = call.zip(theta, alpha, |theta, alpha| gamma_density(theta, alpha, total));
-            return Ok(call.sum(&terms) - gamma_density(call.term(1.0), total, total));
+            return Ok(call.sum(&terms) - gamma_density(call.var(1.0), total, total));
         }
         let terms = call.zip(theta, alpha, |theta, alpha| weighted(alpha - 1.0, theta.log()) - alpha.lgamma());
         Ok(call.sum(&terms) + total.lgamma())
@@ -60,13 +60,13 @@ fn dirichlet(call: Call) -> Outcome<Value> {
     summed(call, count, term).map(Value::from)
 }
 
-fn multinomial<'c>(call: Call<'c>, log_shares: &[Real]) -> Outcome<Value> {
+fn multinomial<'c>(call: Call<'c>, log_shares: &[Real]) -> EvalResult<Value> {
     call.shared_shape(0..2)?;
     call.check(0, Domain::Count)?;
     let total = call.sum(call.elements(0));
     if total.at_least(HUGE).holds_now() {
         // Independent Poisson counts, given their total.
-        let mean = |log_share: Term<'c>| Scaled { point: total * log_share.exp(), log: total.log() + log_share };
+        let mean = |log_share: Var<'c>| Scaled { point: total * log_share.exp(), log: total.log() + log_share };
         let terms = call.zip(call.elements(0), log_shares, |n, log_share| poisson_density(n, mean(log_share)));
         return Ok((call.sum(&terms) - poisson_density(total, Scaled::of(total))).into());
     }
@@ -74,17 +74,17 @@ fn multinomial<'c>(call: Call<'c>, log_shares: &[Real]) -> Outcome<Value> {
     Ok((call.sum(&terms) + (total + 1.0).lgamma()).into())
 }
 
-fn dirichlet_multinomial(call: Call) -> Outcome<Value> {
+fn dirichlet_multinomial(call: Call) -> EvalResult<Value> {
     call.shared_shape(0..2)?;
     call.check(0, Domain::Count)?;
     call.check(1, Domain::Positive)?;
     let (n, alpha) = (call.elements(0), call.elements(1));
     if call.sum(n).at_least(0.1 * HUGE).holds_now() {
         // Each count is beta-binomial, given the total of it and those before it.
-        let (mut trials, mut shape, mut terms) = (call.term(n[0]), call.term(alpha[0]), Vec::new());
+        let (mut trials, mut shape, mut terms) = (call.var(n[0]), call.var(alpha[0]), Vec::new());
         for (&n, &alpha) in n.iter().zip(alpha).skip(1) {
             trials = trials + n;
-            terms.push(beta_binomial_density(call.term(n), [trials, call.term(alpha), shape]).real);
+            terms.push(beta_binomial_density(call.var(n), [trials, call.var(alpha), shape]).real);
             shape = shape + alpha;
         }
         return Ok(call.sum(&terms).into());
@@ -92,7 +92,7 @@ fn dirichlet_multinomial(call: Call) -> Outcome<Value> {
     Ok((call.sum(&call.zip(n, alpha, log_multisets)) - log_multisets(call.sum(n), call.sum(alpha))).into())
 }
 
-fn draw_dirichlet(call: Call) -> Outcome<Vec<f64>> {
+fn draw_dirichlet(call: Call) -> EvalResult<Vec<f64>> {
     call.nonempty(0)?;
     call.check(0, Domain::Positive)?;
     let logs: Vec<f64> =
@@ -102,7 +102,7 @@ fn draw_dirichlet(call: Call) -> Outcome<Vec<f64>> {
 }
 
 /// Shares the second argument's trials among categories, each in turn taking a binomial part of what is left.
-fn spread(call: Call, weights: &[f64]) -> Outcome<Value> {
+fn spread(call: Call, weights: &[f64]) -> EvalResult<Value> {
     call.check(1, Domain::Count)?;
     let mut later_weights = weights.to_vec();
     (1..weights.len()).rev().for_each(|at| later_weights[at - 1] += later_weights[at]);

@@ -8,11 +8,11 @@ use std::f64::consts::LN_2;
 
 use super::family::{Distribution, Parameters, Side, SteepTail};
 use super::univariate::summed;
-use crate::lang::context::Outcome;
+use crate::lang::context::EvalResult;
 use crate::lang::graph::Real;
 use crate::lang::library::call::Call;
 use crate::lang::library::registry::Registry;
-use crate::lang::library::term::Term;
+use crate::lang::library::var::Var;
 use crate::lang::special::legendre_rule;
 
 /// Below this log probability, a log density less it has lost some six digits.
@@ -25,8 +25,8 @@ const MOST_TERMS: f64 = 200.0;
 /// The interval is open below and closed above. A missing bound cuts nothing off.
 #[derive(Clone, Copy)]
 struct Bounds<'c> {
-    lower: Option<Term<'c>>,
-    upper: Option<Term<'c>>,
+    lower: Option<Var<'c>>,
+    upper: Option<Var<'c>>,
 }
 
 /// The function takes the density's arguments and then the bounds, and has the density's name for its errors.
@@ -37,7 +37,7 @@ pub fn register(registry: &mut Registry, distribution: &'static Distribution) {
 }
 
 impl Distribution {
-    fn truncated<'c>(&self, call: Call<'c>) -> Outcome<Term<'c>> {
+    fn truncated<'c>(&self, call: Call<'c>) -> EvalResult<Var<'c>> {
         call.check(0, self.variate)?;
         let count = call.shared_shape(0..call.arguments.len())?.iter().product();
         self.check(call, 1)?;
@@ -47,7 +47,7 @@ impl Distribution {
             let parameters = self.parameters_at(call, 1, at)?;
             let bounds = self.bounds(ends, parameters);
             let mass = self.log_mass(bounds, parameters)?;
-            Outcome::Ok((parameters, bounds, mass, mass.below(FAR).may_hold()))
+            EvalResult::Ok((parameters, bounds, mass, mass.below(FAR).may_hold()))
         };
         let shared = (is_shared && count > 0).then(|| interval(0)).transpose()?;
         summed(call, count, |at| {
@@ -59,7 +59,7 @@ impl Distribution {
     }
 
     /// Leaves out a bound that is known to lie beyond the support.
-    fn bounds<'c>(&self, [lower, upper]: [Term<'c>; 2], parameters: Parameters<'c>) -> Bounds<'c> {
+    fn bounds<'c>(&self, [lower, upper]: [Var<'c>; 2], parameters: Parameters<'c>) -> Bounds<'c> {
         let [least, greatest] = self.limits(parameters).map(|limit| limit.real.number());
         let [from, to] = [lower, upper].map(|bound| bound.real.number());
         let is_open = [from == f64::NEG_INFINITY || from <= least, to == f64::INFINITY || to >= greatest];
@@ -68,7 +68,7 @@ impl Distribution {
         Bounds { lower, upper: (!is_open[1]).then_some(upper) }
     }
 
-    fn log_mass<'c>(&self, bounds: Bounds<'c>, parameters: Parameters<'c>) -> Outcome<Term<'c>> {
+    fn log_mass<'c>(&self, bounds: Bounds<'c>, parameters: Parameters<'c>) -> EvalResult<Var<'c>> {
         let ends = match (bounds.lower, bounds.upper) {
             (None, None) => return Ok(parameters[0].with(0.0)),
             (Some(lower), None) => return Ok(self.log_tail(lower, parameters, Side::Upper)),
@@ -96,19 +96,19 @@ impl Distribution {
     }
 
     /// For a few values of an int.
-    fn summed_mass<'c>(&self, [lower, upper]: [Term<'c>; 2], parameters: Parameters<'c>) -> Outcome<Option<Term<'c>>> {
+    fn summed_mass<'c>(&self, [lower, upper]: [Var<'c>; 2], parameters: Parameters<'c>) -> EvalResult<Option<Var<'c>>> {
         let [least, greatest] = self.limits(parameters).map(|limit| limit.real.number());
         let (from, to) = (lower.real.number() + 1.0, upper.real.number());
         if !(self.variate.is_whole() && least <= from && to <= greatest && to - from < MOST_TERMS) {
             return Ok(None);
         }
         let mass = |step: u32| Ok(self.log_density(lower.with(from + f64::from(step)), parameters)?.real);
-        let masses = (0..(to - from + 1.0) as u32).map(mass).collect::<Outcome<Vec<Real>>>()?;
+        let masses = (0..(to - from + 1.0) as u32).map(mass).collect::<EvalResult<Vec<Real>>>()?;
         Ok(Some(lower.call.log_sum_exp(&masses)))
     }
 
     /// The log probability by Gauss's rule of three points, and whether the density is flat enough for that.
-    fn integrated_mass<'c>(&self, [lower, upper]: [Term<'c>; 2], parameters: Parameters<'c>) -> (Term<'c>, Term<'c>) {
+    fn integrated_mass<'c>(&self, [lower, upper]: [Var<'c>; 2], parameters: Parameters<'c>) -> (Var<'c>, Var<'c>) {
         let (start, width) = (lower + if self.variate.is_whole() { 0.5 } else { 0.0 }, upper - lower);
         let rule = legendre_rule(3);
         let [left, middle, right] = [0, 1, 2].map(|at| (self.density)(start + rule[at].0 * width, parameters));
@@ -120,12 +120,12 @@ impl Distribution {
     /// Where the interval's probability is tiny: by a form for the tail if there is one, or else with a check.
     fn far_density<'c>(
         &self,
-        y: Term<'c>,
+        y: Var<'c>,
         bounds: Bounds<'c>,
         parameters: Parameters<'c>,
-        mass: Term<'c>,
-        plain: Term<'c>,
-    ) -> Outcome<Term<'c>> {
+        mass: Var<'c>,
+        plain: Var<'c>,
+    ) -> EvalResult<Var<'c>> {
         let (mut density, mut is_accurate) = (plain, (-mass).below(MOST_CANCELLATION * (1.0 + plain.abs())));
         for tail in self.steep_tails {
             let (near, far) =
@@ -144,11 +144,11 @@ impl Distribution {
     fn relative_density<'c>(
         &self,
         tail: &SteepTail,
-        y: Term<'c>,
-        near: Term<'c>,
-        far: Option<Term<'c>>,
+        y: Var<'c>,
+        near: Var<'c>,
+        far: Option<Var<'c>>,
         parameters: Parameters<'c>,
-    ) -> Term<'c> {
+    ) -> Var<'c> {
         let whole = (tail.log_mills_ratio)(near, parameters);
         let mass = far.map_or(whole, |far| {
             let fall = (tail.log_density_ratio)(far, near, parameters);

@@ -10,7 +10,7 @@ use super::primitives::{
 };
 use crate::lang::library::domain::Domain::{self, Finite, Fraction, NonNegative, Positive, Probability};
 use crate::lang::library::primitives::{LOG_INC_BETA, LOG_STUDENT_T_CDF};
-use crate::lang::library::term::Term;
+use crate::lang::library::var::Var;
 use crate::lang::special::HALF_LOG_TWO_PI;
 use crate::random::{normal, uniform};
 
@@ -33,26 +33,26 @@ pub const DISTRIBUTIONS: &[&Distribution] = &[
 
 const LOCATION_SCALE: &[(&str, Domain)] = &[("mu", Finite), ("sigma", Positive)];
 
-pub fn normal_density<'c>(y: Term<'c>, [mu, sigma, _]: Parameters<'c>) -> Term<'c> {
+pub fn normal_density<'c>(y: Var<'c>, [mu, sigma, _]: Parameters<'c>) -> Var<'c> {
     if !y.real.is_known() {
         y.call.graph().note_normal(y.real, mu.real, sigma.real);
     }
     -0.5 * ((y - mu) / sigma).square() - (sigma.log() + HALF_LOG_TWO_PI)
 }
 
-pub fn normal_interval<'c>([lower, upper]: [Term<'c>; 2], [mu, sigma, _]: Parameters<'c>) -> Term<'c> {
+pub fn normal_interval<'c>([lower, upper]: [Var<'c>; 2], [mu, sigma, _]: Parameters<'c>) -> Var<'c> {
     mu.apply(
         &LOG_NORMAL_INTERVAL,
         &[lower - mu, upper - mu, upper.exact_difference(lower)].map(|length| (length / sigma).real),
     )
 }
 
-fn normal_ratio<'c>(y: Term<'c>, from: Term<'c>, [mu, sigma, _]: Parameters<'c>) -> Term<'c> {
+fn normal_ratio<'c>(y: Var<'c>, from: Var<'c>, [mu, sigma, _]: Parameters<'c>) -> Var<'c> {
     let step = y.exact_difference(from) / sigma;
     step * ((mu - from) / sigma - 0.5 * step)
 }
 
-fn normal_mills_ratio<'c>(y: Term<'c>, [mu, sigma, _]: Parameters<'c>, side: Side) -> Term<'c> {
+fn normal_mills_ratio<'c>(y: Var<'c>, [mu, sigma, _]: Parameters<'c>, side: Side) -> Var<'c> {
     y.apply(&LOG_MILLS_RATIO, &[side.mirror((y - mu) / sigma).real]) + sigma.log()
 }
 
@@ -145,13 +145,13 @@ static CAUCHY: Distribution = Distribution {
 };
 
 /// A tail of the distribution with the mass `tau` below zero, whose log density falls at the rates `1 − tau` and `tau`.
-fn two_exponentials<'c>(z: Term<'c>, tau: Term<'c>, side: Side) -> Term<'c> {
+fn two_exponentials<'c>(z: Var<'c>, tau: Var<'c>, side: Side) -> Var<'c> {
     let left = || side.given_lower(tau.log() + (1.0 - tau) * z);
     z.below(0.0).branch(left, || side.given_upper(tau.log1m() - tau * z))
 }
 
 /// The same distribution's log probability of an interval. No rule of quadrature would see the kink in a narrow one.
-fn two_exponentials_between<'c>([lower, upper]: [Term<'c>; 2], [mu, sigma, tau]: Parameters<'c>) -> Term<'c> {
+fn two_exponentials_between<'c>([lower, upper]: [Var<'c>; 2], [mu, sigma, tau]: Parameters<'c>) -> Var<'c> {
     let [from, to, width] = [lower - mu, upper - mu, upper.exact_difference(lower)].map(|length| 2.0 * length / sigma);
     let (is_left, is_right) = (to.at_most(0.0), from.at_least(0.0));
     let left =
@@ -185,7 +185,7 @@ static SKEW_DOUBLE_EXPONENTIAL: Distribution = Distribution {
     ..Distribution::PLAIN
 };
 
-pub fn logistic_density<'c>(z: Term<'c>) -> Term<'c> {
+pub fn logistic_density<'c>(z: Var<'c>) -> Var<'c> {
     z - 2.0 * z.log1p_exp()
 }
 
@@ -222,11 +222,11 @@ static UNIFORM: Distribution = Distribution {
 };
 
 /// ln(xᵃ (1 − x)ᵇ / B(a, b)) for huge shapes, at the `x` with these log odds.
-pub fn beta_term<'c>(a: Term<'c>, b: Term<'c>, log_odds: Term<'c>) -> Term<'c> {
+pub fn beta_term<'c>(a: Var<'c>, b: Var<'c>, log_odds: Var<'c>) -> Var<'c> {
     a.apply(&LOG_BETA_TERM, &[a.real, b.real, log_odds.real])
 }
 
-fn beta_density<'c>(y: Term<'c>, a: Term<'c>, b: Term<'c>) -> Term<'c> {
+fn beta_density<'c>(y: Var<'c>, a: Var<'c>, b: Var<'c>) -> Var<'c> {
     if !y.real.is(0.0) && !y.real.is(1.0) && a.min(b).at_least(HUGE).may_hold() {
         return beta_term(a, b, y.log() - y.log1m()) - y.log() - y.log1m();
     }
@@ -234,7 +234,7 @@ fn beta_density<'c>(y: Term<'c>, a: Term<'c>, b: Term<'c>) -> Term<'c> {
 }
 
 /// A tail of the beta distribution, at the point with these log odds.
-pub fn beta_tail<'c>(a: Term<'c>, b: Term<'c>, log_odds: Term<'c>, side: Side) -> Term<'c> {
+pub fn beta_tail<'c>(a: Var<'c>, b: Var<'c>, log_odds: Var<'c>, side: Side) -> Var<'c> {
     let (a, b) = if side == Side::Lower { (a, b) } else { (b, a) };
     a.apply(&LOG_INC_BETA, &[a.real, b.real, side.mirror(log_odds).real])
 }

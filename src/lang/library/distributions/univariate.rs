@@ -3,12 +3,12 @@
 use std::array;
 
 use super::family::{Distribution, Parameters, Side};
-use crate::lang::context::Outcome;
+use crate::lang::context::EvalResult;
 use crate::lang::graph::Real;
 use crate::lang::library::call::Call;
 use crate::lang::library::domain::Domain;
 use crate::lang::library::registry::Registry;
-use crate::lang::library::term::Term;
+use crate::lang::library::var::Var;
 use crate::lang::value::Value;
 use crate::phrase::figure;
 
@@ -40,7 +40,7 @@ fn kind(domain: Domain) -> &'static str {
 
 /// The sum of `count` terms.
 #[inline]
-pub fn summed<'c>(call: Call<'c>, count: usize, term: impl Fn(usize) -> Outcome<Term<'c>>) -> Outcome<Term<'c>> {
+pub fn summed<'c>(call: Call<'c>, count: usize, term: impl Fn(usize) -> EvalResult<Var<'c>>) -> EvalResult<Var<'c>> {
     if count == 1 {
         return term(0);
     }
@@ -61,15 +61,15 @@ impl Distribution {
 
     /// Checks the parameters, which are the arguments from `first` on.
     #[inline]
-    pub fn check(&self, call: Call, first: usize) -> Outcome<()> {
+    pub fn check(&self, call: Call, first: usize) -> EvalResult<()> {
         self.parameters.iter().enumerate().try_for_each(|(at, (_, domain))| call.check(first + at, *domain))
     }
 
     #[inline]
-    pub fn parameters_at<'c>(&self, call: Call<'c>, first: usize, at: usize) -> Outcome<Parameters<'c>> {
+    pub fn parameters_at<'c>(&self, call: Call<'c>, first: usize, at: usize) -> EvalResult<Parameters<'c>> {
         let count = self.parameters.len();
         let parameters =
-            array::from_fn(|slot| if slot < count { call.broadcast(first + slot, at) } else { call.term(0.0) });
+            array::from_fn(|slot| if slot < count { call.broadcast(first + slot, at) } else { call.var(0.0) });
         if let Some((holds, wording)) = self.relation {
             call.require(holds(parameters), || wording.into())?;
         }
@@ -80,15 +80,15 @@ impl Distribution {
     fn total<'c>(
         &self,
         call: Call<'c>,
-        term: impl Fn(Term<'c>, Parameters<'c>) -> Outcome<Term<'c>>,
-    ) -> Outcome<Term<'c>> {
+        term: impl Fn(Var<'c>, Parameters<'c>) -> EvalResult<Var<'c>>,
+    ) -> EvalResult<Var<'c>> {
         let count = call.shared_shape(0..call.arguments.len())?.iter().product();
         self.check(call, 1)?;
         summed(call, count, |at| term(call.broadcast(0, at), self.parameters_at(call, 1, at)?))
     }
 
     #[inline]
-    pub fn log_density<'c>(&self, y: Term<'c>, parameters: Parameters<'c>) -> Outcome<Term<'c>> {
+    pub fn log_density<'c>(&self, y: Var<'c>, parameters: Parameters<'c>) -> EvalResult<Var<'c>> {
         if y.real.number().is_infinite() {
             return Ok(y.with(IMPOSSIBLE));
         }
@@ -106,13 +106,13 @@ impl Distribution {
     }
 
     /// The least and the greatest variate.
-    pub fn limits<'c>(&self, parameters: Parameters<'c>) -> [Term<'c>; 2] {
+    pub fn limits<'c>(&self, parameters: Parameters<'c>) -> [Var<'c>; 2] {
         self.support.map_or(self.variate.bounds().map(|bound| parameters[0].with(bound)), |support| support(parameters))
     }
 
-    pub fn log_tail<'c>(&self, y: Term<'c>, parameters: Parameters<'c>, side: Side) -> Term<'c> {
+    pub fn log_tail<'c>(&self, y: Var<'c>, parameters: Parameters<'c>, side: Side) -> Var<'c> {
         let [least, greatest] = self.limits(parameters);
-        let unless_unbounded = |bound: Term, beyond: &dyn Fn() -> Term<'c>| {
+        let unless_unbounded = |bound: Var, beyond: &dyn Fn() -> Var<'c>| {
             if bound.real.number().is_infinite() && !y.real.is_known() { y.with(false) } else { beyond() }
         };
         let is_below =
@@ -125,21 +125,21 @@ impl Distribution {
     }
 
     #[inline]
-    fn draws(&self, call: Call) -> Outcome<Value> {
+    fn draws(&self, call: Call) -> EvalResult<Value> {
         let shape = call.shared_shape(0..call.arguments.len())?;
         self.check(call, 0)?;
         let draw =
             |at: usize| self.draw_one(call, self.parameters_at(call, 0, at)?.map(|parameter| parameter.real.number()));
         match *shape {
             [count] => {
-                (0..count).map(|at| call.poll(at).and_then(|()| draw(at))).collect::<Outcome<_>>().map(Value::list)
+                (0..count).map(|at| call.poll(at).and_then(|()| draw(at))).collect::<EvalResult<_>>().map(Value::list)
             }
             _ => draw(0).map(Value::from),
         }
     }
 
     #[inline]
-    pub fn draw_one(&self, call: Call, parameters: [f64; 3]) -> Outcome<Real> {
+    pub fn draw_one(&self, call: Call, parameters: [f64; 3]) -> EvalResult<Real> {
         let drawn = call.with_rng(|rng| (self.draw)(rng, parameters))?;
         if drawn.is_nan() || (self.variate.is_whole() && drawn > f64::from(i32::MAX)) {
             let largest = if self.variate.is_whole() { "an int" } else { "a real" };

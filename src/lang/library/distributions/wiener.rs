@@ -3,12 +3,12 @@
 use std::array;
 
 use super::univariate::summed;
-use crate::lang::context::Outcome;
+use crate::lang::context::EvalResult;
 use crate::lang::library::call::Call;
 use crate::lang::library::domain::Domain::{Finite, Fraction, NonNegative, Positive};
 use crate::lang::library::primitives::LOG_WIENER;
 use crate::lang::library::registry::Registry;
-use crate::lang::library::term::Term;
+use crate::lang::library::var::Var;
 use crate::lang::special::legendre_rule;
 use crate::lang::value::Value;
 
@@ -27,22 +27,22 @@ pub fn register(registry: &mut Registry) {
     }
 }
 
-fn density(call: Call, given: usize) -> Outcome<Value> {
+fn density(call: Call, given: usize) -> EvalResult<Value> {
     let domains = [Positive, Positive, NonNegative, Fraction, Finite, NonNegative, NonNegative, NonNegative];
     (0..given).try_for_each(|argument| call.check(argument, domains[argument]))?;
     let count = call.shared_shape(0..given)?.iter().product();
     let term =
-        |at| averaged(array::from_fn(|slot| if slot < given { call.broadcast(slot, at) } else { call.term(0.0) }));
+        |at| averaged(array::from_fn(|slot| if slot < given { call.broadcast(slot, at) } else { call.var(0.0) }));
     summed(call, count, term).map(Value::from)
 }
 
-fn averaged([y, alpha, tau, beta, delta, var_delta, var_beta, var_tau]: [Term<'_>; 8]) -> Outcome<Term<'_>> {
+fn averaged([y, alpha, tau, beta, delta, var_delta, var_beta, var_tau]: [Var<'_>; 8]) -> EvalResult<Var<'_>> {
     let (call, time, lowest) = (y.call, y - tau, 1.0 - beta - 0.5 * var_beta);
     call.require(time.above(0.0), || "`y` must be greater than `tau`".into())?;
     call.require(lowest.above(0.0).and((lowest + var_beta).below(1.0)), || {
         "`beta` ± `var_beta` / 2 must be between 0 and 1".into()
     })?;
-    let rule = |spread: Term, points| if spread.real.is(0.0) { vec![(0.5, 1.0)] } else { legendre_rule(points) };
+    let rule = |spread: Var, points| if spread.real.is(0.0) { vec![(0.5, 1.0)] } else { legendre_rule(points) };
     let (starts, span) = (rule(var_beta, POINTS[0]), if var_tau.real.is(0.0) { var_tau } else { var_tau.min(time) });
     let mut terms = Vec::new();
     for (node, weight) in rule(var_tau, POINTS[1]) {
@@ -55,7 +55,7 @@ fn averaged([y, alpha, tau, beta, delta, var_delta, var_beta, var_tau]: [Term<'_
 }
 
 /// `distance` is the share of `alpha` that lies between the start and the boundary. The drift is normal.
-fn passage<'c>(time: Term<'c>, alpha: Term<'c>, distance: Term<'c>, drift: Term<'c>, spread: Term<'c>) -> Term<'c> {
+fn passage<'c>(time: Var<'c>, alpha: Var<'c>, distance: Var<'c>, drift: Var<'c>, spread: Var<'c>) -> Var<'c> {
     let (gap, widening) = (alpha * distance, spread.square() * time);
     let tilt = ((spread * gap).square() + 2.0 * drift * gap - drift.square() * time) / (2.0 * (1.0 + widening));
     time.apply(&LOG_WIENER, &[(time / alpha.square()).real, distance.real]) + tilt

@@ -1,7 +1,7 @@
 //! Solves, inverses, determinants and decompositions, by name.
 
-use super::Grid;
-use crate::lang::context::Outcome;
+use super::VarMatrix;
+use crate::lang::context::EvalResult;
 use crate::lang::library::call::Call;
 use crate::lang::library::domain::Domain;
 use crate::lang::library::registry::Registry;
@@ -12,28 +12,28 @@ const OF_MATRIX: &str = "matrix A -> matrix";
 pub fn register(registry: &mut Registry) {
     solves(registry);
     decompositions(registry);
-    registry.add("trace", "matrix A -> real", |call| Ok(call.sum(&call.grid(0).diagonal()).into()));
+    registry.add("trace", "matrix A -> real", |call| Ok(call.sum(&call.matrix(0).diagonal()).into()));
     registry.add("determinant", "matrix A -> real", |call| call.square(0)?.determinant(false).map(Value::from));
     registry.add("log_determinant", "matrix A -> real", |call| call.square(0)?.determinant(true).map(Value::from));
     registry.add("log_determinant_spd", "matrix A -> real", |call| Ok((2.0 * call.factored(0)?.log_diagonal()).into()));
     registry.add("matrix_power", "matrix A, int n -> matrix", power);
     registry.add("matrix_exp", OF_MATRIX, |call| call.square(0)?.exponential().map(Value::from));
     registry.add("matrix_exp_multiply", "matrix A, matrix B -> matrix", |call| {
-        call.square(0)?.exponential()?.times(&call.grid(1)).map(Value::from)
+        call.square(0)?.exponential()?.times(&call.matrix(1)).map(Value::from)
     });
     registry.add("scale_matrix_exp_multiply", "real t, matrix A, matrix B -> matrix", |call| {
         let a = call.square(1)?;
-        a.like(|i, j| call.scalar(0) * a.at(i, j)).exponential()?.times(&call.grid(2)).map(Value::from)
+        a.like(|i, j| call.scalar(0) * a.at(i, j)).exponential()?.times(&call.matrix(2)).map(Value::from)
     });
 }
 
 fn solves(registry: &mut Registry) {
     for signature in ["matrix A, vector b -> vector", "matrix A, matrix B -> matrix"] {
         registry.add("mdivide_left_tri_low", signature, |call| {
-            Ok(call.square(0)?.solve_lower(&call.grid(1).transposed())?.transposed().shaped_like(1))
+            Ok(call.square(0)?.solve_lower(&call.matrix(1).transposed())?.transposed().shaped_like(1))
         });
         registry.add("mdivide_left_spd", signature, |call| {
-            Ok(call.factored(0)?.solve_factored(&call.grid(1).transposed())?.transposed().shaped_like(1))
+            Ok(call.factored(0)?.solve_factored(&call.matrix(1).transposed())?.transposed().shaped_like(1))
         });
     }
     let from_right = "row_vector|matrix b, matrix A -> first";
@@ -46,7 +46,7 @@ fn solves(registry: &mut Registry) {
     registry.add("inverse_spd", OF_MATRIX, |call| call.factored(0)?.inverse_transposed()?.gram().map(Value::from));
     registry
         .add("chol2inv", "matrix L -> matrix", |call| call.factor(0)?.inverse_transposed()?.gram().map(Value::from));
-    registry.add("generalized_inverse", OF_MATRIX, |call| generalized_inverse(&call.grid(0)).map(Value::from));
+    registry.add("generalized_inverse", OF_MATRIX, |call| generalized_inverse(&call.matrix(0)).map(Value::from));
 }
 
 fn decompositions(registry: &mut Registry) {
@@ -58,38 +58,38 @@ fn decompositions(registry: &mut Registry) {
         Ok(Value::tuple(vec![vectors.into(), Value::list(values)]))
     });
     for (name, is_thin) in [("qr", false), ("qr_thin", true)] {
-        registry.add(&format!("{name}_Q"), OF_MATRIX, move |call| Ok(call.grid(0).qr(is_thin)?.0.into()));
-        registry.add(&format!("{name}_R"), OF_MATRIX, move |call| Ok(call.grid(0).qr(is_thin)?.1.into()));
+        registry.add(&format!("{name}_Q"), OF_MATRIX, move |call| Ok(call.matrix(0).qr(is_thin)?.0.into()));
+        registry.add(&format!("{name}_R"), OF_MATRIX, move |call| Ok(call.matrix(0).qr(is_thin)?.1.into()));
         registry.add(name, "matrix A -> tuple<matrix;matrix>", move |call| {
-            call.grid(0).qr(is_thin).map(|(q, r)| Value::tuple(vec![q.into(), r.into()]))
+            call.matrix(0).qr(is_thin).map(|(q, r)| Value::tuple(vec![q.into(), r.into()]))
         });
     }
-    registry.add("svd_U", OF_MATRIX, |call| Ok(call.grid(0).svd()?.0.into()));
-    registry.add("svd_V", OF_MATRIX, |call| Ok(call.grid(0).svd()?.2.into()));
-    registry.add("singular_values", "matrix A -> vector", |call| Ok(Value::list(call.grid(0).svd()?.1)));
+    registry.add("svd_U", OF_MATRIX, |call| Ok(call.matrix(0).svd()?.0.into()));
+    registry.add("svd_V", OF_MATRIX, |call| Ok(call.matrix(0).svd()?.2.into()));
+    registry.add("singular_values", "matrix A -> vector", |call| Ok(Value::list(call.matrix(0).svd()?.1)));
     registry.add("svd", "matrix A -> tuple<matrix;vector;matrix>", |call| {
-        call.grid(0).svd().map(|(u, values, v)| Value::tuple(vec![u.into(), Value::list(values), v.into()]))
+        call.matrix(0).svd().map(|(u, values, v)| Value::tuple(vec![u.into(), Value::list(values), v.into()]))
     });
 }
 
-fn power(call: Call) -> Outcome<Value> {
+fn power(call: Call) -> EvalResult<Value> {
     call.check(1, Domain::Count)?;
     let (mut square, mut exponent) = (call.square(0)?, call.size(1)?);
     let mut product = None;
     while exponent > 0 {
         if exponent % 2 == 1 {
-            product = Some(product.map_or(Ok(square.clone()), |product: Grid| product.times(&square))?);
+            product = Some(product.map_or(Ok(square.clone()), |product: VarMatrix| product.times(&square))?);
         }
         exponent /= 2;
         if exponent > 0 {
             square = square.times(&square)?;
         }
     }
-    product.map_or_else(|| Grid::identity(call, square.rows), Ok).map(Value::from)
+    product.map_or_else(|| VarMatrix::identity(call, square.rows), Ok).map(Value::from)
 }
 
 /// Data may have any rank. The inverse is differentiable only at full rank, which is assumed of parameters.
-fn generalized_inverse<'c>(a: &Grid<'c>) -> Outcome<Grid<'c>> {
+fn generalized_inverse<'c>(a: &VarMatrix<'c>) -> EvalResult<VarMatrix<'c>> {
     if a.is_known() {
         let (u, values, v) = a.svd()?;
         let noise =

@@ -1,17 +1,17 @@
 //! The matrix exponential, by scaling and squaring a Taylor polynomial.
 
-use super::Grid;
+use super::VarMatrix;
 use super::kernel::{Kernel, Point, Sizes, Workspace};
 use super::product::block;
-use crate::lang::context::Outcome;
+use crate::lang::context::EvalResult;
 use crate::linalg::add_transposed_product;
 
 /// With a norm of at most one half, the first term left out is below 3e-17.
 const DEGREE: usize = 14;
 const MOST_SQUARINGS: usize = 50;
 
-impl Grid<'_> {
-    pub fn exponential(&self) -> Outcome<Self> {
+impl VarMatrix<'_> {
+    pub fn exponential(&self) -> EvalResult<Self> {
         if self.rows == 0 {
             return Ok(self.clone());
         }

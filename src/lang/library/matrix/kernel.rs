@@ -3,9 +3,9 @@
 use std::sync::Arc;
 
 use crate::interrupt::Interrupt;
-use crate::lang::context::Outcome;
+use crate::lang::context::EvalResult;
 use crate::lang::graph::{Operation, Real, Worker};
-use crate::lang::library::call::Frame;
+use crate::lang::library::call::CallFrame;
 
 pub struct Sizes {
     pub outputs: usize,
@@ -45,8 +45,8 @@ impl Workspace {
     }
 }
 
-impl Frame<'_> {
-    pub fn run(&self, kernel: impl Kernel, inputs: &[Real]) -> Outcome<Vec<Real>> {
+impl CallFrame<'_> {
+    pub fn run(&self, kernel: impl Kernel, inputs: &[Real]) -> EvalResult<Vec<Real>> {
         self.reserve(&[kernel.sizes().scratch])?;
         self.operate(Arc::new(Shared(kernel)), inputs)
     }

@@ -3,7 +3,6 @@
 mod algebra;
 mod exponential;
 mod forms;
-mod grid;
 mod kernel;
 mod pivoted;
 mod product;
@@ -11,11 +10,12 @@ mod qr;
 mod sparse;
 mod spectral;
 mod triangular;
+mod var_matrix;
 
 pub use algebra::register as register_algebra;
-pub use grid::Grid;
 pub use kernel::{Kernel, Point, Sizes, Workspace};
 pub use pivoted::Lu;
+pub use var_matrix::VarMatrix;
 
 pub fn register_products(registry: &mut super::registry::Registry) {
     forms::register(registry);

@@ -1,10 +1,10 @@
 //! General solves and determinants, by LU decomposition with partial pivoting.
 
-use super::Grid;
+use super::VarMatrix;
 use super::kernel::{Kernel, Point, Sizes, Workspace};
 use crate::interrupt::Interrupt;
-use crate::lang::context::Outcome;
-use crate::lang::library::term::Term;
+use crate::lang::context::EvalResult;
+use crate::lang::library::var::Var;
 use crate::simd::{axpy, dot};
 
 /// A square matrix, factored in place. The row that each step swapped in follows the entries.
@@ -64,9 +64,9 @@ impl<'a> Lu<'a> {
     }
 }
 
-impl<'c> Grid<'c> {
+impl<'c> VarMatrix<'c> {
     /// `A⁻¹ b` for each row `b` of `rights`.
-    pub fn solve_rows(&self, rights: &Self) -> Outcome<Self> {
+    pub fn solve_rows(&self, rights: &Self) -> EvalResult<Self> {
         self.call.agree("the sizes of the matrix and of the other side", self.rows, rights.columns)?;
         if rights.elements.is_empty() {
             return Ok(rights.clone());
@@ -76,17 +76,17 @@ impl<'c> Grid<'c> {
         Ok(Self::new(self.call, rights.rows, rights.columns, solved))
     }
 
-    pub fn solve(&self, right: &Self) -> Outcome<Self> {
+    pub fn solve(&self, right: &Self) -> EvalResult<Self> {
         Ok(self.solve_rows(&right.transposed())?.transposed())
     }
 
-    pub fn inverse(&self) -> Outcome<Self> {
+    pub fn inverse(&self) -> EvalResult<Self> {
         self.solve(&Self::identity(self.call, self.rows)?)
     }
 
     /// The determinant, or the logarithm of its size.
-    pub fn determinant(&self, as_log: bool) -> Outcome<Term<'c>> {
-        Ok(self.call.term(self.call.run(Determinant { size: self.rows, as_log }, &self.elements)?[0]))
+    pub fn determinant(&self, as_log: bool) -> EvalResult<Var<'c>> {
+        Ok(self.call.var(self.call.run(Determinant { size: self.rows, as_log }, &self.elements)?[0]))
     }
 }
 

@@ -2,9 +2,9 @@
 
 use std::sync::Arc;
 
-use super::Grid;
+use super::VarMatrix;
 use super::kernel::{Kernel, Point, Sizes, Workspace};
-use crate::lang::context::Outcome;
+use crate::lang::context::EvalResult;
 use crate::linalg::{Block, add_transposed_product};
 
 /// Above this many multiplications, a product that reuses its operands is quicker as one operation.
@@ -14,8 +14,8 @@ const OPEN_WORK: usize = 2_000_000;
 /// Multiplications between two looks at the interrupt.
 const WORK_PER_POLL: usize = 50_000_000;
 
-impl Grid<'_> {
-    pub fn times(&self, other: &Self) -> Outcome<Self> {
+impl VarMatrix<'_> {
+    pub fn times(&self, other: &Self) -> EvalResult<Self> {
         if self.columns != other.rows {
             let sizes = format_args!("{} × {} by {} × {}", self.rows, self.columns, other.rows, other.columns);
             return Err(self.call.error(format_args!("can't multiply {sizes}: the inner sizes must be equal")));
@@ -30,7 +30,7 @@ impl Grid<'_> {
     }
 
     /// The product with its own transpose.
-    pub fn gram(&self) -> Outcome<Self> {
+    pub fn gram(&self) -> EvalResult<Self> {
         let transposed = self.transposed();
         if self.is_dense_with(&transposed) {
             return self.times(&transposed)?.symmetrised();
@@ -50,7 +50,7 @@ impl Grid<'_> {
             }
     }
 
-    fn dense_product(&self, other: &Self) -> Outcome<Self> {
+    fn dense_product(&self, other: &Self) -> EvalResult<Self> {
         let fixed =
             |grid: &Self| grid.is_known().then(|| grid.elements.iter().map(|element| element.number()).collect());
         let (left, right) = (fixed(self), fixed(other));

@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
-use super::Grid;
-use crate::lang::context::Outcome;
+use super::VarMatrix;
+use crate::lang::context::EvalResult;
 use crate::lang::graph::Real;
 use crate::lang::library::call::Call;
 use crate::lang::library::registry::Registry;
@@ -20,8 +20,8 @@ pub fn register(registry: &mut Registry) {
     registry.add("csr_matrix_times_vector", &format!("{parts}, vector b -> vector"), times_vector);
 }
 
-fn extract(call: Call) -> Outcome<Vec<Value>> {
-    let a = call.grid(0);
+fn extract(call: Call) -> EvalResult<Vec<Value>> {
+    let a = call.matrix(0);
     call.reserve(&[a.rows])?;
     let (mut values, mut columns, mut starts) = (Vec::new(), Vec::new(), vec![Real::ONE]);
     for i in 0..a.rows {
@@ -38,11 +38,11 @@ fn extract(call: Call) -> Outcome<Vec<Value>> {
 }
 
 /// The 0-based column of each value, and the range of values of each row.
-fn structure(call: Call) -> Outcome<(Vec<usize>, Vec<Range<usize>>)> {
+fn structure(call: Call) -> EvalResult<(Vec<usize>, Vec<Range<usize>>)> {
     let stored = call.elements(2).len();
     call.agree("the sizes of `w` and `v`", stored, call.elements(3).len())?;
     call.agree("the size of `u` and `m` + 1", call.elements(4).len(), call.size(0)? + 1)?;
-    let positions = |argument: usize, limit: usize| -> Outcome<Vec<usize>> {
+    let positions = |argument: usize, limit: usize| -> EvalResult<Vec<usize>> {
         let position = |(at, index): (usize, &Real)| {
             let index = call.context().decide(*index)?;
             let why =
@@ -58,16 +58,16 @@ fn structure(call: Call) -> Outcome<(Vec<usize>, Vec<Range<usize>>)> {
     Ok((positions(3, call.size(1)?)?, starts.windows(2).map(|pair| pair[0]..pair[1]).collect()))
 }
 
-fn to_dense(call: Call) -> Outcome<Value> {
+fn to_dense(call: Call) -> EvalResult<Value> {
     let ((columns, rows), width) = (structure(call)?, call.size(1)?);
-    let mut dense = Grid::build(call, rows.len(), width, |_, _| 0.0)?;
+    let mut dense = VarMatrix::build(call, rows.len(), width, |_, _| 0.0)?;
     for (i, row) in rows.into_iter().enumerate() {
         row.for_each(|at| dense.elements.to_mut()[i * width + columns[at]] = call.elements(2)[at]);
     }
     Ok(dense.into())
 }
 
-fn times_vector(call: Call) -> Outcome<Value> {
+fn times_vector(call: Call) -> EvalResult<Value> {
     let ((columns, rows), w, b) = (structure(call)?, call.elements(2), call.elements(5));
     call.agree("the size of `b` and `n`", b.len(), call.size(1)?)?;
     let product = |row: Range<usize>| call.graph().sum_of_products(row.map(|at| (w[at], b[columns[at]])));

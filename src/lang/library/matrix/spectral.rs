@@ -1,16 +1,16 @@
 //! Eigenvalues of symmetric matrices, and singular values. Their derivatives are Giles's (2008) and Townsend's (2016).
 
-use super::Grid;
+use super::VarMatrix;
 use super::kernel::{Kernel, Point, Sizes, Workspace};
-use crate::lang::context::Outcome;
+use crate::lang::context::EvalResult;
 use crate::lang::graph::Real;
 use crate::limits;
 use crate::linalg::Matrix;
 use crate::simd::dot;
 
-impl Grid<'_> {
+impl VarMatrix<'_> {
     /// The eigenvectors as columns, and the eigenvalues, rising.
-    pub fn eigen(&self) -> Outcome<(Self, Vec<Real>)> {
+    pub fn eigen(&self) -> EvalResult<(Self, Vec<Real>)> {
         if self.rows > limits::EIGEN_SIZE {
             return Err(self.call.error(format_args!(
                 "the matrix has {} rows, and the limit is {}",
@@ -25,7 +25,7 @@ impl Grid<'_> {
     }
 
     /// The thin `U`, the singular values, falling, and `V`.
-    pub fn svd(&self) -> Outcome<(Self, Vec<Real>, Self)> {
+    pub fn svd(&self) -> EvalResult<(Self, Vec<Real>, Self)> {
         let Self { call, rows, columns, .. } = *self;
         if rows < columns {
             return self.transposed().svd().map(|(u, values, v)| (v, values, u));

@@ -1,23 +1,23 @@
 //! Cholesky factors, and solves with triangular matrices.
 
-use super::Grid;
+use super::VarMatrix;
 use super::kernel::{Kernel, Point, Sizes, Workspace};
-use crate::lang::context::Outcome;
+use crate::lang::context::EvalResult;
 use crate::lang::graph::Real;
 use crate::simd::{axpy, dot};
 
 /// Up to this size the work is written out as scalars, which batch across observations.
 const SMALL: usize = 6;
 
-impl Grid<'_> {
+impl VarMatrix<'_> {
     /// Reads the lower triangle, and rejects a matrix that is not positive definite. `name` says which it is.
-    pub fn cholesky(&self, name: &dyn Fn() -> String) -> Outcome<Self> {
+    pub fn cholesky(&self, name: &dyn Fn() -> String) -> EvalResult<Self> {
         let (call, size) = (self.call, self.rows);
         let why = || format!("{} is not positive definite", name());
         if size > SMALL {
             let lower: Vec<Real> = (0..size).flat_map(|i| &self.row(i)[..=i]).copied().collect();
             let factor = call.run(Cholesky { size }, &lower)?;
-            call.require(call.term(factor[0]).above(0.0), why)?;
+            call.require(call.var(factor[0]).above(0.0), why)?;
             return Ok(self.like(|i, j| if j <= i { factor[packed(i) + j] } else { Real::ZERO }));
         }
         let mut factor = vec![Real::ZERO; size * size];
@@ -32,7 +32,7 @@ impl Grid<'_> {
     }
 
     /// `L⁻¹ b` for each row `b` of `rights`, where `L` is this matrix's lower triangle.
-    pub fn solve_lower(&self, rights: &Self) -> Outcome<Self> {
+    pub fn solve_lower(&self, rights: &Self) -> EvalResult<Self> {
         let (call, size) = (self.call, self.rows);
         call.agree("the sizes of the matrix and of the other side", size, rights.columns)?;
         let mut solved = rights.elements.to_vec();
@@ -46,7 +46,7 @@ impl Grid<'_> {
         } else {
             for x in solved.chunks_mut(size) {
                 (0..size).for_each(|i| {
-                    x[i] = ((call.term(x[i]) - call.dot(&self.row(i)[..i], &x[..i])) / self.at(i, i)).real
+                    x[i] = ((call.var(x[i]) - call.dot(&self.row(i)[..i], &x[..i])) / self.at(i, i)).real
                 });
             }
         }
@@ -54,19 +54,19 @@ impl Grid<'_> {
     }
 
     /// `L⁻ᵀ b` for each row `b`. Read backwards, an upper triangle is a lower one.
-    pub fn solve_upper(&self, rights: &Self) -> Outcome<Self> {
+    pub fn solve_upper(&self, rights: &Self) -> EvalResult<Self> {
         let backwards = |grid: &Self| grid.like(|i, j| grid.at(i, grid.columns - 1 - j));
         let flipped = self.like(|i, j| self.at(self.rows - 1 - j, self.rows - 1 - i));
         Ok(backwards(&flipped.solve_lower(&backwards(rights))?))
     }
 
     /// `(L Lᵀ)⁻¹ b` for each row `b`.
-    pub fn solve_factored(&self, rights: &Self) -> Outcome<Self> {
+    pub fn solve_factored(&self, rights: &Self) -> EvalResult<Self> {
         self.solve_upper(&self.solve_lower(rights)?)
     }
 
     /// `L⁻ᵀ`.
-    pub fn inverse_transposed(&self) -> Outcome<Self> {
+    pub fn inverse_transposed(&self) -> EvalResult<Self> {
         let inverse = self.solve_lower(&Self::identity(self.call, self.rows)?)?;
         Ok(inverse.like(|i, j| if j < i { Real::ZERO } else { inverse.at(i, j).real }))
     }

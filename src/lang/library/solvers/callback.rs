@@ -9,7 +9,7 @@ use rustc_hash::FxBuildHasher;
 use super::machine::Machine;
 use super::routine::Routine;
 use crate::interrupt::Interrupt;
-use crate::lang::context::{Halt, Outcome};
+use crate::lang::context::{EvalError, EvalResult};
 use crate::lang::graph::{Graph, Real};
 use crate::lang::library::call::Call;
 use crate::lang::value::Value;
@@ -21,7 +21,7 @@ pub enum Stop {
     Failed(&'static str),
     /// The function took a course that has not been traced.
     Uncovered,
-    Halted(Halt),
+    Halted(EvalError),
 }
 
 const REJECTED: Stop = Stop::Failed("the function rejected its arguments");
@@ -52,7 +52,7 @@ impl<'c> Callback<'c> {
     }
 
     /// Traces the course taken at these variables and parameters.
-    pub fn trace(&self, point: &[f64]) -> Outcome<Routine> {
+    pub fn trace(&self, point: &[f64]) -> EvalResult<Routine> {
         let mut graph = Graph::new(&self.call.graph().interrupt());
         graph.avoids_guards = true;
         let inputs: Vec<Real> = point.iter().map(|value| graph.input(*value)).collect();
@@ -90,7 +90,7 @@ impl<'c> Callback<'c> {
     }
 
     /// A row for each value, and a column for each of the state and the parameters.
-    fn jacobian(&self, graph: &mut Graph, by: &[Real], values: &[Real]) -> Outcome<Vec<Real>> {
+    fn jacobian(&self, graph: &mut Graph, by: &[Real], values: &[Real]) -> EvalResult<Vec<Real>> {
         let mut jacobian = vec![Real::ZERO; self.call.reserve(&[values.len(), by.len()])?];
         let traced = graph.len();
         for (column, input) in by.iter().enumerate() {
@@ -108,7 +108,7 @@ impl<'c> Callback<'c> {
     }
 }
 
-pub type Tracer<'a> = &'a dyn Fn(&[f64]) -> Outcome<Routine>;
+pub type Tracer<'a> = &'a dyn Fn(&[f64]) -> EvalResult<Routine>;
 
 /// The courses of a function during one solve.
 pub struct Function<'a> {

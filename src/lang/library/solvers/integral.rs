@@ -7,7 +7,7 @@ use super::callback::{Callback, Function, Stop};
 use super::ode::setting;
 use super::operation::{Problem, Solver, solve};
 use super::pieces::{Cutter, Piece};
-use crate::lang::context::Outcome;
+use crate::lang::context::EvalResult;
 use crate::lang::library::call::Call;
 use crate::lang::library::domain::Domain;
 use crate::lang::library::registry::Registry;
@@ -43,7 +43,7 @@ pub fn register(registry: &mut Registry) {
     }
 }
 
-fn integrate(call: Call, integral: Integral, passed: std::ops::Range<usize>) -> Outcome<Value> {
+fn integrate(call: Call, integral: Integral, passed: std::ops::Range<usize>) -> EvalResult<Value> {
     let (a, b) = (call.scalar(1), call.scalar(2));
     call.require(a.at_most(b), || format!("{}, but must be at most `b`", call.element_is(1, 0)))?;
     Ok(solve(integral, &Callback::new(call, 2, None, passed), &[a.real, b.real])?[0].into())

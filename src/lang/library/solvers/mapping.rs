@@ -1,6 +1,6 @@
 //! Functions that Stan spreads over threads. Here the tape batches their terms instead.
 
-use crate::lang::context::Outcome;
+use crate::lang::context::EvalResult;
 use crate::lang::library::call::Call;
 use crate::lang::library::domain::Domain;
 use crate::lang::library::registry::Registry;
@@ -15,7 +15,7 @@ pub fn register(registry: &mut Registry) {
 }
 
 /// The sum must not depend on how `x` is cut, so one slice serves.
-fn reduce_sum(call: Call) -> Outcome<Value> {
+fn reduce_sum(call: Call) -> EvalResult<Value> {
     call.check(2, Domain::Natural)?;
     let (slice, count) = (&call.arguments[1], length(&call.arguments[1]));
     if count == 0 {
@@ -25,8 +25,8 @@ fn reduce_sum(call: Call) -> Outcome<Value> {
     call.context().call(&call.arguments[0], &arguments)
 }
 
-fn map_rect(call: Call) -> Outcome<Value> {
-    let [theta, reals, ints] = [2, 3, 4].map(|argument| call.grid(argument));
+fn map_rect(call: Call) -> EvalResult<Value> {
+    let [theta, reals, ints] = [2, 3, 4].map(|argument| call.matrix(argument));
     [reals.rows, ints.rows]
         .into_iter()
         .try_for_each(|rows| call.agree("the sizes of `theta`, `x_r` and `x_i`", theta.rows, rows))?;

@@ -6,7 +6,7 @@ use super::callback::{Callback, Function, Stop};
 use super::operation::{Problem, Solver, solve};
 use super::slide::Slide;
 use super::stepper::Stepper;
-use crate::lang::context::Outcome;
+use crate::lang::context::EvalResult;
 use crate::lang::library::call::Call;
 use crate::lang::library::domain::Domain;
 use crate::lang::library::registry::Registry;
@@ -61,12 +61,12 @@ pub fn register(registry: &mut Registry) {
 }
 
 /// A positive setting, or the least of a vector of them.
-pub fn setting(call: Call, argument: usize) -> Outcome<f64> {
+pub fn setting(call: Call, argument: usize) -> EvalResult<f64> {
     call.check(argument, Domain::Positive)?;
     call.elements(argument).iter().try_fold(f64::MAX, |least, element| Ok(least.min(call.context().decide(*element)?)))
 }
 
-fn control(call: Call, [relative, absolute, most_steps]: [usize; 3]) -> Outcome<Control> {
+fn control(call: Call, [relative, absolute, most_steps]: [usize; 3]) -> EvalResult<Control> {
     Ok(Control {
         relative: setting(call, relative)?,
         absolute: setting(call, absolute)?,
@@ -75,7 +75,7 @@ fn control(call: Call, [relative, absolute, most_steps]: [usize; 3]) -> Outcome<
 }
 
 /// The function is passed the arguments from `first_passed` to `end`, or to the last.
-fn integrate(call: Call, control: Control, first_passed: usize, end: Option<usize>) -> Outcome<Value> {
+fn integrate(call: Call, control: Control, first_passed: usize, end: Option<usize>) -> EvalResult<Value> {
     (1..4).try_for_each(|argument| call.check(argument, Domain::Finite))?;
     let (size, count, times) = (call.nonempty(1)?, call.nonempty(3)?, call.elements(3));
     call.require(call.scalar(2).below(times[0]), || {
@@ -83,7 +83,7 @@ fn integrate(call: Call, control: Control, first_passed: usize, end: Option<usiz
     })?;
     times
         .windows(2)
-        .try_for_each(|pair| call.require(call.term(pair[0]).at_most(pair[1]), || "`times` must never fall".into()))?;
+        .try_for_each(|pair| call.require(call.var(pair[0]).at_most(pair[1]), || "`times` must never fall".into()))?;
     let callback = Callback::new(call, 1, Some(size), first_passed..end.unwrap_or(call.arguments.len()));
     let given = [call.elements(1), call.elements(2), times].concat();
     Ok(Value::shaped(&[count, size], solve(Ode { size, count, control }, &callback, &given)?))

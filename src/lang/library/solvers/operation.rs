@@ -6,7 +6,7 @@ use super::callback::{Callback, Function, Stop, Tracer};
 use super::machine::Machine;
 use super::routine::Routine;
 use crate::interrupt::Interrupt;
-use crate::lang::context::Outcome;
+use crate::lang::context::EvalResult;
 use crate::lang::graph::{Operation, Real, Worker};
 use crate::simd::axpy;
 
@@ -40,7 +40,7 @@ pub struct Problem<'a> {
 }
 
 /// Solves at the point being traced, which also finds the function's courses, and adds the solve to the graph.
-pub fn solve<S: Solver>(solver: S, callback: &Callback, given: &[Real]) -> Outcome<Vec<Real>> {
+pub fn solve<S: Solver>(solver: S, callback: &Callback, given: &[Real]) -> EvalResult<Vec<Real>> {
     let call = callback.call;
     let inputs: Vec<Real> = given.iter().chain(&callback.parameters).copied().collect();
     let columns: Vec<usize> = (0..inputs.len()).filter(|at| !inputs[*at].is_known()).collect();
@@ -53,7 +53,7 @@ pub fn solve<S: Solver>(solver: S, callback: &Callback, given: &[Real]) -> Outco
     let outcome = trial.solve(&numbers, &mut values, Some(&|point| callback.trace(point)));
     call.spend(&[0])?;
     match outcome {
-        Err(Stop::Halted(halt)) => return Err(halt),
+        Err(Stop::Halted(error)) => return Err(error),
         Err(Stop::Failed(why)) if solve.columns.is_empty() => return Err(call.rejection(why)),
         _ if solve.columns.is_empty() => return Ok(values.into_iter().map(Real::from).collect()),
         _ => {}
@@ -65,7 +65,7 @@ pub fn solve<S: Solver>(solver: S, callback: &Callback, given: &[Real]) -> Outco
     }
     let may_branch = solve.courses.iter().any(|course| course.has_guards());
     let mut outputs = call.operate(Arc::new(solve), &inputs)?;
-    let status = call.term(outputs.pop().unwrap_or_default());
+    let status = call.var(outputs.pop().unwrap_or_default());
     if may_branch {
         let is_uncovered = status.equals(UNCOVERED).real;
         let is_uncovered_here = call.context().decide(is_uncovered)?;

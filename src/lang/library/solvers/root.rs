@@ -3,7 +3,7 @@
 use super::callback::{Callback, Function, Stop};
 use super::ode::setting;
 use super::operation::{Problem, Solver, solve};
-use crate::lang::context::Outcome;
+use crate::lang::context::EvalResult;
 use crate::lang::library::call::Call;
 use crate::lang::library::domain::Domain;
 use crate::lang::library::matrix::Lu;
@@ -26,7 +26,7 @@ pub fn register(registry: &mut Registry) {
     registry.add(names, &format!("{old}, {settings} -> vector"), |call| find(call, Some(5), 2..5));
 }
 
-fn find(call: Call, settings: Option<usize>, passed: std::ops::Range<usize>) -> Outcome<Value> {
+fn find(call: Call, settings: Option<usize>, passed: std::ops::Range<usize>) -> EvalResult<Value> {
     call.check(1, Domain::Finite)?;
     let given = |offset: usize, default: f64| settings.map_or(Ok(default), |first| setting(call, first + offset));
     let root = Root {

@@ -20,7 +20,7 @@ fn traced(builtin: Builtin, arguments: &[Value], varying: &[bool], shift: impl F
             *element = *inputs.entry(*element).or_insert_with(|| bench.graph.input(element.number() + shift(next)));
         }
     }
-    let result = builtin.call(&mut bench, &arguments).unwrap_or_else(|halt| panic!("{builtin:?}: {halt:?}"));
+    let result = builtin.call(&mut bench, &arguments).unwrap_or_else(|error| panic!("{builtin:?}: {error:?}"));
     (bench.graph, flattened(&result))
 }
 

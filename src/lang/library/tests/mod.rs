@@ -14,7 +14,7 @@ use super::registry::{Entry, REGISTRY};
 use super::*;
 use crate::fault::Fault;
 use crate::interrupt::Interrupt;
-use crate::lang::context::Halt;
+use crate::lang::context::EvalError;
 use crate::lang::graph::{Graph, Real};
 use crate::lang::model::{Data, Evaluator, Model, Setting, Traced};
 use crate::random::{Purpose, Rng, stream};
@@ -36,29 +36,29 @@ impl Context for Bench {
         &mut self.graph
     }
 
-    fn rng(&mut self) -> Outcome<&mut Rng> {
+    fn rng(&mut self) -> EvalResult<&mut Rng> {
         Ok(&mut self.rng)
     }
 
-    fn call(&mut self, _: &Value, _: &[Value]) -> Outcome<Value> {
+    fn call(&mut self, _: &Value, _: &[Value]) -> EvalResult<Value> {
         unreachable!("functions of functions are tested as programs")
     }
 
-    fn reserve(&mut self, elements: usize) -> Outcome<()> {
+    fn reserve(&mut self, elements: usize) -> EvalResult<()> {
         if elements > 100_000 { Err(Fault::new("Too many elements.").into()) } else { Ok(()) }
     }
 
-    fn spend(&mut self, _: usize) -> Outcome<()> {
+    fn spend(&mut self, _: usize) -> EvalResult<()> {
         Ok(())
     }
 
-    fn decide(&mut self, real: Real) -> Outcome<f64> {
+    fn decide(&mut self, real: Real) -> EvalResult<f64> {
         Ok(self.graph.decide(real))
     }
 
-    fn require(&mut self, holds: Real, why: &dyn Fn() -> String) -> Outcome<()> {
+    fn require(&mut self, holds: Real, why: &dyn Fn() -> String) -> EvalResult<()> {
         self.graph.require(holds, 0);
-        if holds.is(0.0) { Err(Halt::Reject(Fault::new(why()))) } else { Ok(()) }
+        if holds.is(0.0) { Err(EvalError::Reject(Fault::new(why()))) } else { Ok(()) }
     }
 }
 

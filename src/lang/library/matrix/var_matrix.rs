@@ -2,44 +2,44 @@
 
 use std::borrow::Cow;
 
-use crate::lang::context::Outcome;
+use crate::lang::context::EvalResult;
 use crate::lang::graph::Real;
-use crate::lang::library::call::{Call, Frame};
-use crate::lang::library::term::Term;
+use crate::lang::library::call::{Call, CallFrame};
+use crate::lang::library::var::Var;
 use crate::lang::rounding;
 use crate::lang::value::Value;
 
 /// Stored row by row.
 #[derive(Clone)]
-pub struct Grid<'c> {
+pub struct VarMatrix<'c> {
     pub call: Call<'c>,
     pub rows: usize,
     pub columns: usize,
     pub elements: Cow<'c, [Real]>,
 }
 
-impl<'c> Frame<'c> {
+impl<'c> CallFrame<'c> {
     /// A matrix argument, or a list as a matrix of one row.
-    pub fn row(&'c self, argument: usize) -> Grid<'c> {
+    pub fn row(&'c self, argument: usize) -> VarMatrix<'c> {
         let elements = self.elements(argument);
         let [rows, columns] = self.shape(argument).try_into().unwrap_or([1, elements.len()]);
-        Grid { call: self, rows, columns, elements: elements.into() }
+        VarMatrix { call: self, rows, columns, elements: elements.into() }
     }
 
     /// A matrix argument, or a list as a matrix of one column.
-    pub fn grid(&'c self, argument: usize) -> Grid<'c> {
+    pub fn matrix(&'c self, argument: usize) -> VarMatrix<'c> {
         if self.shape(argument).len() == 2 { self.row(argument) } else { self.row(argument).transposed() }
     }
 
-    pub fn square(&'c self, argument: usize) -> Outcome<Grid<'c>> {
-        let grid = self.grid(argument);
+    pub fn square(&'c self, argument: usize) -> EvalResult<VarMatrix<'c>> {
+        let grid = self.matrix(argument);
         if grid.rows == grid.columns {
             return Ok(grid);
         }
         Err(self.error(format_args!("{} is {} × {}, but must be square", self.name(argument), grid.rows, grid.columns)))
     }
 
-    pub fn symmetric(&'c self, argument: usize) -> Outcome<Grid<'c>> {
+    pub fn symmetric(&'c self, argument: usize) -> EvalResult<VarMatrix<'c>> {
         let grid = self.square(argument)?;
         for (i, j) in (0..grid.rows).flat_map(|i| (0..i).map(move |j| (i, j))) {
             if grid.at(i, j).real != grid.at(j, i).real {
@@ -52,12 +52,12 @@ impl<'c> Frame<'c> {
     }
 
     /// The Cholesky factor of an argument that must be symmetric and positive definite.
-    pub fn factored(&'c self, argument: usize) -> Outcome<Grid<'c>> {
+    pub fn factored(&'c self, argument: usize) -> EvalResult<VarMatrix<'c>> {
         self.symmetric(argument)?.cholesky(&|| self.name(argument))
     }
 
     /// An argument that must be square and lower triangular, with a positive diagonal.
-    pub fn factor(&'c self, argument: usize) -> Outcome<Grid<'c>> {
+    pub fn factor(&'c self, argument: usize) -> EvalResult<VarMatrix<'c>> {
         let grid = self.square(argument)?;
         let why = || format!("{} must be lower triangular with a positive diagonal", self.name(argument));
         for i in 0..grid.rows {
@@ -68,7 +68,7 @@ impl<'c> Frame<'c> {
     }
 }
 
-impl<'c> Grid<'c> {
+impl<'c> VarMatrix<'c> {
     pub fn new(call: Call<'c>, rows: usize, columns: usize, elements: Vec<Real>) -> Self {
         Self { call, rows, columns, elements: elements.into() }
     }
@@ -79,7 +79,7 @@ impl<'c> Grid<'c> {
         rows: usize,
         columns: usize,
         element: impl FnMut(usize, usize) -> T,
-    ) -> Outcome<Self> {
+    ) -> EvalResult<Self> {
         call.reserve(&[rows, columns])?;
         Ok(Self::filled(call, rows, columns, element))
     }
@@ -102,7 +102,7 @@ impl<'c> Grid<'c> {
         call: Call<'c>,
         size: usize,
         mut lower: impl FnMut(usize, usize) -> T,
-    ) -> Outcome<Self> {
+    ) -> EvalResult<Self> {
         let mut elements = vec![Real::ZERO; call.reserve(&[size, size])?];
         for i in 0..size {
             call.poll(i)?;
@@ -114,7 +114,7 @@ impl<'c> Grid<'c> {
         Ok(Self::new(call, size, size, elements))
     }
 
-    pub fn identity(call: Call<'c>, size: usize) -> Outcome<Self> {
+    pub fn identity(call: Call<'c>, size: usize) -> EvalResult<Self> {
         Self::build(call, size, size, |i, j| i == j)
     }
 
@@ -124,8 +124,8 @@ impl<'c> Grid<'c> {
     }
 
     #[inline]
-    pub fn at(&self, row: usize, column: usize) -> Term<'c> {
-        self.call.term(self.elements[row * self.columns + column])
+    pub fn at(&self, row: usize, column: usize) -> Var<'c> {
+        self.call.var(self.elements[row * self.columns + column])
     }
 
     #[inline]
@@ -148,7 +148,7 @@ impl<'c> Grid<'c> {
         self.like(|i, j| if j <= i { self.at(i, j).real } else { Real::ZERO })
     }
 
-    pub fn symmetrised(&self) -> Outcome<Self> {
+    pub fn symmetrised(&self) -> EvalResult<Self> {
         Self::mirrored(self.call, self.rows, |i, j| self.at(i, j))
     }
 
@@ -157,8 +157,8 @@ impl<'c> Grid<'c> {
     }
 
     /// The log determinant of a triangular matrix.
-    pub fn log_diagonal(&self) -> Term<'c> {
-        self.call.sum(&self.call.map(&self.diagonal(), Term::log))
+    pub fn log_diagonal(&self) -> Var<'c> {
+        self.call.sum(&self.call.map(&self.diagonal(), Var::log))
     }
 
     /// The elements as a vector or a row vector.
@@ -172,8 +172,8 @@ impl<'c> Grid<'c> {
     }
 }
 
-impl From<Grid<'_>> for Value {
-    fn from(grid: Grid) -> Self {
+impl From<VarMatrix<'_>> for Value {
+    fn from(grid: VarMatrix) -> Self {
         Self::shaped(&[grid.rows, grid.columns], grid.elements.into_owned())
     }
 }

@@ -4,7 +4,7 @@ use crate::lang::types::{Base, Type};
 
 /// The word that a declaration starts with.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Family {
+pub enum TypeName {
     Int,
     Real,
     Vector,
@@ -27,31 +27,31 @@ pub enum Family {
 }
 
 /// Each family with its word, and the least and most sizes that it takes in brackets.
-pub const FAMILIES: [(Family, &str, usize, usize); 19] = [
-    (Family::Int, "int", 0, 0),
-    (Family::Real, "real", 0, 0),
-    (Family::Vector, "vector", 1, 1),
-    (Family::RowVector, "row_vector", 1, 1),
-    (Family::Matrix, "matrix", 2, 2),
-    (Family::Ordered, "ordered", 1, 1),
-    (Family::PositiveOrdered, "positive_ordered", 1, 1),
-    (Family::Simplex, "simplex", 1, 1),
-    (Family::UnitVector, "unit_vector", 1, 1),
-    (Family::SumToZeroVector, "sum_to_zero_vector", 1, 1),
-    (Family::SumToZeroMatrix, "sum_to_zero_matrix", 2, 2),
-    (Family::CholeskyFactorCorr, "cholesky_factor_corr", 1, 1),
-    (Family::CholeskyFactorCov, "cholesky_factor_cov", 1, 2),
-    (Family::CorrMatrix, "corr_matrix", 1, 1),
-    (Family::CovMatrix, "cov_matrix", 1, 1),
-    (Family::ColumnStochasticMatrix, "column_stochastic_matrix", 2, 2),
-    (Family::RowStochasticMatrix, "row_stochastic_matrix", 2, 2),
-    (Family::Permutation, "permutation", 1, 1),
-    (Family::Allocation, "allocation", 2, 2),
+pub const TYPE_NAMES: [(TypeName, &str, usize, usize); 19] = [
+    (TypeName::Int, "int", 0, 0),
+    (TypeName::Real, "real", 0, 0),
+    (TypeName::Vector, "vector", 1, 1),
+    (TypeName::RowVector, "row_vector", 1, 1),
+    (TypeName::Matrix, "matrix", 2, 2),
+    (TypeName::Ordered, "ordered", 1, 1),
+    (TypeName::PositiveOrdered, "positive_ordered", 1, 1),
+    (TypeName::Simplex, "simplex", 1, 1),
+    (TypeName::UnitVector, "unit_vector", 1, 1),
+    (TypeName::SumToZeroVector, "sum_to_zero_vector", 1, 1),
+    (TypeName::SumToZeroMatrix, "sum_to_zero_matrix", 2, 2),
+    (TypeName::CholeskyFactorCorr, "cholesky_factor_corr", 1, 1),
+    (TypeName::CholeskyFactorCov, "cholesky_factor_cov", 1, 2),
+    (TypeName::CorrMatrix, "corr_matrix", 1, 1),
+    (TypeName::CovMatrix, "cov_matrix", 1, 1),
+    (TypeName::ColumnStochasticMatrix, "column_stochastic_matrix", 2, 2),
+    (TypeName::RowStochasticMatrix, "row_stochastic_matrix", 2, 2),
+    (TypeName::Permutation, "permutation", 1, 1),
+    (TypeName::Allocation, "allocation", 2, 2),
 ];
 
-impl Family {
+impl TypeName {
     pub fn word(self) -> &'static str {
-        FAMILIES.iter().find(|(family, ..)| *family == self).map_or("", |(_, word, ..)| word)
+        TYPE_NAMES.iter().find(|(type_name, ..)| *type_name == self).map_or("", |(_, word, ..)| word)
     }
 
     /// Whether it has no constraint of its own, and so may take bounds.

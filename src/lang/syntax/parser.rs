@@ -1,10 +1,10 @@
 //! The parser's position among the tokens, and its errors.
 
 use super::Dialect;
+use super::ast::Name;
 use super::lexer::{Class, Token, tokens};
-use super::tree::Name;
 use crate::fault::{Fault, Result};
-use crate::lang::source::{Place, Source};
+use crate::lang::source::{Location, Source};
 use crate::limits;
 use crate::phrase::quoted;
 
@@ -54,8 +54,8 @@ impl<'a> Parser<'a> {
         token
     }
 
-    pub fn place(&self) -> Place {
-        self.source.place(self.peek().offset)
+    pub fn location(&self) -> Location {
+        self.source.location(self.peek().offset)
     }
 
     pub fn sees(&self, text: &str) -> bool {
@@ -78,7 +78,7 @@ impl<'a> Parser<'a> {
             return Ok(());
         }
         let end = self.tokens[self.at.saturating_sub(1)].end();
-        Err(self.fault(self.source.place(end), self.mismatch("`;`")))
+        Err(self.fault(self.source.location(end), self.mismatch("`;`")))
     }
 
     pub fn expect_end(&self, expected: &str) -> Result<()> {
@@ -87,14 +87,14 @@ impl<'a> Parser<'a> {
 
     /// A name that is being declared.
     pub fn new_name(&mut self) -> Result<Name> {
-        let (token, place) = (self.peek(), self.place());
+        let (token, location) = (self.peek(), self.location());
         if token.class != Class::Word {
             return Err(self.unexpected("a name"));
         }
         if RESERVED.contains(&token.text) || token.text.ends_with("__") {
-            return Err(self.fault(place, format!("The name {} is reserved. Choose another.", quoted(token.text))));
+            return Err(self.fault(location, format!("The name {} is reserved. Choose another.", quoted(token.text))));
         }
-        Ok(Name { text: self.advance().text.into(), place })
+        Ok(Name { text: self.advance().text.into(), location })
     }
 
     /// Items separated by commas, up to and including `close`.
@@ -113,7 +113,7 @@ impl<'a> Parser<'a> {
     pub fn nested<T>(&mut self, parse: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
         if self.depth >= limits::NESTING {
             let detail = format!("This is nested more than {} levels deep. Flatten it.", limits::NESTING);
-            return Err(self.fault(self.place(), detail));
+            return Err(self.fault(self.location(), detail));
         }
         self.depth += 1;
         let parsed = parse(self);
@@ -121,12 +121,12 @@ impl<'a> Parser<'a> {
         parsed
     }
 
-    pub fn fault(&self, place: Place, detail: impl Into<String>) -> Fault {
-        self.source.locate(Fault::new(detail), place)
+    pub fn fault(&self, location: Location, detail: impl Into<String>) -> Fault {
+        self.source.locate(Fault::new(detail), location)
     }
 
     pub fn unexpected(&self, expected: &str) -> Fault {
-        self.fault(self.place(), self.mismatch(expected))
+        self.fault(self.location(), self.mismatch(expected))
     }
 
     fn mismatch(&self, expected: &str) -> String {

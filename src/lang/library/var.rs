@@ -8,21 +8,21 @@ use crate::lang::graph::{Binary, Primitive, Real, Unary};
 use crate::lang::value::Value;
 
 #[derive(Clone, Copy)]
-pub struct Term<'c> {
+pub struct Var<'c> {
     pub real: Real,
     pub call: Call<'c>,
 }
 
-impl From<Term<'_>> for Real {
+impl From<Var<'_>> for Real {
     #[inline]
-    fn from(term: Term) -> Self {
+    fn from(term: Var) -> Self {
         term.real
     }
 }
 
-impl From<Term<'_>> for Value {
+impl From<Var<'_>> for Value {
     #[inline]
-    fn from(term: Term) -> Self {
+    fn from(term: Var) -> Self {
         Self::Scalar(term.real)
     }
 }
@@ -50,7 +50,7 @@ macro_rules! methods {
     )*};
 }
 
-impl Term<'_> {
+impl Var<'_> {
     methods!(unary: square Square, sqrt Sqrt, exp Exp, log Log, log1p Log1p, log1p_exp Log1pExp, inv_logit InvLogit);
     methods!(unary: abs Abs, floor Floor, trunc Trunc);
     methods!(binary: pow Pow, min Min, max Max, below Less, at_most LessEqual, equals Equal, differs NotEqual);
@@ -149,7 +149,7 @@ impl Term<'_> {
     }
 }
 
-impl Neg for Term<'_> {
+impl Neg for Var<'_> {
     type Output = Self;
 
     #[inline]
@@ -160,7 +160,7 @@ impl Neg for Term<'_> {
 
 macro_rules! operators {
     ($($trait:ident $method:ident),*) => {$(
-        impl<T: Into<Real>> $trait<T> for Term<'_> {
+        impl<T: Into<Real>> $trait<T> for Var<'_> {
             type Output = Self;
 
             #[inline]
@@ -169,11 +169,11 @@ macro_rules! operators {
             }
         }
 
-        impl<'c> $trait<Term<'c>> for f64 {
-            type Output = Term<'c>;
+        impl<'c> $trait<Var<'c>> for f64 {
+            type Output = Var<'c>;
 
             #[inline]
-            fn $method(self, other: Term<'c>) -> Term<'c> {
+            fn $method(self, other: Var<'c>) -> Var<'c> {
                 other.with(self).binary(Binary::$trait, other.real)
             }
         }

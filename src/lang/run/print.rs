@@ -3,17 +3,17 @@
 use super::Interpreter;
 use crate::fault::fault;
 use crate::lang::code::Expression;
-use crate::lang::context::{Halt, Outcome};
+use crate::lang::context::{EvalError, EvalResult};
 use crate::lang::graph::Real;
-use crate::lang::syntax::tree::{Printable, Speech};
+use crate::lang::syntax::ast::{MessageKind, Printable};
 use crate::lang::value::Value;
 use crate::limits;
 use crate::phrase::figure;
 
 impl Interpreter<'_> {
-    pub(super) fn say(&mut self, speech: Speech, items: &[Printable<Expression>]) -> Outcome<()> {
-        let is_heard =
-            speech != Speech::Print || self.printed.as_ref().is_some_and(|lines| lines.len() < limits::PRINTED_LINES);
+    pub(super) fn message(&mut self, message: MessageKind, items: &[Printable<Expression>]) -> EvalResult<()> {
+        let is_heard = message != MessageKind::Print
+            || self.printed.as_ref().is_some_and(|lines| lines.len() < limits::PRINTED_LINES);
         let mut line = String::new();
         for item in items {
             match item {
@@ -30,10 +30,12 @@ impl Interpreter<'_> {
             line.push('…');
         }
         let line = line.replace(char::is_control, " ");
-        match speech {
-            Speech::Print => self.printed.iter_mut().filter(|_| is_heard).for_each(|lines| lines.push(line.clone())),
-            Speech::Reject => return Err(Halt::Reject(fault!("The program rejects: {line}"))),
-            Speech::FatalError => return Err(Halt::Fatal(fault!("The program stops: {line}"))),
+        match message {
+            MessageKind::Print => {
+                self.printed.iter_mut().filter(|_| is_heard).for_each(|lines| lines.push(line.clone()))
+            }
+            MessageKind::Reject => return Err(EvalError::Reject(fault!("The program rejects: {line}"))),
+            MessageKind::FatalError => return Err(EvalError::Fatal(fault!("The program stops: {line}"))),
         }
         Ok(())
     }

@@ -1,25 +1,25 @@
 //! A program as it was written.
 
-pub use super::families::{Bounds, FAMILIES, Family};
-use crate::lang::source::Place;
+pub use super::type_names::{Bounds, TYPE_NAMES, TypeName};
+use crate::lang::source::Location;
 use crate::lang::types::Type;
 
 #[derive(Clone, Debug)]
 pub struct Name {
     pub text: String,
-    pub place: Place,
+    pub location: Location,
 }
 
 #[derive(Clone, Debug)]
 pub struct Expression {
-    pub form: Form,
-    pub place: Place,
+    pub kind: ExprKind,
+    pub location: Location,
     /// The levels of the tree from here down.
     pub height: usize,
 }
 
 #[derive(Clone, Debug)]
-pub enum Form {
+pub enum ExprKind {
     Int(f64),
     Real(f64),
     Variable(String),
@@ -107,17 +107,17 @@ impl Operator {
 }
 
 impl Expression {
-    pub fn new(form: Form, place: Place) -> Self {
-        let height = 1 + form.children().iter().map(|child| child.height).max().unwrap_or(0);
-        Self { form, place, height }
+    pub fn new(kind: ExprKind, location: Location) -> Self {
+        let height = 1 + kind.children().iter().map(|child| child.height).max().unwrap_or(0);
+        Self { kind, location, height }
     }
 
-    pub fn binary(operator: Operator, left: Self, right: Self, place: Place) -> Self {
-        Self::new(Form::Binary(operator, Box::new([left, right])), place)
+    pub fn binary(operator: Operator, left: Self, right: Self, location: Location) -> Self {
+        Self::new(ExprKind::Binary(operator, Box::new([left, right])), location)
     }
 }
 
-impl Form {
+impl ExprKind {
     pub fn children(&self) -> Vec<&Expression> {
         match self {
             Self::Int(_) | Self::Real(_) | Self::Variable(_) => Vec::new(),
@@ -136,12 +136,12 @@ impl Form {
 pub struct SizedType {
     pub arrays: Vec<Expression>,
     pub element: Element,
-    pub place: Place,
+    pub location: Location,
 }
 
 #[derive(Clone, Debug)]
 pub enum Element {
-    Numeric { family: Family, sizes: Vec<Expression>, bounds: Box<Bounds<Expression>> },
+    Numeric { type_name: TypeName, sizes: Vec<Expression>, bounds: Box<Bounds<Expression>> },
     Tuple(Vec<SizedType>),
 }
 
@@ -154,39 +154,39 @@ pub struct Declaration {
 
 #[derive(Clone, Debug)]
 pub struct Statement {
-    pub action: Action,
-    pub place: Place,
+    pub kind: StmtKind,
+    pub location: Location,
 }
 
 impl Statement {
     /// The statements of a block, or this one alone.
     pub fn listed(&self) -> Vec<&Self> {
-        match &self.action {
-            Action::Block(statements) => statements.iter().collect(),
+        match &self.kind {
+            StmtKind::Block(statements) => statements.iter().collect(),
             _ => vec![self],
         }
     }
 }
 
 #[derive(Clone, Debug)]
-pub enum Action {
+pub enum StmtKind {
     Declare(Vec<Declaration>),
     Assign(Box<[Expression; 2]>, Option<Operator>),
-    Tilde(Box<Tilde>),
+    Distribution(Box<DistributionStatement>),
     Call(Expression),
     If(Expression, Box<Statement>, Option<Box<Statement>>),
     While(Expression, Box<Statement>),
     For(Name, Box<[Expression; 2]>, Box<Statement>),
     ForEach(Name, Expression, Box<Statement>),
     Block(Vec<Statement>),
-    Say(Speech, Vec<Printable<Expression>>),
+    Message(MessageKind, Vec<Printable<Expression>>),
     Return(Option<Expression>),
     Break,
     Continue,
 }
 
 #[derive(Clone, Debug)]
-pub struct Tilde {
+pub struct DistributionStatement {
     pub distribution: Name,
     /// The variate comes first.
     pub arguments: Vec<Expression>,
@@ -195,7 +195,7 @@ pub struct Tilde {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Speech {
+pub enum MessageKind {
     Print,
     Reject,
     FatalError,
