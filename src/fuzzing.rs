@@ -55,7 +55,8 @@ fn run(target: Value) {
     let interrupt = watched();
     let method = if target["type"] == "tour" { "metropolis" } else { "gibbs" };
     let request = json!({"target": target, "method": {"type": method}, "chains": 1, "warmup": 0});
-    if let Ok(prepared) = Plan::new(&request, 1, &NoDatasets, &interrupt).and_then(|plan| plan.prepare(&interrupt)) {
+    let prepare = |plan: Plan| plan.prepare(&plan.fit(&interrupt)?, &interrupt);
+    if let Ok(prepared) = Plan::new(&request, 1, &NoDatasets, &interrupt).and_then(prepare) {
         prepared.start(0).advance(2, &mut FewIterations(2), &interrupt);
     }
 }

@@ -105,7 +105,7 @@ fn prepare(brief: &Brief<'_>, interrupt: &Interrupt) -> Result<(Arc<dyn Target>,
     let tables = Tables(tables.collect::<Result<_>>()?);
     let request = crate::wire::parse_stored(brief.request)?;
     let plan = Plan::new(&request, brief.seed, &WithEdition(brief.edition, &tables), interrupt)?;
-    let prepared = plan.prepare(interrupt)?;
+    let prepared = plan.prepare(&plan.fit(interrupt)?, interrupt)?;
     if !brief.outline.matches(&Outline::of(&prepared)) {
         return Err(fault!(
             "The method comes out differently than on the server, as it may on another kind of processor. \

@@ -73,7 +73,7 @@ impl Job {
         let prepare = || async {
             let (plan, job) = (model.plan.clone(), self.clone());
             let fit = move |interrupt: &Interrupt| {
-                let prepared = plan.prepare(interrupt)?;
+                let prepared = plan.prepare(&plan.fit(interrupt)?, interrupt)?;
                 job.check_model(&prepared, interrupt).map(|()| prepared)
             };
             let fitted = match self.lane.measure(&self.budget, fit).await {

@@ -14,7 +14,7 @@ use crate::draws::Chunk;
 use crate::fault::{Fault, Result};
 use crate::interrupt::Interrupt;
 use crate::methods::Pace;
-use crate::plan::{Prepared, Runner, Slice};
+use crate::plan::{Prepared, RestoreError, Runner, Slice};
 
 /// How often the clock is read.
 const STRIDE_TIME: Duration = Duration::from_micros(100);
@@ -93,7 +93,10 @@ impl Slicer {
     fn advance(&mut self, draws: u64, pace: &mut Timed<'_>, interrupt: &Interrupt) -> Result<Option<Slice>> {
         let runner = match (&mut self.runner, &self.position.saved) {
             (Some(runner), _) => runner,
-            (none, Some(saved)) => none.insert(self.prepared.restore(saved)?),
+            (none, Some(saved)) => match self.prepared.restore(saved, interrupt) {
+                Err(RestoreError::Interrupted) => return Ok(None),
+                restored => none.insert(restored?),
+            },
             (none, None) => none.insert(self.prepared.start(self.position.chain)),
         };
         Ok(runner.advance(draws, pace, interrupt))

@@ -37,7 +37,7 @@ pub trait Chain: Send {
     fn report(&self) -> ChainReport;
     fn save(&self) -> Vec<u8>;
     /// See [`Kernel::recheck`].
-    fn recheck(&self, interrupt: &Interrupt) -> Recheck;
+    fn recheck(&mut self, interrupt: &Interrupt) -> Recheck;
     /// Gives `sink` the last draw again, if the chain still stands there. Says whether that took random numbers,
     /// which are then others.
     fn repeat_last_draw(&self, sink: &mut dyn Sink, interrupt: &Interrupt) -> Result<bool>;
@@ -263,9 +263,11 @@ impl<K: Kernel> Chain for Running<K> {
         postcard::to_stdvec(&self.saved).expect("a chain's state is plain data")
     }
 
-    fn recheck(&self, interrupt: &Interrupt) -> Recheck {
-        let kernel = &self.bound.kernel;
-        self.saved.state.as_ref().map_or(Recheck::Same, |state| kernel.recheck(state, &mut kernel.scratch(interrupt)))
+    fn recheck(&mut self, interrupt: &Interrupt) -> Recheck {
+        let (kernel, Some(state)) = (&self.bound.kernel, &self.saved.state) else { return Recheck::Same };
+        // The buffers serve the next slice too.
+        let (scratch, _) = self.scratch.insert((kernel.scratch(interrupt), interrupt.clone()));
+        kernel.recheck(state, scratch)
     }
 
     fn repeat_last_draw(&self, sink: &mut dyn Sink, interrupt: &Interrupt) -> Result<bool> {

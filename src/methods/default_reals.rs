@@ -5,12 +5,12 @@ use std::sync::Arc;
 use serde_json::json;
 
 use super::adapt::Metric;
-use super::fit::{Estimated, Fit, Freedom, Mode, Squeeze, Student, Survey, approach, fit, recentre, survey};
+use super::approximate::{Estimated, Fit, Freedom, Mode, Squeeze, Student, Survey, approach, fit, recentre, survey};
 use super::gibbs::{RealGibbs, Scan};
 use super::independent::Independent;
 use super::nuts::{Nuts, NutsSettings};
 use super::reals::{Point, Reals};
-use super::{Preparation, Sampler, Setup, ready, sampler};
+use super::{CheckedMethod, Sampler, Setup, sampler};
 use crate::fault::Result;
 use crate::interrupt::Interrupt;
 use crate::random::{Purpose, Rng, stream};
@@ -28,12 +28,12 @@ const CHEAP_GRADIENT: f64 = 5_000.0;
 /// Kept draws are thinned at least until their autocorrelation time is below this.
 const KEPT_AUTOCORRELATION_TIME: f64 = 2.0;
 
-pub fn check(setup: &Setup) -> Result<Preparation> {
+pub fn check(setup: &Setup) -> Result<CheckedMethod> {
     let reals = Reals::new(setup)?;
     if reals.dimension() == 0 || reals.target.has_hard_constraints() {
-        return Ok(ready(RealGibbs { reals, scan: Scan::Systematic }));
+        return Ok(CheckedMethod::without_fit(RealGibbs { reals, scan: Scan::Systematic }));
     }
-    Ok(Box::new(move |interrupt| choose(reals.clone(), interrupt)))
+    Ok(CheckedMethod::refitting(move |interrupt| choose(reals.clone(), interrupt)))
 }
 
 fn choose(mut reals: Reals, interrupt: &Interrupt) -> Result<Arc<dyn Sampler>> {

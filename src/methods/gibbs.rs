@@ -9,7 +9,7 @@ use utoipa::ToSchema;
 use super::nuts::{Nuts, NutsSettings};
 use super::reals::{Reals, check_fatal, record};
 use super::slice::{Located, Slicer};
-use super::{Iteration, Kernel, Method, Preparation, Profile, Recheck, Setup, Step, ready};
+use super::{CheckedMethod, Iteration, Kernel, Method, Profile, Recheck, Setup, Step};
 use crate::fault::Result;
 use crate::interrupt::Interrupt;
 use crate::random::{Rng, index, normal};
@@ -50,7 +50,7 @@ impl Method for GibbsSpec {
             || target.clone().continuous().is_some()
     }
 
-    fn check(&self, setup: &Setup) -> Result<Preparation> {
+    fn check(&self, setup: &Setup) -> Result<CheckedMethod> {
         let scan = self.scan.unwrap_or_default();
         if let Some(model) = super::integers::model(&setup.target) {
             return super::integers::check_gibbs(model, scan, self.reals, setup);
@@ -61,9 +61,14 @@ impl Method for GibbsSpec {
         let reals = Reals::new(setup)?;
         if self.reals == Some(RealMoves::Nuts) && reals.dimension() > 0 {
             let method = json!({"type": "gibbs", "scan": scan, "reals": "nuts"});
-            return Ok(ready(Nuts { settings: NutsSettings::cautious(reals.target.cost()), reals, thin: 1, method }));
+            return Ok(CheckedMethod::without_fit(Nuts {
+                settings: NutsSettings::cautious(reals.target.cost()),
+                reals,
+                thin: 1,
+                method,
+            }));
         }
-        Ok(ready(RealGibbs { reals, scan }))
+        Ok(CheckedMethod::without_fit(RealGibbs { reals, scan }))
     }
 }
 

@@ -9,10 +9,10 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
 use utoipa::ToSchema;
 
-use super::fit::{Estimated, Freedom, Squeeze, Student, Survey, fit, survey};
+use super::approximate::{Estimated, Freedom, Squeeze, Student, Survey, fit, survey};
 use super::reals::{Reals, check_fatal, finite_or_impossible, record};
 use super::slice::{Located, Slicer};
-use super::{Iteration, Kernel, Method, Preparation, Profile, Recheck, Setup, Step, passes, sampler};
+use super::{CheckedMethod, Iteration, Kernel, Method, Profile, Recheck, Setup, Step, passes, sampler};
 use crate::fault::{Result, Within, fault};
 use crate::interrupt::Interrupt;
 use crate::limits;
@@ -45,10 +45,10 @@ impl Method for IndependentSpec {
         Reals::suit(target)
     }
 
-    fn check(&self, setup: &Setup) -> Result<Preparation> {
+    fn check(&self, setup: &Setup) -> Result<CheckedMethod> {
         let reals = Reals::new(setup)?;
         let given = self.given(reals.dimension(), setup).within("method")?;
-        Ok(Box::new(move |interrupt| given.complete(&reals, interrupt).map(sampler)))
+        Ok(CheckedMethod::refitting(move |interrupt| given.complete(&reals, interrupt).map(sampler)))
     }
 }
 

@@ -7,7 +7,7 @@ use serde_json::{Map, Value};
 use utoipa::ToSchema;
 
 use super::proposer::{Neighbours, ProposalSpec, Proposer, starts};
-use super::{Findings, Iteration, Kernel, Method, Preparation, Profile, Recheck, Setup, Step, accept, ready};
+use super::{CheckedMethod, Findings, Iteration, Kernel, Method, Profile, Recheck, Setup, Step, accept};
 use crate::fault::{Result, fault};
 use crate::interrupt::Interrupt;
 use crate::random::Rng;
@@ -32,9 +32,9 @@ impl Method for MetropolisSpec {
         target.clone().discrete().is_some()
     }
 
-    fn check(&self, setup: &Setup) -> Result<Preparation> {
+    fn check(&self, setup: &Setup) -> Result<CheckedMethod> {
         let discrete = setup.target.clone().discrete().ok_or_else(|| fault!("The target is not discrete."))?;
-        with_space!(discrete, |space| self.kernel(space, setup).map(ready))
+        with_space!(discrete, |space| self.kernel(space, setup).map(CheckedMethod::without_fit))
     }
 }
 

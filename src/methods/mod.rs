@@ -2,10 +2,12 @@
 
 mod accept;
 mod adapt;
+mod approximate;
 mod chain;
 mod default_reals;
 mod discrete;
 mod fit;
+mod fitter;
 mod gibbs;
 mod independent;
 mod integers;
@@ -24,9 +26,11 @@ use std::cell::RefCell;
 use std::sync::Arc;
 
 pub use accept::{accept, acceptance_probability, passes};
-pub use chain::{CHAIN_FORMAT, Chain, ChainReport, Counts, Halt, Pace, Phase, Sampler, Sink, sampler};
 #[cfg(test)]
-pub use fit::SKIPS_SQUEEZE;
+pub use approximate::SKIPS_SQUEEZE;
+pub use chain::{CHAIN_FORMAT, Chain, ChainReport, Counts, Halt, Pace, Phase, Sampler, Sink, sampler};
+pub use fit::{Fit, FitData, check_fit_size, misfit};
+pub use fitter::{CheckedMethod, Fitted, Fitter};
 pub use kernel::{Best, Findings, Iteration, Kernel, Profile, Recheck, Step};
 pub use optimise::BestAnswer;
 
@@ -78,16 +82,6 @@ impl Goal {
     }
 }
 
-/// The costly part of setting up a method, such as fitting a proposal. It runs once per job, after the job is accepted.
-/// It is a pure function of the request, so a restarted server or a remote worker can repeat it.
-pub type Preparation = Box<dyn Fn(&Interrupt) -> Result<Arc<dyn Sampler>> + Send + Sync>;
-
-/// The preparation of a kernel that needs none.
-pub fn ready(kernel: impl Kernel) -> Preparation {
-    let sampler = sampler(kernel);
-    Box::new(move |_| Ok(sampler.clone()))
-}
-
 /// The settings of a method, as a request gives them.
 pub trait Method {
     /// Whether it takes `minimize` or `maximize`.
@@ -97,7 +91,7 @@ pub trait Method {
     fn suits(target: &Arc<dyn Target>) -> bool;
 
     /// Refuses all that can be known in advance, starts included. Faults carry whole pointers, such as `/method/step`.
-    fn check(&self, setup: &Setup) -> Result<Preparation>;
+    fn check(&self, setup: &Setup) -> Result<CheckedMethod>;
 }
 
 macro_rules! methods {
@@ -108,7 +102,7 @@ macro_rules! methods {
         }
 
         impl MethodSpec {
-            pub fn check(&self, setup: &Setup) -> Result<Preparation> {
+            pub fn check(&self, setup: &Setup) -> Result<CheckedMethod> {
                 match *self {
                     $(Self::$variant(ref spec) => check_named($tag, spec, setup),)*
                 }
@@ -144,7 +138,7 @@ methods! {
     "random_search" => RandomSearch(optimise::RandomSearchSpec),
 }
 
-fn check_named<M: Method>(name: &str, method: &M, setup: &Setup) -> Result<Preparation> {
+fn check_named<M: Method>(name: &str, method: &M, setup: &Setup) -> Result<CheckedMethod> {
     let names = |only_optimisers: bool| {
         listed(
             suited(&setup.target)
@@ -160,13 +154,14 @@ fn check_named<M: Method>(name: &str, method: &M, setup: &Setup) -> Result<Prepa
         return Err(fault!("`{name}` samples, so it takes no objective. These optimise: {}.", names(true))
             .under("/method/type"));
     }
-    method.check(setup)
+    Ok(method.check(setup)?.because(format!("the request named `{name}`")))
 }
 
 /// The method of a request that names none.
-pub fn check_default(setup: &Setup) -> Result<Preparation> {
+pub fn check_default(setup: &Setup) -> Result<CheckedMethod> {
     if setup.objective.is_some() {
-        return optimise::AnnealingSpec::default().check(setup);
+        let annealing = optimise::AnnealingSpec::default().check(setup)?;
+        return Ok(annealing.because("the request has an objective, so the method is `annealing`"));
     }
     if let Some(model) = integers::model(&setup.target) {
         return integers::check_default(model, setup);

@@ -8,7 +8,7 @@ use serde_json::{Map, Value, json};
 use utoipa::ToSchema;
 
 use super::thinning::{Pilot, WARMUP_DRAWS};
-use super::{Iteration, Kernel, Method, Preparation, Profile, Setup, Step, sampler};
+use super::{CheckedMethod, Iteration, Kernel, Method, Profile, Setup, Step, sampler};
 use crate::fault::{Result, fault};
 use crate::interrupt::Interrupt;
 use crate::random::{Purpose, Rng, stream};
@@ -28,13 +28,13 @@ impl Method for SimulateSpec {
         as_chain(target).is_some() || as_reliability(target).is_some()
     }
 
-    fn check(&self, setup: &Setup) -> Result<Preparation> {
+    fn check(&self, setup: &Setup) -> Result<CheckedMethod> {
         prepare(setup, setup.thin.or(Some(1))).unwrap_or_else(|| Err(fault!("The target can't be simulated.")))
     }
 }
 
 /// `None` on a target that can't be simulated.
-pub fn default(setup: &Setup) -> Option<Result<Preparation>> {
+pub fn default(setup: &Setup) -> Option<Result<CheckedMethod>> {
     prepare(setup, setup.thin)
 }
 
@@ -49,7 +49,7 @@ fn as_reliability(target: &Arc<dyn Target>) -> Option<Arc<Reliability>> {
     }
 }
 
-fn prepare(setup: &Setup, thin: Option<u64>) -> Option<Result<Preparation>> {
+fn prepare(setup: &Setup, thin: Option<u64>) -> Option<Result<CheckedMethod>> {
     if let Some(chain) = as_chain(&setup.target) {
         return Some(prepare_run(chain, setup, thin));
     }
@@ -59,7 +59,7 @@ fn prepare(setup: &Setup, thin: Option<u64>) -> Option<Result<Preparation>> {
         chain_bytes: network.workspace_bytes(),
         ..Profile::new(json!({"type": "simulate"}), setup.warmup.unwrap_or(0), thin.unwrap_or(1))
     };
-    Some(Ok(Box::new(move |interrupt| {
+    Some(Ok(CheckedMethod::refitting(move |interrupt| {
         let estimator = Estimator::new(network.clone(), &mut stream(seed, Purpose::Trial, 0), interrupt);
         Ok(sampler(Estimates { estimator, profile: profile.clone() }))
     })))
@@ -67,7 +67,7 @@ fn prepare(setup: &Setup, thin: Option<u64>) -> Option<Result<Preparation>> {
 
 /// A run that has a given start, or that comes to an end, is watched from its first step. Only a chain that keeps mixing
 /// is thinned, and never in step with its period.
-fn prepare_run(chain: Arc<MarkovChain>, setup: &Setup, thin: Option<u64>) -> Result<Preparation> {
+fn prepare_run(chain: Arc<MarkovChain>, setup: &Setup, thin: Option<u64>) -> Result<CheckedMethod> {
     let start = |(index, init): (usize, &Init)| {
         chain.start(init, &mut stream(setup.seed, Purpose::Start, index)).map_err(|fault| fault.under(&init.pointer))
     };
@@ -75,7 +75,7 @@ fn prepare_run(chain: Arc<MarkovChain>, setup: &Setup, thin: Option<u64>) -> Res
     let is_watched = !chain.keeps_mixing() || setup.inits.iter().any(|init| !init.is_empty());
     let (warmup, seed) = (setup.warmup.or(is_watched.then_some(0)), setup.seed);
     let run = Run { chain, starts, warmup: 0, thin: 1 };
-    Ok(Box::new(move |interrupt| {
+    Ok(CheckedMethod::refitting(move |interrupt| {
         let chosen = if thin.is_none() { run.choose_thin(seed, interrupt)? } else { 1 };
         let warmup = warmup.unwrap_or(WARMUP.max(WARMUP_DRAWS * chosen));
         Ok(sampler(Run { warmup, thin: thin.unwrap_or(chosen), ..run.clone() }))

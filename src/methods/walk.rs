@@ -8,9 +8,7 @@ use utoipa::ToSchema;
 
 use super::adapt::{Learner, Lesson, Metric, Shape, StepSize};
 use super::reals::{Point, Reals, check_fatal, check_positive, finite_or_impossible, record};
-use super::{
-    Iteration, Kernel, Method, Preparation, Profile, Recheck, Setup, Step, accept, acceptance_probability, ready,
-};
+use super::{CheckedMethod, Iteration, Kernel, Method, Profile, Recheck, Setup, Step, accept, acceptance_probability};
 use crate::fault::{Result, fault};
 use crate::interrupt::Interrupt;
 use crate::linalg::add_scaled;
@@ -61,10 +59,10 @@ impl Method for RandomWalkSpec {
         Reals::suit(target)
     }
 
-    fn check(&self, setup: &Setup) -> Result<Preparation> {
+    fn check(&self, setup: &Setup) -> Result<CheckedMethod> {
         let noise = self.noise.unwrap_or_default();
         let proposal = Proposal { step: self.step, drift: None, walk_probability: 1.0, noise };
-        Walk::new(setup, proposal, json!({"type": "random_walk", "noise": noise})).map(ready)
+        Walk::new(setup, proposal, json!({"type": "random_walk", "noise": noise})).map(CheckedMethod::without_fit)
     }
 }
 
@@ -73,9 +71,9 @@ impl Method for GradientSpec {
         Reals::suit(target)
     }
 
-    fn check(&self, setup: &Setup) -> Result<Preparation> {
+    fn check(&self, setup: &Setup) -> Result<CheckedMethod> {
         let proposal = Proposal { step: self.step, drift: self.drift, walk_probability: 0.0, noise: Noise::Normal };
-        Walk::new(setup, proposal, json!({"type": "gradient"})).map(ready)
+        Walk::new(setup, proposal, json!({"type": "gradient"})).map(CheckedMethod::without_fit)
     }
 }
 
@@ -84,13 +82,14 @@ impl Method for MixedSpec {
         Reals::suit(target)
     }
 
-    fn check(&self, setup: &Setup) -> Result<Preparation> {
+    fn check(&self, setup: &Setup) -> Result<CheckedMethod> {
         let walk_probability = self.walk_probability.unwrap_or(0.5);
         if !(0.0..=1.0).contains(&walk_probability) {
             return Err(fault!("`walk_probability` must be from 0 to 1.").under("/method/walk_probability"));
         }
         let proposal = Proposal { step: self.step, drift: self.drift, walk_probability, noise: Noise::Normal };
-        Walk::new(setup, proposal, json!({"type": "mixed", "walk_probability": walk_probability})).map(ready)
+        Walk::new(setup, proposal, json!({"type": "mixed", "walk_probability": walk_probability}))
+            .map(CheckedMethod::without_fit)
     }
 }
 

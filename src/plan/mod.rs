@@ -18,13 +18,15 @@ pub use log_density::{LogDensities, LogDensityRequest, log_densities_of, log_den
 pub use predictions::predictions;
 pub use request::JobRequest;
 pub use resume::StoredChain;
-pub use run::{Prepared, Runner, Slice};
+pub use run::{Prepared, RestoreError, Runner, Slice};
 pub use stop::{Checks, Extension, Stop};
+
+pub use crate::methods::Fit;
 
 use self::output::Output;
 use crate::fault::{Result, Within, fault};
 use crate::interrupt::Interrupt;
-use crate::methods::{self, MethodSpec, Preparation, Setup};
+use crate::methods::{self, CheckedMethod, MethodSpec, Setup};
 use crate::table::Datasets;
 use crate::targets::{Init, Inputs, Target, TargetSpec};
 use crate::variables::Layout;
@@ -48,7 +50,7 @@ pub struct Plan {
     /// What the target and the method accepted with a doubt.
     pub warnings: Vec<String>,
     output: Arc<Output>,
-    preparation: Preparation,
+    method: CheckedMethod,
 }
 
 impl Plan {
@@ -76,7 +78,7 @@ impl Plan {
         fields.stop.as_ref().map_or(Ok(()), |stop| stop.check(optimises)).within("stop")?;
         let has_objective = setup.objective.as_ref().is_some_and(|goal| goal.is_declared_in(target.layout()));
         let output = Arc::new(Output::new(&fields, target.layout(), optimises && !has_objective)?);
-        let preparation = method.map_or_else(|| methods::check_default(&setup), |method| method.check(&setup))?;
+        let method = method.map_or_else(|| methods::check_default(&setup), |method| method.check(&setup))?;
         interrupt.check()?;
         Ok(Self {
             seed,
@@ -90,7 +92,7 @@ impl Plan {
             target,
             warnings: setup.warnings.take(),
             output,
-            preparation,
+            method,
         })
     }
 
@@ -99,12 +101,25 @@ impl Plan {
         self.output.layout()
     }
 
-    /// Chooses and fits the method. It may take long, and gives the same result wherever it is repeated.
-    pub fn prepare(&self, interrupt: &Interrupt) -> Result<Prepared> {
-        let sampler = (self.preparation)(interrupt);
-        interrupt.check()?;
-        Prepared::new(self, sampler?)
+    /// Chooses and fits the method. It may take long, and may round differently elsewhere, so a job does it once.
+    pub fn fit(&self, interrupt: &Interrupt) -> Result<Fit> {
+        unless_interrupted(self.method.fit(interrupt), interrupt)
     }
+
+    /// Fits a job that was stored without a fit, as its release did: a named method is not recentred.
+    pub fn legacy_fit(&self, interrupt: &Interrupt) -> Result<Fit> {
+        unless_interrupted(self.method.legacy_fit(interrupt), interrupt)
+    }
+
+    /// Binds the method to `fit`, with no trial, random draw or choice. Refuses the fit of another method or size.
+    pub fn prepare(&self, fit: &Fit, interrupt: &Interrupt) -> Result<Prepared> {
+        Prepared::new(self, unless_interrupted(self.method.bind(fit, interrupt), interrupt)?)
+    }
+}
+
+/// Work that was interrupted may have seen cut-short evaluations, so neither its value nor its error counts.
+fn unless_interrupted<T>(result: Result<T>, interrupt: &Interrupt) -> Result<T> {
+    interrupt.check().and(result)
 }
 
 pub fn load_target(inputs: Inputs<'_>) -> Result<Arc<dyn Target>> {

@@ -39,8 +39,7 @@ impl Prepared {
     }
 
     fn recheck(&self, chain: &StoredChain, interrupt: &Interrupt) -> Recheck {
-        let runner = self.restore(&chain.saved).ok().filter(|_| !interrupt.is_raised());
-        let Some(runner) = runner else { return Recheck::Changed };
+        let Ok((runner, recheck)) = self.restore_with_recheck(&chain.saved, interrupt) else { return Recheck::Changed };
         let is_same = match runner.repeat_last_draw(interrupt) {
             Ok(Some((row, is_random))) => {
                 chain.draws.len().checked_sub(1).is_some_and(|last| self.matches(&row, &chain.draws, last, is_random))
@@ -48,7 +47,7 @@ impl Prepared {
             Ok(None) => true,
             Err(_) => false,
         };
-        if is_same { runner.recheck(interrupt) } else { Recheck::Changed }
+        if is_same { recheck } else { Recheck::Changed }
     }
 
     fn replays(&self, chain: &StoredChain, interrupt: &Interrupt) -> bool {
@@ -100,14 +99,14 @@ mod tests {
 
     use super::*;
     use crate::draws::Chunk;
-    use crate::testing::plan;
+    use crate::testing::{plan, prepared};
 
     /// Whether chains that ran `iterations` with `C` as 1.5 go on with `C` as `later`. It stands for a corrected function.
     fn resumes(request: &Value, iterations: u64, later: &str) -> bool {
         let interrupt = Interrupt::default();
         let prepare = |constant: &str| {
             let request = serde_json::from_str(&request.to_string().replace('C', constant)).unwrap();
-            plan(&request).unwrap().prepare(&interrupt).unwrap()
+            prepared(&plan(&request).unwrap())
         };
         let before = prepare("1.5");
         let stored = |index| {

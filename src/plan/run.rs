@@ -59,17 +59,53 @@ impl Prepared {
         }
     }
 
-    pub fn restore(&self, saved: &[u8]) -> Result<Runner> {
-        Ok(Runner {
-            chain: self.sampler.clone().restore(saved, self.target_width)?,
-            prepared: self.clone(),
-            writer: None,
-        })
+    /// A saved chain, once the log density that it has cached has been evaluated again. A chain whose cache is wrong
+    /// could reject every move, and so stand still with no sign of why.
+    pub fn restore(&self, saved: &[u8], interrupt: &Interrupt) -> Result<Runner, RestoreError> {
+        self.restore_with_recheck(saved, interrupt).map(|(runner, _)| runner)
+    }
+
+    /// Also says whether the chain was shown to be the same, or caches too little to tell.
+    pub(super) fn restore_with_recheck(
+        &self,
+        saved: &[u8],
+        interrupt: &Interrupt,
+    ) -> Result<(Runner, Recheck), RestoreError> {
+        let mut chain = self.sampler.clone().restore(saved, self.target_width).map_err(RestoreError::Unreadable)?;
+        match chain.recheck(interrupt) {
+            _ if interrupt.is_raised() => Err(RestoreError::Interrupted),
+            Recheck::Changed => Err(RestoreError::DensityChanged),
+            recheck => Ok((Runner { chain, prepared: self.clone(), writer: None }, recheck)),
+        }
     }
 
     /// The run-off of a noisy optimisation, from its saved chains: the answer of `best`. Other jobs have none.
     pub fn conclude(&self, saved: &[&[u8]], interrupt: &Interrupt) -> Result<Option<Value>> {
         self.sampler.conclude(saved, interrupt)
+    }
+}
+
+/// Why a saved chain was not restored.
+#[derive(Debug, PartialEq)]
+pub enum RestoreError {
+    /// The bytes are not a chain of this method.
+    Unreadable(Fault),
+    /// The log density that the chain has cached is not what this process computes at its state.
+    DensityChanged,
+    /// The interrupt was raised before the check ended.
+    Interrupted,
+}
+
+impl From<RestoreError> for Fault {
+    fn from(error: RestoreError) -> Self {
+        match error {
+            RestoreError::Unreadable(fault) => fault,
+            RestoreError::DensityChanged => Self::new(
+                "The log density that a saved chain has cached differs from the one computed now, as it may with \
+                 another release or kind of processor, so the chain can't go on. Post the job's `spec` as a new job.",
+            ),
+            RestoreError::Interrupted => Self::new("Restoring a saved chain was interrupted."),
+        }
     }
 }
 
@@ -109,10 +145,6 @@ impl Runner {
 
     pub fn save(&self) -> Vec<u8> {
         self.chain.save()
-    }
-
-    pub(super) fn recheck(&self, interrupt: &Interrupt) -> Recheck {
-        self.chain.recheck(interrupt)
     }
 
     /// The stored row and the answer of [`Chain::repeat_last_draw`], if there is a row.

@@ -5,7 +5,7 @@ use std::cell::Cell;
 use serde_json::{Value, json};
 
 use crate::interrupt::Interrupt;
-use crate::testing::{CHAINS, Iterations, plan, refusal, run};
+use crate::testing::{CHAINS, Iterations, plan, prepared, refusal, run};
 
 thread_local!(static DROPS_HASTINGS: Cell<bool> = const { Cell::new(false) });
 
@@ -176,13 +176,13 @@ fn every_metric_learns_scales_from_a_thousandth_to_a_thousand() {
 fn slices_restores_and_interrupts_change_no_bit() {
     for method in methods() {
         let request = json!({"target": skewed_logit().target, "method": method, "chains": 1, "warmup": 120, "draws": 60, "thin": 2});
-        let prepared = plan(&request).unwrap().prepare(&Interrupt::default()).unwrap();
+        let prepared = prepared(&plan(&request).unwrap());
         let (mut runner, mut rows, raised) = (prepared.start(0), Vec::new(), Interrupt::default());
         raised.raise();
         while runner.report().counts.draws < 60 {
             assert!(runner.advance(60, &mut Iterations(5), &raised).is_none());
             rows.extend(runner.advance(60, &mut Iterations(7), &Interrupt::default()).unwrap().draws);
-            runner = prepared.restore(&runner.save()).unwrap();
+            runner = prepared.restore(&runner.save(), &Interrupt::default()).unwrap();
         }
         assert_eq!(rows, run(&request).rows[0], "{method}");
     }

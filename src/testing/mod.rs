@@ -11,7 +11,7 @@ use serde_json::Value;
 use crate::fault::Fault;
 use crate::interrupt::Interrupt;
 use crate::methods::{ChainReport, Pace};
-use crate::plan::{Plan, Prepared};
+use crate::plan::{Fit, Plan, Prepared};
 use crate::random::{Purpose, Rng, stream};
 use crate::table::NoDatasets;
 use crate::targets::Target;
@@ -22,6 +22,13 @@ pub const TOLERANCE: f64 = 5.5;
 
 pub fn plan(request: &Value) -> Result<Plan, Fault> {
     Plan::new(request, seed(), &NoDatasets, &Interrupt::default())
+}
+
+/// Fits and binds the method. The fit passes through its bytes, as it does on its way to a worker.
+pub fn prepared(plan: &Plan) -> Prepared {
+    let interrupt = &Interrupt::default();
+    let fit = Fit::from_bytes(plan.fit(interrupt).unwrap().bytes()).unwrap();
+    plan.prepare(&fit, interrupt).unwrap()
 }
 
 /// `ERGODIC_TEST_SEED` shows that a statistical test does not lean on one seed.
@@ -71,14 +78,14 @@ pub fn run(request: &Value) -> Finished {
 /// Saves and restores each chain every `iterations`. `draws` extends the job.
 pub fn run_in_slices(request: &Value, iterations: u64, draws: Option<u64>) -> Finished {
     let (plan, interrupt) = (plan(request).unwrap(), Interrupt::default());
-    let (prepared, draws) = (plan.prepare(&interrupt).unwrap(), draws.unwrap_or(plan.draws));
+    let (prepared, draws) = (prepared(&plan), draws.unwrap_or(plan.draws));
     let run_chain = |index| {
         let (mut runner, mut rows) = (prepared.start(index), Vec::new());
         while runner.report().counts.draws < draws {
             let slice = runner.advance(draws, &mut Iterations(iterations), &interrupt).unwrap();
             assert_eq!(slice.fault, None);
             rows.extend(slice.draws);
-            runner = prepared.restore(&runner.save()).unwrap();
+            runner = prepared.restore(&runner.save(), &interrupt).unwrap();
         }
         (rows, runner.report(), runner.save())
     };

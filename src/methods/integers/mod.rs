@@ -18,7 +18,7 @@ use self::update::Updater;
 use super::gibbs::{RealMoves, Scan};
 use super::nuts::{NutsSettings, NutsState, Trajectory};
 use super::reals::record;
-use super::{Iteration, Kernel, Preparation, Profile, Recheck, Setup, Step, ready};
+use super::{CheckedMethod, Iteration, Kernel, Profile, Recheck, Setup, Step};
 use crate::fault::{Result, fault};
 use crate::interrupt::Interrupt;
 use crate::random::{Rng, index};
@@ -40,17 +40,17 @@ pub fn check_gibbs(
     scan: Scan,
     reals: Option<RealMoves>,
     setup: &Setup,
-) -> Result<Preparation> {
+) -> Result<CheckedMethod> {
     if reals.is_some() && model.dimension() == 0 {
         return Err(fault!("The target has no real parameters. Leave `reals` out.").under("/method/reals"));
     }
-    Ok(ready(Sweeps::new(model, scan, reals.unwrap_or_default(), false, setup)?))
+    Ok(CheckedMethod::without_fit(Sweeps::new(model, scan, reals.unwrap_or_default(), false, setup)?))
 }
 
 /// Hard constraints stop NUTS short, so the reals of a target with a `where` are slice sampled.
-pub fn check_default(model: Arc<dyn JointDensity>, setup: &Setup) -> Result<Preparation> {
+pub fn check_default(model: Arc<dyn JointDensity>, setup: &Setup) -> Result<CheckedMethod> {
     let reals = if model.has_hard_constraints() { RealMoves::Slice } else { RealMoves::Nuts };
-    Ok(ready(Sweeps::new(model, Scan::Systematic, reals, true, setup)?))
+    Ok(CheckedMethod::without_fit(Sweeps::new(model, Scan::Systematic, reals, true, setup)?))
 }
 
 struct Sweeps {

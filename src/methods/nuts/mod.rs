@@ -15,7 +15,7 @@ pub use trajectory::Trajectory;
 
 use super::adapt::Shape;
 use super::reals::{Point, Reals, check_fatal, record};
-use super::{Iteration, Kernel, Method, Preparation, Profile, Recheck, Setup, Step, ready};
+use super::{CheckedMethod, Iteration, Kernel, Method, Profile, Recheck, Setup, Step};
 use crate::fault::{Result, fault};
 use crate::interrupt::Interrupt;
 use crate::limits;
@@ -51,7 +51,7 @@ impl Method for NutsSpec {
         Reals::suit(target)
     }
 
-    fn check(&self, setup: &Setup) -> Result<Preparation> {
+    fn check(&self, setup: &Setup) -> Result<CheckedMethod> {
         let (target_accept, max_depth) = (self.target_accept.unwrap_or(0.8), self.max_depth.unwrap_or(10));
         if !(target_accept > 0.0 && target_accept < 1.0) {
             return Err(fault!("`target_accept` must be between 0 and 1, such as 0.9.").under("/method/target_accept"));
@@ -90,7 +90,7 @@ impl Method for NutsSpec {
         if let Some(metric) = self.metric {
             method["metric"] = json!(metric);
         }
-        Ok(ready(Nuts { reals, settings, thin: 1, method }))
+        Ok(CheckedMethod::without_fit(Nuts { reals, settings, thin: 1, method }))
     }
 }
 

@@ -17,7 +17,7 @@ use crate::interrupt::Interrupt;
 use crate::limits;
 use crate::methods::proposer::{Neighbours, ProposalSpec, Proposer};
 use crate::methods::reals::check_positive;
-use crate::methods::{Method, Preparation, Sampler, Setup, sampler};
+use crate::methods::{CheckedMethod, Method, Sampler, Setup, sampler};
 use crate::phrase::figure;
 use crate::targets::integers::Coordinates;
 use crate::targets::{Space, Target};
@@ -66,7 +66,7 @@ impl Method for AnnealingSpec {
         target.clone().discrete().is_some() || Coordinates::of(target).is_some()
     }
 
-    fn check(&self, setup: &Setup) -> Result<Preparation> {
+    fn check(&self, setup: &Setup) -> Result<CheckedMethod> {
         self.check_temperatures()?;
         check_count("hold", self.hold, 1, u64::MAX)?;
         check_count("cycle", self.cycle, 1, u64::MAX)?;
@@ -88,7 +88,7 @@ impl Optimiser for AnnealingSpec {
         }
     }
 
-    fn prepare<S: Space>(&self, problem: Arc<Problem<S>>, setup: &Setup) -> Result<Preparation> {
+    fn prepare<S: Space>(&self, problem: Arc<Problem<S>>, setup: &Setup) -> Result<CheckedMethod> {
         let (is_noisy, sweep) = (problem.measurement.is_noisy, problem.space.sweep().max(1) as u64);
         if self.observations.is_some() && !is_noisy {
             return Err(in_setting("observations", fault!("The objective has no noise. Leave `observations` out.")));
@@ -105,7 +105,7 @@ impl Optimiser for AnnealingSpec {
             runoff: check_runoff(self.runoff, is_noisy)?,
             has_reals: setup.target.clone().discrete().is_none(),
         };
-        Ok(Box::new(move |interrupt| run.sampler(problem.clone(), interrupt)))
+        Ok(CheckedMethod::refitting(move |interrupt| run.sampler(problem.clone(), interrupt)))
     }
 }
 

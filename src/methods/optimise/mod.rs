@@ -19,7 +19,7 @@ pub use stochastic::{ComparisonSpec, RandomSearchSpec, RulerSpec};
 
 use self::problem::{Measurement, Problem, Shortcut};
 use super::proposer::Proposer;
-use super::{Preparation, Setup};
+use super::{CheckedMethod, Setup};
 use crate::fault::{Fault, Result, Within, fault};
 use crate::limits;
 use crate::targets::integers::{Coordinates, IntegerSpace};
@@ -33,11 +33,11 @@ const PROGRAM_MOVE_NANOSECONDS: f64 = 100.0;
 trait Optimiser {
     fn proposer(&self, space: &impl Space, setup: &Setup) -> Result<Proposer>;
 
-    fn prepare<S: Space>(&self, problem: Arc<Problem<S>>, setup: &Setup) -> Result<Preparation>;
+    fn prepare<S: Space>(&self, problem: Arc<Problem<S>>, setup: &Setup) -> Result<CheckedMethod>;
 }
 
 /// Finds the target's space and the measurement of its objective.
-fn dispatch(optimiser: &impl Optimiser, setup: &Setup) -> Result<Preparation> {
+fn dispatch(optimiser: &impl Optimiser, setup: &Setup) -> Result<CheckedMethod> {
     let program = setup.target.clone().joint().zip(setup.objective.as_ref());
     let objective = program.map(|(model, goal)| {
         model
@@ -74,7 +74,7 @@ fn on_integers(
     mut space: Arc<IntegerSpace>,
     objective: Option<(Objective, &'static str)>,
     setup: &Setup,
-) -> Result<Preparation> {
+) -> Result<CheckedMethod> {
     let mut move_cost = PROGRAM_MOVE_NANOSECONDS + space.model().cost();
     let measurement = match objective {
         None => Measurement::of_variables(&*space, setup)?,
@@ -96,7 +96,7 @@ fn on_space<S: Space>(
     measurement: Measurement<S>,
     move_cost: f64,
     setup: &Setup,
-) -> Result<Preparation> {
+) -> Result<CheckedMethod> {
     let proposer = optimiser.proposer(&*space, setup)?;
     proposer.check_reach(&*space)?;
     optimiser.prepare(Arc::new(Problem::new(space, measurement, proposer, move_cost, setup)?), setup)

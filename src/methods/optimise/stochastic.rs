@@ -14,7 +14,7 @@ use crate::fault::{Result, fault};
 use crate::interrupt::Interrupt;
 use crate::limits;
 use crate::methods::proposer::{Neighbours, ProposalSpec, Proposer};
-use crate::methods::{Method, Preparation, Setup, sampler};
+use crate::methods::{CheckedMethod, Method, Setup, sampler};
 use crate::phrase::figure;
 use crate::targets::{Space, Target};
 
@@ -89,7 +89,7 @@ impl Method for RulerSpec {
         is_discrete(target)
     }
 
-    fn check(&self, setup: &Setup) -> Result<Preparation> {
+    fn check(&self, setup: &Setup) -> Result<CheckedMethod> {
         let Self { lower, upper, tests, ref proposal, neighbours, runoff } = *self;
         for (setting, end) in [("lower", lower), ("upper", upper)] {
             if end.is_some_and(|end| !(2.0 * end).is_finite()) {
@@ -114,7 +114,7 @@ impl Method for ComparisonSpec {
         is_discrete(target)
     }
 
-    fn check(&self, setup: &Setup) -> Result<Preparation> {
+    fn check(&self, setup: &Setup) -> Result<CheckedMethod> {
         let Self { tests, ref proposal, neighbours, runoff } = *self;
         dispatch(&Settings { kind: Kind::Comparison, tests, proposal, neighbours, runoff }, setup)
     }
@@ -127,7 +127,7 @@ impl Method for RandomSearchSpec {
         is_discrete(target)
     }
 
-    fn check(&self, setup: &Setup) -> Result<Preparation> {
+    fn check(&self, setup: &Setup) -> Result<CheckedMethod> {
         let Self { ref proposal, neighbours, runoff } = *self;
         dispatch(&Settings { kind: Kind::RandomSearch, tests: None, proposal, neighbours, runoff }, setup)
     }
@@ -141,14 +141,14 @@ impl Optimiser for Settings<'_> {
         }
     }
 
-    fn prepare<S: Space>(&self, problem: Arc<Problem<S>>, setup: &Setup) -> Result<Preparation> {
+    fn prepare<S: Space>(&self, problem: Arc<Problem<S>>, setup: &Setup) -> Result<CheckedMethod> {
         check_count("tests", self.tests, 1, limits::TESTS)?;
         let (kind, tests, runoff) = (self.kind, self.tests, check_runoff(self.runoff, problem.measurement.is_noisy)?);
         // An odd number never falls in step with a chain of period 2.
         let thin =
             setup.thin.unwrap_or((problem.space.sweep() as f64).min(DRAW_NANOSECONDS / problem.move_cost) as u64 | 1);
         let warmup = setup.warmup.unwrap_or(0);
-        Ok(Box::new(move |interrupt| {
+        Ok(CheckedMethod::refitting(move |interrupt| {
             let (rule, mut method) = kind.rule(tests, &problem, interrupt)?;
             method["runoff"] = json!(runoff);
             Ok(sampler(Contest::new(problem.clone(), rule, runoff.unwrap_or(0), problem.profile(method, warmup, thin))))

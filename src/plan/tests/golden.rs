@@ -15,7 +15,7 @@ use crate::interrupt::Interrupt;
 use crate::methods::CHAIN_FORMAT;
 use crate::plan::{Prepared, Runner};
 use crate::testing::Iterations;
-use crate::testing::plan;
+use crate::testing::{plan, prepared};
 
 const WARMUP: u64 = 60;
 /// One chain is saved while it still tunes, and one after that.
@@ -114,7 +114,7 @@ fn recorded() -> BTreeMap<String, Recorded> {
 }
 
 fn prepare(name: &str, request: &Value) -> Prepared {
-    plan(request).and_then(|plan| plan.prepare(&Interrupt::default())).unwrap_or_else(|fault| panic!("{name}: {fault}"))
+    prepared(&plan(request).unwrap_or_else(|fault| panic!("{name}: {fault}")))
 }
 
 /// What is not finite is `None`, as in JSON.
@@ -137,7 +137,9 @@ fn departures(r: f64) -> Vec<String> {
         let holds = |name: &String| {
             let Recorded { saved, next } = recorded.get(name)?;
             let saved = STANDARD.decode(saved).unwrap();
-            let drawn = next_draws(prepared.restore(&saved).ok().filter(|runner| runner.save() == saved)?);
+            let drawn = next_draws(
+                prepared.restore(&saved, &Interrupt::default()).ok().filter(|runner| runner.save() == saved)?,
+            );
             Some(drawn.len() == next.len() && next.iter().zip(&drawn).all(is_close))
         };
         let names = SAVED_AFTER.map(|(when, _)| format!("{name}, {when}"));
