@@ -7,7 +7,7 @@ use std::time::Duration;
 use serde_json::{Value, json};
 
 use crate::interrupt::Interrupt;
-use crate::methods::Pace;
+use crate::methods::SliceLimit;
 use crate::plan::Plan;
 use crate::table::{Edition, Entries, MatrixSource, NoDatasets, TableFile};
 
@@ -45,8 +45,8 @@ pub fn stored(bytes: &[u8]) {
 
 struct FewIterations(u64);
 
-impl Pace for FewIterations {
-    fn stride(&mut self) -> u64 {
+impl SliceLimit for FewIterations {
+    fn next_iterations(&mut self) -> u64 {
         std::mem::take(&mut self.0)
     }
 }

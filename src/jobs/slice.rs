@@ -13,8 +13,8 @@ use super::pool::Lane;
 use crate::draws::Chunk;
 use crate::fault::{Fault, Result};
 use crate::interrupt::Interrupt;
-use crate::methods::Pace;
-use crate::plan::{Prepared, RestoreError, Runner, Slice};
+use crate::methods::SliceLimit;
+use crate::plan::{ChainRunner, Prepared, RestoreError, Slice};
 
 /// How often the clock is read.
 const STRIDE_TIME: Duration = Duration::from_micros(100);
@@ -27,7 +27,7 @@ const ROWS_BYTES: usize = 4 << 20;
 pub struct Slicer {
     prepared: Prepared,
     position: Position,
-    runner: Option<Runner>,
+    runner: Option<ChainRunner>,
     /// What it last took to save the chain. A chain with a large state gets longer slices.
     overhead: Duration,
     budget: Budget,
@@ -139,8 +139,8 @@ struct Timed<'a> {
     last: Duration,
 }
 
-impl Pace for Timed<'_> {
-    fn stride(&mut self) -> u64 {
+impl SliceLimit for Timed<'_> {
+    fn next_iterations(&mut self) -> u64 {
         let now = self.began.elapsed();
         if self.stride > 0 && (now >= self.most || (now >= self.least && self.lane.should_yield())) {
             return 0;

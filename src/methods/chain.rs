@@ -30,29 +30,29 @@ pub trait Chain: Send {
     fn advance(
         &mut self,
         draws: u64,
-        pace: &mut dyn Pace,
-        sink: &mut dyn Sink,
+        pace: &mut dyn SliceLimit,
+        sink: &mut dyn DrawSink,
         interrupt: &Interrupt,
-    ) -> Result<(), Halt>;
+    ) -> Result<(), SliceError>;
     fn report(&self) -> ChainReport;
     fn save(&self) -> Vec<u8>;
     /// See [`Kernel::recheck`].
     fn recheck(&mut self, interrupt: &Interrupt) -> Recheck;
     /// Gives `sink` the last draw again, if the chain still stands there. Says whether that took random numbers,
     /// which are then others.
-    fn repeat_last_draw(&self, sink: &mut dyn Sink, interrupt: &Interrupt) -> Result<bool>;
+    fn repeat_last_draw(&self, sink: &mut dyn DrawSink, interrupt: &Interrupt) -> Result<bool>;
 }
 
 #[derive(Debug)]
-pub enum Halt {
+pub enum SliceError {
     Interrupted,
     Failed(Fault),
 }
 
 /// The scheduler's say in how long a slice is. It changes no bit of the draws.
-pub trait Pace {
+pub trait SliceLimit {
     /// How many iterations to run before asking again; 0 ends the slice.
-    fn stride(&mut self) -> u64;
+    fn next_iterations(&mut self) -> u64;
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -62,7 +62,7 @@ pub enum Phase {
 }
 
 /// Takes a chain's draws.
-pub trait Sink {
+pub trait DrawSink {
     fn keeps_warmup(&self) -> bool;
     fn take(&mut self, phase: Phase, row: &[f64], rng: &mut Rng) -> Result<()>;
     fn is_full(&self) -> bool;
@@ -171,7 +171,13 @@ impl<K: Kernel> Sampler for Bound<K> {
 }
 
 impl<K: Kernel> Running<K> {
-    fn run(&mut self, draws: u64, pace: &mut dyn Pace, sink: &mut dyn Sink, interrupt: &Interrupt) -> Result<()> {
+    fn run(
+        &mut self,
+        draws: u64,
+        pace: &mut dyn SliceLimit,
+        sink: &mut dyn DrawSink,
+        interrupt: &Interrupt,
+    ) -> Result<()> {
         let Bound { kernel, profile } = &*self.bound;
         let Saved { index, counts, skipped, moves, output, warmup_output, state } = &mut self.saved;
         self.scratch.take_if(|(_, polled)| !polled.is_same_as(interrupt));
@@ -184,7 +190,7 @@ impl<K: Kernel> Running<K> {
         let mut stride = 0;
         while counts.draws < draws {
             if stride == 0 {
-                stride = pace.stride();
+                stride = pace.next_iterations();
                 if stride == 0 || interrupt.is_raised() {
                     break;
                 }
@@ -236,18 +242,18 @@ impl<K: Kernel> Chain for Running<K> {
     fn advance(
         &mut self,
         draws: u64,
-        pace: &mut dyn Pace,
-        sink: &mut dyn Sink,
+        pace: &mut dyn SliceLimit,
+        sink: &mut dyn DrawSink,
         interrupt: &Interrupt,
-    ) -> Result<(), Halt> {
+    ) -> Result<(), SliceError> {
         let before = self.saved.clone();
         let outcome = self.run(draws, pace, sink, interrupt);
         if interrupt.is_raised() {
             self.saved = before;
             self.scratch = None;
-            return Err(Halt::Interrupted);
+            return Err(SliceError::Interrupted);
         }
-        outcome.map_err(Halt::Failed)
+        outcome.map_err(SliceError::Failed)
     }
 
     fn report(&self) -> ChainReport {
@@ -270,7 +276,7 @@ impl<K: Kernel> Chain for Running<K> {
         kernel.recheck(state, scratch)
     }
 
-    fn repeat_last_draw(&self, sink: &mut dyn Sink, interrupt: &Interrupt) -> Result<bool> {
+    fn repeat_last_draw(&self, sink: &mut dyn DrawSink, interrupt: &Interrupt) -> Result<bool> {
         let (Bound { kernel, profile }, Saved { counts, skipped, output, state, .. }) = (&*self.bound, &self.saved);
         let Some(state) = state.as_ref().filter(|_| counts.draws > 0 && *skipped == 0) else { return Ok(false) };
         let (mut row, mut rng) = (profile.empty_row(self.width), output.clone());

@@ -6,10 +6,10 @@ use serde_json::json;
 
 use super::adapt::Metric;
 use super::approximate::{Estimated, Fit, Freedom, Mode, Squeeze, Student, Survey, approach, fit, recentre, survey};
+use super::continuous::{ContinuousProblem, Point};
 use super::gibbs::{RealGibbs, Scan};
 use super::independent::Independent;
 use super::nuts::{Nuts, NutsSettings};
-use super::reals::{Point, Reals};
 use super::{CheckedMethod, Sampler, Setup, sampler};
 use crate::fault::Result;
 use crate::interrupt::Interrupt;
@@ -29,14 +29,14 @@ const CHEAP_GRADIENT: f64 = 5_000.0;
 const KEPT_AUTOCORRELATION_TIME: f64 = 2.0;
 
 pub fn check(setup: &Setup) -> Result<CheckedMethod> {
-    let reals = Reals::new(setup)?;
+    let reals = ContinuousProblem::new(setup)?;
     if reals.dimension() == 0 || reals.target.has_hard_constraints() {
         return Ok(CheckedMethod::without_fit(RealGibbs { reals, scan: Scan::Systematic }));
     }
     Ok(CheckedMethod::refitting(move |interrupt| choose(reals.clone(), interrupt)))
 }
 
-fn choose(mut reals: Reals, interrupt: &Interrupt) -> Result<Arc<dyn Sampler>> {
+fn choose(mut reals: ContinuousProblem, interrupt: &Interrupt) -> Result<Arc<dyn Sampler>> {
     approach(&mut reals, interrupt)?;
     let mut reals = recentre(reals, interrupt)?;
     if reals.dimension() > LARGEST_TRIAL_DIMENSION {
@@ -68,7 +68,7 @@ fn choose(mut reals: Reals, interrupt: &Interrupt) -> Result<Arc<dyn Sampler>> {
     Ok(nuts(reals, Some(Metric::dense(fit.proposal.factor)), 1))
 }
 
-fn nuts(reals: Reals, metric: Option<Metric>, thin: u64) -> Arc<dyn Sampler> {
+fn nuts(reals: ContinuousProblem, metric: Option<Metric>, thin: u64) -> Arc<dyn Sampler> {
     let settings = NutsSettings { metric, ..NutsSettings::cautious(reals.target.cost()) };
     sampler(Nuts {
         method: json!({"type": "nuts", "max_depth": settings.max_depth, "max_halvings": settings.max_halvings}),
@@ -79,7 +79,7 @@ fn nuts(reals: Reals, metric: Option<Metric>, thin: u64) -> Arc<dyn Sampler> {
 }
 
 /// Spreads the chains' starts over `distributions`, unless the request gave them.
-fn restart(reals: &mut Reals, distributions: &[&Student], density: &mut dyn Density, rng: &mut Rng) {
+fn restart(reals: &mut ContinuousProblem, distributions: &[&Student], density: &mut dyn Density, rng: &mut Rng) {
     if reals.has_init {
         return;
     }

@@ -6,9 +6,9 @@ use serde::{Deserialize, Serialize};
 use serde_json::json;
 use utoipa::ToSchema;
 
+use super::continuous::{ContinuousProblem, check_fatal, record};
 use super::nuts::{Nuts, NutsSettings};
-use super::reals::{Reals, check_fatal, record};
-use super::slice::{Located, Slicer};
+use super::slice::{SlicePoint, SliceSampler};
 use super::{CheckedMethod, Iteration, Kernel, Method, Profile, Recheck, Setup, Step};
 use crate::fault::Result;
 use crate::interrupt::Interrupt;
@@ -58,7 +58,7 @@ impl Method for GibbsSpec {
         if let Some(checked) = super::discrete::gibbs(self, setup) {
             return checked;
         }
-        let reals = Reals::new(setup)?;
+        let reals = ContinuousProblem::new(setup)?;
         if self.reals == Some(RealMoves::Nuts) && reals.dimension() > 0 {
             let method = json!({"type": "gibbs", "scan": scan, "reals": "nuts"});
             return Ok(CheckedMethod::without_fit(Nuts {
@@ -73,7 +73,7 @@ impl Method for GibbsSpec {
 }
 
 pub struct RealGibbs {
-    pub reals: Reals,
+    pub reals: ContinuousProblem,
     pub scan: Scan,
 }
 
@@ -82,7 +82,7 @@ impl RealGibbs {
     fn update(
         &self,
         coordinate: usize,
-        (here, slicer): &mut (Located, Slicer),
+        (here, slicer): &mut (SlicePoint, SliceSampler),
         density: &mut dyn Density,
         rng: &mut Rng,
         at: Iteration,
@@ -101,7 +101,7 @@ impl RealGibbs {
 }
 
 impl Kernel for RealGibbs {
-    type State = (Located, Slicer);
+    type State = (SlicePoint, SliceSampler);
     type Scratch = (Box<dyn Density>, Interrupt);
 
     fn profile(&self) -> Profile {
@@ -117,7 +117,10 @@ impl Kernel for RealGibbs {
 
     fn start(&self, chain: usize, (density, _): &mut Self::Scratch, _: &mut Rng) -> Result<Self::State> {
         let position = self.reals.starts[chain].clone();
-        Ok((Located { log_density: density.log_density(&position), position }, Slicer::new(self.reals.dimension())))
+        Ok((
+            SlicePoint { log_density: density.log_density(&position), position },
+            SliceSampler::new(self.reals.dimension()),
+        ))
     }
 
     fn step(

@@ -10,8 +10,8 @@ use serde_json::{Map, Value, json};
 use utoipa::ToSchema;
 
 use super::approximate::{Estimated, Freedom, Squeeze, Student, Survey, fit, survey};
-use super::reals::{Reals, check_fatal, finite_or_impossible, record};
-use super::slice::{Located, Slicer};
+use super::continuous::{ContinuousProblem, check_fatal, finite_or_impossible, record};
+use super::slice::{SlicePoint, SliceSampler};
 use super::{CheckedMethod, Iteration, Kernel, Method, Profile, Recheck, Setup, Step, passes, sampler};
 use crate::fault::{Result, Within, fault};
 use crate::interrupt::Interrupt;
@@ -42,11 +42,11 @@ pub struct IndependentSpec {
 
 impl Method for IndependentSpec {
     fn suits(target: &Arc<dyn Target>) -> bool {
-        Reals::suit(target)
+        ContinuousProblem::suit(target)
     }
 
     fn check(&self, setup: &Setup) -> Result<CheckedMethod> {
-        let reals = Reals::new(setup)?;
+        let reals = ContinuousProblem::new(setup)?;
         let given = self.given(reals.dimension(), setup).within("method")?;
         Ok(CheckedMethod::refitting(move |interrupt| given.complete(&reals, interrupt).map(sampler)))
     }
@@ -99,7 +99,7 @@ struct Given {
 }
 
 impl Given {
-    fn complete(&self, reals: &Reals, interrupt: &Interrupt) -> Result<Independent> {
+    fn complete(&self, reals: &ContinuousProblem, interrupt: &Interrupt) -> Result<Independent> {
         let (density, rng) = (&mut *reals.density(interrupt), &mut stream(reals.seed, Purpose::Trial, 0));
         let (mean, factor) = match (self.mean.clone(), self.factor.clone()) {
             (Some(mean), Some(factor)) => (mean, factor),
@@ -121,7 +121,12 @@ impl Given {
 }
 
 /// The normal distribution at the mode. Where there is not exactly one, the moments of short runs from every start.
-fn first_guess(reals: &Reals, density: &mut dyn Density, rng: &mut Rng, interrupt: &Interrupt) -> Result<Student> {
+fn first_guess(
+    reals: &ContinuousProblem,
+    density: &mut dyn Density,
+    rng: &mut Rng,
+    interrupt: &Interrupt,
+) -> Result<Student> {
     if !reals.target.has_hard_constraints()
         && let Survey::Modes(modes) = survey(reals, density, rng, interrupt)?
     {
@@ -141,8 +146,8 @@ fn pilot<'a>(
 ) -> Result<Student> {
     let mut draws = Matrix::default();
     for start in starts.take(8) {
-        let mut here = Located { log_density: density.log_density(start), position: start.clone() };
-        let mut slicer = Slicer::new(start.len());
+        let mut here = SlicePoint { log_density: density.log_density(start), position: start.clone() };
+        let mut slicer = SliceSampler::new(start.len());
         for at in (0..PILOT_SWEEPS).map(|index| Iteration { index, warmup: PILOT_SWEEPS / 3 }) {
             for coordinate in 0..start.len() {
                 interrupt.check()?;
@@ -167,7 +172,7 @@ fn pilot<'a>(
 }
 
 pub struct Independent {
-    pub reals: Reals,
+    pub reals: ContinuousProblem,
     pub proposal: Student,
     /// It changes no move, only how many of them need an evaluation.
     pub squeeze: Option<Squeeze>,

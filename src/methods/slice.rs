@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::Iteration;
-use super::reals::finite_or_impossible;
+use super::continuous::finite_or_impossible;
 use crate::random::{Rng, index, uniform};
 use crate::targets::Density;
 
@@ -13,18 +13,18 @@ const MOST_SHRINKS: u32 = 2_200;
 
 /// The width of each coordinate's first interval, tuned in warm-up.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Slicer {
+pub struct SliceSampler {
     widths: Vec<f64>,
 }
 
 /// A position with its log density.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Located {
+pub struct SlicePoint {
     pub position: Vec<f64>,
     pub log_density: f64,
 }
 
-impl Slicer {
+impl SliceSampler {
     pub fn new(dimension: usize) -> Self {
         Self { widths: vec![1.0; dimension] }
     }
@@ -33,7 +33,7 @@ impl Slicer {
     pub fn update(
         &mut self,
         coordinate: usize,
-        here: &mut Located,
+        here: &mut SlicePoint,
         density: &mut dyn Density,
         rng: &mut Rng,
         at: Iteration,

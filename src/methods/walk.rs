@@ -7,7 +7,7 @@ use serde_json::{Map, Value, json};
 use utoipa::ToSchema;
 
 use super::adapt::{Learner, Lesson, Metric, Shape, StepSize};
-use super::reals::{Point, Reals, check_fatal, check_positive, finite_or_impossible, record};
+use super::continuous::{ContinuousProblem, Point, check_fatal, check_positive, finite_or_impossible, record};
 use super::{CheckedMethod, Iteration, Kernel, Method, Profile, Recheck, Setup, Step, accept, acceptance_probability};
 use crate::fault::{Result, fault};
 use crate::interrupt::Interrupt;
@@ -56,7 +56,7 @@ pub struct MixedSpec {
 
 impl Method for RandomWalkSpec {
     fn suits(target: &Arc<dyn Target>) -> bool {
-        Reals::suit(target)
+        ContinuousProblem::suit(target)
     }
 
     fn check(&self, setup: &Setup) -> Result<CheckedMethod> {
@@ -68,7 +68,7 @@ impl Method for RandomWalkSpec {
 
 impl Method for GradientSpec {
     fn suits(target: &Arc<dyn Target>) -> bool {
-        Reals::suit(target)
+        ContinuousProblem::suit(target)
     }
 
     fn check(&self, setup: &Setup) -> Result<CheckedMethod> {
@@ -79,7 +79,7 @@ impl Method for GradientSpec {
 
 impl Method for MixedSpec {
     fn suits(target: &Arc<dyn Target>) -> bool {
-        Reals::suit(target)
+        ContinuousProblem::suit(target)
     }
 
     fn check(&self, setup: &Setup) -> Result<CheckedMethod> {
@@ -125,7 +125,7 @@ impl Proposal {
 }
 
 struct Walk {
-    reals: Reals,
+    reals: ContinuousProblem,
     proposal: Proposal,
     method: Value,
 }
@@ -159,7 +159,7 @@ impl Walk {
                 method[name] = value.into();
             }
         }
-        Ok(Self { reals: Reals::new(setup)?, proposal, method })
+        Ok(Self { reals: ContinuousProblem::new(setup)?, proposal, method })
     }
 
     fn learns_covariance(&self) -> bool {

@@ -18,7 +18,7 @@ pub use log_density::{LogDensities, LogDensityRequest, log_densities_of, log_den
 pub use predictions::predictions;
 pub use request::JobRequest;
 pub use resume::StoredChain;
-pub use run::{Prepared, RestoreError, Runner, Slice};
+pub use run::{ChainRunner, Prepared, RestoreError, Slice};
 pub use stop::{Checks, Extension, Stop};
 
 pub use crate::methods::Fit;

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::Prepared;
 use crate::draws::ChainDraws;
 use crate::interrupt::Interrupt;
-use crate::methods::{Pace, Recheck};
+use crate::methods::{Recheck, SliceLimit};
 use crate::variables::Role;
 
 /// How many draws are made again where a kernel caches no density.
@@ -51,7 +51,7 @@ impl Prepared {
     }
 
     fn replays(&self, chain: &StoredChain, interrupt: &Interrupt) -> bool {
-        let (mut runner, mut pace, mut seen) = (self.start(chain.index), Allowance(chain.iterations), 0);
+        let (mut runner, mut pace, mut seen) = (self.start(chain.index), IterationLimit(chain.iterations), 0);
         let wanted = chain.draws.len().min(REPLAYED_DRAWS);
         // A chain with no draw yet is run as far as it had come, and must then be the very same.
         while seen < wanted.max(1) && pace.0 > 0 {
@@ -85,10 +85,10 @@ fn is_close(stored: f64, fresh: f64) -> bool {
 }
 
 /// One stride of this many iterations.
-pub(super) struct Allowance(pub u64);
+pub(super) struct IterationLimit(pub u64);
 
-impl Pace for Allowance {
-    fn stride(&mut self) -> u64 {
+impl SliceLimit for IterationLimit {
+    fn next_iterations(&mut self) -> u64 {
         std::mem::take(&mut self.0)
     }
 }
@@ -111,7 +111,7 @@ mod tests {
         let before = prepare("1.5");
         let stored = |index| {
             let (mut runner, mut draws) = (before.start(index), ChainDraws::default());
-            let slice = runner.advance(u64::MAX, &mut Allowance(iterations), &interrupt).unwrap();
+            let slice = runner.advance(u64::MAX, &mut IterationLimit(iterations), &interrupt).unwrap();
             draws.push(Chunk::from_rows(&slice.draws, before.layout().width()));
             StoredChain { index, saved: runner.save().into(), iterations, draws }
         };

@@ -8,7 +8,7 @@ use super::Plan;
 use super::output::{Output, Writer};
 use crate::fault::{Fault, Result};
 use crate::interrupt::Interrupt;
-use crate::methods::{Chain, ChainReport, Halt, Pace, Phase, Profile, Recheck, Sampler, Sink};
+use crate::methods::{Chain, ChainReport, DrawSink, Phase, Profile, Recheck, Sampler, SliceError, SliceLimit};
 use crate::random::Rng;
 use crate::variables::{Layout, Role};
 
@@ -51,8 +51,8 @@ impl Prepared {
     }
 
     /// Chain `index`, from 0, before its first iteration.
-    pub fn start(&self, index: usize) -> Runner {
-        Runner {
+    pub fn start(&self, index: usize) -> ChainRunner {
+        ChainRunner {
             chain: self.sampler.clone().chain(self.seed, index, self.target_width),
             prepared: self.clone(),
             writer: None,
@@ -61,7 +61,7 @@ impl Prepared {
 
     /// A saved chain, once the log density that it has cached has been evaluated again. A chain whose cache is wrong
     /// could reject every move, and so stand still with no sign of why.
-    pub fn restore(&self, saved: &[u8], interrupt: &Interrupt) -> Result<Runner, RestoreError> {
+    pub fn restore(&self, saved: &[u8], interrupt: &Interrupt) -> Result<ChainRunner, RestoreError> {
         self.restore_with_recheck(saved, interrupt).map(|(runner, _)| runner)
     }
 
@@ -70,12 +70,12 @@ impl Prepared {
         &self,
         saved: &[u8],
         interrupt: &Interrupt,
-    ) -> Result<(Runner, Recheck), RestoreError> {
+    ) -> Result<(ChainRunner, Recheck), RestoreError> {
         let mut chain = self.sampler.clone().restore(saved, self.target_width).map_err(RestoreError::Unreadable)?;
         match chain.recheck(interrupt) {
             _ if interrupt.is_raised() => Err(RestoreError::Interrupted),
             Recheck::Changed => Err(RestoreError::DensityChanged),
-            recheck => Ok((Runner { chain, prepared: self.clone(), writer: None }, recheck)),
+            recheck => Ok((ChainRunner { chain, prepared: self.clone(), writer: None }, recheck)),
         }
     }
 
@@ -119,23 +119,23 @@ pub struct Slice {
 }
 
 /// One chain.
-pub struct Runner {
+pub struct ChainRunner {
     chain: Box<dyn Chain>,
     prepared: Prepared,
     writer: Option<Writer>,
 }
 
-impl Runner {
+impl ChainRunner {
     /// Runs until the chain has `draws` draws, `pace` says stop, or the slice is full.
     /// Gives `None`, with the chain as it was before, if `interrupt` was raised.
-    pub fn advance(&mut self, draws: u64, pace: &mut dyn Pace, interrupt: &Interrupt) -> Option<Slice> {
+    pub fn advance(&mut self, draws: u64, pace: &mut dyn SliceLimit, interrupt: &Interrupt) -> Option<Slice> {
         self.writer.take_if(|writer| !writer.polls(interrupt));
         let writer = self.writer.get_or_insert_with(|| self.prepared.output.writer(interrupt));
         let mut collector = Collector { prepared: &self.prepared, writer, slice: Slice::default() };
         match self.chain.advance(draws, pace, &mut collector, interrupt) {
             Ok(()) => Some(collector.slice),
-            Err(Halt::Failed(fault)) => Some(Slice { fault: Some(fault), ..collector.slice }),
-            Err(Halt::Interrupted) => None,
+            Err(SliceError::Failed(fault)) => Some(Slice { fault: Some(fault), ..collector.slice }),
+            Err(SliceError::Interrupted) => None,
         }
     }
 
@@ -162,7 +162,7 @@ struct Collector<'a> {
     slice: Slice,
 }
 
-impl Sink for Collector<'_> {
+impl DrawSink for Collector<'_> {
     fn keeps_warmup(&self) -> bool {
         self.prepared.keeps_warmup
     }

@@ -10,7 +10,7 @@ use serde_json::Value;
 
 use crate::fault::Fault;
 use crate::interrupt::Interrupt;
-use crate::methods::{ChainReport, Pace};
+use crate::methods::{ChainReport, SliceLimit};
 use crate::plan::{Fit, Plan, Prepared};
 use crate::random::{Purpose, Rng, stream};
 use crate::table::NoDatasets;
@@ -44,8 +44,8 @@ pub fn test_rng() -> Rng {
 /// A slice of this many iterations.
 pub struct Iterations(pub u64);
 
-impl Pace for Iterations {
-    fn stride(&mut self) -> u64 {
+impl SliceLimit for Iterations {
+    fn next_iterations(&mut self) -> u64 {
         std::mem::take(&mut self.0)
     }
 }

@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{Lesson, Metric, Shape};
 use crate::linalg::{Matrix, add_scaled, dot};
-use crate::methods::reals::Point;
+use crate::methods::continuous::Point;
 
 /// A low-rank metric keeps the directions whose variance is off by more than this factor.
 const NOTABLE_RATIO: f64 = 2.0;

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use super::Metric;
 use super::estimate::{Sample, estimate};
 use crate::methods::Iteration;
-use crate::methods::reals::Point;
+use crate::methods::continuous::Point;
 
 /// The share of warm-up in which the metric is learnt. The rest tunes the step alone.
 const LEARNING_SHARE: f64 = 0.82;

@@ -5,7 +5,7 @@
 use super::climb::{Climber, Recent};
 use crate::fault::Result;
 use crate::interrupt::Interrupt;
-use crate::methods::reals::{Point, Reals};
+use crate::methods::continuous::{ContinuousProblem, Point};
 
 const STEPS_PER_STAGE: usize = 10;
 const STAGES: usize = 40;
@@ -14,7 +14,7 @@ const STAGES: usize = 40;
 const WORTHY_GAIN: (f64, f64) = (200.0, 5.0);
 
 /// Leaves the starts that a request gave as they are.
-pub fn approach(reals: &mut Reals, interrupt: &Interrupt) -> Result<()> {
+pub fn approach(reals: &mut ContinuousProblem, interrupt: &Interrupt) -> Result<()> {
     if reals.has_init || reals.target.is_log_concave() {
         return Ok(());
     }

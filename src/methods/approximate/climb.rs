@@ -1,7 +1,7 @@
 //! Climbs a smooth function by BFGS, with a line search for the weak Wolfe conditions.
 
 use crate::linalg::{Matrix, add_scaled, dot};
-use crate::methods::reals::Point;
+use crate::methods::continuous::Point;
 
 /// A climb ends when its model promises less than this gain, twice in a row.
 const NEGLIGIBLE_GAIN: f64 = 1e-7;

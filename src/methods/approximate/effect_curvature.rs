@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use crate::fault::Result;
 use crate::interrupt::Interrupt;
-use crate::methods::reals::Point;
+use crate::methods::continuous::Point;
 use crate::random::{Rng, uniform};
 use crate::targets::{Change, Density, EffectCurvature, Recentred};
 

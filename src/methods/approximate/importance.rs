@@ -8,7 +8,7 @@ use super::climb::Climber;
 use crate::fault::Result;
 use crate::interrupt::Interrupt;
 use crate::linalg::{Matrix, add_scaled, dot};
-use crate::methods::reals::{Point, finite_or_impossible};
+use crate::methods::continuous::{Point, finite_or_impossible};
 use crate::random::{Rng, normal};
 use crate::targets::Density;
 

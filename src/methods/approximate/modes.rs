@@ -5,7 +5,7 @@ use super::climb::Climber;
 use crate::fault::Result;
 use crate::interrupt::Interrupt;
 use crate::linalg::{Matrix, add_scaled, dot};
-use crate::methods::reals::{Point, Reals, check_fatal, find_start};
+use crate::methods::continuous::{ContinuousProblem, Point, check_fatal, find_start};
 use crate::random::Rng;
 use crate::targets::{Density, Init};
 
@@ -32,7 +32,12 @@ pub enum Survey {
     Modes(Vec<Mode>),
 }
 
-pub fn survey(reals: &Reals, density: &mut dyn Density, rng: &mut Rng, interrupt: &Interrupt) -> Result<Survey> {
+pub fn survey(
+    reals: &ContinuousProblem,
+    density: &mut dyn Density,
+    rng: &mut Rng,
+    interrupt: &Interrupt,
+) -> Result<Survey> {
     let mut explorer = Explorer { density, interrupt, modes: Vec::new(), lost: Vec::new() };
     for climb in 0.. {
         let is_in_doubt = explorer.modes.len() + explorer.lost.len() > 1;

@@ -6,8 +6,8 @@ use super::effect_curvature::measure;
 use crate::fault::Result;
 use crate::interrupt::Interrupt;
 use crate::methods::Iteration;
+use crate::methods::continuous::{ContinuousProblem, Point};
 use crate::methods::nuts::{NutsSettings, NutsState, Trajectory};
-use crate::methods::reals::{Point, Reals};
 use crate::random::{Purpose, Rng, stream};
 use crate::targets::{Change, Continuous, EffectCurvature, Recentred};
 
@@ -22,7 +22,7 @@ const SETTLED_CHANGE: f64 = 0.25;
 const LEAST_PRIOR_SHARE: f64 = 0.05;
 
 /// Gives `reals` as it is if it has no hierarchy, if the evidence does not settle, or if nothing would be gained.
-pub fn recentre(reals: Reals, interrupt: &Interrupt) -> Result<Reals> {
+pub fn recentre(reals: ContinuousProblem, interrupt: &Interrupt) -> Result<ContinuousProblem> {
     let Some(hierarchy) = reals.target.hierarchy() else { return Ok(reals) };
     let recentred = |effect_curvature| {
         Arc::new(Recentred { original: reals.target.clone(), hierarchy: hierarchy.clone(), effect_curvature })
@@ -57,12 +57,12 @@ fn compare(before: &Recentred, after: &Recentred, points: &[Vec<f64>], interrupt
     (change / count / points.len() as f64, prior_share / count)
 }
 
-fn adopt(target: Arc<Recentred>, reals: Reals, interrupt: &Interrupt) -> Reals {
+fn adopt(target: Arc<Recentred>, reals: ContinuousProblem, interrupt: &Interrupt) -> ContinuousProblem {
     let (mut change, mut starts) = (Change::new(&target, interrupt), reals.starts.clone());
     starts.iter_mut().for_each(|start| change.standardise(start));
     let mut density = target.clone().density(interrupt);
     let is_sound = starts.iter().all(|start| Point::at(start.clone(), &mut *density).is_finite());
-    if is_sound { Reals { target, starts, ..reals } } else { reals }
+    if is_sound { ContinuousProblem { target, starts, ..reals } } else { reals }
 }
 
 /// Points of a short run from `start`, in the original coordinates.

@@ -3,7 +3,7 @@
 use super::Student;
 use crate::fault::{Fault, Result};
 use crate::interrupt::Interrupt;
-use crate::methods::reals::Reals;
+use crate::methods::continuous::ContinuousProblem;
 use crate::random::{Purpose, stream};
 use crate::simd::Block;
 use crate::targets::{Bounds, Density, Envelope};
@@ -28,7 +28,7 @@ pub struct Squeeze {
 }
 
 impl Squeeze {
-    pub fn around(normal: &Student, reals: &Reals, interrupt: &Interrupt) -> Result<Option<Self>> {
+    pub fn around(normal: &Student, reals: &ContinuousProblem, interrupt: &Interrupt) -> Result<Option<Self>> {
         #[cfg(test)]
         if SKIPS_SQUEEZE.get() {
             return Ok(None);

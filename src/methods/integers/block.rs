@@ -6,16 +6,16 @@ use serde::{Deserialize, Serialize};
 
 use super::{Scratch, State, Sweeps};
 use crate::fault::Result;
+use crate::methods::continuous::Point;
 use crate::methods::nuts::{NutsSettings, NutsState};
-use crate::methods::reals::Point;
-use crate::methods::slice::{Located, Slicer};
+use crate::methods::slice::{SlicePoint, SliceSampler};
 use crate::methods::{Iteration, Step};
 use crate::random::Rng;
 use crate::targets::Density;
 
 #[derive(Clone, Serialize, Deserialize)]
 pub enum Block {
-    Slices(Located, Slicer),
+    Slices(SlicePoint, SliceSampler),
     /// With the number of its own turns, which a random scan makes fewer than the iterations.
     Nuts(Box<NutsState>, u64),
 }
@@ -24,7 +24,9 @@ impl Block {
     pub fn new(reals: &[f64], nuts: Option<&NutsSettings>, density: &mut dyn Density) -> Self {
         match nuts {
             Some(settings) => Self::Nuts(Box::new(NutsState::new(Point::at(reals.to_vec(), density), settings)), 0),
-            None => Self::Slices(Located { position: reals.to_vec(), log_density: 0.0 }, Slicer::new(reals.len())),
+            None => {
+                Self::Slices(SlicePoint { position: reals.to_vec(), log_density: 0.0 }, SliceSampler::new(reals.len()))
+            }
         }
     }
 

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::methods::reals::finite_or_impossible;
+use crate::methods::continuous::finite_or_impossible;
 use crate::methods::{Iteration, Step, accept};
 use crate::random::{Rng, index, normal, uniform};
 use crate::targets::Domain;

@@ -7,7 +7,7 @@
 use crate::interrupt::Interrupt;
 use crate::linalg::{add_scaled, dot};
 use crate::methods::adapt::Metric;
-use crate::methods::reals::Point;
+use crate::methods::continuous::Point;
 use crate::targets::Density;
 
 /// A step that changes the energy by more is halved, if halving is allowed.

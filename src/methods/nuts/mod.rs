@@ -14,7 +14,7 @@ pub use state::{NutsSettings, NutsState};
 pub use trajectory::Trajectory;
 
 use super::adapt::Shape;
-use super::reals::{Point, Reals, check_fatal, record};
+use super::continuous::{ContinuousProblem, Point, check_fatal, record};
 use super::{CheckedMethod, Iteration, Kernel, Method, Profile, Recheck, Setup, Step};
 use crate::fault::{Result, fault};
 use crate::interrupt::Interrupt;
@@ -48,7 +48,7 @@ pub enum MetricKind {
 
 impl Method for NutsSpec {
     fn suits(target: &Arc<dyn Target>) -> bool {
-        Reals::suit(target)
+        ContinuousProblem::suit(target)
     }
 
     fn check(&self, setup: &Setup) -> Result<CheckedMethod> {
@@ -63,7 +63,7 @@ impl Method for NutsSpec {
         if max_halvings > limits::HALVINGS {
             return Err(fault!("`max_halvings` must be from 0 to {}.", limits::HALVINGS).under("/method/max_halvings"));
         }
-        let reals = Reals::new(setup)?;
+        let reals = ContinuousProblem::new(setup)?;
         let (shape, most) = match self.metric {
             None => (Shape::Best, usize::MAX),
             Some(MetricKind::Diagonal) => (Shape::Diagonal, usize::MAX),
@@ -95,7 +95,7 @@ impl Method for NutsSpec {
 }
 
 pub struct Nuts {
-    pub reals: Reals,
+    pub reals: ContinuousProblem,
     pub settings: NutsSettings,
     /// Unless the request gives one.
     pub thin: u64,

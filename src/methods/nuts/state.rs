@@ -5,7 +5,7 @@ use serde_json::{Map, Value};
 
 use super::trajectory::{Journey, Stride, Trajectory};
 use crate::methods::adapt::{Learner, Lesson, Metric, Shape, StepSize};
-use crate::methods::reals::Point;
+use crate::methods::continuous::Point;
 use crate::methods::{Iteration, Step};
 use crate::random::{Rng, uniform};
 use crate::targets::Density;

@@ -6,7 +6,7 @@ use super::leapfrog::{Landing, Leapfrog, Particle};
 use crate::interrupt::Interrupt;
 use crate::linalg::{add_scaled, dot};
 use crate::methods::adapt::Metric;
-use crate::methods::reals::Point;
+use crate::methods::continuous::Point;
 use crate::random::{Rng, normal, uniform};
 use crate::targets::Density;
 

@@ -13,7 +13,7 @@ use serde_json::{Value, json};
 
 use crate::interrupt::Interrupt;
 use crate::methods::CHAIN_FORMAT;
-use crate::plan::{Prepared, Runner};
+use crate::plan::{ChainRunner, Prepared};
 use crate::testing::Iterations;
 use crate::testing::{plan, prepared};
 
@@ -118,7 +118,7 @@ fn prepare(name: &str, request: &Value) -> Prepared {
 }
 
 /// What is not finite is `None`, as in JSON.
-fn next_draws(mut runner: Runner) -> Vec<Option<f64>> {
+fn next_draws(mut runner: ChainRunner) -> Vec<Option<f64>> {
     let last = runner.report().counts.draws + DRAWS;
     let slice = runner.advance(last, &mut Iterations(u64::MAX), &Interrupt::default()).unwrap();
     assert_eq!(slice.fault, None);

@@ -64,7 +64,7 @@ pub fn finite_or_impossible(log_density: f64) -> f64 {
 
 /// A continuous target with a start of finite density for every chain.
 #[derive(Clone)]
-pub struct Reals {
+pub struct ContinuousProblem {
     pub target: Arc<dyn Continuous>,
     pub starts: Vec<Vec<f64>>,
     pub has_init: bool,
@@ -75,7 +75,7 @@ pub struct Reals {
     pub keeps_all: bool,
 }
 
-impl Reals {
+impl ContinuousProblem {
     pub fn suit(target: &Arc<dyn Target>) -> bool {
         target.clone().continuous().is_some_and(|target| target.dimension() > 0)
     }
