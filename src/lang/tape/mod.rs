@@ -1,43 +1,25 @@
 //! Compiles a graph to a flat tape that runs in SIMD columns. docs/tape.md explains the stages.
 
-mod across;
-mod algebra;
-mod clearing;
-mod columns;
-mod cone;
-mod cost;
 mod emit;
-mod emit_columns;
-mod emit_sums;
-mod gathers;
-mod incremental;
-mod interner;
-mod lanewise;
+mod executors;
+mod instructions;
+mod kernels;
 mod layout;
-mod logarithms;
-mod ranges;
-mod reverse;
-mod rows;
-mod runner;
-mod scalars;
+mod prove;
 mod schedule;
 mod simplify;
-mod squares;
-mod steps;
-mod sums;
 #[cfg(test)]
 mod tests;
-mod treatment;
 
-pub use cone::Cone;
-pub use incremental::Incremental;
-pub use runner::Runner;
+pub use executors::dependencies::Cone;
+pub use executors::incremental::Incremental;
+pub use executors::tape::Runner;
 
-use self::across::Across;
 use self::emit::Emitter;
+use self::executors::batch::Across;
+use self::instructions::{Code, Slot, cost};
 use self::layout::Layout;
-use self::simplify::{Goal, Simplified};
-use self::steps::{Code, Slot};
+use self::simplify::{Goal, Simplified, actions};
 use super::graph::{Graph, Real};
 use crate::fault::Result;
 use crate::heap;
@@ -78,7 +60,7 @@ impl Tape {
         heap::check_room(graph.len() * LAYOUT_BYTES)?;
         let layout = Layout::new(graph, &uses, simplified.roots(), is_density, interrupt)?;
         heap::check_room(graph.size() * CODE_BYTES)?;
-        let mut emitter = Emitter::new(graph, is_density, treatment::exact_nodes(graph, graph.len(), !is_density));
+        let mut emitter = Emitter::new(graph, is_density, actions::exact_nodes(graph, graph.len(), !is_density));
         emitter.emit(&layout);
         drop(layout);
         interrupt.check()?;

@@ -3,7 +3,7 @@
 use super::{Model, assert_agrees, runner};
 use crate::interrupt::Interrupt;
 use crate::lang::graph::{Graph, Real};
-use crate::lang::tape::steps::{Accuracy, Forward};
+use crate::lang::tape::instructions::{Accuracy, Forward};
 use crate::lang::tape::{Runner, Tape};
 use crate::random::{self, Purpose};
 

@@ -3,11 +3,11 @@
 //! While the reals stand still, the density is a weighted sum of some of those nodes, its terms. The sums above the
 //! terms are never evaluated again: a change of the density is the weighted sum of the changes of the terms.
 
-use super::simplify::{Goal, Simplified};
-use super::treatment::whole_nodes;
 use crate::fault::Result;
 use crate::interrupt::Interrupt;
 use crate::lang::graph::{Binary, Graph, Op, Real};
+use crate::lang::tape::simplify::actions::whole_nodes;
+use crate::lang::tape::simplify::{Goal, Simplified};
 
 /// A long sum that something else depends on becomes a tree with so many branches at each node.
 const BRANCHES: usize = 12;

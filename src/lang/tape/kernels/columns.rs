@@ -1,10 +1,10 @@
 //! The forward kernels of columns.
 
 use super::logarithms;
-use super::steps::{Accuracy, Code, Matrix, Slot, Source, Span};
 use super::{lanewise, scalars};
 use crate::interrupt::Interrupt;
 use crate::lang::graph::{Binary, Op, Unary};
+use crate::lang::tape::instructions::{Accuracy, Code, Matrix, Slot, Source, Span};
 use crate::simd::{Block, Isa, LANES, Lanes, dispatch};
 
 /// All that a step may read.

@@ -1,8 +1,14 @@
 //! Rewrites a traced graph as a smaller one with the same values.
 
-use super::algebra::{Affine, Algebra, Sum};
-use super::ranges::Ranges;
-use super::treatment::{Treatment, for_each_term, treatments};
+pub mod actions;
+mod algebra;
+mod interner;
+mod squares;
+mod sums;
+
+use self::actions::{Treatment, for_each_term, treatments};
+use self::algebra::{Affine, Algebra, Sum};
+use super::prove::Ranges;
 use crate::fault::Result;
 use crate::interrupt::Interrupt;
 use crate::lang::graph::{Binary, Graph, Op, Real, Unary};

@@ -1,7 +1,7 @@
 //! The reverse kernels of columns. An adjoint of zero passes nothing on, whatever the derivative.
 
 use super::columns::Memory;
-use super::steps::{Matrix, Slot, Source, Span};
+use crate::lang::tape::instructions::{Matrix, Slot, Source, Span};
 use crate::simd::{Block, Isa, LANES, Lanes, dispatch};
 
 /// The adjoints before a column, and its own.

@@ -1,11 +1,11 @@
 //! Writes the instructions of columns.
 
-use super::emit::Emitter;
-use super::gathers;
-use super::layout::{Column, Feed, Form, Layout};
-use super::rows::Dense;
-use super::steps::{Accuracy, Forward, Matrix, Reverse, Slot, Source, Span};
+use super::Emitter;
 use crate::lang::graph::{Binary, Op, Real, Unary};
+use crate::lang::tape::instructions::{Accuracy, Forward, Matrix, Reverse, Slot, Source, Span};
+use crate::lang::tape::kernels::gathers;
+use crate::lang::tape::layout::rows::Dense;
+use crate::lang::tape::layout::{Column, Feed, Form, Layout};
 use crate::simd::LANES;
 
 #[derive(Clone, Copy)]

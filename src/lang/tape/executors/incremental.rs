@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
-use super::cone::{Cone, Role};
+use super::dependencies::{Cone, Role};
 use crate::interrupt::Interrupt;
 use crate::lang::graph::{Binary, Graph, Op, Real, Worker};
 

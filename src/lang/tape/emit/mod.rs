@@ -1,28 +1,32 @@
 //! Gives each node of a layout its slot, and writes the instructions of those that are computed one by one.
 
+mod clearing;
+mod columns;
+mod sums;
+
 use rustc_hash::FxHashMap;
 
-use super::emit_sums::Factor;
+use self::sums::Factor;
+use super::instructions::{Code, Edge, Forward, Reverse, Scalar, Slot, Span};
 use super::layout::{Layout, Task};
-use super::steps::{Code, Edge, Forward, Reverse, Scalar, Slot, Span};
 use crate::lang::graph::{Binary, Graph, Op, Real};
 use crate::simd::{Aligned, LANES};
 
-pub(super) const UNSET: Slot = Slot::MAX;
+const UNSET: Slot = Slot::MAX;
 
 pub struct Emitter<'a> {
-    pub(super) graph: &'a Graph,
-    pub(super) code: Code,
-    pub(super) data: Vec<f64>,
+    graph: &'a Graph,
+    code: Code,
+    data: Vec<f64>,
     differentiates: bool,
     /// Whether each node must have the bits of the plain path.
-    pub(super) is_exact: Vec<bool>,
-    pub(super) slots: Vec<Slot>,
+    is_exact: Vec<bool>,
+    slots: Vec<Slot>,
     /// Zero and one.
     units: [Slot; 2],
     /// The slots of known multiples of other slots.
-    pub(super) scaled: FxHashMap<(Real, Slot), Slot>,
-    pub(super) products: Vec<[Factor; 2]>,
+    scaled: FxHashMap<(Real, Slot), Slot>,
+    products: Vec<[Factor; 2]>,
 }
 
 impl<'a> Emitter<'a> {
@@ -67,11 +71,11 @@ impl<'a> Emitter<'a> {
         real.node().map(|node| self.slots[node]).unwrap_or_else(|| self.constant(real.number()))
     }
 
-    pub(super) fn is_active(&self, real: Real) -> bool {
+    fn is_active(&self, real: Real) -> bool {
         self.differentiates && real.node().is_some_and(|node| self.graph.is_smooth(node))
     }
 
-    pub(super) fn constant(&mut self, number: f64) -> Slot {
+    fn constant(&mut self, number: f64) -> Slot {
         if number.to_bits() == 0 || number == 1.0 {
             return self.units[number as usize];
         }
@@ -80,24 +84,24 @@ impl<'a> Emitter<'a> {
         slot
     }
 
-    pub(super) fn allocate(&mut self, slots: usize) -> Slot {
+    fn allocate(&mut self, slots: usize) -> Slot {
         self.code.slots += slots;
         (self.code.slots - slots) as Slot
     }
 
-    pub(super) fn allocate_blocks(&mut self, slots: usize) -> Slot {
+    fn allocate_blocks(&mut self, slots: usize) -> Slot {
         self.code.slots = self.code.slots.next_multiple_of(LANES);
         self.allocate(slots.next_multiple_of(LANES))
     }
 
-    pub(super) fn store(&mut self, numbers: impl Iterator<Item = f64>) -> u32 {
+    fn store(&mut self, numbers: impl Iterator<Item = f64>) -> u32 {
         let start = self.data.len();
         self.data.extend(numbers);
         self.data.resize(self.data.len().next_multiple_of(LANES), 0.0);
         start as u32
     }
 
-    pub(super) fn push_scalar(&mut self, scalar: Scalar) {
+    fn push_scalar(&mut self, scalar: Scalar) {
         match self.code.forward.last_mut() {
             Some(Forward::Scalars(span)) => span.length += 1,
             _ => self.code.forward.push(Forward::Scalars(Span { start: self.code.scalars.len() as u32, length: 1 })),
@@ -105,7 +109,7 @@ impl<'a> Emitter<'a> {
         self.code.scalars.push(scalar);
     }
 
-    pub(super) fn push_edge(&mut self, edge: Edge) {
+    fn push_edge(&mut self, edge: Edge) {
         match self.code.reverse.last_mut() {
             Some(Reverse::Edges(span)) => span.length += 1,
             _ => self.code.reverse.push(Reverse::Edges(Span { start: self.code.edges.len() as u32, length: 1 })),
@@ -126,7 +130,7 @@ impl<'a> Emitter<'a> {
         }
     }
 
-    pub(super) fn function(&mut self, op: Op, operands: &[Real], has_derivatives: bool) -> Slot {
+    fn function(&mut self, op: Op, operands: &[Real], has_derivatives: bool) -> Slot {
         let start = self.code.lists.len();
         for operand in operands {
             let slot = self.slot(*operand);

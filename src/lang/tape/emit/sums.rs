@@ -1,8 +1,8 @@
 //! Writes the instructions of single sums, long and short.
 
-use super::emit::{Emitter, UNSET};
-use super::steps::{Edge, Forward, Reverse, Scalar, Slot, Source, Span};
+use super::{Emitter, UNSET};
 use crate::lang::graph::Real;
+use crate::lang::tape::instructions::{Edge, Forward, Reverse, Scalar, Slot, Source, Span};
 
 /// So many terms in neighbouring slots are summed as a column.
 const RUN: usize = 12;

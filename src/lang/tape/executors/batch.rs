@@ -1,9 +1,9 @@
 //! Evaluates eight points at once, one in each lane. That suits tapes that are small, or recurrent and so have no columns.
 
-use super::simplify::Simplified;
-use super::{lanewise, scalars};
 use crate::interrupt::Interrupt;
 use crate::lang::graph::{Graph, Op, Real};
+use crate::lang::tape::kernels::{lanewise, scalars};
+use crate::lang::tape::simplify::Simplified;
 use crate::simd::{Block, Isa, LANES, Lanes, dispatch};
 
 /// Larger graphs would not keep their blocks in cache.

@@ -3,11 +3,13 @@
 //! It works from the results back to the inputs. A column asks for each of its operands in its own order, so that
 //! they lie side by side and need no gathering.
 
+pub mod rows;
+
 use std::hash::{BuildHasher, Hash, Hasher};
 
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHasher};
 
-use super::rows::{Dense, Rows};
+use self::rows::{Dense, Rows};
 use super::schedule::{Schedule, kind};
 use crate::fault::Result;
 use crate::interrupt::Interrupt;

@@ -1,6 +1,6 @@
 //! Finds the adjoints that must be cleared before a reverse pass: those that no step writes whole before another adds.
 
-use super::steps::{Code, Reverse, Slot, Span};
+use crate::lang::tape::instructions::{Code, Reverse, Slot, Span};
 use crate::simd::LANES;
 
 #[derive(Clone, Copy, PartialEq)]

@@ -2,11 +2,12 @@
 
 use std::sync::Arc;
 
-use super::columns::{self, Map, Memory};
-use super::steps::{Forward, Reverse, Span};
-use super::{Tape, gathers, reverse, scalars};
 use crate::interrupt::Interrupt;
 use crate::lang::graph::Worker;
+use crate::lang::tape::Tape;
+use crate::lang::tape::instructions::{Forward, Reverse, Span};
+use crate::lang::tape::kernels::columns::{self, Map, Memory};
+use crate::lang::tape::kernels::{gathers, reverse, scalars};
 use crate::simd::{Aligned, LANES};
 
 /// Nothing here allocates after `new`, and no result depends on earlier calls.

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::steps::{Code, Run, Slot, Span};
+use crate::lang::tape::instructions::{Code, Run, Slot, Span};
 use crate::simd::{Block, Isa, LANES, dispatch};
 
 /// Shorter runs, on average, are quicker slot by slot.

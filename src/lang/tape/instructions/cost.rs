@@ -1,6 +1,6 @@
 //! Rough costs in processor cycles. They depend on the tape alone, so what they decide is the same on every machine.
 
-use super::steps::{Accuracy, Code, Forward, Reverse, Scalar, Span};
+use super::{Accuracy, Code, Forward, Reverse, Scalar, Span};
 use crate::lang::graph::{Binary, Graph, Op, Primitive, Unary};
 use crate::simd::LANES;
 

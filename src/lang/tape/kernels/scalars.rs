@@ -1,8 +1,8 @@
 //! Runs the instructions that compute one number at a time.
 
-use super::steps::{Code, Edge, Scalar, Slot};
 use crate::interrupt::Interrupt;
 use crate::lang::graph::{Op, Primitive, Unary, is_near_zero, log_sum_exp, picked};
+use crate::lang::tape::instructions::{Code, Edge, Scalar, Slot};
 use crate::simd;
 
 /// With `DERIVATIVES`, it leaves the derivatives for a reverse pass too.

@@ -5,6 +5,8 @@
 //!
 //! A column starts on a block and fills whole blocks. Its spare lanes hold any value, and always an adjoint of zero.
 
+pub mod cost;
+
 use std::ops::Range;
 use std::sync::Arc;
 
