@@ -13,7 +13,10 @@ use super::{
 };
 use crate::fault::{Fault, Result};
 use crate::interrupt::Interrupt;
-use crate::lang::model::{self, Data, DensityText, Hierarchy, IntegerBounds, Kind, Model, Parameter, Setting, Traced};
+use crate::lang::model::{
+    self, CompiledModel, Data, DensityText, Hierarchy, IntegerBounds, LoadContext, LoadedModel, Parameter,
+    ParameterKind,
+};
 use crate::random::Rng;
 use crate::variables::Layout;
 
@@ -57,7 +60,7 @@ fn data_of(target: &Value) -> &Data {
 impl StanSpec {
     pub fn load(&self, Inputs { json, seed, interrupt, .. }: Inputs<'_>) -> Result<Program> {
         Program::new(
-            Arc::new(Model::of_program(&self.program, Setting { data: data_of(json), seed, interrupt })?),
+            Arc::new(LoadedModel::of_program(&self.program, LoadContext { data: data_of(json), seed, interrupt })?),
             None,
             interrupt,
         )
@@ -72,7 +75,7 @@ impl DensitySpec {
             condition: self.condition.as_deref(),
         };
         Program::new(
-            Arc::new(Model::of_density(text, Setting { data: data_of(json), seed, interrupt })?),
+            Arc::new(LoadedModel::of_density(text, LoadContext { data: data_of(json), seed, interrupt })?),
             None,
             interrupt,
         )
@@ -80,19 +83,19 @@ impl DensitySpec {
 }
 
 pub struct Program {
-    traced: Arc<Traced>,
+    traced: Arc<CompiledModel>,
     groups: Vec<Group>,
 }
 
 impl Program {
-    fn new(model: Arc<Model>, objective: Option<model::Objective>, interrupt: &Interrupt) -> Result<Self> {
+    fn new(model: Arc<LoadedModel>, objective: Option<model::Objective>, interrupt: &Interrupt) -> Result<Self> {
         let groups =
             model.parameters.iter().flat_map(|parameter| groups_of(parameter, &model.integer_bounds)).collect();
-        Ok(Self { traced: Arc::new(Traced::new(model, objective, interrupt)?), groups })
+        Ok(Self { traced: Arc::new(CompiledModel::new(model, objective, interrupt)?), groups })
     }
 
     fn new_evaluator(&self, interrupt: &Interrupt) -> ProgramEvaluator {
-        ProgramEvaluator(model::Evaluator::new(self.traced.clone(), interrupt))
+        ProgramEvaluator(model::ModelEvaluator::new(self.traced.clone(), interrupt))
     }
 }
 
@@ -108,10 +111,10 @@ fn groups_of(parameter: &Parameter, bounds: &[IntegerBounds]) -> Vec<Group> {
         slots.clone().step_by(length).map(|start| group(domain, start, length)).collect()
     };
     match parameter.kind {
-        Kind::Real => Vec::new(),
-        Kind::Permutation => each(Domain::Permutation),
-        Kind::Allocation { total } => each(Domain::Allocation { total }),
-        Kind::Int => {
+        ParameterKind::Real => Vec::new(),
+        ParameterKind::Permutation => each(Domain::Permutation),
+        ParameterKind::Allocation { total } => each(Domain::Allocation { total }),
+        ParameterKind::Int => {
             let mut end = slots.start;
             let alike = |run: &[IntegerBounds]| {
                 let [lower, upper] = run[0];
@@ -217,7 +220,7 @@ impl JointDensity for Program {
     }
 }
 
-struct ProgramEvaluator(model::Evaluator);
+struct ProgramEvaluator(model::ModelEvaluator);
 
 impl Density for ProgramEvaluator {
     fn log_density(&mut self, point: &[f64]) -> f64 {

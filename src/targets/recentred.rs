@@ -9,7 +9,7 @@ use std::sync::Arc;
 use super::{Continuous, Density, Init};
 use crate::fault::{Fault, Result};
 use crate::interrupt::Interrupt;
-use crate::lang::model::{Distributions, Hierarchy, Member};
+use crate::lang::model::{EffectPriors, Hierarchy, RandomEffect};
 use crate::random::Rng;
 
 /// Roughly the nanoseconds that the change adds to a gradient, and to that for each effect.
@@ -99,14 +99,14 @@ pub struct Change {
     hierarchy: Arc<Hierarchy>,
     effect_curvature: Vec<EffectCurvature>,
     /// These two are of the last point.
-    pub distributions: Distributions,
+    pub distributions: EffectPriors,
     pub guesses: Vec<Guess>,
     weights: Vec<f64>,
 }
 
 impl Change {
     pub fn new(Recentred { hierarchy, effect_curvature, .. }: &Recentred, interrupt: &Interrupt) -> Self {
-        let distributions = Distributions::new(hierarchy.clone(), interrupt);
+        let distributions = EffectPriors::new(hierarchy.clone(), interrupt);
         Self {
             hierarchy: hierarchy.clone(),
             effect_curvature: effect_curvature.clone(),
@@ -132,7 +132,7 @@ impl Change {
     /// Turns the effects of a point into scores.
     pub fn standardise(&mut self, point: &mut [f64]) {
         self.guess_at(point);
-        for (&Member { coordinate, .. }, guess) in self.hierarchy.effects.iter().zip(&self.guesses) {
+        for (&RandomEffect { coordinate, .. }, guess) in self.hierarchy.effects.iter().zip(&self.guesses) {
             point[coordinate] = (point[coordinate] - guess.mean) / guess.sd;
         }
     }
@@ -141,7 +141,7 @@ impl Change {
     pub fn restore(&mut self, point: &mut [f64]) -> f64 {
         self.guess_at(point);
         let (mut log_jacobian, mut product) = (0.0, 1.0_f64);
-        for (&Member { coordinate, .. }, guess) in self.hierarchy.effects.iter().zip(&self.guesses) {
+        for (&RandomEffect { coordinate, .. }, guess) in self.hierarchy.effects.iter().zip(&self.guesses) {
             point[coordinate] = guess.mean + guess.sd * point[coordinate];
             if (1e-280..1e280).contains(&(product * guess.sd)) {
                 product *= guess.sd;

@@ -15,7 +15,7 @@ use std::sync::Arc;
 
 pub use effects::{Effect, Extract};
 pub use op::{Binary, NEAR_ZERO, Op, SATURATED, Unary, is_near_zero, log_sum_exp, picked};
-pub use primitive::{Operation, Primitive, Worker};
+pub use primitive::{Operation, OperationInstance, Primitive};
 pub use real::Real;
 
 use crate::fault::{Result, fault};

@@ -112,7 +112,7 @@ pub trait Operation: Send + Sync {
     fn cost(&self) -> usize;
 
     /// Allocates all the scratch space that one use of the operation needs.
-    fn worker(&self, interrupt: &Interrupt) -> Box<dyn Worker>;
+    fn instantiate(&self, interrupt: &Interrupt) -> Box<dyn OperationInstance>;
 }
 
 impl fmt::Debug for dyn Operation {
@@ -122,7 +122,7 @@ impl fmt::Debug for dyn Operation {
 }
 
 /// Its results depend on the inputs alone, never on earlier calls.
-pub trait Worker: Send {
+pub trait OperationInstance: Send {
     /// `reverse` may follow only if `differentiate` is set, and may then follow more than once.
     fn forward(&mut self, inputs: &[f64], outputs: &mut [f64], differentiate: bool);
 

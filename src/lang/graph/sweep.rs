@@ -93,7 +93,7 @@ impl Graph {
         let (operation, operands) = (self.operation(call), &self.operands(call)[1..]);
         let inputs: Vec<f64> = operands.iter().map(|operand| self.value(*operand)).collect();
         let (mut outputs, mut input_adjoints) = (vec![0.0; operation.outputs()], vec![0.0; inputs.len()]);
-        let mut worker = operation.worker(&self.interrupt.clone().unwrap_or_default());
+        let mut worker = operation.instantiate(&self.interrupt.clone().unwrap_or_default());
         worker.forward(&inputs, &mut outputs, true);
         worker.reverse(&inputs, &outputs, &adjoints[call + 1..][..outputs.len()], &mut input_adjoints);
         for (operand, adjoint) in operands.iter().zip(input_adjoints) {

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Binary, Graph, Op, Operation, Real, Unary, Worker};
+use super::{Binary, Graph, Op, Operation, OperationInstance, Real, Unary};
 use crate::interrupt::Interrupt;
 
 impl Graph {
@@ -126,21 +126,21 @@ impl Operation for Directional {
         self.0.cost().saturating_mul(1 + self.outputs())
     }
 
-    fn worker(&self, interrupt: &Interrupt) -> Box<dyn Worker> {
-        let (worker, outputs) = (self.0.worker(interrupt), vec![0.0; self.outputs()]);
+    fn instantiate(&self, interrupt: &Interrupt) -> Box<dyn OperationInstance> {
+        let (worker, outputs) = (self.0.instantiate(interrupt), vec![0.0; self.outputs()]);
         Box::new(Sweeps { worker, seed: outputs.clone(), outputs, derivatives: vec![0.0; self.1] })
     }
 }
 
 /// One reverse sweep for each output.
 struct Sweeps {
-    worker: Box<dyn Worker>,
+    worker: Box<dyn OperationInstance>,
     outputs: Vec<f64>,
     seed: Vec<f64>,
     derivatives: Vec<f64>,
 }
 
-impl Worker for Sweeps {
+impl OperationInstance for Sweeps {
     fn forward(&mut self, inputs: &[f64], output_rates: &mut [f64], _: bool) {
         let (inputs, rates) = inputs.split_at(self.derivatives.len());
         self.worker.forward(inputs, &mut self.outputs, true);

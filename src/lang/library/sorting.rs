@@ -7,7 +7,7 @@ use super::domain::Domain;
 use super::registry::Registry;
 use crate::interrupt::Interrupt;
 use crate::lang::context::EvalResult;
-use crate::lang::graph::{Operation, Real, Worker};
+use crate::lang::graph::{Operation, OperationInstance, Real};
 use crate::lang::value::Value;
 
 pub fn register(registry: &mut Registry) {
@@ -76,7 +76,7 @@ impl Operation for Sort {
         20 * self.size
     }
 
-    fn worker(&self, _: &Interrupt) -> Box<dyn Worker> {
+    fn instantiate(&self, _: &Interrupt) -> Box<dyn OperationInstance> {
         Box::new(Sorter { sort: *self, order: (0..self.size).collect() })
     }
 }
@@ -86,7 +86,7 @@ struct Sorter {
     order: Vec<usize>,
 }
 
-impl Worker for Sorter {
+impl OperationInstance for Sorter {
     fn forward(&mut self, inputs: &[f64], outputs: &mut [f64], _: bool) {
         let sign = if self.sort.is_descending { -1.0 } else { 1.0 };
         self.order.sort_unstable_by(|&a, &b| (sign * inputs[a]).total_cmp(&(sign * inputs[b])).then(a.cmp(&b)));

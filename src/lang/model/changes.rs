@@ -1,6 +1,6 @@
 //! The change in the log density when a few integers change.
 
-use super::Evaluator;
+use super::ModelEvaluator;
 use crate::lang::tape::Incremental;
 
 /// The point from which changes are tried.
@@ -14,7 +14,7 @@ pub struct Anchor {
     touched: u64,
 }
 
-impl Evaluator {
+impl ModelEvaluator {
     pub fn anchor(&mut self, reals: &[f64]) -> f64 {
         reals.clone_into(&mut self.anchor.reals);
         let incremental = self.traced.cone.as_ref().map(|cone| {

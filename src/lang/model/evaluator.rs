@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::changes::Anchor;
 use super::generation::Generator;
 use super::parameters::{clamped, known, known_integers, write};
-use super::{Model, Traced, shortfall};
+use super::{CompiledModel, LoadedModel, shortfall};
 use crate::fault::{Fault, Result, fault};
 use crate::interrupt::Interrupt;
 use crate::lang::context::{EvalError, EvalResult};
@@ -15,8 +15,8 @@ use crate::lang::tape::Runner;
 use crate::phrase::{figure, quoted};
 use crate::random::Rng;
 
-pub struct Evaluator {
-    pub(super) traced: Arc<Traced>,
+pub struct ModelEvaluator {
+    pub(super) traced: Arc<CompiledModel>,
     pub(super) anchor: Anchor,
     pub(super) workspace: Workspace,
     runners: Vec<Runner>,
@@ -28,8 +28,8 @@ pub struct Evaluator {
     fatal: Option<Fault>,
 }
 
-impl Evaluator {
-    pub fn new(traced: Arc<Traced>, interrupt: &Interrupt) -> Self {
+impl ModelEvaluator {
+    pub fn new(traced: Arc<CompiledModel>, interrupt: &Interrupt) -> Self {
         let runner = |tape: &Arc<_>| Runner::new(Arc::clone(tape), interrupt);
         Self {
             workspace: traced.model.workspace(interrupt),
@@ -63,13 +63,16 @@ impl Evaluator {
 
     pub fn value(&mut self, reals: &[f64]) -> f64 {
         self.share_integers();
-        self.runners.iter_mut().find_map(|runner| runner.value(reals)).unwrap_or_else(|| self.plain_value(reals))
+        self.runners
+            .iter_mut()
+            .find_map(|runner| runner.value(reals))
+            .unwrap_or_else(|| self.interpreted_log_density(reals))
     }
 
     pub fn gradient(&mut self, reals: &[f64], gradient: &mut [f64]) -> f64 {
         self.share_integers();
         let taped = self.runners.iter_mut().find_map(|runner| runner.gradient(reals, gradient));
-        taped.unwrap_or_else(|| self.plain_gradient(reals, gradient))
+        taped.unwrap_or_else(|| self.interpreted_gradient(reals, gradient))
     }
 
     /// The values at points laid end to end.
@@ -89,7 +92,7 @@ impl Evaluator {
     fn run<T>(
         &mut self,
         reals: &[f64],
-        work: impl FnOnce(&Traced, &mut Interpreter, &[Real], &[Real]) -> EvalResult<T>,
+        work: impl FnOnce(&CompiledModel, &mut Interpreter, &[Real], &[Real]) -> EvalResult<T>,
     ) -> EvalResult<T> {
         let mut run = Interpreter::new(self.traced.unit(), &mut self.workspace);
         work(&self.traced, &mut run, &known(reals), &known_integers(&self.integers))
@@ -104,18 +107,18 @@ impl Evaluator {
         })
     }
 
-    pub fn plain_value(&mut self, reals: &[f64]) -> f64 {
+    pub fn interpreted_log_density(&mut self, reals: &[f64]) -> f64 {
         if self.fatal.is_some() || !reals.iter().all(|real| real.is_finite()) {
             return f64::NEG_INFINITY;
         }
-        let outcome = self.run(reals, Traced::evaluate);
+        let outcome = self.run(reals, CompiledModel::evaluate);
         self.settled(outcome)
     }
 
     /// A trace does not stop at a check that fails, so the point is first tried with known numbers.
-    pub fn plain_gradient(&mut self, reals: &[f64], gradient: &mut [f64]) -> f64 {
+    pub fn interpreted_gradient(&mut self, reals: &[f64], gradient: &mut [f64]) -> f64 {
         gradient.fill(0.0);
-        let value = self.plain_value(reals);
+        let value = self.interpreted_log_density(reals);
         if !value.is_finite() {
             return value;
         }
@@ -143,7 +146,7 @@ impl Evaluator {
 
     /// How far `where` is from true.
     pub fn shortfall(&mut self, reals: &[f64]) -> f64 {
-        let gap = self.run(reals, |Traced { model, .. }, run, reals, integers| match &model.condition {
+        let gap = self.run(reals, |CompiledModel { model, .. }, run, reals, integers| match &model.condition {
             Some(condition) => model.prepare(run, reals, integers).map(|()| shortfall(run, condition)),
             None => Ok(0.0),
         });
@@ -213,14 +216,14 @@ impl Evaluator {
         self.gradient(reals, &mut gradient);
         let coordinate = gradient.iter().position(|derivative| !derivative.is_finite())?;
         let mut parameters =
-            self.traced.model.parameters.iter().filter(|parameter| parameter.kind == super::Kind::Real);
+            self.traced.model.parameters.iter().filter(|parameter| parameter.kind == super::ParameterKind::Real);
         let parameter = parameters.find(|parameter| parameter.coordinates.contains(&coordinate))?;
         let fault = fault!("The derivative by {} is {}.", quoted(parameter.name()), figure(gradient[coordinate]));
         Some(self.traced.unit().sources.locate(fault, parameter.declaration.location))
     }
 }
 
-impl Model {
+impl LoadedModel {
     /// As in Stan, a rejection in generated quantities spoils one draw and not the job. The first reason is kept.
     fn unless_rejected<T>(&self, outcome: EvalResult<T>) -> Result<Option<T>> {
         match outcome {

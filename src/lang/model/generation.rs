@@ -7,7 +7,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::Model;
+use super::LoadedModel;
 use super::parameters::{known, write};
 use crate::fault::Result;
 use crate::interrupt::Interrupt;
@@ -43,7 +43,7 @@ struct Round {
 
 impl Generation {
     /// None if the block's course depends on the point, or it can't be run at `state`.
-    pub fn trace(model: &Model, state: &[f64], workspace: &mut Workspace) -> Result<Option<Self>> {
+    pub fn trace(model: &LoadedModel, state: &[f64], workspace: &mut Workspace) -> Result<Option<Self>> {
         let parts = model.layout.iter().filter(|(variable, _)| variable.role != Role::Generated);
         let parts: Vec<_> = parts.map(|(variable, columns)| (columns, variable.is_integer)).collect();
         let mut rng = random::stream(0, Purpose::Trial, 0);

@@ -13,7 +13,7 @@ use crate::lang::tape::{Runner, Tape};
 
 /// No effect's distribution depends on an effect.
 pub struct Hierarchy {
-    pub effects: Vec<Member>,
+    pub effects: Vec<RandomEffect>,
     /// The coordinates that the distributions depend on.
     sources: Vec<usize>,
     /// The distinct locations and scales.
@@ -23,7 +23,7 @@ pub struct Hierarchy {
     weighted_sum: Arc<Tape>,
 }
 
-pub struct Member {
+pub struct RandomEffect {
     pub coordinate: usize,
     /// Indices into the terms.
     pub location: usize,
@@ -37,7 +37,7 @@ impl Hierarchy {
             return Ok(None);
         }
         let mut terms: IndexSet<Real, FxBuildHasher> = IndexSet::default();
-        let mut member = |effect: &Effect| Member {
+        let mut member = |effect: &Effect| RandomEffect {
             coordinate: effect.input,
             location: terms.insert_full(effect.location).0,
             scale: terms.insert_full(effect.scale).0,
@@ -80,7 +80,7 @@ fn lowest_effects(graph: &Graph) -> Vec<Effect> {
 }
 
 /// One thread's evaluations of the locations and scales.
-pub struct Distributions {
+pub struct EffectPriors {
     hierarchy: Arc<Hierarchy>,
     values: Runner,
     weighted_sum: Runner,
@@ -90,7 +90,7 @@ pub struct Distributions {
     pub terms: Vec<f64>,
 }
 
-impl Distributions {
+impl EffectPriors {
     pub fn new(hierarchy: Arc<Hierarchy>, interrupt: &Interrupt) -> Self {
         let inputs = vec![0.0; hierarchy.sources.len() + hierarchy.terms];
         Self {

@@ -3,7 +3,7 @@
 use indexmap::IndexMap;
 
 use super::data::{Data, key_of, read_declared, read_undeclared};
-use super::{Model, Parameter, Stage, validate};
+use super::{LoadedModel, Parameter, Stage, validate};
 use crate::fault::{Fault, Result, Within, fault};
 use crate::interrupt::Interrupt;
 use crate::lang::check::Checker;
@@ -20,7 +20,7 @@ use crate::random::{self, Purpose};
 use crate::variables::{Layout, Role, Variable};
 
 #[derive(Clone, Copy)]
-pub struct Setting<'a> {
+pub struct LoadContext<'a> {
     pub data: &'a Data,
     /// Transformed data may draw random numbers.
     pub seed: u64,
@@ -43,9 +43,9 @@ struct Blocks {
     given: Vec<Value>,
 }
 
-impl Model {
+impl LoadedModel {
     /// Faults point to `/program` or to `/data/NAME`.
-    pub fn of_program(text: &str, setting: Setting) -> Result<Self> {
+    pub fn of_program(text: &str, setting: LoadContext) -> Result<Self> {
         let mut checker = Checker::new(Dialect::Program);
         let program = syntax::program(&checker.add_source("/program", text)?)?;
         checker.functions(&program.functions)?;
@@ -63,7 +63,7 @@ impl Model {
         Ok(model)
     }
 
-    pub fn of_density(text: DensityText, setting: Setting) -> Result<Self> {
+    pub fn of_density(text: DensityText, setting: LoadContext) -> Result<Self> {
         let (mut checker, mut checked) = (Checker::new(Dialect::Expression), Blocks::default());
         for (name, json) in setting.data {
             let (value, is_integer) = read_undeclared(name, json).within(name).within("data")?;
@@ -92,7 +92,7 @@ impl Model {
         Ok(model)
     }
 
-    fn assemble(checker: Checker, Blocks { blocks, condition, given }: Blocks, setting: Setting) -> Result<Self> {
+    fn assemble(checker: Checker, Blocks { blocks, condition, given }: Blocks, setting: LoadContext) -> Result<Self> {
         let [_, data, transformed_data, parameters, transformed, model, generated] = blocks;
         let mut rng = random::stream(setting.seed, Purpose::Data, 0);
         let mut workspace = Workspace::new(&given, setting.interrupt);

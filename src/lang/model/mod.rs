@@ -15,12 +15,12 @@ mod traces;
 use std::sync::OnceLock;
 
 pub use data::Data;
-pub use evaluator::Evaluator;
-pub use hierarchy::{Distributions, Hierarchy, Member};
-pub use load::{DensityText, Setting};
+pub use evaluator::ModelEvaluator;
+pub use hierarchy::{EffectPriors, Hierarchy, RandomEffect};
+pub use load::{DensityText, LoadContext};
 pub use objective::Objective;
-pub use parameters::{IntegerBounds, Kind, Parameter};
-pub use traces::Traced;
+pub use parameters::{IntegerBounds, Parameter, ParameterKind};
+pub use traces::CompiledModel;
 
 use super::check::Checker;
 use super::code::{Block, CompilationUnit, Declaration, ExprKind, Expression, Statement};
@@ -31,7 +31,7 @@ use super::value::{Shape, Value};
 use crate::interrupt::Interrupt;
 use crate::variables::Layout;
 
-pub struct Model {
+pub struct LoadedModel {
     /// As it stands after the last block, where an objective is checked.
     checker: Checker,
     /// The slots of the data and transformed data.
@@ -84,7 +84,7 @@ fn validate(run: &mut Interpreter, declaration: &Declaration, shape: &[usize]) -
     checked.map_err(|error| run.locate(error, declaration.location))
 }
 
-impl Model {
+impl LoadedModel {
     fn unit(&self) -> &CompilationUnit {
         &self.checker.unit
     }

@@ -1,6 +1,6 @@
 //! An expression of a model's data and variables, for an optimiser.
 
-use super::Model;
+use super::LoadedModel;
 use crate::fault::Result;
 use crate::lang::code::{CompilationUnit, Expression};
 use crate::lang::context::EvalResult;
@@ -20,7 +20,7 @@ pub struct Objective {
 
 impl Objective {
     /// A fault has no pointer.
-    pub fn compile(model: &Model, text: &str) -> Result<Self> {
+    pub fn compile(model: &LoadedModel, text: &str) -> Result<Self> {
         let mut checker = model.checker.clone();
         let tree = syntax::expression(&checker.add_source("", text)?)?;
         let expression = checker.scalar_expression(&tree, Block::GeneratedQuantities)?;
@@ -32,7 +32,7 @@ impl Objective {
 
     pub(super) fn evaluate(
         &self,
-        model: &Model,
+        model: &LoadedModel,
         run: &mut Interpreter,
         reals: &[Real],
         integers: &[Real],

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::{Model, Stage};
+use super::{LoadedModel, Stage};
 use crate::fault::{Fault, Result, Within, fault};
 use crate::interrupt::Interrupt;
 use crate::lang::code::{Declaration, Expression};
@@ -18,7 +18,7 @@ use crate::random::{Rng, index, uniform};
 pub type IntegerBounds = [Option<i64>; 2];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Kind {
+pub enum ParameterKind {
     Real,
     Int,
     Permutation,
@@ -28,7 +28,7 @@ pub enum Kind {
 pub struct Parameter {
     pub(super) declaration: Declaration,
     pub shape: Shape,
-    pub kind: Kind,
+    pub kind: ParameterKind,
     /// Its place among the real coordinates, or among the integers.
     pub coordinates: Range<usize>,
     /// Whether a bound depends on another parameter.
@@ -49,11 +49,11 @@ impl Parameter {
         let moves = |bound: &Expression| bound.slots_read().iter().any(|slot| *slot >= data_slots);
         let (mut parameters, mut dimension, mut integer_bounds) = (Vec::new(), 0, Vec::new());
         for (declaration, shape) in declared.variables() {
-            let mut place = || -> EvalResult<(Kind, Range<usize>)> {
+            let mut place = || -> EvalResult<(ParameterKind, Range<usize>)> {
                 if !declaration.type_name.is_discrete() {
                     let start = dimension;
                     dimension += Constraint::plain(&declaration.name, declaration.type_name, shape).dimension()?;
-                    return Ok((Kind::Real, start..dimension));
+                    return Ok((ParameterKind::Real, start..dimension));
                 }
                 let mut fixed = declaration.clone();
                 fixed.bounds.lower.take_if(|bound| moves(bound));
@@ -83,7 +83,7 @@ impl Parameter {
     }
 
     fn value(&self, run: &mut Interpreter, reals: &[Real], integers: &[Real]) -> EvalResult<Value> {
-        if self.kind == Kind::Real {
+        if self.kind == ParameterKind::Real {
             let constraint = run.constraint(&self.declaration, &self.shape)?;
             return run.constrain(&constraint, &reals[self.coordinates.clone()]);
         }
@@ -107,16 +107,16 @@ impl Parameter {
     }
 }
 
-fn add_integer_bounds(constraint: &Constraint, bounds: &mut Vec<IntegerBounds>) -> Result<Kind> {
+fn add_integer_bounds(constraint: &Constraint, bounds: &mut Vec<IntegerBounds>) -> Result<ParameterKind> {
     let (name, total) = (quoted(constraint.name), constraint.total.number());
     let length = constraint.shape.last().map_or(1.0, |length| *length as f64);
     let (kind, range) = match constraint.type_name {
-        TypeName::Permutation => (Kind::Permutation, [1.0, length]),
+        TypeName::Permutation => (ParameterKind::Permutation, [1.0, length]),
         TypeName::Allocation if total < 0.0 || (length == 0.0 && total > 0.0) => {
             return Err(fault!("{name} can't share {} among {length} places.", figure(total)));
         }
-        TypeName::Allocation => (Kind::Allocation { total: total as i64 }, [0.0, total]),
-        _ => (Kind::Int, [f64::NEG_INFINITY, f64::INFINITY]),
+        TypeName::Allocation => (ParameterKind::Allocation { total: total as i64 }, [0.0, total]),
+        _ => (ParameterKind::Int, [f64::NEG_INFINITY, f64::INFINITY]),
     };
     for offset in 0..constraint.shape.iter().product() {
         let given = constraint.bounds_at(offset);
@@ -133,7 +133,7 @@ fn add_integer_bounds(constraint: &Constraint, bounds: &mut Vec<IntegerBounds>) 
     Ok(kind)
 }
 
-impl Model {
+impl LoadedModel {
     /// The coordinates of the reals that `given` knows, and uniform draws within ±`radius` for the others.
     /// A fault points to the parameter's name.
     pub fn start<'a>(
@@ -154,7 +154,7 @@ impl Model {
         for parameter in &self.parameters[..=last] {
             let values = given(parameter.name());
             match values
-                .filter(|_| parameter.kind == Kind::Real)
+                .filter(|_| parameter.kind == ParameterKind::Real)
                 .map(|values| parameter.free_coordinates(&mut run, values))
             {
                 Some(Ok(free)) => reals[parameter.coordinates.clone()].copy_from_slice(&free),
@@ -178,12 +178,12 @@ impl Model {
     /// Some values that the integers may take.
     pub(super) fn some_integers(&self, rng: &mut Rng) -> Vec<i64> {
         let mut integers = Vec::new();
-        for parameter in self.parameters.iter().filter(|parameter| parameter.kind != Kind::Real) {
+        for parameter in self.parameters.iter().filter(|parameter| parameter.kind != ParameterKind::Real) {
             let length = parameter.shape.last().map_or(1, |length| *length as i64);
             let bounds = self.integer_bounds[parameter.coordinates.clone()].iter().zip(0..);
             integers.extend(bounds.map(|(bounds, at)| match parameter.kind {
-                Kind::Permutation => at % length + 1,
-                Kind::Allocation { total } => total / length + i64::from(at % length < total % length),
+                ParameterKind::Permutation => at % length + 1,
+                ParameterKind::Allocation { total } => total / length + i64::from(at % length < total % length),
                 _ => clamped(clamped(1, *bounds).saturating_add(index(rng, 7) as i64 - 3), *bounds),
             }));
         }

@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use super::generation::Generation;
 use super::parameters::{known, known_integers};
-use super::{Hierarchy, IntegerBounds, Model, Objective};
+use super::{Hierarchy, IntegerBounds, LoadedModel, Objective};
 use crate::fault::Result;
 use crate::interrupt::Interrupt;
 use crate::lang::code::CompilationUnit;
@@ -26,8 +26,8 @@ const STEP_COST: f64 = 20.0;
 /// Roughly the memory of a node that is traced and differentiated.
 const NODE_BYTES: usize = 48;
 
-pub struct Traced {
-    pub model: Arc<Model>,
+pub struct CompiledModel {
+    pub model: Arc<LoadedModel>,
     /// What stands in for the log density.
     pub objective: Option<Objective>,
     pub(super) tapes: Vec<Arc<Tape>>,
@@ -47,8 +47,8 @@ pub struct Traced {
 
 type Point = (Vec<f64>, Vec<i64>);
 
-impl Traced {
-    pub fn new(model: Arc<Model>, objective: Option<Objective>, interrupt: &Interrupt) -> Result<Self> {
+impl CompiledModel {
+    pub fn new(model: Arc<LoadedModel>, objective: Option<Objective>, interrupt: &Interrupt) -> Result<Self> {
         let mut workspace = model.workspace(interrupt);
         let mut traced = Self {
             model,

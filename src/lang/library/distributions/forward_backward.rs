@@ -5,7 +5,7 @@
 
 use super::rescaled::Rescaled;
 use crate::interrupt::Interrupt;
-use crate::lang::graph::{Operation, Worker, log_sum_exp};
+use crate::lang::graph::{Operation, OperationInstance, log_sum_exp};
 
 /// Its inputs are the log densities with a row for each time, the transition matrix, and the initial probabilities.
 #[derive(Clone, Copy)]
@@ -27,7 +27,7 @@ impl Operation for ForwardBackward {
         self.times.saturating_mul(self.states).saturating_mul(20 + self.states)
     }
 
-    fn worker(&self, interrupt: &Interrupt) -> Box<dyn Worker> {
+    fn instantiate(&self, interrupt: &Interrupt) -> Box<dyn OperationInstance> {
         let Self { times, states } = *self;
         Box::new(Passes {
             states,
@@ -81,7 +81,7 @@ fn greatest(logs: &[f64]) -> f64 {
     logs.iter().copied().fold(f64::NEG_INFINITY, f64::max)
 }
 
-impl Worker for Passes {
+impl OperationInstance for Passes {
     fn forward(&mut self, inputs: &[f64], outputs: &mut [f64], _: bool) {
         let rescaled = self.rescaled.forward(inputs);
         self.is_rescaled = rescaled.is_some();

@@ -4,7 +4,7 @@ use std::f64::consts::PI;
 use std::sync::Arc;
 
 use crate::interrupt::Interrupt;
-use crate::lang::graph::{Operation, Primitive, Worker};
+use crate::lang::graph::{Operation, OperationInstance, Primitive};
 use crate::lang::library::primitives::differentiated;
 use crate::lang::library::var::Var;
 use crate::lang::special::{self, Dual, Span};
@@ -136,7 +136,7 @@ impl Operation for Quaternary {
         self.cost
     }
 
-    fn worker(&self, interrupt: &Interrupt) -> Box<dyn Worker> {
+    fn instantiate(&self, interrupt: &Interrupt) -> Box<dyn OperationInstance> {
         Box::new(Evaluation { function: *self, derivatives: [0.0; 4], interrupt: interrupt.clone() })
     }
 }
@@ -147,7 +147,7 @@ struct Evaluation {
     interrupt: Interrupt,
 }
 
-impl Worker for Evaluation {
+impl OperationInstance for Evaluation {
     fn forward(&mut self, inputs: &[f64], outputs: &mut [f64], differentiate: bool) {
         let arguments = std::array::from_fn(|at| inputs[at]);
         outputs[0] = if self.interrupt.is_raised() {

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use crate::interrupt::Interrupt;
 use crate::lang::context::EvalResult;
-use crate::lang::graph::{Operation, Real, Worker};
+use crate::lang::graph::{Operation, OperationInstance, Real};
 use crate::lang::library::call::CallFrame;
 
 pub struct Sizes {
@@ -67,7 +67,7 @@ impl<K: Kernel> Operation for Shared<K> {
         self.0.sizes().work / 4 + self.outputs()
     }
 
-    fn worker(&self, interrupt: &Interrupt) -> Box<dyn Worker> {
+    fn instantiate(&self, interrupt: &Interrupt) -> Box<dyn OperationInstance> {
         let space = Workspace { scratch: vec![0.0; self.0.sizes().scratch], interrupt: interrupt.clone() };
         Box::new(Running { kernel: self.0.clone(), space, has_failed: false })
     }
@@ -79,7 +79,7 @@ struct Running<K> {
     has_failed: bool,
 }
 
-impl<K: Kernel> Worker for Running<K> {
+impl<K: Kernel> OperationInstance for Running<K> {
     fn forward(&mut self, inputs: &[f64], outputs: &mut [f64], _: bool) {
         self.has_failed = self.kernel.forward(inputs, outputs, &mut self.space).is_none();
         if self.has_failed {

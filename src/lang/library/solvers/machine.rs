@@ -6,7 +6,7 @@ use super::curve::Curve;
 use super::routine::{Code, Instruction, Routine, Slot};
 use super::switch::{Switch, remainder};
 use crate::interrupt::Interrupt;
-use crate::lang::graph::{Unary, Worker};
+use crate::lang::graph::{OperationInstance, Unary};
 use crate::lang::special::log_sum_exp;
 
 /// A routine with its memory.
@@ -19,13 +19,13 @@ pub struct Machine {
 struct Memory {
     slots: Vec<f64>,
     /// Each with room for its inputs.
-    workers: Vec<(Box<dyn Worker>, Vec<f64>)>,
+    workers: Vec<(Box<dyn OperationInstance>, Vec<f64>)>,
 }
 
 impl Machine {
     pub fn new(routine: Arc<Routine>, interrupt: &Interrupt) -> Self {
         let workers =
-            routine.calls.iter().map(|(operation, inputs)| (operation.worker(interrupt), vec![0.0; inputs.len()]));
+            routine.calls.iter().map(|(operation, inputs)| (operation.instantiate(interrupt), vec![0.0; inputs.len()]));
         let memory = Memory { slots: routine.initial.clone(), workers: workers.collect() };
         Self { results: vec![0.0; routine.results.len()], routine, memory }
     }
@@ -206,7 +206,7 @@ fn rarely(
     routine: &Routine,
     instruction: &Instruction,
     slots: &mut [f64],
-    workers: &mut [(Box<dyn Worker>, Vec<f64>)],
+    workers: &mut [(Box<dyn OperationInstance>, Vec<f64>)],
 ) -> f64 {
     let at = |operand: usize| slots[instruction.operands[operand] as usize];
     let primitive = |index: u16| routine.primitives[usize::from(index)];

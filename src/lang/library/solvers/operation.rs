@@ -7,7 +7,7 @@ use super::machine::Machine;
 use super::routine::Routine;
 use crate::interrupt::Interrupt;
 use crate::lang::context::EvalResult;
-use crate::lang::graph::{Operation, Real, Worker};
+use crate::lang::graph::{Operation, OperationInstance, Real};
 use crate::simd::axpy;
 
 /// The values of an extra, last output.
@@ -115,7 +115,7 @@ impl<S: Solver> Operation for Solve<S> {
             * (self.courses.first().map_or(0, |course| course.size()) + 4 * self.variables * self.columns.len())
     }
 
-    fn worker(&self, interrupt: &Interrupt) -> Box<dyn Worker> {
+    fn instantiate(&self, interrupt: &Interrupt) -> Box<dyn OperationInstance> {
         Box::new(self.running(interrupt))
     }
 }
@@ -145,7 +145,7 @@ impl<S: Solver> Running<S> {
     }
 }
 
-impl<S: Solver> Worker for Running<S> {
+impl<S: Solver> OperationInstance for Running<S> {
     /// The sensitivities steer the steps, so they are always computed: a density must not depend on who asks for it.
     fn forward(&mut self, inputs: &[f64], outputs: &mut [f64], _: bool) {
         let Some((status, values)) = outputs.split_last_mut() else { return };

@@ -16,7 +16,7 @@ use crate::fault::Fault;
 use crate::interrupt::Interrupt;
 use crate::lang::context::EvalError;
 use crate::lang::graph::{Graph, Real};
-use crate::lang::model::{Data, Evaluator, Model, Setting, Traced};
+use crate::lang::model::{CompiledModel, Data, LoadContext, LoadedModel, ModelEvaluator};
 use crate::random::{Purpose, Rng, stream};
 
 /// A context with no interpreter behind it.
@@ -68,11 +68,12 @@ fn plain_entries() -> impl Iterator<Item = &'static Entry> {
     entries.filter(|entry| entry.signature.arguments().all(|(pattern, _)| !pattern.starts_with("function")))
 }
 
-fn load(program: &str) -> Result<(Evaluator, usize)> {
+fn load(program: &str) -> Result<(ModelEvaluator, usize)> {
     let interrupt = Interrupt::default();
-    let model = Model::of_program(program, Setting { data: &Data::default(), seed: 1, interrupt: &interrupt })?;
-    let traced = Arc::new(Traced::new(Arc::new(model), None, &interrupt)?);
-    Ok((Evaluator::new(traced.clone(), &interrupt), traced.model.layout.width()))
+    let model =
+        LoadedModel::of_program(program, LoadContext { data: &Data::default(), seed: 1, interrupt: &interrupt })?;
+    let traced = Arc::new(CompiledModel::new(Arc::new(model), None, &interrupt)?);
+    Ok((ModelEvaluator::new(traced.clone(), &interrupt), traced.model.layout.width()))
 }
 
 /// The elements of an expression of known numbers, by rows. `matrix A` and `vector b` are declared.

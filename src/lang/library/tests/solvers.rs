@@ -44,8 +44,8 @@ pub fn compare(tolerance: f64, expression: &str, programs: &[String; 2]) {
         let mut gradients = [[0.0; 2]; 3];
         let value = expected.gradient(&point, &mut gradients[0]);
         assert_near(expression, found.gradient(&point, &mut gradients[1]), value, tolerance);
-        assert_near(expression, found.plain_gradient(&point, &mut gradients[2]), value, tolerance);
-        assert_near(expression, found.plain_value(&point), value, tolerance);
+        assert_near(expression, found.interpreted_gradient(&point, &mut gradients[2]), value, tolerance);
+        assert_near(expression, found.interpreted_log_density(&point), value, tolerance);
         for (by, expected) in gradients[0].into_iter().enumerate() {
             gradients[1..]
                 .iter()

@@ -51,7 +51,7 @@ const CONSTRAINED: [&str; 10] = [
 ];
 
 /// The rows of `x` as nested lists.
-fn nested(traced: &Traced, values: &[f64]) -> Json {
+fn nested(traced: &CompiledModel, values: &[f64]) -> Json {
     traced.model.layout.get("x").unwrap().0.to_json(values)
 }
 

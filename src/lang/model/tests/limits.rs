@@ -60,7 +60,7 @@ fn an_endless_loop_meets_the_limit_or_an_interrupt() {
     assert!(refusal(format!("generated quantities {{ real x; while (1) {{ {heavy} }} }}")).contains("endless"));
     let traced = program("generated quantities { real x; while (1) {} }", &json!({})).unwrap();
     let interrupt = Interrupt::default();
-    let mut evaluator = Evaluator::new(traced, &interrupt);
+    let mut evaluator = ModelEvaluator::new(traced, &interrupt);
     interrupt.raise();
     let fault = evaluator.record(&[], Some(&mut stream(1, Purpose::Output, 0)), &mut [0.0]).unwrap_err();
     assert!(fault.detail.contains("interrupted"));

@@ -186,7 +186,7 @@ fn the_root_of_an_underflow_has_a_finite_gradient() {
         "parameters { real x; } model { for (n in 1:40) target += sqrt(x * exp(-n * n * x)) + sqrt(0 * n + x - x); }";
     let (mut evaluator, mut gradients) = (evaluator(&program(text, &json!({})).unwrap()), [[0.0]; 2]);
     evaluator.gradient(&[1.0], &mut gradients[0]);
-    evaluator.plain_gradient(&[1.0], &mut gradients[1]);
+    evaluator.interpreted_gradient(&[1.0], &mut gradients[1]);
     let exact: f64 =
         (1..=40).map(|n| f64::from(n * n)).map(|square| 0.5 * (1.0 - square) * (-0.5 * square).exp()).sum();
     gradients.iter().for_each(|[derivative]| assert_near(*derivative, exact));

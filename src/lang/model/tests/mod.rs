@@ -13,21 +13,21 @@ use super::*;
 use crate::fault::Result;
 use crate::random::{Purpose, stream};
 
-fn traced(load: impl FnOnce(Setting) -> Result<Model>, data: &Json) -> Result<Arc<Traced>> {
+fn traced(load: impl FnOnce(LoadContext) -> Result<LoadedModel>, data: &Json) -> Result<Arc<CompiledModel>> {
     let interrupt = Interrupt::default();
-    let model = load(Setting { data: data.as_object().unwrap(), seed: 1, interrupt: &interrupt })?;
-    Traced::new(Arc::new(model), None, &interrupt).map(Arc::new)
+    let model = load(LoadContext { data: data.as_object().unwrap(), seed: 1, interrupt: &interrupt })?;
+    CompiledModel::new(Arc::new(model), None, &interrupt).map(Arc::new)
 }
 
-fn program(text: &str, data: &Json) -> Result<Arc<Traced>> {
-    traced(|setting| Model::of_program(text, setting), data)
+fn program(text: &str, data: &Json) -> Result<Arc<CompiledModel>> {
+    traced(|setting| LoadedModel::of_program(text, setting), data)
 }
 
-fn density(parameters: Json, log_density: &str, condition: Option<&str>, data: &Json) -> Result<Arc<Traced>> {
+fn density(parameters: Json, log_density: &str, condition: Option<&str>, data: &Json) -> Result<Arc<CompiledModel>> {
     let parameters = serde_json::from_value(parameters).unwrap();
     traced(
         |setting| {
-            Model::of_density(
+            LoadedModel::of_density(
                 DensityText { parameters: &parameters, log_density: Some(log_density), condition },
                 setting,
             )
@@ -36,11 +36,11 @@ fn density(parameters: Json, log_density: &str, condition: Option<&str>, data: &
     )
 }
 
-fn evaluator(traced: &Arc<Traced>) -> Evaluator {
-    Evaluator::new(traced.clone(), &Interrupt::default())
+fn evaluator(traced: &Arc<CompiledModel>) -> ModelEvaluator {
+    ModelEvaluator::new(traced.clone(), &Interrupt::default())
 }
 
-fn row_at(traced: &Arc<Traced>, reals: &[f64]) -> Result<Vec<f64>> {
+fn row_at(traced: &Arc<CompiledModel>, reals: &[f64]) -> Result<Vec<f64>> {
     let mut row = vec![0.0; traced.model.layout.width()];
     evaluator(traced).record(reals, Some(&mut stream(1, Purpose::Output, 0)), &mut row).map(|()| row)
 }

@@ -116,7 +116,7 @@ impl Writer {
 }
 
 /// A program with a point, and an evaluator that holds the point's integers.
-fn cases() -> impl Iterator<Item = (String, Arc<Traced>, Vec<f64>, Evaluator)> {
+fn cases() -> impl Iterator<Item = (String, Arc<CompiledModel>, Vec<f64>, ModelEvaluator)> {
     (0..150).flat_map(|seed| {
         let mut writer = Writer { rng: stream(seed, Purpose::Trial, 0), loops: 0, may_wander: seed % 3 == 0 };
         let text = writer.program();
@@ -144,7 +144,7 @@ fn tapes_agree_with_the_plain_path_and_that_with_differences() {
     let (mut finite, mut smooth) = (0, 0);
     for (text, _, reals, mut evaluator) in cases() {
         let (mut taped, mut plain) = ([0.0; REALS], [0.0; REALS]);
-        let value = evaluator.plain_gradient(&reals, &mut plain);
+        let value = evaluator.interpreted_gradient(&reals, &mut plain);
         assert!(is_close(evaluator.gradient(&reals, &mut taped), value, 1e-9), "{text}");
         assert!(is_close(evaluator.value(&reals), value, 1e-9), "{text}");
         assert!(
@@ -152,7 +152,8 @@ fn tapes_agree_with_the_plain_path_and_that_with_differences() {
             "{taped:?} {plain:?} {text}"
         );
         assert_eq!(evaluator.take_fatal(), None);
-        let mut at = |step: f64| evaluator.plain_value(&reals.iter().map(|real| real + step).collect::<Vec<_>>());
+        let mut at =
+            |step: f64| evaluator.interpreted_log_density(&reals.iter().map(|real| real + step).collect::<Vec<_>>());
         finite += usize::from(value.is_finite());
         smooth += usize::from(is_close((at(1e-6) - at(-1e-6)) / 2e-6, plain.iter().sum(), 1e-4));
     }
@@ -175,7 +176,7 @@ fn changes_of_integers_equal_whole_evaluations_whatever_came_before() {
             let difference = walker.try_change(&change);
             assert_eq!(difference.to_bits(), fresh.try_change(&change).to_bits(), "{text}");
             fresh.integers_mut()[change[0].0] = change[0].1;
-            assert!(is_close(before + difference, fresh.plain_value(&reals), 1e-8), "{text}");
+            assert!(is_close(before + difference, fresh.interpreted_log_density(&reals), 1e-8), "{text}");
             if difference.is_finite() {
                 walker.commit(&change);
             }

@@ -33,7 +33,7 @@ fn compare(name: &str, records: &[Record]) {
     let constant = evaluator.value(&records[0].point) - records[0].log_density;
     for Record { point, log_density, gradient, .. } in records {
         assert_eq!(traced.model.dimension, point.len(), "{name}");
-        for evaluate in [Evaluator::gradient, Evaluator::plain_gradient] {
+        for evaluate in [ModelEvaluator::gradient, ModelEvaluator::interpreted_gradient] {
             let mut ours = vec![0.0; point.len()];
             let value = evaluate(&mut evaluator, point, &mut ours) - constant;
             assert!((value - log_density).abs() <= TOLERANCE, "{name} at {point:?}: {value} is not {log_density}");

@@ -6,7 +6,7 @@ use rustc_hash::FxHashMap;
 
 use super::dependencies::{Cone, Role};
 use crate::interrupt::Interrupt;
-use crate::lang::graph::{Binary, Graph, Op, Real, Worker};
+use crate::lang::graph::{Binary, Graph, Op, OperationInstance, Real};
 
 /// No sum is carried from one change to the next, so each result depends on the anchor and the change alone,
 /// bit for bit, however the anchor was reached.
@@ -31,7 +31,7 @@ pub struct Incremental {
 }
 
 struct Call {
-    worker: Box<dyn Worker>,
+    worker: Box<dyn OperationInstance>,
     inputs: Vec<f64>,
     outputs: Vec<f64>,
 }
@@ -50,7 +50,7 @@ impl Incremental {
         let graph = &cone.graph;
         let call = |node: usize| {
             let (operation, inputs) = (graph.operation(node), vec![0.0; graph.operands(node).len() - 1]);
-            (node, Call { worker: operation.worker(interrupt), inputs, outputs: vec![0.0; operation.outputs()] })
+            (node, Call { worker: operation.instantiate(interrupt), inputs, outputs: vec![0.0; operation.outputs()] })
         };
         Self {
             values: vec![0.0; graph.len()],

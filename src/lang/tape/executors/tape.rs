@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use crate::interrupt::Interrupt;
-use crate::lang::graph::Worker;
+use crate::lang::graph::OperationInstance;
 use crate::lang::tape::Tape;
 use crate::lang::tape::instructions::{Forward, Reverse, Span};
 use crate::lang::tape::kernels::columns::{self, Map, Memory};
@@ -20,7 +20,7 @@ pub struct Runner {
     adjoints: Aligned,
     /// A block for each node, if the tape evaluates eight points at once.
     blocks: Aligned,
-    workers: Vec<Box<dyn Worker>>,
+    workers: Vec<Box<dyn OperationInstance>>,
     interrupt: Interrupt,
 }
 
@@ -33,7 +33,7 @@ impl Runner {
             values,
             adjoints: Aligned::zeros(if tape.is_density { code.slots } else { 0 }),
             blocks: Aligned::zeros(tape.across.as_ref().map_or(0, |across| across.graph().len() * LANES)),
-            workers: code.operations.iter().map(|operation| operation.worker(interrupt)).collect(),
+            workers: code.operations.iter().map(|operation| operation.instantiate(interrupt)).collect(),
             interrupt: interrupt.clone(),
             tape,
         }

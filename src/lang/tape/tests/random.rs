@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::{Model, assert_agrees, is_close, runner, trace};
 use crate::interrupt::Interrupt;
-use crate::lang::graph::{Graph, Operation, Primitive, Real, Worker};
+use crate::lang::graph::{Graph, Operation, OperationInstance, Primitive, Real};
 use crate::lang::tape::{Runner, Tape};
 use crate::random::{self, Purpose, Rng};
 use crate::simd;
@@ -35,12 +35,12 @@ impl Operation for SumAndProduct {
         1
     }
 
-    fn worker(&self, _: &Interrupt) -> Box<dyn Worker> {
+    fn instantiate(&self, _: &Interrupt) -> Box<dyn OperationInstance> {
         Box::new(Self)
     }
 }
 
-impl Worker for SumAndProduct {
+impl OperationInstance for SumAndProduct {
     fn forward(&mut self, inputs: &[f64], outputs: &mut [f64], _: bool) {
         outputs.copy_from_slice(&[inputs[0] + inputs[1], inputs[0] * inputs[1]]);
     }

@@ -41,7 +41,7 @@ impl<'t> Row<'t> {
     }
 
     /// The statement, `copies` times, with the arguments `free` as parameters and the others as data.
-    fn evaluator(&self, free: &[usize], copies: usize) -> Result<Evaluator> {
+    fn evaluator(&self, free: &[usize], copies: usize) -> Result<ModelEvaluator> {
         let (mut data, mut declared, mut locals) = (Data::default(), String::new(), String::new());
         for (at, word) in self.arguments.iter().enumerate() {
             let name = format!("x{}", at + 1);
@@ -60,8 +60,8 @@ impl<'t> Row<'t> {
             free.len()
         );
         let interrupt = Interrupt::default();
-        let model = Model::of_program(&program, Setting { data: &data, seed: 1, interrupt: &interrupt })?;
-        Ok(Evaluator::new(Arc::new(Traced::new(Arc::new(model), None, &interrupt)?), &interrupt))
+        let model = LoadedModel::of_program(&program, LoadContext { data: &data, seed: 1, interrupt: &interrupt })?;
+        Ok(ModelEvaluator::new(Arc::new(CompiledModel::new(Arc::new(model), None, &interrupt)?), &interrupt))
     }
 
     fn is_near(&self, found: f64, expected: f64, absolute: f64) -> bool {
@@ -79,9 +79,10 @@ impl<'t> Row<'t> {
         let mut gradient = vec![0.0; point.len()];
         // A column of logarithms that is only summed is rounded as a product.
         let absolute = if copies > 1 { self.absolute.max(1e-15) } else { self.absolute };
-        for (path, evaluate) in
-            [("plain", Evaluator::plain_gradient as fn(&mut _, &_, &mut _) -> _), ("tape", Evaluator::gradient)]
-        {
+        for (path, evaluate) in [
+            ("plain", ModelEvaluator::interpreted_gradient as fn(&mut _, &_, &mut _) -> _),
+            ("tape", ModelEvaluator::gradient),
+        ] {
             let found = evaluate(&mut evaluator, &point, &mut gradient) / copies as f64;
             if !self.value.map_or(!found.is_finite(), |value| self.is_near(found, value, absolute)) {
                 return Some(format!("{path} gives {found:e}"));
