@@ -192,7 +192,7 @@ impl Graph {
     pub fn operate(&mut self, operation: Arc<dyn Operation>, inputs: &[Real]) -> Vec<Real> {
         let numbers: Vec<f64> = inputs.iter().map(|input| self.value(*input)).collect();
         let mut outputs = vec![0.0; operation.outputs()];
-        operation.instantiate(&self.interrupt.clone().unwrap_or_default()).forward(&numbers, &mut outputs, false);
+        operation.instantiate(&self.interrupt()).forward(&numbers, &mut outputs, false);
         if inputs.iter().all(|input| input.is_known()) {
             return outputs.into_iter().map(Real::from).collect();
         }

@@ -1,22 +1,35 @@
-//! The scalar expression graph that running a program leaves behind.
+//! The intermediate representation: the scalar expression graph that tracing a program leaves.
 //!
-//! Whatever depends only on known numbers folds at once and adds nothing. Every other result is a node, which also
-//! carries its value at the point being traced. Nodes come after their operands.
+//! An operation on known numbers is folded at once and adds no node. Every other result is a node, which also holds its
+//! value at the point being traced. Nodes come after their operands.
 
+mod access;
 mod build;
-mod effects;
+mod conditions;
+#[cfg(test)]
+pub mod conformance;
+mod executor;
 mod op;
+mod operation;
 mod primitive;
+mod priors;
 mod real;
+mod reverse;
+mod subgraph;
 mod sweep;
 mod tangent;
 
 use std::sync::Arc;
 
-pub use effects::{Effect, Extract};
+pub use conditions::{Check, Guard};
+pub use executor::{Executor, Gradients, IntegerChanges, ManyPoints, Status};
 pub use op::{Binary, NEAR_ZERO, Op, SATURATED, Unary, is_near_zero, log_sum_exp, picked};
-pub use primitive::{Operation, OperationInstance, Primitive};
+pub use operation::{Operation, OperationInstance};
+pub use primitive::Primitive;
+pub use priors::NormalPrior;
 pub use real::Real;
+pub use subgraph::Subgraph;
+pub use sweep::Sweep;
 
 use crate::fault::{Result, fault};
 use crate::interrupt::Interrupt;
@@ -25,30 +38,15 @@ use crate::limits;
 #[derive(Clone, Copy, Debug)]
 struct Node {
     op: Op,
-    /// Its operands start where those of the node before end.
+    /// The end of its operands in `Graph::operands`. They start where the previous node's end.
     end: u32,
-}
-
-/// The density is zero unless `holds` is true. The tag is the caller's name for the place.
-#[derive(Clone, Copy, Debug)]
-pub struct Check {
-    pub holds: Real,
-    pub tag: u32,
-}
-
-/// The graph is the program's only while `real` has this value.
-#[derive(Clone, Copy, Debug)]
-pub struct Guard {
-    pub real: Real,
-    pub value: f64,
-    /// Only the accuracy of some later nodes depends on it.
-    is_for_accuracy: bool,
 }
 
 #[derive(Clone, Debug, Default)]
 pub struct Graph {
     nodes: Vec<Node>,
     operands: Vec<Real>,
+    /// Each node's value at the point being traced.
     values: Vec<f64>,
     is_smooth: Vec<bool>,
     inputs: usize,
@@ -57,10 +55,10 @@ pub struct Graph {
     operations: Vec<Arc<dyn Operation>>,
     checks: Vec<Check>,
     guards: Vec<Guard>,
-    effects: Vec<Effect>,
+    normal_priors: Vec<NormalPrior>,
     is_full: bool,
     interrupt: Option<Interrupt>,
-    /// Set for a solver's function, where one guard would make the whole program's course depend on its parameters.
+    /// Set for a solver's function, where one guard would make the whole program's control path depend on its parameters.
     pub avoids_guards: bool,
 }
 
@@ -74,7 +72,7 @@ impl Graph {
         self.interrupt.clone().unwrap_or_default()
     }
 
-    /// Forgets every node and keeps the memory.
+    /// Removes every node and keeps the allocations.
     pub fn clear(&mut self) {
         self.nodes.clear();
         self.operands.clear();
@@ -83,7 +81,7 @@ impl Graph {
         self.operations.clear();
         self.checks.clear();
         self.guards.clear();
-        self.effects.clear();
+        self.normal_priors.clear();
         (self.inputs, self.integers, self.is_full) = (0, 0, false);
     }
 
@@ -110,64 +108,16 @@ impl Graph {
         Self { inputs: self.inputs, integers: self.integers, primitives, operations, ..Self::default() }
     }
 
-    /// Adds a node as it is, with no value.
+    /// Adds a node without folding or evaluating it.
     #[inline]
     pub fn append(&mut self, op: Op, operands: &[Real]) -> Real {
         self.push_valued(op, operands, f64::NAN)
     }
 
-    /// The value at the point being traced. What a program does must not depend on it: see `decide`.
+    /// The value at the point being traced. To branch on it, use `decide`, which adds a guard.
     #[inline]
     pub fn value(&self, real: Real) -> f64 {
-        real.among(&self.values)
-    }
-
-    /// The value at the point being traced, under a guard that it stays so.
-    #[inline]
-    pub fn decide(&mut self, real: Real) -> f64 {
-        let value = self.value(real);
-        if !real.is_known() && self.has_room() {
-            self.guards.push(Guard { real, value, is_for_accuracy: false });
-        }
-        value
-    }
-
-    /// Whether a rare condition holds at the point being traced, and so calls for a slower form that is right
-    /// everywhere. If it does not, a guard has the program traced again wherever it does.
-    pub fn may_hold(&mut self, condition: Real) -> bool {
-        let holds = self.value(condition) != 0.0;
-        if !holds && !condition.is_known() && !self.avoids_guards && self.has_room() {
-            self.guards.push(Guard { real: condition, value: 0.0, is_for_accuracy: true });
-        }
-        holds
-    }
-
-    /// Drops the guards of `may_hold` that came after all of `outputs`, whose tape has no need to compute them.
-    pub fn drop_later_guards(&mut self, outputs: &[Real]) {
-        let last = outputs.iter().filter_map(|output| output.node()).max();
-        self.guards.retain(|guard| !guard.is_for_accuracy || guard.real.node() < last);
-    }
-
-    /// Adds a guard that `holds` is true, even if it is not at the point being traced.
-    pub fn assume(&mut self, holds: Real) {
-        let real = self.not_equal(holds, 0.0);
-        if !real.is(1.0) && self.has_room() {
-            self.guards.push(Guard { real, value: 1.0, is_for_accuracy: false });
-        }
-    }
-
-    /// Makes the density zero wherever `holds` is false. What only overflow or underflow can break may go unchecked.
-    #[inline]
-    pub fn require(&mut self, holds: Real, tag: u32) {
-        let is_settled = holds.known().is_some_and(|truth| truth != 0.0);
-        if !is_settled && self.checks.last().is_none_or(|last| last.holds != holds) && self.has_room() {
-            self.checks.push(Check { holds, tag });
-        }
-    }
-
-    /// The tag of the first check that fails at the point being traced.
-    pub fn violation(&self) -> Option<u32> {
-        self.checks.iter().find(|check| self.value(check.holds) == 0.0).map(|check| check.tag)
+        real.value_in(&self.values)
     }
 
     /// Fails once the graph has outgrown its limit or its memory. From then on, every new result is NaN.
@@ -181,99 +131,6 @@ impl Graph {
              Use fewer data, or move work to transformed data.",
             limits::GRAPH_SIZE
         ))
-    }
-
-    /// The number of nodes.
-    #[inline]
-    pub fn len(&self) -> usize {
-        self.nodes.len()
-    }
-
-    /// What counts towards the limit.
-    #[inline]
-    pub fn size(&self) -> usize {
-        self.nodes.len() + self.operands.len() + self.checks.len() + self.guards.len()
-    }
-
-    pub fn is_empty(&self) -> bool {
-        self.nodes.is_empty()
-    }
-
-    pub fn inputs(&self) -> usize {
-        self.inputs
-    }
-
-    pub fn integers(&self) -> usize {
-        self.integers
-    }
-
-    pub fn checks(&self) -> &[Check] {
-        &self.checks
-    }
-
-    pub fn guards(&self) -> &[Guard] {
-        &self.guards
-    }
-
-    #[inline]
-    pub fn op(&self, node: usize) -> Op {
-        self.nodes[node].op
-    }
-
-    #[inline]
-    pub fn operands(&self, node: usize) -> &[Real] {
-        let start = self.nodes.get(node.wrapping_sub(1)).map_or(0, |before| before.end);
-        &self.operands[start as usize..self.nodes[node].end as usize]
-    }
-
-    /// The operands that are nodes.
-    #[inline]
-    pub fn sources(&self, node: usize) -> impl Iterator<Item = usize> {
-        self.operands(node).iter().filter_map(|operand| operand.node())
-    }
-
-    /// The weights and terms of a `Linear` node.
-    #[inline]
-    pub fn terms(&self, node: usize) -> impl ExactSizeIterator<Item = (f64, Real)> + Clone {
-        self.operands(node)[1..].chunks_exact(2).map(|pair| (pair[0].0, pair[1]))
-    }
-
-    /// The index that an input, a call or a result carries.
-    #[inline]
-    pub fn index(&self, node: usize) -> usize {
-        self.operands(node)[usize::from(self.op(node) == Op::Result)].0 as usize
-    }
-
-    /// For each node, how often `roots` and the nodes that they need name it, up to 255.
-    pub fn uses(&self, roots: impl IntoIterator<Item = Real>) -> Vec<u8> {
-        let mut uses = vec![0u8; self.len()];
-        roots.into_iter().filter_map(Real::node).for_each(|root| uses[root] = uses[root].saturating_add(1));
-        for node in (0..self.len()).rev() {
-            if uses[node] > 0 {
-                self.sources(node).for_each(|source| uses[source] = uses[source].saturating_add(1));
-            }
-        }
-        uses
-    }
-
-    /// Whether the node has a derivative by the real inputs.
-    #[inline]
-    pub fn is_smooth(&self, node: usize) -> bool {
-        self.is_smooth[node]
-    }
-
-    #[inline]
-    pub fn primitive(&self, index: u16) -> &'static Primitive {
-        self.primitives[usize::from(index)]
-    }
-
-    pub fn primitives(&self) -> &[&'static Primitive] {
-        &self.primitives
-    }
-
-    /// The operation of a `Call` node.
-    pub fn operation(&self, call: usize) -> &Arc<dyn Operation> {
-        &self.operations[self.index(call)]
     }
 
     #[inline]
@@ -296,8 +153,8 @@ impl Graph {
             self.operands.truncate(start);
             return Real::NAN;
         }
-        let moves = |operand: &Real| operand.node().is_some_and(|source| self.is_smooth[source]);
-        self.is_smooth.push(op == Op::Input || (op.is_smooth() && self.operands[start..].iter().any(moves)));
+        let is_smooth = |operand: &Real| operand.node().is_some_and(|source| self.is_smooth[source]);
+        self.is_smooth.push(op == Op::Input || (op.is_smooth() && self.operands[start..].iter().any(is_smooth)));
         self.nodes.push(Node { op, end: self.operands.len() as u32 });
         self.values.push(value);
         Real::of_node(self.nodes.len() - 1)

@@ -1,6 +1,6 @@
 //! What a node computes, and the derivatives of that.
 
-/// A truth is 1 or 0, and any number but 0 counts as true.
+/// Comparisons and logic give 1 or 0. As an operand, any number but 0 is true.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub enum Op {
     /// A real parameter. Its operand is its index.
@@ -59,7 +59,7 @@ pub enum Binary {
     Or,
 }
 
-/// Beyond this, one minus an inverse logit has lost too many digits.
+/// Above this argument, `1 - inv_logit(x)` has lost too many digits to give the derivative.
 pub const SATURATED: f64 = 12.0;
 
 impl Unary {
@@ -83,7 +83,7 @@ impl Unary {
     pub fn derivative(self, x: f64, value: f64) -> f64 {
         match self {
             Self::Square => 2.0 * x,
-            // As in Stan, so that the root of something that underflowed passes nothing on.
+            // As in Stan, so that the root of an underflowed value does not make the gradient infinite.
             Self::Sqrt if value == 0.0 => 0.0,
             Self::Sqrt => 0.5 / value,
             Self::Exp => value,
@@ -131,7 +131,7 @@ impl Binary {
             Self::Sub => [1.0, -1.0],
             Self::Mul => [b, a],
             Self::Div => [1.0 / b, -value / b],
-            // As in Stan, a base of zero passes nothing on.
+            // As in Stan, both derivatives are zero at a base of zero.
             Self::Pow if a == 0.0 => [0.0, 0.0],
             Self::Pow => [b * value / a, value * a.ln()],
             Self::Min | Self::Max => [f64::from(value == a), f64::from(value != a)],
@@ -139,6 +139,7 @@ impl Binary {
         }
     }
 
+    /// Whether its result is 1 or 0.
     #[inline]
     pub fn is_truth(self) -> bool {
         self >= Self::Less
@@ -171,7 +172,7 @@ pub fn log_sum_exp(terms: impl Iterator<Item = f64> + Clone) -> f64 {
     shift + total.ln()
 }
 
-/// Within this of zero, a `log_sum_exp` needs the digits that adding 1 takes from the lesser terms.
+/// A `log_sum_exp` within this of zero needs `ln_1p`: adding the smaller terms to 1 would round them away.
 pub const NEAR_ZERO: f64 = 1e-4;
 
 #[inline]
@@ -179,7 +180,7 @@ pub fn is_near_zero(shift: f64, total: f64) -> bool {
     shift.abs() < NEAR_ZERO && (1.0..1.0 + NEAR_ZERO).contains(&total)
 }
 
-/// The position that `index` names among `count` options.
+/// The option that `index` selects, if it is one of `count`.
 #[inline]
 pub fn picked(index: f64, count: usize) -> Option<usize> {
     (index >= 0.0 && (index as usize) < count).then_some(index as usize)

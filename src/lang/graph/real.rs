@@ -2,9 +2,9 @@
 
 use std::fmt;
 
-/// A known number, or a node of a `Graph`, which hides in the payload of a NaN.
+/// A known number, or a node of a `Graph`, whose index is stored in the payload of a NaN.
 ///
-/// Two are equal if they are the same node or the same bits.
+/// Equality compares bits: the same node, or the same number.
 #[derive(Clone, Copy)]
 pub struct Real(pub(super) f64);
 
@@ -55,7 +55,7 @@ impl Real {
 
     /// The known number, or the node's entry in `values`.
     #[inline]
-    pub fn among(self, values: &[f64]) -> f64 {
+    pub fn value_in(self, values: &[f64]) -> f64 {
         self.node().map_or(self.0, |node| values[node])
     }
 }

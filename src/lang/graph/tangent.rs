@@ -1,4 +1,4 @@
-//! Forward derivatives as further nodes, so that one tape can give a function and its sensitivities together.
+//! Forward-mode derivatives as further nodes, so that one tape can give a function and its sensitivities together.
 
 use std::sync::Arc;
 
@@ -6,42 +6,46 @@ use super::{Binary, Graph, Op, Operation, OperationInstance, Real, Unary};
 use crate::interrupt::Interrupt;
 
 impl Graph {
-    /// The rates at which `outputs` change while each seed's node changes at its rate.
+    /// The directional derivatives of `outputs`. Each seed is a node and its tangent.
     /// The new nodes can't be differentiated again.
     pub fn tangents(&mut self, seeds: &[(Real, Real)], outputs: &[Real]) -> Vec<Real> {
         let end = outputs.iter().filter_map(|output| output.node()).max().map_or(0, |last| last + 1);
-        let mut rates = vec![Real::ZERO; end];
-        for (seed, rate) in seeds {
-            if let Some(slot) = seed.node().and_then(|node| rates.get_mut(node)) {
-                *slot = *rate;
+        let mut tangents = vec![Real::ZERO; end];
+        for (seed, tangent) in seeds {
+            if let Some(slot) = seed.node().and_then(|node| tangents.get_mut(node)) {
+                *slot = *tangent;
             }
         }
-        let rate_of = |real: &Real, rates: &[Real]| real.node().map_or(Real::ZERO, |node| rates[node]);
+        let tangent_of = |real: &Real, tangents: &[Real]| real.node().map_or(Real::ZERO, |node| tangents[node]);
         for node in 0..end {
-            let moves = self.operands(node).iter().any(|operand| !rate_of(operand, &rates).is(0.0));
-            if moves && self.op(node).is_smooth() {
+            let is_seeded = self.operands(node).iter().any(|operand| !tangent_of(operand, &tangents).is(0.0));
+            if is_seeded && self.op(node).is_smooth() {
                 let operands = self.operands(node).to_vec();
-                let operand_rates: Vec<Real> = operands.iter().map(|operand| rate_of(operand, &rates)).collect();
+                let operand_tangents: Vec<Real> =
+                    operands.iter().map(|operand| tangent_of(operand, &tangents)).collect();
                 if self.op(node) == Op::Call {
-                    let along = Arc::new(Directional(self.operation(node).clone(), operands.len() - 1));
-                    let results = self.operate(along, &[&operands[1..], &operand_rates[1..]].concat());
-                    rates[node + 1..].iter_mut().zip(results).for_each(|(rate, result)| *rate = result);
+                    let product = Arc::new(JacobianProduct {
+                        operation: self.operation(node).clone(),
+                        inputs: operands.len() - 1,
+                    });
+                    let results = self.operate(product, &[&operands[1..], &operand_tangents[1..]].concat());
+                    tangents[node + 1..].iter_mut().zip(results).for_each(|(tangent, result)| *tangent = result);
                 } else {
-                    rates[node] = self.tangent(node, &operands, &operand_rates);
+                    tangents[node] = self.tangent_node(node, &operands, &operand_tangents);
                 }
             }
         }
-        outputs.iter().map(|output| rate_of(output, &rates)).collect()
+        outputs.iter().map(|output| tangent_of(output, &tangents)).collect()
     }
 
-    fn tangent(&mut self, node: usize, operands: &[Real], rates: &[Real]) -> Real {
+    fn tangent_node(&mut self, node: usize, operands: &[Real], tangents: &[Real]) -> Real {
         let value = Real::of_node(node);
         match self.op(node) {
-            Op::Select => self.select(operands[0], rates[1], rates[2]),
-            Op::Pick => self.pick(operands[0], &rates[1..]),
+            Op::Select => self.select(operands[0], tangents[1], tangents[2]),
+            Op::Pick => self.pick(operands[0], &tangents[1..]),
             op => {
-                let moving = (0..operands.len()).filter(|by| !rates[*by].is(0.0));
-                let pairs: Vec<_> = moving.map(|by| (self.derivative(op, operands, by, value), rates[by])).collect();
+                let seeded = (0..operands.len()).filter(|by| !tangents[*by].is(0.0));
+                let pairs: Vec<_> = seeded.map(|by| (self.derivative(op, operands, by, value), tangents[by])).collect();
                 self.sum_of_products(pairs)
             }
         }
@@ -110,50 +114,53 @@ impl Graph {
     }
 }
 
-/// The rates of an operation's outputs, from its inputs, of which there are this many, and then their rates.
-struct Directional(Arc<dyn Operation>, usize);
+/// An operation's Jacobian-vector product. Its inputs are the operation's, followed by their tangents.
+struct JacobianProduct {
+    operation: Arc<dyn Operation>,
+    inputs: usize,
+}
 
-impl Operation for Directional {
+impl Operation for JacobianProduct {
     fn name(&self) -> &'static str {
-        self.0.name()
+        self.operation.name()
     }
 
     fn outputs(&self) -> usize {
-        self.0.outputs()
+        self.operation.outputs()
     }
 
     fn cost(&self) -> usize {
-        self.0.cost().saturating_mul(1 + self.outputs())
+        self.operation.cost().saturating_mul(1 + self.outputs())
     }
 
     fn instantiate(&self, interrupt: &Interrupt) -> Box<dyn OperationInstance> {
-        let (worker, outputs) = (self.0.instantiate(interrupt), vec![0.0; self.outputs()]);
-        Box::new(Sweeps { worker, seed: outputs.clone(), outputs, derivatives: vec![0.0; self.1] })
+        let (inner, outputs) = (self.operation.instantiate(interrupt), vec![0.0; self.outputs()]);
+        Box::new(JacobianProductInstance { inner, seed: outputs.clone(), outputs, derivatives: vec![0.0; self.inputs] })
     }
 }
 
-/// One reverse sweep for each output.
-struct Sweeps {
-    worker: Box<dyn OperationInstance>,
+/// Takes the Jacobian row by row, with one reverse pass for each output.
+struct JacobianProductInstance {
+    inner: Box<dyn OperationInstance>,
     outputs: Vec<f64>,
     seed: Vec<f64>,
     derivatives: Vec<f64>,
 }
 
-impl OperationInstance for Sweeps {
-    fn forward(&mut self, inputs: &[f64], output_rates: &mut [f64], _: bool) {
-        let (inputs, rates) = inputs.split_at(self.derivatives.len());
-        self.worker.forward(inputs, &mut self.outputs, true);
-        for (output, output_rate) in output_rates.iter_mut().enumerate() {
+impl OperationInstance for JacobianProductInstance {
+    fn forward(&mut self, inputs: &[f64], output_tangents: &mut [f64], _: bool) {
+        let (inputs, tangents) = inputs.split_at(self.derivatives.len());
+        self.inner.forward(inputs, &mut self.outputs, true);
+        for (output, output_tangent) in output_tangents.iter_mut().enumerate() {
             self.derivatives.fill(0.0);
             self.seed[output] = 1.0;
-            self.worker.reverse(inputs, &self.outputs, &self.seed, &mut self.derivatives);
+            self.inner.reverse(inputs, &self.outputs, &self.seed, &mut self.derivatives);
             self.seed[output] = 0.0;
-            *output_rate = rates
+            *output_tangent = tangents
                 .iter()
                 .zip(&self.derivatives)
-                .filter(|(rate, _)| **rate != 0.0)
-                .map(|(rate, derivative)| rate * derivative)
+                .filter(|(tangent, _)| **tangent != 0.0)
+                .map(|(tangent, derivative)| tangent * derivative)
                 .sum();
         }
     }

@@ -1,27 +1,32 @@
 //! The change in the log density when a few integers change.
 
 use super::ModelEvaluator;
-use crate::lang::tape::Incremental;
+use crate::lang::graph::{Executor, IntegerChanges};
+use crate::lang::tape::IncrementalEvaluator;
 
 /// The point from which changes are tried.
 #[derive(Default)]
 pub struct Anchor {
     reals: Vec<f64>,
     /// Made at the first anchor, if the program has one course.
-    incremental: Option<Incremental>,
+    incremental: Option<IncrementalEvaluator>,
     /// The log density, where changes must be evaluated whole.
     whole: Option<f64>,
-    touched: u64,
 }
 
 impl ModelEvaluator {
     pub fn anchor(&mut self, reals: &[f64]) -> f64 {
         reals.clone_into(&mut self.anchor.reals);
-        let incremental = self.traced.cone.as_ref().map(|cone| {
-            self.anchor.incremental.get_or_insert_with(|| Incremental::new(cone.clone(), &self.workspace.interrupt))
+        let incremental = self.traced.dependencies.as_ref().map(|dependencies| {
+            self.anchor
+                .incremental
+                .get_or_insert_with(|| IncrementalEvaluator::new(dependencies.clone(), &self.workspace.interrupt))
         });
         self.anchor.whole = None;
-        if let Some(value) = incremental.and_then(|incremental| incremental.anchor(reals, &self.integers)) {
+        if let Some(value) = incremental.and_then(|incremental| {
+            incremental.set_integers(&self.integers);
+            incremental.log_density(reals)
+        }) {
             return value;
         }
         let value = self.value(reals);
@@ -47,11 +52,6 @@ impl ModelEvaluator {
         }
     }
 
-    #[cfg(test)]
-    pub fn touched(&self) -> u64 {
-        self.anchor.touched + self.anchor.incremental.as_ref().map_or(0, Incremental::touched)
-    }
-
     fn assign(&mut self, change: &[(usize, i64)]) {
         let integers = self.integers_mut();
         change.iter().for_each(|(slot, integer)| integers[*slot] = *integer);
@@ -60,7 +60,6 @@ impl ModelEvaluator {
     fn value_after(&mut self, change: &[(usize, i64)]) -> f64 {
         let before: Vec<_> = change.iter().map(|(slot, _)| (*slot, self.integers[*slot])).collect();
         self.assign(change);
-        self.anchor.touched += self.traced.cost as u64;
         let value = self.value(&self.anchor.reals.clone());
         self.assign(&before);
         value

@@ -9,9 +9,9 @@ use super::{CompiledModel, LoadedModel, shortfall};
 use crate::fault::{Fault, Result, fault};
 use crate::interrupt::Interrupt;
 use crate::lang::context::{EvalError, EvalResult};
-use crate::lang::graph::Real;
+use crate::lang::graph::{Executor, Gradients, ManyPoints, Real, Status};
 use crate::lang::run::{Interpreter, Workspace};
-use crate::lang::tape::Runner;
+use crate::lang::tape::TapeEvaluator;
 use crate::phrase::{figure, quoted};
 use crate::random::Rng;
 
@@ -19,8 +19,8 @@ pub struct ModelEvaluator {
     pub(super) traced: Arc<CompiledModel>,
     pub(super) anchor: Anchor,
     pub(super) workspace: Workspace,
-    runners: Vec<Runner>,
-    state: Option<Runner>,
+    runners: Vec<TapeEvaluator>,
+    state: Option<TapeEvaluator>,
     pub(super) generator: Option<Generator>,
     pub(super) integers: Vec<i64>,
     /// Whether the runners have yet to learn of the integers.
@@ -30,7 +30,7 @@ pub struct ModelEvaluator {
 
 impl ModelEvaluator {
     pub fn new(traced: Arc<CompiledModel>, interrupt: &Interrupt) -> Self {
-        let runner = |tape: &Arc<_>| Runner::new(Arc::clone(tape), interrupt);
+        let runner = |tape: &Arc<_>| TapeEvaluator::new(Arc::clone(tape), interrupt);
         Self {
             workspace: traced.model.workspace(interrupt),
             runners: traced.tapes.iter().map(runner).collect(),
@@ -63,15 +63,12 @@ impl ModelEvaluator {
 
     pub fn value(&mut self, reals: &[f64]) -> f64 {
         self.share_integers();
-        self.runners
-            .iter_mut()
-            .find_map(|runner| runner.value(reals))
-            .unwrap_or_else(|| self.interpreted_log_density(reals))
+        self.runners.log_density(reals).unwrap_or_else(|| self.interpreted_log_density(reals))
     }
 
     pub fn gradient(&mut self, reals: &[f64], gradient: &mut [f64]) -> f64 {
         self.share_integers();
-        let taped = self.runners.iter_mut().find_map(|runner| runner.gradient(reals, gradient));
+        let taped = self.runners.gradient(reals, gradient);
         taped.unwrap_or_else(|| self.interpreted_gradient(reals, gradient))
     }
 
@@ -79,7 +76,9 @@ impl ModelEvaluator {
     pub fn values(&mut self, points: &[f64], values: &mut [f64]) {
         self.share_integers();
         // Whether a guard fails at one point must not change how its neighbours are rounded.
-        if self.state.is_some() && self.runners.first_mut().is_some_and(|runner| runner.values(points, values)) {
+        if self.state.is_some()
+            && self.runners.first_mut().and_then(|runner| runner.log_densities(points, values)).is_some()
+        {
             return;
         }
         let dimension = self.traced.model.dimension;
@@ -157,9 +156,7 @@ impl ModelEvaluator {
     pub fn observe(&mut self, reals: &[f64], rng: &mut Rng) -> Result<f64> {
         self.share_integers();
         // A tape gives −∞ for a rejection too.
-        if let Some(value) =
-            self.runners.iter_mut().find_map(|runner| runner.value(reals)).filter(|value| value.is_finite())
-        {
+        if let Some(value) = self.runners.log_density(reals).filter(|value| value.is_finite()) {
             return Ok(value);
         }
         let mut run = Interpreter::new(self.traced.unit(), &mut self.workspace);
@@ -173,7 +170,7 @@ impl ModelEvaluator {
         self.share_integers();
         let model = &*self.traced.model;
         let (state, generated) = row.split_at_mut(model.layout.width() - model.generated.width());
-        let is_taped = self.state.as_mut().is_some_and(|runner| runner.outputs(reals, state));
+        let is_taped = self.state.as_mut().is_some_and(|runner| runner.evaluate(reals, state) == Status::Valid);
         let rng = rng.filter(|_| !model.generated.block.statements.is_empty());
         if is_taped && rng.is_none() {
             return Ok(());

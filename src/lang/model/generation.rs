@@ -12,9 +12,9 @@ use super::parameters::{known, write};
 use crate::fault::Result;
 use crate::interrupt::Interrupt;
 use crate::lang::context::{Context, EvalResult};
-use crate::lang::graph::{Graph, Op, Real};
+use crate::lang::graph::{Executor, Graph, Op, Real, Status};
 use crate::lang::run::{DeferredDraw, Interpreter, Workspace};
-use crate::lang::tape::{Runner, Tape};
+use crate::lang::tape::{Tape, TapeEvaluator};
 use crate::lang::value::Value;
 use crate::limits;
 use crate::random::{self, Purpose, Rng};
@@ -115,8 +115,8 @@ impl Round {
 /// One thread's buffers.
 pub struct Generator {
     generation: Arc<Generation>,
-    rounds: Vec<Runner>,
-    quantities: Runner,
+    rounds: Vec<TapeEvaluator>,
+    quantities: TapeEvaluator,
     reals: Vec<f64>,
     integers: Vec<i64>,
     elements: Vec<f64>,
@@ -125,8 +125,12 @@ pub struct Generator {
 impl Generator {
     pub fn new(generation: Arc<Generation>, interrupt: &Interrupt) -> Self {
         Self {
-            rounds: generation.rounds.iter().map(|round| Runner::new(round.arguments.clone(), interrupt)).collect(),
-            quantities: Runner::new(generation.quantities.clone(), interrupt),
+            rounds: generation
+                .rounds
+                .iter()
+                .map(|round| TapeEvaluator::new(round.arguments.clone(), interrupt))
+                .collect(),
+            quantities: TapeEvaluator::new(generation.quantities.clone(), interrupt),
             reals: vec![0.0; generation.reals],
             integers: vec![0; generation.integers],
             elements: Vec::new(),
@@ -140,7 +144,7 @@ impl Generator {
         self.set_state(state);
         let is_done = self.draw(run).is_ok() && {
             self.quantities.set_integers(&self.integers);
-            self.quantities.outputs(&self.reals, row)
+            self.quantities.evaluate(&self.reals, row) == Status::Valid
         };
         if let (false, Some(rng), Some(before)) = (is_done, &mut run.rng, before) {
             **rng = before;
@@ -166,7 +170,7 @@ impl Generator {
             self.elements.resize(round.width, 0.0);
             // Its guards may read later draws. The last tape has them all.
             runner.set_integers(&self.integers);
-            runner.outputs(&self.reals, &mut self.elements);
+            runner.evaluate(&self.reals, &mut self.elements);
             let mut elements = self.elements.iter();
             for DeferredDraw { builtin, arguments: traced, is_integer, first_input, .. } in &round.draws {
                 arguments.clone_from(traced);

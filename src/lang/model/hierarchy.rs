@@ -8,8 +8,8 @@ use rustc_hash::FxBuildHasher;
 
 use crate::fault::Result;
 use crate::interrupt::Interrupt;
-use crate::lang::graph::{Effect, Extract, Graph, Op, Real};
-use crate::lang::tape::{Runner, Tape};
+use crate::lang::graph::{Executor, Gradients, Graph, NormalPrior, Op, Real, Subgraph};
+use crate::lang::tape::{Tape, TapeEvaluator};
 
 /// No effect's distribution depends on an effect.
 pub struct Hierarchy {
@@ -37,13 +37,15 @@ impl Hierarchy {
             return Ok(None);
         }
         let mut terms: IndexSet<Real, FxBuildHasher> = IndexSet::default();
-        let mut member = |effect: &Effect| RandomEffect {
+        let mut member = |effect: &NormalPrior| RandomEffect {
             coordinate: effect.input,
             location: terms.insert_full(effect.location).0,
             scale: terms.insert_full(effect.scale).0,
         };
         let effects = effects.iter().map(&mut member).collect();
-        let Some(Extract { mut graph, inputs, roots }) = graph.extract(&Vec::from_iter(terms)) else { return Ok(None) };
+        let Some(Subgraph { mut graph, inputs, roots }) = graph.subgraph(&Vec::from_iter(terms)) else {
+            return Ok(None);
+        };
         let values = Arc::new(Tape::outputs(&graph, &roots, interrupt)?);
         let weights: Vec<Real> = roots.iter().map(|_| graph.input(0.0)).collect();
         let sum = graph.dot(&weights, &roots);
@@ -62,9 +64,9 @@ impl Hierarchy {
 }
 
 /// Those with one distribution that shape no other's. If they are the minority, as in a time series, there are none.
-fn lowest_effects(graph: &Graph) -> Vec<Effect> {
-    let mut distributions: BTreeMap<usize, Option<Effect>> = BTreeMap::new();
-    for effect in graph.effects() {
+fn lowest_effects(graph: &Graph) -> Vec<NormalPrior> {
+    let mut distributions: BTreeMap<usize, Option<NormalPrior>> = BTreeMap::new();
+    for effect in graph.normal_priors() {
         distributions.entry(effect.input).or_insert(Some(*effect)).take_if(|earlier| earlier != effect);
     }
     if distributions.is_empty() {
@@ -75,15 +77,15 @@ fn lowest_effects(graph: &Graph) -> Vec<Effect> {
     for node in (0..graph.len()).filter(|node| uses[*node] > 0 && graph.op(*node) == Op::Input) {
         distributions.remove(&graph.index(node));
     }
-    let lowest: Vec<Effect> = distributions.into_values().flatten().collect();
+    let lowest: Vec<NormalPrior> = distributions.into_values().flatten().collect();
     if 2 * lowest.len() >= count { lowest } else { Vec::new() }
 }
 
 /// One thread's evaluations of the locations and scales.
 pub struct EffectPriors {
     hierarchy: Arc<Hierarchy>,
-    values: Runner,
-    weighted_sum: Runner,
+    values: TapeEvaluator,
+    weighted_sum: TapeEvaluator,
     /// The sources, then the weights.
     inputs: Vec<f64>,
     derivatives: Vec<f64>,
@@ -94,8 +96,8 @@ impl EffectPriors {
     pub fn new(hierarchy: Arc<Hierarchy>, interrupt: &Interrupt) -> Self {
         let inputs = vec![0.0; hierarchy.sources.len() + hierarchy.terms];
         Self {
-            values: Runner::new(hierarchy.values.clone(), interrupt),
-            weighted_sum: Runner::new(hierarchy.weighted_sum.clone(), interrupt),
+            values: TapeEvaluator::new(hierarchy.values.clone(), interrupt),
+            weighted_sum: TapeEvaluator::new(hierarchy.weighted_sum.clone(), interrupt),
             derivatives: inputs.clone(),
             inputs,
             terms: vec![0.0; hierarchy.terms],
@@ -107,7 +109,7 @@ impl EffectPriors {
     pub fn evaluate(&mut self, point: &[f64]) {
         let sources = &self.hierarchy.sources;
         self.inputs.iter_mut().zip(sources).for_each(|(input, source)| *input = point[*source]);
-        self.values.outputs(&self.inputs[..sources.len()], &mut self.terms);
+        self.values.evaluate(&self.inputs[..sources.len()], &mut self.terms);
     }
 
     /// Adds the gradient of a weighted sum of the terms, at the point last evaluated.

@@ -13,9 +13,9 @@ use crate::fault::Result;
 use crate::interrupt::Interrupt;
 use crate::lang::code::CompilationUnit;
 use crate::lang::context::{EvalError, EvalResult};
-use crate::lang::graph::Real;
+use crate::lang::graph::{Executor, Real};
 use crate::lang::run::{Interpreter, Workspace};
-use crate::lang::tape::{Cone, Runner, Tape};
+use crate::lang::tape::{DependencySet, Tape, TapeEvaluator};
 use crate::random::{self, Purpose, uniform};
 
 /// The radii of the points at which courses are looked for.
@@ -35,7 +35,7 @@ pub struct CompiledModel {
     pub(super) state: Option<Arc<Tape>>,
     pub(super) generation: Option<Arc<Generation>>,
     /// For changes of the integers, if there is one course.
-    pub(super) cone: Option<Arc<Cone>>,
+    pub(super) dependencies: Option<Arc<DependencySet>>,
     pub hierarchy: Option<Arc<Hierarchy>>,
     /// Roughly the nanoseconds of one gradient.
     pub cost: f64,
@@ -56,7 +56,7 @@ impl CompiledModel {
             tapes: Vec::new(),
             state: None,
             generation: None,
-            cone: None,
+            dependencies: None,
             hierarchy: None,
             cost: 0.0,
             bytes: 0,
@@ -79,7 +79,7 @@ impl CompiledModel {
 
     /// Roughly the memory of one more evaluator, which shares the tapes.
     pub fn evaluator_bytes(&self) -> usize {
-        self.bytes - self.tapes.iter().map(|tape| tape.bytes() - tape.runner_bytes()).sum::<usize>()
+        self.bytes - self.tapes.iter().map(|tape| tape.bytes() - tape.evaluator_bytes()).sum::<usize>()
     }
 
     pub fn warnings(&self) -> Vec<String> {
@@ -132,7 +132,7 @@ impl CompiledModel {
                 self.bytes += tape.bytes();
                 self.tapes.push(Arc::new(tape));
                 if !has_decided && !integers.is_empty() {
-                    self.cone = Some(Arc::new(Cone::new(graph, target, &interrupt)?));
+                    self.dependencies = Some(Arc::new(DependencySet::new(graph, target, &interrupt)?));
                     self.bytes += graph.len() * NODE_BYTES;
                 }
                 if state.is_some() && integers.is_empty() {
@@ -155,9 +155,9 @@ impl CompiledModel {
         for number in 0..PROBES.len() {
             let (reals, integers) = self.probe(number);
             let is_covered = |tape: &Arc<Tape>| {
-                let mut runner = Runner::new(tape.clone(), &workspace.interrupt);
+                let mut runner = TapeEvaluator::new(tape.clone(), &workspace.interrupt);
                 runner.set_integers(&integers);
-                runner.value(&reals).is_some()
+                runner.log_density(&reals).is_some()
             };
             if self.tapes.iter().any(is_covered) {
                 continue;

@@ -1,4 +1,4 @@
-//! Compiles a graph to a flat tape that runs in SIMD columns. docs/tape.md explains the stages.
+//! Compiles a graph to a flat tape that runs in SIMD columns. docs/tape.md follows one model through the stages.
 
 mod emit;
 mod executors;
@@ -11,71 +11,76 @@ mod simplify;
 #[cfg(test)]
 mod tests;
 
-pub use executors::dependencies::Cone;
-pub use executors::incremental::Incremental;
-pub use executors::tape::Runner;
+use std::sync::Arc;
 
-use self::emit::Emitter;
-use self::executors::batch::Across;
-use self::instructions::{Code, Slot, cost};
-use self::layout::Layout;
-use self::simplify::{Goal, Simplified, actions};
+pub use executors::incremental::{DependencySet, IncrementalEvaluator};
+pub use executors::tape::TapeEvaluator;
+
+use self::emit::emit;
+use self::executors::batch::BatchGraph;
+use self::instructions::{Bytecode, cost};
+use self::layout::lay_out;
+use self::prove::prove;
+use self::schedule::schedule;
+use self::simplify::simplify;
 use super::graph::{Graph, Real};
 use crate::fault::Result;
 use crate::heap;
 use crate::interrupt::Interrupt;
 
-/// Roughly what laying out a node takes, and the code of a node or operand. Neither stage stops at once when interrupted.
+/// Roughly the memory that scheduling and layout take for a node, and that code takes for a node or operand.
+/// It is checked beforehand, since neither stage stops at once when interrupted.
 const LAYOUT_BYTES: usize = 32;
 const CODE_BYTES: usize = 8;
 
-/// It never changes, so threads share it. Each runs it with a [`Runner`] of its own.
+/// What to compile from a graph. Its guards are always compiled.
+#[derive(Clone, Copy)]
+enum Roots<'a> {
+    /// With its gradient and the graph's checks. Its sums may be rearranged freely.
+    LogDensity(Real),
+    /// Without the checks. They may stand for integers, so whatever they compare or round keeps its bits.
+    Outputs(&'a [Real]),
+}
+
+impl Roots<'_> {
+    fn is_density(self) -> bool {
+        matches!(self, Self::LogDensity(_))
+    }
+}
+
+/// A compiled graph. It never changes, so threads share it, and each runs it with a [`TapeEvaluator`] of its own.
 #[derive(Debug)]
 pub struct Tape {
-    code: Code,
-    inputs: usize,
-    integers: usize,
-    broken_guards: Slot,
-    broken_checks: Slot,
-    results: Vec<Slot>,
+    code: Bytecode,
     is_density: bool,
-    across: Option<Across>,
+    /// Present if eight points at once are quicker than eight runs of `code`.
+    batch: Option<Arc<BatchGraph>>,
 }
 
 impl Tape {
     /// The log density `target` and its gradient, under the graph's checks and guards.
     pub fn density(graph: &Graph, target: Real, interrupt: &Interrupt) -> Result<Self> {
-        Self::compile(graph, &Goal::Density(target), interrupt)
+        Self::compile(graph, Roots::LogDensity(target), interrupt)
     }
 
     /// The values of `outputs`, under the graph's guards.
     pub fn outputs(graph: &Graph, outputs: &[Real], interrupt: &Interrupt) -> Result<Self> {
-        Self::compile(graph, &Goal::Outputs(outputs), interrupt)
+        Self::compile(graph, Roots::Outputs(outputs), interrupt)
     }
 
-    fn compile(traced: &Graph, goal: &Goal, interrupt: &Interrupt) -> Result<Self> {
-        let simplified = Simplified::new(traced, goal, interrupt)?;
-        let (graph, is_density) = (&simplified.graph, matches!(goal, Goal::Density(_)));
-        let uses = graph.uses(simplified.roots());
-        heap::check_room(graph.len() * LAYOUT_BYTES)?;
-        let layout = Layout::new(graph, &uses, simplified.roots(), is_density, interrupt)?;
-        heap::check_room(graph.size() * CODE_BYTES)?;
-        let mut emitter = Emitter::new(graph, is_density, actions::exact_nodes(graph, graph.len(), !is_density));
-        emitter.emit(&layout);
-        drop(layout);
-        interrupt.check()?;
-        let [broken_guards, broken_checks] =
-            [simplified.broken_guards, simplified.broken_checks].map(|root| emitter.slot(root));
-        let results: Vec<Slot> = simplified.results.iter().map(|result| emitter.slot(*result)).collect();
-        let mut code = emitter.finish();
-        let mut across = None;
-        if is_density {
-            code.plan_clearing(results[0]);
-            across =
-                Across::new(&simplified, &uses).filter(|across| cost::across(across.graph()) < cost::forward(&code));
-        }
-        let (inputs, integers) = (graph.inputs(), graph.integers());
-        Ok(Self { code, inputs, integers, broken_guards, broken_checks, results, is_density, across })
+    fn compile(traced: &Graph, roots: Roots, interrupt: &Interrupt) -> Result<Self> {
+        let proof = prove(traced, roots)?;
+        let simplified = simplify(traced, roots, proof, interrupt)?;
+
+        heap::check_room(simplified.graph.len() * LAYOUT_BYTES)?;
+        let schedule = schedule(&simplified);
+        let layout = lay_out(&simplified, schedule, interrupt)?;
+
+        heap::check_room(simplified.graph.size() * CODE_BYTES)?;
+        let code = emit(&simplified, layout, interrupt)?;
+
+        let batch = BatchGraph::new(&simplified).filter(|batch| batch.cost() < cost::forward(&code));
+        Ok(Self { code, is_density: roots.is_density(), batch: batch.map(Arc::new) })
     }
 
     /// Roughly the nanoseconds of a gradient, or of the outputs.
@@ -83,16 +88,16 @@ impl Tape {
         cost::forward(&self.code).saturating_add(cost::reverse(&self.code)) / cost::CYCLES_PER_NANOSECOND
     }
 
-    /// Roughly the memory of one runner.
-    pub fn runner_bytes(&self) -> usize {
+    /// Roughly the memory of one evaluator.
+    pub fn evaluator_bytes(&self) -> usize {
         2 * size_of::<f64>() * self.code.slots
     }
 
-    /// Roughly the memory of the tape and of one runner.
+    /// Roughly the memory of the tape and of one evaluator.
     pub fn bytes(&self) -> usize {
         let code = &self.code;
         size_of::<f64>() * (code.data.len() + code.slots + code.pairs.len() + code.lists.len())
-            + self.runner_bytes()
+            + self.evaluator_bytes()
             + size_of_val(&code.scalars[..])
             + size_of_val(&code.edges[..])
             + size_of_val(&code.constants[..])

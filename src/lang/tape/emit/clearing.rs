@@ -1,29 +1,33 @@
-//! Finds the adjoints that must be cleared before a reverse pass: those that no step writes whole before another adds.
+//! Finds the adjoints that must be cleared before a reverse pass: those that a step adds to before any overwrites.
 
-use crate::lang::tape::instructions::{Code, Reverse, Slot, Span};
+use crate::lang::tape::instructions::{Bytecode, Reverse, Slot, Span};
 use crate::simd::LANES;
 
 #[derive(Clone, Copy, PartialEq)]
-enum State {
+enum BlockState {
     Untouched,
     Written,
     Cleared,
 }
 
-struct Blocks(Vec<State>);
+struct BlockStates(Vec<BlockState>);
 
-impl Blocks {
+impl BlockStates {
     fn add(&mut self, start: Slot, length: u32) {
         let blocks = start as usize / LANES..(start as usize + length as usize).div_ceil(LANES);
-        self.0[blocks].iter_mut().filter(|state| **state == State::Untouched).for_each(|state| *state = State::Cleared);
+        self.0[blocks]
+            .iter_mut()
+            .filter(|state| **state == BlockState::Untouched)
+            .for_each(|state| *state = BlockState::Cleared);
     }
 
-    /// Whether these whole blocks may be written and not added to.
+    /// Whether a step may overwrite these blocks, as the first to reach them. Otherwise it adds to them.
     fn write(&mut self, start: Slot, blocks: usize) -> bool {
         let states = &mut self.0[start as usize / LANES..][..blocks];
-        let is_first = (start as usize).is_multiple_of(LANES) && states.iter().all(|state| *state == State::Untouched);
+        let is_first =
+            (start as usize).is_multiple_of(LANES) && states.iter().all(|state| *state == BlockState::Untouched);
         if is_first {
-            states.fill(State::Written)
+            states.fill(BlockState::Written)
         } else {
             self.add(start, (blocks * LANES) as u32)
         }
@@ -31,10 +35,10 @@ impl Blocks {
     }
 }
 
-impl Code {
-    pub fn plan_clearing(&mut self, target: Slot) {
-        let mut blocks = Blocks(vec![State::Untouched; self.slots.div_ceil(LANES)]);
-        blocks.add(target, 1);
+impl Bytecode {
+    pub fn plan_clearing(&mut self) {
+        let mut blocks = BlockStates(vec![BlockState::Untouched; self.slots.div_ceil(LANES)]);
+        blocks.add(self.outputs[0], 1);
         for step in self.reverse.iter_mut().rev() {
             match step {
                 Reverse::Edges(span) => self.edges[span.range()].iter().for_each(|edge| blocks.add(edge.to, 1)),
@@ -57,7 +61,7 @@ impl Code {
         for run in blocks.0.chunk_by(|a, b| a == b) {
             let length = (run.len() * LANES) as u32;
             match self.cleared.last_mut() {
-                _ if run[0] != State::Cleared => {}
+                _ if run[0] != BlockState::Cleared => {}
                 // Clearing a short gap costs less than starting again.
                 Some(last) if start - (last.start + last.length) <= 4 * LANES as u32 => {
                     last.length = start + length - last.start

@@ -3,9 +3,8 @@
 use super::Emitter;
 use crate::lang::graph::{Binary, Op, Real, Unary};
 use crate::lang::tape::instructions::{Accuracy, Forward, Matrix, Reverse, Slot, Source, Span};
-use crate::lang::tape::kernels::gathers;
-use crate::lang::tape::layout::rows::Dense;
-use crate::lang::tape::layout::{Column, Feed, Form, Layout};
+use crate::lang::tape::layout::rows::DenseTerms;
+use crate::lang::tape::layout::{Column, ColumnForm, ColumnOperand, Layout};
 use crate::simd::LANES;
 
 #[derive(Clone, Copy)]
@@ -19,33 +18,33 @@ fn reals(nodes: &[u32]) -> impl Iterator<Item = Real> {
 }
 
 impl Emitter<'_> {
-    /// Returns the column's first slot. `starts` has those of earlier columns.
+    /// Returns the column's first slot. `starts` has the first slots of earlier columns.
     pub(super) fn column(&mut self, column: &Column, layout: &Layout, starts: &[Slot]) -> Slot {
-        let feeds = match &column.form {
-            Form::Gathered => return self.gather(&reals(&column.nodes).collect::<Vec<_>>()),
-            Form::Alike(feeds) | Form::Linear(_, feeds) => feeds,
+        let planned = match &column.form {
+            ColumnForm::Gathered => return self.gather(&reals(&column.nodes).collect::<Vec<_>>()),
+            ColumnForm::Elementwise(planned) | ColumnForm::Linear(_, planned) => planned,
         };
-        let operand = |feed: &Feed| match feed {
-            Feed::Column(other) => Operand {
+        let operand = |planned_operand: &ColumnOperand| match planned_operand {
+            ColumnOperand::Column(other) => Operand {
                 source: Source::Values(starts[*other]),
                 is_active: reals(&layout.columns[*other].nodes).any(|real| self.is_active(real)),
             },
-            Feed::Reals(reals) => self.operand(reals),
+            ColumnOperand::Reals(reals) => self.operand(reals),
         };
-        let operands: Vec<Operand> = feeds.iter().map(operand).collect();
+        let operands: Vec<Operand> = planned.iter().map(operand).collect();
         let rows = column.nodes.len();
         match (&column.form, self.graph.op(column.nodes[0] as usize)) {
-            (Form::Linear(dense, _), _) => self.linear(rows, dense, &operands),
-            (_, Op::Dot | Op::Binary(Binary::Mul)) => self.linear(rows, &Dense::default(), &operands),
+            (ColumnForm::Linear(dense, _), _) => self.linear(rows, dense, &operands),
+            (_, Op::Dot | Op::Binary(Binary::Mul)) => self.linear(rows, &DenseTerms::default(), &operands),
             // Dividing by one number is multiplying by its inverse.
-            (Form::Alike(feeds), Op::Binary(Binary::Div))
-                if let (Feed::Reals(divisors), Source::Shared(_), false) =
-                    (&feeds[1], operands[1].source, self.is_any_exact(column)) =>
+            (ColumnForm::Elementwise(planned), Op::Binary(Binary::Div))
+                if let (ColumnOperand::Reals(divisors), Source::Shared(_), false) =
+                    (&planned[1], operands[1].source, self.is_any_exact(column)) =>
             {
                 let inverse = self.function(Op::Binary(Binary::Div), &[Real::ONE, divisors[0]], operands[1].is_active);
                 self.linear(
                     rows,
-                    &Dense::default(),
+                    &DenseTerms::default(),
                     &[operands[0], Operand { source: Source::Shared(inverse), ..operands[1] }],
                 )
             }
@@ -68,6 +67,7 @@ impl Emitter<'_> {
         Operand { source, is_active: reals.iter().any(|real| self.is_active(*real)) }
     }
 
+    /// The first of consecutive slots that hold `reals`. They are gathered unless they already lie so.
     fn side_by_side(&mut self, reals: &[Real]) -> Slot {
         if reals.iter().all(|real| !real.is_known()) {
             let first = reals.first().map_or(0, |real| self.slot(*real));
@@ -80,30 +80,7 @@ impl Emitter<'_> {
         self.gather(reals)
     }
 
-    pub(super) fn gather(&mut self, reals: &[Real]) -> Slot {
-        let slots: Box<[Slot]> = reals.iter().map(|real| self.slot(*real)).collect();
-        if let Some(runs) = gathers::runs(&slots) {
-            // Runs are read and written in whole blocks.
-            let out = self.allocate_blocks(reals.len() + 2 * LANES) + LANES as Slot;
-            if reals.iter().any(|real| self.is_active(*real)) {
-                self.code.reverse.push(Reverse::Runs { from: out, runs: runs.clone() });
-            }
-            self.code.forward.push(Forward::Runs { out, runs });
-            return out;
-        }
-        let out = self.allocate_blocks(reals.len());
-        // Sorted data names one slot many times running, and each addition would wait for the last.
-        let stride = reals.len().div_ceil(LANES);
-        let order = (0..stride).flat_map(|start| (start..reals.len()).step_by(stride));
-        let moves: Box<[_]> = order.filter(|at| self.is_active(reals[*at])).map(|at| [at as u32, slots[at]]).collect();
-        if !moves.is_empty() {
-            self.code.reverse.push(Reverse::Scatter { from: out, moves });
-        }
-        self.code.forward.push(Forward::Gather { out, slots });
-        out
-    }
-
-    fn pass_back(&mut self, from: Span, operand: Operand, derivatives: Source) {
+    fn push_reverse(&mut self, from: Span, operand: Operand, derivatives: Source) {
         self.code.reverse.extend(match operand.source {
             Source::Shared(to) if operand.is_active => Some(Reverse::Collect { from, to, derivatives }),
             Source::Values(to) if operand.is_active => Some(Reverse::Column { from, to, derivatives, is_first: false }),
@@ -111,7 +88,7 @@ impl Emitter<'_> {
         });
     }
 
-    fn linear(&mut self, rows: usize, dense: &Dense, factors: &[Operand]) -> Slot {
+    fn linear(&mut self, rows: usize, dense: &DenseTerms, factors: &[Operand]) -> Slot {
         let start = match dense.uniform[..] {
             [] => self.constant(0.0),
             [(1.0, term)] => self.slot(term),
@@ -124,11 +101,11 @@ impl Emitter<'_> {
         self.code.forward.push(Forward::Linear { out, start, matrix, pairs });
         let is_active = dense.uniform.iter().any(|(_, term)| self.is_active(*term));
         let ones = Source::Shared(self.constant(1.0));
-        self.pass_back(out, Operand { source: Source::Shared(start), is_active }, ones);
+        self.push_reverse(out, Operand { source: Source::Shared(start), is_active }, ones);
         if dense.varying.iter().any(|term| self.is_active(*term)) {
             self.code.reverse.push(Reverse::Matrix { from: out, matrix });
         }
-        (0..factors.len()).for_each(|by| self.pass_back(out, factors[by], factors[by ^ 1].source));
+        (0..factors.len()).for_each(|by| self.push_reverse(out, factors[by], factors[by ^ 1].source));
         out.start
     }
 
@@ -147,7 +124,7 @@ impl Emitter<'_> {
         for (by, operand) in operands.iter().enumerate().skip(first).filter(|_| op.is_smooth()) {
             let derivatives =
                 if op == Op::Unary(Unary::Exp) { out.start } else { out.start + (width * (1 + by)) as Slot };
-            self.pass_back(out, *operand, Source::Values(derivatives));
+            self.push_reverse(out, *operand, Source::Values(derivatives));
         }
         out.start
     }

@@ -4,25 +4,26 @@ use super::{Emitter, UNSET};
 use crate::lang::graph::Real;
 use crate::lang::tape::instructions::{Edge, Forward, Reverse, Scalar, Slot, Source, Span};
 
-/// So many terms in neighbouring slots are summed as a column.
+/// At least this many terms in neighbouring slots are summed as a column.
 const RUN: usize = 12;
-/// So many scattered terms get a loop of their own.
+/// At least this many scattered terms get a loop of their own.
 const SCATTERED: usize = 24;
-/// A run goes on past a gap of so many slots, which get a weight of zero.
+/// A run goes on past a gap of up to this many slots, which get a weight of zero.
 const GAP: Slot = 12;
 
 #[derive(Clone, Copy)]
 pub enum Factor {
     Known(f64),
-    Held { slot: Slot, is_active: bool },
+    InSlot { slot: Slot, is_active: bool },
 }
 
 impl Emitter<'_> {
     fn factor(&self, real: Real) -> Factor {
-        let held = |node: usize| Factor::Held { slot: self.slots[node], is_active: self.is_active(real) };
+        let held = |node: usize| Factor::InSlot { slot: self.slots[node], is_active: self.is_active(real) };
         real.node().map_or(Factor::Known(real.number()), held)
     }
 
+    /// A term with no slot is a product that the layout fused into this sum.
     pub(super) fn sum(&mut self, constant: f64, terms: impl Iterator<Item = (f64, Real)>) -> Slot {
         let mut products = std::mem::take(&mut self.products);
         for (weight, term) in terms {
@@ -46,7 +47,7 @@ impl Emitter<'_> {
         match self.factor(real) {
             Factor::Known(number) => Factor::Known(weight * number),
             factor if weight == 1.0 => factor,
-            factor @ Factor::Held { slot, is_active } => {
+            factor @ Factor::InSlot { slot, is_active } => {
                 let key = (Real::from(weight), slot);
                 let slot = self
                     .scaled
@@ -54,7 +55,7 @@ impl Emitter<'_> {
                     .copied()
                     .unwrap_or_else(|| self.multiply_add(0.0, &[[Factor::Known(weight), factor]]));
                 self.scaled.insert(key, slot);
-                Factor::Held { slot, is_active }
+                Factor::InSlot { slot, is_active }
             }
         }
     }
@@ -68,10 +69,10 @@ impl Emitter<'_> {
     fn total(&mut self, constant: f64, mut products: Vec<[Factor; 2]>) -> Slot {
         if products.len() >= RUN {
             let (mut fewer, mut scattered) = (Vec::new(), Vec::new());
-            for run in products.chunk_by(|[a, b], [c, d]| a.leads_to(*c) && b.slot().is_some() && b.leads_to(*d)) {
+            for run in products.chunk_by(|[a, b], [c, d]| a.precedes(*c) && b.slot().is_some() && b.precedes(*d)) {
                 match run[0] {
                     _ if run.len() >= RUN => fewer.push([Factor::Known(1.0), self.dot(run)]),
-                    [Factor::Known(_), Factor::Held { .. }] => scattered.extend(run),
+                    [Factor::Known(_), Factor::InSlot { .. }] => scattered.extend(run),
                     _ => fewer.extend(run),
                 }
             }
@@ -93,7 +94,7 @@ impl Emitter<'_> {
         self.code.forward.push(Forward::Sparse { out, terms, weights });
         let is_active = products.iter().any(|[_, term]| term.is_active());
         self.code.reverse.extend(is_active.then_some(Reverse::Sparse { from: out, terms, weights }));
-        Factor::Held { slot: out, is_active }
+        Factor::InSlot { slot: out, is_active }
     }
 
     fn multiply_add(&mut self, constant: f64, products: &[[Factor; 2]]) -> Slot {
@@ -101,7 +102,7 @@ impl Emitter<'_> {
         for product in products {
             let pair = product.map(|factor| match factor {
                 Factor::Known(number) => self.constant(number),
-                Factor::Held { slot, .. } => slot,
+                Factor::InSlot { slot, .. } => slot,
             });
             self.code.pairs.push(pair);
         }
@@ -127,7 +128,7 @@ impl Emitter<'_> {
         let span = |factor: Factor| Span { start: factor.slot().unwrap_or_default(), length: run.len() as u32 };
         let numbers = run.iter().map(|[weight, _]| weight.number());
         let weights = match run[0][0] {
-            Factor::Held { slot, .. } => Source::Values(slot),
+            Factor::InSlot { slot, .. } => Source::Values(slot),
             Factor::Known(first) if numbers.clone().all(|number| number == first) => {
                 Source::Shared(self.constant(first))
             }
@@ -146,10 +147,11 @@ impl Emitter<'_> {
                 });
             }
         }
-        Factor::Held { slot: out, is_active: is_active[0] || is_active[1] }
+        Factor::InSlot { slot: out, is_active: is_active[0] || is_active[1] }
     }
 }
 
+/// Fills short gaps between slots with terms of weight zero, so that runs grow longer.
 fn without_gaps(products: &[[Factor; 2]]) -> Vec<[Factor; 2]> {
     let slot = |[weight, term]: &[Factor; 2]| term.slot().filter(|_| weight.slot().is_none());
     let are_near = |a: &_, b: &_| slot(a).zip(slot(b)).is_some_and(|(a, b)| b - a <= GAP);
@@ -158,7 +160,7 @@ fn without_gaps(products: &[[Factor; 2]]) -> Vec<[Factor; 2]> {
         let mut next = slot(&run[0]).filter(|_| run.len() >= RUN);
         for product in run {
             if let Some((from, to)) = next.zip(slot(product)) {
-                closed.extend((from..to).map(|slot| [Factor::Known(0.0), Factor::Held { slot, is_active: false }]));
+                closed.extend((from..to).map(|slot| [Factor::Known(0.0), Factor::InSlot { slot, is_active: false }]));
                 next = Some(to + 1);
             }
             closed.push(*product);
@@ -173,15 +175,15 @@ impl Factor {
     }
 
     fn slot(self) -> Option<Slot> {
-        if let Self::Held { slot, .. } = self { Some(slot) } else { None }
+        if let Self::InSlot { slot, .. } = self { Some(slot) } else { None }
     }
 
     fn is_active(self) -> bool {
-        matches!(self, Self::Held { is_active: true, .. })
+        matches!(self, Self::InSlot { is_active: true, .. })
     }
 
     /// Whether both are known, or `next` is in the next slot.
-    fn leads_to(self, next: Self) -> bool {
+    fn precedes(self, next: Self) -> bool {
         self.slot().map(|slot| slot + 1) == next.slot()
     }
 }

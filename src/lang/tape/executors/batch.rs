@@ -1,52 +1,104 @@
-//! Evaluates eight points at once, one in each lane. That suits tapes that are small, or recurrent and so have no columns.
+//! Evaluates a log density at eight points at once, one in each SIMD lane.
+//!
+//! That pays where a tape has few columns: in a small model, or along a recurrence.
+
+use std::sync::Arc;
 
 use crate::interrupt::Interrupt;
-use crate::lang::graph::{Graph, Op, Real};
+use crate::lang::graph::{Executor, Graph, ManyPoints, Op, Real, Status};
+use crate::lang::tape::instructions::cost;
 use crate::lang::tape::kernels::{lanewise, scalars};
-use crate::lang::tape::simplify::Simplified;
-use crate::simd::{Block, Isa, LANES, Lanes, dispatch};
+use crate::lang::tape::simplify::{DensityGraph, Simplified};
+use crate::simd::{Aligned, Block, Isa, LANES, Lanes, dispatch};
 
 /// Larger graphs would not keep their blocks in cache.
-const NODES: usize = 12_000;
+const MOST_NODES: usize = 12_000;
 
+/// A graph that a [`BatchEvaluator`] can run. Threads share it.
 #[derive(Debug)]
-pub struct Across {
-    /// Only the nodes that the roots need.
+pub struct BatchGraph {
     graph: Graph,
-    /// The broken guards, the broken checks and the density.
+    /// As in [`DensityGraph`].
     roots: [Real; 3],
 }
 
-impl Across {
-    pub fn new(simplified: &Simplified, uses: &[u8]) -> Option<Self> {
-        let whole = &simplified.graph;
-        let live = || (0..whole.len()).filter(|node| uses[*node] > 0);
-        if live().count() > NODES || live().any(|node| whole.op(node) == Op::Call) {
+pub struct BatchEvaluator {
+    graph: Arc<BatchGraph>,
+    integers: Vec<i64>,
+    /// A block for each node.
+    blocks: Aligned,
+    interrupt: Interrupt,
+}
+
+impl BatchEvaluator {
+    pub fn new(graph: Arc<BatchGraph>, interrupt: &Interrupt) -> Self {
+        let (integers, blocks) = (vec![0; graph.graph.integers()], Aligned::zeros(graph.graph.len() * LANES));
+        Self { graph, integers, blocks, interrupt: interrupt.clone() }
+    }
+
+    /// Gives the status and the output of each lane.
+    #[inline]
+    fn evaluate_lanes(&mut self, points: &[f64]) -> impl Fn(usize) -> (Status, f64) {
+        let [guards, checks, outputs] =
+            self.graph.evaluate(points, &self.integers, self.blocks.as_chunks_mut().0, &self.interrupt);
+        move |lane| (Status::new(guards[lane] == 0.0, checks[lane] == 0.0), outputs[lane])
+    }
+}
+
+impl Executor for BatchEvaluator {
+    fn set_integers(&mut self, integers: &[i64]) {
+        self.integers.copy_from_slice(integers);
+    }
+
+    fn evaluate(&mut self, reals: &[f64], outputs: &mut [f64]) -> Status {
+        let (status, output) = self.evaluate_lanes(reals)(0);
+        outputs[0] = output;
+        status
+    }
+}
+
+impl ManyPoints for BatchEvaluator {
+    fn log_densities(&mut self, points: &[f64], log_densities: &mut [f64]) -> Option<()> {
+        let inputs = self.graph.graph.inputs();
+        for (chunk, log_densities) in log_densities.chunks_mut(LANES).enumerate() {
+            let lanes = self.evaluate_lanes(&points[chunk * LANES * inputs..][..log_densities.len() * inputs]);
+            for (lane, log_density) in log_densities.iter_mut().enumerate() {
+                let (status, output) = lanes(lane);
+                *log_density = status.log_density(output)?;
+            }
+        }
+        Some(())
+    }
+}
+
+impl BatchGraph {
+    /// `None` unless it is a log density of few nodes that calls no operation.
+    pub fn new(simplified: &Simplified) -> Option<Self> {
+        let is_call = |node: usize| simplified.graph.op(node) == Op::Call;
+        if !simplified.is_density
+            || simplified.live_nodes().count() > MOST_NODES
+            || simplified.live_nodes().any(is_call)
+        {
             return None;
         }
-        let (graph, roots) = simplified.compacted(|graph, _, op, operands| graph.append(op, operands));
+        let DensityGraph { graph, roots } = simplified.compacted();
         Some(Self { graph, roots })
     }
 
-    pub fn graph(&self) -> &Graph {
-        &self.graph
+    /// Roughly the cycles for one point.
+    pub fn cost(&self) -> usize {
+        cost::batched(&self.graph)
     }
 
-    /// The roots at up to eight points, which lie one after another. There must be a block for each node.
-    pub fn evaluate(
-        &self,
-        points: &[f64],
-        integers: &[f64],
-        blocks: &mut [Block],
-        interrupt: &Interrupt,
-    ) -> [Block; 3] {
+    /// The roots at up to eight points, which lie end to end.
+    fn evaluate(&self, points: &[f64], integers: &[i64], blocks: &mut [Block], interrupt: &Interrupt) -> [Block; 3] {
         dispatch!(|isa| for node in 0..self.graph.len() {
             blocks[node] = match self.graph.op(node) {
                 Op::Input => {
                     let mut coordinates = points.iter().skip(self.graph.index(node)).step_by(self.graph.inputs());
                     std::array::from_fn(|_| coordinates.next().copied().unwrap_or_default())
                 }
-                Op::Integer => [integers[self.graph.index(node)]; LANES],
+                Op::Integer => [integers[self.graph.index(node)] as f64; LANES],
                 op => self.node(isa, op, node, blocks, interrupt).block(),
             };
         });

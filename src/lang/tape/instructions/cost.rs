@@ -1,14 +1,14 @@
 //! Rough costs in processor cycles. They depend on the tape alone, so what they decide is the same on every machine.
 
-use super::{Accuracy, Code, Forward, Reverse, Scalar, Span};
+use super::{Accuracy, Bytecode, Forward, Reverse, Scalar, Span};
 use crate::lang::graph::{Binary, Graph, Op, Primitive, Unary};
 use crate::simd::LANES;
 
 pub const CYCLES_PER_NANOSECOND: usize = 3;
-/// Starting a step.
+/// The overhead of a step.
 const STEP: usize = 25;
 
-/// One value, or one block of them.
+/// One value, or one block of them. Only primitives cost more for more `lanes`.
 fn operation(op: Op, operands: usize, primitives: &[&Primitive], lanes: usize) -> usize {
     match op {
         Op::Unary(Unary::Exp | Unary::Log) => 25,
@@ -27,7 +27,7 @@ fn blocks(span: &Span) -> usize {
     span.range().len().div_ceil(LANES)
 }
 
-pub fn forward(code: &Code) -> usize {
+pub fn forward(code: &Bytecode) -> usize {
     let scalar = |scalar: &Scalar| match *scalar {
         Scalar::MulAdd { .. } => 6,
         Scalar::Products { pairs, .. } => 6 + 3 * pairs.range().len(),
@@ -47,12 +47,12 @@ pub fn forward(code: &Code) -> usize {
         Forward::Map { accuracy: Accuracy::Summed, out, operands, .. } => blocks(out) * (10 + 20 * operands.len()),
         Forward::Map { op, out, operands, .. } => blocks(out) * operation(*op, operands.len(), &code.primitives, LANES),
         Forward::Dot { terms, .. } => 2 * blocks(terms),
-        Forward::Call { worker, .. } => code.operations[*worker].cost().saturating_mul(CYCLES_PER_NANOSECOND),
+        Forward::Call { instance, .. } => code.operations[*instance].cost().saturating_mul(CYCLES_PER_NANOSECOND),
     };
     code.forward.iter().map(step).fold(STEP, |total, cycles| total.saturating_add(cycles).saturating_add(STEP))
 }
 
-pub fn reverse(code: &Code) -> usize {
+pub fn reverse(code: &Bytecode) -> usize {
     let step = |step: &Reverse| match step {
         Reverse::Edges(span) => 4 * span.range().len(),
         Reverse::Sparse { terms, .. } => 2 * terms.range().len(),
@@ -62,13 +62,13 @@ pub fn reverse(code: &Code) -> usize {
             4 * blocks(span)
         }
         Reverse::Matrix { from, matrix } => (2 * blocks(from) + 8) * matrix.terms.range().len(),
-        Reverse::Call { worker, .. } => code.operations[*worker].cost().saturating_mul(2 * CYCLES_PER_NANOSECOND),
+        Reverse::Call { instance, .. } => code.operations[*instance].cost().saturating_mul(2 * CYCLES_PER_NANOSECOND),
     };
     code.reverse.iter().map(step).fold(0, |total, cycles| total.saturating_add(cycles).saturating_add(STEP))
 }
 
 /// One point's share of a pass over `graph` with a point in each lane.
-pub fn across(graph: &Graph) -> usize {
+pub fn batched(graph: &Graph) -> usize {
     let node = |node: usize| 4 + operation(graph.op(node), graph.operands(node).len(), graph.primitives(), LANES);
     (STEP + (0..graph.len()).map(node).sum::<usize>()) / LANES
 }

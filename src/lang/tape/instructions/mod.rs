@@ -1,7 +1,7 @@
 //! The instructions of a tape.
 //!
-//! They name slots of one array of values, and of an array of adjoints laid out alike. Results lie after their operands.
-//! The forward pass leaves each derivative in a slot, so the reverse pass only multiplies and adds.
+//! They address the slots of one array of values, and of an array of adjoints laid out alike. Results lie after their
+//! operands. The forward pass leaves each derivative in a slot, so the reverse pass only multiplies and adds.
 //!
 //! A column starts on a block and fills whole blocks. Its spare lanes hold any value, and always an adjoint of zero.
 
@@ -11,7 +11,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use crate::lang::graph::{Binary, Op, Operation, Primitive, Unary};
-use crate::simd::Aligned;
+use crate::simd::{Aligned, LANES};
 
 pub type Slot = u32;
 
@@ -38,7 +38,8 @@ impl Span {
     }
 }
 
-/// The derivatives by its operands follow each result, except that of a product, which has them at hand.
+/// An instruction that computes one number. The slots after `out` take its derivatives by its operands.
+/// Products need none: each factor is the derivative by the other.
 #[derive(Clone, Copy, Debug)]
 pub enum Scalar {
     /// `a * b + c`.
@@ -48,7 +49,7 @@ pub enum Scalar {
         b: Slot,
         c: Slot,
     },
-    /// `start` plus the products of some of the tape's pairs.
+    /// `start` plus the products of a span of `Bytecode::pairs`.
     Products {
         out: Slot,
         start: Slot,
@@ -70,7 +71,7 @@ pub enum Scalar {
         a: Slot,
         b: Slot,
     },
-    /// The operands are some of the tape's lists.
+    /// Any other operation. Its operands are a span of `Bytecode::lists`.
     General {
         op: Op,
         has_derivatives: bool,
@@ -86,30 +87,45 @@ pub struct Matrix {
     pub terms: Span,
 }
 
-/// What the results of a column must be.
+/// How closely a column must follow the plain sweep.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Accuracy {
-    /// The bits of the plain path.
+    /// The same bits.
     Exact,
+    /// The SIMD forms of `exp` and `log` will do.
     Close,
     /// Only their sum is used, so one logarithm serves many rows.
     Summed,
 }
 
-/// Part of a gathered column.
+/// Rows of a gathered column that repeat one slot, or read consecutive ones.
 #[derive(Clone, Copy, Debug)]
-pub struct Run {
+pub struct GatherRun {
     /// The rows that it fills.
     pub rows: Span,
     pub slot: Slot,
-    /// Whether each row takes that slot, rather than the next.
+    /// Whether every row reads `slot`, or each reads the slot after the previous row's.
     pub repeats: bool,
 }
 
+impl GatherRun {
+    /// How many slots it reads, counting whole blocks.
+    pub fn reach(self) -> u32 {
+        if self.repeats { 1 } else { self.rows.length.next_multiple_of(LANES as u32) }
+    }
+
+    #[inline(always)]
+    pub fn blocks(self) -> usize {
+        self.rows.range().len().div_ceil(LANES)
+    }
+}
+
+/// A step of the forward pass.
 #[derive(Debug)]
 pub enum Forward {
+    /// A span of `Bytecode::scalars`.
     Scalars(Span),
-    /// Some of the tape's lists, times weights in its data.
+    /// The sum of a span of `Bytecode::lists`, with weights in the tape's data.
     Sparse {
         out: Slot,
         terms: Span,
@@ -122,7 +138,7 @@ pub enum Forward {
     /// A gather whose slots mostly repeat or follow each other. A spare block follows its result.
     Runs {
         out: Slot,
-        runs: Arc<[Run]>,
+        runs: Arc<[GatherRun]>,
     },
     /// `start`, plus a matrix product, plus the products of pairs of columns.
     Linear {
@@ -131,20 +147,21 @@ pub enum Forward {
         matrix: Matrix,
         pairs: Box<[[Source; 2]]>,
     },
-    /// A column of derivatives for each operand follows the result.
+    /// One operation on every row. A column of derivatives for each operand follows the result.
     Map {
         op: Op,
         accuracy: Accuracy,
         out: Span,
         operands: Box<[Source]>,
     },
+    /// The weighted sum of a column.
     Dot {
         out: Slot,
         terms: Span,
         weights: Source,
     },
     Call {
-        worker: usize,
+        instance: usize,
         inputs: Span,
         outputs: Span,
     },
@@ -158,9 +175,10 @@ pub struct Edge {
     pub derivative: Slot,
 }
 
-/// A step that is the first to reach its adjoints writes them, and so they need no clearing.
+/// A step of the reverse pass. With `is_first` it overwrites its targets, which then need no clearing.
 #[derive(Debug)]
 pub enum Reverse {
+    /// A span of `Bytecode::edges`.
     Edges(Span),
     Sparse {
         from: Slot,
@@ -169,13 +187,14 @@ pub enum Reverse {
     },
     Runs {
         from: Slot,
-        runs: Arc<[Run]>,
+        runs: Arc<[GatherRun]>,
     },
     /// Pairs of an offset from `from` and a slot.
     Scatter {
         from: Slot,
         moves: Box<[[u32; 2]]>,
     },
+    /// From a column to a column.
     Column {
         from: Span,
         to: Slot,
@@ -200,7 +219,7 @@ pub enum Reverse {
         matrix: Matrix,
     },
     Call {
-        worker: usize,
+        instance: usize,
         inputs: Span,
         outputs: Span,
     },
@@ -208,7 +227,7 @@ pub enum Reverse {
 
 /// Both passes are listed in the order of the forward one.
 #[derive(Debug, Default)]
-pub struct Code {
+pub struct Bytecode {
     pub forward: Vec<Forward>,
     pub reverse: Vec<Reverse>,
     pub scalars: Vec<Scalar>,
@@ -222,6 +241,12 @@ pub struct Code {
     pub cleared: Vec<Span>,
     pub primitives: Vec<&'static Primitive>,
     pub operations: Vec<Arc<dyn Operation>>,
-    /// The real inputs come first, then the integers.
+    /// The number of slots. The real inputs come first, then the integers.
     pub slots: usize,
+    pub inputs: usize,
+    pub integers: usize,
+    /// These two hold counts.
+    pub failed_guards: Slot,
+    pub failed_checks: Slot,
+    pub outputs: Vec<Slot>,
 }

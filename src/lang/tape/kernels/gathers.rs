@@ -1,12 +1,8 @@
 //! The kernels that read scattered slots, and add to their adjoints.
 
-use std::sync::Arc;
-
-use crate::lang::tape::instructions::{Code, Run, Slot, Span};
+use crate::lang::tape::instructions::{Bytecode, GatherRun, Slot, Span};
 use crate::simd::{Block, Isa, LANES, dispatch};
 
-/// Shorter runs, on average, are quicker slot by slot.
-const RUN: usize = 5;
 const LANE_NUMBERS: Block = [0.0, 1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0];
 
 pub fn gather(out: Slot, slots: &[Slot], values: &mut [f64]) {
@@ -23,36 +19,8 @@ pub fn scatter(from: Slot, moves: &[[u32; 2]], adjoints: &mut [f64]) {
     }
 }
 
-impl Run {
-    /// How many slots it reads, counting whole blocks.
-    pub fn reach(self) -> u32 {
-        if self.repeats { 1 } else { self.rows.length.next_multiple_of(LANES as u32) }
-    }
-
-    #[inline(always)]
-    fn blocks(self) -> usize {
-        self.rows.range().len().div_ceil(LANES)
-    }
-}
-
-/// The slots as runs, if those are long enough to pay, as they are for data sorted by group.
-pub fn runs(slots: &[Slot]) -> Option<Arc<[Run]>> {
-    let (mut runs, mut start) = (Vec::new(), 0);
-    while let Some(&slot) = slots.get(start) {
-        let repeats = slots.get(start + 1) != Some(&(slot + 1));
-        let expected = (0..).map(|step| if repeats { slot } else { slot + step });
-        let length = slots[start..].iter().zip(expected).take_while(|(slot, expected)| *slot == expected).count();
-        runs.push(Run { rows: Span { start: start as u32, length: length as u32 }, slot, repeats });
-        start += length;
-        if runs.len() * RUN > slots.len() {
-            return None;
-        }
-    }
-    Some(runs.into())
-}
-
 /// A run's last block may spill into the next run, which then overwrites it.
-pub fn gather_runs(out: Slot, runs: &[Run], values: &mut [f64]) {
+pub fn gather_runs(out: Slot, runs: &[GatherRun], values: &mut [f64]) {
     let (earlier, results) = values.split_at_mut(out as usize);
     dispatch!(|isa| for run in runs {
         let targets = &mut results[run.rows.start as usize..].as_chunks_mut().0[..run.blocks()];
@@ -64,7 +32,7 @@ pub fn gather_runs(out: Slot, runs: &[Run], values: &mut [f64]) {
     })
 }
 
-pub fn scatter_runs(from: Slot, runs: &[Run], adjoints: &mut [f64]) {
+pub fn scatter_runs(from: Slot, runs: &[GatherRun], adjoints: &mut [f64]) {
     let (earlier, own) = adjoints.split_at_mut(from as usize);
     dispatch!(|isa| for run in runs {
         let sources = &own[run.rows.start as usize..].as_chunks().0[..run.blocks()];
@@ -85,7 +53,7 @@ pub fn scatter_runs(from: Slot, runs: &[Run], adjoints: &mut [f64]) {
     })
 }
 
-pub fn sparse_dot(code: &Code, terms: Span, weights: u32, values: &[f64]) -> f64 {
+pub fn sparse_dot(code: &Bytecode, terms: Span, weights: u32, values: &[f64]) -> f64 {
     let mut sums = [0.0; 3];
     for (slot, weight) in code.lists[terms.range()].iter().zip(&code.data[weights as usize..]) {
         sums = [sums[1], sums[2], sums[0] + weight * values[*slot as usize]];
@@ -93,7 +61,7 @@ pub fn sparse_dot(code: &Code, terms: Span, weights: u32, values: &[f64]) -> f64
     sums.iter().sum()
 }
 
-pub fn sparse_spread(code: &Code, from: Slot, terms: Span, weights: u32, adjoints: &mut [f64]) {
+pub fn sparse_spread(code: &Bytecode, from: Slot, terms: Span, weights: u32, adjoints: &mut [f64]) {
     let adjoint = adjoints[from as usize];
     if adjoint != 0.0 {
         for (slot, weight) in code.lists[terms.range()].iter().zip(&code.data[weights as usize..]) {

@@ -1,6 +1,6 @@
-//! The graph's operations on eight lanes: the value, then the derivatives, which are right only if `derivatives` is set.
+//! The graph's operations on eight lanes. Each gives the value, then the derivatives if `derivatives` is set.
 
-use crate::lang::graph::{Binary, SATURATED, Unary};
+use crate::lang::graph::{Binary, Op, SATURATED, Unary};
 use crate::simd::{Isa, LANES, Lanes};
 
 #[inline(always)]
@@ -51,9 +51,8 @@ pub fn binary<I: Isa>(isa: I, op: Binary, a: Lanes<I>, b: Lanes<I>, derivatives:
     }
 }
 
-/// Whether the lanes round just as the plain path does.
-pub fn is_exact(op: crate::lang::graph::Op) -> bool {
-    use crate::lang::graph::Op;
+/// Whether the lanes round just as the plain sweep does.
+pub fn is_exact(op: Op) -> bool {
     let is_approximate =
         matches!(op, Op::Unary(Unary::Exp | Unary::Log | Unary::Log1p | Unary::Log1pExp | Unary::InvLogit));
     !is_approximate && op != Op::Binary(Binary::Pow)
@@ -83,7 +82,7 @@ pub fn gap<I: Isa>(a: Lanes<I>, b: Lanes<I>) -> Lanes<I> {
     a.equal(b).select(0.0, -(a - b).abs())
 }
 
-/// What to take from each term of a sum of exponentials.
+/// What to subtract from each term of a `log_sum_exp`, given the largest.
 #[inline(always)]
 pub fn shift<I: Isa>(largest: Lanes<I>) -> Lanes<I> {
     largest.abs().less(f64::INFINITY).select(largest, 0.0)

@@ -4,12 +4,12 @@
 
 use std::ops::Range;
 
-use super::columns::Map;
 use super::lanewise;
+use super::map::ColumnMap;
 use crate::lang::graph::{self, NEAR_ZERO};
 use crate::simd::{Block, Isa, LANES, Lanes};
 
-/// The blocks of a tile. Short passes over them don't wait for each other's results.
+/// The blocks of a tile. A pass over a tile has independent iterations, which the processor overlaps.
 const TILE: usize = 16;
 const NEARLY_ONE: f64 = 1.0 + 1e-5;
 
@@ -26,7 +26,7 @@ fn add_logarithm<I: Isa>(isa: I, result: &mut Block, total: Lanes<I>) {
 }
 
 #[inline(always)]
-pub fn summed_log1p_exp<I: Isa>(isa: I, map: Map) {
+pub fn summed_log1p_exp<I: Isa>(isa: I, map: ColumnMap) {
     let arguments = map.memory.reader(map.operands[0]);
     for tile in tiles(map.results.len()) {
         let mut product = isa.splat(1.0);
@@ -43,7 +43,7 @@ pub fn summed_log1p_exp<I: Isa>(isa: I, map: Map) {
         if isa.splat(NEARLY_ONE).less(product).all() {
             add_logarithm(isa, &mut map.results[tile.start], product);
         } else {
-            // A product near 1 has lost the digits of its logarithm, which a huge weight would bring to the fore.
+            // A product near 1 has lost the digits of its logarithm, which a huge weight would magnify.
             let mut excess = isa.splat(0.0);
             for block in tile.clone() {
                 let small = (-arguments.at(isa, block).abs()).exp();
@@ -56,7 +56,7 @@ pub fn summed_log1p_exp<I: Isa>(isa: I, map: Map) {
 }
 
 #[inline(always)]
-pub fn log_sum_exp<I: Isa>(isa: I, mut map: Map, is_summed: bool) {
+pub fn log_sum_exp<I: Isa>(isa: I, mut map: ColumnMap, is_summed: bool) {
     let (blocks, mut totals) = (map.results.len(), [isa.splat(0.0); TILE]);
     for tile in tiles(blocks) {
         let totals = &mut totals[..tile.len()];
@@ -93,9 +93,9 @@ pub fn log_sum_exp<I: Isa>(isa: I, mut map: Map, is_summed: bool) {
     }
 }
 
-/// Takes the results that may have lost digits from the plain path.
+/// Recomputes with the scalar function the results that may have lost digits.
 #[cold]
-fn refine_near_zero(map: &mut Map, tile: Range<usize>) {
+fn refine_near_zero(map: &mut ColumnMap, tile: Range<usize>) {
     for block in tile {
         for (lane, result) in map.results[block].iter_mut().enumerate().filter(|(_, x)| x.abs() < NEAR_ZERO) {
             let term = |operand: &_| map.memory.number(*operand, block * LANES + lane);
@@ -106,7 +106,7 @@ fn refine_near_zero(map: &mut Map, tile: Range<usize>) {
 
 /// Leaves the shifts as the results, and the exponentials of the shifted terms as the derivatives.
 #[inline(always)]
-fn exponentials<I: Isa>(isa: I, map: &mut Map, tile: Range<usize>, totals: &mut [Lanes<I>]) {
+fn exponentials<I: Isa>(isa: I, map: &mut ColumnMap, tile: Range<usize>, totals: &mut [Lanes<I>]) {
     let blocks = map.results.len();
     let shifts = &mut map.results[tile.clone()];
     totals.fill(isa.splat(f64::NEG_INFINITY));
@@ -129,9 +129,9 @@ fn exponentials<I: Isa>(isa: I, map: &mut Map, tile: Range<usize>, totals: &mut 
     }
 }
 
-/// Like `exponentials`. That of the greater term is 1.
+/// Like `exponentials`. The shifted exponential of the greater term is 1.
 #[inline(always)]
-fn two_exponentials<I: Isa>(isa: I, map: &mut Map, tile: Range<usize>, totals: &mut [Lanes<I>]) {
+fn two_exponentials<I: Isa>(isa: I, map: &mut ColumnMap, tile: Range<usize>, totals: &mut [Lanes<I>]) {
     let (first, second) = (map.memory.reader(map.operands[0]), map.memory.reader(map.operands[1]));
     let blocks = map.results.len();
     for (block, total) in tile.zip(totals) {
@@ -145,24 +145,24 @@ fn two_exponentials<I: Isa>(isa: I, map: &mut Map, tile: Range<usize>, totals: &
     }
 }
 
-/// Like `two_exponentials`: the greater of the first two terms meets the third.
+/// Like `two_exponentials`: the greater of the first two terms is compared with the third.
 #[inline(always)]
-fn three_exponentials<I: Isa>(isa: I, map: &mut Map, tile: Range<usize>, totals: &mut [Lanes<I>]) {
+fn three_exponentials<I: Isa>(isa: I, map: &mut ColumnMap, tile: Range<usize>, totals: &mut [Lanes<I>]) {
     let (memory, blocks) = (map.memory, map.results.len());
     let (first, second, third) =
         (memory.reader(map.operands[0]), memory.reader(map.operands[1]), memory.reader(map.operands[2]));
     for (block, total) in tile.zip(totals) {
         let (a, b, c) = (first.at(isa, block), second.at(isa, block), third.at(isa, block));
         let is_b = a.less(b);
-        let (loser, winner) = (is_b.select(a, b), is_b.select(b, a));
-        let largest = winner.max(c);
-        let (of_loser, of_other) = (lanewise::gap(loser, largest).exp(), lanewise::gap(winner, c).exp());
-        (map.results[block], *total) = (largest.block(), of_loser + of_other + 1.0);
+        let (lesser, greater) = (is_b.select(a, b), is_b.select(b, a));
+        let largest = greater.max(c);
+        let (of_lesser, of_other) = (lanewise::gap(lesser, largest).exp(), lanewise::gap(greater, c).exp());
+        (map.results[block], *total) = (largest.block(), of_lesser + of_other + 1.0);
         if map.has_derivatives {
-            let is_c = winner.less(c);
-            let of_winner = is_c.select(of_other, 1.0);
-            map.derivatives[block] = is_b.select(of_loser, of_winner).block();
-            map.derivatives[blocks + block] = is_b.select(of_winner, of_loser).block();
+            let is_c = greater.less(c);
+            let of_greater = is_c.select(of_other, 1.0);
+            map.derivatives[block] = is_b.select(of_lesser, of_greater).block();
+            map.derivatives[blocks + block] = is_b.select(of_greater, of_lesser).block();
             map.derivatives[2 * blocks + block] = is_c.select(1.0, of_other).block();
         }
     }

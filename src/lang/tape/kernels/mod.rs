@@ -1,8 +1,10 @@
 //! The loops that run a tape's instructions.
 
-pub mod columns;
 pub mod gathers;
 pub mod lanewise;
+pub mod linear;
 mod logarithms;
+pub mod map;
+pub mod memory;
 pub mod reverse;
 pub mod scalars;

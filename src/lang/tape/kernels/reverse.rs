@@ -1,6 +1,6 @@
-//! The reverse kernels of columns. An adjoint of zero passes nothing on, whatever the derivative.
+//! The reverse kernels of columns. An adjoint of zero contributes zero, even if the derivative is NaN.
 
-use super::columns::Memory;
+use super::memory::StepMemory;
 use crate::lang::tape::instructions::{Matrix, Slot, Source, Span};
 use crate::simd::{Block, Isa, LANES, Lanes, dispatch};
 
@@ -12,43 +12,43 @@ fn split(adjoints: &mut [f64], from: Span) -> (&mut [f64], &[Block]) {
 }
 
 #[inline(always)]
-fn passed<I: Isa>(adjoint: Lanes<I>, derivative: Lanes<I>) -> Lanes<I> {
+fn contribution<I: Isa>(adjoint: Lanes<I>, derivative: Lanes<I>) -> Lanes<I> {
     adjoint.equal(0.0).select(0.0, adjoint * derivative)
 }
 
-pub fn column(memory: Memory, from: Span, to: Slot, derivatives: Source, is_first: bool, adjoints: &mut [f64]) {
+pub fn column(memory: StepMemory, from: Span, to: Slot, derivatives: Source, is_first: bool, adjoints: &mut [f64]) {
     let ((earlier, own), derivatives) = (split(adjoints, from), memory.reader(derivatives));
     let targets = earlier[to as usize..].as_chunks_mut().0;
     dispatch!(|isa| for (block, (adjoint, target)) in own.iter().zip(targets).enumerate() {
-        let share = passed(isa.load(adjoint), derivatives.at(isa, block));
+        let share = contribution(isa.load(adjoint), derivatives.at(isa, block));
         *target = if is_first { share } else { isa.load(target) + share }.block();
     })
 }
 
-pub fn collect(memory: Memory, from: Span, to: Slot, derivatives: Source, adjoints: &mut [f64]) {
+pub fn collect(memory: StepMemory, from: Span, to: Slot, derivatives: Source, adjoints: &mut [f64]) {
     let ((earlier, own), derivatives) = (split(adjoints, from), memory.reader(derivatives));
     earlier[to as usize] += dispatch!(|isa| {
         let mut sums = [isa.splat(0.0); 2];
         for (block, adjoint) in own.iter().enumerate() {
-            sums = [sums[1], sums[0] + passed(isa.load(adjoint), derivatives.at(isa, block))];
+            sums = [sums[1], sums[0] + contribution(isa.load(adjoint), derivatives.at(isa, block))];
         }
         (sums[0] + sums[1]).sum()
     });
 }
 
-pub fn spread(memory: Memory, from: Slot, to: Span, derivatives: Source, is_first: bool, adjoints: &mut [f64]) {
+pub fn spread(memory: StepMemory, from: Slot, to: Span, derivatives: Source, is_first: bool, adjoints: &mut [f64]) {
     let (adjoint, reader) = (adjoints[from as usize], memory.reader(derivatives));
     let (targets, rest) = adjoints[to.range()].as_chunks_mut();
     for (row, target) in (targets.len() * LANES..).zip(rest).filter(|_| adjoint != 0.0) {
         *target += adjoint * memory.number(derivatives, row);
     }
     dispatch!(|isa| for (block, target) in targets.iter_mut().enumerate() {
-        let share = passed(isa.splat(adjoint), reader.at(isa, block));
+        let share = contribution(isa.splat(adjoint), reader.at(isa, block));
         *target = if is_first { share } else { isa.load(target) + share }.block();
     })
 }
 
-pub fn matrix(memory: Memory, from: Span, matrix: Matrix, adjoints: &mut [f64]) {
+pub fn matrix(memory: StepMemory, from: Span, matrix: Matrix, adjoints: &mut [f64]) {
     let (earlier, own) = split(adjoints, from);
     let (weights, targets) = (memory.weights(matrix, own.len()), &mut earlier[matrix.terms.range()]);
     // A tile of the matrix stays in cache while its terms are taken four at a time.

@@ -2,11 +2,16 @@
 
 use crate::interrupt::Interrupt;
 use crate::lang::graph::{Op, Primitive, Unary, is_near_zero, log_sum_exp, picked};
-use crate::lang::tape::instructions::{Code, Edge, Scalar, Slot};
+use crate::lang::tape::instructions::{Bytecode, Edge, Scalar, Slot};
 use crate::simd;
 
 /// With `DERIVATIVES`, it leaves the derivatives for a reverse pass too.
-pub fn forward<const DERIVATIVES: bool>(code: &Code, scalars: &[Scalar], values: &mut [f64], interrupt: &Interrupt) {
+pub fn forward<const DERIVATIVES: bool>(
+    code: &Bytecode,
+    scalars: &[Scalar],
+    values: &mut [f64],
+    interrupt: &Interrupt,
+) {
     for scalar in scalars {
         match *scalar {
             Scalar::MulAdd { out, a, b, c } => {
@@ -129,7 +134,7 @@ fn choose(position: Option<usize>, operand: impl Fn(usize) -> f64, derivatives: 
     position.map_or(f64::NAN, operand)
 }
 
-/// Replaces each term by its share, and returns the log of the sum of their exponentials unless that lost digits.
+/// Replaces the terms by their softmax, and returns their `log_sum_exp` unless that lost digits.
 fn softmax(terms: &mut [f64]) -> Option<f64> {
     let largest = terms.iter().fold(f64::NEG_INFINITY, |largest, term| largest.max(*term));
     let shift = if largest.is_finite() { largest } else { 0.0 };

@@ -7,27 +7,28 @@ use crate::simd::LANES;
 
 /// The terms that many rows share.
 #[derive(Default)]
-pub struct Dense {
-    /// Those with one weight in every row. A constant is a weight of `Real::ONE`.
+pub struct DenseTerms {
+    /// Terms with the same weight in every row. A constant is a weight of `Real::ONE`.
     pub uniform: Vec<(f64, Real)>,
+    /// Terms whose weights form the matrix.
     pub varying: Vec<Real>,
     /// For each block of rows, a block for each varying term.
     pub weights: Vec<f64>,
 }
 
-impl Dense {
+impl DenseTerms {
     pub fn terms(&self) -> impl Iterator<Item = Real> {
         self.uniform.iter().map(|(_, term)| *term).chain(self.varying.iter().copied())
     }
 }
 
-pub struct Rows {
-    pub dense: Dense,
+pub struct LinearRows {
+    pub dense: DenseTerms,
     /// Columns of weights and of terms in turn, padded with zeros.
     pub factors: Vec<Vec<Real>>,
 }
 
-struct Tally {
+struct TermUsage {
     term: Real,
     rows: usize,
     weight: f64,
@@ -42,23 +43,23 @@ fn entries(graph: &Graph, node: u32) -> impl Iterator<Item = (f64, Real)> {
     (constant != 0.0).then_some((constant, Real::ONE)).into_iter().chain(graph.terms(node as usize))
 }
 
-impl Rows {
-    /// None if the rows are so unlike that they are quicker one by one.
+impl LinearRows {
+    /// `None` if the rows are so unlike that they are quicker one by one.
     pub fn new(graph: &Graph, nodes: &[u32]) -> Option<Self> {
-        // The reverse pass through a matrix counts on zero times a weight being zero.
+        // The reverse pass through a matrix relies on zero times a weight being zero.
         if !nodes.iter().all(|node| graph.terms(*node as usize).all(|(weight, _)| weight.is_finite())) {
             return None;
         }
-        let (mut tallies, members) = tally(graph, nodes);
-        let fewest_rows = dense_threshold(graph, nodes, &tallies, &members)?;
-        let mut dense = Dense::default();
-        for tally in &mut tallies {
-            tally.is_uniform &= tally.rows == nodes.len();
-            if tally.is_uniform {
-                dense.uniform.push((tally.weight, tally.term));
-            } else if tally.is_dense(fewest_rows) {
-                tally.place = Some(dense.varying.len());
-                dense.varying.push(tally.term);
+        let (mut usages, members) = count_terms(graph, nodes);
+        let fewest_rows = dense_threshold(graph, nodes, &usages, &members)?;
+        let mut dense = DenseTerms::default();
+        for usage in &mut usages {
+            usage.is_uniform &= usage.rows == nodes.len();
+            if usage.is_uniform {
+                dense.uniform.push((usage.weight, usage.term));
+            } else if usage.is_dense(fewest_rows) {
+                usage.place = Some(dense.varying.len());
+                dense.varying.push(usage.term);
             }
         }
         let width = dense.varying.len();
@@ -67,9 +68,9 @@ impl Rows {
         for (row, node) in nodes.iter().enumerate() {
             let mut next = 0;
             for ((weight, term), member) in entries(graph, *node).zip(&mut members) {
-                match &tallies[member as usize] {
-                    Tally { is_uniform: true, .. } => {}
-                    Tally { place: Some(place), .. } => {
+                match &usages[member as usize] {
+                    TermUsage { is_uniform: true, .. } => {}
+                    TermUsage { place: Some(place), .. } => {
                         dense.weights[(row / LANES * width + place) * LANES + row % LANES] += weight
                     }
                     _ => {
@@ -84,46 +85,46 @@ impl Rows {
     }
 }
 
-impl Tally {
+impl TermUsage {
     fn is_dense(&self, fewest_rows: usize) -> bool {
         self.rows >= fewest_rows || self.term.is_known()
     }
 }
 
-/// Each distinct term, and which of them each entry of each row is.
-fn tally(graph: &Graph, nodes: &[u32]) -> (Vec<Tally>, Vec<u32>) {
-    let (mut tallies, mut members, mut indices) = (Vec::<Tally>::new(), Vec::new(), FxHashMap::default());
+/// The usage of each distinct term, and for each entry of each row the index of its term.
+fn count_terms(graph: &Graph, nodes: &[u32]) -> (Vec<TermUsage>, Vec<u32>) {
+    let (mut usages, mut members, mut indices) = (Vec::<TermUsage>::new(), Vec::new(), FxHashMap::default());
     for (row, node) in nodes.iter().enumerate() {
         let mut next = 0;
         for (weight, term) in entries(graph, *node) {
-            // Rows mostly name their terms in the same order.
-            let index = if tallies.get(next).is_some_and(|tally| tally.term == term) {
+            // Rows mostly list their terms in the same order.
+            let index = if usages.get(next).is_some_and(|usage| usage.term == term) {
                 next
             } else {
-                *indices.entry(term).or_insert(tallies.len())
+                *indices.entry(term).or_insert(usages.len())
             };
-            if index == tallies.len() {
-                tallies.push(Tally { term, rows: 0, weight, is_uniform: true, place: None });
+            if index == usages.len() {
+                usages.push(TermUsage { term, rows: 0, weight, is_uniform: true, place: None });
             }
-            tallies[index].is_uniform &= tallies[index].weight == weight && tallies[index].rows == row;
-            tallies[index].rows += 1;
+            usages[index].is_uniform &= usages[index].weight == weight && usages[index].rows == row;
+            usages[index].rows += 1;
             members.push(index as u32);
             next = index + 1;
         }
     }
-    (tallies, members)
+    (usages, members)
 }
 
 /// In how many rows a term must be to join the matrix, by the estimated cycles of a gradient.
-fn dense_threshold(graph: &Graph, nodes: &[u32], tallies: &[Tally], members: &[u32]) -> Option<usize> {
+fn dense_threshold(graph: &Graph, nodes: &[u32], usages: &[TermUsage], members: &[u32]) -> Option<usize> {
     let blocks = nodes.len().div_ceil(LANES);
     let cycles = |fewest_rows: usize| {
-        let mut members = members.iter().map(|member| &tallies[*member as usize]);
+        let mut members = members.iter().map(|member| &usages[*member as usize]);
         let left = |node: &u32| {
-            entries(graph, *node).zip(&mut members).filter(|(_, tally)| !tally.is_dense(fewest_rows)).count()
+            entries(graph, *node).zip(&mut members).filter(|(_, usage)| !usage.is_dense(fewest_rows)).count()
         };
         let widest = nodes.iter().map(left).max().unwrap_or(0);
-        let dense = tallies.iter().filter(|tally| tally.is_dense(fewest_rows)).count();
+        let dense = usages.iter().filter(|usage| usage.is_dense(fewest_rows)).count();
         40 + dense * (3 * blocks + 10) + widest * (20 * blocks + 40)
     };
     let (least, threshold) =

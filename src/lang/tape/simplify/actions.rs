@@ -1,88 +1,54 @@
-//! Decides what simplifying may do with each node.
-//!
-//! Nodes that are not smooth in the real inputs must keep their bits, since they may be compared or rounded.
-//! They are copied as they are, but for sums of whole numbers, which are exact in any order.
+//! Decides what the rewriter does with each node.
 
-use crate::lang::graph::{Binary, Graph, Op, Real, Unary};
+use super::exactness::{exact_nodes, integer_valued_nodes};
+use crate::lang::graph::{Binary, Graph, Op, Real};
 
 #[derive(Clone, Copy, PartialEq)]
-pub enum Treatment {
-    /// Nothing needs it.
-    Dropped,
-    Copied,
-    Rewritten,
-    Sum,
+pub enum RewriteAction {
+    /// No root needs it.
+    Drop,
+    /// It must keep its bits.
+    Copy,
+    /// Algebraic identities may apply.
+    Rewrite,
+    /// A sum, which takes the terms of the sums that it absorbs.
+    Flatten,
     /// A sum whose only user is a sum, which takes its terms.
-    Absorbed,
+    Absorb,
 }
 
-/// One for each node up to the last root. The target counts as a term of a sum.
-pub fn treatments(
+/// An action for each node up to the last root. The target counts as a term of a sum.
+pub fn choose_actions(
     graph: &Graph,
     target: Real,
-    others: impl Iterator<Item = Real> + Clone,
-    is_cautious: bool,
-) -> Vec<Treatment> {
-    let end = others.clone().chain([target]).filter_map(Real::node).max().map_or(0, |last| last + 1);
-    let (is_whole, mut treatments) = (whole_nodes(graph, end), vec![Treatment::Dropped; end]);
-    let is_exact = exact_nodes(graph, end, is_cautious);
-    // Until a node's turn comes, its entry only tells how it is used.
-    let name = |treatment: &mut Treatment, is_by_sum: bool| {
-        *treatment =
-            if is_by_sum && *treatment == Treatment::Dropped { Treatment::Absorbed } else { Treatment::Copied };
+    other_roots: impl Iterator<Item = Real> + Clone,
+    is_for_outputs: bool,
+) -> Vec<RewriteAction> {
+    let end = other_roots.clone().chain([target]).filter_map(Real::node).max().map_or(0, |last| last + 1);
+    let (is_integer, mut actions) = (integer_valued_nodes(graph, end), vec![RewriteAction::Drop; end]);
+    let is_exact = exact_nodes(graph, end, is_for_outputs);
+    // Until the loop reaches a node, its entry counts uses: none (`Drop`), one by a sum (`Absorb`), or other (`Copy`).
+    let add_use = |action: &mut RewriteAction, is_by_sum: bool| {
+        *action = if is_by_sum && *action == RewriteAction::Drop { RewriteAction::Absorb } else { RewriteAction::Copy };
     };
-    target.node().into_iter().for_each(|root| name(&mut treatments[root], true));
-    others.filter_map(Real::node).for_each(|root| name(&mut treatments[root], false));
+    target.node().into_iter().for_each(|root| add_use(&mut actions[root], true));
+    other_roots.filter_map(Real::node).for_each(|root| add_use(&mut actions[root], false));
     for node in (0..end).rev() {
-        let treatment = match (treatments[node], is_linear(graph, node), !is_exact[node]) {
-            (Treatment::Dropped, ..) => continue,
-            (Treatment::Absorbed, true, _) => Treatment::Absorbed,
-            (_, true, is_free) if is_free || is_whole[node] => Treatment::Sum,
-            (.., true) => Treatment::Rewritten,
-            (.., false) => Treatment::Copied,
+        let action = match (actions[node], is_linear(graph, node), !is_exact[node]) {
+            (RewriteAction::Drop, ..) => continue,
+            (RewriteAction::Absorb, true, _) => RewriteAction::Absorb,
+            (_, true, is_free) if is_free || is_integer[node] => RewriteAction::Flatten,
+            (.., true) => RewriteAction::Rewrite,
+            (.., false) => RewriteAction::Copy,
         };
-        treatments[node] = treatment;
-        let is_sum = matches!(treatment, Treatment::Sum | Treatment::Absorbed);
-        graph.sources(node).for_each(|source| name(&mut treatments[source], is_sum));
+        actions[node] = action;
+        let is_sum = matches!(action, RewriteAction::Flatten | RewriteAction::Absorb);
+        graph.sources(node).for_each(|source| add_use(&mut actions[source], is_sum));
     }
-    treatments
+    actions
 }
 
-/// For each node before `end`, whether it must keep its bits.
-/// With caution so must all that is compared or rounded, as the real inputs of outputs may stand for integers.
-pub fn exact_nodes(graph: &Graph, end: usize, is_cautious: bool) -> Vec<bool> {
-    let mut is_exact: Vec<bool> = (0..end).map(|node| !graph.is_smooth(node)).collect();
-    for node in (0..end).rev().take_while(|_| is_cautious) {
-        let exact_operands = match graph.op(node) {
-            _ if is_exact[node] => usize::MAX,
-            Op::Select | Op::Pick => 1,
-            _ => 0,
-        };
-        let operands = graph.operands(node).iter().take(exact_operands);
-        operands.filter_map(|operand| operand.node()).for_each(|source| is_exact[source] = true);
-    }
-    is_exact
-}
-
-/// For each node before `end`, whether its value is always a whole number.
-pub fn whole_nodes(graph: &Graph, end: usize) -> Vec<bool> {
-    let mut is_whole = vec![false; end];
-    for node in (0..end).filter(|node| !graph.is_smooth(*node)) {
-        let is_whole_real =
-            |real: &Real| real.node().map_or_else(|| real.number().fract() == 0.0, |source| is_whole[source]);
-        is_whole[node] = match graph.op(node) {
-            Op::Derivative(..) | Op::Binary(Binary::Div | Binary::Pow) => false,
-            op if !op.is_smooth() => true,
-            Op::Unary(Unary::Square | Unary::Abs) | Op::Binary(_) | Op::Linear | Op::Dot | Op::Select | Op::Pick => {
-                graph.operands(node).iter().all(is_whole_real)
-            }
-            _ => false,
-        };
-    }
-    is_whole
-}
-
-/// Infinite weights don't distribute over sums.
+/// Whether the node is a sum with known weights. They must be finite, or they would not distribute over sums.
 #[inline(always)]
 fn is_linear(graph: &Graph, node: usize) -> bool {
     match (graph.op(node), graph.operands(node)) {
@@ -94,7 +60,7 @@ fn is_linear(graph: &Graph, node: usize) -> bool {
     }
 }
 
-/// Gives each weight and term of a sum.
+/// Visits each weight and term of a node for which `is_linear` holds.
 #[inline(always)]
 pub fn for_each_term(graph: &Graph, node: usize, mut visit: impl FnMut(f64, Real)) {
     match (graph.op(node), graph.operands(node)) {

@@ -58,15 +58,15 @@ impl Sum {
 
 pub struct Algebra {
     nodes: Interner,
-    /// Any other sum of squares may have to be a whole number.
+    /// Only a log density has its squares rearranged: in an output, their sum may have to be an exact integer.
     pub(super) is_density: bool,
-    /// Square roots of what is never negative, which a square undoes.
+    /// Square roots whose argument is never negative, so that squaring cancels them.
     safe_roots: FxHashSet<Real>,
     /// How many more terms may be copied out of nested sums.
-    pub(super) allowance: usize,
-    /// How many more multiplications may go into factorisations.
-    pub(super) work: usize,
-    /// Zero for every node between uses.
+    pub(super) inlining_budget: usize,
+    /// How many more multiplications may go into QR factorisations.
+    pub(super) qr_budget: usize,
+    /// Scratch space with an entry for each node. It is all zeros between uses.
     pub(super) marks: Vec<u32>,
     spare_terms: Vec<(f64, usize)>,
     operands: Vec<Real>,
@@ -78,8 +78,8 @@ impl Algebra {
             is_density,
             nodes: Interner::new(traced.blank_copy()),
             safe_roots: FxHashSet::default(),
-            allowance: 4 * traced.size(),
-            work: super::squares::WORK,
+            inlining_budget: 4 * traced.size(),
+            qr_budget: super::squares::QR_BUDGET,
             marks: Vec::new(),
             spare_terms: Vec::new(),
             operands: Vec::new(),
@@ -90,15 +90,16 @@ impl Algebra {
         &self.nodes.graph
     }
 
-    /// Whether some node names this one already, so that it is likely to be computed whatever becomes of a sum.
-    pub fn is_named(&self, node: usize) -> bool {
-        self.nodes.is_named[node]
+    /// Whether the node is already an operand of another, and so is likely to be computed however a sum is rewritten.
+    pub fn has_user(&self, node: usize) -> bool {
+        self.nodes.has_user[node]
     }
 
     pub fn into_graph(self) -> Graph {
         self.nodes.graph
     }
 
+    /// Folds known operands, orders commutative ones, and reuses an equal node.
     pub fn node(&mut self, op: Op, operands: &[Real]) -> Real {
         let is_foldable = !matches!(op, Op::Input | Op::Integer | Op::Call);
         match (op, operands) {
@@ -118,11 +119,12 @@ impl Algebra {
         }
     }
 
+    /// It reuses the allocation of an earlier sum.
     pub fn empty_sum(&mut self) -> Sum {
         Sum { constant: 0.0, terms: std::mem::take(&mut self.spare_terms) }
     }
 
-    /// The sum as it stands.
+    /// Makes a node of the sum without shortening it.
     pub fn linear(&mut self, mut sum: Sum) -> Affine {
         let affine = match sum.terms[..] {
             [] => Affine::from(Real::from(sum.constant)),
@@ -140,6 +142,7 @@ impl Algebra {
         affine
     }
 
+    /// A node that counts the false ones among `truths`.
     pub fn count_false(&mut self, mut truths: Vec<Real>) -> Real {
         truths.sort_unstable_by_key(|truth| truth.bits());
         truths.dedup();
@@ -149,18 +152,18 @@ impl Algebra {
         self.real(count)
     }
 
-    /// The operands of `real`, if it is such a node.
+    /// The operands of `real`, if it is a node with this operation.
     fn parts<const COUNT: usize>(&self, real: Real, op: Op) -> Option<[Real; COUNT]> {
         real.node()
             .filter(|node| self.graph().op(*node) == op)
             .and_then(|node| self.graph().operands(node).try_into().ok())
     }
 
-    fn inside(&self, real: Real, unary: Unary) -> Option<Affine> {
+    fn argument_of(&self, real: Real, unary: Unary) -> Option<Affine> {
         self.parts(real, Op::Unary(unary)).map(|[argument]| argument.into())
     }
 
-    /// A known factor, too moderate to overflow, and the rest.
+    /// Splits `affine` into a known factor, moderate enough not to overflow, and the rest.
     fn factor(&mut self, affine: Affine) -> (f64, Real) {
         let is_moderate = |number: f64| (1e-50..1e50).contains(&number.abs());
         match affine.known() {
@@ -170,7 +173,7 @@ impl Algebra {
         }
     }
 
-    fn plain(&mut self, unary: Unary, x: Affine) -> Affine {
+    fn unsimplified(&mut self, unary: Unary, x: Affine) -> Affine {
         let x = self.real(x);
         self.node(Op::Unary(unary), &[x]).into()
     }
@@ -188,50 +191,50 @@ impl Algebra {
         match unary {
             Unary::Square => self.square(x),
             Unary::Log => self.log(x),
-            Unary::Log1p => self.log_of_complement(x.plus(1.0)).unwrap_or_else(|| self.plain(unary, x)),
-            _ => self.plain(unary, x),
+            Unary::Log1p => self.log_of_complement(x.plus(1.0)).unwrap_or_else(|| self.unsimplified(unary, x)),
+            _ => self.unsimplified(unary, x),
         }
     }
 
-    /// A quotient's parts are squared apart, so that a sum of squares can shed a shared scale.
+    /// Squares numerator and denominator separately, so that a shared scale can move out of a sum of squares.
     fn square(&mut self, x: Affine) -> Affine {
         let (scale, rest) = self.factor(x);
         let square = match self.parts(rest, Op::Binary(Binary::Div)) {
-            Some([above, below]) if self.is_density && !above.is_known() => {
-                let [above, below] = [above, below].map(|part| self.square_whole(part));
-                self.binary(Binary::Div, above, below)
+            Some([numerator, denominator]) if self.is_density && !numerator.is_known() => {
+                let [numerator, denominator] = [numerator, denominator].map(|part| self.square_node(part));
+                self.binary(Binary::Div, numerator, denominator)
             }
-            _ => self.square_whole(rest),
+            _ => self.square_node(rest),
         };
         square.times(scale * scale)
     }
 
-    fn square_whole(&mut self, x: Real) -> Affine {
-        let radicand = self.inside(x, Unary::Sqrt).filter(|_| self.safe_roots.contains(&x));
-        radicand.unwrap_or_else(|| self.plain(Unary::Square, x.into()))
+    fn square_node(&mut self, x: Real) -> Affine {
+        let radicand = self.argument_of(x, Unary::Sqrt).filter(|_| self.safe_roots.contains(&x));
+        radicand.unwrap_or_else(|| self.unsimplified(Unary::Square, x.into()))
     }
 
     fn log(&mut self, x: Affine) -> Affine {
         if x.shift != 0.0 || x.scale <= 0.0 {
-            return self.log_of_complement(x).unwrap_or_else(|| self.plain(Unary::Log, x));
+            return self.log_of_complement(x).unwrap_or_else(|| self.unsimplified(Unary::Log, x));
         }
         let (scale, rest) = self.factor(x);
-        let log = if let Some(exponent) = self.inside(rest, Unary::Exp) {
+        let log = if let Some(exponent) = self.argument_of(rest, Unary::Exp) {
             exponent
-        } else if let Some(radicand) = self.inside(rest, Unary::Sqrt) {
-            self.plain(Unary::Log, radicand).times(0.5)
-        } else if let Some(logit) = self.inside(rest, Unary::InvLogit) {
-            self.plain(Unary::Log1pExp, logit.times(-1.0)).times(-1.0)
+        } else if let Some(radicand) = self.argument_of(rest, Unary::Sqrt) {
+            self.unsimplified(Unary::Log, radicand).times(0.5)
+        } else if let Some(logit) = self.argument_of(rest, Unary::InvLogit) {
+            self.unsimplified(Unary::Log1pExp, logit.times(-1.0)).times(-1.0)
         } else {
-            self.plain(Unary::Log, rest.into())
+            self.unsimplified(Unary::Log, rest.into())
         };
         log.plus(scale.ln())
     }
 
     /// The logarithm of `x`, if `x` is one minus an inverse logit.
     fn log_of_complement(&mut self, x: Affine) -> Option<Affine> {
-        let logit = self.inside(x.base, Unary::InvLogit).filter(|_| x.shift == 1.0 && x.scale == -1.0)?;
-        Some(self.plain(Unary::Log1pExp, logit).times(-1.0))
+        let logit = self.argument_of(x.base, Unary::InvLogit).filter(|_| x.shift == 1.0 && x.scale == -1.0)?;
+        Some(self.unsimplified(Unary::Log1pExp, logit).times(-1.0))
     }
 
     pub fn binary(&mut self, binary: Binary, a: Affine, b: Affine) -> Affine {
@@ -260,7 +263,7 @@ impl Algebra {
                 self.binary(Binary::Mul, square, if exponent == 3.0 { a } else { square })
             }
             (Binary::Pow, Some(base), _) if base > 0.0 && base.is_finite() => {
-                self.plain(Unary::Exp, b.times(base.ln()))
+                self.unsimplified(Unary::Exp, b.times(base.ln()))
             }
             _ => {
                 let operands = [a, b].map(|operand| self.real(operand));

@@ -1,4 +1,4 @@
-//! A graph in which no two nodes are alike.
+//! Hash-consing: builds a graph in which no two nodes are equal.
 
 use std::hash::BuildHasher;
 
@@ -10,8 +10,8 @@ const NONE: u32 = u32::MAX;
 
 pub struct Interner {
     pub graph: Graph,
-    pub is_named: Vec<bool>,
-    /// For each node, the first one whose newest operand it is. Most nodes have one user, and so need no hashing.
+    pub has_user: Vec<bool>,
+    /// For each node, the first node that has it as its newest operand. Most nodes have one user, and so need no hashing.
     first_user: Vec<u32>,
     /// The hashes and indices of all other nodes, with linear probing.
     table: Vec<(u32, u32)>,
@@ -20,7 +20,7 @@ pub struct Interner {
 
 impl Interner {
     pub fn new(graph: Graph) -> Self {
-        Self { graph, is_named: Vec::new(), first_user: Vec::new(), table: vec![(0, NONE); 256], filled: 0 }
+        Self { graph, has_user: Vec::new(), first_user: Vec::new(), table: vec![(0, NONE); 256], filled: 0 }
     }
 
     pub fn intern(&mut self, op: Op, operands: &[Real]) -> Real {
@@ -28,20 +28,20 @@ impl Interner {
         let newest = operands.iter().filter_map(|operand| operand.node()).max();
         let found = match newest.map(|newest| (newest, self.first_user[newest])) {
             Some((newest, NONE)) => std::mem::replace(&mut self.first_user[newest], next),
-            Some((_, user)) if self.is_alike(user, op, operands) => user,
+            Some((_, user)) if self.is_equal(user, op, operands) => user,
             _ => self.find_or_enter(op, operands, next),
         };
         if found != NONE {
             return Real::of_node(found as usize);
         }
         self.first_user.push(NONE);
-        self.is_named.push(false);
-        operands.iter().filter_map(|operand| operand.node()).for_each(|source| self.is_named[source] = true);
+        self.has_user.push(false);
+        operands.iter().filter_map(|operand| operand.node()).for_each(|source| self.has_user[source] = true);
         self.graph.append(op, operands)
     }
 
-    /// A full graph refuses nodes that were already entered.
-    fn is_alike(&self, node: u32, op: Op, operands: &[Real]) -> bool {
+    /// The table may hold a node that the graph then refused because it was full.
+    fn is_equal(&self, node: u32, op: Op, operands: &[Real]) -> bool {
         let node = node as usize;
         node < self.graph.len() && self.graph.op(node) == op && self.graph.operands(node) == operands
     }
@@ -54,7 +54,7 @@ impl Interner {
         let mut at = hash as usize & mask;
         while self.table[at].1 != NONE {
             let (other_hash, node) = self.table[at];
-            if other_hash == hash && self.is_alike(node, op, operands) {
+            if other_hash == hash && self.is_equal(node, op, operands) {
                 return node;
             }
             at = (at + 1) & mask;

@@ -12,8 +12,8 @@ use crate::lang::graph::{Op, Unary};
 use crate::simd;
 
 /// The most multiplications that the factorisations of one tape may take.
-pub const WORK: usize = 3_000_000_000;
-/// Rows are factorised so many at a time, to stay in cache.
+pub const QR_BUDGET: usize = 3_000_000_000;
+/// Rows are factorised this many at a time, to stay in cache.
 const CHUNK: usize = 512;
 
 impl Algebra {
@@ -29,7 +29,7 @@ impl Algebra {
         }
     }
 
-    /// What the term squares, if its weight has this sign.
+    /// The node that the term squares, if it is a square whose weight has this sign.
     fn squared(&self, (weight, node): (f64, usize), sign: f64) -> Option<usize> {
         let is_square = self.graph().op(node) == Op::Unary(Unary::Square) && weight * sign > 0.0;
         self.graph().sources(node).next().filter(|_| is_square)
@@ -54,13 +54,13 @@ impl Algebra {
             return None;
         }
         let before = self.cost_with_nested(&forms);
-        let opened = (before > cost(&forms)).then(|| {
-            let mut opened = forms.clone();
-            opened.iter_mut().for_each(|form| self.open(form));
-            compress(opened, &mut self.work)
+        let inlined = (before > cost(&forms)).then(|| {
+            let mut inlined = forms.clone();
+            inlined.iter_mut().for_each(|form| self.inline(form));
+            compress(inlined, &mut self.qr_budget)
         });
-        let unopened = compress(forms, &mut self.work);
-        let best = opened.into_iter().chain([unopened]).min_by_key(|forms| self.cost_with_nested(forms))?;
+        let as_given = compress(forms, &mut self.qr_budget);
+        let best = inlined.into_iter().chain([as_given]).min_by_key(|forms| self.cost_with_nested(forms))?;
         (4 * self.cost_with_nested(&best) < 3 * before).then_some(best)
     }
 
@@ -71,6 +71,7 @@ impl Algebra {
     }
 }
 
+/// Roughly the operations that evaluating the forms takes.
 fn cost(forms: &[Sum]) -> usize {
     forms.iter().map(|form| form.terms.len() + 2).sum()
 }
@@ -85,8 +86,8 @@ fn distinct(nodes: impl Iterator<Item = usize>) -> Vec<usize> {
     nodes
 }
 
-/// First the forms in the same nodes, which suits groups with their own parameters, and then all together.
-fn compress(forms: Vec<Sum>, work: &mut usize) -> Vec<Sum> {
+/// Factorises each group of forms that use the same nodes, as rows of one level of a factor do, and then all together.
+fn compress(forms: Vec<Sum>, qr_budget: &mut usize) -> Vec<Sum> {
     let support = |form: &Sum| {
         let mut hasher = FxHasher::default();
         form.terms.iter().for_each(|(_, node)| node.hash(&mut hasher));
@@ -98,7 +99,7 @@ fn compress(forms: Vec<Sum>, work: &mut usize) -> Vec<Sum> {
     let mut fewer = Vec::new();
     for group in keys.chunk_by(|a, b| a == b).rev() {
         let start = forms.len() - group.len();
-        match triangle(&forms[start..], work) {
+        match triangle(&forms[start..], qr_budget) {
             Some(triangle) => {
                 forms.truncate(start);
                 fewer.extend(triangle);
@@ -106,11 +107,11 @@ fn compress(forms: Vec<Sum>, work: &mut usize) -> Vec<Sum> {
             None => fewer.extend(forms.drain(start..)),
         }
     }
-    triangle(&fewer, work).unwrap_or(fewer)
+    triangle(&fewer, qr_budget).unwrap_or(fewer)
 }
 
 /// The rows of R, if they cost less than the forms.
-fn triangle(forms: &[Sum], work: &mut usize) -> Option<Vec<Sum>> {
+fn triangle(forms: &[Sum], qr_budget: &mut usize) -> Option<Vec<Sum>> {
     if forms.len() < 2 {
         return None;
     }
@@ -119,8 +120,8 @@ fn triangle(forms: &[Sum], work: &mut usize) -> Option<Vec<Sum>> {
     if basis.len() * (width + 4) / 2 >= cost(forms) {
         return None;
     }
-    *work = work.checked_sub(forms.len().saturating_mul(width * width))?;
-    // Stored by columns, the constants last. The triangle so far lies above each chunk.
+    *qr_budget = qr_budget.checked_sub(forms.len().saturating_mul(width * width))?;
+    // Stored by columns, the constants last. The first `width` rows hold the triangle so far, and the rest a chunk.
     let height = width + forms.len().min(CHUNK.max(width));
     let mut matrix = vec![0.0; width * height];
     for chunk in forms.chunks(height - width) {

@@ -1,4 +1,4 @@
-//! Shortens sums: equal terms merge, nested sums open up, and shared factors move outside.
+//! Shortens sums: equal terms merge, nested sums are inlined, and shared factors move outside.
 
 use std::collections::{BTreeMap, BinaryHeap};
 
@@ -9,7 +9,7 @@ use crate::lang::graph::{Binary, Op, Real, Unary};
 const LONG: usize = 8;
 /// Sums up to this long are merged by sorting.
 const SHORT: usize = 64;
-/// A factor moves outside if so many terms have it.
+/// A factor moves outside if at least this many terms have it.
 const SHARED: u32 = 3;
 /// How many factors may move outside one term.
 const FACTORS: usize = 4;
@@ -20,22 +20,23 @@ impl Algebra {
         self.shorten(sum, FACTORS, false)
     }
 
+    /// For a sum of integers: only merges equal terms.
     pub fn exact_sum(&mut self, mut sum: Sum) -> Affine {
         self.merge(&mut sum);
         self.linear(sum)
     }
 
-    /// Like `sum`, for a log density. Its nested sums open up, even those that other nodes use.
+    /// Like `sum`, for a log density. Its nested sums are inlined, even those that other nodes use.
     pub fn total(&mut self, mut sum: Sum) -> Affine {
-        self.open_if_shorter(&mut sum);
+        self.inline_if_shorter(&mut sum);
         self.shorten(sum, FACTORS, true)
     }
 
-    fn shorten(&mut self, mut sum: Sum, factors: usize, opens: bool) -> Affine {
+    fn shorten(&mut self, mut sum: Sum, factors: usize, inlines: bool) -> Affine {
         let is_product = |op: Op| matches!(op, Op::Unary(Unary::Square) | Op::Binary(Binary::Mul | Binary::Div));
         if sum.terms.len() >= LONG && sum.terms.iter().any(|(_, node)| is_product(self.graph().op(*node))) {
             if factors > 0 {
-                self.move_factors_out(&mut sum, factors - 1, opens);
+                self.move_factors_out(&mut sum, factors - 1, inlines);
             }
             if self.is_density {
                 self.compress_squares(&mut sum);
@@ -75,25 +76,25 @@ impl Algebra {
         sum.terms.sort_unstable_by_key(|(_, node)| *node);
     }
 
-    /// Sums that other nodes use are computed anyway, so they open only if many of their terms merge.
-    fn open_if_shorter(&mut self, sum: &mut Sum) {
+    /// Sums that other nodes use are computed anyway, so they are inlined only if many of their terms merge.
+    fn inline_if_shorter(&mut self, sum: &mut Sum) {
         self.merge(sum);
-        let is_kept = |(_, node): &mut (f64, usize)| self.graph().op(*node) == Op::Linear && self.is_named(*node);
+        let is_kept = |(_, node): &mut (f64, usize)| self.graph().op(*node) == Op::Linear && self.has_user(*node);
         let mut kept = Sum { constant: 0.0, terms: sum.terms.extract_if(.., is_kept).collect() };
-        let mut opened = kept.clone();
-        self.open(&mut opened);
-        if opened.terms.len() <= kept.terms.len().div_ceil(2).max(LONG) {
-            kept = opened;
+        let mut inlined = kept.clone();
+        self.inline(&mut inlined);
+        if inlined.terms.len() <= kept.terms.len().div_ceil(2).max(LONG) {
+            kept = inlined;
         }
-        self.open(sum);
+        self.inline(sum);
         sum.constant += kept.constant;
         sum.terms.extend(kept.terms);
         self.merge(sum);
     }
 
-    /// Replaces terms that are sums by their terms, the newest first so that each opens once.
-    pub fn open(&mut self, sum: &mut Sum) {
-        let (graph, mut allowance) = (self.graph(), self.allowance);
+    /// Replaces terms that are sums by their terms, the newest first so that each is inlined once.
+    pub fn inline(&mut self, sum: &mut Sum) {
+        let (graph, mut inlining_budget) = (self.graph(), self.inlining_budget);
         let mut nested = BinaryHeap::new();
         let entry = |(weight, node): (f64, usize)| (node, weight.to_bits());
         nested.extend(sum.terms.extract_if(.., |(_, node)| graph.op(*node) == Op::Linear).map(entry));
@@ -103,11 +104,11 @@ impl Algebra {
                 weight += f64::from_bits(more);
                 nested.pop();
             }
-            if graph.terms(node).len() > allowance {
+            if graph.terms(node).len() > inlining_budget {
                 sum.terms.push((weight, node));
                 continue;
             }
-            allowance -= graph.terms(node).len();
+            inlining_budget -= graph.terms(node).len();
             sum.add(weight, graph.operands(node)[0].into());
             for (inner, term) in graph.terms(node) {
                 match term.node() {
@@ -116,18 +117,18 @@ impl Algebra {
                 }
             }
         }
-        self.allowance = allowance;
+        self.inlining_budget = inlining_budget;
         self.merge(sum);
     }
 
-    fn move_factors_out(&mut self, sum: &mut Sum, factors: usize, opens: bool) {
+    fn move_factors_out(&mut self, sum: &mut Sum, factors: usize, inlines: bool) {
         for ((binary, factor), mut inner) in self.take_by_shared_factor(sum) {
-            if opens {
-                self.open_if_shorter(&mut inner)
+            if inlines {
+                self.inline_if_shorter(&mut inner)
             } else {
                 self.merge(&mut inner)
             }
-            let inner = self.shorten(inner, factors, opens);
+            let inner = self.shorten(inner, factors, inlines);
             sum.add(1.0, self.binary(binary, inner, Real::of_node(factor).into()));
         }
     }
@@ -139,7 +140,7 @@ impl Algebra {
         counts.resize(graph.len(), 0);
         let splits = |node: usize| {
             let both = match (graph.op(node), graph.operands(node)) {
-                _ if self.is_named(node) => [None, None],
+                _ if self.has_user(node) => [None, None],
                 (Op::Binary(Binary::Mul), &[a, b]) => [Some((Binary::Mul, a, b)), Some((Binary::Mul, b, a))],
                 (Op::Binary(Binary::Div), &[a, b]) => [Some((Binary::Div, b, a)), None],
                 _ => [None, None],

@@ -3,8 +3,10 @@
 use std::alloc::{GlobalAlloc, Layout};
 use std::cell::Cell;
 
-use super::random::{REALS, point, program};
 use crate::heap::Allocator;
+use crate::lang::graph::conformance::programs::{REALS, point, program};
+use crate::lang::graph::conformance::trace;
+use crate::lang::graph::{Executor, Gradients, ManyPoints};
 use crate::random::{self, Purpose};
 
 thread_local!(static ALLOCATIONS: Cell<u64> = const { Cell::new(0) });
@@ -31,12 +33,13 @@ fn no_evaluation_allocates() {
     for seed in 0..100 {
         let (reals, integers) = point(&mut random::stream(seed, Purpose::Start, 0));
         let at_start = ALLOCATIONS.get();
-        let mut runner = super::runner(&program(seed), &reals, &integers);
+        let (graph, target) = trace(&program(seed), &reals, &integers);
+        let mut evaluator = super::compile_density(&graph, &[target]).unwrap();
         let when_ready = ALLOCATIONS.get();
-        runner.set_integers(&integers);
-        runner.gradient(&reals, &mut [0.0; REALS]);
-        runner.value(&reals);
-        runner.values(&reals, &mut [0.0]);
+        evaluator.set_integers(&integers);
+        evaluator.gradient(&reals, &mut [0.0; REALS]);
+        evaluator.log_density(&reals);
+        evaluator.log_densities(&reals, &mut [0.0]);
         assert!(when_ready > at_start);
         assert_eq!(ALLOCATIONS.get(), when_ready, "seed {seed}");
     }

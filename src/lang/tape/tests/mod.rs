@@ -1,61 +1,56 @@
-//! Tapes against the plain path.
-
 mod allocation;
-mod incremental;
-mod models;
-mod random;
+mod stages;
 
 use std::sync::Arc;
 
-use super::{Runner, Tape};
+use super::executors::batch::{BatchEvaluator, BatchGraph};
+use super::{Roots, Tape, TapeEvaluator, prove, simplify};
 use crate::interrupt::Interrupt;
+use crate::lang::graph::conformance::derivatives::assert_gradient;
+use crate::lang::graph::conformance::many_points::assert_log_densities;
+use crate::lang::graph::conformance::{TestDensity, conformance_tests, trace};
 use crate::lang::graph::{Graph, Real};
 
-/// A function that builds a log density from real and integer inputs.
-trait Model: Fn(&mut Graph, &[Real], &[Real]) -> Real {}
-impl<Function: Fn(&mut Graph, &[Real], &[Real]) -> Real> Model for Function {}
+conformance_tests!(density_tape, compile_density, checks, gradients, many_points);
+conformance_tests!(output_tape, compile_outputs, several_outputs);
+conformance_tests!(batch, compile_batch, checks, many_points);
 
-fn trace(model: &impl Model, reals: &[f64], integers: &[i64]) -> (Graph, Real) {
-    let mut graph = Graph::default();
-    let reals: Vec<Real> = reals.iter().map(|real| graph.input(*real)).collect();
-    let integers: Vec<Real> = integers.iter().map(|integer| graph.integer(*integer)).collect();
-    let target = model(&mut graph, &reals, &integers);
-    (graph, target)
+fn compile_density(graph: &Graph, outputs: &[Real]) -> Option<TapeEvaluator> {
+    Some(evaluator(&Tape::density(graph, outputs[0], &Interrupt::default()).unwrap().into()))
 }
 
-fn plain_density(graph: &Graph, target: Real) -> f64 {
-    if graph.violation().is_some() { f64::NEG_INFINITY } else { graph.value(target) }
+fn compile_outputs(graph: &Graph, outputs: &[Real]) -> Option<TapeEvaluator> {
+    Some(evaluator(&Tape::outputs(graph, outputs, &Interrupt::default()).unwrap().into()))
 }
 
-fn runner(model: &impl Model, reals: &[f64], integers: &[i64]) -> Runner {
-    let (graph, target) = trace(model, reals, integers);
-    let tape = Tape::density(&graph, target, &Interrupt::default()).unwrap();
-    Runner::new(Arc::new(tape), &Interrupt::default())
+/// Whether or not it would be quicker than the tape.
+fn compile_batch(graph: &Graph, outputs: &[Real]) -> Option<BatchEvaluator> {
+    let (roots, interrupt) = (Roots::LogDensity(outputs[0]), Interrupt::default());
+    let simplified = simplify(graph, roots, prove(graph, roots).unwrap(), &interrupt).unwrap();
+    BatchGraph::new(&simplified).map(|batch| BatchEvaluator::new(batch.into(), &interrupt))
 }
 
-fn is_close(found: f64, expected: f64, scale: f64) -> bool {
-    found == expected || (found - expected).abs() <= 1e-10 * scale.max(1.0) || (found.is_nan() && expected.is_nan())
+fn tape(density: &impl TestDensity, reals: &[f64]) -> Arc<Tape> {
+    let (graph, target) = trace(density, reals, &[]);
+    Tape::density(&graph, target, &Interrupt::default()).unwrap().into()
 }
 
-/// Compares the value, the gradient and the batched value at one point.
-fn assert_agrees(runner: &mut Runner, model: &impl Model, reals: &[f64], integers: &[i64], name: &str) {
-    let (graph, target) = trace(model, reals, integers);
-    let expected = plain_density(&graph, target);
-    let (mut gradient, mut expected_gradient, mut batch) = (vec![0.0; reals.len()], vec![0.0; reals.len()], [0.0; 9]);
-    runner.set_integers(integers);
-    let found = runner.gradient(reals, &mut gradient).unwrap();
-    assert!(is_close(found, expected, expected.abs().min(f64::MAX)), "{name}: {found} is not {expected}");
-    assert_eq!(runner.value(reals).map(f64::to_bits), Some(found.to_bits()), "{name}");
-    assert!(runner.values(&reals.repeat(batch.len()), &mut batch));
-    assert!(
-        batch.iter().all(|value| is_close(*value, expected, expected.abs().min(f64::MAX))),
-        "{name}: {batch:?} is not {expected}"
-    );
-    if expected.is_finite() {
-        graph.gradient(target, &mut expected_gradient);
-        let scale = expected_gradient.iter().fold(0.0, |largest, derivative| derivative.abs().max(largest));
-        for (found, expected) in gradient.iter().zip(&expected_gradient) {
-            assert!(is_close(*found, *expected, scale), "{name}: the slope {found} is not {expected}");
-        }
-    }
+fn evaluator(tape: &Arc<Tape>) -> TapeEvaluator {
+    TapeEvaluator::new(tape.clone(), &Interrupt::default())
+}
+
+/// Compares the value, the gradient and the batched value at one point with those of a new trace.
+#[track_caller]
+fn assert_agrees(tape: &Arc<Tape>, density: &impl TestDensity, reals: &[f64], name: &str) {
+    assert_gradient(&mut evaluator(tape), density, reals, &[], name);
+    assert_log_densities(&mut evaluator(tape), density, &[reals], &[], name);
+}
+
+pub fn normal(graph: &mut Graph, y: impl Into<Real>, mean: Real, scale: Real) -> Real {
+    let is_positive = graph.less(0.0, scale);
+    graph.require(is_positive, 0);
+    let residual = graph.sub(y, mean);
+    let score = graph.div(residual, scale);
+    let (square, log) = (graph.square(score), graph.log(scale));
+    graph.linear(-0.9, [(-0.5, square), (-1.0, log)])
 }

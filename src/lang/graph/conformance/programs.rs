@@ -2,57 +2,16 @@
 
 use std::sync::Arc;
 
-use super::{Model, assert_agrees, is_close, runner, trace};
-use crate::interrupt::Interrupt;
-use crate::lang::graph::{Graph, Operation, OperationInstance, Primitive, Real};
-use crate::lang::tape::{Runner, Tape};
+use super::TestDensity;
+use super::functions::{BLEND, SINE, SumAndProduct};
+use crate::lang::graph::{Graph, Real};
 use crate::random::{self, Purpose, Rng};
-use crate::simd;
 
 pub const REALS: usize = 40;
 pub const INTEGERS: usize = 12;
 
-static SINE: Primitive = Primitive::unary("sin", f64::sin, |x, _| x.cos()).within(-1.0, 1.0);
-static BLEND: Primitive = Primitive::ternary(
-    "blend",
-    |a, b, c| (a * b).cos() + c,
-    |a, b, _, _| [-b * (a * b).sin(), -a * (a * b).sin(), 1.0],
-);
-
-/// The sum and the product of two numbers.
-struct SumAndProduct;
-
-impl Operation for SumAndProduct {
-    fn name(&self) -> &'static str {
-        "sum and product"
-    }
-
-    fn outputs(&self) -> usize {
-        2
-    }
-
-    fn cost(&self) -> usize {
-        1
-    }
-
-    fn instantiate(&self, _: &Interrupt) -> Box<dyn OperationInstance> {
-        Box::new(Self)
-    }
-}
-
-impl OperationInstance for SumAndProduct {
-    fn forward(&mut self, inputs: &[f64], outputs: &mut [f64], _: bool) {
-        outputs.copy_from_slice(&[inputs[0] + inputs[1], inputs[0] * inputs[1]]);
-    }
-
-    fn reverse(&mut self, inputs: &[f64], _: &[f64], from: &[f64], to: &mut [f64]) {
-        to[0] += from[0] + from[1] * inputs[1];
-        to[1] += from[0] + from[1] * inputs[0];
-    }
-}
-
 /// One iteration. `shape` makes the same choices in every iteration of a loop, and `data` does not.
-struct Body<'a> {
+struct LoopBody<'a> {
     graph: &'a mut Graph,
     reals: &'a [Real],
     integers: &'a [Real],
@@ -65,7 +24,7 @@ struct Body<'a> {
     has_calls: bool,
 }
 
-impl Body<'_> {
+impl LoopBody<'_> {
     fn choice(&mut self, count: usize) -> usize {
         random::index(&mut self.shape, count)
     }
@@ -182,7 +141,7 @@ impl Body<'_> {
 }
 
 /// The results of every iteration of a few loops.
-fn iterations(seed: u64, graph: &mut Graph, reals: &[Real], integers: &[Real]) -> Vec<Real> {
+pub fn iterations(seed: u64, graph: &mut Graph, reals: &[Real], integers: &[Real]) -> Vec<Real> {
     let [mut program, mut data] = [0, 1].map(|chain| random::stream(seed, Purpose::Data, chain));
     let mut history = Vec::new();
     for number in 0..1 + random::index(&mut program, 4) {
@@ -190,7 +149,7 @@ fn iterations(seed: u64, graph: &mut Graph, reals: &[Real], integers: &[Real]) -
             ([1, 3, 8, 13, 40, 150][random::index(&mut program, 6)], 1 + random::index(&mut program, 3));
         for row in 0..rows {
             let (shape, has_calls) = (random::stream(seed, Purpose::Moves, number), seed.is_multiple_of(3));
-            let mut body = Body {
+            let mut body = LoopBody {
                 graph,
                 reals,
                 integers,
@@ -208,7 +167,7 @@ fn iterations(seed: u64, graph: &mut Graph, reals: &[Real], integers: &[Real]) -
     history
 }
 
-pub fn program(seed: u64) -> impl Model {
+pub fn program(seed: u64) -> impl TestDensity {
     move |graph: &mut Graph, reals: &[Real], integers: &[Real]| {
         let terms = iterations(seed, graph, reals, integers);
         let total = terms.into_iter().fold(Real::ZERO, |total, term| graph.sub(total, term));
@@ -218,82 +177,4 @@ pub fn program(seed: u64) -> impl Model {
 
 pub fn point(rng: &mut Rng) -> (Vec<f64>, Vec<i64>) {
     ((0..REALS).map(|_| random::normal(rng)).collect(), (0..INTEGERS).map(|_| random::index(rng, 3) as i64).collect())
-}
-
-#[test]
-fn densities_and_gradients_agree_with_the_plain_path() {
-    for seed in 0..1500 {
-        let (model, mut rng) = (program(seed), random::stream(seed, Purpose::Start, 0));
-        let (reals, integers) = point(&mut rng);
-        let mut runner = runner(&model, &reals, &integers);
-        for _ in 0..3 {
-            let (reals, integers) = point(&mut rng);
-            assert_agrees(&mut runner, &model, &reals, &integers, &format!("seed {seed}"));
-        }
-    }
-}
-
-#[test]
-fn outputs_agree_with_the_plain_path() {
-    for seed in 0..300 {
-        let traced = |(reals, integers): &(Vec<f64>, Vec<i64>)| {
-            let outputs = std::cell::RefCell::new(Vec::new());
-            let model = |graph: &mut Graph, reals: &[Real], integers: &[Real]| {
-                outputs.replace(iterations(seed, graph, reals, integers));
-                Real::ZERO
-            };
-            (trace(&model, reals, integers).0, outputs.take())
-        };
-        let mut rng = random::stream(seed, Purpose::Start, 0);
-        let ((graph, outputs), elsewhere) = (traced(&point(&mut rng)), point(&mut rng));
-        let tape = Tape::outputs(&graph, &outputs, &Interrupt::default()).unwrap();
-        let (mut runner, mut found) = (Runner::new(Arc::new(tape), &Interrupt::default()), vec![0.0; outputs.len()]);
-        runner.set_integers(&elsewhere.1);
-        assert!(runner.outputs(&elsewhere.0, &mut found));
-        let (graph, outputs) = traced(&elsewhere);
-        for (found, expected) in found.into_iter().zip(outputs.into_iter().map(|output| graph.value(output))) {
-            assert!(is_close(found, expected, expected.abs()), "seed {seed}: {found} is not {expected}");
-        }
-    }
-}
-
-#[test]
-fn bits_depend_on_neither_the_processor_nor_earlier_calls() {
-    for seed in 0..200 {
-        let (model, mut rng) = (program(seed), random::stream(seed, Purpose::Start, 0));
-        let (reals, integers) = point(&mut rng);
-        let results = simd::with_each_instruction_set(|| {
-            let (mut runner, mut results) = (runner(&model, &reals, &integers), vec![0.0; REALS + 2]);
-            let (mut others, _) = point(&mut rng);
-            others[seed as usize % REALS] = [f64::NAN, 1e200, 0.0][random::index(&mut rng, 3)];
-            runner.gradient(&others, &mut results[..REALS]);
-            runner.set_integers(&integers);
-            runner.values(&[others, reals.clone()].concat(), &mut results[REALS..]);
-            results[REALS] = runner.gradient(&reals, &mut results[..REALS]).unwrap();
-            results.into_iter().map(Real::from).collect::<Vec<_>>()
-        });
-        assert!(results.iter().all(|result| *result == results[0]), "seed {seed}");
-    }
-}
-
-#[test]
-fn the_plain_gradient_matches_finite_differences_and_tangents() {
-    for seed in (0..300).filter(|seed| seed % 3 != 0) {
-        let (model, mut rng) = (program(seed), random::stream(seed, Purpose::Start, 0));
-        let ((reals, integers), (direction, _)) = (point(&mut rng), point(&mut rng));
-        let ((mut graph, target), mut gradient) = (trace(&model, &reals, &integers), vec![0.0; REALS]);
-        graph.gradient(target, &mut gradient);
-        let along = simd::dot(&gradient, &direction);
-        let value_at = |step: f64| {
-            let moved: Vec<f64> = reals.iter().zip(&direction).map(|(real, rate)| real + step * rate).collect();
-            let (graph, target) = trace(&model, &moved, &integers);
-            graph.value(target)
-        };
-        let (difference, scale) = ((value_at(1e-7) - value_at(-1e-7)) / 2e-7, 1.0 + along.abs() + value_at(0.0).abs());
-        assert!((difference - along).abs() < 1e-5 * scale, "seed {seed}: {along} is not {difference}");
-        let seeds: Vec<_> =
-            direction.iter().enumerate().map(|(input, rate)| (Real::of_node(input), Real::from(*rate))).collect();
-        let tangent = graph.tangents(&seeds, &[target])[0];
-        assert!(is_close(graph.value(tangent), along, scale), "seed {seed}");
-    }
 }
