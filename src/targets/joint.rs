@@ -79,10 +79,6 @@ pub trait Evaluator: Density {
 
     /// Makes a feasible change, both to the anchor and to the integers held.
     fn commit(&mut self, change: &[Assignment]);
-
-    /// The nodes that [`Self::try_change`] and [`Self::commit`] have evaluated so far.
-    #[cfg(test)]
-    fn touched(&self) -> u64;
 }
 
 /// What an optimiser makes small or large.

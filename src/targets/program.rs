@@ -272,11 +272,6 @@ impl Evaluator for ProgramEvaluator {
     fn commit(&mut self, change: &[Assignment]) {
         self.0.commit(change);
     }
-
-    #[cfg(test)]
-    fn touched(&self) -> u64 {
-        self.0.touched()
-    }
 }
 
 impl Observer for ProgramEvaluator {

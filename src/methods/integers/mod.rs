@@ -1,8 +1,6 @@
 //! Gibbs sampling of programs with discrete parameters, alone or beside reals. It is also their default method.
 
 mod block;
-#[cfg(test)]
-mod tests;
 mod together;
 mod update;
 

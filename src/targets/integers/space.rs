@@ -58,11 +58,6 @@ impl Anchored {
         self.evaluator.take_fatal()
     }
 
-    #[cfg(test)]
-    pub fn touched(&self) -> u64 {
-        self.evaluator.touched()
-    }
-
     #[inline]
     fn anchor(&mut self, position: &Position) {
         if !self.is_anchored {
