@@ -9,9 +9,9 @@ use crate::lang::tape::IncrementalEvaluator;
 pub struct Anchor {
     reals: Vec<f64>,
     /// Made at the first anchor, if the program has one course.
-    incremental: Option<IncrementalEvaluator>,
+    pub(super) incremental: Option<IncrementalEvaluator>,
     /// The log density, where changes must be evaluated whole.
-    whole: Option<f64>,
+    pub(super) whole: Option<f64>,
 }
 
 impl ModelEvaluator {

@@ -1,3 +1,4 @@
+mod changes;
 mod errors;
 mod inputs;
 mod limits;
