@@ -28,9 +28,9 @@ pub(crate) trait Quota {
 }
 
 thread_local! {
-    /// What this thread has allocated less what it has freed, since its measure began.
+    /// The bytes that this thread has allocated, less those it has freed, since `measure` began.
     static HELD: Cell<isize> = const { Cell::new(0) };
-    /// What its quota has been asked for.
+    /// The bytes that the thread's quota has been asked for. Holding more than this asks it again.
     static COVERED: Cell<isize> = const { Cell::new(isize::MAX) };
     static IS_REFUSED: Cell<bool> = const { Cell::new(false) };
     static QUOTA: Cell<Option<Arc<dyn Quota>>> = const { Cell::new(None) };
@@ -73,7 +73,7 @@ fn count(bytes: isize) {
 
 #[cold]
 fn ask(more: usize) {
-    // It is out of its cell meanwhile, so what it allocates itself asks nothing.
+    // The quota is out of its cell during the call, so that its own allocations do not call it again.
     let Some(quota) = QUOTA.take() else { return };
     let rounded = |bytes: isize| (bytes.max(0) as usize).next_multiple_of(STEP).min(isize::MAX as usize);
     let (held, wanted) = (rounded(HELD.get()), rounded(HELD.get().saturating_add_unsigned(more)));

@@ -29,3 +29,13 @@ impl Interrupt {
         if self.is_raised() { Err(Fault::new("The work was interrupted.")) } else { Ok(()) }
     }
 }
+
+/// Raises its interrupt when it is dropped, so that dropping a future stops the work that it started on another thread.
+#[derive(Default)]
+pub struct CancelOnDrop(pub Interrupt);
+
+impl Drop for CancelOnDrop {
+    fn drop(&mut self) {
+        self.0.raise();
+    }
+}

@@ -147,7 +147,7 @@ pub const FOREST_VARIABLES: usize = 200;
 pub const MESSAGE_BYTES: usize = 1 << 20;
 /// The time to move one request, dataset, state or stretch of draws to or from the broker.
 pub const TRANSFER_SECONDS: u64 = 300;
-/// How long a worker may be silent before its chains go to others.
+/// How long a worker may be silent before its chains go to others, unless `--worker-timeout` says otherwise.
 pub const WORKER_SILENCE_SECONDS: u64 = 4;
 /// Times in a row that workers may take a chain and draw nothing. Then its job fails, lest it bring down every worker.
 pub const CHAIN_ATTEMPTS: u32 = 8;

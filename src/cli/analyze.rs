@@ -9,7 +9,7 @@ use serde_json::{Value, json};
 
 use super::client::Client;
 use super::files::{self, Attachments};
-use super::flags::Resources;
+use super::flags::ResourceFlags;
 use super::summary::{items, table, text, warnings};
 use crate::fault::Result;
 use crate::phrase::listed;
@@ -37,7 +37,7 @@ impl Analyze {
             Some('[') => json!({"matrix": files::read_json(&self.file)?}),
             _ => json!({"matrix": {"file": name}}),
         };
-        let client = Client::in_process(&Resources::default())?;
+        let client = Client::in_process(&ResourceFlags::default())?;
         let attachments = Attachments::attach(&mut request, self.file.parent().unwrap_or(Path::new("")), &client)?;
         let analysis =
             client.post("/v1/markov-chains/analysis", &request).map_err(|fault| attachments.locate(fault))?;

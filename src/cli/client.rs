@@ -15,7 +15,7 @@ use tower::ServiceExt;
 use ureq::Agent;
 use ureq::tls::{Certificate, RootCerts, TlsConfig};
 
-use super::flags::Resources;
+use super::flags::ResourceFlags;
 use crate::fault::{Fault, Result, fault};
 use crate::http::{self, Access};
 use crate::jobs::Service;
@@ -35,7 +35,7 @@ enum Content {
 }
 
 impl Client {
-    pub fn in_process(resources: &Resources) -> Result<Self> {
+    pub fn in_process(resources: &ResourceFlags) -> Result<Self> {
         Ok(Self::InProcess(http::router(Service::start(resources.settings())?, Access::default())))
     }
 

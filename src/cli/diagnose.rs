@@ -9,7 +9,7 @@ use serde_json::json;
 use tokio::runtime::Handle;
 
 use super::files::{self, in_file};
-use super::flags::Resources;
+use super::flags::ResourceFlags;
 use super::summary;
 use crate::diagnostics::Facts;
 use crate::draws::{self, Draws};
@@ -42,7 +42,7 @@ pub struct Diagnose {
 impl Diagnose {
     pub fn execute(self) -> Result<ExitCode> {
         let draws = self.read()?.narrow(self.discard, self.thin)?;
-        let (service, facts) = (Service::start(Resources::default().settings())?, Facts::of_draws(&draws));
+        let (service, facts) = (Service::start(ResourceFlags::default().settings())?, Facts::of_draws(&draws));
         let diagnostics =
             json!(Handle::current().block_on(service.diagnose(draws, self.variables.as_deref(), facts))?);
         let text = || format!("{}\n\n{}", summary::size(&diagnostics), summary::of_diagnostics(&diagnostics));

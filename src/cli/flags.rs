@@ -1,6 +1,7 @@
 //! Flags that several commands share, and readers of their values.
 
 use std::net::{SocketAddr, ToSocketAddrs};
+use std::time::Duration;
 
 use clap::Args;
 
@@ -10,7 +11,7 @@ use crate::limits;
 pub const DEFAULT_ADDRESS: &str = "127.0.0.1:8080";
 
 #[derive(Args, Default)]
-pub struct Resources {
+pub struct ResourceFlags {
     /// Threads that run chains [default: one per core]
     #[arg(long, env = "ERGODIC_THREADS", value_name = "N", value_parser = threads)]
     pub threads: Option<usize>,
@@ -19,7 +20,7 @@ pub struct Resources {
     pub memory: Option<usize>,
 }
 
-impl Resources {
+impl ResourceFlags {
     pub fn settings(&self) -> Settings {
         let cores = || std::thread::available_parallelism().map_or(1, usize::from).min(limits::THREADS);
         let memory = self.memory.unwrap_or_else(jobs::default_budget);
@@ -45,6 +46,12 @@ fn size(text: &str) -> Result<usize, String> {
         .filter(|bytes| *bytes >= LEAST)
         .map(|bytes| bytes as usize)
         .ok_or_else(|| "expected a size of at least 1M, such as 512M or 8G".into())
+}
+
+pub fn worker_timeout(text: &str) -> Result<Duration, String> {
+    let allowed = Duration::from_millis(500)..=Duration::from_secs(3600);
+    let time = humantime::parse_duration(text).ok().filter(|time| allowed.contains(time));
+    time.ok_or_else(|| "expected a time from 500ms to 1h, such as 30s".into())
 }
 
 pub fn address(text: &str) -> Result<SocketAddr, String> {

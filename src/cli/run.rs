@@ -11,7 +11,7 @@ use serde_json::{Value, json};
 
 use super::client::Client;
 use super::files::{self, Attachments};
-use super::flags::Resources;
+use super::flags::ResourceFlags;
 use super::output::Output;
 use super::process::Signals;
 use super::progress::Progress;
@@ -54,7 +54,7 @@ pub struct Run {
     #[arg(long, env = "ERGODIC_DRAWS", value_name = "N")]
     draws: Option<u64>,
     #[command(flatten)]
-    resources: Resources,
+    resources: ResourceFlags,
 }
 
 impl Run {

@@ -10,7 +10,7 @@ use clap::Args;
 use clap::builder::BoolishValueParser;
 use tokio::net::{TcpListener, TcpSocket};
 
-use super::flags::{self, Resources};
+use super::flags::{self, ResourceFlags};
 use super::logs::Logs;
 use super::process::{Signals, allow_open_files};
 use crate::cluster::{Address, Coordinator};
@@ -25,7 +25,7 @@ pub struct Serve {
     #[arg(long, env = "ERGODIC_LISTEN", value_name = "HOST:PORT", default_value = flags::DEFAULT_ADDRESS, value_parser = flags::address)]
     listen: SocketAddr,
     #[command(flatten)]
-    resources: Resources,
+    resources: ResourceFlags,
     /// Keep jobs and datasets in this directory, so that they survive a restart
     #[arg(long, env = "ERGODIC_DATA_DIR", value_name = "DIR")]
     data_dir: Option<PathBuf>,
@@ -47,6 +47,9 @@ pub struct Serve {
     /// Have workers run the chains, through this NATS broker, such as nats://TOKEN@HOST:4222
     #[arg(long, env = "ERGODIC_NATS", value_name = "URL", hide_env_values = true)]
     nats: Option<String>,
+    /// With --nats: give a worker's chains to others once it has been silent for this long [default: 4s]
+    #[arg(long, env = "ERGODIC_WORKER_TIMEOUT", value_name = "TIME", requires = "nats", value_parser = flags::worker_timeout)]
+    worker_timeout: Option<Duration>,
     /// On SIGTERM, go on answering for this long while /readyz says 503, so that a load balancer can notice
     #[arg(long, env = "ERGODIC_DRAIN_FOR", value_name = "TIME", default_value = "0s", value_parser = humantime::parse_duration)]
     drain_for: Duration,
@@ -64,8 +67,9 @@ impl Serve {
             |error| fault!("The server can't listen on {}: {error}. Choose another `--listen`.", self.listen);
         let listener = listen(self.listen).map_err(unusable)?;
         let address = listener.local_addr().map_err(unusable)?;
+        let worker_timeout = self.worker_timeout.unwrap_or(Duration::from_secs(limits::WORKER_SILENCE_SECONDS));
         let coordinator = match &self.nats {
-            Some(url) => Some(Coordinator::start(&Address::parse(url)?).await?),
+            Some(url) => Some(Coordinator::start(&Address::parse(url)?, worker_timeout).await?),
             None => None,
         };
         let executor = coordinator.clone().map(|coordinator| coordinator as _);

@@ -1,10 +1,11 @@
 //! `ergodic worker`.
 
 use std::process::ExitCode;
+use std::time::Duration;
 
 use clap::Args;
 
-use super::flags::Resources;
+use super::flags::ResourceFlags;
 use super::logs::Logs;
 use super::process::Signals;
 use crate::cluster::{self, Address};
@@ -17,7 +18,10 @@ pub struct Worker {
     #[arg(long, env = "ERGODIC_NATS", value_name = "URL", hide_env_values = true)]
     nats: String,
     #[command(flatten)]
-    resources: Resources,
+    resources: ResourceFlags,
+    /// Drop a job's model once no chain has used it for this long
+    #[arg(long, env = "ERGODIC_KEEP_MODELS_FOR", value_name = "TIME", default_value = "30s", value_parser = humantime::parse_duration)]
+    keep_models_for: Duration,
     #[command(flatten)]
     logs: Logs,
 }
@@ -27,7 +31,7 @@ impl Worker {
         self.logs.start();
         let mut signals = Signals::new()?;
         let (broker, Settings { threads, memory, .. }) = (Address::parse(&self.nats)?, self.resources.settings());
-        let worker = cluster::Worker::connect(&broker, threads, memory).await?;
+        let worker = cluster::Worker::connect(&broker, threads, memory, self.keep_models_for).await?;
         tracing::info!(worker = worker.name, %broker, threads, memory, version = RELEASE, "started");
         worker.run(signals.next()).await?;
         tracing::info!("stopped");

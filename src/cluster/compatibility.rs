@@ -1,4 +1,4 @@
-//! What the server and a worker compare when they meet.
+//! What the server and a worker compare when the worker joins.
 
 use std::fmt;
 use std::hash::Hasher;
@@ -54,11 +54,11 @@ impl fmt::Display for Version {
 
 /// A hash of how a machine rounds where that depends on its processor or its C library.
 #[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
-pub struct Arithmetic(u64);
+pub struct RoundingHash(u64);
 
-impl Arithmetic {
+impl RoundingHash {
     pub fn own() -> Self {
-        static OWN: LazyLock<Arithmetic> = LazyLock::new(Arithmetic::measure);
+        static OWN: LazyLock<RoundingHash> = LazyLock::new(RoundingHash::measure);
         *OWN
     }
 
@@ -78,7 +78,7 @@ impl Arithmetic {
         Self(hasher.finish())
     }
 
-    pub fn warn_if_foreign(self, worker: &str) {
+    pub fn warn_if_different(self, worker: &str) {
         if self != Self::own() {
             tracing::warn!(
                 worker,

@@ -1,26 +1,20 @@
 //! Chains as work items on NATS JetStream.
 //!
-//! The server holds every chain's state and draws, and nothing on the broker or on a worker needs to survive. A task
-//! in the work queue is only a ticket for one turn of one chain. The worker that pulls it asks the server where the
-//! chain stands and sends back records, each of which applies only at the place where it began. So a task or a record
-//! may be lost, delayed or delivered twice, and no draw is.
+//! The server holds every chain's state and draws, so nothing on the broker or on a worker needs to survive. A task in
+//! the work queue holds only the id of a lease on one chain. The worker that pulls it asks the server for the chain's
+//! state and sends back updates, each of which applies only at the iteration where it began. So a task or an update
+//! may be lost, delayed or delivered twice without losing or doubling a draw.
 //!
-//! Both sides use [`link`], [`protocol`], [`compatibility`] and [`queue`]. The server's side is [`coordinator`],
-//! [`session`], [`rota`] and [`briefing`]. A worker's is [`worker`], [`turn`] and [`models`].
+//! [`server`] and [`worker`] are the two sides. They share the other modules.
 
 mod address;
-mod briefing;
 mod compatibility;
-mod coordinator;
-mod link;
-mod models;
+mod connection;
 mod protocol;
 mod queue;
-mod rota;
-mod session;
-mod turn;
+mod server;
 mod worker;
 
 pub use address::Address;
-pub use coordinator::Coordinator;
+pub use server::Coordinator;
 pub use worker::Worker;

@@ -9,18 +9,16 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use super::compatibility::Arithmetic;
-use super::link::Parcel;
+use super::compatibility::RoundingHash;
+use super::connection::Payload;
 use crate::fault::{Result, fault};
-use crate::jobs::{Outline, Position, Record};
+use crate::jobs::{ChainCursor, ChainUpdate, SamplerInfo};
 use crate::table::Edition;
 
 pub const SERVER_SUBJECT: &str = "ergodic.server";
-/// How often a worker greets the server, and says of each chain that it still has it.
-pub const PULSE: Duration = Duration::from_secs(1);
 
-/// Names one turn of one chain. It is random, so that no server mistakes an earlier one's.
-pub type TicketId = u64;
+/// Names one lease on one chain. It is random, so that no server mistakes an earlier server's for its own.
+pub type LeaseId = u64;
 /// Tells a queue from the ones before it, so that a late acknowledgement can't remove a task of the next.
 pub type QueueId = u64;
 
@@ -29,56 +27,64 @@ pub enum Call {
     Hello {
         worker: String,
         threads: usize,
-        arithmetic: Arithmetic,
+        rounding: RoundingHash,
     },
-    /// Asks for the [`Brief`] of a ticket's job.
-    Brief(TicketId),
-    Turn(TicketId, Note),
+    /// Asks for the [`ModelBundle`] of a lease's job.
+    Bundle(LeaseId),
+    Lease(LeaseId, LeaseMessage),
 }
 
 #[derive(Serialize, Deserialize)]
-pub enum Note {
-    Claim,
-    Pulse,
-    /// `setup` is what it took the worker to get ready, which the next one may have to spend again.
-    Drew {
-        record: Record,
+pub enum LeaseMessage {
+    Acquire,
+    Heartbeat,
+    /// `setup` is how long the worker took to get ready, which the next worker may have to spend again.
+    Draws {
+        update: ChainUpdate,
         setup: Duration,
         warnings: Vec<String>,
     },
     /// The worker hands the task back, for this reason.
-    Setback(String),
+    Release(String),
 }
 
 #[derive(Serialize, Deserialize)]
 pub enum Reply {
-    Welcome(QueueId, Arithmetic),
-    GoOn,
-    /// The ticket is used up or withdrawn, and its task is to be acknowledged.
-    Over,
+    Welcome(SessionInfo, RoundingHash),
+    Continue,
+    /// The lease has ended or was withdrawn, and its task is to be acknowledged.
+    LeaseEnded,
     Assigned(Assignment),
-    Brief(Parcel),
-    Trouble(String),
+    Bundle(Payload),
+    Error(String),
+}
+
+/// What a worker must know of the server's present session with the broker.
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct SessionInfo {
+    pub queue: QueueId,
+    /// How often the worker greets the server, and renews each of its leases.
+    pub heartbeat_period: Duration,
 }
 
 #[derive(Serialize, Deserialize)]
 pub struct Assignment {
     pub job: String,
-    pub position: Position,
-    /// Where the chain must stop.
+    pub cursor: ChainCursor,
+    /// The number of draws at which the chain must stop.
     pub draws: u64,
 }
 
 /// All that it takes to build a job's model.
 #[derive(Serialize, Deserialize)]
-pub struct Brief<'a> {
+pub struct ModelBundle<'a> {
     pub request: &'a str,
     pub seed: u64,
     pub edition: Edition,
-    /// Each one's id and file.
+    /// Each dataset's id and file.
     pub datasets: Vec<(&'a str, &'a [u8])>,
     /// What the model must come out as.
-    pub outline: Arc<Outline>,
+    pub sampler: Arc<SamplerInfo>,
 }
 
 pub fn encode(message: &impl Serialize) -> Result<Vec<u8>> {

@@ -10,15 +10,15 @@ use async_nats::jetstream::stream::{self, DiscardPolicy, RetentionPolicy, Storag
 use async_nats::jetstream::{Context, ErrorCode, Message, object_store};
 use futures_util::StreamExt;
 
-use super::link::in_background;
-use super::protocol::{QueueId, TicketId};
+use super::connection::in_background;
+use super::protocol::{LeaseId, QueueId};
 use crate::limits;
 
 const STREAM: &str = "ERGODIC_TASKS";
 pub const BUCKET: &str = "ergodic";
-/// Objects are deleted once they are read. This is for those whose reader or writer died.
+/// Objects are deleted once they are read. This expires those whose reader or writer died.
 pub const OBJECT_LIFE: Duration = Duration::from_secs(4 * limits::TRANSFER_SECONDS);
-/// How long a request for a task stands.
+/// How long a request for a task waits on the broker.
 const PULL_TIME: Duration = Duration::from_secs(2);
 const WAITING_PULLS: i64 = 100_000;
 /// The sizes to ask for where the account demands one. A task takes under 100 bytes.
@@ -26,15 +26,15 @@ const TASK_BYTES: i64 = 8 << 20;
 const OBJECT_BYTES: i64 = 2 << 30;
 const LEAST_BYTES: i64 = 64 << 10;
 
-/// Workers keep room for each class apart, so that a new job waits behind no long one.
+/// Workers have separate slots for each class, so that a new job does not wait behind a long one.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Class {
-    /// Of a job that has hardly run.
+pub enum TaskClass {
+    /// A task of a job that has hardly run.
     Short,
     Long,
 }
 
-impl Class {
+impl TaskClass {
     pub const ALL: [Self; 2] = [Self::Short, Self::Long];
 
     fn name(self) -> &'static str {
@@ -54,22 +54,23 @@ impl Class {
 }
 
 /// The server's end of the queue.
-pub struct Queue {
+pub struct TaskQueue {
     pub id: QueueId,
     jetstream: Context,
     stream: Stream,
 }
 
-impl Queue {
-    /// Replaces whatever an earlier server or connection left.
-    pub async fn create(jetstream: &Context) -> Result<Self, Error> {
+impl TaskQueue {
+    /// Replaces whatever an earlier server or connection left. A task whose worker is silent for `worker_timeout` is
+    /// delivered again.
+    pub async fn create(jetstream: &Context, worker_timeout: Duration) -> Result<Self, Error> {
         Self::remove(jetstream).await;
         let id = rand::random();
         let create_tasks = async |storage, max_bytes| {
             let tasks = stream::Config {
                 name: STREAM.into(),
                 description: Some(format!("{id:016x}")),
-                subjects: Class::ALL.map(Class::subject).into(),
+                subjects: TaskClass::ALL.map(TaskClass::subject).into(),
                 retention: RetentionPolicy::WorkQueue,
                 discard: DiscardPolicy::New,
                 storage,
@@ -91,12 +92,12 @@ impl Queue {
             Ok(jetstream.create_object_store(bucket).await?)
         };
         sized(OBJECT_BYTES, create_bucket).await?;
-        for class in Class::ALL {
+        for class in TaskClass::ALL {
             let consumer = pull::Config {
                 durable_name: Some(class.consumer(id)),
                 filter_subject: class.subject(),
                 ack_policy: AckPolicy::Explicit,
-                ack_wait: Duration::from_secs(limits::WORKER_SILENCE_SECONDS),
+                ack_wait: worker_timeout,
                 max_ack_pending: -1,
                 max_waiting: WAITING_PULLS,
                 ..Default::default()
@@ -112,34 +113,34 @@ impl Queue {
         let _ = jetstream.delete_object_store(BUCKET).await;
     }
 
-    /// Gives the task's place in the stream.
-    pub async fn push(&self, class: Class, ticket: TicketId) -> Result<u64, Error> {
-        Ok(self.jetstream.publish(class.subject(), ticket.to_le_bytes().to_vec().into()).await?.await?.sequence)
+    /// Returns the task's sequence number in the stream.
+    pub async fn push(&self, class: TaskClass, lease: LeaseId) -> Result<u64, Error> {
+        Ok(self.jetstream.publish(class.subject(), lease.to_le_bytes().to_vec().into()).await?.await?.sequence)
     }
 
-    /// Keeps tasks that nobody wants from piling up while there is no worker.
+    /// Deletes a task whose lease has ended, so that such tasks don't pile up while there is no worker.
     pub fn withdraw(&self, sequence: u64) {
         let stream = self.stream.clone();
         in_background(async move { stream.delete_message(sequence).await.is_ok() });
     }
 
-    pub async fn inspect(&self) -> Condition {
+    pub async fn inspect(&self) -> QueueStatus {
         let stream = match self.jetstream.get_stream(STREAM).await {
             Ok(stream) => stream,
             Err(error) => {
                 return match error.kind() {
                     GetStreamErrorKind::JetStream(error) if error.error_code() == ErrorCode::STREAM_NOT_FOUND => {
-                        Condition::Gone
+                        QueueStatus::Gone
                     }
-                    _ => Condition::Unknown,
+                    _ => QueueStatus::Unknown,
                 };
             }
         };
         let stream::Info { config, state, .. } = stream.cached_info();
         let is_own = config.description == self.stream.cached_info().config.description;
-        match is_own && state.consumer_count == Class::ALL.len() {
-            true => Condition::Spans(state.first_sequence..=state.last_sequence),
-            false => Condition::Gone,
+        match is_own && state.consumer_count == TaskClass::ALL.len() {
+            true => QueueStatus::Spans(state.first_sequence..=state.last_sequence),
+            false => QueueStatus::Gone,
         }
     }
 }
@@ -176,20 +177,20 @@ fn refusal(error: &(dyn std::error::Error + 'static)) -> Option<ErrorCode> {
     }
 }
 
-pub enum Condition {
-    /// The places of its first and last task.
+pub enum QueueStatus {
+    /// The sequence numbers of the queue's first and last task.
     Spans(RangeInclusive<u64>),
     /// Deleted, changed, or replaced by another server's.
     Gone,
-    /// The broker is slow, or the one of its cluster that holds the queue is down.
+    /// The broker is slow, or the member of its cluster that holds the queue is down.
     Unknown,
 }
 
 /// A worker's end of one class of the queue.
-pub struct Source(PullConsumer);
+pub struct TaskConsumer(PullConsumer);
 
-impl Source {
-    pub async fn open(jetstream: &Context, queue: QueueId, class: Class) -> Result<Self, Error> {
+impl TaskConsumer {
+    pub async fn open(jetstream: &Context, queue: QueueId, class: TaskClass) -> Result<Self, Error> {
         Ok(Self(jetstream.get_consumer_from_stream(class.consumer(queue), STREAM).await?))
     }
 
@@ -204,6 +205,6 @@ impl Source {
     }
 }
 
-pub fn ticket_of(task: &Message) -> Option<TicketId> {
-    Some(TicketId::from_le_bytes(task.payload.as_ref().try_into().ok()?))
+pub fn lease_of(task: &Message) -> Option<LeaseId> {
+    Some(LeaseId::from_le_bytes(task.payload.as_ref().try_into().ok()?))
 }

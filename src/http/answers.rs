@@ -8,7 +8,7 @@ use axum::response::Response;
 
 use super::App;
 use super::problem::Answer;
-use crate::jobs::{Error, Reservation, SMALL_ANSWER, Use};
+use crate::jobs::{Error, MemoryUse, Reservation, SMALL_ANSWER};
 
 struct Counted {
     bytes: Bytes,
@@ -30,7 +30,7 @@ pub async fn count(State(app): State<App>, request: Request, next: Next) -> Answ
         return Ok(response);
     }
     let budget = app.service.budget().account();
-    let _memory = if is_repeatable { budget.try_download(size)? } else { budget.charge_as(Use::Download, size) };
+    let _memory = if is_repeatable { budget.try_download(size)? } else { budget.charge_as(MemoryUse::Download, size) };
     let (head, body) = response.into_parts();
     let bytes = axum::body::to_bytes(body, size).await.map_err(|_| Error::Panicked)?;
     Ok(Response::from_parts(head, Body::from(Bytes::from_owner(Counted { bytes, _memory }))))

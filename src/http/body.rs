@@ -11,7 +11,7 @@ use tokio::time::{Instant, timeout_at};
 use super::App;
 use super::problem::{Answer, Problem};
 use crate::fault::{Fault, fault};
-use crate::jobs::{Budget, Error, Reservation, Use, size_in_words};
+use crate::jobs::{Budget, Error, MemoryUse, Reservation, size_in_words};
 use crate::phrase::quoted;
 use crate::{heap, limits, wire};
 
@@ -22,7 +22,6 @@ const REMEDY: &str = "Send less at a time.";
 pub struct Upload {
     pub bytes: Vec<u8>,
     memory: Reservation,
-    budget: Budget,
 }
 
 impl FromRequest<App> for Upload {
@@ -37,7 +36,7 @@ impl FromRequest<App> for Upload {
         check_size(declared.unwrap_or(0))?;
         let budget = app.service.budget().account();
         let (mut body, mut began) = (request.into_body(), Instant::now());
-        let mut upload = Self { bytes: Vec::new(), memory: budget.charge_as(Use::Upload, 0), budget: budget.clone() };
+        let mut upload = Self { bytes: Vec::new(), memory: budget.charge_as(MemoryUse::Upload, 0) };
         while let Some(frame) =
             timeout_at(deadline(began, upload.bytes.len()), body.frame()).await.map_err(|_| too_slow())?
         {
@@ -107,10 +106,10 @@ impl FromRequest<App> for Document {
 impl Document {
     /// Call it within the work that needs it: a request that waits for memory then holds its text alone.
     pub fn read(&self) -> Result<Value, Error> {
-        let Upload { bytes, budget, .. } = &self.0;
+        let Upload { bytes, memory } = &self.0;
         if bytes.len() > SMALL_BODY {
             let size = wire::parsed_size(bytes);
-            budget.check_fits(size, "Reading the JSON", REMEDY)?;
+            memory.budget().check_fits(size, "Reading the JSON", REMEDY)?;
             heap::check_room(size)?;
         }
         parse(bytes).map_err(Error::Malformed)

@@ -21,7 +21,7 @@ use crate::diagnostics::{self, Diagnostics, Facts, Series, SeriesKind, SeriesQue
 use crate::draws::{self, Draws, NamedDraws};
 use crate::fault::{Result, Within, fault};
 use crate::interrupt::Interrupt;
-use crate::jobs::{Job, Scope, Use};
+use crate::jobs::{Job, MemoryUse, Scope};
 use crate::limits::CHAINS;
 use crate::methods::Phase;
 use crate::plots::{self, PlotKind};
@@ -171,7 +171,7 @@ async fn diagnose_draws(State(app): State<App>, Query(scope): Query<Scope>, requ
     };
     let account = app.service.budget().account();
     let imported = app.service.compute_on(&account, read).await?;
-    let (_memory, (facts, draws)) = (imported.memory.into_use(Use::Upload), imported.value);
+    let (_memory, (facts, draws)) = (imported.memory.into_use(MemoryUse::Upload), imported.value);
     let diagnostics = Arc::new(app.service.diagnose(draws, scope.variables.as_deref(), facts).await?);
     app.answer(move |_, _| Ok(diagnostics.clone())).await
 }

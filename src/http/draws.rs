@@ -67,15 +67,15 @@ async fn get_draws(
     let draws = job.complete(draws, phase, named).await?;
     let export = Export { format, variables, offset: offset.unwrap_or(0), limit, run: job.run_description() };
     let memory = job.budget.account().reserve_download(export.most_bytes(&draws)).await?;
-    let lane = app.service.pool().lane();
-    let pieces = lane.run(move || export.pieces(draws)).await??;
+    let tasks = app.service.pool().task_group();
+    let pieces = tasks.run(move || export.pieces(draws)).await??;
     let file =
         format!("{}{}.{}", job.id(), chain.map(|chain| format!("-{chain}")).unwrap_or_default(), format.extension());
     let disposition = format!("{}; filename=\"{file}\"", if format == Format::Json { "inline" } else { "attachment" });
     // The job goes along, so that its draws count against the budget for as long as they are being read.
     let body = stream::try_unfold((pieces, job, memory), move |mut source| {
-        let lane = lane.clone();
-        async move { lane.run(move || source.0.next().map(|piece| (piece, source))).await }
+        let tasks = tasks.clone();
+        async move { tasks.run(move || source.0.next().map(|piece| (piece, source))).await }
     });
     Ok((
         [(header::CONTENT_TYPE, format.content_type())],

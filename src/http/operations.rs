@@ -66,7 +66,7 @@ async fn get_metrics(State(app): State<App>) -> Answer<impl IntoResponse> {
 fn write_metrics(service: &Service, text: &mut String) -> fmt::Result {
     let (counters, budget, pool) = (service.counters(), service.budget(), service.pool());
     let read = |counter: &AtomicU64| counter.load(Ordering::Relaxed);
-    let label = |status: Status| format!("{{status=\"{}\"}}", jobs::word(status));
+    let label = |status: Status| format!("{{status=\"{}\"}}", jobs::api_name(status));
     let statuses: Vec<Status> = service.jobs().iter().map(|job| job.status()).collect();
     let all = [Status::Queued, Status::Running, Status::Succeeded, Status::Failed, Status::Cancelled];
     family(

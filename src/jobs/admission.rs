@@ -1,17 +1,16 @@
-//! Decides whether a job, or an extension of one, is taken on.
+//! Decides whether a job, or an extension of one, is accepted.
 
 use std::sync::Arc;
 use std::time::UNIX_EPOCH;
 
 use serde_json::Value;
 
-use super::budget::Budget;
 use super::datasets::Dataset;
-use super::entry::{Header, Leg, RELEASE, Status};
+use super::entry::{Header, RELEASE, Segment, Status};
 use super::error::{Error, Result};
-use super::footprint;
+use super::memory::{Budget, footprint};
 use super::service::Service;
-use super::state::State;
+use super::state::JobState;
 use crate::interrupt::Interrupt;
 use crate::methods::CHAIN_FORMAT;
 use crate::plan::{Extension, Plan};
@@ -19,18 +18,18 @@ use crate::table::Edition;
 use crate::variables::{Layout, Variable};
 
 pub struct Admitted {
-    /// Its id and time are still to be filled in.
+    /// The header's id and time of creation are still to be filled in.
     pub header: Header,
     pub plan: Plan,
     pub datasets: Vec<Arc<Dataset>>,
-    /// The draws of warm-up that it stores, as far as that is known.
+    /// The warm-up draws that each chain will store, as far as the request says.
     pub warmup_draws: u64,
 }
 
 /// Refuses a job that can't fit beside what is stored now.
 pub fn check_room(header: &Header, layout: &Layout, warmup_draws: u64, budget: &Budget) -> Result<()> {
     let _request = budget.reserve(footprint::of_header(header), "The request", "Use less data.")?;
-    footprint::check_room(&header.leg, header.chains, layout, warmup_draws, budget)
+    footprint::check_room(&header.segment, header.chains, layout, warmup_draws, budget)
 }
 
 pub fn admit(
@@ -43,7 +42,7 @@ pub fn admit(
     let (seed, lookup) = (rand::random::<u64>() >> 11, service.datasets.lookup());
     let plan = Plan::new(request, seed, &lookup, interrupt)?;
     let datasets = lookup.found();
-    let leg = Leg {
+    let segment = Segment {
         from: 0,
         to: plan.draws,
         is_open_ended: !plan.has_fixed_draws,
@@ -68,7 +67,7 @@ pub fn admit(
         target_variables: variables(plan.target.layout()),
         warnings: plan.warnings.clone(),
         method: named_method(request),
-        leg,
+        segment,
     };
     let warmup_draws = if plan.keeps_warmup { warmup_draws(request) } else { 0 };
     Ok(Admitted { header, plan, datasets, warmup_draws })
@@ -80,7 +79,7 @@ fn compact(request: &Value) -> String {
     text
 }
 
-/// Without settings that may be large, such as a matrix.
+/// The request's method, without settings that may be large, such as a matrix.
 fn named_method(request: &Value) -> Value {
     let plain = |(_, value): &(&String, &Value)| !value.is_array() && !value.is_object();
     let settings = request["method"].as_object().map(|settings| settings.iter().filter(plain));
@@ -91,12 +90,12 @@ fn variables(layout: &Layout) -> Vec<Variable> {
     layout.iter().map(|(variable, _)| variable.clone()).collect()
 }
 
-/// As far as the request says. A warm-up that the method chooses is short.
+/// The warm-up draws that the request asks for. A warm-up that the method chooses is short, and counts as none.
 fn warmup_draws(request: &Value) -> u64 {
     (request["warmup"].as_f64().unwrap_or(0.0) / request["thin"].as_f64().unwrap_or(1.0)) as u64
 }
 
-pub fn next_leg(state: &State, extension: &Extension, budget: &Budget) -> Result<Leg> {
+pub fn next_segment(state: &JobState, extension: &Extension, budget: &Budget) -> Result<Segment> {
     match state.status() {
         Status::Succeeded | Status::Cancelled => {}
         Status::Failed if state.is_suspended => {}
@@ -113,7 +112,7 @@ pub fn next_leg(state: &State, extension: &Extension, budget: &Budget) -> Result
     }
     let from = state.common_draws();
     let (to, is_open_ended) = (extension.last_draw(from)?, extension.draws.is_none());
-    let leg = Leg { from, to, is_open_ended, stop: extension.stop.clone(), seconds_before: state.seconds() };
-    footprint::check_room(&leg, state.chains.len(), &state.layout, 0, budget)?;
-    Ok(leg)
+    let segment = Segment { from, to, is_open_ended, stop: extension.stop.clone(), seconds_before: state.seconds() };
+    footprint::check_room(&segment, state.chains.len(), &state.layout, 0, budget)?;
+    Ok(segment)
 }

@@ -8,8 +8,8 @@ use dashmap::DashMap;
 use parking_lot::Mutex;
 use sha2::{Digest, Sha256};
 
-use super::budget::{Budget, Reservation};
 use super::error::{Error, Result};
+use super::memory::{Budget, Reservation};
 use super::storage::Directory;
 use crate::phrase::quoted;
 use crate::table::{self, TableFile};
@@ -33,23 +33,23 @@ pub fn content_id(content: &[u8]) -> String {
 }
 
 pub struct Datasets {
-    shelves: DashMap<String, Shelf>,
+    entries: DashMap<String, DatasetEntry>,
     /// Held over every change, so that the directory and the map agree. Readers never wait for the disk.
-    pen: Mutex<()>,
+    write_lock: Mutex<()>,
     directory: Option<Arc<Directory>>,
     budget: Budget,
 }
 
-struct Shelf {
+struct DatasetEntry {
     dataset: Arc<Dataset>,
-    /// False once it is deleted. It then stays until no job needs it.
+    /// False once the dataset is deleted. It then stays in memory until no job needs it.
     is_listed: bool,
     last_used: SystemTime,
 }
 
 impl Datasets {
     pub(super) fn new(directory: Option<Arc<Directory>>, budget: Budget) -> Self {
-        Self { shelves: DashMap::new(), pen: Mutex::new(()), directory, budget }
+        Self { entries: DashMap::new(), write_lock: Mutex::new(()), directory, budget }
     }
 
     /// Reads and stores a table. It takes time, so it belongs on the pool.
@@ -67,14 +67,15 @@ impl Datasets {
                 Arc::new(Dataset { id: id.clone(), content, file, _memory: memory })
             }
         };
-        let _pen = self.pen.lock();
+        let _write_lock = self.write_lock.lock();
         let dataset = self.held(&id).unwrap_or(dataset);
         self.directory.as_ref().map_or(Ok(()), |directory| directory.store_dataset(&id, &dataset.content))?;
-        self.shelves.insert(id, Shelf { dataset: dataset.clone(), is_listed: true, last_used: SystemTime::now() });
+        self.entries
+            .insert(id, DatasetEntry { dataset: dataset.clone(), is_listed: true, last_used: SystemTime::now() });
         Ok(dataset)
     }
 
-    /// Takes in a table of the data directory, whether or not the budget has room.
+    /// Adds a table that was read from the data directory, whether or not the budget has room.
     pub(super) fn restore(
         &self,
         id: String,
@@ -85,17 +86,17 @@ impl Datasets {
         let file = Arc::new(TableFile::parse(&content)?);
         let memory = self.budget.charge(content.len() + file.bytes());
         let dataset = Arc::new(Dataset { id: id.clone(), content: content.into(), file, _memory: memory });
-        self.shelves.insert(id, Shelf { dataset, is_listed, last_used });
+        self.entries.insert(id, DatasetEntry { dataset, is_listed, last_used });
         Ok(())
     }
 
-    /// A dataset even if it is deleted.
+    /// Looks up a dataset, even one that is deleted.
     pub(super) fn held(&self, id: &str) -> Option<Arc<Dataset>> {
-        self.shelves.get(id).map(|shelf| shelf.dataset.clone())
+        self.entries.get(id).map(|entry| entry.dataset.clone())
     }
 
     pub fn get(&self, id: &str) -> Result<Arc<Dataset>> {
-        let listed = self.shelves.get(id).filter(|shelf| shelf.is_listed).map(|shelf| shelf.dataset.clone());
+        let listed = self.entries.get(id).filter(|entry| entry.is_listed).map(|entry| entry.dataset.clone());
         listed
             .ok_or_else(|| Error::NotFound(format!("There is no dataset {}. GET /v1/datasets lists them.", quoted(id))))
     }
@@ -103,31 +104,32 @@ impl Datasets {
     /// In the order of their ids.
     pub fn list(&self) -> Vec<Arc<Dataset>> {
         let mut listed: Vec<_> =
-            self.shelves.iter().filter(|shelf| shelf.is_listed).map(|shelf| shelf.dataset.clone()).collect();
+            self.entries.iter().filter(|entry| entry.is_listed).map(|entry| entry.dataset.clone()).collect();
         listed.sort_by(|first, second| first.id.cmp(&second.id));
         listed
     }
 
     /// Jobs that use the dataset keep it.
     pub fn delete(&self, id: &str) -> Result<()> {
-        let pen = self.pen.lock();
+        let write_lock = self.write_lock.lock();
         self.get(id)?;
         self.directory.as_ref().map_or(Ok(()), |directory| directory.retire_dataset(id))?;
-        self.shelves.alter(id, |_, shelf| Shelf { is_listed: false, ..shelf });
-        drop(pen);
+        self.entries.alter(id, |_, entry| DatasetEntry { is_listed: false, ..entry });
+        drop(write_lock);
         self.sweep(None);
         Ok(())
     }
 
     /// Forgets the datasets that no job needs and that are deleted, or have not been used for `keep_for`.
     pub(super) fn sweep(&self, keep_for: Option<Duration>) {
-        let _pen = self.pen.lock();
+        let _write_lock = self.write_lock.lock();
         let is_old =
-            |shelf: &Shelf| keep_for.is_some_and(|time| shelf.last_used.elapsed().is_ok_and(|age| age >= time));
-        let is_due = |shelf: &Shelf| Arc::strong_count(&shelf.dataset) == 1 && (!shelf.is_listed || is_old(shelf));
+            |entry: &DatasetEntry| keep_for.is_some_and(|time| entry.last_used.elapsed().is_ok_and(|age| age >= time));
+        let is_due =
+            |entry: &DatasetEntry| Arc::strong_count(&entry.dataset) == 1 && (!entry.is_listed || is_old(entry));
         let due: Vec<String> =
-            self.shelves.iter().filter(|shelf| is_due(shelf)).map(|shelf| shelf.key().clone()).collect();
-        for (id, _) in due.iter().filter_map(|id| self.shelves.remove_if(id, |_, shelf| is_due(shelf))) {
+            self.entries.iter().filter(|entry| is_due(entry)).map(|entry| entry.key().clone()).collect();
+        for (id, _) in due.iter().filter_map(|id| self.entries.remove_if(id, |_, entry| is_due(entry))) {
             self.directory.iter().for_each(|directory| directory.remove_dataset(&id));
         }
     }
@@ -151,12 +153,12 @@ impl Lookup<'_> {
 
 impl table::Datasets for Lookup<'_> {
     fn get(&self, id: &str) -> Option<Arc<TableFile>> {
-        let mut shelf = self.datasets.shelves.get_mut(id).filter(|shelf| shelf.is_listed)?;
-        shelf.last_used = SystemTime::now();
+        let mut entry = self.datasets.entries.get_mut(id).filter(|entry| entry.is_listed)?;
+        entry.last_used = SystemTime::now();
         let mut found = self.found.lock();
         if found.iter().all(|dataset| dataset.id != id) {
-            found.push(shelf.dataset.clone());
+            found.push(entry.dataset.clone());
         }
-        Some(shelf.dataset.file.clone())
+        Some(entry.dataset.file.clone())
     }
 }

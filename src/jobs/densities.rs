@@ -3,9 +3,9 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use super::budget::Reservation;
 use super::error::Result;
 use super::job::Job;
+use super::memory::Reservation;
 use crate::draws::{ChainDraws, Chunk, Draws};
 use crate::methods::Phase;
 use crate::plan;
@@ -34,8 +34,8 @@ impl Job {
                     (model.target.clone(), draws.whole_chain(chain).clone(), values.len()..end);
                 let evaluate =
                     move |interrupt: &_| Ok(plan::log_densities_of(target.clone(), &stored, range.clone(), interrupt)?);
-                let chunk = Chunk::from_rows(&self.lane.measure(&self.budget, evaluate).await?.value, 1);
-                memory.push(self.workshop.budget().reserve(chunk.bytes(), "Evaluating `lp__`", "")?);
+                let chunk = Chunk::from_rows(&self.tasks.measure(&self.budget, evaluate).await?.value, 1);
+                memory.push(self.resources.budget().reserve(chunk.bytes(), "Evaluating `lp__`", "")?);
                 values.push(chunk);
             }
             filled.push(values.clone());

@@ -6,12 +6,12 @@ use std::time::{Duration, Instant};
 use serde::Deserialize;
 use utoipa::IntoParams;
 
-use super::budget::{Reservation, Use};
 use super::error::Result;
-use super::footprint::{check_scratch, reserve_scratch};
 use super::job::Job;
-use super::state::State;
-use super::workshop::Workshop;
+use super::memory::footprint::{check_scratch, reserve_scratch};
+use super::memory::{MemoryUse, Reservation};
+use super::resources::Resources;
+use super::state::JobState;
 use crate::diagnostics::{Diagnostics, Facts, Scratch, Summary, conclude, scratch_bytes, summarise};
 use crate::draws::Draws;
 use crate::fault::Within;
@@ -74,7 +74,7 @@ impl Job {
                 state.draws_of(state.counted_chains(), Phase::Sampling),
                 self.facts(&state),
                 state.revision,
-                state.ending.is_none(),
+                state.termination.is_none(),
             )
         };
         let draws = draws.narrow(scope.discard, scope.thin)?;
@@ -91,10 +91,10 @@ impl Job {
         }
         let (began, revision) = (Instant::now(), (count == draws.len()).then_some(revision));
         let draws = self.complete(draws.take(count), Phase::Sampling, scope.variables.as_deref()).await?;
-        let diagnostics = Arc::new(self.workshop.diagnose(draws, scope.variables.as_deref(), facts).await?);
+        let diagnostics = Arc::new(self.resources.diagnose(draws, scope.variables.as_deref(), facts).await?);
         cache.retain(|earlier| earlier.scope != scope);
         cache.truncate(REMEMBERED_SCOPES - 1);
-        let memory = self.workshop.budget().charge(diagnostics.variables.len() * SUMMARY_BYTES);
+        let memory = self.resources.budget().charge(diagnostics.variables.len() * SUMMARY_BYTES);
         let (cost, finished) = (began.elapsed(), Instant::now());
         cache.insert(
             0,
@@ -111,10 +111,10 @@ impl Job {
         Ok(diagnostics)
     }
 
-    pub(super) fn facts(&self, state: &State) -> Facts {
+    pub(super) fn facts(&self, state: &JobState) -> Facts {
         let counts = || state.counted_chains().map(|(index, chain)| (index + 1, chain.report.counts));
         let sampled: f64 = counts().map(|(_, counts)| counts.sampled_iterations as f64).sum();
-        let method = state.outline.as_ref().map_or(&self.header.method, |outline| &outline.method);
+        let method = state.sampler.as_ref().map_or(&self.header.method, |sampler| &sampler.method);
         let name = method["type"].as_str();
         Facts {
             method: name.map(str::to_owned),
@@ -124,26 +124,26 @@ impl Job {
             divergences: counts().map(|(_, counts)| counts.divergences).sum(),
             max_depth_hits: counts().map(|(_, counts)| counts.max_depth_hits).sum(),
             stuck_chains: counts().filter(|(_, counts)| counts.moves == 0).map(|(number, _)| number).collect(),
-            has_one_state: state.outline.as_ref().is_some_and(|outline| outline.has_one_state),
+            has_one_state: state.sampler.as_ref().is_some_and(|sampler| sampler.has_one_state),
             is_optimisation: self.header.optimises,
             is_independent: name == Some("simulate") && state.layout.get("state").is_none(),
         }
     }
 }
 
-impl Workshop {
+impl Resources {
     /// Where the budget has no scratch space for all draws, they are thinned, and the advice says so.
     pub async fn diagnose(&self, draws: Draws, variables: Option<&str>, facts: Facts) -> Result<Diagnostics> {
         let columns = draws.select(variables).within("variables")?;
         let (budget, thin) = (self.budget().account(), self.affordable_thin(&draws));
-        let (draws, lane, count) = (draws.thin(thin), self.pool().lane(), columns.len());
+        let (draws, tasks, count) = (draws.thin(thin), self.pool().task_group(), columns.len());
         let scratch = scratch_bytes(draws.chains(), draws.len());
-        let (_memory, workers) = reserve_scratch(&budget, scratch, lane.threads().min(count)).await?;
+        let (_memory, workers) = reserve_scratch(&budget, scratch, tasks.threads().min(count)).await?;
         let view = draws.clone();
-        let summaries = lane
+        let summaries = tasks
             .spread(count, workers, move |scratch: &mut Scratch, index| summarise(&view, columns[index], scratch))
             .await?;
-        let mut diagnostics = lane.run(move || conclude(&draws, summaries, &facts)).await?;
+        let mut diagnostics = tasks.run(move || conclude(&draws, summaries, &facts)).await?;
         if thin > 1 {
             let advice = format!(
                 "These figures cover one draw in {thin}: the memory budget has no room to work on more. Raise `--memory` to cover all."
@@ -157,7 +157,7 @@ impl Workshop {
     fn affordable_thin(&self, draws: &Draws) -> usize {
         let (budget, scratch) = (self.budget(), |draws_each: usize| scratch_bytes(draws.chains(), draws_each));
         let usage = budget.usage();
-        let free = budget.free().saturating_sub(usage.of(Use::Upload) + usage.of(Use::Download));
+        let free = budget.free().saturating_sub(usage.of(MemoryUse::Upload) + usage.of(MemoryUse::Download));
         // Chains may be filling what is free.
         if scratch(draws.len()) <= budget.small().max(free - free / 8) {
             return 1;

@@ -1,5 +1,5 @@
-//! What happens to a job. Files hold these through the frozen types of `storage::format`. Those that are serialised
-//! here go to workers, which are of the server's own release.
+//! The entries of a job's journal. Files hold them as the frozen types of `storage::format`. The types that derive
+//! `Serialize` here are sent to workers, which are of the server's own release.
 
 use std::sync::Arc;
 use std::time::SystemTime;
@@ -44,7 +44,7 @@ pub struct Header {
     pub warnings: Vec<String>,
     /// The method, if the request names one.
     pub method: Value,
-    pub leg: Leg,
+    pub segment: Segment,
 }
 
 impl Header {
@@ -63,16 +63,16 @@ impl Header {
 #[derive(Debug)]
 pub enum Entry {
     Started(SystemTime),
-    Prepared(Arc<Outline>),
-    /// With the seconds that the job had run by then.
-    Sliced(Record, f64),
-    Ended(Ending),
-    Extended(Leg),
+    Prepared(Arc<SamplerInfo>),
+    /// A chain advanced. The number is the seconds that the job had run by then.
+    Advanced(ChainUpdate, f64),
+    Ended(Termination),
+    Extended(Segment),
 }
 
 /// The first run of a job, or one extension.
 #[derive(Clone, Debug)]
-pub struct Leg {
+pub struct Segment {
     /// The draws that all chains had before it.
     pub from: u64,
     /// The most draws per chain, earlier ones included.
@@ -83,9 +83,9 @@ pub struct Leg {
     pub seconds_before: f64,
 }
 
-/// What preparation settled. It is stored so that a job can be read without preparing it again.
+/// What clients are told of the chosen method. It is stored so that a job can be read without building its model.
 #[derive(Debug, Serialize, Deserialize)]
-pub struct Outline {
+pub struct SamplerInfo {
     #[serde(with = "as_text")]
     pub method: Value,
     pub warmup: u64,
@@ -98,7 +98,7 @@ pub struct Outline {
     pub pinned: Map<String, Value>,
 }
 
-impl Outline {
+impl SamplerInfo {
     pub fn of(prepared: &Prepared) -> Self {
         let profile = prepared.profile();
         Self {
@@ -136,26 +136,26 @@ fn is_alike(first: &Value, second: &Value) -> bool {
     }
 }
 
-/// A stretch of one chain: what it drew, and the chain as it then was. It applies only to a chain that stands at
-/// `from`, so it does no harm when it is delivered twice.
+/// The draws of some consecutive iterations of one chain, and the chain's state after them. It applies only to a chain
+/// that is at iteration `from`, so it does no harm when it is delivered twice.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Record {
+pub struct ChainUpdate {
     /// From 0.
     pub chain: usize,
-    /// The chain's iterations before this stretch.
+    /// The iterations that the chain had made before this update.
     pub from: u64,
     pub warmup: Vec<Arc<Chunk>>,
     pub draws: Vec<Arc<Chunk>>,
     /// What [`Prepared::restore`] takes.
     pub saved: Arc<[u8]>,
-    pub report: Arc<Report>,
+    pub report: Arc<ProgressReport>,
     /// Why the chain failed, after these draws.
     pub fault: Option<Fault>,
 }
 
-impl Record {
-    /// Appends the stretch that follows.
-    pub fn absorb(&mut self, next: Self) {
+impl ChainUpdate {
+    /// Appends the update that follows this one.
+    pub fn merge(&mut self, next: Self) {
         self.warmup.extend(next.warmup);
         self.draws.extend(next.draws);
         (self.saved, self.report, self.fault) = (next.saved, next.report, next.fault);
@@ -171,33 +171,33 @@ impl Record {
 }
 
 #[derive(Debug, Default, Serialize, Deserialize)]
-pub struct Report {
+pub struct ProgressReport {
     pub counts: Counts,
     #[serde(with = "as_text")]
     pub tuned: Map<String, Value>,
     pub findings: Findings,
 }
 
-impl From<ChainReport> for Report {
+impl From<ChainReport> for ProgressReport {
     fn from(ChainReport { counts, tuned, findings }: ChainReport) -> Self {
         Self { counts, tuned, findings }
     }
 }
 
 #[derive(Clone, Debug)]
-pub struct Ending {
+pub struct Termination {
     pub status: Status,
     pub stopped_by: Option<StoppedBy>,
     pub error: Option<String>,
-    /// The target's, by then: a program adds what it prints.
+    /// The job's warnings when it ended, which include what a program printed.
     pub warnings: Vec<String>,
     pub at: SystemTime,
     pub seconds: f64,
-    /// The answer of `best`, where that took a run-off.
+    /// The answer of `best`, where a noisy optimisation had to compare its chains' candidates.
     pub conclusion: Option<Arc<Value>>,
 }
 
-impl Ending {
+impl Termination {
     pub fn failure(error: String, seconds: f64, warnings: Vec<String>) -> Self {
         Self {
             status: Status::Failed,

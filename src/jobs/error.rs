@@ -2,8 +2,9 @@
 
 use std::fmt;
 
-use super::budget::Shortage;
+use super::memory::Shortage;
 use crate::fault::Fault;
+use crate::plan::RestoreError;
 
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
@@ -11,20 +12,28 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 pub enum Error {
     /// The request can't be run as it stands.
     Invalid(Fault),
-    /// Its body is not JSON.
+    /// The request's body is not JSON.
     Malformed(Fault),
     NotFound(String),
-    /// The job's status forbids it.
+    /// The job's status forbids it, or its stored chains can't be continued.
     Conflict(String),
     /// A queue is full, and the request may be repeated.
     Busy(String),
     NoMemory(Shortage),
     /// The disk is full, or fails.
     NoRoom(String),
-    /// What runs the chains is out of reach for now.
+    /// The broker or the workers can't be reached, or can't run the job.
     Unavailable(String),
     Draining,
     Panicked,
+}
+
+impl Error {
+    /// The saved state of `chain`, counted from 0, was refused by the model that should continue it.
+    pub(super) fn unresumable(chain: usize, cause: RestoreError) -> Self {
+        let (number, cause) = (chain + 1, Fault::from(cause));
+        Self::Conflict(format!("Chain {number} can't be resumed. {cause} The job's draws can still be read."))
+    }
 }
 
 impl From<Fault> for Error {

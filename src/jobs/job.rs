@@ -8,48 +8,46 @@ use parking_lot::{Mutex, MutexGuard};
 use serde_json::Value;
 use tokio::sync::watch;
 
-use super::budget::{Budget, Reservation};
-use super::cached::Cached;
 use super::datasets::Dataset;
 use super::densities::Densities;
 use super::diagnosis::Cache;
-use super::entry::{Ending, Entry, Header, Leg, Record, Status};
+use super::entry::{ChainUpdate, Entry, Header, Segment, Status, Termination};
 use super::error::{Error, Result};
-use super::footprint;
-use super::model::Model;
-use super::pool::Lane;
-use super::state::{Commit, State};
+use super::memory::{Budget, Cached, Reservation, footprint};
+use super::model::LoadedModel;
+use super::resources::Resources;
+use super::scheduling::TaskGroup;
+use super::state::{CommitOutcome, JobState};
 use super::storage::Journal;
-use super::workshop::Workshop;
 use crate::interrupt::Interrupt;
 
 pub struct Job {
     pub header: Header,
-    /// Held so that the job can be planned again, here or on a worker, after they are deleted.
+    /// Held so that the job's model can be built again, here or on a worker, after the datasets are deleted.
     pub datasets: Vec<Arc<Dataset>>,
-    pub(super) workshop: Workshop,
-    pub(super) lane: Lane,
-    /// Its own account.
+    pub(super) resources: Resources,
+    pub(super) tasks: TaskGroup,
+    /// The job's own account with the memory budget.
     pub budget: Budget,
     pub(super) diagnoses: Cache,
     pub(super) densities: Densities,
     /// Why the run should end early.
-    pub(super) halt: watch::Sender<Option<Halt>>,
+    pub(super) stop_request: watch::Sender<Option<StopRequest>>,
     has_ended: watch::Sender<bool>,
-    /// Held over every change. It comes before `state`, which is never held over a write to disk.
-    pen: Mutex<Pen>,
-    state: Mutex<State>,
-    pub(super) model: Cached<Model>,
-    /// Why it is queued for memory.
+    /// Held over every change. It is locked before `state`, which is never held over a write to disk.
+    journal_lock: Mutex<JobWriter>,
+    state: Mutex<JobState>,
+    pub(super) model: Cached<LoadedModel>,
+    /// Why the job is queued for memory.
     pub(super) waiting: Mutex<Option<String>>,
-    /// The run-off of a cancelled job, with the revision that it is of.
+    /// The best state of a cancelled noisy optimisation, with the revision for which it was computed.
     pub(super) late_conclusion: tokio::sync::Mutex<Option<(u64, Option<Arc<Value>>)>>,
-    /// The first that a target raised while it ran on a worker.
+    /// The first warnings that the target raised on a worker.
     pub(super) relayed_warnings: OnceLock<Vec<String>>,
     is_stored: bool,
 }
 
-struct Pen {
+struct JobWriter {
     journal: Option<Journal>,
     is_deleted: bool,
     fixed_bytes: usize,
@@ -57,7 +55,7 @@ struct Pen {
 }
 
 #[derive(Clone, Debug, PartialEq)]
-pub enum Halt {
+pub enum StopRequest {
     Cancel,
     Memory,
     Failure(String),
@@ -66,22 +64,22 @@ pub enum Halt {
 impl Job {
     pub(super) fn new(
         header: Header,
-        state: State,
+        state: JobState,
         datasets: Vec<Arc<Dataset>>,
         journal: Option<Journal>,
-        workshop: Workshop,
+        resources: Resources,
     ) -> Self {
         let fixed_bytes = footprint::of_header(&header);
-        let memory = workshop.budget().charge(fixed_bytes + state.bytes);
+        let memory = resources.budget().charge(fixed_bytes + state.bytes);
         Self {
-            lane: workshop.pool().lane(),
-            budget: workshop.budget().account(),
+            tasks: resources.pool().task_group(),
+            budget: resources.budget().account(),
             diagnoses: Cache::default(),
             densities: Densities::default(),
-            halt: watch::Sender::new(None),
-            has_ended: watch::Sender::new(state.ending.is_some()),
+            stop_request: watch::Sender::new(None),
+            has_ended: watch::Sender::new(state.termination.is_some()),
             is_stored: journal.is_some(),
-            pen: Mutex::new(Pen { journal, is_deleted: false, fixed_bytes, memory }),
+            journal_lock: Mutex::new(JobWriter { journal, is_deleted: false, fixed_bytes, memory }),
             state: Mutex::new(state),
             model: Cached::default(),
             waiting: Mutex::default(),
@@ -89,12 +87,12 @@ impl Job {
             relayed_warnings: OnceLock::new(),
             header,
             datasets,
-            workshop,
+            resources,
         }
     }
 
     /// For a new job, whose model was built on `account`.
-    pub(super) fn with_model(self, model: Model, account: Budget) -> Self {
+    pub(super) fn with_model(self, model: LoadedModel, account: Budget) -> Self {
         self.model.insert(model, &account);
         Self { budget: account, ..self }
     }
@@ -112,7 +110,7 @@ impl Job {
         self.state().status()
     }
 
-    pub(super) fn state(&self) -> MutexGuard<'_, State> {
+    pub(super) fn state(&self) -> MutexGuard<'_, JobState> {
         self.state.lock()
     }
 
@@ -123,7 +121,7 @@ impl Job {
             tokio::select! {
                 _ = has_ended.wait_for(|has_ended| *has_ended) => {}
                 () = tokio::time::sleep(time) => {}
-                () = self.workshop.draining() => {}
+                () = self.resources.draining() => {}
             }
         }
         *has_ended.borrow()
@@ -131,15 +129,15 @@ impl Job {
 
     /// Stops the job and keeps its draws. It does nothing to one that has ended.
     pub async fn cancel(&self) -> Result<()> {
-        self.halt.send_replace(Some(Halt::Cancel));
+        self.stop_request.send_replace(Some(StopRequest::Cancel));
         // The run ends at once, so this waits only for the disk.
-        match self.wait(Duration::from_secs(60)).await || !self.workshop.is_draining() {
+        match self.wait(Duration::from_secs(60)).await || !self.resources.is_draining() {
             true => Ok(()),
             false => Err(Error::Draining),
         }
     }
 
-    /// Those of the request, those that its target has come to since, here or on a worker, and why it waits.
+    /// The request's warnings, those that the target has raised since (here or on a worker), and why the job is queued.
     pub(super) fn warnings(&self) -> Vec<String> {
         let model = self.model.get();
         let since = model.iter().flat_map(|model| model.target.warnings());
@@ -155,127 +153,127 @@ impl Job {
         warnings
     }
 
-    /// The disk may be slow, so other tasks leave this thread first.
-    fn with_pen<T>(&self, write: impl FnOnce(&mut Pen) -> T) -> T {
-        let write = || write(&mut self.pen.lock());
+    /// The disk may be slow, so the runtime first moves its other tasks off this thread.
+    fn with_journal_lock<T>(&self, write: impl FnOnce(&mut JobWriter) -> T) -> T {
+        let write = || write(&mut self.journal_lock.lock());
         if self.is_stored { tokio::task::block_in_place(write) } else { write() }
     }
 
-    /// Stores an entry, and only then lets it be seen.
-    pub(super) fn enter(&self, entry: &Entry) -> Result<()> {
-        self.with_pen(|pen| {
-            pen.journal.as_mut().map_or(Ok(()), |journal| journal.append(entry))?;
+    /// Writes an entry to the journal, and only then applies it.
+    pub(super) fn append(&self, entry: &Entry) -> Result<()> {
+        self.with_journal_lock(|writer| {
+            writer.journal.as_mut().map_or(Ok(()), |journal| journal.append(entry))?;
             Ok(self.state().apply(entry)?)
         })
     }
 
-    pub(super) fn commit(&self, record: Record, run: &Interrupt) -> Commit {
-        self.with_pen(|pen| {
+    pub(super) fn commit(&self, update: ChainUpdate, run: &Interrupt) -> CommitOutcome {
+        self.with_journal_lock(|writer| {
             let mut state = self.state();
             // The run takes a moment to end, in which chains could fill what is left of the budget.
-            let is_full = *self.halt.borrow() == Some(Halt::Memory);
-            let verdict = if run.is_raised() || is_full { Commit::Closed } else { state.judge(&record) };
-            if verdict != Commit::Applied {
-                return verdict;
+            let is_full = *self.stop_request.borrow() == Some(StopRequest::Memory);
+            let outcome = if run.is_raised() || is_full { CommitOutcome::Closed } else { state.check_update(&update) };
+            if outcome != CommitOutcome::Applied {
+                return outcome;
             }
-            let (index, seconds) = (record.chain, state.seconds());
-            let drawn = record.report.counts.draws.saturating_sub(state.chains[index].draws_made());
-            self.workshop.counters().draws.fetch_add(drawn, Ordering::Relaxed);
-            let _ = state.apply(&Entry::Sliced(record.clone(), seconds));
-            pen.memory.set(pen.fixed_bytes + state.bytes);
-            if footprint::has_outgrown(&state, index, self.workshop.budget()) {
-                self.request_halt(Halt::Memory);
+            let (index, seconds) = (update.chain, state.seconds());
+            let drawn = update.report.counts.draws.saturating_sub(state.chains[index].draws_made());
+            self.resources.counters().draws.fetch_add(drawn, Ordering::Relaxed);
+            let _ = state.apply(&Entry::Advanced(update.clone(), seconds));
+            writer.memory.set(writer.fixed_bytes + state.bytes);
+            if footprint::has_outgrown(&state, index, self.resources.budget()) {
+                self.request_stop(StopRequest::Memory);
             }
             drop(state);
-            if let Some(Err(error)) = pen.journal.as_mut().map(|journal| journal.note(record, seconds)) {
-                self.request_halt(Halt::Failure(error.to_string()));
+            if let Some(Err(error)) = writer.journal.as_mut().map(|journal| journal.buffer(update, seconds)) {
+                self.request_stop(StopRequest::Failure(error.to_string()));
             }
-            verdict
+            outcome
         })
     }
 
-    fn request_halt(&self, halt: Halt) {
-        self.halt.send_if_modified(|current| current.is_none() && current.replace(halt).is_none());
+    fn request_stop(&self, stop_request: StopRequest) {
+        self.stop_request.send_if_modified(|current| current.is_none() && current.replace(stop_request).is_none());
     }
 
     /// Ends a run: nothing of it is committed after this.
     pub(super) fn close(&self, run: &Interrupt) {
-        self.with_pen(|_| run.raise());
+        self.with_journal_lock(|_| run.raise());
     }
 
     /// Makes all that is committed durable.
     pub(super) fn checkpoint(&self) -> Result<()> {
-        self.with_pen(|pen| pen.journal.as_mut().map_or(Ok(()), Journal::sync))
+        self.with_journal_lock(|writer| writer.journal.as_mut().map_or(Ok(()), Journal::sync))
     }
 
-    /// An ending that can't be stored becomes a failure, since a restart would not remember it.
-    pub(super) fn end(&self, ending: Ending) {
-        self.end_by(ending, false);
+    /// Ends the job. If that can't be stored the job is suspended instead, since a restart would not remember it.
+    pub(super) fn end(&self, termination: Termination) {
+        self.end_by(termination, false);
     }
 
-    /// Ends the job for now, through no fault of its own. Nothing is stored, so a restart takes it up again.
-    pub(super) fn suspend(&self, failure: Ending) {
+    /// Fails the job for a cause that is not its own. The failure is not stored, so a restart resumes the job.
+    pub(super) fn suspend(&self, failure: Termination) {
         self.end_by(failure, true);
     }
 
-    fn end_by(&self, mut ending: Ending, mut is_suspended: bool) {
-        self.with_pen(|pen| {
-            let stored = match &mut pen.journal {
+    fn end_by(&self, mut termination: Termination, mut is_suspended: bool) {
+        self.with_journal_lock(|writer| {
+            let stored = match &mut writer.journal {
                 Some(journal) if is_suspended => journal.sync(),
-                Some(journal) => journal.append(&Entry::Ended(ending.clone())),
+                Some(journal) => journal.append(&Entry::Ended(termination.clone())),
                 None => Ok(()),
             };
             if let Err(error) = stored {
-                ending.error.get_or_insert(error.to_string());
-                (ending.status, is_suspended) = (Status::Failed, true);
+                termination.error.get_or_insert(error.to_string());
+                (termination.status, is_suspended) = (Status::Failed, true);
             }
-            let Ending { status, stopped_by, seconds, ref error, .. } = ending;
+            let Termination { status, stopped_by, seconds, ref error, .. } = termination;
             tracing::info!(
                 job_id = self.id(),
-                status = word(status),
-                stopped_by = stopped_by.map(word),
+                status = api_name(status),
+                stopped_by = stopped_by.map(api_name),
                 seconds,
                 error,
                 "job ended"
             );
-            self.workshop.counters().count_ending(status);
+            self.resources.counters().count_termination(status);
             let mut state = self.state();
-            let _ = state.apply(&Entry::Ended(ending));
+            let _ = state.apply(&Entry::Ended(termination));
             state.is_suspended = is_suspended;
             drop(state);
             self.has_ended.send_replace(true);
         });
     }
 
-    /// Begins the leg that `plan` makes of the job's ended state.
-    pub(super) fn reopen(&self, plan: impl FnOnce(&State) -> Result<Leg>) -> Result<()> {
-        self.with_pen(|pen| {
-            if pen.is_deleted {
+    /// Extends a job that has ended, by the segment that `plan` gives.
+    pub(super) fn reopen(&self, plan: impl FnOnce(&JobState) -> Result<Segment>) -> Result<()> {
+        self.with_journal_lock(|writer| {
+            if writer.is_deleted {
                 return Err(Error::NotFound("The job was deleted.".into()));
             }
             let entry = Entry::Extended(plan(&self.state())?);
-            pen.journal.as_mut().map_or(Ok(()), |journal| journal.append(&entry))?;
-            self.halt.send_replace(None);
+            writer.journal.as_mut().map_or(Ok(()), |journal| journal.append(&entry))?;
+            self.stop_request.send_replace(None);
             self.has_ended.send_replace(false);
             Ok(self.state().apply(&entry)?)
         })
     }
 
     /// Removes the job's file and stops it, if `is_due` says so. Says whether it did.
-    pub(super) fn erase(&self, is_due: impl FnOnce(&State) -> bool) -> Result<bool> {
-        self.with_pen(|pen| {
+    pub(super) fn erase(&self, is_due: impl FnOnce(&JobState) -> bool) -> Result<bool> {
+        self.with_journal_lock(|writer| {
             if !is_due(&self.state()) {
                 return Ok(false);
             }
-            pen.journal.as_ref().map_or(Ok(()), Journal::remove)?;
-            (pen.journal, pen.is_deleted) = (None, true);
-            self.halt.send_replace(Some(Halt::Cancel));
+            writer.journal.as_ref().map_or(Ok(()), Journal::remove)?;
+            (writer.journal, writer.is_deleted) = (None, true);
+            self.stop_request.send_replace(Some(StopRequest::Cancel));
             Ok(true)
         })
     }
 }
 
-/// The API's word for a status or a reason.
-pub fn word(variant: impl std::fmt::Debug) -> String {
+/// The API's name for a status or a reason for stopping.
+pub fn api_name(variant: impl std::fmt::Debug) -> String {
     format!("{variant:?}").to_lowercase()
 }

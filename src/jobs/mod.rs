@@ -1,51 +1,40 @@
-//! Jobs: their registry, the threads that run them, stop rules, the memory budget and the data directory.
+//! Jobs: their registry, their state, and the threads, memory and files that they use.
 //!
-//! A job's state is the fold of its [`entry::Entry`]s, both while it runs and when it is read back from disk.
+//! [`Service`] accepts a job (`admission`), and `execution` runs it to its end. A job's state is the fold of its
+//! [`entry::Entry`]s, both while it runs and when `storage` reads it back from disk. `scheduling` shares the threads
+//! among jobs, and `memory` holds them to the budget.
 
 mod admission;
-mod board;
-mod budget;
-mod cached;
-mod check;
 mod datasets;
 mod densities;
 mod diagnosis;
-mod drive;
 mod entry;
 mod error;
-mod executor;
-mod footprint;
+mod execution;
 mod job;
-mod local;
-mod machine;
-mod meter;
+mod memory;
 mod model;
-mod pool;
+mod resources;
 mod results;
-mod room;
+mod scheduling;
 mod service;
-mod slice;
 mod state;
 mod storage;
 mod upgrade;
 mod view;
-mod workshop;
 
-pub use budget::{Budget, Reservation, Shortage, Use, size_in_words};
-pub use cached::{Cached, Weighed};
 pub use datasets::Dataset;
 pub use diagnosis::Scope;
-pub use entry::{Outline, RELEASE, Record, Status};
+pub use entry::{ChainUpdate, RELEASE, SamplerInfo, Status};
 pub use error::Error;
-pub use executor::{Chains, Executor, Gauge, Position, Run};
-pub use job::{Job, word};
-pub use machine::{default_budget, resident_bytes};
-pub use pool::{Lane, TURN, runtime};
-pub use room::SMALL_ANSWER;
+pub use execution::{ChainCursor, Executor, GaugeMetric, JobRun, RunningChains, SliceOutcome, Slicer};
+pub use job::{Job, api_name};
+pub use memory::system::{default_budget, resident_bytes};
+pub use memory::{Budget, Cached, MemorySize, MemoryUse, Reservation, SMALL_ANSWER, size_in_words};
+pub use resources::Resources;
+pub use scheduling::{QUANTUM, TaskGroup, runtime};
 pub use service::{Service, Settings};
-pub use slice::Slicer;
-pub use state::Commit;
+pub use state::CommitOutcome;
 #[cfg(fuzzing)]
 pub use storage::replay_unchecked;
 pub use view::JobView;
-pub use workshop::{Tripwire, Workshop};

@@ -5,27 +5,26 @@ use std::sync::Arc;
 
 use tokio::sync::OnceCell;
 
-use super::budget::{Budget, Reservation};
-use super::cached::Weighed;
-use super::entry::Outline;
+use super::entry::SamplerInfo;
 use super::error::{Error, Result};
 use super::job::Job;
+use super::memory::{Budget, MemorySize, Reservation};
 use crate::fault::Fault;
 use crate::interrupt::Interrupt;
 use crate::plan::{Plan, Prepared};
 use crate::table::WithEdition;
 use crate::wire;
 
-pub struct Model {
+pub struct LoadedModel {
     plan: Arc<Plan>,
     memory: Reservation,
     prepared: OnceCell<(Prepared, Reservation)>,
 }
 
-impl Model {
+impl LoadedModel {
     /// `measured` is what building it left allocated.
     pub(super) fn new(plan: Plan, measured: usize, budget: &Budget) -> Result<Self> {
-        let memory = budget.reserve_running(measured.max(plan.target.bytes()), "The model", "Use less data.")?;
+        let memory = budget.reserve_model(measured, &*plan.target)?;
         Ok(Self { plan: Arc::new(plan), memory, prepared: OnceCell::new() })
     }
 
@@ -34,7 +33,7 @@ impl Model {
     }
 }
 
-impl Deref for Model {
+impl Deref for LoadedModel {
     type Target = Plan;
 
     fn deref(&self) -> &Plan {
@@ -42,7 +41,7 @@ impl Deref for Model {
     }
 }
 
-impl Weighed for Model {
+impl MemorySize for LoadedModel {
     fn bytes(&self) -> usize {
         self.memory.bytes()
     }
@@ -50,7 +49,7 @@ impl Weighed for Model {
 
 impl Job {
     /// Hold it for as long as any part of it is used, so that it is counted.
-    pub async fn model(self: &Arc<Self>) -> Result<Arc<Model>> {
+    pub async fn model(self: &Arc<Self>) -> Result<Arc<LoadedModel>> {
         let job = self.clone();
         let replan = move |interrupt: &Interrupt| {
             let request = wire::parse_stored(&job.header.request);
@@ -61,14 +60,14 @@ impl Job {
                 .map_err(unbuildable)
         };
         let build = async {
-            let built = self.lane.measure(&self.budget, replan).await?;
-            Model::new(built.value, built.memory.bytes(), &self.budget)
+            let built = self.tasks.measure(&self.budget, replan).await?;
+            LoadedModel::new(built.value, built.memory.bytes(), &self.budget)
         };
         self.model.get_or_build(&self.budget, build).await
     }
 
     /// The model's method, fitted. It must be the one that the job began with.
-    pub(super) async fn prepared<'a>(self: &Arc<Self>, model: &'a Model) -> Result<&'a Prepared> {
+    pub(super) async fn prepared<'a>(self: &Arc<Self>, model: &'a LoadedModel) -> Result<&'a Prepared> {
         self.header.check_chain_format()?;
         let prepare = || async {
             let (plan, job) = (model.plan.clone(), self.clone());
@@ -76,14 +75,14 @@ impl Job {
                 let prepared = plan.prepare(&plan.fit(interrupt)?, interrupt)?;
                 job.check_model(&prepared, interrupt).map(|()| prepared)
             };
-            let fitted = match self.lane.measure(&self.budget, fit).await {
-                Err(Error::Invalid(fault)) if self.state().outline.is_some() => return Err(unbuildable(fault)),
+            let fitted = match self.tasks.measure(&self.budget, fit).await {
+                Err(Error::Invalid(fault)) if self.state().sampler.is_some() => return Err(unbuildable(fault)),
                 fitted => fitted?,
             };
             Ok::<_, Error>((fitted.value, self.budget.reserve_running(fitted.memory.bytes(), "The method", "")?))
         };
         let (prepared, _) = model.prepared.get_or_try_init(prepare).await?;
-        if self.state().outline.as_ref().is_some_and(|stored| !stored.matches(&Outline::of(prepared))) {
+        if self.state().sampler.as_ref().is_some_and(|stored| !stored.matches(&SamplerInfo::of(prepared))) {
             let detail = "The method comes out differently than when the job began, as it may on another kind of processor. \
                           The draws can still be read. To draw more, post the job's `spec` as a new job.";
             return Err(Error::Conflict(detail.into()));

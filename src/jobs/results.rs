@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 use super::entry::StoppedBy;
 use super::error::{Error, Result};
 use super::job::Job;
-use super::state::{State, stored_layout};
+use super::state::{JobState, stored_layout};
 use crate::draws::{self, Draws};
 use crate::fault::fault;
 use crate::methods::{BestAnswer, Phase};
@@ -28,13 +28,13 @@ impl Job {
 
     /// What a `stan_csv` file says of the job.
     pub fn run_description(&self) -> draws::Run {
-        let (seed, outline) = (self.header.seed, self.state().outline.clone());
-        let Some(outline) = outline else { return draws::Run { seed, thin: 1, ..Default::default() } };
+        let (seed, sampler) = (self.header.seed, self.state().sampler.clone());
+        let Some(sampler) = sampler else { return draws::Run { seed, thin: 1, ..Default::default() } };
         draws::Run {
-            method: outline.method["type"].as_str().unwrap_or_default().into(),
+            method: sampler.method["type"].as_str().unwrap_or_default().into(),
             seed,
-            warmup: outline.warmup,
-            thin: outline.thin,
+            warmup: sampler.warmup,
+            thin: sampler.thin,
         }
     }
 
@@ -56,14 +56,14 @@ impl Job {
         let fields = spec.as_object_mut().ok_or(Error::Panicked)?;
         fields.insert("seed".into(), self.header.seed.into());
         let state = self.state();
-        let Some((draws, outline)) = fixed_draws(&state).zip(state.outline.as_ref()) else { return Ok(spec) };
+        let Some((draws, sampler)) = fixed_draws(&state).zip(state.sampler.as_ref()) else { return Ok(spec) };
         fields.shift_remove("stop");
         fields.insert("draws".into(), draws.into());
-        if !outline.pinned.is_empty() {
+        if !sampler.pinned.is_empty() {
             let mut method = fields.get("method").and_then(Value::as_object).cloned().unwrap_or_default();
-            method.entry("type").or_insert_with(|| outline.method["type"].clone());
-            method.extend(outline.pinned.clone());
-            fields.extend([("method".into(), method.into()), ("thin".into(), outline.thin.into())]);
+            method.entry("type").or_insert_with(|| sampler.method["type"].clone());
+            method.extend(sampler.pinned.clone());
+            fields.extend([("method".into(), method.into()), ("thin".into(), sampler.thin.into())]);
         }
         Ok(spec)
     }
@@ -75,17 +75,19 @@ impl Job {
             )
             .into());
         }
-        let (ending, revision) = {
+        let (termination, revision) = {
             let state = self.state();
-            (state.ending.clone(), state.revision)
+            (state.termination.clone(), state.revision)
         };
-        let conclusion = match ending {
-            Some(ending) if ending.stopped_by == Some(StoppedBy::Cancel) => match self.conclude_late(revision).await {
-                // Its chains can't be taken up in this release.
-                Err(Error::Conflict(_)) => None,
-                conclusion => conclusion?,
-            },
-            ending => ending.and_then(|ending| ending.conclusion),
+        let conclusion = match termination {
+            Some(termination) if termination.stopped_by == Some(StoppedBy::Cancel) => {
+                match self.conclude_late(revision).await {
+                    // Its chains can't be taken up in this release.
+                    Err(Error::Conflict(_)) => None,
+                    conclusion => conclusion?,
+                }
+            }
+            termination => termination.and_then(|termination| termination.conclusion),
         };
         conclusion.map_or_else(|| self.best_so_far(), Ok)
     }
@@ -93,7 +95,7 @@ impl Job {
     fn best_so_far(&self) -> Result<Arc<Value>> {
         let layout = stored_layout(&self.header.target_variables)?;
         let state = self.state();
-        let maximises = state.outline.as_ref().and_then(|outline| outline.maximises) == Some(true);
+        let maximises = state.sampler.as_ref().and_then(|sampler| sampler.maximises) == Some(true);
         let best =
             BestAnswer::gather(&layout, maximises, state.chains.iter().map(|chain| &chain.report.findings).enumerate());
         let none = || {
@@ -130,21 +132,21 @@ impl Job {
         let run_off = move |interrupt: &_| {
             Ok(prepared.conclude(&saved.iter().map(|saved| &**saved).collect::<Vec<_>>(), interrupt)?)
         };
-        Ok(self.lane.measure(&self.budget, run_off).await?.value.map(Arc::new))
+        Ok(self.tasks.measure(&self.budget, run_off).await?.value.map(Arc::new))
     }
 }
 
 /// The draws that a spec must ask for, or `None` if the request as it stands gives them.
-fn fixed_draws(state: &State) -> Option<u64> {
-    let is_timed = state.leg.stop.as_ref().is_some_and(|stop| stop.seconds.is_some());
-    let draws = match state.ending.as_ref().map(|ending| ending.stopped_by) {
+fn fixed_draws(state: &JobState) -> Option<u64> {
+    let is_timed = state.segment.stop.as_ref().is_some_and(|stop| stop.seconds.is_some());
+    let draws = match state.termination.as_ref().map(|termination| termination.stopped_by) {
         None | Some(None) if !state.is_extended => return None,
         Some(Some(StoppedBy::Draws | StoppedBy::Converged | StoppedBy::Objective))
             if !state.is_extended && !is_timed =>
         {
             return None;
         }
-        None if state.leg.stop.is_none() => state.leg.to,
+        None if state.segment.stop.is_none() => state.segment.to,
         _ => state.common_draws(),
     };
     Some(draws).filter(|draws| *draws > 0)

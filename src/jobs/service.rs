@@ -14,25 +14,22 @@ use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio::task::block_in_place;
 
 use super::admission::{self, Admitted};
-use super::budget::Budget;
 use super::datasets::Datasets;
-use super::drive::drive;
 use super::entry::Status;
 use super::error::{Error, Result};
-use super::executor::Executor;
+use super::execution::{Executor, LocalExecutor, run_job};
 use super::job::Job;
-use super::local::Local;
-use super::meter::Measured;
-use super::model::Model;
-use super::state::State;
+use super::memory::{Budget, Measured};
+use super::model::LoadedModel;
+use super::resources::{Resources, in_time};
+use super::state::JobState;
 use super::storage::{self, Directory, Recovered};
-use super::workshop::{Workshop, in_time};
 use crate::fault::fault;
 use crate::limits;
 use crate::phrase::quoted;
 use crate::plan::Extension;
 
-const TIDY_PERIOD: Duration = Duration::from_secs(1);
+const EXPIRY_PERIOD: Duration = Duration::from_secs(1);
 
 pub struct Settings {
     pub threads: usize,
@@ -45,7 +42,7 @@ pub struct Settings {
 
 pub struct Service {
     pub datasets: Datasets,
-    workshop: Workshop,
+    resources: Resources,
     executor: Arc<dyn Executor>,
     directory: Option<Arc<Directory>>,
     jobs: DashMap<String, Arc<Job>>,
@@ -53,42 +50,42 @@ pub struct Service {
     unreadable: HashMap<String, String>,
     /// The job of each idempotency key.
     keys: Mutex<HashMap<String, Arc<Job>>>,
-    /// Each unfinished job holds one.
-    places: Arc<Semaphore>,
+    /// Each unfinished job holds one permit.
+    job_permits: Arc<Semaphore>,
     /// The time in the newest id, in microseconds.
     newest: AtomicU64,
 }
 
 impl Deref for Service {
-    type Target = Workshop;
+    type Target = Resources;
 
-    fn deref(&self) -> &Workshop {
-        &self.workshop
+    fn deref(&self) -> &Resources {
+        &self.resources
     }
 }
 
 impl Service {
     /// Reads the data directory, if there is one, and resumes its unfinished jobs.
     pub fn start(settings: Settings) -> crate::fault::Result<Arc<Self>> {
-        let workshop = Workshop::new(settings.threads, settings.memory);
+        let resources = Resources::new(settings.threads, settings.memory);
         let directory = settings.data_dir.as_deref().map(Directory::open).transpose()?.map(Arc::new);
-        let datasets = Datasets::new(directory.clone(), workshop.budget().clone());
+        let datasets = Datasets::new(directory.clone(), resources.budget().clone());
         let recovered =
-            directory.as_ref().map(|directory| storage::recover(directory, &datasets, &workshop)).transpose()?;
+            directory.as_ref().map(|directory| storage::recover(directory, &datasets, &resources)).transpose()?;
         let Recovered { jobs, unreadable } = recovered.unwrap_or_default();
         let service = Arc::new(Self {
             datasets,
             unreadable,
-            executor: settings.executor.unwrap_or_else(|| Arc::new(Local)),
+            executor: settings.executor.unwrap_or_else(|| Arc::new(LocalExecutor)),
             jobs: DashMap::new(),
             keys: Mutex::default(),
-            places: Arc::new(Semaphore::new(limits::UNFINISHED_JOBS)),
+            job_permits: Arc::new(Semaphore::new(limits::UNFINISHED_JOBS)),
             newest: AtomicU64::new(0),
             directory,
-            workshop,
+            resources,
         });
         jobs.into_iter().for_each(|job| service.resume(job));
-        tokio::spawn(tidy(Arc::downgrade(&service), settings.keep_for));
+        tokio::spawn(delete_expired(Arc::downgrade(&service), settings.keep_for));
         Ok(service)
     }
 
@@ -101,7 +98,7 @@ impl Service {
             let iterations: u64 =
                 job.state().chains.iter().map(|chain| chain.report.counts.iterations).fold(0, u64::saturating_add);
             tracing::info!(job_id = job.id(), iterations, "job resumed");
-            self.launch(job, self.take_place().ok());
+            self.launch(job, self.acquire_permit().ok());
         }
     }
 
@@ -112,9 +109,9 @@ impl Service {
         key: Option<String>,
     ) -> Result<Arc<Job>> {
         if let Some(earlier) = key.as_ref().and_then(|key| block_in_place(|| self.keys.lock().get(key).cloned())) {
-            return self.compute(move |_| repeat(earlier.clone(), &read()?)).await;
+            return self.compute(move |_| replay_idempotent(earlier.clone(), &read()?)).await;
         }
-        let place = self.take_place()?;
+        let permit = self.acquire_permit()?;
         let (service, account) = (self.clone(), self.budget().account());
         let admit = move |interrupt: &_| admission::admit(&read()?, key.clone(), &service, interrupt);
         let Measured { value: admitted, memory, .. } = tokio::select! {
@@ -123,37 +120,37 @@ impl Service {
         };
         // Nothing below waits, so a client that leaves can't leave a job half made.
         let is_slow = self.directory.is_some() || admitted.header.idempotency_key.is_some();
-        let register = || self.register(admitted, memory.bytes(), account, place);
+        let register = || self.register(admitted, memory.bytes(), account, permit);
         if is_slow { block_in_place(register) } else { register() }
     }
 
-    /// `bytes` is what was measured of `admitted`.
+    /// `bytes` is the measured size of `admitted`.
     fn register(
         &self,
         admitted: Admitted,
         bytes: usize,
         account: Budget,
-        place: OwnedSemaphorePermit,
+        permit: OwnedSemaphorePermit,
     ) -> Result<Arc<Job>> {
         let Admitted { mut header, plan, datasets, warmup_draws } = admitted;
         let keyed = header.idempotency_key.clone().map(|key| (key, self.keys.lock()));
         if let Some(earlier) = keyed.as_ref().and_then(|(key, keys)| keys.get(key)) {
-            return repeat(earlier.clone(), &serde_json::from_str(&header.request).unwrap_or_default());
+            return replay_idempotent(earlier.clone(), &serde_json::from_str(&header.request).unwrap_or_default());
         }
-        let model = Model::new(plan, bytes.saturating_sub(header.request.len()), &account)?;
+        let model = LoadedModel::new(plan, bytes.saturating_sub(header.request.len()), &account)?;
         admission::check_room(&header, model.layout(), warmup_draws, &account)?;
         (header.id, header.created_at) = self.new_id();
-        let state = State::new(&header)?;
+        let state = JobState::new(&header)?;
         let journal = self.directory.as_ref().map(|directory| directory.create_journal(&header)).transpose()?;
         let job =
-            Arc::new(Job::new(header, state, datasets, journal, self.workshop.clone()).with_model(model, account));
+            Arc::new(Job::new(header, state, datasets, journal, self.resources.clone()).with_model(model, account));
         self.jobs.insert(job.id().into(), job.clone());
         if let Some((key, mut keys)) = keyed {
             keys.insert(key, job.clone());
         }
         self.counters().created.fetch_add(1, Ordering::Relaxed);
         tracing::info!(job_id = job.id(), chains = job.header.chains, seed = job.header.seed, "job created");
-        self.launch(job.clone(), Some(place));
+        self.launch(job.clone(), Some(permit));
         Ok(job)
     }
 
@@ -170,7 +167,7 @@ impl Service {
         (format!("{time:013x}{:011x}", rand::random::<u64>() >> 20), UNIX_EPOCH + Duration::from_micros(time))
     }
 
-    fn take_place(&self) -> Result<OwnedSemaphorePermit> {
+    fn acquire_permit(&self) -> Result<OwnedSemaphorePermit> {
         if self.is_draining() {
             return Err(Error::Draining);
         }
@@ -180,14 +177,14 @@ impl Service {
                 limits::UNFINISHED_JOBS
             )
         };
-        self.places.clone().try_acquire_owned().map_err(|_| Error::Busy(full()))
+        self.job_permits.clone().try_acquire_owned().map_err(|_| Error::Busy(full()))
     }
 
-    fn launch(&self, job: Arc<Job>, place: Option<OwnedSemaphorePermit>) {
-        let driven = drive(job, self.executor.clone());
+    fn launch(&self, job: Arc<Job>, permit: Option<OwnedSemaphorePermit>) {
+        let run = run_job(job, self.executor.clone());
         tokio::spawn(async move {
-            driven.await;
-            drop(place);
+            run.await;
+            drop(permit);
         });
     }
 
@@ -210,16 +207,16 @@ impl Service {
         &*self.executor
     }
 
-    /// In no order.
+    /// All jobs, in no order.
     pub fn jobs(&self) -> Vec<Arc<Job>> {
         self.jobs.iter().map(|job| job.clone()).collect()
     }
 
-    /// Nothing changes until the chains are known to be able to go on.
+    /// Extends a job. It is left unchanged unless its chains are known to be able to continue.
     pub async fn extend(&self, job: &Arc<Job>, extension: Extension) -> Result<()> {
         job.header.check_chain_format()?;
-        let place = self.take_place()?;
-        admission::next_leg(&job.state(), &extension, self.budget())?;
+        let permit = self.acquire_permit()?;
+        admission::next_segment(&job.state(), &extension, self.budget())?;
         let _model = tokio::select! {
             model = in_time(self.resumable_model(job)) => model.map_err(|error| match error {
                 Error::Panicked => error,
@@ -227,18 +224,18 @@ impl Service {
             })?,
             () = self.draining() => return Err(Error::Draining),
         };
-        job.reopen(|state| admission::next_leg(state, &extension, self.budget()))?;
+        job.reopen(|state| admission::next_segment(state, &extension, self.budget()))?;
         tracing::info!(job_id = job.id(), "job extended");
-        self.launch(job.clone(), Some(place));
+        self.launch(job.clone(), Some(permit));
         Ok(())
     }
 
-    async fn resumable_model(&self, job: &Arc<Job>) -> Result<Arc<Model>> {
+    async fn resumable_model(&self, job: &Arc<Job>) -> Result<Arc<LoadedModel>> {
         let model = job.model().await?;
         // A job that was cancelled while its method was chosen has nothing to lose.
-        if job.state().outline.is_some() {
+        if job.state().sampler.is_some() {
             match self.executor.check_room(job, job.prepared(&model).await?) {
-                Err(Error::NoMemory(shortage)) if shortage.may_pass() => {}
+                Err(Error::NoMemory(shortage)) if shortage.is_transient() => {}
                 room => room?,
             }
         }
@@ -249,7 +246,7 @@ impl Service {
         self.delete_if(job, |_| true)
     }
 
-    fn delete_if(&self, job: &Job, is_due: impl FnOnce(&State) -> bool) -> Result<()> {
+    fn delete_if(&self, job: &Job, is_due: impl FnOnce(&JobState) -> bool) -> Result<()> {
         if job.erase(is_due)? && self.jobs.remove(job.id()).is_some() {
             job.header.idempotency_key.iter().for_each(|key| drop(block_in_place(|| self.keys.lock().remove(key))));
             tracing::info!(job_id = job.id(), "job deleted");
@@ -260,12 +257,15 @@ impl Service {
     /// Takes no more jobs, and waits until each running one is checkpointed.
     pub async fn drain(&self) {
         self.begin_draining();
-        let _ = self.places.acquire_many(limits::UNFINISHED_JOBS as u32).await;
+        let _ = self.job_permits.acquire_many(limits::UNFINISHED_JOBS as u32).await;
     }
 
     fn expire(&self, keep_for: Duration) {
-        let is_due = |state: &State| {
-            state.ending.as_ref().is_some_and(|ending| ending.at.elapsed().is_ok_and(|age| age >= keep_for))
+        let is_due = |state: &JobState| {
+            state
+                .termination
+                .as_ref()
+                .is_some_and(|termination| termination.at.elapsed().is_ok_and(|age| age >= keep_for))
         };
         for job in self.jobs().iter().filter(|job| is_due(&job.state())) {
             if let Err(error) = self.delete_if(job, is_due) {
@@ -275,7 +275,7 @@ impl Service {
     }
 }
 
-fn repeat(earlier: Arc<Job>, request: &Value) -> Result<Arc<Job>> {
+fn replay_idempotent(earlier: Arc<Job>, request: &Value) -> Result<Arc<Job>> {
     if crate::wire::parse_stored(&earlier.header.request)? == *request {
         return Ok(earlier);
     }
@@ -288,13 +288,13 @@ fn microseconds(time: SystemTime) -> u64 {
 }
 
 /// Deletes what has expired.
-async fn tidy(service: Weak<Service>, keep_for: Option<Duration>) {
+async fn delete_expired(service: Weak<Service>, keep_for: Option<Duration>) {
     while let Some(service) = service.upgrade() {
         block_in_place(|| {
             keep_for.into_iter().for_each(|time| service.expire(time));
             service.datasets.sweep(keep_for);
         });
         drop(service);
-        tokio::time::sleep(TIDY_PERIOD).await;
+        tokio::time::sleep(EXPIRY_PERIOD).await;
     }
 }

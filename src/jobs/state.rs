@@ -1,11 +1,11 @@
-//! A job as its entries have made it.
+//! A job's state: the result of applying its entries in order.
 
 use std::sync::Arc;
 use std::time::{Instant, SystemTime};
 
 use serde_json::Value;
 
-use super::entry::{Ending, Entry, Header, Leg, Outline, Record, Report, Status};
+use super::entry::{ChainUpdate, Entry, Header, ProgressReport, SamplerInfo, Segment, Status, Termination};
 use crate::draws::{ChainDraws, Draws};
 use crate::fault::{Fault, Result, fault};
 use crate::methods::Phase;
@@ -14,15 +14,15 @@ use crate::variables::{Layout, Variable};
 /// Roughly what one value of `tuned` costs.
 const JSON_VALUE_BYTES: usize = size_of::<Value>();
 
-pub struct State {
-    pub leg: Leg,
+pub struct JobState {
+    pub segment: Segment,
     pub is_extended: bool,
     pub started_at: Option<SystemTime>,
-    pub outline: Option<Arc<Outline>>,
+    pub sampler: Option<Arc<SamplerInfo>>,
     pub layout: Arc<Layout>,
     pub chains: Vec<ChainState>,
-    pub ending: Option<Ending>,
-    /// Its failure is of the machine or the workers, and is not stored.
+    pub termination: Option<Termination>,
+    /// The job failed because of the machine or the workers, and that failure is not stored.
     pub is_suspended: bool,
     /// Counts the entries applied, so that a cache can tell that nothing has changed.
     pub revision: u64,
@@ -41,7 +41,7 @@ pub struct ChainState {
     pub draws: ChainDraws,
     /// `None` before its first slice.
     pub saved: Option<Arc<[u8]>>,
-    pub report: Arc<Report>,
+    pub report: Arc<ProgressReport>,
     pub fault: Option<Fault>,
 }
 
@@ -54,7 +54,7 @@ impl ChainState {
         fn values(value: &Value) -> usize {
             1 + value.as_array().map_or(0, |items| items.iter().map(values).sum())
         }
-        let Report { tuned, findings, .. } = &*self.report;
+        let ProgressReport { tuned, findings, .. } = &*self.report;
         let bests =
             findings.best.iter().chain(&findings.most_visited).map(|best| size_of_val(best.parameters.as_slice()));
         let report = 2 * JSON_VALUE_BYTES * tuned.values().map(values).sum::<usize>()
@@ -67,30 +67,30 @@ impl ChainState {
     }
 }
 
-/// What became of a record.
+/// Whether a [`ChainUpdate`] was applied, and if not, why.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Commit {
+pub enum CommitOutcome {
     Applied,
-    /// The chain is past the record's start, or has failed.
+    /// The chain is past the update's start, or has failed.
     Stale,
-    /// A stretch before this one is missing.
-    Early,
-    /// It has no such chain, or draws of another width.
-    Foreign,
+    /// An update before this one is missing.
+    OutOfOrder,
+    /// The job has no such chain, or draws of another width.
+    Incompatible,
     /// The run is over.
     Closed,
 }
 
-impl State {
+impl JobState {
     pub fn new(header: &Header) -> Result<Self> {
         Ok(Self {
-            leg: header.leg.clone(),
+            segment: header.segment.clone(),
             is_extended: false,
             started_at: None,
-            outline: None,
+            sampler: None,
             layout: Arc::new(stored_layout(&header.variables)?),
             chains: vec![ChainState::default(); header.chains],
-            ending: None,
+            termination: None,
             is_suspended: false,
             revision: 0,
             expected_draws: None,
@@ -103,25 +103,27 @@ impl State {
     pub fn apply(&mut self, entry: &Entry) -> Result<()> {
         match entry {
             Entry::Started(at) => self.started_at = Some(*at),
-            Entry::Prepared(_) if self.outline.is_some() => return Err(fault!("it is prepared twice")),
-            Entry::Prepared(outline) => {
-                self.layout = Arc::new(stored_layout(&outline.variables)?);
-                self.outline = Some(outline.clone());
+            Entry::Prepared(_) if self.sampler.is_some() => return Err(fault!("it is prepared twice")),
+            Entry::Prepared(sampler) => {
+                self.layout = Arc::new(stored_layout(&sampler.variables)?);
+                self.sampler = Some(sampler.clone());
             }
-            Entry::Sliced(record, _) if self.judge(record) != Commit::Applied => {
+            Entry::Advanced(update, _) if self.check_update(update) != CommitOutcome::Applied => {
                 return Err(fault!("a checkpoint is out of place"));
             }
-            Entry::Sliced(record, seconds) => {
-                self.append(record);
+            Entry::Advanced(update, seconds) => {
+                self.append(update);
                 if self.running_since.is_none() {
                     self.seconds = *seconds;
                 }
             }
-            Entry::Ended(ending) => {
-                (self.seconds, self.running_since, self.ending) = (ending.seconds, None, Some(ending.clone()))
+            Entry::Ended(termination) => {
+                (self.seconds, self.running_since, self.termination) =
+                    (termination.seconds, None, Some(termination.clone()))
             }
-            Entry::Extended(leg) => {
-                (self.leg, self.is_extended, self.ending, self.expected_draws) = (leg.clone(), true, None, None);
+            Entry::Extended(segment) => {
+                (self.segment, self.is_extended, self.termination, self.expected_draws) =
+                    (segment.clone(), true, None, None);
                 self.is_suspended = false;
             }
         }
@@ -129,23 +131,25 @@ impl State {
         Ok(())
     }
 
-    pub fn judge(&self, record: &Record) -> Commit {
-        let fits = self.outline.is_some() && record.chunks().all(|chunk| chunk.width() == self.layout.width());
-        match self.chains.get(record.chain).filter(|_| fits) {
-            None => Commit::Foreign,
-            Some(chain) if chain.fault.is_some() || record.from < chain.report.counts.iterations => Commit::Stale,
-            Some(chain) if record.from > chain.report.counts.iterations => Commit::Early,
-            Some(_) => Commit::Applied,
+    pub fn check_update(&self, update: &ChainUpdate) -> CommitOutcome {
+        let fits = self.sampler.is_some() && update.chunks().all(|chunk| chunk.width() == self.layout.width());
+        match self.chains.get(update.chain).filter(|_| fits) {
+            None => CommitOutcome::Incompatible,
+            Some(chain) if chain.fault.is_some() || update.from < chain.report.counts.iterations => {
+                CommitOutcome::Stale
+            }
+            Some(chain) if update.from > chain.report.counts.iterations => CommitOutcome::OutOfOrder,
+            Some(_) => CommitOutcome::Applied,
         }
     }
 
-    fn append(&mut self, record: &Record) {
-        let chain = &mut self.chains[record.chain];
+    fn append(&mut self, update: &ChainUpdate) {
+        let chain = &mut self.chains[update.chain];
         self.bytes -= chain.saved.as_ref().map_or(0, |_| chain.bytes());
-        record.warmup.iter().for_each(|chunk| chain.warmup.push(chunk.clone()));
-        record.draws.iter().for_each(|chunk| chain.draws.push(chunk.clone()));
+        update.warmup.iter().for_each(|chunk| chain.warmup.push(chunk.clone()));
+        update.draws.iter().for_each(|chunk| chain.draws.push(chunk.clone()));
         (chain.saved, chain.report, chain.fault) =
-            (Some(record.saved.clone()), record.report.clone(), record.fault.clone());
+            (Some(update.saved.clone()), update.report.clone(), update.fault.clone());
         self.bytes += chain.bytes();
     }
 
@@ -157,14 +161,14 @@ impl State {
         (self.seconds, self.running_since) = (self.seconds(), None);
     }
 
-    /// The time that the job has run, over all its legs.
+    /// The time that the job has run, over all its segments.
     pub fn seconds(&self) -> f64 {
         self.seconds + self.running_since.map_or(0.0, |since| since.elapsed().as_secs_f64())
     }
 
     pub fn status(&self) -> Status {
         let unfinished = if self.running_since.is_some() { Status::Running } else { Status::Queued };
-        self.ending.as_ref().map_or(unfinished, |ending| ending.status)
+        self.termination.as_ref().map_or(unfinished, |termination| termination.status)
     }
 
     /// The chains that results cover, each with its index: those that have not failed, or all if all have.

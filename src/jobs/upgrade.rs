@@ -1,6 +1,6 @@
 //! Jobs that another release began.
 
-use super::entry::{Outline, RELEASE};
+use super::entry::{RELEASE, SamplerInfo};
 use super::error::{Error, Result};
 use super::job::Job;
 use crate::interrupt::Interrupt;
@@ -13,8 +13,8 @@ impl Job {
         if release == RELEASE {
             return Ok(());
         }
-        let outline = self.state().outline.clone();
-        let is_same_method = outline.is_none_or(|outline| outline.matches(&Outline::of(prepared)));
+        let sampler = self.state().sampler.clone();
+        let is_same_method = sampler.is_none_or(|sampler| sampler.matches(&SamplerInfo::of(prepared)));
         let can_resume = is_same_method && prepared.can_resume(&self.stored_chains(), interrupt);
         interrupt.check()?;
         can_resume.then_some(()).ok_or_else(|| {

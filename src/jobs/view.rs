@@ -8,7 +8,7 @@ use utoipa::ToSchema;
 
 use super::entry::{Status, StoppedBy};
 use super::job::Job;
-use super::state::{ChainState, State};
+use super::state::{ChainState, JobState};
 
 #[derive(Serialize, ToSchema)]
 #[schema(as = Job)]
@@ -84,7 +84,7 @@ enum ChainStatus {
 impl Job {
     pub fn view(&self) -> JobView {
         let (header, state) = (&self.header, self.state());
-        let (outline, ending) = (state.outline.as_ref(), state.ending.as_ref());
+        let (sampler, termination) = (state.sampler.as_ref(), state.termination.as_ref());
         let chains: Vec<ChainView> =
             state.chains.iter().enumerate().map(|(index, chain)| chain_view(&state, index, chain)).collect();
         let counts = || state.chains.iter().map(|chain| chain.report.counts);
@@ -93,16 +93,16 @@ impl Job {
             id: header.id.clone(),
             name: header.name.clone(),
             status: state.status(),
-            stopped_by: ending.and_then(|ending| ending.stopped_by),
-            error: ending.and_then(|ending| ending.error.clone()),
-            warnings: ending.map_or_else(|| self.warnings(), |ending| ending.warnings.clone()),
+            stopped_by: termination.and_then(|termination| termination.stopped_by),
+            error: termination.and_then(|termination| termination.error.clone()),
+            warnings: termination.map_or_else(|| self.warnings(), |termination| termination.warnings.clone()),
             seed: header.seed,
-            method: outline.map_or(&header.method, |outline| &outline.method).clone(),
-            warmup: outline.map(|outline| outline.warmup),
-            thin: outline.map(|outline| outline.thin),
+            method: sampler.map_or(&header.method, |sampler| &sampler.method).clone(),
+            warmup: sampler.map(|sampler| sampler.warmup),
+            thin: sampler.map(|sampler| sampler.thin),
             created_at: timestamp(header.created_at),
             started_at: state.started_at.map(timestamp),
-            finished_at: ending.map(|ending| timestamp(ending.at)),
+            finished_at: termination.map(|termination| timestamp(termination.at)),
             progress: progress(&state),
             acceptance_rate: (sampled > 0.0).then(|| counts().map(|counts| counts.acceptances).sum::<f64>() / sampled),
             chains,
@@ -114,29 +114,29 @@ fn timestamp(time: SystemTime) -> String {
     humantime::format_rfc3339_micros(time).to_string()
 }
 
-fn progress(state: &State) -> Progress {
+fn progress(state: &JobState) -> Progress {
     let fractions: Vec<f64> = state.counted_chains().map(|(_, chain)| fraction(state, chain)).collect();
     let (fraction, seconds) = (fractions.iter().sum::<f64>() / fractions.len() as f64, state.seconds());
-    let estimate = || (fraction > 0.0).then(|| (seconds - state.leg.seconds_before) * (1.0 - fraction) / fraction);
-    Progress { fraction, seconds, seconds_left: if state.ending.is_some() { Some(0.0) } else { estimate() } }
+    let estimate = || (fraction > 0.0).then(|| (seconds - state.segment.seconds_before) * (1.0 - fraction) / fraction);
+    Progress { fraction, seconds, seconds_left: if state.termination.is_some() { Some(0.0) } else { estimate() } }
 }
 
 /// By draws or by time, whichever is nearer its end.
-fn fraction(state: &State, chain: &ChainState) -> f64 {
+fn fraction(state: &JobState, chain: &ChainState) -> f64 {
     if state.status() == Status::Succeeded {
         return 1.0;
     }
-    let leg = &state.leg;
-    let by_draws = state.outline.as_ref().map_or(0.0, |outline| {
-        let first = if leg.from == 0 { 0 } else { outline.iterations(leg.from) };
-        let last = outline.iterations(state.expected_draws.unwrap_or(leg.to));
+    let segment = &state.segment;
+    let by_draws = state.sampler.as_ref().map_or(0.0, |sampler| {
+        let first = if segment.from == 0 { 0 } else { sampler.iterations(segment.from) };
+        let last = sampler.iterations(state.expected_draws.unwrap_or(segment.to));
         chain.report.counts.iterations.saturating_sub(first) as f64 / last.saturating_sub(first).max(1) as f64
     });
-    let limit = leg.stop.as_ref().and_then(|stop| stop.seconds);
-    by_draws.max(limit.map_or(0.0, |limit| (state.seconds() - leg.seconds_before) / limit)).min(1.0)
+    let limit = segment.stop.as_ref().and_then(|stop| stop.seconds);
+    by_draws.max(limit.map_or(0.0, |limit| (state.seconds() - segment.seconds_before) / limit)).min(1.0)
 }
 
-fn chain_view(state: &State, index: usize, chain: &ChainState) -> ChainView {
+fn chain_view(state: &JobState, index: usize, chain: &ChainState) -> ChainView {
     let counts = chain.report.counts;
     ChainView {
         chain: index + 1,
@@ -152,11 +152,11 @@ fn chain_view(state: &State, index: usize, chain: &ChainState) -> ChainView {
     }
 }
 
-fn chain_status(state: &State, chain: &ChainState) -> ChainStatus {
-    let is_warming_up = state.outline.as_ref().is_some_and(|outline| chain.report.counts.iterations < outline.warmup);
-    match state.ending.as_ref().map(|ending| ending.stopped_by) {
+fn chain_status(state: &JobState, chain: &ChainState) -> ChainStatus {
+    let is_warming_up = state.sampler.as_ref().is_some_and(|sampler| chain.report.counts.iterations < sampler.warmup);
+    match state.termination.as_ref().map(|termination| termination.stopped_by) {
         _ if chain.fault.is_some() => ChainStatus::Failed,
-        _ if chain.draws_made() >= state.leg.to => ChainStatus::Succeeded,
+        _ if chain.draws_made() >= state.segment.to => ChainStatus::Succeeded,
         Some(None) => ChainStatus::Failed,
         Some(Some(StoppedBy::Cancel)) => ChainStatus::Cancelled,
         Some(Some(_)) => ChainStatus::Succeeded,

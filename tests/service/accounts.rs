@@ -5,7 +5,7 @@ use serde_json::{Value, json};
 use crate::broker::{Broker, Process};
 use crate::harness::{Server, endless, ergodic, eventually, repository};
 
-/// Its request, its state and its draws all go through the object store.
+/// A job whose request, state and draws all go through the object store.
 fn large_job() -> Value {
     let target = json!({"type": "weights", "weights": vec![0.123_456_789; 100_000]});
     json!({"target": target, "method": {"type": "metropolis"}, "chains": 2, "draws": 20, "seed": 2})

@@ -9,7 +9,7 @@ use tempfile::{NamedTempFile, TempDir};
 
 use crate::harness::{BINARY, PATIENCE, Server, command, eventually, signal};
 
-/// It is killed when dropped, and shows its log if the test fails.
+/// A child process. It is killed when dropped, and shows its log if the test fails.
 pub struct Process {
     child: Child,
     log: NamedTempFile,
@@ -30,7 +30,7 @@ impl Process {
         std::fs::read_to_string(self.log.path()).unwrap()
     }
 
-    /// Gives the rest of the line.
+    /// Waits for `words` in the log, and returns the rest of that line.
     #[track_caller]
     pub fn await_log(&self, words: &str) -> String {
         eventually(words, || Some(self.log().split_once(words)?.1.split_once('\n')?.0.into()))
@@ -85,7 +85,7 @@ impl Broker {
     }
 
     /// Starts it again after it was killed, with its files or without.
-    pub fn revive(&mut self, has_files: bool) {
+    pub fn restart(&mut self, has_files: bool) {
         if !has_files {
             std::fs::remove_dir_all(self.directory.path().join("store")).unwrap();
         }

@@ -2,7 +2,6 @@
 
 use std::io::{Read, Write};
 use std::net::{TcpListener, TcpStream};
-use std::time::Duration;
 
 use serde_json::{Value, json};
 use tempfile::TempDir;
@@ -10,6 +9,9 @@ use tempfile::TempDir;
 use crate::broker::{Broker, Process};
 use crate::harness::{Job, Server, endless, ergodic, eventually, gaussian, repository, with};
 use crate::limits::limit;
+
+/// For tests in which the server must notice a silence or a loss. Heartbeats and inspections follow it.
+const SHORT_TIMEOUT: [&str; 2] = ["--worker-timeout", "800ms"];
 
 fn two_endless_chains() -> Value {
     with(endless(), json!({"chains": 2}))
@@ -23,7 +25,7 @@ fn normals(count: usize) -> Value {
 
 /// Waits until every chain has passed the one that leads now.
 #[track_caller]
-fn goes_on(job: &Job<'_>) {
+fn await_progress(job: &Job<'_>) {
     let view = job.get("");
     assert!(view["finished_at"].is_null(), "{view}");
     let draws = view["chains"].as_array().unwrap().iter().map(|chain| chain["draws"].as_u64().unwrap());
@@ -31,12 +33,12 @@ fn goes_on(job: &Job<'_>) {
 }
 
 #[track_caller]
-fn equals_an_unbroken_run(job: &Job<'_>) {
+fn assert_equals_an_unbroken_run(job: &Job<'_>) {
     assert_eq!(job.cancel()["status"], "cancelled");
     assert!(job.total() > 0 && Server::start().run(&job.get("spec")).draws() == job.draws());
 }
 
-/// A job without its id and times.
+/// A job's view without its id and times.
 fn outcome(job: &Job<'_>) -> Value {
     let view = job.wait();
     ["status", "stopped_by", "error", "method", "chains"].map(|field| view[field].clone()).into()
@@ -48,7 +50,7 @@ fn await_metric(server: &Server, name: &str, value: f64) {
 }
 
 #[track_caller]
-fn await_tidiness(broker: &Broker) {
+fn await_empty_broker(broker: &Broker) {
     eventually("the broker holds no task and no object", || {
         let tasks = broker.ask("STREAM.INFO.ERGODIC_TASKS", &json!({}));
         let chunks = broker.ask("STREAM.INFO.OBJ_ergodic", &json!({"subjects_filter": "$O.ergodic.C.>"}));
@@ -84,7 +86,7 @@ fn workers_give_the_answers_of_a_server_alone() {
     let warnings = alone.run(&rejecting).get("")["warnings"].clone();
     assert!(warnings.to_string().contains("far"), "{warnings}");
     assert_eq!(server.run(&rejecting).get("")["warnings"], warnings);
-    await_tidiness(&broker);
+    await_empty_broker(&broker);
 }
 
 #[test]
@@ -94,13 +96,13 @@ fn progress_is_live_and_cancel_and_extend_work() {
     let abandoned = server.submit(&endless());
     await_metric(&server, "ergodic_waiting_tasks", 4.0);
     assert_eq!((abandoned.cancel()["status"].as_str(), abandoned.total()), (Some("cancelled"), 0));
-    await_tidiness(&broker);
+    await_empty_broker(&broker);
 
     let job = server.submit(&two_endless_chains());
     let _worker = broker.worker(&[]);
-    goes_on(&job);
+    await_progress(&job);
     assert_eq!(job.cancel()["status"], "cancelled");
-    await_tidiness(&broker);
+    await_empty_broker(&broker);
     let total = job.total();
     assert_eq!(job.extend(&json!({"draws": 7}))["status"], "succeeded");
     assert_eq!(job.total(), total + 7);
@@ -120,13 +122,13 @@ fn a_cancel_withdraws_tasks_that_the_broker_has_yet_to_confirm() {
     eventually("the broker has had the tasks", || {
         (broker.ask("STREAM.INFO.ERGODIC_TASKS", &json!({}))["state"]["last_seq"] == 4).then_some(())
     });
-    await_tidiness(&broker);
+    await_empty_broker(&broker);
 }
 
 #[test]
-fn a_small_job_passes_long_ones_and_a_cancel_reaches_an_endless_iteration() {
+fn a_small_job_overtakes_long_ones_and_a_cancel_reaches_an_endless_iteration() {
     let broker = Broker::start();
-    let (server, _worker) = (broker.server(&[]), broker.worker(&["--threads", "1"]));
+    let (server, _worker) = (broker.server(&SHORT_TIMEOUT), broker.worker(&["--threads", "1"]));
     let wide = server.submit(&with(endless(), json!({"chains": 1000})));
     eventually("the wide job runs", || (wide.get("")["chains"][0]["draws"] != 0).then_some(()));
     server.run(&gaussian());
@@ -140,44 +142,48 @@ fn a_small_job_passes_long_ones_and_a_cancel_reaches_an_endless_iteration() {
     });
     server.run(&gaussian());
     assert_eq!(stuck.cancel()["status"], "cancelled");
-    await_tidiness(&broker);
+    await_empty_broker(&broker);
 }
 
 #[test]
 fn the_chains_of_a_killed_worker_are_redelivered() {
     let broker = Broker::start();
-    let (server, mut first) = (broker.server(&[]), broker.worker(&[]));
+    let (server, mut first) = (broker.server(&SHORT_TIMEOUT), broker.worker(&[]));
     let job = server.submit(&two_endless_chains());
-    goes_on(&job);
+    await_progress(&job);
     first.kill();
     let mut second = broker.worker(&[]);
     eventually("the broker redelivers", || server.log().contains("a chain is redelivered").then_some(()));
-    goes_on(&job);
+    await_progress(&job);
     second.signal("TERM");
     assert!(second.exit_status().success());
     let _third = broker.worker(&[]);
-    goes_on(&job);
-    equals_an_unbroken_run(&job);
+    await_progress(&job);
+    assert_equals_an_unbroken_run(&job);
 }
 
 #[test]
 fn a_worker_that_wakes_after_it_was_replaced_doubles_no_draw() {
     let broker = Broker::start();
-    let (server, sleeper) = (broker.server(&[]), broker.worker(&[]));
+    let (server, sleeper) = (broker.server(&SHORT_TIMEOUT), broker.worker(&[]));
     let job = server.submit(&with(endless(), json!({"chains": 1})));
-    goes_on(&job);
-    sleeper.signal("STOP");
-    std::thread::sleep(Duration::from_secs(limit("WORKER_SILENCE_SECONDS") as u64 - 1));
-    sleeper.signal("CONT");
-    // Its first draws end the job's head start, and so its turn. Only with the next does it hold a task again.
-    (0..2).for_each(|_| goes_on(&job));
+    await_progress(&job);
+    // The job's first lease ends when it leaves the short class. The next is held for as long as no other task waits.
+    eventually("the worker holds a task of the long class", || {
+        let consumers = broker.ask("CONSUMER.LIST.ERGODIC_TASKS", &json!({}))["consumers"].take();
+        let is_held = |consumer: &Value| {
+            consumer["config"]["filter_subject"] == "ergodic.tasks.long" && consumer["num_ack_pending"] == 1
+        };
+        consumers.as_array()?.iter().any(is_held).then_some(())
+    });
+    (0..2).for_each(|_| await_progress(&job));
     sleeper.signal("STOP");
     let _other = broker.worker(&[]);
     eventually("the broker redelivers", || server.log().contains("a chain is redelivered").then_some(()));
-    goes_on(&job);
+    await_progress(&job);
     sleeper.signal("CONT");
-    (0..3).for_each(|_| goes_on(&job));
-    equals_an_unbroken_run(&job);
+    (0..3).for_each(|_| await_progress(&job));
+    assert_equals_an_unbroken_run(&job);
 }
 
 #[test]
@@ -186,23 +192,23 @@ fn a_job_outlives_the_broker_and_its_queue() {
     let (server, _worker) = (broker.server(&[]), broker.worker(&[]));
     let job = server.submit(&two_endless_chains());
     for has_files in [true, false] {
-        goes_on(&job);
+        await_progress(&job);
         assert_eq!(server.get("/readyz").status, 200);
         broker.process.kill();
         await_metric(&server, "ergodic_broker_up", 0.0);
         server.get("/readyz").refused(503, &format!("{} can't be reached", broker.url()));
         let meanwhile = server.submit(&gaussian());
-        broker.revive(has_files);
+        broker.restart(has_files);
         assert_eq!(meanwhile.wait()["status"], "succeeded");
     }
-    goes_on(&job);
-    equals_an_unbroken_run(&job);
+    await_progress(&job);
+    assert_equals_an_unbroken_run(&job);
 }
 
 #[test]
 fn tasks_that_vanish_from_the_queue_are_sent_again() {
     let broker = Broker::start();
-    let server = broker.server(&[]);
+    let server = broker.server(&SHORT_TIMEOUT);
     let job = server.submit(&gaussian());
     for loss in ["STREAM.PURGE.ERGODIC_TASKS", "STREAM.DELETE.ERGODIC_TASKS"] {
         let tasks = || broker.ask("STREAM.INFO.ERGODIC_TASKS", &json!({}))["state"]["messages"].clone();
@@ -220,14 +226,14 @@ fn a_job_outlives_a_server_with_a_data_directory() {
     let (mut server, _worker) = (start(), broker.worker(&[]));
     let id = server.submit(&two_endless_chains()).id;
     for signal in ["TERM", "KILL"] {
-        goes_on(&server.job(&id));
+        await_progress(&server.job(&id));
         server.signal(signal);
         assert_eq!(server.exit_status().success(), signal == "TERM");
         assert_eq!(broker.ask("STREAM.NAMES", &json!({}))["total"], if signal == "TERM" { 0 } else { 2 });
         server = start();
     }
-    goes_on(&server.job(&id));
-    equals_an_unbroken_run(&server.job(&id));
+    await_progress(&server.job(&id));
+    assert_equals_an_unbroken_run(&server.job(&id));
 }
 
 #[test]
@@ -259,7 +265,7 @@ fn requests_datasets_states_and_draws_may_exceed_a_message() {
             assert!(remote.total() > 20 && draws(&server, &remote) == draws(&alone, &local));
         }
         assert_ne!(broker.ask("STREAM.INFO.OBJ_ergodic", &json!({}))["state"]["last_seq"], 0);
-        await_tidiness(&broker);
+        await_empty_broker(&broker);
     }
 }
 
@@ -283,7 +289,7 @@ fn a_job_that_no_worker_can_run_fails_with_the_cause() {
     });
 }
 
-/// Passes one connection on to `broker`, with `from` replaced in what the client sends. Gives its URL.
+/// Forwards one connection to `broker`, with `from` replaced by `to` in what the client sends. Returns its URL.
 fn rewriting_proxy(broker: &Broker, from: String, to: String) -> String {
     let (listener, mut upstream) =
         (TcpListener::bind("127.0.0.1:0").unwrap(), TcpStream::connect(&broker.address).unwrap());

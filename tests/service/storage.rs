@@ -23,7 +23,7 @@ pub fn edit(path: &Path, change: impl FnOnce(&mut Vec<u8>)) {
 }
 
 #[test]
-fn sigterm_checkpoints_and_the_job_goes_on_to_the_same_bits() {
+fn sigterm_checkpoints_and_the_job_resumes_to_the_same_draws() {
     let directory = TempDir::new().unwrap();
     let mut first = serve(directory.path());
     let id = first.submit(&endless()).id;
@@ -61,8 +61,8 @@ fn a_job_outlives_its_deleted_dataset_across_a_restart() {
 fn a_torn_or_damaged_file_harms_no_other_job() {
     let directory = TempDir::new().unwrap();
     let first = serve(directory.path());
-    let [sound, torn, padded, damaged, headless, newer] = [(); 6].map(|()| first.run(&gaussian()).id);
-    let (draws, table) = (first.job(&sound).draws(), first.upload(TRIPS));
+    let [intact, torn, padded, damaged, headless, newer] = [(); 6].map(|()| first.run(&gaussian()).id);
+    let (draws, table) = (first.job(&intact).draws(), first.upload(TRIPS));
     drop(first);
     let file = |id: &str| job_file(directory.path(), id);
     edit(&file(&torn), |bytes| bytes.truncate(bytes.len() * 2 / 3));
@@ -74,7 +74,7 @@ fn a_torn_or_damaged_file_harms_no_other_job() {
         bytes[30] ^= 1
     });
     let second = serve(directory.path());
-    for job in [sound, torn, padded].map(|id| second.job(&id)) {
+    for job in [intact, torn, padded].map(|id| second.job(&id)) {
         assert!(job.wait()["status"] == "succeeded" && job.draws() == draws);
     }
     let view = second.job(&damaged).get("");
@@ -90,7 +90,7 @@ fn a_torn_or_damaged_file_harms_no_other_job() {
 }
 
 #[test]
-fn a_second_server_is_turned_away() {
+fn a_second_server_is_refused() {
     let directory = TempDir::new().unwrap();
     let first = serve(directory.path());
     let second = ergodic(&["serve", "--listen", "127.0.0.1:0", "--data-dir", directory.path().to_str().unwrap()]);
@@ -100,7 +100,7 @@ fn a_second_server_is_turned_away() {
 
 /// A limit on the size of files stands in for the full disk.
 #[test]
-fn a_full_disk_fails_one_job_which_a_restart_takes_up_again() {
+fn a_full_disk_fails_one_job_which_a_restart_resumes() {
     let directory = TempDir::new().unwrap();
     let first = Server::confined("ulimit -f 256", &["--data-dir", directory.path().to_str().unwrap()]);
     let request = with(gaussian(), json!({"draws": 20_000}));

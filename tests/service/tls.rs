@@ -22,7 +22,7 @@ fn certify(folder: &Path, name: &str, more: &str) {
     Finished::from(output.expect("openssl is installed")).text();
 }
 
-/// Ends TLS in front of `server`, as a reverse proxy does. Gives its URL.
+/// Terminates TLS in front of `server`, as a reverse proxy does. Returns its URL.
 fn proxy(server: &Server, folder: &Path) -> String {
     #[allow(deprecated, reason = "it is the provider that ergodic uses")]
     let config = ServerConfig::builder_with_provider(Arc::new(rustls::crypto::ring::default_provider()))
@@ -38,14 +38,14 @@ fn proxy(server: &Server, folder: &Path) -> String {
     let url = format!("https://{}", listener.local_addr().unwrap());
     std::thread::spawn(move || {
         for client in listener.incoming().flatten() {
-            let _ = pass_on(StreamOwned::new(ServerConnection::new(config.clone()).unwrap(), client), &upstream);
+            let _ = forward(StreamOwned::new(ServerConnection::new(config.clone()).unwrap(), client), &upstream);
         }
     });
     url
 }
 
-/// One request and its answer, which closes the connection.
-fn pass_on(client: impl Read + Write, upstream: &str) -> std::io::Result<()> {
+/// Forwards one request and its answer, which closes the connection.
+fn forward(client: impl Read + Write, upstream: &str) -> std::io::Result<()> {
     let (mut client, mut head, mut length) = (BufReader::new(client), String::new(), 0);
     for line in client.by_ref().lines() {
         let line = line?;

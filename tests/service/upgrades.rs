@@ -1,4 +1,4 @@
-//! Data directories that earlier releases wrote, with what those answered. tests/fixtures/write.py makes them.
+//! Data directories that earlier releases wrote, with the answers that they gave. tests/fixtures/write.py makes them.
 
 use std::fs;
 use std::path::Path;
@@ -12,7 +12,7 @@ use crate::harness::{Job, Reply, Server, repository};
 use crate::storage::{edit, job_file, serve};
 
 const FIXTURES: [&str; 2] = ["data-0.1.0", "data-2"];
-/// For what is computed now, perhaps on another processor.
+/// The tolerance for values that are computed anew, perhaps on another processor.
 const ROUNDING: f64 = 1e-7;
 
 #[derive(Deserialize)]
@@ -22,7 +22,7 @@ struct Recorded {
     path: String,
     /// Each route with the body that was posted to it, and the status and answer that it gave.
     answers: Vec<(String, Option<Value>, u16, Value)>,
-    /// The draws that the release itself came to, after a restart or an extension by 3.
+    /// The draws that the recording release had after a restart, or after an extension by 3.
     later: Option<Value>,
 }
 
@@ -31,7 +31,7 @@ impl Recorded {
         server.job(self.path.trim_start_matches("/v1/jobs/"))
     }
 
-    /// 0.1.0 computed its density wrongly.
+    /// Whether 0.1.0 computed this job's density wrongly.
     fn is_corrected(&self) -> bool {
         self.name.starts_with("corrected")
     }
@@ -92,8 +92,8 @@ fn is_as_recorded(reply: &Reply, old: &Value, tolerance: f64) -> bool {
 }
 
 /// The routes that no longer answer as they did.
-fn departures(server: &Server, recorded: &Recorded) -> Vec<String> {
-    let departure = |(route, body, status, old): &(String, Option<Value>, u16, Value)| {
+fn changed_answers(server: &Server, recorded: &Recorded) -> Vec<String> {
+    let changed_answer = |(route, body, status, old): &(String, Option<Value>, u16, Value)| {
         // A dataset is described as a new job would read it, which passes over this cover sheet.
         let sheet = if old["columns"][0] == "Version" { "?sheet=About" } else { "" };
         let path = format!("{}{route}{sheet}", recorded.path);
@@ -103,11 +103,11 @@ fn departures(server: &Server, recorded: &Recorded) -> Vec<String> {
         let is_same = reply.status == *status && is_as_recorded(&reply, old, if is_stored { 0.0 } else { ROUNDING });
         (!is_same).then(|| format!("{}, {route}: {} was {old}", recorded.name, String::from_utf8_lossy(&reply.body)))
     };
-    recorded.answers.iter().filter_map(departure).collect()
+    recorded.answers.iter().filter_map(changed_answer).collect()
 }
 
 #[track_caller]
-fn has_the_later_draws(server: &Server, recorded: &Recorded) {
+fn assert_has_the_later_draws(server: &Server, recorded: &Recorded) {
     let (job, name) = (recorded.job(server), &recorded.name);
     let view = job.wait();
     assert_eq!(view["status"], "succeeded", "{view}");
@@ -115,15 +115,15 @@ fn has_the_later_draws(server: &Server, recorded: &Recorded) {
     assert!(includes(&draws, later, ROUNDING), "{name}: {draws} is not {later}");
 }
 
-/// Extends the jobs that can be, and gives them with those that were running.
-fn go_on(server: &Server, fixture: &str) -> Vec<Recorded> {
+/// Extends or resumes every job that can continue, checks its draws, and returns those jobs.
+fn continue_jobs(server: &Server, fixture: &str) -> Vec<Recorded> {
     let mut jobs = recorded(fixture);
     jobs.retain(|job| !job.is_corrected() && !["failed", "datasets"].contains(&job.kind.as_str()));
     for recorded in &jobs {
         if recorded.kind != "running" {
             recorded.job(server).post("extend", &json!({"draws": 3})).json();
         }
-        has_the_later_draws(server, recorded);
+        assert_has_the_later_draws(server, recorded);
     }
     assert!(jobs.iter().any(|job| job.kind == "running") && jobs.iter().any(|job| job.kind == "cancelled"));
     jobs
@@ -134,21 +134,21 @@ fn all_that_a_release_answered_is_answered_now() {
     for fixture in FIXTURES {
         let copy = copy_of(fixture);
         let (server, recorded) = (serve(copy.path()), recorded(fixture));
-        let departures: Vec<_> = recorded.iter().flat_map(|recorded| departures(&server, recorded)).collect();
-        assert!(departures.is_empty(), "{fixture}:\n{}", departures.join("\n\n"));
+        let changed_answers: Vec<_> = recorded.iter().flat_map(|recorded| changed_answers(&server, recorded)).collect();
+        assert!(changed_answers.is_empty(), "{fixture}:\n{}", changed_answers.join("\n\n"));
         let listed = server.get("/v1/jobs?limit=1000").json()["jobs"].as_array().unwrap().len();
         assert_eq!((listed, server.metric("ergodic_damaged_files")), (recorded.len() - 1, 0.0));
     }
 }
 
 #[test]
-fn jobs_go_on_to_the_draws_of_their_own_release_and_survive_a_crash() {
+fn old_jobs_continue_to_the_draws_of_their_own_release_and_survive_a_crash() {
     for fixture in FIXTURES {
         let copy = copy_of(fixture);
-        let jobs = go_on(&serve(copy.path()), fixture);
+        let jobs = continue_jobs(&serve(copy.path()), fixture);
         let server = serve(copy.path());
         for recorded in &jobs {
-            has_the_later_draws(&server, recorded);
+            assert_has_the_later_draws(&server, recorded);
             let id = recorded.job(&server).id;
             let (before, after) = (fixture_file(fixture, &format!("jobs/{id}.job")), job_file(copy.path(), &id));
             assert!(fs::read(after).unwrap().starts_with(&before), "a file is only appended to");
@@ -157,10 +157,10 @@ fn jobs_go_on_to_the_draws_of_their_own_release_and_survive_a_crash() {
 }
 
 #[test]
-fn workers_take_up_old_jobs_and_read_their_tables_by_the_old_rules() {
+fn workers_resume_old_jobs_and_read_their_tables_by_the_old_rules() {
     let (broker, copy) = (Broker::start(), copy_of(FIXTURES[0]));
     let (server, _worker) = (broker.server(&["--data-dir", copy.path().to_str().unwrap()]), broker.worker(&[]));
-    for recorded in go_on(&server, FIXTURES[0]) {
+    for recorded in continue_jobs(&server, FIXTURES[0]) {
         let view = recorded.job(&server).get("");
         let is_program =
             ["stan", "density"].map(Value::from).contains(&recorded.job(&server).get("spec")["target"]["type"]);
@@ -169,7 +169,7 @@ fn workers_take_up_old_jobs_and_read_their_tables_by_the_old_rules() {
 }
 
 #[test]
-fn no_chain_goes_on_under_a_corrected_density() {
+fn no_chain_is_resumed_under_a_corrected_density() {
     let (fixture, cause) = (FIXTURES[0], "run by ergodic 0.1.0, and its model comes out differently");
     let copy = copy_of(fixture);
     let server = serve(copy.path());
@@ -183,19 +183,19 @@ fn no_chain_goes_on_under_a_corrected_density() {
         } else {
             job.post("extend", &json!({"draws": 3})).refused(409, cause);
         }
-        assert_eq!(departures(&server, &recorded), [""; 0]);
+        assert_eq!(changed_answers(&server, &recorded), [""; 0]);
         let file = fs::read(job_file(copy.path(), &job.id)).unwrap();
         assert!(file == fixture_file(fixture, &format!("jobs/{}.job", job.id)), "{} is changed", recorded.name);
     }
 }
 
-/// Changes the start of every job's header, and mends its checksums.
-fn restamp(directory: &Path, stamp: &[u8]) {
+/// Overwrites the start of every job's header, and repairs its checksums.
+fn overwrite_headers(directory: &Path, prefix: &[u8]) {
     for file in fs::read_dir(directory.join("jobs")).unwrap() {
         edit(&file.unwrap().path(), |bytes| {
             let (head, rest) = bytes[16..].split_at_mut(16);
             let payload = &mut rest[..u64::from_le_bytes(head[..8].try_into().unwrap()) as usize];
-            payload[..stamp.len()].copy_from_slice(stamp);
+            payload[..prefix.len()].copy_from_slice(prefix);
             head[8..12].copy_from_slice(&crc32fast::hash(payload).to_le_bytes());
             let checksum = crc32fast::hash(&head[..12]);
             head[12..].copy_from_slice(&checksum.to_le_bytes());
@@ -206,7 +206,7 @@ fn restamp(directory: &Path, stamp: &[u8]) {
 #[test]
 fn chains_of_another_format_are_read_but_not_resumed() {
     let (copy, cause) = (copy_of("data-2"), "whose chains have format 99");
-    restamp(copy.path(), &[99]);
+    overwrite_headers(copy.path(), &[99]);
     let server = serve(copy.path());
     for recorded in recorded("data-2").iter().filter(|recorded| recorded.kind != "datasets") {
         let job = recorded.job(&server);
@@ -219,7 +219,7 @@ fn chains_of_another_format_are_read_but_not_resumed() {
 #[test]
 fn files_of_an_unknown_release_open_with_their_draws() {
     let copy = copy_of("data-1");
-    restamp(copy.path(), b"\x050.0.0");
+    overwrite_headers(copy.path(), b"\x050.0.0");
     let expected: Map<String, Value> = serde_json::from_slice(&fixture_file("data-1", "expected.json")).unwrap();
     let server = serve(copy.path());
     assert_eq!(

@@ -10,9 +10,9 @@ use serde::Serialize;
 use super::format::VERSION;
 
 const MAGIC: &[u8; 12] = b"ergodic job\n";
-const SIGNATURE_BYTES: usize = 16;
-const HEAD_BYTES: usize = 16;
-/// How far past a bad frame a sound one is looked for.
+pub const SIGNATURE_BYTES: usize = 16;
+pub const HEAD_BYTES: usize = 16;
+/// How far past a bad frame a valid one is looked for.
 const SEARCH_BYTES: u64 = 64 << 20;
 
 pub fn signature() -> Vec<u8> {
@@ -28,7 +28,7 @@ pub fn push(bytes: &mut Vec<u8>, value: &impl Serialize) -> io::Result<()> {
 }
 
 /// Fills in the head of one whole frame.
-fn seal(frame: &mut [u8]) {
+pub fn seal(frame: &mut [u8]) {
     let (head, payload) = frame.split_at_mut(HEAD_BYTES);
     head[..8].copy_from_slice(&(payload.len() as u64).to_le_bytes());
     head[8..12].copy_from_slice(&crc32fast::hash(payload).to_le_bytes());
@@ -36,17 +36,7 @@ fn seal(frame: &mut [u8]) {
     head[12..].copy_from_slice(&checksum.to_le_bytes());
 }
 
-/// Makes the checksums of a file true, as far as its frames' lengths lead.
-#[cfg(any(test, fuzzing))]
-pub fn mend(file: &mut [u8]) {
-    let mut rest = file.get_mut(SIGNATURE_BYTES..).unwrap_or_default();
-    while let Some(length) = rest.first_chunk().map(|length| u64::from_le_bytes(*length) as usize) {
-        let Some(frame) = rest.split_off_mut(..length.saturating_add(HEAD_BYTES)) else { return };
-        seal(frame);
-    }
-}
-
-/// The payload's length and checksum, if the head is sound.
+/// The payload's length and checksum, if the head's own checksum is right.
 fn read_head(head: &[u8]) -> Option<(u64, u32)> {
     let ((length, rest), covered) = (head.split_first_chunk()?, head.get(..12)?);
     let (of_payload, rest) = rest.split_first_chunk()?;
@@ -60,7 +50,7 @@ pub enum Next {
     End,
     /// The last write was cut short.
     Torn,
-    /// A bad frame has sound ones after it.
+    /// A bad frame has valid ones after it.
     Damaged,
 }
 
@@ -68,7 +58,7 @@ pub struct Frames<R> {
     source: R,
     size: u64,
     pub version: u32,
-    /// Where the sound frames read so far end.
+    /// Where the valid frames read so far end.
     pub offset: u64,
 }
 
@@ -91,7 +81,7 @@ impl<R: Read + Seek> Frames<R> {
         };
         let mut head = [0; HEAD_BYTES];
         self.source.read_exact(&mut head)?;
-        let Some((length, checksum)) = read_head(&head) else { return self.judge_rest(self.offset + 1) };
+        let Some((length, checksum)) = read_head(&head) else { return self.classify_rest(self.offset + 1) };
         if length > room {
             return Ok(Next::Torn);
         }
@@ -99,13 +89,13 @@ impl<R: Read + Seek> Frames<R> {
         self.source.read_exact(&mut payload)?;
         let end = self.offset + HEAD_BYTES as u64 + length;
         if crc32fast::hash(&payload) != checksum {
-            return self.judge_rest(end);
+            return self.classify_rest(end);
         }
         self.offset = end;
         Ok(Next::Payload(payload))
     }
 
-    fn judge_rest(&mut self, from: u64) -> io::Result<Next> {
+    fn classify_rest(&mut self, from: u64) -> io::Result<Next> {
         let mut rest = Vec::new();
         self.source.seek(SeekFrom::Start(from))?;
         self.source.by_ref().take(SEARCH_BYTES).read_to_end(&mut rest)?;
@@ -150,8 +140,8 @@ mod tests {
         for at in SIGNATURE_BYTES..bytes.len() {
             let mut changed = bytes.clone();
             changed[at] ^= 1 << (at % 8);
-            let sound = ends.iter().filter(|end| **end <= at).count();
-            assert_eq!(read(&changed), (sound, if sound == 2 { Next::Torn } else { Next::Damaged }), "{at}");
+            let valid = ends.iter().filter(|end| **end <= at).count();
+            assert_eq!(read(&changed), (valid, if valid == 2 { Next::Torn } else { Next::Damaged }), "{at}");
         }
     }
 }

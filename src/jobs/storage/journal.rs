@@ -8,24 +8,24 @@ use std::time::{Duration, Instant};
 
 use super::format::{stored_entry, stored_header};
 use super::{frames, sync_folder_of, unless_missing, write_error, write_whole};
-use crate::jobs::entry::{Entry, Header, Record};
+use crate::jobs::entry::{ChainUpdate, Entry, Header};
 use crate::jobs::error::Result;
 
 /// A checkpoint is due after a hundredth of the time that the job has run, within these bounds.
 const LEAST_SECONDS: f64 = 0.02;
 const MOST_SECONDS: f64 = 60.0;
-/// Chains with large states wait longer: this many times what the last checkpoint took.
-const REST_PER_WRITE: u32 = 30;
-/// It is due sooner when this much waits to be written.
+/// Chains with large states wait longer: this many times as long as the last checkpoint took.
+const PAUSE_PER_WRITE: u32 = 30;
+/// A checkpoint is due at once when this much is waiting to be written.
 const MOST_PENDING_BYTES: usize = 4 << 20;
 
 /// The file is opened for each write, so that the number of jobs is not bounded by that of descriptors.
 pub struct Journal {
     path: PathBuf,
-    /// Where the sound frames end.
+    /// Where the valid frames end.
     length: u64,
-    /// Each chain's slices since the last checkpoint, as one record, so that only its latest state is written.
-    pending: BTreeMap<usize, Record>,
+    /// Each chain's updates since the last checkpoint, merged so that only its latest state is written.
+    pending: BTreeMap<usize, ChainUpdate>,
     pending_bytes: usize,
     seconds: f64,
     next_due: Instant,
@@ -51,13 +51,13 @@ impl Journal {
         }
     }
 
-    /// Takes a slice, and writes a checkpoint if one is due.
-    pub fn note(&mut self, record: Record, seconds: f64) -> Result<()> {
-        self.pending_bytes += record.draw_bytes();
+    /// Buffers an update, and writes a checkpoint if one is due.
+    pub fn buffer(&mut self, update: ChainUpdate, seconds: f64) -> Result<()> {
+        self.pending_bytes += update.draw_bytes();
         self.seconds = seconds;
-        match self.pending.get_mut(&record.chain) {
-            Some(earlier) => earlier.absorb(record),
-            None => drop(self.pending.insert(record.chain, record)),
+        match self.pending.get_mut(&update.chain) {
+            Some(earlier) => earlier.merge(update),
+            None => drop(self.pending.insert(update.chain, update)),
         }
         let is_late = Instant::now() >= self.next_due;
         if is_late || self.pending_bytes >= MOST_PENDING_BYTES { self.write(None, false) } else { Ok(()) }
@@ -79,7 +79,7 @@ impl Journal {
 
     fn write(&mut self, entry: Option<&Entry>, is_durable: bool) -> Result<()> {
         let (began, mut bytes) = (Instant::now(), Vec::with_capacity(self.pending_bytes));
-        let slices = self.pending.values().map(|record| Entry::Sliced(record.clone(), self.seconds));
+        let slices = self.pending.values().map(|update| Entry::Advanced(update.clone(), self.seconds));
         slices
             .into_iter()
             .try_for_each(|slice| frames::push(&mut bytes, &stored_entry(&slice)))
@@ -88,12 +88,12 @@ impl Journal {
         self.write_at_end(&bytes, is_durable).map_err(write_error)?;
         self.length += bytes.len() as u64;
         self.pending.clear();
-        let rest = if is_durable { Duration::ZERO } else { REST_PER_WRITE * began.elapsed() };
+        let rest = if is_durable { Duration::ZERO } else { PAUSE_PER_WRITE * began.elapsed() };
         (self.pending_bytes, self.next_due) = (0, Instant::now() + pause(self.seconds).max(rest));
         Ok(())
     }
 
-    /// A write that fails is taken back, which also frees the space that it took.
+    /// A write that fails is truncated away, which also frees the space that it took.
     fn write_at_end(&self, bytes: &[u8], is_durable: bool) -> io::Result<()> {
         let mut file = File::options().write(true).open(&self.path)?;
         file.seek(SeekFrom::Start(self.length))?;

@@ -2,6 +2,8 @@
 
 mod format;
 mod frames;
+#[cfg(any(test, fuzzing))]
+mod fuzz;
 mod journal;
 mod recovery;
 
@@ -9,9 +11,9 @@ use std::fs::{self, File, TryLockError};
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
-pub use journal::Journal;
 #[cfg(fuzzing)]
-pub use recovery::replay_unchecked;
+pub use fuzz::replay_unchecked;
+pub use journal::Journal;
 pub use recovery::{Recovered, recover};
 
 use super::entry::Header;

@@ -11,10 +11,10 @@ use super::frames::{Frames, Next};
 use super::{Directory, JOB, Journal, PARTIAL, RETIRED, TABLE};
 use crate::fault::{Result, fault};
 use crate::jobs::datasets::{Datasets, content_id};
-use crate::jobs::entry::{Ending, Entry, Header};
+use crate::jobs::entry::{Entry, Header, Termination};
 use crate::jobs::job::Job;
-use crate::jobs::state::State;
-use crate::jobs::workshop::Workshop;
+use crate::jobs::resources::Resources;
+use crate::jobs::state::JobState;
 use crate::limits;
 
 #[derive(Default)]
@@ -24,9 +24,9 @@ pub struct Recovered {
     pub unreadable: HashMap<String, String>,
 }
 
-pub fn recover(directory: &Directory, datasets: &Datasets, workshop: &Workshop) -> Result<Recovered> {
+pub fn recover(directory: &Directory, datasets: &Datasets, resources: &Resources) -> Result<Recovered> {
     let skip = |path: &Path, error: &io::Error| {
-        workshop.counters().damaged_files.fetch_add(1, Ordering::Relaxed);
+        resources.counters().damaged_files.fetch_add(1, Ordering::Relaxed);
         tracing::error!(file = %path.display(), %error, "a file is damaged or unreadable, and is skipped");
     };
     for path in files(&directory.datasets, &[TABLE, RETIRED])? {
@@ -34,7 +34,7 @@ pub fn recover(directory: &Directory, datasets: &Datasets, workshop: &Workshop) 
     }
     let mut recovered = Recovered::default();
     for path in files(&directory.jobs, &[JOB])? {
-        match read_job(&path, datasets, workshop).inspect_err(|error| skip(&path, error)) {
+        match read_job(&path, datasets, resources).inspect_err(|error| skip(&path, error)) {
             Ok(job) => recovered.jobs.push(job),
             Err(error) => {
                 recovered.unreadable.extend(path.file_stem().map(|id| (id.to_string_lossy().into(), error.to_string())))
@@ -68,13 +68,13 @@ fn read_dataset(path: &Path, datasets: &Datasets) -> io::Result<()> {
     datasets.restore(id, content, is_kind(path, TABLE), fs::metadata(path)?.modified()?).map_err(io::Error::other)
 }
 
-fn read_job(path: &Path, datasets: &Datasets, workshop: &Workshop) -> io::Result<Job> {
+fn read_job(path: &Path, datasets: &Datasets, resources: &Resources) -> io::Result<Job> {
     let file = File::open(path)?;
     let size = file.metadata()?.len();
     let Replay { header, mut state, length, damage } = replay(BufReader::new(file), size)?;
-    let obstacle = match damage {
+    let failure_cause = match damage {
         Some(damage) => {
-            workshop.counters().damaged_files.fetch_add(1, Ordering::Relaxed);
+            resources.counters().damaged_files.fetch_add(1, Ordering::Relaxed);
             tracing::error!(job_id = header.id, file = %path.display(), offset = length, damage, "a job's file is damaged");
             Some(format!(
                 "The job's file is damaged at byte {length}: {damage}. The draws before that can be read. \
@@ -83,16 +83,16 @@ fn read_job(path: &Path, datasets: &Datasets, workshop: &Workshop) -> io::Result
         }
         None => {
             drop_torn_tail(path, length, size)?;
-            header.check_chain_format().err().filter(|_| state.ending.is_none()).map(|error| error.to_string())
+            header.check_chain_format().err().filter(|_| state.termination.is_none()).map(|error| error.to_string())
         }
     };
     // This failure is not stored: a restored file, or the earlier release, takes the job up again.
-    if let Some(error) = obstacle {
-        let failure = Ending::failure(error, state.seconds(), header.warnings.clone());
+    if let Some(error) = failure_cause {
+        let failure = Termination::failure(error, state.seconds(), header.warnings.clone());
         state.apply(&Entry::Ended(failure)).map_err(io::Error::other)?;
     }
     let held = header.datasets.iter().filter_map(|id| datasets.held(id)).collect();
-    Ok(Job::new(header, state, held, Some(Journal::resume(path.into(), length)), workshop.clone()))
+    Ok(Job::new(header, state, held, Some(Journal::resume(path.into(), length)), resources.clone()))
 }
 
 fn drop_torn_tail(path: &Path, length: u64, size: u64) -> io::Result<()> {
@@ -104,15 +104,16 @@ fn drop_torn_tail(path: &Path, length: u64, size: u64) -> io::Result<()> {
     Ok(())
 }
 
-struct Replay {
+/// A job's file, applied up to its end or to the first damage.
+pub(super) struct Replay {
     header: Header,
-    state: State,
+    pub state: JobState,
     /// The bytes that were applied.
     length: u64,
-    damage: Option<String>,
+    pub damage: Option<String>,
 }
 
-fn replay(source: impl Read + Seek, size: u64) -> io::Result<Replay> {
+pub(super) fn replay(source: impl Read + Seek, size: u64) -> io::Result<Replay> {
     let mut frames = Frames::open(source, size)?;
     let header = match frames.next()? {
         Next::Payload(payload) => read_header(frames.version, &payload),
@@ -120,7 +121,7 @@ fn replay(source: impl Read + Seek, size: u64) -> io::Result<Replay> {
     };
     let header = header.filter(|header| (1..=limits::CHAINS).contains(&header.chains));
     let header = header.ok_or_else(|| io::Error::other("its header is damaged"))?;
-    let mut state = State::new(&header).map_err(io::Error::other)?;
+    let mut state = JobState::new(&header).map_err(io::Error::other)?;
     loop {
         let length = frames.offset;
         let damage = match frames.next()? {
@@ -132,39 +133,5 @@ fn replay(source: impl Read + Seek, size: u64) -> io::Result<Replay> {
             Next::End | Next::Torn => None,
         };
         return Ok(Replay { header, state, length, damage });
-    }
-}
-
-/// Replays a job's file and reads its draws, with its checksums mended so that changes get as far as the entries.
-/// Says whether it was sound.
-#[cfg(any(test, fuzzing))]
-pub fn replay_unchecked(bytes: &[u8]) -> bool {
-    let mut bytes = bytes.to_vec();
-    super::frames::mend(&mut bytes);
-    let Ok(Replay { state, damage, .. }) = replay(io::Cursor::new(&bytes), bytes.len() as u64) else { return false };
-    let draws = state.draws_of(state.counted_chains(), crate::methods::Phase::Sampling).take(1000);
-    (0..state.layout.width().min(20)).for_each(|column| draws.read_column(column, &mut Vec::new()));
-    damage.is_none()
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::random::{Purpose, index, stream};
-
-    #[test]
-    fn no_change_to_a_file_causes_a_panic() {
-        let (mut rng, mut outcomes) = (stream(1, Purpose::Moves, 0), [0; 2]);
-        let folder = |fixture| Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures").join(fixture).join("jobs");
-        for path in ["data-1", "data-2"].into_iter().flat_map(|fixture| files(&folder(fixture), &[JOB]).unwrap()) {
-            let sound = fs::read(path).unwrap();
-            assert!(replay_unchecked(&sound));
-            for mut bytes in std::iter::repeat_n(sound, 3000) {
-                let (at, run) = (index(&mut rng, bytes.len()), index(&mut rng, 3) * 4 + 1);
-                bytes[at..].iter_mut().take(run).for_each(|byte| *byte = index(&mut rng, 256) as u8);
-                outcomes[usize::from(replay_unchecked(&bytes))] += 1;
-            }
-        }
-        assert!(outcomes.iter().all(|count| *count > 100), "{outcomes:?}");
     }
 }

@@ -9,7 +9,7 @@ use super::{MEGABYTE, check_peak, long_sum};
 use crate::broker::Broker;
 use crate::harness::{Reply, Server, eventually, gaussian, stan, with};
 
-/// A logistic regression on 20 columns, as text: its tree would take ten times that.
+/// A request for a logistic regression on 20 columns. It is text, since a parsed `Value` would be ten times larger.
 fn regression(rows: usize, fields: Value) -> String {
     let program = "data { int N; matrix[N, 20] x; array[N] int y; } parameters { vector[20] b; } \
                    model { b ~ normal(0, 1); y ~ bernoulli_logit(x * b); }";
@@ -27,7 +27,7 @@ fn regression(rows: usize, fields: Value) -> String {
     with(json!({"target": target, "seed": 7}), fields).to_string().replace("\"X\"", &format!("[{x}]"))
 }
 
-fn walking(draws: usize) -> Value {
+fn random_walk_fields(draws: usize) -> Value {
     json!({"method": {"type": "random_walk"}, "warmup": 2, "draws": draws})
 }
 
@@ -41,7 +41,7 @@ fn id(reply: Reply) -> String {
 
 /// Waits until the job has drawn more than it has now.
 #[track_caller]
-fn check_going_on(server: &Server, id: &str) {
+fn await_progress(server: &Server, id: &str) {
     let (job, before) = (server.job(id), server.job(id).total());
     eventually("the job goes on", || {
         let view = job.get("");
@@ -52,22 +52,22 @@ fn check_going_on(server: &Server, id: &str) {
 
 #[test]
 fn six_large_jobs_go_on_after_a_restart() {
-    let (directory, request) = (TempDir::new().unwrap(), regression(100_000, walking(100_000)));
+    let (directory, request) = (TempDir::new().unwrap(), regression(100_000, random_walk_fields(100_000)));
     let serve = || Server::with(&["--memory", "2G", "--data-dir", directory.path().to_str().unwrap()]);
     let mut first = serve();
     let ids: Vec<String> = (0..6).map(|_| id(post(&first, &request))).collect();
-    ids.iter().for_each(|id| check_going_on(&first, id));
+    ids.iter().for_each(|id| await_progress(&first, id));
     check_peak(first.memory("VmHWM"), 2048);
     first.signal("TERM");
     assert!(first.exit_status().success());
     let second = serve();
-    ids.iter().for_each(|id| check_going_on(&second, id));
+    ids.iter().for_each(|id| await_progress(&second, id));
     check_peak(second.memory("VmHWM"), 2048);
 }
 
 #[test]
-fn eight_that_are_posted_at_once_take_turns_to_load() {
-    let (server, request) = (Server::with(&["--memory", "1G"]), regression(100_000, walking(3)));
+fn eight_that_are_posted_at_once_load_one_after_another() {
+    let (server, request) = (Server::with(&["--memory", "1G"]), regression(100_000, random_walk_fields(3)));
     let ids = std::thread::scope(|scope| {
         [(); 8].map(|()| scope.spawn(|| id(post(&server, &request)))).map(|poster| poster.join().unwrap())
     });
@@ -123,7 +123,7 @@ fn every_kind_of_load_stops_at_the_budget() {
 fn a_worker_keeps_to_its_budget_and_gives_memory_back() {
     let broker = Broker::start();
     let (server, small) = (broker.server(&[]), broker.worker(&["--memory", "128M"]));
-    let ids = [id(post(&server, &regression(100_000, walking(3)))), server.submit(&long_sum(1_000_000)).id];
+    let ids = [id(post(&server, &regression(100_000, random_walk_fields(3)))), server.submit(&long_sum(1_000_000)).id];
     for id in &ids {
         let view = server.job(id).wait();
         assert!(view["status"] == "failed" && view["error"].as_str().unwrap().contains("--memory"), "{view}");
@@ -132,7 +132,7 @@ fn a_worker_keeps_to_its_budget_and_gives_memory_back() {
     check_peak(small.memory("VmHWM"), 128);
     drop(small);
     // The jobs were not at fault, so they can go on.
-    let large = broker.worker(&["--memory", "512M"]);
+    let large = broker.worker(&["--memory", "512M", "--keep-models-for", "0s"]);
     ids.iter().for_each(|id| drop(server.job(id).post("extend", &json!({"draws": 3})).json()));
     assert!(ids.iter().all(|id| server.job(id).wait()["status"] == "succeeded"));
     check_peak(large.memory("VmHWM"), 512);

@@ -25,7 +25,7 @@ fn long_sum(terms: usize) -> serde_json::Value {
 }
 
 #[test]
-fn a_job_that_cannot_fit_is_refused_with_the_way_out() {
+fn a_job_that_cannot_fit_is_refused_with_a_remedy() {
     let server = Server::with(&["--memory", "16M"]);
     let large = with(gaussian(), json!({"draws": 400_000}));
     for words in ["`thin`", "`keep`", "16 MiB"] {

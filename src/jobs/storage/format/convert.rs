@@ -6,7 +6,9 @@ use std::sync::Arc;
 use super::{v1, v2};
 use crate::draws::{Chunk, Packing};
 use crate::fault::{Cause, Fault, Result, fault};
-use crate::jobs::entry::{Ending, Entry, Header, Leg, Outline, Record, Report, Status, StoppedBy};
+use crate::jobs::entry::{
+    ChainUpdate, Entry, Header, ProgressReport, SamplerInfo, Segment, Status, StoppedBy, Termination,
+};
 use crate::methods::{Best, Counts, Findings};
 use crate::plan::Stop;
 use crate::table::Edition;
@@ -88,14 +90,14 @@ by_variant! {
 
 by_field! {
     Variable { name, shape, is_integer, labels; role }
-    Leg { from, to, is_open_ended, seconds_before; stop }
+    Segment { from, to, is_open_ended, seconds_before; stop }
     Stop { ess, rhat, objective, seconds; }
-    Outline { method, warmup, thin, maximises, has_one_state, pinned; variables }
-    Report { tuned; counts, findings }
+    SamplerInfo { method, warmup, thin, maximises, has_one_state, pinned; variables }
+    ProgressReport { tuned; counts, findings }
     Counts { iterations, evaluations, draws, sampled_iterations, acceptances, moves, divergences, max_depth_hits; }
     Findings { proposals; best, most_visited }
     Best { objective, standard_error, parameters; }
-    Ending { error, warnings, at, seconds, conclusion; status, stopped_by }
+    Termination { error, warnings, at, seconds, conclusion; status, stopped_by }
 }
 
 impl Convert for Fault {
@@ -132,7 +134,7 @@ impl Convert for Header {
             target_variables: self.target_variables.store(),
             warnings: self.warnings.clone(),
             method: self.method.clone(),
-            leg: self.leg.store(),
+            segment: self.segment.store(),
         };
         v2::Header { chain_format: self.chain_format, edition: self.edition.store(), rest }
     }
@@ -156,7 +158,7 @@ impl Convert for Header {
             target_variables: Vec::migrate(rest.target_variables),
             warnings: rest.warnings,
             method: rest.method,
-            leg: Leg::migrate(rest.leg),
+            segment: Segment::migrate(rest.segment),
         }
     }
 }
@@ -165,44 +167,44 @@ impl Convert for Header {
 pub fn store_entry(entry: &Entry) -> v1::Entry<'_> {
     match entry {
         Entry::Started(at) => v1::Entry::Started(*at),
-        Entry::Prepared(outline) => v1::Entry::Prepared(outline.store()),
-        Entry::Sliced(record, seconds) => v1::Entry::Sliced(Box::new(store_record(record)), *seconds),
-        Entry::Ended(ending) => v1::Entry::Ended(ending.store()),
-        Entry::Extended(leg) => v1::Entry::Extended(leg.store()),
+        Entry::Prepared(sampler) => v1::Entry::Prepared(sampler.store()),
+        Entry::Advanced(update, seconds) => v1::Entry::Advanced(Box::new(store_update(update)), *seconds),
+        Entry::Ended(termination) => v1::Entry::Ended(termination.store()),
+        Entry::Extended(segment) => v1::Entry::Extended(segment.store()),
     }
 }
 
 pub fn migrate_entry(entry: v1::Entry<'_>) -> Result<Entry> {
     Ok(match entry {
         v1::Entry::Started(at) => Entry::Started(at),
-        v1::Entry::Prepared(outline) => Entry::Prepared(Arc::new(Outline::migrate(outline))),
-        v1::Entry::Sliced(record, seconds) => Entry::Sliced(migrate_record(*record)?, seconds),
-        v1::Entry::Ended(ending) => Entry::Ended(Ending::migrate(ending)),
-        v1::Entry::Extended(leg) => Entry::Extended(Leg::migrate(leg)),
+        v1::Entry::Prepared(sampler) => Entry::Prepared(Arc::new(SamplerInfo::migrate(sampler))),
+        v1::Entry::Advanced(update, seconds) => Entry::Advanced(migrate_update(*update)?, seconds),
+        v1::Entry::Ended(termination) => Entry::Ended(Termination::migrate(termination)),
+        v1::Entry::Extended(segment) => Entry::Extended(Segment::migrate(segment)),
     })
 }
 
-fn store_record(record: &Record) -> v1::Record<'_> {
-    v1::Record {
-        chain: record.chain,
-        from: record.from,
-        warmup: record.warmup.iter().map(store_chunk).collect(),
-        draws: record.draws.iter().map(store_chunk).collect(),
-        saved: &record.saved,
-        report: record.report.store(),
-        fault: record.fault.store(),
+fn store_update(update: &ChainUpdate) -> v1::ChainUpdate<'_> {
+    v1::ChainUpdate {
+        chain: update.chain,
+        from: update.from,
+        warmup: update.warmup.iter().map(store_chunk).collect(),
+        draws: update.draws.iter().map(store_chunk).collect(),
+        saved: &update.saved,
+        report: update.report.store(),
+        fault: update.fault.store(),
     }
 }
 
-fn migrate_record(record: v1::Record<'_>) -> Result<Record> {
-    Ok(Record {
-        chain: record.chain,
-        from: record.from,
-        warmup: record.warmup.into_iter().map(migrate_chunk).collect::<Result<_>>()?,
-        draws: record.draws.into_iter().map(migrate_chunk).collect::<Result<_>>()?,
-        saved: record.saved.into(),
-        report: Arc::new(Report::migrate(record.report)),
-        fault: Option::migrate(record.fault),
+fn migrate_update(update: v1::ChainUpdate<'_>) -> Result<ChainUpdate> {
+    Ok(ChainUpdate {
+        chain: update.chain,
+        from: update.from,
+        warmup: update.warmup.into_iter().map(migrate_chunk).collect::<Result<_>>()?,
+        draws: update.draws.into_iter().map(migrate_chunk).collect::<Result<_>>()?,
+        saved: update.saved.into(),
+        report: Arc::new(ProgressReport::migrate(update.report)),
+        fault: Option::migrate(update.fault),
     })
 }
 

@@ -8,7 +8,7 @@ use serde_json::json;
 use super::*;
 use crate::draws::Chunk;
 use crate::fault::Fault;
-use crate::jobs::entry::{Ending, Leg, Outline, Record, Report, Status, StoppedBy};
+use crate::jobs::entry::{ChainUpdate, ProgressReport, SamplerInfo, Segment, Status, StoppedBy, Termination};
 use crate::methods::{Best, Counts, Findings};
 use crate::plan::Stop;
 use crate::table::Edition;
@@ -26,9 +26,9 @@ fn variables() -> Vec<Variable> {
     ]
 }
 
-fn leg() -> Leg {
+fn segment() -> Segment {
     let stop = Stop { ess: Some(400.0), rhat: Some(1.5), objective: Some(-3.0), seconds: Some(60.0) };
-    Leg { from: 5, to: 300, is_open_ended: true, stop: Some(stop), seconds_before: 0.25 }
+    Segment { from: 5, to: 300, is_open_ended: true, stop: Some(stop), seconds_before: 0.25 }
 }
 
 fn header(edition: Edition) -> Header {
@@ -50,11 +50,11 @@ fn header(edition: Edition) -> Header {
         target_variables: variables()[..1].into(),
         warnings: vec!["doubt".into()],
         method: json!({"type": "nuts"}),
-        leg: leg(),
+        segment: segment(),
     }
 }
 
-fn record() -> Record {
+fn update() -> ChainUpdate {
     // Each column takes another packing.
     let packed = [[0.0, 2.5, 0.0, 2.0, -3.0, 70_000.0, 0.5], [0.0, 2.5, 1.0, 200.0, 300.0, -1.0, -0.0]];
     let counts = Counts {
@@ -72,20 +72,24 @@ fn record() -> Record {
         most_visited: Some(Best { objective: 3.0, standard_error: None, parameters: Vec::new() }),
         proposals: vec![[9, 10]],
     };
-    Record {
+    ChainUpdate {
         chain: 2,
         from: 130,
         warmup: vec![Arc::new(Chunk::from_rows(&packed[0], 7))],
         draws: vec![Arc::new(Chunk::from_rows(packed.as_flattened(), 7))],
         saved: [1, 200, 3].into(),
-        report: Arc::new(Report { counts, tuned: [("step".into(), json!(0.5))].into_iter().collect(), findings }),
+        report: Arc::new(ProgressReport {
+            counts,
+            tuned: [("step".into(), json!(0.5))].into_iter().collect(),
+            findings,
+        }),
         fault: Some(Fault::new("why").within("target").at_line(11).at_column(12)),
     }
 }
 
 fn entries() -> Vec<Entry> {
     let at = UNIX_EPOCH + Duration::new(2_000_000, 8);
-    let outline = Outline {
+    let sampler = SamplerInfo {
         method: json!({"type": "annealing"}),
         warmup: 20,
         thin: 30,
@@ -104,12 +108,17 @@ fn entries() -> Vec<Entry> {
     ];
     let ended = |(status, reason)| {
         let (error, warnings, conclusion) = (Some("error".into()), vec!["doubt".into()], Some(Arc::new(json!([1]))));
-        Entry::Ended(Ending { status, stopped_by: Some(reason), error, warnings, at, seconds: 4.5, conclusion })
+        Entry::Ended(Termination { status, stopped_by: Some(reason), error, warnings, at, seconds: 4.5, conclusion })
     };
-    [Entry::Started(at), Entry::Prepared(Arc::new(outline)), Entry::Sliced(record(), 0.75), Entry::Extended(leg())]
-        .into_iter()
-        .chain(endings.map(ended))
-        .collect()
+    [
+        Entry::Started(at),
+        Entry::Prepared(Arc::new(sampler)),
+        Entry::Advanced(update(), 0.75),
+        Entry::Extended(segment()),
+    ]
+    .into_iter()
+    .chain(endings.map(ended))
+    .collect()
 }
 
 fn hexadecimal(stored: impl Serialize) -> String {

@@ -26,16 +26,16 @@ pub struct Header {
     pub warnings: Vec<String>,
     #[serde(with = "as_text")]
     pub method: Value,
-    pub leg: Leg,
+    pub segment: Segment,
 }
 
 #[derive(Serialize, Deserialize)]
 pub enum Entry<'a> {
     Started(SystemTime),
-    Prepared(Outline),
-    Sliced(#[serde(borrow)] Box<Record<'a>>, f64),
-    Ended(Ending),
-    Extended(Leg),
+    Prepared(SamplerInfo),
+    Advanced(#[serde(borrow)] Box<ChainUpdate<'a>>, f64),
+    Ended(Termination),
+    Extended(Segment),
 }
 
 #[derive(Serialize, Deserialize)]
@@ -56,7 +56,7 @@ pub enum Role {
 }
 
 #[derive(Serialize, Deserialize)]
-pub struct Leg {
+pub struct Segment {
     pub from: u64,
     pub to: u64,
     pub is_open_ended: bool,
@@ -73,7 +73,7 @@ pub struct Stop {
 }
 
 #[derive(Serialize, Deserialize)]
-pub struct Outline {
+pub struct SamplerInfo {
     #[serde(with = "as_text")]
     pub method: Value,
     pub warmup: u64,
@@ -86,7 +86,7 @@ pub struct Outline {
 }
 
 #[derive(Serialize, Deserialize)]
-pub struct Record<'a> {
+pub struct ChainUpdate<'a> {
     pub chain: usize,
     pub from: u64,
     #[serde(borrow)]
@@ -96,7 +96,7 @@ pub struct Record<'a> {
     /// In the chain format that the header names.
     #[serde(serialize_with = "as_bytes")]
     pub saved: &'a [u8],
-    pub report: Report,
+    pub report: ProgressReport,
     pub fault: Option<Fault>,
 }
 
@@ -127,7 +127,7 @@ pub enum Packing {
 }
 
 #[derive(Serialize, Deserialize)]
-pub struct Report {
+pub struct ProgressReport {
     pub counts: Counts,
     #[serde(with = "as_text")]
     pub tuned: Map<String, Value>,
@@ -169,7 +169,7 @@ pub struct Fault {
 }
 
 #[derive(Serialize, Deserialize)]
-pub struct Ending {
+pub struct Termination {
     pub status: Status,
     pub stopped_by: Option<StoppedBy>,
     pub error: Option<String>,

@@ -1,8 +1,8 @@
-//! A fixed number of threads that take turns, fairly, over all the work of the process.
+//! A fixed number of threads, shared fairly by all the work of the process.
 //!
-//! Work comes in lanes, one per job or request, and the [`Board`] says whose turn it is. A turn is meant to be short.
-//! When every thread is held by one that is not, such as a single very long iteration, a spare thread serves the
-//! lanes that would starve.
+//! Each job or request has a [`TaskGroup`], and the [`RunQueue`] says which group gets the next quantum. Scheduling is
+//! cooperative, so work should return after about [`QUANTUM`]. When every thread is held by work that does not, such as
+//! a single very long iteration, a spare thread serves the groups that would starve.
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
@@ -14,12 +14,12 @@ use parking_lot::{Condvar, Mutex, MutexGuard};
 use tokio::runtime::{Builder, Handle, Runtime};
 use tokio::sync::oneshot;
 
-use super::board::{Board, PATIENCE, Turn};
-use super::error::{Error, Result};
+use super::run_queue::{Quantum, RunQueue, SPARE_DELAY};
+use crate::jobs::error::{Error, Result};
 use crate::limits;
 
-/// How long a turn should last.
-pub const TURN: Duration = Duration::from_millis(25);
+/// How long work should run before it gives its thread back.
+pub const QUANTUM: Duration = Duration::from_millis(25);
 /// The interpreter of Stan programs recurses. Untouched stack costs no memory.
 const STACK_BYTES: usize = 64 << 20;
 /// Each wait for the disk may start a thread, which keeps its stack and the allocator's cache for as long as it lives.
@@ -35,37 +35,37 @@ pub fn runtime() -> std::io::Result<Runtime> {
 }
 
 #[derive(Clone)]
-pub struct Pool(Arc<Shared>);
+pub struct Pool(Arc<SharedPool>);
 
-struct Shared {
+struct SharedPool {
     threads: usize,
     runtime: Handle,
-    crew: Mutex<Crew>,
+    workers: Mutex<Workers>,
     wake: Condvar,
-    next_lane: AtomicU64,
-    /// A copy of [`Board::has_newcomer`] that running turns can read with no lock.
+    next_group: AtomicU64,
+    /// A copy of [`RunQueue::has_newcomer`] that running work can read with no lock.
     has_newcomer: AtomicBool,
 }
 
-struct Crew {
-    /// Work holds its lane, so that the lane's account outlives it.
-    board: Board<(Work, Lane)>,
+struct Workers {
+    /// Queued work holds its group, so that the group's account outlives the work.
+    run_queue: RunQueue<(Work, TaskGroup)>,
     spawned: usize,
     busy: Duration,
 }
 
-/// Says whether it wants another turn.
+/// Runs for one quantum, and says whether it wants another.
 type Work = Box<dyn FnMut() -> bool + Send>;
 
 impl Pool {
     /// Must be called within [`runtime`].
     pub fn new(threads: usize) -> Self {
-        Self(Arc::new(Shared {
+        Self(Arc::new(SharedPool {
             threads,
             runtime: Handle::current(),
-            crew: Mutex::new(Crew { board: Board::new(), spawned: 0, busy: Duration::ZERO }),
+            workers: Mutex::new(Workers { run_queue: RunQueue::new(), spawned: 0, busy: Duration::ZERO }),
             wake: Condvar::new(),
-            next_lane: AtomicU64::new(0),
+            next_group: AtomicU64::new(0),
             has_newcomer: AtomicBool::new(false),
         }))
     }
@@ -74,108 +74,109 @@ impl Pool {
         self.0.threads
     }
 
-    /// The time that all finished turns took.
+    /// The time that all finished quanta took.
     pub fn busy_time(&self) -> Duration {
-        self.0.crew.lock().busy
+        self.0.workers.lock().busy
     }
 
     pub fn busy_threads(&self) -> usize {
-        self.0.crew.lock().board.running()
+        self.0.workers.lock().run_queue.running()
     }
 
-    pub fn lane(&self) -> Lane {
-        Lane(Arc::new(Membership { pool: self.clone(), id: self.0.next_lane.fetch_add(1, Ordering::Relaxed) }))
+    pub fn task_group(&self) -> TaskGroup {
+        TaskGroup(Arc::new(GroupHandle { pool: self.clone(), id: self.0.next_group.fetch_add(1, Ordering::Relaxed) }))
     }
 
-    /// Makes sure that waiting work is noticed, by running turns and by one more thread.
-    fn announce(&self, crew: &mut Crew) {
-        let Shared { threads, wake, runtime, has_newcomer, .. } = &*self.0;
-        has_newcomer.store(crew.board.has_newcomer(), Ordering::Relaxed);
-        if !crew.board.has_work() {
+    /// Tells running work about newcomers, and wakes or starts a thread if work is waiting.
+    fn notify(&self, workers: &mut Workers) {
+        let SharedPool { threads, wake, runtime, has_newcomer, .. } = &*self.0;
+        has_newcomer.store(workers.run_queue.has_newcomer(), Ordering::Relaxed);
+        if !workers.run_queue.has_work() {
             return;
         }
-        if crew.spawned > crew.board.running() {
+        if workers.spawned > workers.run_queue.running() {
             wake.notify_one();
-        } else if crew.spawned < threads + limits::SPARE_THREADS {
-            crew.spawned += 1;
+        } else if workers.spawned < threads + limits::SPARE_THREADS {
+            workers.spawned += 1;
             let pool = self.clone();
             runtime.spawn_blocking(move || pool.serve());
         }
     }
 
     fn serve(&self) {
-        let Shared { threads, crew, wake, .. } = &*self.0;
-        let mut crew = crew.lock();
+        let SharedPool { threads, workers, wake, .. } = &*self.0;
+        let mut workers = workers.lock();
         loop {
-            if let Some((turn, (work, lane))) = crew.board.begin(*threads) {
-                self.take_turn(&mut crew, turn, work, lane);
-            } else if crew.spawned > crew.board.running().max(*threads) + 1 {
-                crew.spawned -= 1;
+            if let Some((quantum, (work, group))) = workers.run_queue.begin(*threads) {
+                self.run_quantum(&mut workers, quantum, work, group);
+            } else if workers.spawned > workers.run_queue.running().max(*threads) + 1 {
+                workers.spawned -= 1;
                 wake.notify_one();
                 return;
-            } else if crew.board.has_work() {
-                wake.wait_for(&mut crew, PATIENCE / 2);
+            } else if workers.run_queue.has_work() {
+                wake.wait_for(&mut workers, SPARE_DELAY / 2);
             } else {
-                wake.wait(&mut crew);
+                wake.wait(&mut workers);
             }
         }
     }
 
-    fn take_turn(&self, crew: &mut MutexGuard<'_, Crew>, turn: Turn, mut work: Work, lane: Lane) {
-        self.announce(crew);
+    fn run_quantum(&self, workers: &mut MutexGuard<'_, Workers>, quantum: Quantum, mut work: Work, group: TaskGroup) {
+        self.notify(workers);
         // After a panic, whoever waits for the work sees its channel close; the panic hook has logged the cause.
-        let again =
-            MutexGuard::unlocked(crew, || catch_unwind(AssertUnwindSafe(&mut work)).unwrap_or(false).then_some(work));
-        let took = turn.began.elapsed();
-        crew.busy += took;
-        crew.board.end(turn, took);
+        let again = MutexGuard::unlocked(workers, || {
+            catch_unwind(AssertUnwindSafe(&mut work)).unwrap_or(false).then_some(work)
+        });
+        let took = quantum.began.elapsed();
+        workers.busy += took;
+        workers.run_queue.end(quantum, took);
         match again {
-            Some(work) => crew.board.push(lane.0.id, (work, lane)),
-            None => MutexGuard::unlocked(crew, || drop(lane)),
+            Some(work) => workers.run_queue.push(group.0.id, (work, group)),
+            None => MutexGuard::unlocked(workers, || drop(group)),
         }
     }
 }
 
-/// One share of the pool's time.
+/// The work of one job or request. Groups get equal shares of the pool's time, however much work each has queued.
 #[derive(Clone)]
-pub struct Lane(Arc<Membership>);
+pub struct TaskGroup(Arc<GroupHandle>);
 
-struct Membership {
+struct GroupHandle {
     pool: Pool,
     id: u64,
 }
 
-impl Drop for Membership {
+impl Drop for GroupHandle {
     fn drop(&mut self) {
-        self.pool.0.crew.lock().board.forget(self.id);
+        self.pool.0.workers.lock().run_queue.remove(self.id);
     }
 }
 
-impl Lane {
+impl TaskGroup {
     pub fn threads(&self) -> usize {
         self.0.pool.threads()
     }
 
-    /// Queues one turn.
+    /// Queues `work` for one quantum.
     pub fn submit(&self, work: impl FnOnce() + Send + 'static) {
         let mut work = Some(work);
         self.repeat(move || work.take().map(|work| work()).is_none());
     }
 
-    /// Gives `work` turns for as long as it answers true.
+    /// Queues `work` again after each quantum, for as long as it returns true.
     pub fn repeat(&self, work: impl FnMut() -> bool + Send + 'static) {
-        let Membership { pool, id } = &*self.0;
-        let crew = &mut *pool.0.crew.lock();
-        crew.board.push(*id, (Box::new(work), self.clone()));
-        pool.announce(crew);
+        let GroupHandle { pool, id } = &*self.0;
+        let workers = &mut *pool.0.workers.lock();
+        workers.run_queue.push(*id, (Box::new(work), self.clone()));
+        pool.notify(workers);
     }
 
-    /// Whether a turn should end early, for a lane that has hardly run.
+    /// Whether running work should return early, because a group that has hardly run is waiting.
     pub fn should_yield(&self) -> bool {
         self.0.pool.0.has_newcomer.load(Ordering::Relaxed)
     }
 
-    /// Runs `work` as one turn, unless the future is dropped first.
+    /// Runs `work` as one quantum, unless the future is dropped before it starts.
     pub async fn run<T: Send + 'static>(&self, work: impl FnOnce() -> T + Send + 'static) -> Result<T> {
         let (sender, receiver) = oneshot::channel();
         self.submit(move || {
@@ -186,8 +187,8 @@ impl Lane {
         receiver.await.map_err(|_| Error::Panicked)
     }
 
-    /// Maps `0..count` on up to `workers` threads, each with its own scratch space, in turns.
-    pub async fn spread<Scratch, T, F>(&self, count: usize, workers: usize, work: F) -> Result<Vec<T>>
+    /// Maps `0..count` on up to `threads` threads, each with its own scratch space, a quantum at a time.
+    pub async fn spread<Scratch, T, F>(&self, count: usize, threads: usize, work: F) -> Result<Vec<T>>
     where
         Scratch: Default + Send + 'static,
         T: Send + 'static,
@@ -198,18 +199,18 @@ impl Lane {
             let mut own = (Scratch::default(), Vec::new());
             while shared.1.load(Ordering::Relaxed) < count {
                 let shared = shared.clone();
-                own = self.run(move || map_for_a_turn(&shared.0, &shared.1, count, own)).await?;
+                own = self.run(move || map_for_one_quantum(&shared.0, &shared.1, count, own)).await?;
             }
             Ok::<_, Error>(own.1)
         };
-        let parts = try_join_all((0..workers.min(self.threads()).min(count).max(1)).map(worker)).await?;
+        let parts = try_join_all((0..threads.min(self.threads()).min(count).max(1)).map(worker)).await?;
         let mut results: Vec<(usize, T)> = parts.into_iter().flatten().collect();
         results.sort_by_key(|(index, _)| *index);
         Ok(results.into_iter().map(|(_, result)| result).collect())
     }
 }
 
-fn map_for_a_turn<Scratch, T>(
+fn map_for_one_quantum<Scratch, T>(
     work: &impl Fn(&mut Scratch, usize) -> T,
     next: &AtomicUsize,
     count: usize,
@@ -221,7 +222,7 @@ fn map_for_a_turn<Scratch, T>(
         if index < count {
             results.push((index, work(&mut scratch, index)));
         }
-        if index >= count || began.elapsed() >= TURN {
+        if index >= count || began.elapsed() >= QUANTUM {
             return (scratch, results);
         }
     }
@@ -242,26 +243,26 @@ mod tests {
     }
 
     #[test]
-    fn a_turn_that_never_ends_starves_no_other_lane() {
+    fn work_that_never_returns_starves_no_other_group() {
         on_pool(1, |pool| async move {
             let (_release, held) = mpsc::channel::<()>();
-            pool.lane().submit(move || _ = held.recv());
-            assert_eq!(pool.lane().run(|| 7).await.unwrap(), 7);
+            pool.task_group().submit(move || _ = held.recv());
+            assert_eq!(pool.task_group().run(|| 7).await.unwrap(), 7);
         });
     }
 
     #[test]
     fn a_panic_costs_no_thread() {
         on_pool(1, |pool| async move {
-            assert!(matches!(pool.lane().run(|| panic!("on purpose")).await, Err::<(), _>(Error::Panicked)));
-            assert_eq!(pool.lane().run(|| 7).await.unwrap(), 7);
+            assert!(matches!(pool.task_group().run(|| panic!("on purpose")).await, Err::<(), _>(Error::Panicked)));
+            assert_eq!(pool.task_group().run(|| 7).await.unwrap(), 7);
         });
     }
 
     #[test]
     fn spread_keeps_the_order() {
         on_pool(3, |pool| async move {
-            let squares = pool.lane().spread(10_000, 3, |(): &mut (), index| index * index).await.unwrap();
+            let squares = pool.task_group().spread(10_000, 3, |(): &mut (), index| index * index).await.unwrap();
             assert!(squares.into_iter().eq((0..10_000).map(|index| index * index)));
         });
     }

@@ -6,20 +6,18 @@ use std::time::Duration;
 
 use tokio::sync::{Semaphore, watch};
 
-use super::budget::Budget;
 use super::entry::Status;
 use super::error::Result;
-use super::machine;
-use super::meter::Measured;
-use super::pool::Pool;
+use super::memory::{Budget, Measured, system};
+use super::scheduling::Pool;
 use crate::fault::fault;
 use crate::interrupt::Interrupt;
 use crate::limits;
 
 #[derive(Clone)]
-pub struct Workshop(Arc<Shared>);
+pub struct Resources(Arc<SharedResources>);
 
-struct Shared {
+struct SharedResources {
     pool: Pool,
     budget: Budget,
     counters: Counters,
@@ -39,7 +37,7 @@ pub struct Counters {
 }
 
 impl Counters {
-    pub fn count_ending(&self, status: Status) {
+    pub fn count_termination(&self, status: Status) {
         let counter = match status {
             Status::Failed => &self.failed,
             Status::Cancelled => &self.cancelled,
@@ -49,21 +47,11 @@ impl Counters {
     }
 }
 
-/// Raises its interrupt when the future that holds it is dropped, as when a client leaves.
-#[derive(Default)]
-pub struct Tripwire(pub Interrupt);
-
-impl Drop for Tripwire {
-    fn drop(&mut self) {
-        self.0.raise();
-    }
-}
-
-impl Workshop {
+impl Resources {
     pub fn new(threads: usize, memory: usize) -> Self {
         let budget = Budget::new(memory);
-        machine::bound_freed_memory(budget.small());
-        let shared = Arc::new(Shared {
+        system::bound_freed_memory(budget.small());
+        let shared = Arc::new(SharedResources {
             pool: Pool::new(threads),
             budget,
             counters: Counters::default(),
@@ -108,42 +96,42 @@ impl Workshop {
         Ok(self.compute_on(&self.budget().account(), work).await?.value)
     }
 
-    /// The same, for a result whose memory must stay counted.
+    /// [`Self::compute`] for a result whose memory must stay counted on `account`.
     pub async fn compute_on<T: Send + 'static>(
         &self,
         account: &Budget,
         work: impl FnMut(&Interrupt) -> Result<T> + Send + 'static,
     ) -> Result<Measured<T>> {
         in_time(async {
-            let _seat = self.0.computations.acquire().await;
-            self.pool().lane().measure(account, work).await
+            let _permit = self.0.computations.acquire().await;
+            self.pool().task_group().measure(account, work).await
         })
         .await
     }
 }
 
-/// Holds work that a client waits for to the limit on time.
+/// Applies the limit on time to work that a client waits for.
 pub async fn in_time<T>(work: impl Future<Output = Result<T>>) -> Result<T> {
     let seconds = limits::COMPUTE_SECONDS;
     let late = |_| fault!("The work took longer than the limit of {seconds} seconds. Make the request smaller.");
     tokio::time::timeout(Duration::from_secs(seconds), work).await.map_err(late)?
 }
 
-/// Hands memory back to the system after much was freed.
-async fn release_memory(workshop: Weak<Shared>) {
+/// Returns memory to the system after much of it was freed.
+async fn release_memory(resources: Weak<SharedResources>) {
     const PERIOD: Duration = Duration::from_secs(1);
     const WORTH_RELEASING: usize = 1 << 20;
     // Idle threads pin freed pages until they end, which is a little later.
     const RELEASES: u32 = 4;
     let (mut peak, mut releases_due) = (0, 0);
-    while let Some(budget) = workshop.upgrade().map(|shared| shared.budget.clone()) {
+    while let Some(budget) = resources.upgrade().map(|shared| shared.budget.clone()) {
         let used = budget.used();
         peak = budget.take_peak().max(peak).max(used);
         if peak - used >= WORTH_RELEASING.max(peak / 4).min(2 * budget.small()) {
             (peak, releases_due) = (used, RELEASES);
         }
         if releases_due > 0 {
-            tokio::task::block_in_place(machine::release_freed_memory);
+            tokio::task::block_in_place(system::release_freed_memory);
             releases_due -= 1;
         }
         tokio::time::sleep(PERIOD).await;

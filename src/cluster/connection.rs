@@ -21,7 +21,7 @@ use crate::jobs::size_in_words;
 use crate::limits;
 
 /// The pause before something that failed is tried again.
-pub const RETRY: Duration = Duration::from_millis(250);
+pub const RETRY_DELAY: Duration = Duration::from_millis(250);
 pub const TRANSFER_TIME: Duration = Duration::from_secs(limits::TRANSFER_SECONDS);
 /// A broker that misses three pings counts as gone.
 const PING_PERIOD: Duration = Duration::from_secs(5);
@@ -30,7 +30,7 @@ const LONGEST_RECONNECT_DELAY: Duration = Duration::from_secs(2);
 const HEADROOM: usize = 1 << 10;
 
 #[derive(Clone)]
-pub struct Link {
+pub struct Connection {
     pub client: Client,
     pub jetstream: jetstream::Context,
     /// Without credentials.
@@ -38,14 +38,14 @@ pub struct Link {
     breaks: watch::Receiver<()>,
 }
 
-/// Bytes that fit in one message: the content, or the name of an object that holds it. The last byte says which.
+/// What one message carries: the content itself, or the name of an object that holds it. The last byte says which.
 #[derive(Clone, Serialize, Deserialize)]
-pub struct Parcel(pub Vec<u8>);
+pub struct Payload(pub Vec<u8>);
 
 const INLINE: u8 = 0;
 const STORED: u8 = 1;
 
-impl Parcel {
+impl Payload {
     fn object(&self) -> Option<&str> {
         std::str::from_utf8(self.0.strip_suffix(&[STORED])?).ok()
     }
@@ -76,16 +76,17 @@ impl From<CallError> for Fault {
     }
 }
 
-impl Link {
+impl Connection {
     /// Fails if the broker can't be used now. Later, the connection is made again whenever it breaks.
     pub async fn connect(address: &Address, name: &str) -> Result<Self> {
         let (has_broken, breaks) = watch::channel(());
         let options = address.options().name(name).ping_interval(PING_PERIOD).event_callback(move |event| {
-            note_event(&event, &has_broken);
+            on_event(&event, &has_broken);
             std::future::ready(())
         });
-        let delay =
-            |attempts: usize| (RETRY / 4 * attempts.saturating_sub(1).min(99) as u32).min(LONGEST_RECONNECT_DELAY);
+        let delay = |attempts: usize| {
+            (RETRY_DELAY / 4 * attempts.saturating_sub(1).min(99) as u32).min(LONGEST_RECONNECT_DELAY)
+        };
         let client = options.reconnect_delay_callback(delay).connect(address.servers()).await.map_err(|error| {
             match error.kind() {
                 ConnectErrorKind::AuthorizationViolation | ConnectErrorKind::Authentication => fault!(
@@ -111,7 +112,8 @@ impl Link {
         self.client.connection_state() == State::Connected
     }
 
-    /// Ends once the connection is down or has been since this was first polled. Messages under way are then lost.
+    /// Completes once the connection is down, or has been since this was first polled. Messages in flight are then
+    /// lost.
     pub async fn broken(&self) -> Fault {
         let mut breaks = self.breaks.clone();
         breaks.mark_unchanged();
@@ -121,27 +123,27 @@ impl Link {
         fault!("The broker at {} can't be reached.", self.address)
     }
 
-    /// Asks the server. `time` bounds the wait for its answer.
+    /// Makes a call to the server. `time` bounds the wait for its reply.
     pub async fn call(&self, call: &Call, time: Duration) -> Result<Reply, CallError> {
-        let parcel = self.pack(protocol::encode(call)?).await?;
-        let request = Request::new().headers(Version::own().headers()).payload(parcel.0.into()).timeout(Some(time));
+        let payload = self.pack(protocol::encode(call)?).await?;
+        let request = Request::new().headers(Version::own().headers()).payload(payload.0.into()).timeout(Some(time));
         let answer = self.client.send_request(SERVER_SUBJECT, request).await;
         let answer = answer.map_err(|error| fault!("No server answers on {} ({error}).", self.address))?;
         if let Some(version) = Version::of(&answer) {
             return Err(CallError::Refused(version));
         }
-        match protocol::decode(&self.take(Parcel(answer.payload.into())).await?)? {
-            Reply::Trouble(cause) => Err(Fault::new(cause).into()),
+        match protocol::decode(&self.take(Payload(answer.payload.into())).await?)? {
+            Reply::Error(cause) => Err(Fault::new(cause).into()),
             reply => Ok(reply),
         }
     }
 
     /// Puts what is too large for one message in the object store.
-    pub async fn pack(&self, mut bytes: Vec<u8>) -> Result<Parcel> {
+    pub async fn pack(&self, mut bytes: Vec<u8>) -> Result<Payload> {
         let room = self.client.max_payload().min(limits::MESSAGE_BYTES).saturating_sub(HEADROOM).max(HEADROOM);
         if bytes.len() < room {
             bytes.push(INLINE);
-            return Ok(Parcel(bytes));
+            return Ok(Payload(bytes));
         }
         let name = format!("{:032x}", rand::random::<u128>());
         let object = ObjectMetadata { name: name.clone(), chunk_size: Some(room), ..Default::default() };
@@ -151,21 +153,21 @@ impl Link {
             let size = size_in_words(bytes.len());
             fault!("The broker can't store an object of {size}: {error}. It may need more room for JetStream's files.")
         })?;
-        Ok(Parcel([name.as_bytes(), &[STORED]].concat()))
+        Ok(Payload([name.as_bytes(), &[STORED]].concat()))
     }
 
-    /// The bytes that [`Self::read`] will give.
-    pub async fn size_of(&self, parcel: &Parcel) -> Result<usize> {
-        let Some(name) = parcel.object() else { return Ok(parcel.0.len()) };
+    /// The number of bytes that [`Self::read`] will give.
+    pub async fn size_of(&self, payload: &Payload) -> Result<usize> {
+        let Some(name) = payload.object() else { return Ok(payload.0.len()) };
         let ask = async { Ok(self.jetstream.get_object_store(BUCKET).await?.info(name).await?.size) };
         in_time(ask).await.map_err(|error| fault!("An object can't be read from the broker: {error}."))
     }
 
-    /// Leaves the object for other readers.
-    pub async fn read(&self, mut parcel: Parcel) -> Result<Vec<u8>> {
-        let Some(name) = parcel.object() else {
-            parcel.0.pop();
-            return Ok(parcel.0);
+    /// Reads the content, and leaves its object for other readers.
+    pub async fn read(&self, mut payload: Payload) -> Result<Vec<u8>> {
+        let Some(name) = payload.object() else {
+            payload.0.pop();
+            return Ok(payload.0);
         };
         let get = async {
             let mut bytes = Vec::new();
@@ -175,39 +177,39 @@ impl Link {
         in_time(get).await.map_err(|error| fault!("An object can't be read from the broker: {error}."))
     }
 
-    /// For a parcel that has one reader.
-    pub async fn take(&self, parcel: Parcel) -> Result<Vec<u8>> {
-        let _disposal = self.disposal(&parcel);
-        self.read(parcel).await
+    /// Reads the content, and deletes its object.
+    pub async fn take(&self, payload: Payload) -> Result<Vec<u8>> {
+        let _delete_on_drop = self.delete_on_drop(&payload);
+        self.read(payload).await
     }
 
-    /// `None` if the parcel has no object.
-    pub fn disposal(&self, parcel: &Parcel) -> Option<Disposal> {
-        Some(Disposal { jetstream: self.jetstream.clone(), name: parcel.object()?.into() })
+    /// `None` if the payload has no object.
+    pub fn delete_on_drop(&self, payload: &Payload) -> Option<DeleteOnDrop> {
+        Some(DeleteOnDrop { jetstream: self.jetstream.clone(), name: payload.object()?.into() })
     }
 }
 
-/// Deletes an object when it is dropped. What this misses, the broker deletes by age.
-pub struct Disposal {
+/// Deletes an object when it is dropped. If that fails, the broker deletes the object by age.
+pub struct DeleteOnDrop {
     jetstream: jetstream::Context,
     name: String,
 }
 
-impl Drop for Disposal {
+impl Drop for DeleteOnDrop {
     fn drop(&mut self) {
         let (jetstream, name) = (self.jetstream.clone(), std::mem::take(&mut self.name));
         in_background(async move { jetstream.get_object_store(BUCKET).await.ok()?.delete(name).await.ok() });
     }
 }
 
-/// Starts a chore that may be left undone, as it is when the process is ending.
-pub fn in_background(chore: impl Future<Output: Send> + Send + 'static) {
+/// Spawns clean-up work that may be skipped, as it is when the process is ending.
+pub fn in_background(work: impl Future<Output: Send> + Send + 'static) {
     if let Ok(runtime) = tokio::runtime::Handle::try_current() {
-        runtime.spawn(chore);
+        runtime.spawn(work);
     }
 }
 
-/// A NATS cluster that is electing a leader has JetStream, though it is silent or asks for patience.
+/// A NATS cluster that is electing a leader has JetStream, though it times out or reports itself unavailable.
 async fn lacks_jetstream(jetstream: &jetstream::Context) -> bool {
     const TEMPORARILY_UNAVAILABLE: u64 = 10_008;
     // Read as plain JSON, since the client's own type does not fit the answer of nats-server 2.9.
@@ -221,7 +223,7 @@ async fn in_time<T>(transfer: impl Future<Output = Result<T, async_nats::Error>>
     tokio::time::timeout(TRANSFER_TIME, transfer).await?
 }
 
-fn note_event(event: &Event, has_broken: &watch::Sender<()>) {
+fn on_event(event: &Event, has_broken: &watch::Sender<()>) {
     match event {
         Event::Connected => tracing::info!("connected to the broker"),
         Event::Disconnected => {
@@ -229,6 +231,6 @@ fn note_event(event: &Event, has_broken: &watch::Sender<()>) {
             has_broken.send_replace(());
         }
         Event::ServerError(error) => tracing::warn!(%error, "the broker reports an error"),
-        other => tracing::debug!(event = %other, "news of the broker"),
+        other => tracing::debug!(event = %other, "the broker sent an event"),
     }
 }

@@ -1,23 +1,23 @@
-//! Models that can be built again, and so are dropped when memory is short and nothing uses them.
+//! Models that can be built again, and so are evicted when memory is short and nothing uses them.
 
 use std::sync::{Arc, Weak};
 
 use parking_lot::Mutex;
 
 use super::budget::Budget;
-use super::error::Result;
-use super::machine::release_freed_memory;
+use super::system::release_freed_memory;
+use crate::jobs::error::Result;
 
-/// A smaller model is kept: there may be thousands, and to drop them would gain little.
+/// A smaller model is never evicted: there may be thousands, and dropping them would gain little.
 const WORTH_EVICTING: usize = 256 << 10;
 
-pub trait Weighed: Send + Sync + 'static {
+pub trait MemorySize: Send + Sync + 'static {
     fn bytes(&self) -> usize;
 }
 
 pub struct Cached<T> {
     slot: Arc<Slot<T>>,
-    /// Held while it is built, so that those who need it meanwhile share the work.
+    /// Held while the value is built, so that concurrent callers build it only once.
     building: tokio::sync::Mutex<()>,
 }
 
@@ -29,8 +29,8 @@ impl<T> Default for Cached<T> {
     }
 }
 
-impl<T: Weighed> Cached<T> {
-    /// It stays for as long as this is held.
+impl<T: MemorySize> Cached<T> {
+    /// The value can't be evicted while the result is held.
     pub fn get(&self) -> Option<Arc<T>> {
         self.slot.0.lock().clone()
     }
@@ -57,17 +57,17 @@ impl<T: Weighed> Cached<T> {
 }
 
 trait Evict: Send + Sync {
-    /// Gives the value up, unless it is in use.
-    fn evict(&self) -> Option<Arc<dyn Weighed>>;
+    /// Takes the value out, unless it is in use.
+    fn evict(&self) -> Option<Arc<dyn MemorySize>>;
 }
 
-impl<T: Weighed> Evict for Slot<T> {
-    fn evict(&self) -> Option<Arc<dyn Weighed>> {
+impl<T: MemorySize> Evict for Slot<T> {
+    fn evict(&self) -> Option<Arc<dyn MemorySize>> {
         Some(self.0.lock().take_if(|value| Arc::strong_count(value) == 1)?)
     }
 }
 
-/// All that one budget may evict.
+/// The cached values that one budget may evict.
 #[derive(Default)]
 pub struct Evictable(Mutex<Vec<Weak<dyn Evict>>>);
 

@@ -3,27 +3,28 @@
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use super::cached::Evictable;
-use super::error::{Error, Result};
-use super::room::Queue;
+use super::cache::Evictable;
+use super::waiting::LargeWorkQueue;
+use crate::jobs::error::{Error, Result};
+use crate::targets::Target;
 
-/// Passing work may fill this much under any budget, or the smallest ones could load nothing.
+/// Temporary work may use this much under any budget, or the smallest budgets could load nothing.
 const LEAST_CAPACITY: usize = 64 << 20;
 /// The program's code, stacks and the allocator's slack.
 const PROCESS_BYTES: usize = 16 << 20;
 
-/// What memory is for, which says when it comes back.
+/// What memory is used for, which determines when it is freed.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Use {
-    /// Draws, requests and datasets: when they are deleted.
+pub enum MemoryUse {
+    /// Draws, requests and datasets: freed when they are deleted.
     Stored,
-    /// Models and chains' buffers: when their job ends.
+    /// Models and chains' buffers: freed when their job ends.
     Running,
-    /// Loads and scratch space: by itself, and soon.
+    /// Loading a model, and scratch space: freed as soon as that work is done.
     Work,
-    /// Bodies: once they have arrived and been worked on.
+    /// Request bodies: freed once they have arrived and been processed.
     Upload,
-    /// Answers: once their clients have read them.
+    /// Responses: freed once their clients have read them.
     Download,
 }
 
@@ -31,13 +32,13 @@ pub enum Use {
 #[derive(Clone, Copy, Default)]
 pub struct Usage {
     bytes: [usize; 5],
-    /// The work whose reservations are each above [`Budget::small`].
+    /// The part of [`MemoryUse::Work`] that is in reservations above [`Budget::small`].
     pub large_work: usize,
     peak: usize,
 }
 
 impl Usage {
-    pub fn of(&self, kind: Use) -> usize {
+    pub fn of(&self, kind: MemoryUse) -> usize {
         self.bytes[kind as usize]
     }
 
@@ -45,30 +46,30 @@ impl Usage {
         self.bytes.iter().fold(0, |sum, bytes| sum.saturating_add(*bytes))
     }
 
-    /// What alone decides whether more can be stored. The rest may make a job wait, but never stops one.
-    pub fn lasting(&self) -> usize {
-        self.of(Use::Stored) + self.of(Use::Running)
+    /// Only this decides whether more can be stored. Temporary memory may make a job wait, but never stops one.
+    pub fn long_lived(&self) -> usize {
+        self.of(MemoryUse::Stored) + self.of(MemoryUse::Running)
     }
 
-    /// What comes back though nobody deletes anything.
+    /// The memory that will be freed even if nothing is deleted.
     pub fn returnable(&self) -> usize {
-        self.total() - self.of(Use::Stored)
+        self.total() - self.of(MemoryUse::Stored)
     }
 }
 
 /// One job's or request's account with the budget. Clones share the account.
 #[derive(Clone)]
 pub struct Budget {
-    shared: Arc<Shared>,
-    /// Its part of [`Usage::returnable`].
+    shared: Arc<SharedBudget>,
+    /// This account's part of [`Usage::returnable`].
     own: Arc<AtomicUsize>,
 }
 
-struct Shared {
+struct SharedBudget {
     limit: usize,
-    /// It is locked within the allocator, and `parking_lot` may allocate while it waits.
+    /// A `std` mutex, since it is locked within the allocator and `parking_lot` may allocate while it waits.
     usage: Mutex<Usage>,
-    queue: Queue,
+    queue: LargeWorkQueue,
     evictable: Evictable,
 }
 
@@ -78,13 +79,13 @@ pub struct Shortage {
     pub detail: String,
     /// At least this much more was needed.
     pub lacking: usize,
-    /// What other accounts held then, and will give back.
+    /// The returnable memory that other accounts held at the time.
     pub others: usize,
 }
 
 impl Shortage {
     /// Whether waiting may help.
-    pub fn may_pass(&self) -> bool {
+    pub fn is_transient(&self) -> bool {
         self.lacking <= self.others
     }
 }
@@ -92,7 +93,7 @@ impl Shortage {
 impl Budget {
     pub fn new(limit: usize) -> Self {
         let (usage, queue, evictable) = Default::default();
-        Self { shared: Arc::new(Shared { limit, usage, queue, evictable }), own: Arc::default() }
+        Self { shared: Arc::new(SharedBudget { limit, usage, queue, evictable }), own: Arc::default() }
     }
 
     /// A new account with the same budget.
@@ -100,12 +101,12 @@ impl Budget {
         Self { shared: self.shared.clone(), own: Arc::default() }
     }
 
-    /// As `--memory` gave it.
+    /// The budget as `--memory` gave it.
     pub fn stated(&self) -> usize {
         self.shared.limit
     }
 
-    /// What can be counted: the rest is for the process itself.
+    /// The part of the budget that can be reserved. The rest is for the process itself.
     pub fn limit(&self) -> usize {
         self.stated() - (self.stated().saturating_sub(LEAST_CAPACITY) / 4).min(PROCESS_BYTES)
     }
@@ -115,7 +116,7 @@ impl Budget {
         self.limit().max(LEAST_CAPACITY)
     }
 
-    /// Work of this size never waits, so that a full server can still be read and tidied.
+    /// Work up to this size is never refused, so that a full server can still be read and have jobs deleted.
     pub fn small(&self) -> usize {
         self.capacity() / 64
     }
@@ -132,9 +133,9 @@ impl Budget {
         self.usage().total()
     }
 
-    /// What is left beside all that lasts.
+    /// The part of the limit that long-lived memory leaves free.
     pub fn free(&self) -> usize {
-        self.limit().saturating_sub(self.usage().lasting())
+        self.limit().saturating_sub(self.usage().long_lived())
     }
 
     /// The returnable memory of all other accounts.
@@ -142,7 +143,7 @@ impl Budget {
         usage.returnable().saturating_sub(self.own.load(Ordering::Relaxed))
     }
 
-    pub(super) fn queue(&self) -> &Queue {
+    pub(super) fn queue(&self) -> &LargeWorkQueue {
         &self.shared.queue
     }
 
@@ -157,45 +158,57 @@ impl Budget {
 
     /// Counts stored memory that is in use already, whether or not it fits.
     pub fn charge(&self, bytes: usize) -> Reservation {
-        self.charge_as(Use::Stored, bytes)
+        self.charge_as(MemoryUse::Stored, bytes)
     }
 
-    pub fn charge_as(&self, kind: Use, bytes: usize) -> Reservation {
+    pub fn charge_as(&self, kind: MemoryUse, bytes: usize) -> Reservation {
         let mut reservation = Reservation { budget: self.clone(), kind, bytes: 0 };
         reservation.set(bytes);
         reservation
     }
 
-    /// Counts `bytes` if `fits` says so of the usage before them.
-    pub fn charge_if(&self, kind: Use, bytes: usize, fits: impl FnOnce(&Usage) -> bool) -> Option<Reservation> {
+    /// Counts `bytes` if `fits` accepts the usage without them.
+    pub fn charge_if(&self, kind: MemoryUse, bytes: usize, fits: impl FnOnce(&Usage) -> bool) -> Option<Reservation> {
         let mut usage = self.locked();
         fits(&usage).then(|| {
-            self.enter(&mut usage, kind, 0, bytes);
+            self.record_change(&mut usage, kind, 0, bytes);
             Reservation { budget: self.clone(), kind, bytes }
         })
     }
 
-    /// Stored memory. `what` needs it, and `remedy` is a sentence for when it is not there.
+    /// Reserves stored memory. A refusal says that `what` needs it, and adds the sentence `remedy`.
     pub fn reserve(&self, bytes: usize, what: &str, remedy: &str) -> Result<Reservation> {
-        let fits = |usage: &Usage| bytes <= self.limit().saturating_sub(usage.lasting());
-        self.charge_if(Use::Stored, bytes, fits).ok_or_else(|| self.refusal(bytes, what, remedy))
+        let fits = |usage: &Usage| bytes <= self.limit().saturating_sub(usage.long_lived());
+        self.charge_if(MemoryUse::Stored, bytes, fits).ok_or_else(|| self.refusal(bytes, what, remedy))
     }
 
-    /// For a model or chains' buffers. Large ones leave the room without which other jobs would stop.
+    /// Reserves memory for a model or for chains' buffers. A large reservation must leave the headroom without which
+    /// other jobs would stop.
     pub fn reserve_running(&self, bytes: usize, what: &str, remedy: &str) -> Result<Reservation> {
         let needed = bytes.saturating_add(if bytes > self.small() { self.limit() / 16 } else { 0 });
-        let fits = |usage: &Usage| needed <= self.limit().saturating_sub(usage.lasting());
-        self.make_room(needed);
-        self.charge_if(Use::Running, bytes, fits).ok_or_else(|| self.refusal(needed, what, remedy))
+        let fits = |usage: &Usage| needed <= self.limit().saturating_sub(usage.long_lived());
+        self.evict_for(needed);
+        self.charge_if(MemoryUse::Running, bytes, fits).ok_or_else(|| self.refusal(needed, what, remedy))
     }
 
-    /// Refuses what can't fit beside all that lasts, however long it waits.
+    /// Reserves memory for a model that has just been built. `measured` is what building it left allocated, which is 0
+    /// in a program that has not installed the counting allocator. The target's own estimate then stands in.
+    pub fn reserve_model(&self, measured: usize, target: &dyn Target) -> Result<Reservation> {
+        self.reserve_running(measured.max(target.bytes()), "The model", "Use less data.")
+    }
+
+    /// [`Self::check_fits`] for temporary work, of which a small amount is always allowed.
+    pub fn check_work(&self, bytes: usize, what: &str, remedy: &str) -> Result<()> {
+        if bytes <= self.small() { Ok(()) } else { self.check_fits(bytes, what, remedy) }
+    }
+
+    /// Refuses what can't fit beside the long-lived memory, and so would not fit after a wait either.
     pub fn check_fits(&self, bytes: usize, what: &str, remedy: &str) -> Result<()> {
-        self.make_room(bytes);
+        self.evict_for(bytes);
         if bytes <= self.free() { Ok(()) } else { Err(self.refusal(bytes, what, remedy)) }
     }
 
-    fn make_room(&self, bytes: usize) {
+    fn evict_for(&self, bytes: usize) {
         if bytes > self.free() && bytes <= self.limit() {
             self.evictable().evict();
         }
@@ -203,7 +216,7 @@ impl Budget {
 
     pub fn refusal(&self, bytes: usize, what: &str, remedy: &str) -> Error {
         let usage = self.usage();
-        let room = self.limit().saturating_sub(usage.lasting());
+        let room = self.limit().saturating_sub(usage.long_lived());
         let [needed, free, limit] = [bytes, room, self.stated()].map(size_in_words);
         let detail = format!(
             "{what} needs about {needed} of memory, and {free} of the budget of {limit} is free. {remedy} \
@@ -212,13 +225,13 @@ impl Budget {
         Error::NoMemory(Shortage { detail, lacking: bytes.saturating_sub(room), others: self.others(&usage) })
     }
 
-    fn enter(&self, usage: &mut Usage, kind: Use, before: usize, after: usize) {
-        let large = |bytes: usize| if kind == Use::Work && bytes > self.small() { bytes } else { 0 };
+    fn record_change(&self, usage: &mut Usage, kind: MemoryUse, before: usize, after: usize) {
+        let large = |bytes: usize| if kind == MemoryUse::Work && bytes > self.small() { bytes } else { 0 };
         let change = after.wrapping_sub(before);
         usage.bytes[kind as usize] = usage.of(kind).wrapping_add(change);
         usage.large_work = usage.large_work.wrapping_add(large(after).wrapping_sub(large(before)));
         usage.peak = usage.peak.max(usage.total());
-        if kind != Use::Stored {
+        if kind != MemoryUse::Stored {
             self.own.fetch_add(change, Ordering::Relaxed);
         }
     }
@@ -227,7 +240,7 @@ impl Budget {
 /// A part of the budget, given back when it is dropped.
 pub struct Reservation {
     budget: Budget,
-    kind: Use,
+    kind: MemoryUse,
     bytes: usize,
 }
 
@@ -236,27 +249,32 @@ impl Reservation {
         self.bytes
     }
 
+    /// The account that it is charged to.
+    pub fn budget(&self) -> &Budget {
+        &self.budget
+    }
+
     /// Changes the amount, whether or not it fits.
     pub fn set(&mut self, bytes: usize) {
-        self.budget.enter(&mut self.budget.locked(), self.kind, self.bytes, bytes);
+        self.budget.record_change(&mut self.budget.locked(), self.kind, self.bytes, bytes);
         self.bytes = bytes;
     }
 
-    pub fn into_use(self, kind: Use) -> Self {
+    pub fn into_use(self, kind: MemoryUse) -> Self {
         self.budget.charge_as(kind, self.bytes)
     }
 
-    /// Changes the amount if `fits` says so of the usage that would follow, and gives that usage if not.
+    /// Changes the amount if `fits` accepts the usage that would follow, and returns that usage if not.
     pub fn set_if(&mut self, bytes: usize, fits: impl FnOnce(&Usage) -> bool) -> Result<(), Usage> {
         let mut usage = self.budget.locked();
         let before = *usage;
-        self.budget.enter(&mut usage, self.kind, self.bytes, bytes);
+        self.budget.record_change(&mut usage, self.kind, self.bytes, bytes);
         if fits(&usage) {
             self.bytes = bytes;
             return Ok(());
         }
         let refused = *usage;
-        self.budget.enter(&mut usage, self.kind, bytes, self.bytes);
+        self.budget.record_change(&mut usage, self.kind, bytes, self.bytes);
         *usage = before;
         Err(refused)
     }
@@ -295,17 +313,17 @@ mod tests {
 
     #[test]
     fn only_what_others_will_give_back_is_worth_waiting_for() {
-        let may_pass = |holder: &Budget, kind, asker: &Budget| {
+        let is_transient = |holder: &Budget, kind, asker: &Budget| {
             let _held = holder.charge_as(kind, 900 << 10);
             match asker.reserve_running(200 << 10, "A model", "") {
-                Err(Error::NoMemory(shortage)) => Some(shortage.may_pass()),
+                Err(Error::NoMemory(shortage)) => Some(shortage.is_transient()),
                 _ => None,
             }
         };
         let job = Budget::new(1 << 20);
-        assert_eq!(may_pass(&job.account(), Use::Running, &job), Some(true));
-        assert_eq!(may_pass(&job, Use::Running, &job), Some(false));
-        assert_eq!(may_pass(&job.account(), Use::Stored, &job), Some(false));
-        assert_eq!(may_pass(&job.account(), Use::Work, &job), None);
+        assert_eq!(is_transient(&job.account(), MemoryUse::Running, &job), Some(true));
+        assert_eq!(is_transient(&job, MemoryUse::Running, &job), Some(false));
+        assert_eq!(is_transient(&job.account(), MemoryUse::Stored, &job), Some(false));
+        assert_eq!(is_transient(&job.account(), MemoryUse::Work, &job), None);
     }
 }

@@ -52,7 +52,7 @@ pub fn bound_freed_memory(bytes: usize) {
     let _ = bytes;
 }
 
-/// Hands freed memory back to the system. Unasked, glibc keeps nearly all that many small allocations have held.
+/// Returns freed memory to the system. Otherwise glibc keeps nearly all that many small allocations have held.
 pub fn release_freed_memory() {
     #[cfg(all(target_os = "linux", target_env = "gnu"))]
     // SAFETY: `malloc_trim` has no preconditions, and takes the allocator's own locks.
