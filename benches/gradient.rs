@@ -103,6 +103,6 @@ fn main() {
     });
     println!("Swissmetro gradient, {} rows", rows.len());
     println!("scalar loop  {scalar:6.1} µs");
-    println!("logit target {simd:6.1} µs, {:.1} times as fast (target: at least 3)", scalar / simd);
-    println!("Stan loop    {stan:6.1} µs, {:.1} times the logit target's cost (target: at most 3)", stan / simd);
+    println!("logit target {simd:6.1} µs, {:.1} times as fast", scalar / simd);
+    println!("Stan loop    {stan:6.1} µs, {:.1} times the logit target's cost", stan / simd);
 }

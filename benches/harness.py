@@ -79,16 +79,16 @@ class Bench:
             finally:
                 process.kill()
 
-    def report(self, name: str, values: Sequence[float], unit: str, target: str = "") -> None:
+    def report(self, name: str, values: Sequence[float], unit: str) -> None:
         """Prints the median and range of a figure over seeds."""
         median = statistics.median(values)
         spread = f"({rounded(min(values))} to {rounded(max(values))})" if len(values) > 1 else ""
-        print(f"{name:<62} {rounded(median):>10} {unit:<12} {spread:<24} {target and 'target: ' + target}", flush=True)
-        self.rows.append({"name": name, "values": list(values), "unit": unit, "target": target})
+        print(f"{name:<62} {rounded(median):>10} {unit:<12} {spread}", flush=True)
+        self.rows.append({"name": name, "values": list(values), "unit": unit})
 
-    def compare(self, name: str, ours: Sequence[float], theirs: Sequence[float], target: str = "") -> None:
+    def compare(self, name: str, ours: Sequence[float], theirs: Sequence[float]) -> None:
         """Reports ours over theirs, seed by seed."""
-        self.report(name, [mine / other for mine, other in zip(ours, theirs, strict=True)], "times", target)
+        self.report(name, [mine / other for mine, other in zip(ours, theirs, strict=True)], "times")
 
 
 def rounded(value: float) -> str:

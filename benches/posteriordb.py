@@ -37,9 +37,3 @@ def posteriors(checkout: Path, with_reference: bool) -> Iterator[Posterior]:
             seen.add(model)
             program = (root / f"models/stan/{model}.stan").read_text()
             yield Posterior(file.stem, model, {"type": "stan", "program": program, "data": unzipped(data)}, reference)
-
-
-def bracketed(name: str) -> str:
-    """Stan's m.1.2 is m[1,2] here."""
-    base, _, indices = name.partition(".")
-    return f"{base}[{indices.replace('.', ',')}]" if indices else base

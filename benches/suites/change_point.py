@@ -11,7 +11,7 @@ DRAWS = 5000
 
 
 def exact_means(counts: list[int]) -> dict[str, float]:
-    """Given the change, each rate has a gamma law, so the rates integrate out."""
+    """Given the change, each rate has a gamma distribution, so the rates integrate out."""
     import numpy
     from scipy.special import gammaln, softmax
 
@@ -19,8 +19,8 @@ def exact_means(counts: list[int]) -> dict[str, float]:
     early = 1 + numpy.cumsum(counts)[:-1]
     late = 2 + sum(counts) - early
     early_rate, late_rate = 1 + change, 1 + len(counts) - change
-    law = softmax(gammaln(early) - early * numpy.log(early_rate) + gammaln(late) - late * numpy.log(late_rate))
-    return {"change": law @ change, "before": law @ (early / early_rate), "after": law @ (late / late_rate)}
+    posterior = softmax(gammaln(early) - early * numpy.log(early_rate) + gammaln(late) - late * numpy.log(late_rate))
+    return {"change": posterior @ change, "before": posterior @ (early / early_rate), "after": posterior @ (late / late_rate)}
 
 
 def ours(server: Server, data: dict[str, Any], seed: int) -> tuple[dict[str, Any], float]:
@@ -54,4 +54,4 @@ def run(bench: Bench) -> None:
     for name, results in runs.items():
         bench.report(f"change point, {name}", rates[name], "ESS/s")
         bench.report(f"change point, {name}, worst mean", [largest_error(draws, exact) for draws, _ in results], "errors")
-    bench.compare("change point, ergodic over PyMC", rates["ergodic"], rates["PyMC"], "20")
+    bench.compare("change point, ergodic over PyMC", rates["ergodic"], rates["PyMC"])

@@ -119,7 +119,7 @@ def run(bench: Bench) -> None:
     with cluster(bench, 1) as running:
         one = rates(bench, running.server)
     with cluster(bench, 2) as running:
-        bench.compare("Two one-thread workers over one", rates(bench, running.server), one, "1.7")
+        bench.compare("Two one-thread workers over one", rates(bench, running.server), one)
         bench.compare("One worker over one thread of a server alone", one, alone)
         small = [1000 * running.server.run(normals(2, draws=100, seed=seed))[1] for seed in range(100)]
         bench.report("A small job on idle workers", small, "ms")

@@ -27,11 +27,11 @@ def memory(bench: Bench) -> None:
     with bench.serve() as server:
         job, _ = server.run({"target": target, "method": {"type": "independent"}, "draws": draws, "seed": 1})
         peak, resting = server.megabytes("VmHWM"), server.megabytes()
-        bench.report("Peak memory less 50 MB, over the draws", [(peak - 50) / (4 * draws * WIDTH * 8e-6)], "times", "1.25")
+        bench.report("Peak memory less 50 MB, over the draws", [(peak - 50) / (4 * draws * WIDTH * 8e-6)], "times")
         response, size, highest = server.open("GET", f"/v1/jobs/{job['id']}/draws?format=csv"), 0, resting
         while piece := response.read(1 << 23):
             size, highest = size + len(piece), max(highest, server.megabytes())
-        bench.report(f"Extra memory of a download of {size / 1e9:.2f} GB", [highest - resting], "MB", "under 50")
+        bench.report(f"Extra memory of a download of {size / 1e9:.2f} GB", [highest - resting], "MB")
 
 
 def run(bench: Bench) -> None:
@@ -40,6 +40,6 @@ def run(bench: Bench) -> None:
         more_rows = [logit_seconds(server, 200_000, seed) for seed in bench.seeds]
         # So many that loading the model hides little.
         draws, more_draws = ([logit_seconds(server, 20_000, seed, n) for seed in bench.seeds] for n in (50_000, 500_000))
-    bench.compare("Time for 10 times the rows", more_rows, base, "at most 12")
-    bench.compare("Time for 10 times the draws", more_draws, draws, "at most 12")
+    bench.compare("Time for 10 times the rows", more_rows, base)
+    bench.compare("Time for 10 times the draws", more_draws, draws)
     memory(bench)

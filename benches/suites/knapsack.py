@@ -27,4 +27,4 @@ def run(bench: Bench) -> None:
         few, many = ([nanoseconds_per_move(server, items, seed) for seed in bench.seeds] for items in (100, 10_000))
     bench.report("knapsack move, 100 items", few, "ns")
     bench.report("knapsack move, 10,000 items", many, "ns")
-    bench.compare("knapsack move, cost with 10,000 items over 100", many, few, "at most 2")
+    bench.compare("knapsack move, cost with 10,000 items over 100", many, few)

@@ -47,7 +47,7 @@ def load(bench: Bench, store: str, *flags: str) -> None:
         bench.report(f"Small jobs from {CLIENTS} clients, {store}", [JOBS / seconds], "jobs/s")
         bench.report("  Memory at the start", [before], "MB")
         bench.report(f"  Memory with {JOBS:,} jobs", [full], "MB")
-        bench.report("  Memory once they are deleted", [server.megabytes()], "MB", "near the start")
+        bench.report("  Memory once they are deleted", [server.megabytes()], "MB")
 
 
 def run(bench: Bench) -> None:

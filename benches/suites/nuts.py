@@ -70,4 +70,4 @@ def run(bench: Bench) -> None:
     with bench.serve() as server:
         for metric in ("diagonal", "low_rank"):
             means = [statistics.geometric_mean(seed) for seed in zip(*ratios(bench, server, metric), strict=True)]
-            bench.report(f"NUTS: gradients per effective draw over nuts-rs, {metric}", means, "times", "at most 1")
+            bench.report(f"NUTS: gradients per effective draw over nuts-rs, {metric}", means, "times")

@@ -56,13 +56,13 @@ def thread_gain(bench: Bench, seed: int) -> float:
 def run(bench: Bench) -> None:
     with bench.serve() as server:
         small = [1000 * server.run({"target": PAIR, "seed": seed})[1] for seed in range(200)]
-        bench.report("A small job with ?wait", small, "ms", "median under 5")
+        bench.report("A small job with ?wait", small, "ms")
         polls = [busy_poll_milliseconds(server, seed) for seed in bench.seeds]
-        bench.report("Status poll, p99, while every thread samples", polls, "ms", "under 10")
+        bench.report("Status poll, p99, while every thread samples", polls, "ms")
         ours, theirs = zip(*(summary_seconds(server, seed) for seed in bench.seeds), strict=True)
         bench.report("Summary of 4 x 1,000 draws x 1,000 variables", [1000 * seconds for seconds in ours], "ms")
-        bench.compare("Summary: speed over ArviZ", theirs, ours, "20")
+        bench.compare("Summary: speed over ArviZ", theirs, ours)
         pairs = [(polled_seconds(server, seed, True), polled_seconds(server, seed, False)) for seed in bench.seeds]
         slowdowns = [100 * (polled / quiet - 1) for polled, quiet in pairs]
-        bench.report("Slowdown from polling diagnostics each second", slowdowns, "%", "under 10")
-    bench.report("Two threads over one", [thread_gain(bench, seed) for seed in bench.seeds], "times", "1.8")
+        bench.report("Slowdown from polling diagnostics each second", slowdowns, "%")
+    bench.report("Two threads over one", [thread_gain(bench, seed) for seed in bench.seeds], "times")

@@ -1,4 +1,4 @@
-"""The stationary law of 2,000 dense states, beside QuantEcon."""
+"""The stationary distribution of 2,000 dense states, beside QuantEcon."""
 
 import io
 import json
@@ -12,7 +12,7 @@ ROUTE = "/v1/markov-chains/analysis"
 
 
 def seconds_by_route(server: Server, seed: int) -> dict[str, float]:
-    """Each side starts from the same bytes, and both must give the same law."""
+    """Each side starts from the same bytes, and both must give the same distribution."""
     import numpy
     import quantecon
 
@@ -51,7 +51,7 @@ def run(bench: Bench) -> None:
             for name, taken in seconds_by_route(server, seed).items():
                 seconds[name].append(taken)
     for name, values in seconds.items():
-        bench.report(f"stationary law, {name}", values, "s")
-    for route, target in (("stored matrix", "10"), ("from CSV", ""), ("from JSON", "")):
+        bench.report(f"stationary distribution, {name}", values, "s")
+    for route in ("stored matrix", "from CSV", "from JSON"):
         peer, ours = seconds[f"QuantEcon, {route}"], seconds[f"ergodic, {route}"]
-        bench.compare(f"stationary law, speed over QuantEcon's, {route}", peer, ours, target)
+        bench.compare(f"stationary distribution, speed over QuantEcon's, {route}", peer, ours)

@@ -45,6 +45,6 @@ def run(bench: Bench) -> None:
     exact = exact_means()
     ours = {"default": our_rates(bench, None, exact), "nuts": our_rates(bench, {"type": "nuts"}, exact)}
     fastest = max((peer_rates(bench, peer, exact) for peer in PEERS), key=statistics.median)
-    for method, target in [("default", "100"), ("nuts", "10")]:
-        bench.report(f"Swissmetro: ergodic, {method}", ours[method], "ESS/s")
-        bench.compare(f"Swissmetro: {method} over the fastest peer", ours[method], fastest, target)
+    for method, rates in ours.items():
+        bench.report(f"Swissmetro: ergodic, {method}", rates, "ESS/s")
+        bench.compare(f"Swissmetro: {method} over the fastest peer", rates, fastest)

@@ -11,8 +11,7 @@ CITIES = 100
 OUR_MOVES = 50_000_000
 PEER_MOVES = 400_000
 TEMPERATURES = (0.1, 0.002)
-# Each instance's optimum, and the gap to it that is aimed at, in percent.
-OPTIMA = {"berlin52": (7542, 1), "kroA100": (21282, 1), "ch150": (6528, 1), "pcb442": (50778, 1), "pr1002": (259045, 3)}
+OPTIMA = {"berlin52": 7542, "kroA100": 21282, "ch150": 6528, "pcb442": 50778, "pr1002": 259045}
 
 Points = Sequence[Sequence[float]]
 
@@ -56,10 +55,10 @@ def compare_speeds(bench: Bench, server: Server) -> None:
     points = [[rng.random(), rng.random()] for _ in range(CITIES)]
     peer = [peer_rate(points, seed) for seed in bench.seeds]
     bench.report("tour, simanneal's 2-opt", peer, "moves/s")
-    for name, moves, target in [("2-opt", {"proposal": "neighbour"}, "100"), ("default moves", {}, "")]:
+    for name, moves in [("2-opt", {"proposal": "neighbour"}), ("default moves", {})]:
         ours = [our_rate(server, points, seed, moves) for seed in bench.seeds]
         bench.report(f"tour, ergodic's {name}", ours, "moves/s")
-        bench.compare(f"tour, {name} over simanneal", ours, peer, target)
+        bench.compare(f"tour, {name} over simanneal", ours, peer)
 
 
 def gap_in_percent(server: Server, text: str, optimum: int, seed: int) -> float:
@@ -76,7 +75,7 @@ def run(bench: Bench) -> None:
         if "tsplib" not in bench.folders:
             print("TSPLIB is left out: name its folder with --tsplib")
             return
-        for name, (optimum, aim) in OPTIMA.items():
+        for name, optimum in OPTIMA.items():
             text = (bench.folders["tsplib"] / f"{name}.tsp").read_text()
             gaps = [gap_in_percent(server, text, optimum, seed) for seed in bench.seeds]
-            bench.report(f"{name}, above the optimum after 10 s", gaps, "%", f"at most {aim}")
+            bench.report(f"{name}, above the optimum after 10 s", gaps, "%")
