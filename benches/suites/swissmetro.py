@@ -3,6 +3,7 @@
 import json
 import statistics
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 from harness import ROOT, Bench, largest_error, slowest_ess, timed
@@ -15,7 +16,8 @@ def checked_ess(who: str, draws: Mapping[str, Any], exact: Mapping[str, float]) 
     return slowest_ess(draws)
 
 
-def our_rates(bench: Bench, method: Any, exact: Mapping[str, float]) -> list[float]:
+def our_rates(bench: Bench, method: Any, exact: Mapping[str, float], reads_lp: bool = False) -> list[float]:
+    """The default leaves `lp__` to be computed when it is first read. `reads_lp` adds that time."""
     target = json.loads((ROOT / "examples/swissmetro.json").read_text())["target"]
     rates = []
     with bench.serve() as server:
@@ -23,6 +25,8 @@ def our_rates(bench: Bench, method: Any, exact: Mapping[str, float]) -> list[flo
         request = {"target": target | {"data": {"dataset": dataset["id"]}}, "method": method, "stop": {"ess": 10_000}}
         for seed in bench.seeds:
             job, seconds = server.run(request | {"seed": seed})
+            if reads_lp:
+                seconds += timed(partial(server.get, job, "draws?variables=lp__"))[1]
             rates.append(checked_ess("ergodic", server.get(job, "draws")["draws"], exact) / seconds)
     return rates
 
@@ -43,7 +47,11 @@ def peer_rates(bench: Bench, peer: str, exact: Mapping[str, float]) -> list[floa
 
 def run(bench: Bench) -> None:
     exact = exact_means()
-    ours = {"default": our_rates(bench, None, exact), "nuts": our_rates(bench, {"type": "nuts"}, exact)}
+    ours = {
+        "default": our_rates(bench, None, exact),
+        "default with lp__": our_rates(bench, None, exact, reads_lp=True),
+        "nuts": our_rates(bench, {"type": "nuts"}, exact),
+    }
     fastest = max((peer_rates(bench, peer, exact) for peer in PEERS), key=statistics.median)
     for method, rates in ours.items():
         bench.report(f"Swissmetro: ergodic, {method}", rates, "ESS/s")
