@@ -26,8 +26,8 @@ impl Model {
     pub fn load(target: &str) -> Result<Self, Box<dyn std::error::Error + Send + Sync>> {
         let (target, interrupt): (Value, _) = (crate::wire::parse(target.as_bytes())?, Interrupt::default());
         let target = load_target(Inputs { json: &target, datasets: &NoDatasets, interrupt: &interrupt, seed: 0 })?;
-        let target = target.continuous().ok_or("The target has parameters that are not real.")?;
-        Ok(Self { dimension: target.dimension(), density: target.density(&interrupt) })
+        let target = target.continuous.as_ref().ok_or("The target has parameters that are not real.")?;
+        Ok(Self { dimension: target.dimension, density: target.density(&interrupt) })
     }
 
     /// The number of unconstrained coordinates.

@@ -115,7 +115,7 @@ async fn get_best(Named(job): Named, _: Query<Nothing>) -> Answer<Json> {
 async fn predict(State(app): State<App>, Named(job): Named, _: Query<Nothing>, request: Document) -> Answer<Json> {
     let (model, draws) = (job.model().await?, job.draws(None, Phase::Sampling)?);
     app.answer(move |service, interrupt| {
-        Ok(plan::predictions(&*model.target, &draws, &request.read()?, &service.datasets.lookup(), interrupt)?)
+        Ok(plan::predictions(&model.target, &draws, &request.read()?, &service.datasets.lookup(), interrupt)?)
     })
     .await
 }

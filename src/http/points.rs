@@ -29,8 +29,11 @@ struct Points {
 async fn get_points(State(app): State<App>, Named(job): Named, _: Query<Nothing>) -> Answer<Json> {
     let model = job.model().await?;
     app.answer(move |_, _| {
-        let points =
-            model.target.points().map(|points| (0..points.rows).map(|city| points.row(city).to_vec()).collect());
+        let points = model
+            .target
+            .map_points
+            .as_ref()
+            .map(|points| (0..points.rows).map(|city| points.row(city).to_vec()).collect());
         Ok(Points { points })
     })
     .await

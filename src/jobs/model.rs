@@ -24,12 +24,12 @@ pub struct LoadedModel {
 impl LoadedModel {
     /// `measured` is what building it left allocated.
     pub(super) fn new(plan: Plan, measured: usize, budget: &Budget) -> Result<Self> {
-        let memory = budget.reserve_model(measured, &*plan.target)?;
+        let memory = budget.reserve_model(measured, &plan.target)?;
         Ok(Self { plan: Arc::new(plan), memory, prepared: OnceCell::new() })
     }
 
     pub(super) fn is_running_program(&self) -> bool {
-        self.prepared.initialized() && self.target.clone().joint().is_some()
+        self.prepared.initialized() && self.target.joint.is_some()
     }
 }
 

@@ -30,7 +30,7 @@ const KEPT_AUTOCORRELATION_TIME: f64 = 2.0;
 
 pub fn check(setup: &Setup) -> Result<CheckedMethod> {
     let reals = ContinuousProblem::new(setup)?;
-    if reals.dimension() == 0 || reals.target.has_hard_constraints() {
+    if reals.dimension() == 0 || reals.target.has_hard_constraints {
         return Ok(CheckedMethod::without_fit(RealGibbs { reals, scan: Scan::Systematic }));
     }
     Ok(CheckedMethod::refitting(move |interrupt| choose(reals.clone(), interrupt)))
@@ -43,7 +43,7 @@ fn choose(mut reals: ContinuousProblem, interrupt: &Interrupt) -> Result<Arc<dyn
         return Ok(nuts(reals, None, 1));
     }
     let (density, rng) = (&mut *reals.density(interrupt), &mut stream(reals.seed, Purpose::Trial, 0));
-    let thin = if reals.target.cost() < CHEAP_GRADIENT { 3 } else { 1 };
+    let thin = if reals.target.cost < CHEAP_GRADIENT { 3 } else { 1 };
     let Survey::Modes(modes) = survey(&reals, density, rng, interrupt)? else { return Ok(nuts(reals, None, thin)) };
     let [mode] = modes.as_slice() else {
         // Chains in different modes disagree, so R-hat tells unless they really pass between them.
@@ -52,7 +52,7 @@ fn choose(mut reals: ContinuousProblem, interrupt: &Interrupt) -> Result<Arc<dyn
     };
     let squeeze = Squeeze::around(&mode.normal, &reals, interrupt)?;
     let estimated = &mut Estimated::new(density, squeeze.as_ref());
-    let fit = fit(&mode.normal, Freedom::FULL, estimated, reals.target.cost(), rng, interrupt)?;
+    let fit = fit(&mode.normal, Freedom::FULL, estimated, reals.target.cost, rng, interrupt)?;
     if fit.is_safe && fit.autocorrelation_time(1) <= LONGEST_AUTOCORRELATION_TIME {
         restart(&mut reals, &[&fit.proposal.with(2.0, 5.0)], density, rng);
         let thin = best_thin(&fit, squeeze.as_ref().map_or(reals.evaluation_cost(), |squeeze| squeeze.cost));
@@ -69,7 +69,7 @@ fn choose(mut reals: ContinuousProblem, interrupt: &Interrupt) -> Result<Arc<dyn
 }
 
 fn nuts(reals: ContinuousProblem, metric: Option<Metric>, thin: u64) -> Arc<dyn Sampler> {
-    let settings = NutsSettings { metric, ..NutsSettings::cautious(reals.target.cost()) };
+    let settings = NutsSettings { metric, ..NutsSettings::cautious(reals.target.cost) };
     sampler(Nuts {
         method: json!({"type": "nuts", "max_depth": settings.max_depth, "max_halvings": settings.max_halvings}),
         reals,

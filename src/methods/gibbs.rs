@@ -1,7 +1,5 @@
 //! Gibbs sampling: one coordinate at a time, from its conditional distribution.
 
-use std::sync::Arc;
-
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 use utoipa::ToSchema;
@@ -12,7 +10,7 @@ use super::slice::{SlicePoint, SliceSampler};
 use super::{CheckedMethod, Iteration, Kernel, Method, Profile, Recheck, Setup, Step};
 use crate::fault::Result;
 use crate::interrupt::Interrupt;
-use crate::random::{Rng, index, normal};
+use crate::random::{Rng, index};
 use crate::targets::{Density, Target};
 
 /// Draws coordinates from their conditional distributions: exactly for Gaussians and bounded integers, by slice sampling for other reals.
@@ -44,10 +42,10 @@ pub enum RealMoves {
 }
 
 impl Method for GibbsSpec {
-    fn suits(target: &Arc<dyn Target>) -> bool {
+    fn suits(target: &Target) -> bool {
         super::integers::model(target).is_some()
             || super::discrete::is_structured(target)
-            || target.clone().continuous().is_some()
+            || target.continuous.is_some()
     }
 
     fn check(&self, setup: &Setup) -> Result<CheckedMethod> {
@@ -62,7 +60,7 @@ impl Method for GibbsSpec {
         if self.reals == Some(RealMoves::Nuts) && reals.dimension() > 0 {
             let method = json!({"type": "gibbs", "scan": scan, "reals": "nuts"});
             return Ok(CheckedMethod::without_fit(Nuts {
-                settings: NutsSettings::cautious(reals.target.cost()),
+                settings: NutsSettings::cautious(reals.target.cost),
                 reals,
                 thin: 1,
                 method,
@@ -87,13 +85,8 @@ impl RealGibbs {
         rng: &mut Rng,
         at: Iteration,
     ) -> u32 {
-        if let Some(distribution) = self.reals.target.normal() {
-            let (mean, sd) = distribution.conditional(coordinate, &here.position);
-            here.position[coordinate] = mean + sd * normal(rng);
-            return 0;
-        }
-        if let Some(value) = self.reals.target.exact_conditional(coordinate, rng) {
-            here.position[coordinate] = value;
+        if let Some(conditionals) = &self.reals.target.conditionals {
+            here.position[coordinate] = conditionals.draw_conditional(coordinate, &here.position, rng);
             return 0;
         }
         slicer.update(coordinate, here, density, rng, at)

@@ -3,8 +3,6 @@
 //! Where the target has close bounds, most proposals are accepted or rejected by those alone, just as they would be by
 //! the density itself.
 
-use std::sync::Arc;
-
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
 use utoipa::ToSchema;
@@ -41,7 +39,7 @@ pub struct IndependentSpec {
 }
 
 impl Method for IndependentSpec {
-    fn suits(target: &Arc<dyn Target>) -> bool {
+    fn suits(target: &Target) -> bool {
         ContinuousProblem::suit(target)
     }
 
@@ -114,7 +112,7 @@ impl Given {
         let density = &mut Estimated::new(density, squeeze.as_ref());
         let proposal = match self.df.is_some() && self.factor.is_some() {
             true => centre,
-            false => fit(&centre, freedom, density, reals.target.cost(), rng, interrupt)?.proposal,
+            false => fit(&centre, freedom, density, reals.target.cost, rng, interrupt)?.proposal,
         };
         Ok(Independent { reals: reals.clone(), proposal, squeeze, thin: 1 })
     }
@@ -127,7 +125,7 @@ fn first_guess(
     rng: &mut Rng,
     interrupt: &Interrupt,
 ) -> Result<Student> {
-    if !reals.target.has_hard_constraints()
+    if !reals.target.has_hard_constraints
         && let Survey::Modes(modes) = survey(reals, density, rng, interrupt)?
     {
         return match modes.as_slice() {

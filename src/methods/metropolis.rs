@@ -28,12 +28,12 @@ pub struct MetropolisSpec {
 }
 
 impl Method for MetropolisSpec {
-    fn suits(target: &Arc<dyn Target>) -> bool {
-        target.clone().discrete().is_some()
+    fn suits(target: &Target) -> bool {
+        target.discrete.is_some()
     }
 
     fn check(&self, setup: &Setup) -> Result<CheckedMethod> {
-        let discrete = setup.target.clone().discrete().ok_or_else(|| fault!("The target is not discrete."))?;
+        let discrete = setup.target.discrete.clone().ok_or_else(|| fault!("The target is not discrete."))?;
         with_space!(discrete, |space| self.kernel(space, setup).map(CheckedMethod::without_fit))
     }
 }

@@ -46,7 +46,7 @@ use crate::wire::typed_object;
 #[derive(Clone)]
 pub struct Setup<'a> {
     pub datasets: &'a dyn Datasets,
-    pub target: Arc<dyn Target>,
+    pub target: Arc<Target>,
     pub seed: u64,
     /// One per chain.
     pub inits: Vec<Init>,
@@ -88,7 +88,7 @@ pub trait Method {
     const OPTIMISES: bool = false;
 
     /// Whether the target has the abilities that the method needs.
-    fn suits(target: &Arc<dyn Target>) -> bool;
+    fn suits(target: &Target) -> bool;
 
     /// Refuses all that can be known in advance, starts included. Faults carry whole pointers, such as `/method/step`.
     fn check(&self, setup: &Setup) -> Result<CheckedMethod>;
@@ -116,7 +116,7 @@ macro_rules! methods {
         }
 
         /// The methods that can run on `target`, each with whether it optimises.
-        fn suited(target: &Arc<dyn Target>) -> Vec<(&'static str, bool)> {
+        fn suited(target: &Target) -> Vec<(&'static str, bool)> {
             let all: &[(&str, bool, bool)] = &[$(($tag, <$spec>::OPTIMISES, <$spec>::suits(target)),)*];
             all.iter().filter(|method| method.2).map(|method| (method.0, method.1)).collect()
         }

@@ -1,6 +1,5 @@
 //! Plain simulation: a Markov chain run as given, or independent estimates of a network's unreliability.
 
-use std::any::Any;
 use std::sync::Arc;
 
 use serde::Deserialize;
@@ -12,7 +11,7 @@ use super::{CheckedMethod, Iteration, Kernel, Method, Profile, Setup, Step, samp
 use crate::fault::{Result, fault};
 use crate::interrupt::Interrupt;
 use crate::random::{Purpose, Rng, stream};
-use crate::targets::{Estimator, Init, MarkovChain, Network, Reliability, Target, Workspace};
+use crate::targets::{Estimator, Init, MarkovChain, Simulation, Target, Workspace};
 
 /// Steps that are dropped from a random start.
 const WARMUP: u64 = 1_000;
@@ -24,8 +23,8 @@ const MOST_CHOSEN_THIN: u64 = 2_000;
 pub struct SimulateSpec {}
 
 impl Method for SimulateSpec {
-    fn suits(target: &Arc<dyn Target>) -> bool {
-        as_chain(target).is_some() || as_reliability(target).is_some()
+    fn suits(target: &Target) -> bool {
+        target.simulation.is_some()
     }
 
     fn check(&self, setup: &Setup) -> Result<CheckedMethod> {
@@ -38,22 +37,11 @@ pub fn default(setup: &Setup) -> Option<Result<CheckedMethod>> {
     prepare(setup, setup.thin)
 }
 
-fn as_chain(target: &Arc<dyn Target>) -> Option<Arc<MarkovChain>> {
-    (target.clone() as Arc<dyn Any + Send + Sync>).downcast().ok()
-}
-
-fn as_reliability(target: &Arc<dyn Target>) -> Option<Arc<Reliability>> {
-    match (&**target as &dyn Any).downcast_ref() {
-        Some(Network::Reliability(network)) => Some(network.clone()),
-        _ => None,
-    }
-}
-
 fn prepare(setup: &Setup, thin: Option<u64>) -> Option<Result<CheckedMethod>> {
-    if let Some(chain) = as_chain(&setup.target) {
-        return Some(prepare_run(chain, setup, thin));
-    }
-    let (network, seed) = (as_reliability(&setup.target)?, setup.seed);
+    let (network, seed) = match setup.target.simulation.clone()? {
+        Simulation::MarkovChain(chain) => return Some(prepare_run(chain, setup, thin)),
+        Simulation::Reliability(network) => (network, setup.seed),
+    };
     let profile = Profile {
         has_one_state: network.is_never_cut(),
         chain_bytes: network.workspace_bytes(),

@@ -1,7 +1,5 @@
 //! Local Metropolis-Hastings moves: `random_walk`, `gradient`, and `mixed`, which is a mixture of the two.
 
-use std::sync::Arc;
-
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
 use utoipa::ToSchema;
@@ -55,7 +53,7 @@ pub struct MixedSpec {
 }
 
 impl Method for RandomWalkSpec {
-    fn suits(target: &Arc<dyn Target>) -> bool {
+    fn suits(target: &Target) -> bool {
         ContinuousProblem::suit(target)
     }
 
@@ -67,7 +65,7 @@ impl Method for RandomWalkSpec {
 }
 
 impl Method for GradientSpec {
-    fn suits(target: &Arc<dyn Target>) -> bool {
+    fn suits(target: &Target) -> bool {
         ContinuousProblem::suit(target)
     }
 
@@ -78,7 +76,7 @@ impl Method for GradientSpec {
 }
 
 impl Method for MixedSpec {
-    fn suits(target: &Arc<dyn Target>) -> bool {
+    fn suits(target: &Target) -> bool {
         ContinuousProblem::suit(target)
     }
 
@@ -239,10 +237,10 @@ impl Kernel for Walk {
         let (target, dimension) = (&self.reals.target, self.reals.dimension());
         let lesson = Lesson {
             shape: Shape::Best,
-            trusts_gradients: !target.has_hard_constraints(),
+            trusts_gradients: !target.has_hard_constraints,
             shortest_window: 50,
             is_informed: false,
-            gradient_cost: target.cost(),
+            gradient_cost: target.cost,
         };
         // The best rates for normal targets: Gelman, Roberts and Gilks (1996), and Roberts and Rosenthal (1998).
         let walk_rate = 0.234 + 0.206 / dimension as f64;

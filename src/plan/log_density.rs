@@ -47,10 +47,10 @@ pub struct LogDensities {
 pub fn log_density(request: &Value, datasets: &dyn Datasets, interrupt: &Interrupt) -> Result<LogDensities> {
     let LogDensityRequest { points, .. } = wire::read(request)?;
     let target = load_target(Inputs { json: &request["target"], datasets, interrupt, seed: 0 }).within("target")?;
-    let continuous = target.clone().continuous();
+    let continuous = target.continuous.clone();
     let continuous = continuous
         .ok_or_else(|| fault!("`log-density` needs a target whose parameters are all real.").within("target"))?;
-    let dimension = continuous.dimension();
+    let dimension = continuous.dimension;
     // A named value takes about ten times the room of a number.
     if points.len().saturating_mul(dimension + 10 * target.layout().width()) > limits::ANSWER_VALUES {
         return Err(fault!(
@@ -76,14 +76,14 @@ pub fn log_density(request: &Value, datasets: &dyn Datasets, interrupt: &Interru
 
 /// The log densities of the first few of some `draws` of a chain, whose first columns are the target's coordinates.
 pub fn log_densities_of(
-    target: Arc<dyn Target>,
+    target: Arc<Target>,
     chain: &ChainDraws,
     draws: Range<usize>,
     interrupt: &Interrupt,
 ) -> Result<Vec<f64>> {
-    let target = target.continuous().ok_or_else(|| fault!("The target has no log density."))?;
-    let count = draws.len().min((BLOCK_NANOSECONDS / target.cost()) as usize + 1);
-    let mut columns = Matrix::zeros(target.dimension(), count);
+    let target = target.continuous.clone().ok_or_else(|| fault!("The target has no log density."))?;
+    let count = draws.len().min((BLOCK_NANOSECONDS / target.cost) as usize + 1);
+    let mut columns = Matrix::zeros(target.dimension, count);
     (0..columns.rows).for_each(|column| chain.read(column, draws.start, 1, columns.row_mut(column)));
     let mut log_densities = vec![0.0; count];
     target.density(interrupt).log_densities(&columns.transposed().values, &mut log_densities);

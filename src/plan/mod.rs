@@ -46,7 +46,7 @@ pub struct Plan {
     pub stop: Option<Stop>,
     pub keeps_warmup: bool,
     pub optimises: bool,
-    pub target: Arc<dyn Target>,
+    pub target: Arc<Target>,
     /// What the target and the method accepted with a doubt.
     pub warnings: Vec<String>,
     output: Arc<Output>,
@@ -122,13 +122,13 @@ fn unless_interrupted<T>(result: Result<T>, interrupt: &Interrupt) -> Result<T> 
     interrupt.check().and(result)
 }
 
-pub fn load_target(inputs: Inputs<'_>) -> Result<Arc<dyn Target>> {
+pub fn load_target(inputs: Inputs<'_>) -> Result<Arc<Target>> {
     let target = TargetSpec::read(inputs.json)?.load(inputs)?;
     match target.layout().width() {
         0 => Err(fault!("The target has no variables. Declare a parameter or a generated quantity.")),
         width if width > crate::limits::VARIABLES => {
             Err(fault!("The target has {width} variables, and the limit is {}.", crate::limits::VARIABLES))
         }
-        _ => Ok(target),
+        _ => Ok(Arc::new(target)),
     }
 }

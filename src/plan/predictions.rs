@@ -1,7 +1,5 @@
 //! Predictions from a job's draws.
 
-use std::any::Any;
-
 use serde_json::Value;
 
 use crate::draws::Draws;
@@ -10,24 +8,23 @@ use crate::interrupt::Interrupt;
 use crate::linalg::Matrix;
 use crate::phrase::quoted;
 use crate::table::Datasets;
-use crate::targets::{Logit, Predictions, Target};
+use crate::targets::{Predictions, Target};
 use crate::wire;
 
 pub fn predictions(
-    target: &dyn Target,
+    target: &Target,
     draws: &Draws,
     request: &Value,
     datasets: &dyn Datasets,
     interrupt: &Interrupt,
 ) -> Result<Predictions> {
-    let model: &Logit = (target as &dyn Any)
-        .downcast_ref()
-        .ok_or_else(|| fault!("Only a job with a `logit` target gives predictions."))?;
-    model.predict(&wire::read(request)?, |most| parameter_draws(target, draws, most), datasets, interrupt)
+    let predictor =
+        target.predictor.as_ref().ok_or_else(|| fault!("Only a job with a `logit` target gives predictions."))?;
+    predictor.predict(&wire::read(request)?, &|most| parameter_draws(target, draws, most), datasets, interrupt)
 }
 
 /// At most about `most` draws, evenly spaced, with a row per parameter.
-fn parameter_draws(target: &dyn Target, draws: &Draws, most: usize) -> Result<Matrix> {
+fn parameter_draws(target: &Target, draws: &Draws, most: usize) -> Result<Matrix> {
     if draws.is_empty() {
         return Err(fault!("The job has no draws yet. Wait for it, and ask again."));
     }

@@ -6,7 +6,7 @@ use serde_json::{Value, json};
 
 use crate::interrupt::Interrupt;
 use crate::random::{Purpose, normal, stream, uniform};
-use crate::targets::{Change, Continuous, EffectCurvature, Recentred};
+use crate::targets::{Change, Continuous, DensitySource, EffectCurvature, Recentred};
 use crate::testing::{CHAINS, Finished, plan, run, run_in_slices, seed};
 
 const SCORES: [f64; 8] = [28.0, 8.0, -3.0, 7.0, -1.0, 1.0, 18.0, 12.0];
@@ -73,17 +73,17 @@ fn draws_and_their_log_density_are_in_the_model_s_own_coordinates() {
     let request = json!({"target": schools(1.0), "chains": 1, "draws": 30, "init": {"tau": 2, "theta": SCORES}});
     let finished = run(&request);
     assert_eq!((recentred(&finished), &finished.rows), (8, &run_in_slices(&request, 7, None).rows));
-    let mut density = finished.target.clone().continuous().unwrap().density(&Interrupt::default());
+    let mut density = finished.target.continuous.clone().unwrap().density(&Interrupt::default());
     for row in finished.rows[0].chunks(finished.prepared.layout().width()) {
         let point = [&[row[0], row[1].ln()], &row[2..10]].concat();
         assert!((density.log_density(&point) - row[10]).abs() < 1e-7, "{row:?}");
     }
 }
 
-fn continuous(body: &str) -> Arc<dyn Continuous> {
+fn continuous(body: &str) -> Continuous {
     let program =
         format!("parameters {{ real a; real<lower=0, upper=9> s; vector[3] u; vector[4] x; }} model {{ {body} }}");
-    plan(&json!({"target": {"type": "stan", "program": program}})).unwrap().target.continuous().unwrap()
+    plan(&json!({"target": {"type": "stan", "program": program}})).unwrap().target.continuous.clone().unwrap()
 }
 
 #[test]
@@ -97,8 +97,10 @@ fn only_effects_that_shape_no_other_are_recentred() {
         ("2 * x ~ normal(0, s);", &[]),
     ];
     for (body, expected) in cases {
-        let found: Option<Vec<usize>> =
-            continuous(body).hierarchy().map(|found| found.effects.iter().map(|effect| effect.coordinate).collect());
+        let found: Option<Vec<usize>> = continuous(body)
+            .hierarchy
+            .clone()
+            .map(|found| found.effects.iter().map(|effect| effect.coordinate).collect());
         assert_eq!(found.unwrap_or_default(), expected, "{body}");
     }
 }
@@ -112,7 +114,7 @@ fn the_change_has_its_jacobian_and_its_gradient_whatever_the_evidence() {
         "if (a > 0) x ~ normal(s, sqrt(a)); else x ~ logistic(0, 1);",
     ] {
         let original = continuous(body);
-        let hierarchy = original.hierarchy().unwrap();
+        let hierarchy = original.hierarchy.clone().unwrap();
         let effect_curvature = hierarchy.effects.iter().map(|_| EffectCurvature {
             mean: normal(rng),
             following: uniform(rng),

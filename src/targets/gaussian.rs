@@ -5,13 +5,13 @@ use std::sync::Arc;
 use serde::Deserialize;
 use utoipa::ToSchema;
 
-use super::{Continuous, Density, Init, Inputs, Target};
+use super::{ClosedForm, Continuous, Density, DensitySource, ExactConditionals, Init, Inputs, Target};
 use crate::fault::{Result, Within, fault};
 use crate::interrupt::Interrupt;
 use crate::limits;
 use crate::linalg::{Matrix, dot};
 use crate::phrase::figure;
-use crate::random::{Rng, uniform};
+use crate::random::{Rng, normal, uniform};
 use crate::table::{Entries, MatrixSource};
 use crate::variables::{Layout, Role, Variable};
 
@@ -25,13 +25,19 @@ pub struct GaussianSpec {
 }
 
 impl GaussianSpec {
-    pub fn load(&self, inputs: Inputs<'_>) -> Result<Gaussian> {
+    pub fn load(&self, inputs: Inputs<'_>) -> Result<Target> {
         let covariance = self.covariance.open(Entries::Covariances, inputs.datasets).within("covariance")?;
         let layout = Layout::new([Variable::real("x", &[self.mean.len()], Role::Parameter)])?;
-        Ok(Gaussian {
-            distribution: Normal::new(self.mean.clone(), &covariance.matrix)?,
-            layout,
+        let distribution = Arc::new(Normal::new(self.mean.clone(), &covariance.matrix)?);
+        let cost = 20.0 + 0.2 * distribution.precision.values.len() as f64;
+        let continuous = Continuous {
+            conditionals: Some(distribution.clone()),
+            ..Continuous::new(distribution.clone(), self.mean.len(), cost)
+        };
+        Ok(Target {
+            continuous: Some(continuous),
             warnings: covariance.warnings,
+            ..Target::new(layout, distribution.bytes())
         })
     }
 }
@@ -69,14 +75,6 @@ impl Normal {
             *derivative = dot(self.precision.row(row), centred);
         }
         -0.5 * dot(gradient, centred)
-    }
-
-    /// The mean and standard deviation of one coordinate, given the others.
-    pub fn conditional(&self, coordinate: usize, point: &[f64]) -> (f64, f64) {
-        let row = self.precision.row(coordinate);
-        let pull: f64 =
-            row.iter().zip(point).zip(&self.mean).map(|((precision, x), mean)| precision * (x - mean)).sum();
-        (point[coordinate] - pull / row[coordinate], row[coordinate].sqrt().recip())
     }
 }
 
@@ -118,71 +116,45 @@ pub fn covariance_factor(covariance: &Matrix, size: usize) -> Result<Matrix> {
     })
 }
 
-pub struct Gaussian {
-    distribution: Normal,
-    layout: Layout,
-    warnings: Vec<String>,
-}
-
-impl Target for Gaussian {
-    fn layout(&self) -> &Layout {
-        &self.layout
-    }
-
-    fn bytes(&self) -> usize {
-        self.distribution.bytes()
-    }
-
-    fn warnings(&self) -> Vec<String> {
-        self.warnings.clone()
-    }
-
-    fn continuous(self: Arc<Self>) -> Option<Arc<dyn Continuous>> {
-        Some(self)
-    }
-}
-
-impl Continuous for Gaussian {
-    fn dimension(&self) -> usize {
-        self.distribution.mean.len()
-    }
-
+impl DensitySource for Normal {
     fn density(self: Arc<Self>, _: &Interrupt) -> Box<dyn Density> {
-        let buffer = vec![0.0; self.dimension()];
-        Box::new(Evaluator { centred: buffer.clone(), gradient: buffer, target: self })
+        let buffer = vec![0.0; self.mean.len()];
+        Box::new(NormalDensity { centred: buffer.clone(), gradient: buffer, distribution: self })
     }
 
     fn start(&self, init: &Init, radius: f64, rng: &mut Rng) -> Result<Vec<f64>> {
-        let dispersed = self
-            .distribution
-            .mean
-            .iter()
-            .zip(&self.distribution.sd)
-            .map(|(mean, sd)| mean + sd * radius * (2.0 * uniform(rng) - 1.0));
+        let dispersed =
+            self.mean.iter().zip(&self.sd).map(|(mean, sd)| mean + sd * radius * (2.0 * uniform(rng) - 1.0));
         Ok(init.get("x").map_or_else(|| dispersed.collect(), <[f64]>::to_vec))
-    }
-
-    fn cost(&self) -> f64 {
-        20.0 + 0.2 * self.distribution.precision.values.len() as f64
-    }
-
-    fn normal(&self) -> Option<&Normal> {
-        Some(&self.distribution)
     }
 }
 
-struct Evaluator {
-    target: Arc<Gaussian>,
+impl ExactConditionals for Normal {
+    fn draw_conditional(&self, coordinate: usize, point: &[f64], rng: &mut Rng) -> f64 {
+        let row = self.precision.row(coordinate);
+        let pull: f64 =
+            row.iter().zip(point).zip(&self.mean).map(|((precision, x), mean)| precision * (x - mean)).sum();
+        let (mean, sd) = (point[coordinate] - pull / row[coordinate], row[coordinate].sqrt().recip());
+        mean + sd * normal(rng)
+    }
+}
+
+struct NormalDensity {
+    distribution: Arc<Normal>,
     centred: Vec<f64>,
     gradient: Vec<f64>,
 }
 
-impl Density for Evaluator {
-    fn log_density(&mut self, point: &[f64]) -> f64 {
-        self.target.distribution.gradient(point, &mut self.centred, &mut self.gradient)
+impl ClosedForm for NormalDensity {
+    fn values(&mut self, points: &[f64], log_densities: &mut [f64]) {
+        let dimension = self.centred.len();
+        for (at, log_density) in log_densities.iter_mut().enumerate() {
+            let point = &points[at * dimension..][..dimension];
+            *log_density = self.distribution.gradient(point, &mut self.centred, &mut self.gradient);
+        }
     }
 
-    fn gradient(&mut self, point: &[f64], gradient: &mut [f64]) -> f64 {
-        self.target.distribution.gradient(point, &mut self.centred, gradient)
+    fn value_and_gradient(&mut self, point: &[f64], gradient: &mut [f64]) -> f64 {
+        self.distribution.gradient(point, &mut self.centred, gradient)
     }
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use serde::Deserialize;
 use utoipa::ToSchema;
 
-use super::{Continuous, Density, Init, Inputs, Target};
+use super::{ClosedForm, Continuous, Density, DensitySource, ExactConditionals, Init, Inputs, Target};
 use crate::fault::{Result, Within, fault};
 use crate::interrupt::Interrupt;
 use crate::limits;
@@ -29,7 +29,19 @@ pub struct HistogramSpec {
 }
 
 impl HistogramSpec {
-    pub fn load(&self, _: Inputs<'_>) -> Result<Histogram> {
+    pub fn load(&self, _: Inputs<'_>) -> Result<Target> {
+        let histogram = Arc::new(self.histogram()?);
+        let layout = Layout::new([Variable::real("x", &[], Role::Parameter)])?;
+        let bytes = 3 * size_of_val(histogram.edges.as_slice());
+        let continuous = Continuous {
+            has_hard_constraints: true,
+            conditionals: Some(histogram.clone()),
+            ..Continuous::new(histogram, 1, 20.0)
+        };
+        Ok(Target { continuous: Some(continuous), ..Target::new(layout, bytes) })
+    }
+
+    fn histogram(&self) -> Result<Histogram> {
         match self {
             Self { edges: Some(edges), counts: Some(counts), values: None, bins: None } => {
                 Histogram::new(edges.clone(), counts)
@@ -86,12 +98,11 @@ fn bin_of(edges: &[f64], value: f64) -> Option<usize> {
     (edges[0]..=edges[last]).contains(&value).then(|| edges[1..last].partition_point(|edge| *edge <= value))
 }
 
-pub struct Histogram {
+struct Histogram {
     edges: Vec<f64>,
     log_densities: Vec<f64>,
     /// Of the counts, scaled by the largest so that the sum can't overflow.
     running_totals: Vec<f64>,
-    layout: Layout,
 }
 
 impl Histogram {
@@ -130,9 +141,12 @@ impl Histogram {
                 .map(|(count, pair)| count.ln() - (pair[1] - pair[0]).ln())
                 .collect(),
             running_totals: counts.iter().scan(0.0, add).collect(),
-            layout: Layout::new([Variable::real("x", &[], Role::Parameter)])?,
             edges,
         })
+    }
+
+    fn log_density_at(&self, value: f64) -> f64 {
+        bin_of(&self.edges, value).map_or(f64::NEG_INFINITY, |bin| self.log_densities[bin])
     }
 
     fn draw(&self, rng: &mut Rng) -> f64 {
@@ -144,25 +158,7 @@ impl Histogram {
     }
 }
 
-impl Target for Histogram {
-    fn layout(&self) -> &Layout {
-        &self.layout
-    }
-
-    fn bytes(&self) -> usize {
-        3 * size_of_val(self.edges.as_slice())
-    }
-
-    fn continuous(self: Arc<Self>) -> Option<Arc<dyn Continuous>> {
-        Some(self)
-    }
-}
-
-impl Continuous for Histogram {
-    fn dimension(&self) -> usize {
-        1
-    }
-
+impl DensitySource for Histogram {
     fn density(self: Arc<Self>, _: &Interrupt) -> Box<dyn Density> {
         Box::new(self)
     }
@@ -170,27 +166,21 @@ impl Continuous for Histogram {
     fn start(&self, init: &Init, _: f64, rng: &mut Rng) -> Result<Vec<f64>> {
         Ok(init.get("x").map_or_else(|| vec![self.draw(rng)], <[f64]>::to_vec))
     }
+}
 
-    fn cost(&self) -> f64 {
-        20.0
-    }
-
-    fn has_hard_constraints(&self) -> bool {
-        true
-    }
-
-    fn exact_conditional(&self, _: usize, rng: &mut Rng) -> Option<f64> {
-        Some(self.draw(rng))
+impl ExactConditionals for Histogram {
+    fn draw_conditional(&self, _: usize, _: &[f64], rng: &mut Rng) -> f64 {
+        self.draw(rng)
     }
 }
 
-impl Density for Arc<Histogram> {
-    fn log_density(&mut self, point: &[f64]) -> f64 {
-        bin_of(&self.edges, point[0]).map_or(f64::NEG_INFINITY, |bin| self.log_densities[bin])
+impl ClosedForm for Arc<Histogram> {
+    fn values(&mut self, points: &[f64], log_densities: &mut [f64]) {
+        log_densities.iter_mut().zip(points).for_each(|(log_density, &x)| *log_density = self.log_density_at(x));
     }
 
-    fn gradient(&mut self, point: &[f64], gradient: &mut [f64]) -> f64 {
+    fn value_and_gradient(&mut self, point: &[f64], gradient: &mut [f64]) -> f64 {
         gradient.fill(0.0);
-        self.log_density(point)
+        self.log_density_at(point[0])
     }
 }

@@ -32,30 +32,29 @@ pub struct Group {
 /// A slot and its new value.
 pub type Assignment = (usize, i64);
 
-pub trait JointDensity: Send + Sync {
-    fn groups(&self) -> &[Group];
-
+/// The density of a program's integers and reals, with what is known of it.
+#[derive(Clone)]
+pub struct Joint {
+    pub density: Arc<dyn JointDensity>,
+    pub groups: Arc<[Group]>,
     /// The number of unconstrained real coordinates.
-    fn dimension(&self) -> usize;
-
+    pub dimension: usize,
     /// Roughly the nanoseconds of one evaluation, from the target's size and never from a clock.
-    fn cost(&self) -> f64;
-
-    /// Whether it has a `where`.
-    fn has_hard_constraints(&self) -> bool;
-
+    pub cost: f64,
     /// Roughly the memory of one evaluator.
-    fn evaluator_bytes(&self) -> usize {
-        0
-    }
+    pub evaluator_bytes: usize,
+    /// Whether the program has a `where`.
+    pub has_hard_constraints: bool,
+}
 
-    /// As [`super::Continuous::start`], given the integers.
+pub trait JointDensity: Send + Sync {
+    /// As [`super::DensitySource::start`], given the integers.
     fn start_reals(&self, init: &Init, integers: &[i64], radius: f64, rng: &mut Rng) -> Result<Vec<f64>>;
 
-    fn evaluator(self: Arc<Self>, interrupt: &Interrupt) -> Box<dyn Evaluator>;
+    fn evaluator(&self, interrupt: &Interrupt) -> Box<dyn Evaluator>;
 
     /// A scalar expression of the data and of all the variables. A fault has a line and a column, and no pointer.
-    fn objective(self: Arc<Self>, expression: &str, interrupt: &Interrupt) -> Result<Objective>;
+    fn objective(&self, expression: &str, interrupt: &Interrupt) -> Result<Objective>;
 }
 
 /// A density of the reals, given the integers that it holds. Those are always within their domains.
@@ -87,7 +86,7 @@ pub struct Objective {
     pub is_noisy: bool,
     pub observer: MakeObserver,
     /// An objective without noise, posing as a log density so that its changes can be evaluated alone.
-    pub as_density: Option<Arc<dyn JointDensity>>,
+    pub as_density: Option<Joint>,
 }
 
 pub type MakeObserver = Box<dyn Fn(&Interrupt) -> Box<dyn Observer> + Send + Sync>;

@@ -1,17 +1,18 @@
 //! A finite Markov chain that is run as given.
 
+use std::sync::Arc;
+
 use serde::Deserialize;
 use serde_json::Value;
 use utoipa::ToSchema;
 
 use super::categorical::Categorical;
 use super::fields::{given_index, read_states, state_layout};
-use super::{Init, Inputs, Target};
+use super::{Init, Inputs, Simulation, Target};
 use crate::fault::{Result, Within};
 use crate::markov::{StateClass, TransitionMatrix, common_divisor};
 use crate::random::{Rng, index};
 use crate::table::MatrixSource;
-use crate::variables::Layout;
 
 /// A finite Markov chain. Its variable is `state`.
 #[derive(Deserialize, ToSchema)]
@@ -24,14 +25,12 @@ pub struct MarkovChainSpec {
 }
 
 pub struct MarkovChain {
-    layout: Layout,
     rows: Vec<Categorical>,
     recurrent: Vec<StateClass>,
-    warnings: Vec<String>,
 }
 
 impl MarkovChainSpec {
-    pub fn load(&self, inputs: Inputs<'_>) -> Result<MarkovChain> {
+    pub fn load(&self, inputs: Inputs<'_>) -> Result<Target> {
         let states = read_states(self.states.as_deref())?;
         let (matrix, labels) =
             TransitionMatrix::open(&self.matrix, states.as_deref(), inputs.datasets).within("matrix")?;
@@ -44,7 +43,8 @@ impl MarkovChainSpec {
             warnings
                 .push(format!("The chain has {count} closed classes of states, and a run ends in only one of them."));
         }
-        Ok(MarkovChain { layout, rows, recurrent, warnings })
+        let simulation = Simulation::MarkovChain(Arc::new(MarkovChain { rows, recurrent }));
+        Ok(Target { simulation: Some(simulation), warnings, ..Target::new(layout, 8 * matrix.states().pow(2)) })
     }
 }
 
@@ -71,19 +71,5 @@ impl MarkovChain {
     /// Whether looking every `thin` steps would miss some phase of a periodic class.
     pub fn falls_in_step(&self, thin: u64) -> bool {
         self.recurrent.iter().any(|class| common_divisor(thin as usize, class.period.unwrap_or(1)) > 1)
-    }
-}
-
-impl Target for MarkovChain {
-    fn layout(&self) -> &Layout {
-        &self.layout
-    }
-
-    fn bytes(&self) -> usize {
-        8 * self.rows.len().pow(2)
-    }
-
-    fn warnings(&self) -> Vec<String> {
-        self.warnings.clone()
     }
 }

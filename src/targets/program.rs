@@ -8,17 +8,17 @@ use serde::de::IgnoredAny;
 use serde_json::Value;
 use utoipa::ToSchema;
 
+use super::integers::IntegerSpace;
 use super::{
-    Assignment, Continuous, Density, Domain, Evaluator, Group, Init, Inputs, JointDensity, Objective, Observer, Target,
+    Assignment, Continuous, Density, DensitySource, Discrete, Domain, Evaluator, Group, Init, Inputs, Joint,
+    JointDensity, Objective, Observer, RunWarnings, Target,
 };
 use crate::fault::{Fault, Result};
 use crate::interrupt::Interrupt;
 use crate::lang::model::{
-    self, CompiledModel, Data, DensityText, Hierarchy, IntegerBounds, LoadContext, LoadedModel, Parameter,
-    ParameterKind,
+    self, CompiledModel, Data, DensityText, IntegerBounds, LoadContext, LoadedModel, Parameter, ParameterKind,
 };
 use crate::random::Rng;
-use crate::variables::Layout;
 
 /// A Stan program. Its variables are its parameters, transformed parameters and generated quantities.
 #[derive(Deserialize, ToSchema)]
@@ -58,44 +58,64 @@ fn data_of(target: &Value) -> &Data {
 }
 
 impl StanSpec {
-    pub fn load(&self, Inputs { json, seed, interrupt, .. }: Inputs<'_>) -> Result<Program> {
-        Program::new(
-            Arc::new(LoadedModel::of_program(&self.program, LoadContext { data: data_of(json), seed, interrupt })?),
-            None,
-            interrupt,
-        )
+    pub fn load(&self, Inputs { json, seed, interrupt, .. }: Inputs<'_>) -> Result<Target> {
+        target(LoadedModel::of_program(&self.program, LoadContext { data: data_of(json), seed, interrupt })?, interrupt)
     }
 }
 
 impl DensitySpec {
-    pub fn load(&self, Inputs { json, seed, interrupt, .. }: Inputs<'_>) -> Result<Program> {
+    pub fn load(&self, Inputs { json, seed, interrupt, .. }: Inputs<'_>) -> Result<Target> {
         let text = DensityText {
             parameters: &self.parameters,
             log_density: self.log_density.as_deref(),
             condition: self.condition.as_deref(),
         };
-        Program::new(
-            Arc::new(LoadedModel::of_density(text, LoadContext { data: data_of(json), seed, interrupt })?),
-            None,
-            interrupt,
-        )
+        target(LoadedModel::of_density(text, LoadContext { data: data_of(json), seed, interrupt })?, interrupt)
     }
 }
 
-pub struct Program {
-    traced: Arc<CompiledModel>,
-    groups: Vec<Group>,
+/// Every program is a joint density. It is also continuous if its parameters are all real, and discrete if none is.
+fn target(model: LoadedModel, interrupt: &Interrupt) -> Result<Target> {
+    let program = Program::new(Arc::new(model), None, interrupt)?;
+    let (compiled, joint) = (&program.compiled, program.joint());
+    let continuous = joint.groups.is_empty().then(|| Continuous {
+        evaluator_bytes: joint.evaluator_bytes,
+        has_hard_constraints: joint.has_hard_constraints,
+        hierarchy: compiled.hierarchy.clone(),
+        ..Continuous::new(program.clone(), joint.dimension, joint.cost)
+    });
+    Ok(Target {
+        continuous,
+        discrete: IntegerSpace::new(&joint).map(|space| Discrete::Integers(Arc::new(space))),
+        joint: Some(joint),
+        run_warnings: Some(program.clone()),
+        ..Target::new(compiled.model.layout.clone(), compiled.model.bytes() + compiled.bytes)
+    })
+}
+
+struct Program {
+    compiled: Arc<CompiledModel>,
 }
 
 impl Program {
-    fn new(model: Arc<LoadedModel>, objective: Option<model::Objective>, interrupt: &Interrupt) -> Result<Self> {
-        let groups =
-            model.parameters.iter().flat_map(|parameter| groups_of(parameter, &model.integer_bounds)).collect();
-        Ok(Self { traced: Arc::new(CompiledModel::new(model, objective, interrupt)?), groups })
+    fn new(model: Arc<LoadedModel>, objective: Option<model::Objective>, interrupt: &Interrupt) -> Result<Arc<Self>> {
+        Ok(Arc::new(Self { compiled: Arc::new(CompiledModel::new(model, objective, interrupt)?) }))
+    }
+
+    fn joint(self: &Arc<Self>) -> Joint {
+        let model = &self.compiled.model;
+        Joint {
+            density: self.clone(),
+            groups: model.parameters.iter().flat_map(|parameter| groups_of(parameter, &model.integer_bounds)).collect(),
+            dimension: model.dimension,
+            cost: self.compiled.cost,
+            evaluator_bytes: self.compiled.evaluator_bytes(),
+            has_hard_constraints: model.has_condition(),
+        }
     }
 
     fn new_evaluator(&self, interrupt: &Interrupt) -> ProgramEvaluator {
-        ProgramEvaluator(model::ModelEvaluator::new(self.traced.clone(), interrupt))
+        ProgramEvaluator(model::ModelEvaluator::new(self.compiled.clone(), interrupt))
     }
 }
 
@@ -126,33 +146,13 @@ fn groups_of(parameter: &Parameter, bounds: &[IntegerBounds]) -> Vec<Group> {
     }
 }
 
-impl Target for Program {
-    fn layout(&self) -> &Layout {
-        &self.traced.model.layout
-    }
-
-    fn bytes(&self) -> usize {
-        self.traced.model.bytes() + self.traced.bytes
-    }
-
-    fn warnings(&self) -> Vec<String> {
-        self.traced.warnings()
-    }
-
-    fn joint(self: Arc<Self>) -> Option<Arc<dyn JointDensity>> {
-        Some(self)
-    }
-
-    fn continuous(self: Arc<Self>) -> Option<Arc<dyn Continuous>> {
-        if self.groups.is_empty() { Some(self) } else { None }
+impl RunWarnings for Program {
+    fn warnings_so_far(&self) -> Vec<String> {
+        self.compiled.warnings()
     }
 }
 
-impl Continuous for Program {
-    fn dimension(&self) -> usize {
-        self.traced.model.dimension
-    }
-
+impl DensitySource for Program {
     fn density(self: Arc<Self>, interrupt: &Interrupt) -> Box<dyn Density> {
         Box::new(self.new_evaluator(interrupt))
     }
@@ -160,58 +160,22 @@ impl Continuous for Program {
     fn start(&self, init: &Init, radius: f64, rng: &mut Rng) -> Result<Vec<f64>> {
         self.start_reals(init, &[], radius, rng)
     }
-
-    fn cost(&self) -> f64 {
-        self.traced.cost
-    }
-
-    fn evaluator_bytes(&self) -> usize {
-        self.traced.evaluator_bytes()
-    }
-
-    fn has_hard_constraints(&self) -> bool {
-        self.traced.model.has_condition()
-    }
-
-    fn hierarchy(&self) -> Option<Arc<Hierarchy>> {
-        self.traced.hierarchy.clone()
-    }
 }
 
 impl JointDensity for Program {
-    fn groups(&self) -> &[Group] {
-        &self.groups
-    }
-
-    fn dimension(&self) -> usize {
-        self.traced.model.dimension
-    }
-
-    fn cost(&self) -> f64 {
-        self.traced.cost
-    }
-
-    fn has_hard_constraints(&self) -> bool {
-        self.traced.model.has_condition()
-    }
-
-    fn evaluator_bytes(&self) -> usize {
-        self.traced.evaluator_bytes()
-    }
-
     fn start_reals(&self, init: &Init, integers: &[i64], radius: f64, rng: &mut Rng) -> Result<Vec<f64>> {
-        self.traced.model.start(|name| init.get(name), integers, radius, rng)
+        self.compiled.model.start(|name| init.get(name), integers, radius, rng)
     }
 
-    fn evaluator(self: Arc<Self>, interrupt: &Interrupt) -> Box<dyn Evaluator> {
+    fn evaluator(&self, interrupt: &Interrupt) -> Box<dyn Evaluator> {
         Box::new(self.new_evaluator(interrupt))
     }
 
-    fn objective(self: Arc<Self>, expression: &str, interrupt: &Interrupt) -> Result<Objective> {
-        let objective = model::Objective::compile(&self.traced.model, expression)?;
+    fn objective(&self, expression: &str, interrupt: &Interrupt) -> Result<Objective> {
+        let objective = model::Objective::compile(&self.compiled.model, expression)?;
         let (is_noisy, draws) = (objective.is_noisy, objective.draws);
-        let program = Arc::new(Self::new(self.traced.model.clone(), Some(objective), interrupt)?);
-        let as_density = (!draws).then(|| -> Arc<dyn JointDensity> { program.clone() });
+        let program = Self::new(self.compiled.model.clone(), Some(objective), interrupt)?;
+        let as_density = (!draws).then(|| program.joint());
         Ok(Objective {
             is_noisy,
             as_density,

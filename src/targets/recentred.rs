@@ -6,7 +6,7 @@
 
 use std::sync::Arc;
 
-use super::{Continuous, Density, Init};
+use super::{Continuous, Density, DensitySource, Init};
 use crate::fault::{Fault, Result};
 use crate::interrupt::Interrupt;
 use crate::lang::model::{EffectPriors, Hierarchy, RandomEffect};
@@ -56,19 +56,29 @@ impl Guess {
 }
 
 pub struct Recentred {
-    pub original: Arc<dyn Continuous>,
+    pub original: Continuous,
     pub hierarchy: Arc<Hierarchy>,
     /// For each effect.
     pub effect_curvature: Vec<EffectCurvature>,
 }
 
-impl Continuous for Recentred {
-    fn dimension(&self) -> usize {
-        self.original.dimension()
+impl Recentred {
+    /// The target in the new coordinates.
+    pub fn continuous(self: Arc<Self>) -> Continuous {
+        let (Continuous { dimension, cost, evaluator_bytes, .. }, effects) =
+            (&self.original, self.effect_curvature.len());
+        let cost = cost + self.hierarchy.cost() + COST.0 + COST.1 * effects as f64;
+        Continuous {
+            evaluator_bytes: evaluator_bytes + self.hierarchy.bytes() + 8 * size_of::<f64>() * dimension,
+            recentred_effects: effects,
+            ..Continuous::new(self.clone(), *dimension, cost)
+        }
     }
+}
 
+impl DensitySource for Recentred {
     fn density(self: Arc<Self>, interrupt: &Interrupt) -> Box<dyn Density> {
-        let (original, change) = (self.original.clone().density(interrupt), Change::new(&self, interrupt));
+        let (original, change) = (self.original.density(interrupt), Change::new(&self, interrupt));
         Box::new(Evaluator { original, change, points: Vec::new(), log_jacobians: Vec::new() })
     }
 
@@ -79,18 +89,6 @@ impl Continuous for Recentred {
             Change::new(self, &Interrupt::default()).standardise(&mut start);
         }
         Ok(start)
-    }
-
-    fn cost(&self) -> f64 {
-        self.original.cost() + self.hierarchy.cost() + COST.0 + COST.1 * self.effect_curvature.len() as f64
-    }
-
-    fn evaluator_bytes(&self) -> usize {
-        self.original.evaluator_bytes() + self.hierarchy.bytes() + 8 * size_of::<f64>() * self.dimension()
-    }
-
-    fn recentred_effects(&self) -> usize {
-        self.effect_curvature.len()
     }
 }
 

@@ -3,7 +3,7 @@
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use super::{Init, Target};
+use super::Init;
 use crate::fault::{Fault, Result};
 use crate::interrupt::Interrupt;
 use crate::random::{Purpose, Rng, index, stream};
@@ -37,7 +37,7 @@ impl<Move> Proposal<Move> {
 pub type Offer<S> = Option<Proposal<<S as Space>::Move>>;
 
 /// A set of discrete states with a distribution. A state is always feasible: it has positive probability.
-pub trait Space: Target + Sized {
+pub trait Space: Sized + Send + Sync + 'static {
     /// Stored with postcard.
     type State: Clone + Send + Sync + Serialize + DeserializeOwned;
     type Move: Send;

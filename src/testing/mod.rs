@@ -66,7 +66,7 @@ pub struct Finished {
     /// Each chain's rows, end to end.
     pub rows: Vec<Vec<f64>>,
     pub reports: Vec<ChainReport>,
-    pub target: Arc<dyn Target>,
+    pub target: Arc<Target>,
     pub saved: Vec<Vec<u8>>,
 }
 

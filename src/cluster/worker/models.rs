@@ -32,7 +32,7 @@ pub struct WorkerModel {
     pub prepared: Prepared,
     /// The job's share of this worker's threads.
     pub tasks: TaskGroup,
-    target: Arc<dyn Target>,
+    target: Arc<Target>,
     /// The warnings from loading the target, which the server's own copy has too.
     first_warnings: Vec<String>,
     memory: Reservation,
@@ -75,7 +75,7 @@ impl ModelCache {
         let built =
             tasks.measure(account, move |interrupt| Ok(prepare(&protocol::decode(&bundle)?, interrupt)?)).await?;
         let (target, prepared) = built.value;
-        let memory = account.reserve_model(built.memory.bytes(), &*target)?;
+        let memory = account.reserve_model(built.memory.bytes(), &target)?;
         Ok(WorkerModel { prepared, tasks, first_warnings: target.warnings(), target, memory })
     }
 
@@ -102,7 +102,7 @@ impl Datasets for Tables<'_> {
     }
 }
 
-fn prepare(bundle: &ModelBundle<'_>, interrupt: &Interrupt) -> Result<(Arc<dyn Target>, Prepared)> {
+fn prepare(bundle: &ModelBundle<'_>, interrupt: &Interrupt) -> Result<(Arc<Target>, Prepared)> {
     let tables = bundle.datasets.iter().map(|(id, content)| Ok((*id, Arc::new(TableFile::parse(content)?))));
     let tables = Tables(tables.collect::<Result<_>>()?);
     let request = crate::wire::parse_stored(bundle.request)?;

@@ -193,7 +193,7 @@ impl Budget {
 
     /// Reserves memory for a model that has just been built. `measured` is what building it left allocated, which is 0
     /// in a program that has not installed the counting allocator. The target's own estimate then stands in.
-    pub fn reserve_model(&self, measured: usize, target: &dyn Target) -> Result<Reservation> {
+    pub fn reserve_model(&self, measured: usize, target: &Target) -> Result<Reservation> {
         self.reserve_running(measured.max(target.bytes()), "The model", "Use less data.")
     }
 

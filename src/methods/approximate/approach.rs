@@ -15,7 +15,7 @@ const WORTHY_GAIN: (f64, f64) = (200.0, 5.0);
 
 /// Leaves the starts that a request gave as they are.
 pub fn approach(reals: &mut ContinuousProblem, interrupt: &Interrupt) -> Result<()> {
-    if reals.has_init || reals.target.is_log_concave() {
+    if reals.has_init || reals.target.is_log_concave {
         return Ok(());
     }
     let density = &mut *reals.density(interrupt);

@@ -51,14 +51,14 @@ pub fn survey(
         };
         let is_settled = match explorer.modes.len() {
             0 => explorer.lost.len() >= 3,
-            _ => reals.target.is_log_concave(),
+            _ => reals.target.is_log_concave,
         };
         if is_settled || climb >= wanted.max(reals.starts.len()) {
             break;
         }
         let start = match reals.starts.get(climb) {
             Some(start) => Some(start.clone()),
-            None => find_start(&*reals.target, explorer.density, &Init::default(), rng, interrupt).ok(),
+            None => find_start(&reals.target, explorer.density, &Init::default(), rng, interrupt).ok(),
         };
         start.map_or(Ok(()), |start| explorer.climb(start))?;
     }

@@ -9,7 +9,7 @@ use crate::methods::Iteration;
 use crate::methods::continuous::{ContinuousProblem, Point};
 use crate::methods::nuts::{NutsSettings, NutsState, Trajectory};
 use crate::random::{Purpose, Rng, stream};
-use crate::targets::{Change, Continuous, EffectCurvature, Recentred};
+use crate::targets::{Change, DensitySource, EffectCurvature, Recentred};
 
 const MOST_RUNS: usize = 5;
 const ITERATIONS: u64 = 45;
@@ -23,7 +23,7 @@ const LEAST_PRIOR_SHARE: f64 = 0.05;
 
 /// Gives `reals` as it is if it has no hierarchy, if the evidence does not settle, or if nothing would be gained.
 pub fn recentre(reals: ContinuousProblem, interrupt: &Interrupt) -> Result<ContinuousProblem> {
-    let Some(hierarchy) = reals.target.hierarchy() else { return Ok(reals) };
+    let Some(hierarchy) = reals.target.hierarchy.clone() else { return Ok(reals) };
     let recentred = |effect_curvature| {
         Arc::new(Recentred { original: reals.target.clone(), hierarchy: hierarchy.clone(), effect_curvature })
     };
@@ -62,7 +62,7 @@ fn adopt(target: Arc<Recentred>, reals: ContinuousProblem, interrupt: &Interrupt
     starts.iter_mut().for_each(|start| change.standardise(start));
     let mut density = target.clone().density(interrupt);
     let is_sound = starts.iter().all(|start| Point::at(start.clone(), &mut *density).is_finite());
-    if is_sound { ContinuousProblem { target, starts, ..reals } } else { reals }
+    if is_sound { ContinuousProblem { target: target.continuous(), starts, ..reals } } else { reals }
 }
 
 /// Points of a short run from `start`, in the original coordinates.
@@ -70,7 +70,8 @@ fn pilot(target: &Arc<Recentred>, start: &[f64], rng: &mut Rng, interrupt: &Inte
     let (mut change, mut scores) = (Change::new(target, interrupt), start.to_vec());
     change.standardise(&mut scores);
     let (density, buffers) = (&mut *target.clone().density(interrupt), &mut Trajectory::new(start.len(), interrupt));
-    let settings = NutsSettings { max_depth: DEPTH, max_halvings: 0, ..NutsSettings::cautious(target.cost()) };
+    let settings =
+        NutsSettings { max_depth: DEPTH, max_halvings: 0, ..NutsSettings::cautious(target.clone().continuous().cost) };
     let (mut chain, mut points) = (NutsState::new(Point::at(scores, density), &settings), Vec::new());
     for index in 0..ITERATIONS {
         interrupt.check()?;

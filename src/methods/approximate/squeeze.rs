@@ -4,7 +4,7 @@ use super::Student;
 use crate::fault::{Fault, Result};
 use crate::interrupt::Interrupt;
 use crate::methods::continuous::ContinuousProblem;
-use crate::random::{Purpose, stream};
+use crate::random::{Purpose, Rng, stream};
 use crate::simd::Block;
 use crate::targets::{Bounds, Density, Envelope};
 
@@ -38,9 +38,8 @@ impl Squeeze {
         if dimension > LARGEST_DIMENSION || !is_worth(Envelope::cost(dimension)) {
             return Ok(None);
         }
-        let Some(envelope) = reals.target.clone().envelope(&normal.mean, &normal.factor, interrupt)? else {
-            return Ok(None);
-        };
+        let Some(source) = reals.target.bounds.clone() else { return Ok(None) };
+        let envelope = source.envelope(&normal.mean, &normal.factor, interrupt)?;
         let (mut points, mut bounds) = (vec![0.0; TRIAL_POINTS * dimension], [[0.0; 2]; TRIAL_POINTS]);
         let rng = &mut stream(reals.seed, Purpose::Trial, 1);
         for point in points.chunks_mut(dimension) {
@@ -87,6 +86,14 @@ impl Density for Estimated<'_> {
             let is_close = most - least < CLOSE_BOUNDS;
             *log_density = if is_close { 0.5 * (least + most) } else { self.exact.log_density(point) };
         }
+    }
+
+    fn record(&mut self, point: &[f64], rng: Option<&mut Rng>, row: &mut [f64]) -> Result<()> {
+        self.exact.record(point, rng, row)
+    }
+
+    fn explain(&mut self, point: &[f64]) -> Option<Fault> {
+        self.exact.explain(point)
     }
 
     fn take_fatal(&mut self) -> Option<Fault> {

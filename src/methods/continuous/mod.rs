@@ -1,7 +1,5 @@
 //! What the methods on real coordinates share: a target with its starts, and a point with its density.
 
-use std::sync::Arc;
-
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
@@ -65,7 +63,7 @@ pub fn finite_or_impossible(log_density: f64) -> f64 {
 /// A continuous target with a start of finite density for every chain.
 #[derive(Clone)]
 pub struct ContinuousProblem {
-    pub target: Arc<dyn Continuous>,
+    pub target: Continuous,
     pub starts: Vec<Vec<f64>>,
     pub has_init: bool,
     pub seed: u64,
@@ -76,19 +74,16 @@ pub struct ContinuousProblem {
 }
 
 impl ContinuousProblem {
-    pub fn suit(target: &Arc<dyn Target>) -> bool {
-        target.clone().continuous().is_some_and(|target| target.dimension() > 0)
+    pub fn suit(target: &Target) -> bool {
+        target.continuous.as_ref().is_some_and(|target| target.dimension > 0)
     }
 
     pub fn new(setup: &Setup) -> Result<Self> {
-        let target = setup
-            .target
-            .clone()
-            .continuous()
-            .ok_or_else(|| fault!("The target is not continuous.").within("target"))?;
-        let mut density = target.clone().density(&setup.interrupt);
+        let target =
+            setup.target.continuous.clone().ok_or_else(|| fault!("The target is not continuous.").within("target"))?;
+        let mut density = target.density(&setup.interrupt);
         let starts = setup.inits.iter().enumerate().map(|(chain, init)| {
-            find_start(&*target, &mut *density, init, &mut stream(setup.seed, Purpose::Start, chain), &setup.interrupt)
+            find_start(&target, &mut *density, init, &mut stream(setup.seed, Purpose::Start, chain), &setup.interrupt)
         });
         Ok(Self {
             starts: starts.collect::<Result<_>>()?,
@@ -102,21 +97,21 @@ impl ContinuousProblem {
     }
 
     pub fn dimension(&self) -> usize {
-        self.target.dimension()
+        self.target.dimension
     }
 
     /// Roughly the nanoseconds of a log density without its gradient.
     pub fn evaluation_cost(&self) -> f64 {
-        0.5 * self.target.cost()
+        0.5 * self.target.cost
     }
 
     pub fn density(&self, interrupt: &Interrupt) -> Box<dyn Density> {
-        self.target.clone().density(interrupt)
+        self.target.density(interrupt)
     }
 
     /// A chain's tuned `settings`, with the number of recentred effects if there are any.
     pub fn tuned(&self, mut settings: Map<String, Value>) -> Map<String, Value> {
-        let effects = self.target.recentred_effects();
+        let effects = self.target.recentred_effects;
         settings.extend((effects > 0).then(|| ("recentred".to_owned(), effects.into())));
         settings
     }
@@ -125,7 +120,7 @@ impl ContinuousProblem {
     pub fn profile(&self, method: Value, warmup: u64, vectors: usize) -> Profile {
         Profile {
             columns: vec![Variable::real(LOG_DENSITY, &[], Role::Sampler)],
-            chain_bytes: vectors * self.dimension() * size_of::<f64>() + self.target.evaluator_bytes(),
+            chain_bytes: vectors * self.dimension() * size_of::<f64>() + self.target.evaluator_bytes,
             ..Profile::new(method, self.warmup.unwrap_or(warmup), self.thin.unwrap_or(1))
         }
     }
@@ -165,14 +160,14 @@ pub fn check_positive(setting: &str, value: Option<f64>) -> Result<()> {
 }
 
 pub fn find_start(
-    target: &dyn Continuous,
+    target: &Continuous,
     density: &mut dyn Density,
     init: &Init,
     rng: &mut Rng,
     interrupt: &Interrupt,
 ) -> Result<Vec<f64>> {
-    let rounds = if target.has_hard_constraints() {
-        (SEARCH_NANOSECONDS / (200.0 * (target.cost() + 200.0))).max(1.0) as usize
+    let rounds = if target.has_hard_constraints {
+        (SEARCH_NANOSECONDS / (200.0 * (target.cost + 200.0))).max(1.0) as usize
     } else {
         1
     };

@@ -18,8 +18,8 @@ use crate::random::{Purpose, stream};
 use crate::targets::{Leap, Structured, Target, with_structured};
 
 /// Whether this is a ready-made discrete target with states to move between.
-pub fn is_structured(target: &Arc<dyn Target>) -> bool {
-    with_structured!(target.clone().discrete(), |_space| ()).is_some()
+pub fn is_structured(target: &Target) -> bool {
+    with_structured!(target.discrete.clone(), |_space| ()).is_some()
 }
 
 /// `None` on any other target.
@@ -28,15 +28,14 @@ pub fn gibbs(spec: &GibbsSpec, setup: &Setup) -> Option<Result<CheckedMethod>> {
         Some(_) => Err(fault!("This target has no real parameters. Leave `reals` out.").under("/method/reals")),
         None => Ok(spec.scan.unwrap_or(Scan::Systematic)),
     };
-    with_structured!(setup.target.clone().discrete(), |space| {
+    with_structured!(setup.target.discrete.clone(), |space| {
         scan.and_then(|scan| gibbs::Gibbs::new(space, scan, setup)).map(CheckedMethod::without_fit)
     })
 }
 
 /// The sampler of a request that names no method; `None` on any other target.
 pub fn default(setup: &Setup) -> Option<Result<CheckedMethod>> {
-    with_structured!(setup.target.clone().discrete(), |space| best_for(space, setup))
-        .or_else(|| simulate::default(setup))
+    with_structured!(setup.target.discrete.clone(), |space| best_for(space, setup)).or_else(|| simulate::default(setup))
 }
 
 /// Independent draws where they are quick, and otherwise sweeps of mixed moves. Each space says, beside its moves and
@@ -44,6 +43,7 @@ pub fn default(setup: &Setup) -> Option<Result<CheckedMethod>> {
 fn best_for<S: Structured>(space: Arc<S>, setup: &Setup) -> Result<CheckedMethod> {
     let starts: Arc<[S::State]> = starts(&*space, setup)?.into();
     let (seed, warmup, thin) = (setup.seed, setup.warmup, setup.thin);
+    let width = setup.target.layout().width();
     Ok(CheckedMethod::refitting(move |interrupt| {
         let (space, starts, mut rng) = (space.clone(), starts.clone(), stream(seed, Purpose::Trial, 0));
         let leap = match space.clone().leap(&mut rng, interrupt) {
@@ -51,7 +51,7 @@ fn best_for<S: Structured>(space: Arc<S>, setup: &Setup) -> Result<CheckedMethod
             Some(Leap::Tentative(leap)) => Some(leap),
             None => None,
         };
-        Ok(sampler(sweeps::Sweeps::new(space, leap, starts).paced(warmup, thin, &mut rng, interrupt)?))
+        Ok(sampler(sweeps::Sweeps::new(space, leap, starts).paced(width, warmup, thin, &mut rng, interrupt)?))
     }))
 }
 

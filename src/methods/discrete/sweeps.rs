@@ -43,7 +43,14 @@ impl<S: Structured> Sweeps<S> {
     }
 
     /// Chooses what the request leaves out of `warmup` and `thin`, by trials from dispersed starts of their own.
-    pub fn paced(self, warmup: Option<u64>, thin: Option<u64>, rng: &mut Rng, interrupt: &Interrupt) -> Result<Self> {
+    pub fn paced(
+        self,
+        width: usize,
+        warmup: Option<u64>,
+        thin: Option<u64>,
+        rng: &mut Rng,
+        interrupt: &Interrupt,
+    ) -> Result<Self> {
         if let (Some(warmup), Some(thin)) = (warmup, thin) {
             return Ok(Self { warmup, thin, ..self });
         }
@@ -51,7 +58,7 @@ impl<S: Structured> Sweeps<S> {
         let mut start = || self.space.start(&Init::default(), &mut scratch, rng).map(|state| self.replicas(state));
         let states = [start()?, start()?];
         let cost = self.space.move_cost() * (self.space.sweep() * self.ladder.len()) as f64;
-        let pilot = Pilot { kernel: &self, width: self.space.layout().width(), most: (DRAW_COST / cost) as u64 };
+        let pilot = Pilot { kernel: &self, width, most: (DRAW_COST / cost) as u64 };
         let chosen = pilot.choose(states, |_| true, rng, interrupt)?;
         Ok(Self { warmup: warmup.unwrap_or(WARMUP_DRAWS * chosen), thin: thin.unwrap_or(chosen), ..self })
     }

@@ -1,11 +1,12 @@
 //! Gibbs sampling of programs with discrete parameters, alone or beside reals. It is also their default method.
 
 mod block;
+#[cfg(test)]
+mod tests;
 mod together;
 mod update;
 
 use std::ops::Range;
-use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
@@ -21,7 +22,7 @@ use crate::fault::{Result, fault};
 use crate::interrupt::Interrupt;
 use crate::random::{Rng, index};
 use crate::targets::integers::{Anchored, Lattice, Position, find_starts};
-use crate::targets::{JointDensity, Target};
+use crate::targets::{Joint, Target};
 use crate::variables::{LOG_DENSITY, Role, Variable};
 
 /// The default method thins cheap sweeps of integers alone, until a draw costs about this much.
@@ -29,30 +30,25 @@ const DRAW_NANOSECONDS: f64 = 2e5;
 const MOST_SWEEPS_PER_DRAW: f64 = 5.0;
 
 /// The program of a target that has discrete parameters.
-pub fn model(target: &Arc<dyn Target>) -> Option<Arc<dyn JointDensity>> {
-    target.clone().joint().filter(|model| model.groups().iter().any(|group| !group.slots.is_empty()))
+pub fn model(target: &Target) -> Option<Joint> {
+    target.joint.clone().filter(|model| model.groups.iter().any(|group| !group.slots.is_empty()))
 }
 
-pub fn check_gibbs(
-    model: Arc<dyn JointDensity>,
-    scan: Scan,
-    reals: Option<RealMoves>,
-    setup: &Setup,
-) -> Result<CheckedMethod> {
-    if reals.is_some() && model.dimension() == 0 {
+pub fn check_gibbs(model: Joint, scan: Scan, reals: Option<RealMoves>, setup: &Setup) -> Result<CheckedMethod> {
+    if reals.is_some() && model.dimension == 0 {
         return Err(fault!("The target has no real parameters. Leave `reals` out.").under("/method/reals"));
     }
     Ok(CheckedMethod::without_fit(Sweeps::new(model, scan, reals.unwrap_or_default(), false, setup)?))
 }
 
 /// Hard constraints stop NUTS short, so the reals of a target with a `where` are slice sampled.
-pub fn check_default(model: Arc<dyn JointDensity>, setup: &Setup) -> Result<CheckedMethod> {
-    let reals = if model.has_hard_constraints() { RealMoves::Slice } else { RealMoves::Nuts };
+pub fn check_default(model: Joint, setup: &Setup) -> Result<CheckedMethod> {
+    let reals = if model.has_hard_constraints { RealMoves::Slice } else { RealMoves::Nuts };
     Ok(CheckedMethod::without_fit(Sweeps::new(model, Scan::Systematic, reals, true, setup)?))
 }
 
 struct Sweeps {
-    model: Arc<dyn JointDensity>,
+    model: Joint,
     lattice: Lattice,
     starts: Vec<Position>,
     scan: Scan,
@@ -80,17 +76,11 @@ struct Scratch {
 }
 
 impl Sweeps {
-    fn new(
-        model: Arc<dyn JointDensity>,
-        scan: Scan,
-        reals: RealMoves,
-        is_default: bool,
-        setup: &Setup,
-    ) -> Result<Self> {
+    fn new(model: Joint, scan: Scan, reals: RealMoves, is_default: bool, setup: &Setup) -> Result<Self> {
         Ok(Self {
             starts: find_starts(&model, &setup.inits, setup.seed, &setup.interrupt)?,
-            lattice: Lattice::new(model.groups()),
-            nuts: (reals == RealMoves::Nuts && model.dimension() > 0).then(|| NutsSettings::cautious(model.cost())),
+            lattice: Lattice::new(&model.groups),
+            nuts: (reals == RealMoves::Nuts && model.dimension > 0).then(|| NutsSettings::cautious(model.cost)),
             model,
             scan,
             is_default,
@@ -101,7 +91,7 @@ impl Sweeps {
 
     /// The integers, then each real or their one block.
     fn coordinates(&self) -> usize {
-        self.lattice.size() + if self.nuts.is_some() { 1 } else { self.model.dimension() }
+        self.lattice.size() + if self.nuts.is_some() { 1 } else { self.model.dimension }
     }
 
     fn iterations_per_sweep(&self) -> u64 {
@@ -114,8 +104,8 @@ impl Sweeps {
     }
 
     fn chosen_thin(&self) -> u64 {
-        let sweep = (self.model.cost() + 50.0) * self.lattice.size() as f64;
-        let is_thinned = self.is_default && self.model.dimension() == 0;
+        let sweep = (self.model.cost + 50.0) * self.lattice.size() as f64;
+        let is_thinned = self.is_default && self.model.dimension == 0;
         if is_thinned { (DRAW_NANOSECONDS / sweep).clamp(1.0, MOST_SWEEPS_PER_DRAW) as u64 } else { 1 }
     }
 
@@ -136,7 +126,7 @@ impl Sweeps {
             if self.is_default { updater.refresh(slot) } else { updater.redraw(slot) }
         }
         let size = self.lattice.size();
-        let jumps = if self.model.has_hard_constraints() { 2 * size } else { (size + 6) / 8 };
+        let jumps = if self.model.has_hard_constraints { 2 * size } else { (size + 6) / 8 };
         for _ in 0..if self.is_default { jumps } else { 0 } {
             interrupt.check()?;
             updater.jump();
@@ -147,7 +137,7 @@ impl Sweeps {
     fn move_together(&self, state: &mut State, scratch: &mut Scratch, rng: &mut Rng, at: Iteration, step: &mut Step) {
         let (lattice, position, density) = (&self.lattice, &mut state.position, &mut scratch.density);
         let mut mover = Mover { lattice, position, density, rng, step };
-        if self.model.has_hard_constraints() {
+        if self.model.has_hard_constraints {
             mover.jump();
         }
         state.ridges.iter_mut().for_each(|ridge| mover.follow(ridge, at));
@@ -159,7 +149,7 @@ impl Kernel for Sweeps {
     type Scratch = Scratch;
 
     fn profile(&self) -> Profile {
-        let (dimension, mut method) = (self.model.dimension(), json!({"type": "gibbs", "scan": self.scan}));
+        let (dimension, mut method) = (self.model.dimension, json!({"type": "gibbs", "scan": self.scan}));
         if dimension > 0 {
             method["reals"] = json!(if self.nuts.is_some() { RealMoves::Nuts } else { RealMoves::Slice });
         }
@@ -169,7 +159,7 @@ impl Kernel for Sweeps {
         Profile {
             columns: [Variable::real(LOG_DENSITY, &[], Role::Sampler)].into_iter().chain(nuts_columns).collect(),
             has_one_state: dimension == 0 && self.lattice.has_one_state(),
-            chain_bytes: self.model.evaluator_bytes()
+            chain_bytes: self.model.evaluator_bytes
                 + size_of::<f64>() * (3 * self.lattice.size() + vectors * dimension),
             ..Profile::new(
                 method,
@@ -180,9 +170,9 @@ impl Kernel for Sweeps {
     }
 
     fn scratch(&self, interrupt: &Interrupt) -> Scratch {
-        let trajectory = Trajectory::new(if self.nuts.is_some() { self.model.dimension() } else { 0 }, interrupt);
+        let trajectory = Trajectory::new(if self.nuts.is_some() { self.model.dimension } else { 0 }, interrupt);
         Scratch {
-            density: Anchored::new(&self.model, interrupt),
+            density: Anchored::new(self.model.density.evaluator(interrupt)),
             weights: Vec::new(),
             trajectory,
             interrupt: interrupt.clone(),
@@ -192,7 +182,7 @@ impl Kernel for Sweeps {
     fn start(&self, chain: usize, scratch: &mut Scratch, _: &mut Rng) -> Result<State> {
         let position = self.starts[chain].clone();
         let block = Block::new(&position.reals, self.nuts.as_ref(), scratch.density.given(&position.integers));
-        let ridges = Ridge::all(&self.lattice, self.model.dimension());
+        let ridges = Ridge::all(&self.lattice, self.model.dimension);
         Ok(State { scales: vec![2.0; self.lattice.size()], position, block, ridges })
     }
 

@@ -125,7 +125,7 @@ mod tests {
         let funnel = "-x[1]^2 / 18 - x[2]^2 / exp(x[1]) / 2 - x[1] / 2";
         let target = serde_json::json!({"type": "density", "parameters": {"x": "vector[2]"}, "log_density": funnel});
         let (interrupt, metric) = (&Interrupt::default(), &Metric::identity(2));
-        let target = plan(&serde_json::json!({"target": target})).unwrap().target.continuous().unwrap();
+        let target = plan(&serde_json::json!({"target": target})).unwrap().target.continuous.clone().unwrap();
         let (density, spare) = (&mut *target.density(interrupt), &mut Particle::new(2));
         let mut leapfrog = Leapfrog { density, metric, step: 1.0, max_halvings: 8, spare, interrupt, gradients: 0 };
         let (rng, mut particle) = (&mut stream(seed(), Purpose::Data, 0), Particle::new(2));

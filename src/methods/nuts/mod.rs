@@ -4,8 +4,6 @@ mod leapfrog;
 mod state;
 mod trajectory;
 
-use std::sync::Arc;
-
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
 use utoipa::ToSchema;
@@ -47,7 +45,7 @@ pub enum MetricKind {
 }
 
 impl Method for NutsSpec {
-    fn suits(target: &Arc<dyn Target>) -> bool {
+    fn suits(target: &Target) -> bool {
         ContinuousProblem::suit(target)
     }
 
@@ -84,7 +82,7 @@ impl Method for NutsSpec {
             max_halvings,
             shape,
             metric: None,
-            gradient_cost: reals.target.cost(),
+            gradient_cost: reals.target.cost,
         };
         let mut method = json!({"type": "nuts", "target_accept": target_accept, "max_depth": max_depth, "max_halvings": max_halvings});
         if let Some(metric) = self.metric {

@@ -62,8 +62,8 @@ pub struct AnnealingSpec {
 impl Method for AnnealingSpec {
     const OPTIMISES: bool = true;
 
-    fn suits(target: &Arc<dyn Target>) -> bool {
-        target.clone().discrete().is_some() || Coordinates::of(target).is_some()
+    fn suits(target: &Target) -> bool {
+        target.discrete.is_some() || Coordinates::of(target).is_some()
     }
 
     fn check(&self, setup: &Setup) -> Result<CheckedMethod> {
@@ -72,8 +72,7 @@ impl Method for AnnealingSpec {
         check_count("cycle", self.cycle, 1, u64::MAX)?;
         check_count("observations", self.observations, 1, limits::TESTS)?;
         let given = [("proposal", self.proposal.is_some()), ("neighbours", self.neighbours.is_some())];
-        if let Some((setting, _)) = given.into_iter().find(|given| given.1 && setup.target.clone().discrete().is_none())
-        {
+        if let Some((setting, _)) = given.into_iter().find(|given| given.1 && setup.target.discrete.is_none()) {
             return Err(in_setting(setting, fault!("Real parameters have no neighbours. Leave `{setting}` out.")));
         }
         dispatch(self, setup)
@@ -103,7 +102,7 @@ impl Optimiser for AnnealingSpec {
             cycle: self.first_cycle(thin, setup)?,
             warmup: setup.warmup.unwrap_or(if self.is_fixed() && !is_noisy { (300 * sweep).max(1000) } else { 0 }),
             runoff: check_runoff(self.runoff, is_noisy)?,
-            has_reals: setup.target.clone().discrete().is_none(),
+            has_reals: setup.target.discrete.is_none(),
         };
         Ok(CheckedMethod::refitting(move |interrupt| run.sampler(problem.clone(), interrupt)))
     }

@@ -65,7 +65,7 @@ fn growing_tests(at: Iteration) -> u64 {
 
 impl<S: Space> Contest<S> {
     pub fn new(problem: Arc<Problem<S>>, rule: Rule, runoff: u64, mut profile: Profile) -> Self {
-        let entry_bytes = 150 + 24 * problem.space.layout().width();
+        let entry_bytes = 150 + 24 * problem.layout.width();
         let capacity = (TABLE_BYTES / entry_bytes).clamp(TABLE_ENTRIES.0, TABLE_ENTRIES.1);
         profile.chain_bytes += 2 * capacity * entry_bytes;
         Self { problem, rule, runoff, capacity, profile }

@@ -38,14 +38,15 @@ trait Optimiser {
 
 /// Finds the target's space and the measurement of its objective.
 fn dispatch(optimiser: &impl Optimiser, setup: &Setup) -> Result<CheckedMethod> {
-    let program = setup.target.clone().joint().zip(setup.objective.as_ref());
+    let program = setup.target.joint.clone().zip(setup.objective.as_ref());
     let objective = program.map(|(model, goal)| {
         model
+            .density
             .objective(&goal.expression, &setup.interrupt)
             .within(goal.field())
             .map(|objective| (objective, goal.field()))
     });
-    match (setup.target.clone().discrete(), objective.transpose()?) {
+    match (setup.target.discrete.clone(), objective.transpose()?) {
         (Some(Discrete::Integers(space)), objective) => on_integers(optimiser, space, objective, setup),
         (None, objective) => {
             let space = Coordinates::of(&setup.target).ok_or_else(|| {
@@ -56,13 +57,13 @@ fn dispatch(optimiser: &impl Optimiser, setup: &Setup) -> Result<CheckedMethod> 
                 Some((objective, field)) => {
                     Measurement::of_program(objective.observer, objective.is_noisy, Shortcut::None, field)
                 }
-                None => Measurement::of_variables(&space, setup)?,
+                None => Measurement::of_variables(setup)?,
             };
             let move_cost = 2.0 * (PROGRAM_MOVE_NANOSECONDS + space.cost());
             on_space(optimiser, Arc::new(space), measurement, move_cost, setup)
         }
         (discrete, _) => with_structured!(discrete, |space| {
-            let (measurement, move_cost) = (Measurement::of_variables(&*space, setup)?, space.move_cost());
+            let (measurement, move_cost) = (Measurement::of_variables(setup)?, space.move_cost());
             on_space(optimiser, space, measurement, move_cost, setup)
         })
         .unwrap_or_else(|| Err(fault!("The target has no states to search.").within("target"))),
@@ -75,13 +76,13 @@ fn on_integers(
     objective: Option<(Objective, &'static str)>,
     setup: &Setup,
 ) -> Result<CheckedMethod> {
-    let mut move_cost = PROGRAM_MOVE_NANOSECONDS + space.model().cost();
+    let mut move_cost = PROGRAM_MOVE_NANOSECONDS + space.model().cost;
     let measurement = match objective {
-        None => Measurement::of_variables(&*space, setup)?,
+        None => Measurement::of_variables(setup)?,
         Some((Objective { is_noisy, observer, as_density }, field)) => {
             let shortcut = if as_density.is_some() { Shortcut::Total(0) } else { Shortcut::None };
             if let Some(total) = as_density {
-                move_cost += total.cost();
+                move_cost += total.cost;
                 space = Arc::new(space.tracking(total));
             }
             Measurement::of_program(observer, is_noisy, shortcut, field)

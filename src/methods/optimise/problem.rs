@@ -14,7 +14,7 @@ use crate::methods::{Best, Profile, Setup};
 use crate::random::{Purpose, Rng, stream};
 use crate::targets::integers::Position;
 use crate::targets::{MakeObserver, Offer, Proposal, Space};
-use crate::variables::{Role, Variable};
+use crate::variables::{Layout, Role, Variable};
 
 /// Roughly the nanoseconds of an expression, and what a simulation spends for each random word that it draws.
 const EXPRESSION_NANOSECONDS: f64 = 100.0;
@@ -42,7 +42,7 @@ pub enum Shortcut {
 
 impl<S: Space> Measurement<S> {
     /// The log density, or an expression of the target's variables.
-    pub fn of_variables(space: &S, setup: &Setup) -> Result<Self> {
+    pub fn of_variables(setup: &Setup) -> Result<Self> {
         let Some(goal) = &setup.objective else {
             let gauge = |_: &Interrupt| -> Gauge<S> {
                 Box::new(|space, state, scratch, _| Ok(space.log_density(state, scratch)))
@@ -54,15 +54,15 @@ impl<S: Space> Measurement<S> {
                 shortcut: Shortcut::LogDensity,
             });
         };
-        let expression =
-            RowExpression::compile(&goal.expression, space.layout()).map_err(|fault| fault.within(goal.field()))?;
+        let expression = RowExpression::compile(&goal.expression, setup.target.layout())
+            .map_err(|fault| fault.within(goal.field()))?;
         if !expression.shape().is_empty() {
             return Err(
                 fault!("The objective must be one number. Pick an element, or take a `sum`.").within(goal.field())
             );
         }
         let total = S::TOTALS.iter().position(|name| *name == goal.expression.trim());
-        let (is_noisy, width, field) = (expression.is_random(), space.layout().width(), goal.field());
+        let (is_noisy, width, field) = (expression.is_random(), setup.target.layout().width(), goal.field());
         let gauge = move |interrupt: &Interrupt| -> Gauge<S> {
             let (mut evaluator, mut row) = (expression.evaluator(interrupt), vec![0.0; width]);
             Box::new(move |space, state, scratch, rng| {
@@ -109,6 +109,7 @@ pub struct Bench<S: Space> {
 
 pub struct Problem<S: Space> {
     pub space: Arc<S>,
+    pub layout: Layout,
     pub measurement: Measurement<S>,
     pub proposer: Proposer,
     pub starts: Vec<S::State>,
@@ -132,14 +133,15 @@ impl<S: Space> Problem<S> {
         move_cost: f64,
         setup: &Setup,
     ) -> Result<Self> {
-        let named = setup.objective.as_ref().and_then(|goal| space.layout().get(goal.expression.trim()));
+        let named = setup.objective.as_ref().and_then(|goal| setup.target.layout().get(goal.expression.trim()));
         let mut problem = Self {
             column: named.map(|(_, columns)| columns.start),
-            adds_column: !setup.objective.as_ref().is_some_and(|goal| goal.is_declared_in(space.layout())),
+            adds_column: !setup.objective.as_ref().is_some_and(|goal| goal.is_declared_in(setup.target.layout())),
             starts: starts(&*space, setup)?,
             maximises: setup.objective.as_ref().is_none_or(|goal| goal.maximises),
             seed: setup.seed,
             spare: Mutex::new(None),
+            layout: setup.target.layout().clone(),
             space,
             measurement,
             proposer,
@@ -155,14 +157,14 @@ impl<S: Space> Problem<S> {
             first_words.get_or_insert(rng.get_word_pos() as f64);
         }
         if problem.measurement.shortcut == Shortcut::None {
-            let width = problem.space.layout().width() as f64;
+            let width = problem.layout.width() as f64;
             problem.move_cost += EXPRESSION_NANOSECONDS + 10.0 * width + WORD_NANOSECONDS * first_words.unwrap_or(0.0);
         }
         Ok(problem)
     }
 
     pub fn bench(&self, interrupt: &Interrupt) -> Bench<S> {
-        let row = vec![0.0; self.space.layout().width()];
+        let row = vec![0.0; self.layout.width()];
         Bench {
             scratch: self.space.scratch(interrupt),
             interrupt: interrupt.clone(),
@@ -233,7 +235,7 @@ impl<S: Space> Problem<S> {
 
     pub fn parameters(&self, state: &S::State, bench: &mut Bench<S>) -> Result<Vec<f64>> {
         self.space.record(state, &mut bench.scratch, None, &mut bench.row)?;
-        let parameters = self.space.layout().iter().filter(|(variable, _)| variable.role == Role::Parameter);
+        let parameters = self.layout.iter().filter(|(variable, _)| variable.role == Role::Parameter);
         Ok(parameters.flat_map(|(_, columns)| &bench.row[columns]).copied().collect())
     }
 

@@ -36,7 +36,7 @@ impl<S: Space> Runoff<'_, S> {
         guests: impl Iterator<Item = u64>,
         findings: &[(usize, Findings)],
     ) -> Result<Option<BestAnswer>> {
-        let (problem, layout) = (self.problem, self.problem.space.layout());
+        let (problem, layout) = (self.problem, &self.problem.layout);
         let (bench, mut pooled) = (&mut problem.bench(self.interrupt), Visits::new());
         self.tables.iter().for_each(|(_, table)| pooled.absorb(table));
         let leaders = [pooled.most_visited(LEADERS), pooled.most_promising(LEADERS), guests.take(LEADERS).collect()];

@@ -78,14 +78,14 @@ struct Settings<'a> {
     runoff: Option<u64>,
 }
 
-fn is_discrete(target: &Arc<dyn Target>) -> bool {
-    target.clone().discrete().is_some()
+fn is_discrete(target: &Target) -> bool {
+    target.discrete.is_some()
 }
 
 impl Method for RulerSpec {
     const OPTIMISES: bool = true;
 
-    fn suits(target: &Arc<dyn Target>) -> bool {
+    fn suits(target: &Target) -> bool {
         is_discrete(target)
     }
 
@@ -110,7 +110,7 @@ impl Method for RulerSpec {
 impl Method for ComparisonSpec {
     const OPTIMISES: bool = true;
 
-    fn suits(target: &Arc<dyn Target>) -> bool {
+    fn suits(target: &Target) -> bool {
         is_discrete(target)
     }
 
@@ -123,7 +123,7 @@ impl Method for ComparisonSpec {
 impl Method for RandomSearchSpec {
     const OPTIMISES: bool = true;
 
-    fn suits(target: &Arc<dyn Target>) -> bool {
+    fn suits(target: &Target) -> bool {
         is_discrete(target)
     }
 

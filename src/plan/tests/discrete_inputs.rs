@@ -168,7 +168,7 @@ fn rounded_rows_are_accepted_with_a_warning() {
 #[test]
 fn a_tour_keeps_its_points_for_drawing() {
     let tour = plan(&json!({"target": {"type": "tour", "points": [[0, 1], [2, 3]]}})).unwrap().target;
-    assert_eq!(tour.points().unwrap().values, [0.0, 1.0, 2.0, 3.0]);
+    assert_eq!(tour.map_points.as_ref().unwrap().values, [0.0, 1.0, 2.0, 3.0]);
 }
 
 #[test]

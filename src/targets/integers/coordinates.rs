@@ -8,8 +8,7 @@ use super::{Change, Lattice, Position, find_starts};
 use crate::fault::{Fault, Result, Within, fault};
 use crate::interrupt::Interrupt;
 use crate::random::{Purpose, Rng, index, normal, stream, uniform};
-use crate::targets::{Continuous, Density, Evaluator, Init, JointDensity, Offer, Proposal, Space, Target};
-use crate::variables::Layout;
+use crate::targets::{Continuous, Density, Evaluator, Init, Joint, Offer, Proposal, Space, Target};
 
 /// The factors by which a scale answers an acceptance and a rejection. They balance where a third are accepted.
 const GROWTH: f64 = 1.21;
@@ -20,15 +19,14 @@ const TRAIL_VALUES: usize = 1 << 16;
 
 /// The density is that of the parameters as declared. The Jacobian of the unconstrained moves is their Hastings term.
 pub struct Coordinates {
-    target: Arc<dyn Target>,
     model: Model,
     lattice: Lattice,
     dimension: usize,
 }
 
 enum Model {
-    Program(Arc<dyn JointDensity>),
-    Plain(Arc<dyn Continuous>),
+    Program(Joint),
+    Plain(Continuous),
 }
 
 enum Measure {
@@ -92,21 +90,20 @@ pub struct Buffers {
 
 impl Coordinates {
     /// `None` unless the target has real parameters.
-    pub fn of(target: &Arc<dyn Target>) -> Option<Self> {
-        let (lattice, dimension, model) = match target.clone().joint() {
-            Some(model) => (Lattice::new(model.groups()), model.dimension(), Model::Program(model)),
-            None => {
-                target.clone().continuous().map(|model| (Lattice::default(), model.dimension(), Model::Plain(model)))?
-            }
+    pub fn of(target: &Target) -> Option<Self> {
+        let (lattice, dimension, model) = match (&target.joint, &target.continuous) {
+            (Some(joint), _) => (Lattice::new(&joint.groups), joint.dimension, Model::Program(joint.clone())),
+            (None, Some(plain)) => (Lattice::default(), plain.dimension, Model::Plain(plain.clone())),
+            (None, None) => return None,
         };
-        (dimension > 0).then(|| Self { target: target.clone(), model, lattice, dimension })
+        (dimension > 0).then_some(Self { model, lattice, dimension })
     }
 
     /// Roughly the nanoseconds of one evaluation.
     pub fn cost(&self) -> f64 {
         match &self.model {
-            Model::Program(model) => model.cost(),
-            Model::Plain(model) => model.cost(),
+            Model::Program(model) => model.cost,
+            Model::Plain(model) => model.cost,
         }
     }
 
@@ -150,16 +147,6 @@ impl Coordinates {
     }
 }
 
-impl Target for Coordinates {
-    fn layout(&self) -> &Layout {
-        self.target.layout()
-    }
-
-    fn bytes(&self) -> usize {
-        self.target.bytes()
-    }
-}
-
 impl Space for Coordinates {
     type State = Site;
     type Move = (Position, Height);
@@ -167,15 +154,15 @@ impl Space for Coordinates {
 
     fn scratch(&self, interrupt: &Interrupt) -> Buffers {
         let measure = match &self.model {
-            Model::Program(model) => Measure::Program(model.clone().evaluator(interrupt)),
-            Model::Plain(model) => Measure::Plain(model.clone().density(interrupt)),
+            Model::Program(model) => Measure::Program(model.density.evaluator(interrupt)),
+            Model::Plain(model) => Measure::Plain(model.density(interrupt)),
         };
         Buffers { measure, used_scale: None }
     }
 
     fn starts(&self, inits: &[Init], seed: u64, interrupt: &Interrupt) -> Result<Vec<Site>> {
         let mut scratch = self.scratch(interrupt);
-        let dispersed = |model: &Arc<dyn Continuous>, (chain, init): (usize, &Init)| {
+        let dispersed = |model: &Continuous, (chain, init): (usize, &Init)| {
             let reals = model.start(init, 2.0, &mut stream(seed, Purpose::Start, chain));
             reals.map(|reals| Position { integers: Vec::new(), reals }).map_err(|fault| fault.under(&init.pointer))
         };
@@ -215,8 +202,8 @@ impl Space for Coordinates {
 
     fn chain_bytes(&self) -> usize {
         let evaluator = match &self.model {
-            Model::Program(model) => model.evaluator_bytes(),
-            Model::Plain(model) => model.evaluator_bytes(),
+            Model::Program(model) => model.evaluator_bytes,
+            Model::Plain(model) => model.evaluator_bytes,
         };
         evaluator + size_of::<f64>() * (4 * self.sweep() + self.trail_length() * self.dimension)
     }

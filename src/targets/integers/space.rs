@@ -1,13 +1,10 @@
 //! A program whose parameters are all discrete, as a space.
 
-use std::sync::Arc;
-
 use super::{Change, Lattice, Position, find_starts};
 use crate::fault::{Fault, Result, Within};
 use crate::interrupt::Interrupt;
 use crate::random::Rng;
-use crate::targets::{Assignment, Domain, Evaluator, Init, JointDensity, Offer, Proposal, Space, Target, feasible};
-use crate::variables::Layout;
+use crate::targets::{Assignment, Domain, Evaluator, Init, Joint, Offer, Proposal, Space, feasible};
 
 /// An evaluator that follows one chain, so that a move costs only the terms that it touches.
 pub struct Anchored {
@@ -18,8 +15,8 @@ pub struct Anchored {
 }
 
 impl Anchored {
-    pub fn new(model: &Arc<dyn JointDensity>, interrupt: &Interrupt) -> Self {
-        Self { evaluator: model.clone().evaluator(interrupt), held: Vec::new(), is_anchored: false }
+    pub fn new(evaluator: Box<dyn Evaluator>) -> Self {
+        Self { evaluator, held: Vec::new(), is_anchored: false }
     }
 
     /// The evaluator, holding these integers. It costs a comparison of them all.
@@ -68,11 +65,10 @@ impl Anchored {
 }
 
 pub struct IntegerSpace {
-    layout: Layout,
-    model: Arc<dyn JointDensity>,
+    model: Joint,
     lattice: Lattice,
     /// The one total, whose change each move then carries.
-    objective: Option<Arc<dyn JointDensity>>,
+    objective: Option<Joint>,
 }
 
 pub struct Buffers {
@@ -89,28 +85,18 @@ pub struct Move {
 
 impl IntegerSpace {
     /// `None` unless the program has discrete parameters and no others.
-    pub fn new(layout: &Layout, model: Arc<dyn JointDensity>) -> Option<Self> {
-        let lattice = Lattice::new(model.groups());
-        (lattice.size() > 0 && model.dimension() == 0).then(|| Self {
-            layout: layout.clone(),
-            model,
-            lattice,
-            objective: None,
-        })
+    pub fn new(model: &Joint) -> Option<Self> {
+        let lattice = Lattice::new(&model.groups);
+        (lattice.size() > 0 && model.dimension == 0).then(|| Self { model: model.clone(), lattice, objective: None })
     }
 
-    pub fn model(&self) -> &Arc<dyn JointDensity> {
+    pub fn model(&self) -> &Joint {
         &self.model
     }
 
     /// The same space, with the log density of `objective` as its total.
-    pub fn tracking(&self, objective: Arc<dyn JointDensity>) -> Self {
-        Self {
-            layout: self.layout.clone(),
-            model: self.model.clone(),
-            lattice: self.lattice.clone(),
-            objective: Some(objective),
-        }
+    pub fn tracking(&self, objective: Joint) -> Self {
+        Self { model: self.model.clone(), lattice: self.lattice.clone(), objective: Some(objective) }
     }
 
     #[inline]
@@ -139,24 +125,18 @@ impl IntegerSpace {
     }
 }
 
-impl Target for IntegerSpace {
-    fn layout(&self) -> &Layout {
-        &self.layout
-    }
-
-    fn bytes(&self) -> usize {
-        size_of::<u32>() * self.lattice.size()
-    }
-}
-
 impl Space for IntegerSpace {
     type State = Position;
     type Move = Move;
     type Scratch = Buffers;
 
     fn scratch(&self, interrupt: &Interrupt) -> Buffers {
-        let objective = self.objective.as_ref().map(|objective| Anchored::new(objective, interrupt));
-        Buffers { density: Anchored::new(&self.model, interrupt), objective, interrupt: interrupt.clone() }
+        let objective = self.objective.as_ref().map(|objective| Anchored::new(objective.density.evaluator(interrupt)));
+        Buffers {
+            density: Anchored::new(self.model.density.evaluator(interrupt)),
+            objective,
+            interrupt: interrupt.clone(),
+        }
     }
 
     fn starts(&self, inits: &[Init], seed: u64, interrupt: &Interrupt) -> Result<Vec<Position>> {
@@ -186,7 +166,7 @@ impl Space for IntegerSpace {
     }
 
     fn chain_bytes(&self) -> usize {
-        let evaluators: usize = self.objective.iter().chain([&self.model]).map(|model| model.evaluator_bytes()).sum();
+        let evaluators: usize = self.objective.iter().chain([&self.model]).map(|model| model.evaluator_bytes).sum();
         evaluators + 3 * size_of::<i64>() * self.lattice.size()
     }
 

@@ -1,7 +1,5 @@
 //! The search for a feasible start in a set that is known only by a test.
 
-use std::sync::Arc;
-
 use rand::RngExt;
 use serde::{Deserialize, Serialize};
 
@@ -12,9 +10,9 @@ use crate::interrupt::Interrupt;
 use crate::limits;
 use crate::phrase::quoted;
 use crate::random::{Purpose, Rng, index, normal, stream, uniform};
-use crate::targets::{Domain, Evaluator, Group, Init, JointDensity};
+use crate::targets::{Domain, Evaluator, Group, Init, Joint};
 
-/// The work that one chain's search may take, in the units of [`JointDensity::cost`].
+/// The work that one chain's search may take, in the units of [`Joint::cost`].
 const SEARCH_NANOSECONDS: f64 = 3e8;
 /// Radii of the reals, each tried for a run of draws.
 const RADII: [f64; 6] = [2.0, 2.0, 0.5, 0.05, 8.0, 100.0];
@@ -38,24 +36,19 @@ impl AsRef<Position> for Position {
 /// One start per init. Faults carry whole pointers.
 ///
 /// Once starts have proved hard to find, later chains wander off from the one before instead of searching anew.
-pub fn find_starts(
-    model: &Arc<dyn JointDensity>,
-    inits: &[Init],
-    seed: u64,
-    interrupt: &Interrupt,
-) -> Result<Vec<Position>> {
-    let (lattice, mut evaluator) = (Lattice::new(model.groups()), model.clone().evaluator(interrupt));
-    let most = limits::START_BYTES / (size_of::<f64>() * (1 + lattice.size() + model.dimension()));
+pub fn find_starts(model: &Joint, inits: &[Init], seed: u64, interrupt: &Interrupt) -> Result<Vec<Position>> {
+    let (lattice, mut evaluator) = (Lattice::new(&model.groups), model.density.evaluator(interrupt));
+    let most = limits::START_BYTES / (size_of::<f64>() * (1 + lattice.size() + model.dimension));
     if inits.len() > most.max(1) {
         return Err(fault!("A target of this size may have at most {} chains.", most.max(1)).within("chains"));
     }
-    crate::heap::check_room_for(inits.len() * (lattice.size() + model.dimension()))?;
-    let work = model.cost() + 200.0 + 2.0 * (lattice.size() + model.dimension()) as f64;
+    crate::heap::check_room_for(inits.len() * (lattice.size() + model.dimension))?;
+    let work = model.cost + 200.0 + 2.0 * (lattice.size() + model.dimension) as f64;
     let budget = ((SEARCH_NANOSECONDS / work) as usize).max(4 * DRAWS_PER_ROUND);
     let (mut starts, mut spent) = (Vec::<Position>::new(), 0);
     for (chain, init) in inits.iter().enumerate() {
         let rng = &mut stream(seed, Purpose::Start, chain);
-        let mut search = Search::new(&**model, &lattice, &mut *evaluator, init, interrupt)?;
+        let mut search = Search::new(model, &lattice, &mut *evaluator, init, interrupt)?;
         let earlier = starts.last().filter(|_| inits[chain - 1].pointer == init.pointer);
         let found = if earlier.is_some() && spent > 2 * budget { None } else { search.find(budget, rng)? };
         spent += search.evaluations;
@@ -69,7 +62,7 @@ pub fn find_starts(
 }
 
 struct Search<'a> {
-    model: &'a dyn JointDensity,
+    model: &'a Joint,
     lattice: &'a Lattice,
     evaluator: &'a mut dyn Evaluator,
     init: &'a Init,
@@ -81,7 +74,7 @@ struct Search<'a> {
 
 impl<'a> Search<'a> {
     fn new(
-        model: &'a dyn JointDensity,
+        model: &'a Joint,
         lattice: &'a Lattice,
         evaluator: &'a mut dyn Evaluator,
         init: &'a Init,
@@ -108,7 +101,7 @@ impl<'a> Search<'a> {
                     nearest = Some((shortfall, position));
                 }
             }
-            if let Some(from) = nearest.filter(|_| self.model.has_hard_constraints()) {
+            if let Some(from) = nearest.filter(|_| self.model.has_hard_constraints) {
                 let end = budget.min(self.evaluations.saturating_add(length));
                 if let Some(found) = self.climb(from, &free_reals, tolerance, end, rng)? {
                     return Ok(Some(found));
@@ -171,7 +164,7 @@ impl<'a> Search<'a> {
         self.interrupt.check()?;
         self.evaluations += 1;
         self.evaluator.set_integers(&position.integers);
-        let shortfall = if self.model.has_hard_constraints() { self.evaluator.shortfall(&position.reals) } else { 0.0 };
+        let shortfall = if self.model.has_hard_constraints { self.evaluator.shortfall(&position.reals) } else { 0.0 };
         let is_feasible = shortfall == 0.0 && self.evaluator.log_density(&position.reals).is_finite();
         match self.evaluator.take_fatal() {
             Some(fault) => Err(fault.within("target")),
@@ -205,6 +198,7 @@ impl<'a> Search<'a> {
         let radius = if attempt < 8 { RADII[0] } else { RADII[index(rng, RADII.len())] };
         let reals = self
             .model
+            .density
             .start_reals(self.init, &integers, radius, rng)
             .map_err(|fault| fault.under(&self.init.pointer))?;
         Ok(Position { integers, reals })
@@ -215,6 +209,7 @@ impl<'a> Search<'a> {
         let first = self.draw(0, rng)?;
         let second = self
             .model
+            .density
             .start_reals(self.init, &first.integers, RADII[0], rng)
             .map_err(|fault| fault.under(&self.init.pointer))?;
         Ok((0..second.len()).filter(|&coordinate| first.reals[coordinate] != second[coordinate]).collect())
@@ -233,7 +228,7 @@ impl<'a> Search<'a> {
             "No feasible start was found in {} tries. Give one as `init`, or loosen the constraint.{why}",
             self.evaluations
         );
-        let place = || Fault::new("").under(if self.model.has_hard_constraints() { "/where" } else { "" });
+        let place = || Fault::new("").under(if self.model.has_hard_constraints { "/where" } else { "" });
         cause.unwrap_or_else(place).reword(|_| advice).within("target")
     }
 }

@@ -39,7 +39,6 @@ pub enum KnapsackLaw {
 /// Running totals are whole numbers of tiny units, so they never drift, and whether a packing fits does not depend on
 /// the order in which it was packed.
 pub struct Knapsack {
-    layout: Layout,
     law: KnapsackLaw,
     /// The items that fit on their own, lightest first. An item's place here is its rank.
     items: Vec<Item>,
@@ -93,7 +92,7 @@ impl Unit {
 }
 
 impl KnapsackSpec {
-    pub fn load(&self, _: Inputs<'_>) -> Result<Knapsack> {
+    pub fn load(&self, _: Inputs<'_>) -> Result<Target> {
         let law = self.law.unwrap_or_default();
         self.check(law)?;
         let ceiling = self.ceiling();
@@ -116,8 +115,9 @@ impl KnapsackSpec {
         fitting.iter().enumerate().for_each(|(rank, &item)| ranks[item] = Some(rank as u32));
         let (capacity, room) = (self.capacity, load_unit.count(ceiling) as i64);
         let (by_doubt, utility_bound) = pack_greedily(&items, room);
-        let layout = layout(ranks.len())?;
-        Ok(Knapsack { layout, law, items, ranks, by_doubt, capacity, room, load_unit, value_unit, utility_bound })
+        let (layout, bytes) = (layout(ranks.len())?, 56 * ranks.len() + tilt::CORE_BYTES);
+        let knapsack = Knapsack { law, items, ranks, by_doubt, capacity, room, load_unit, value_unit, utility_bound };
+        Ok(Target { discrete: Some(Discrete::Knapsack(Arc::new(knapsack))), ..Target::new(layout, bytes) })
     }
 
     /// The capacity, with room for the rounding of decimals, so that 0.1 and 0.2 fit in 0.3.
@@ -224,18 +224,4 @@ fn ones(mut word: u64) -> impl Iterator<Item = usize> {
         word &= word.wrapping_sub(1);
         lowest
     })
-}
-
-impl Target for Knapsack {
-    fn layout(&self) -> &Layout {
-        &self.layout
-    }
-
-    fn bytes(&self) -> usize {
-        56 * self.ranks.len() + tilt::CORE_BYTES
-    }
-
-    fn discrete(self: Arc<Self>) -> Option<Discrete> {
-        Some(Discrete::Knapsack(self))
-    }
 }

@@ -16,12 +16,10 @@ use serde::Deserialize;
 use serde_json::Value;
 use utoipa::ToSchema;
 
-pub use predict::{Predictions, PredictionsRequest};
-
 use self::design::Design;
 use self::groups::Group;
 use self::prior::PriorSpec;
-use super::{Continuous, Density, Envelope, Init, Inputs, Normal, Target};
+use super::{ClosedForm, Continuous, Density, DensityBounds, DensitySource, Envelope, Init, Inputs, Normal, Target};
 use crate::fault::{Result, Within, fault};
 use crate::interrupt::Interrupt;
 use crate::limits;
@@ -70,7 +68,7 @@ impl Alternative {
 }
 
 impl LogitSpec {
-    pub fn load(&self, inputs: Inputs<'_>) -> Result<Logit> {
+    pub fn load(&self, inputs: Inputs<'_>) -> Result<Target> {
         let layout = self.layout().within("parameters")?;
         if !(2..=limits::ALTERNATIVES).contains(&self.alternatives.len()) {
             return Err(fault!(
@@ -89,20 +87,19 @@ impl LogitSpec {
         let groups = groups::pack(&design, &chosen, inputs.interrupt)?;
         let reach = groups::reach(&groups, self.parameters.len());
         let idle = reach.iter().zip(&self.parameters).filter(|(reach, _)| **reach == 0.0);
-        Ok(Logit {
-            warnings: idle
-                .map(|(_, name)| {
-                    format!("{} changes no probability in these rows, so its posterior is its prior.", quoted(name))
-                })
-                .chain(warnings)
-                .collect(),
-            parameters: self.parameters.clone(),
-            alternatives: self.alternatives.clone(),
-            reach,
-            groups,
-            prior,
-            layout,
-        })
+        let idle = idle.map(|(_, name)| {
+            format!("{} changes no probability in these rows, so its posterior is its prior.", quoted(name))
+        });
+        let warnings = idle.chain(warnings).collect();
+        let (parameters, alternatives) = (self.parameters.clone(), self.alternatives.clone());
+        let logit = Arc::new(Logit { parameters, alternatives, groups, reach, prior });
+        let continuous = Continuous {
+            is_log_concave: true,
+            bounds: Some(logit.clone()),
+            ..Continuous::new(logit.clone(), self.parameters.len(), logit.cost())
+        };
+        let bytes = logit.bytes();
+        Ok(Target { continuous: Some(continuous), predictor: Some(logit), warnings, ..Target::new(layout, bytes) })
     }
 
     fn layout(&self) -> Result<Layout> {
@@ -130,36 +127,24 @@ pub struct Logit {
     /// The typical change in a difference of utilities, per unit of each parameter.
     reach: Vec<f64>,
     prior: Normal,
-    layout: Layout,
-    warnings: Vec<String>,
 }
 
-impl Target for Logit {
-    fn layout(&self) -> &Layout {
-        &self.layout
-    }
-
+impl Logit {
     fn bytes(&self) -> usize {
         self.groups.iter().map(|group| size_of_val(&*group.values)).sum::<usize>() + self.prior.bytes()
     }
 
-    fn warnings(&self) -> Vec<String> {
-        self.warnings.clone()
-    }
-
-    fn continuous(self: Arc<Self>) -> Option<Arc<dyn Continuous>> {
-        Some(self)
+    fn cost(&self) -> f64 {
+        let work =
+            |group: &Group| 40.0 + 0.1 * group.values.len() as f64 + 0.6 * (group.rows * group.rivals.len()) as f64;
+        self.groups.iter().map(work).sum::<f64>() + 0.2 * self.prior.precision.values.len() as f64
     }
 }
 
-impl Continuous for Logit {
-    fn dimension(&self) -> usize {
-        self.parameters.len()
-    }
-
+impl DensitySource for Logit {
     fn density(self: Arc<Self>, _: &Interrupt) -> Box<dyn Density> {
-        let zeros = vec![0.0; self.dimension()];
-        Box::new(Evaluator {
+        let zeros = vec![0.0; self.parameters.len()];
+        Box::new(LogitDensity {
             scratch: likelihood::Scratch::new(&self.groups),
             centred: zeros.clone(),
             prior_gradient: zeros,
@@ -177,42 +162,28 @@ impl Continuous for Logit {
             .map(|(name, reach)| init.get(name).map_or_else(|| dispersed(*reach), |given| given[0]))
             .collect())
     }
+}
 
-    fn cost(&self) -> f64 {
-        let work =
-            |group: &Group| 40.0 + 0.1 * group.values.len() as f64 + 0.6 * (group.rows * group.rivals.len()) as f64;
-        self.groups.iter().map(work).sum::<f64>() + 0.2 * self.prior.precision.values.len() as f64
-    }
-
-    fn is_log_concave(&self) -> bool {
-        true
-    }
-
-    fn envelope(self: Arc<Self>, centre: &[f64], factor: &Matrix, interrupt: &Interrupt) -> Result<Option<Envelope>> {
-        expansion::envelope(&self, &mut *self.clone().density(interrupt), centre, factor, interrupt).map(Some)
+impl DensityBounds for Logit {
+    fn envelope(self: Arc<Self>, centre: &[f64], factor: &Matrix, interrupt: &Interrupt) -> Result<Envelope> {
+        expansion::envelope(&self, &mut *self.clone().density(interrupt), centre, factor, interrupt)
     }
 }
 
-struct Evaluator {
+struct LogitDensity {
     model: Arc<Logit>,
     scratch: likelihood::Scratch,
     centred: Vec<f64>,
     prior_gradient: Vec<f64>,
 }
 
-impl Density for Evaluator {
-    fn log_density(&mut self, point: &[f64]) -> f64 {
-        let mut log_density = [0.0];
-        self.log_densities(point, &mut log_density);
-        log_density[0]
-    }
-
-    fn gradient(&mut self, point: &[f64], gradient: &mut [f64]) -> f64 {
+impl ClosedForm for LogitDensity {
+    fn value_and_gradient(&mut self, point: &[f64], gradient: &mut [f64]) -> f64 {
         let log_prior = self.model.prior.gradient(point, &mut self.centred, gradient);
         likelihood::add_gradient(&self.model.groups, point, log_prior, gradient, &mut self.scratch)
     }
 
-    fn log_densities(&mut self, points: &[f64], log_densities: &mut [f64]) {
+    fn values(&mut self, points: &[f64], log_densities: &mut [f64]) {
         let dimension = self.centred.len();
         for (point, log_density) in points.chunks(dimension).zip(log_densities.iter_mut()) {
             *log_density = self.model.prior.gradient(point, &mut self.centred, &mut self.prior_gradient);

@@ -9,15 +9,13 @@ use crate::table::NoDatasets;
 use crate::testing::{refusal, run, run_in_slices};
 use crate::wire;
 
-fn load(mut target: Value) -> Arc<Logit> {
+fn load(mut target: Value) -> Target {
     target.as_object_mut().unwrap().entry("prior").or_insert(json!({"sd": 1e100}));
     let spec: LogitSpec = wire::read_fields(&target).unwrap();
-    Arc::new(
-        spec.load(Inputs { json: &target, datasets: &NoDatasets, interrupt: &Interrupt::default(), seed: 0 }).unwrap(),
-    )
+    spec.load(Inputs { json: &target, datasets: &NoDatasets, interrupt: &Interrupt::default(), seed: 0 }).unwrap()
 }
 
-/// Alternative j has the utility `asc_j + derivative * z_j + offset_j`, and no constant if it is the first.
+/// Alternative j has the utility `asc_j + slope * z_j + offset_j`, and no constant if it is the first.
 struct Survey {
     /// Per row: the choice, and each alternative's `z` and `offset` if it is available.
     rows: Vec<(usize, Vec<Option<[f64; 2]>>)>,
@@ -72,7 +70,7 @@ fn values_and_gradients_match_the_definition_at_any_utility() {
         [(1, 2, false), (9, 3, false), (70, 7, false), (2500, 2, false), (900, 3, true), (400, 5, false)]
     {
         let survey = Survey::random(rng, count, alternatives, is_coarse);
-        let mut density = load(survey.target()).density(&Interrupt::default());
+        let mut density = load(survey.target()).continuous.unwrap().density(&Interrupt::default());
         for scale in [0.5, 20.0, 1e4] {
             let point: Vec<f64> = (0..alternatives).map(|_| scale * normal(rng)).collect();
             let (mut gradient, exact) = (vec![0.0; alternatives], survey.log_likelihood(&point));
@@ -99,10 +97,10 @@ fn values_and_gradients_match_the_definition_at_any_utility() {
 
 #[test]
 fn every_instruction_set_and_batch_gives_the_same_bits() {
-    let model = load(Survey::random(&mut stream(8, Purpose::Moves, 0), 3000, 3, false).target());
+    let model = load(Survey::random(&mut stream(8, Purpose::Moves, 0), 3000, 3, false).target()).continuous.unwrap();
     let points = [0.3, -0.2, 1.0, -1.0, 0.5, 0.1];
     let results = with_each_instruction_set(|| {
-        let (mut density, mut gradient, mut batch) = (model.clone().density(&Interrupt::default()), [0.0; 3], [0.0; 2]);
+        let (mut density, mut gradient, mut batch) = (model.density(&Interrupt::default()), [0.0; 3], [0.0; 2]);
         density.log_densities(&points, &mut batch);
         assert_eq!(density.gradient(&points[3..], &mut gradient), batch[1]);
         (gradient, batch)
@@ -122,11 +120,11 @@ fn the_envelope_holds_the_density_and_closes_in_as_rows_are_added() {
     ] {
         let mut target = Survey::random(rng, count, alternatives, is_coarse).target();
         target["prior"] = json!({"mean": 1, "sd": 0.5});
-        let (model, interrupt) = (load(target), Interrupt::default());
+        let (model, interrupt) = (load(target).continuous.unwrap(), Interrupt::default());
         let centre: Vec<f64> = (0..alternatives).map(|_| normal(rng)).collect();
         let entry = |i: usize, j: usize| sd * if i == j { 1.0 } else { f64::from(j < i) * 0.5 * normal(rng) };
         let factor = Matrix::from_fn(alternatives, alternatives, entry);
-        let envelope = model.clone().envelope(&centre, &factor, &interrupt).unwrap().unwrap();
+        let envelope = model.bounds.clone().unwrap().envelope(&centre, &factor, &interrupt).unwrap();
         let mut density = model.density(&interrupt);
         for trial in 0..300 {
             let mut white: Vec<f64> = centre.iter().map(|_| normal(rng)).collect();
@@ -180,7 +178,8 @@ fn predictions_average_probabilities_over_draws() {
     let model = load(two_modes("cost,has,mode\n1,1,bus\n2,1,car"));
     let request = wire::read(&json!({"data": {"csv": "cost,has\n1,1\n,0\n900,1"}})).unwrap();
     let draws = Matrix { rows: 1, columns: 3, values: vec![0.0, 3f64.ln(), 9f64.ln()] };
-    let answer = model.predict(&request, |_| Ok(draws), &NoDatasets, &Interrupt::default()).unwrap();
+    let answer =
+        model.predictor.unwrap().predict(&request, &|_| Ok(draws.clone()), &NoDatasets, &Interrupt::default()).unwrap();
     let car = |row: usize| {
         [&answer.rows[row].plug_in, &answer.rows[row].predictive, &answer.rows[row].q5, &answer.rows[row].q95]
             .map(|all| all[1])

@@ -8,7 +8,7 @@ use std::sync::Arc;
 use rand::RngExt;
 use serde::{Deserialize, Serialize};
 
-use super::{connect_at_random, joined_by, popping, subgraph_layout, trial_steps};
+use super::{connect_at_random, joined_by, popping, trial_steps};
 use crate::fault::{Result, Within, fault};
 use crate::interrupt::Interrupt;
 use crate::random::{Rng, index, uniform};
@@ -16,11 +16,9 @@ use crate::targets::categorical::toss;
 use crate::targets::discrete::overwrite;
 use crate::targets::fields::given_flags;
 use crate::targets::graph::{Graph, Marks};
-use crate::targets::{Init, Leap, Offer, Proposal, Space, Structured, Target};
-use crate::variables::Layout;
+use crate::targets::{Init, Leap, Offer, Proposal, Space, Structured};
 
 pub struct Connected {
-    layout: Layout,
     graph: Graph,
     failures: Vec<f64>,
     /// Of each link being up. They are infinite for a link that always or never works.
@@ -88,9 +86,9 @@ impl Search {
 }
 
 impl Connected {
-    pub fn new(graph: Graph, failures: Vec<f64>) -> Result<Self> {
+    pub fn new(graph: Graph, failures: Vec<f64>) -> Self {
         let log_odds = failures.iter().map(|failure| (-failure).ln_1p() - failure.ln()).collect();
-        Ok(Self { layout: subgraph_layout(&graph)?, graph, failures, log_odds })
+        Self { graph, failures, log_odds }
     }
 
     fn change(&self, subgraph: &Subgraph, flipped: &[usize]) -> f64 {
@@ -132,16 +130,6 @@ impl Connected {
         let working = (0..up.len()).filter(|&link| self.failures[link] < 1.0).collect();
         connect_at_random(&self.graph, &mut up, working, rng);
         up
-    }
-}
-
-impl Target for Connected {
-    fn layout(&self) -> &Layout {
-        &self.layout
-    }
-
-    fn bytes(&self) -> usize {
-        self.graph.bytes() + 16 * self.failures.len()
     }
 }
 

@@ -17,7 +17,7 @@ pub use reliability::{Estimator, Reliability, Workspace};
 pub use trees::Trees;
 
 use super::graph::{Graph, Link, LinkList, Links};
-use super::{Discrete, Inputs, Partition, Target};
+use super::{Discrete, Inputs, Partition, Simulation, Target};
 use crate::fault::{Result, Within, fault};
 use crate::random::Rng;
 use crate::variables::{Layout, Role, Variable};
@@ -62,18 +62,12 @@ pub enum NetworkSample {
     Reliability,
 }
 
-pub enum Network {
-    Trees(Arc<Trees>),
-    Connected(Arc<Connected>),
-    Reliability(Arc<Reliability>),
-}
-
 impl NetworkSpec {
-    pub fn load(&self, inputs: Inputs<'_>) -> Result<Network> {
+    pub fn load(&self, inputs: Inputs<'_>) -> Result<Target> {
         self.links.read(inputs.datasets).and_then(|links| self.build(&links)).within("links")
     }
 
-    fn build(&self, links: &LinkList) -> Result<Network> {
+    fn build(&self, links: &LinkList) -> Result<Target> {
         let has_failures = links.amounts.iter().any(Option::is_some);
         let failures = match has_failures || self.sample == NetworkSample::Reliability {
             true => links.required_amounts(1.0, "Give every link a probability from 0 to 1.")?,
@@ -86,12 +80,31 @@ impl NetworkSpec {
             let which = if (0..graph.links()).all(can_work) { "" } else { " that can work" };
             return Err(fault!("The network is not connected: no links{which} lead from {from} to {to}. Add one."));
         }
-        Ok(match self.sample {
-            NetworkSample::SpanningTrees => Network::Trees(Arc::new(Trees::new(graph, has_failures)?)),
-            NetworkSample::ConnectedSubgraphs => Network::Connected(Arc::new(Connected::new(graph, failures)?)),
-            NetworkSample::Reliability => Network::Reliability(Arc::new(Reliability::new(&graph, &failures)?)),
-        })
+        match self.sample {
+            NetworkSample::SpanningTrees => trees_target(graph, has_failures),
+            NetworkSample::ConnectedSubgraphs => connected_target(graph, failures),
+            NetworkSample::Reliability => reliability_target(&graph, &failures),
+        }
     }
+}
+
+fn trees_target(graph: Graph, has_failures: bool) -> Result<Target> {
+    let unused = "Spanning trees are uniform, so `failure` plays no part. `connected_subgraphs` uses it.";
+    let warnings = Vec::from_iter(has_failures.then(|| unused.to_owned()));
+    let (layout, bytes) = (subgraph_layout(&graph)?, graph.bytes());
+    Ok(Target { discrete: Some(Discrete::Trees(Arc::new(Trees::new(graph)))), warnings, ..Target::new(layout, bytes) })
+}
+
+fn connected_target(graph: Graph, failures: Vec<f64>) -> Result<Target> {
+    let (layout, bytes) = (subgraph_layout(&graph)?, graph.bytes() + 16 * failures.len());
+    let space = Discrete::Connected(Arc::new(Connected::new(graph, failures)));
+    Ok(Target { discrete: Some(space), ..Target::new(layout, bytes) })
+}
+
+fn reliability_target(graph: &Graph, failures: &[f64]) -> Result<Target> {
+    let network = Reliability::new(graph, failures)?;
+    let (layout, bytes) = (Layout::new([Variable::real("unreliability", &[], Role::Generated)])?, network.bytes());
+    Ok(Target { simulation: Some(Simulation::Reliability(Arc::new(network))), ..Target::new(layout, bytes) })
 }
 
 /// The parts into which the links that are up join the nodes.
@@ -123,36 +136,4 @@ fn subgraph_layout(graph: &Graph) -> Result<Layout> {
 /// The steps that an exact draw may take in its trial. Beyond them, a chain of moves is likely to be quicker.
 fn trial_steps(graph: &Graph) -> u64 {
     (200 * graph.links() as u64).max(200_000)
-}
-
-impl Network {
-    fn sampled(&self) -> &dyn Target {
-        match self {
-            Self::Trees(trees) => &**trees,
-            Self::Connected(connected) => &**connected,
-            Self::Reliability(reliability) => &**reliability,
-        }
-    }
-}
-
-impl Target for Network {
-    fn layout(&self) -> &Layout {
-        self.sampled().layout()
-    }
-
-    fn bytes(&self) -> usize {
-        self.sampled().bytes()
-    }
-
-    fn warnings(&self) -> Vec<String> {
-        self.sampled().warnings()
-    }
-
-    fn discrete(self: Arc<Self>) -> Option<Discrete> {
-        match &*self {
-            Self::Trees(trees) => Some(Discrete::Trees(trees.clone())),
-            Self::Connected(connected) => Some(Discrete::Connected(connected.clone())),
-            Self::Reliability(_) => None,
-        }
-    }
 }

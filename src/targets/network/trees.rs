@@ -7,23 +7,20 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::{connect_at_random, joined_by, subgraph_layout, trial_steps};
+use super::{connect_at_random, joined_by, trial_steps};
 use crate::fault::{Result, Within, fault};
 use crate::interrupt::Interrupt;
 use crate::random::{Rng, index};
 use crate::targets::fields::given_flags;
 use crate::targets::graph::{Graph, Marks};
-use crate::targets::{Init, Leap, Offer, Proposal, Space, Structured, Target};
-use crate::variables::Layout;
+use crate::targets::{Init, Leap, Offer, Proposal, Space, Structured};
 
 const ROOT: usize = 0;
 
 pub struct Trees {
-    layout: Layout,
     graph: Graph,
     /// The links that any one tree leaves out, loops aside.
     spares: usize,
-    has_failures: bool,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -51,9 +48,9 @@ pub struct Climb {
 }
 
 impl Trees {
-    pub fn new(graph: Graph, has_failures: bool) -> Result<Self> {
+    pub fn new(graph: Graph) -> Self {
         let spares = graph.all_exits().len() / 2 + 1 - graph.nodes();
-        Ok(Self { layout: subgraph_layout(&graph)?, graph, spares, has_failures })
+        Self { graph, spares }
     }
 
     fn with_spares(&self, upward: Vec<u32>) -> Tree {
@@ -139,21 +136,6 @@ impl Trees {
             }
         }
         Some(self.with_spares(upward))
-    }
-}
-
-impl Target for Trees {
-    fn layout(&self) -> &Layout {
-        &self.layout
-    }
-
-    fn bytes(&self) -> usize {
-        self.graph.bytes()
-    }
-
-    fn warnings(&self) -> Vec<String> {
-        let unused = "Spanning trees are uniform, so `failure` plays no part. `connected_subgraphs` uses it.";
-        self.has_failures.then(|| unused.to_owned()).into_iter().collect()
     }
 }
 

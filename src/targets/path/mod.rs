@@ -67,14 +67,13 @@ pub struct Streets {
 }
 
 pub struct Paths {
-    layout: Layout,
     streets: Streets,
     scale: f64,
     guides: Guides,
 }
 
 impl PathSpec {
-    pub fn load(&self, inputs: Inputs<'_>) -> Result<Paths> {
+    pub fn load(&self, inputs: Inputs<'_>) -> Result<Target> {
         let links = self.links.read(inputs.datasets).within("links")?;
         let rule = format!("Give every link a finite cost of 0 or more, up to {:e}.", limits::AMOUNT);
         let costs = links.required_amounts(limits::AMOUNT, &rule);
@@ -98,7 +97,9 @@ impl PathSpec {
             Variable::integer("links", &[], Role::Transformed),
             Variable::real("cost", &[], Role::Transformed),
         ])?;
-        Ok(Paths { layout, streets, scale, guides })
+        let bytes = 2 * streets.graph.bytes() + 56 * streets.costs.len();
+        let space = Discrete::Paths(Arc::new(Paths { streets, scale, guides }));
+        Ok(Target { discrete: Some(space), ..Target::new(layout, bytes) })
     }
 }
 
@@ -121,19 +122,5 @@ impl Streets {
 
     fn cost_of(&self, exits: &[u32]) -> f64 {
         exits.iter().fold(0.0, |sum, &exit| sum + self.cost(exit as usize))
-    }
-}
-
-impl Target for Paths {
-    fn layout(&self) -> &Layout {
-        &self.layout
-    }
-
-    fn bytes(&self) -> usize {
-        2 * self.streets.graph.bytes() + 56 * self.streets.costs.len()
-    }
-
-    fn discrete(self: Arc<Self>) -> Option<Discrete> {
-        Some(Discrete::Paths(self))
     }
 }

@@ -1,6 +1,7 @@
 //! The exact transition matrix of each way to grow a path, from every sequence of choices that it can make.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use serde_json::json;
 
@@ -10,11 +11,11 @@ use super::route::Route;
 use crate::interrupt::Interrupt;
 use crate::random::{Purpose, Rng, index, stream, uniform};
 use crate::table::NoDatasets;
-use crate::targets::{Inputs, Space};
+use crate::targets::{Discrete, Inputs, Space};
 use crate::wire;
 
 /// Six nodes in a row, and random links among them.
-fn random_paths(is_directed: bool, rng: &mut Rng) -> Paths {
+fn random_paths(is_directed: bool, rng: &mut Rng) -> Arc<Paths> {
     let link = |at: usize| {
         let (from, to) = if at < 5 { (at, at + 1) } else { (index(rng, 6), index(rng, 6)) };
         json!({"from": from, "to": to, "cost": 3.0 * uniform(rng)})
@@ -22,7 +23,9 @@ fn random_paths(is_directed: bool, rng: &mut Rng) -> Paths {
     let spec =
         json!({"links": (0..13).map(link).collect::<Vec<_>>(), "origin": 0, "destination": 5, "directed": is_directed});
     let inputs = Inputs { json: &spec, datasets: &NoDatasets, interrupt: &Interrupt::default(), seed: 0 };
-    wire::read::<super::PathSpec>(&spec).unwrap().load(inputs).unwrap()
+    let target = wire::read::<super::PathSpec>(&spec).unwrap().load(inputs).unwrap();
+    let Some(Discrete::Paths(paths)) = target.discrete else { panic!("a path target has a space of paths") };
+    paths
 }
 
 /// Each path that one growth can lead to, with the chance that it is proposed and accepted.

@@ -1,5 +1,7 @@
 //! How far apart two cities are.
 
+use std::sync::Arc;
+
 use crate::linalg::Matrix;
 
 /// Up to so many cities, looking a distance up is quicker than working it out.
@@ -12,7 +14,7 @@ const EARTH_RADIUS: f64 = 6378.388;
 pub enum Distances {
     Table(Matrix),
     /// A row of coordinates for each city.
-    Points(Matrix, Norm),
+    Points(Arc<Matrix>, Norm),
 }
 
 /// All but the first are TSPLIB's, and give whole numbers.
@@ -57,13 +59,18 @@ impl Norm {
 
 impl Distances {
     pub fn cities(&self) -> usize {
-        let (Self::Table(matrix) | Self::Points(matrix, _)) = self;
-        matrix.rows
+        match self {
+            Self::Table(matrix) => matrix.rows,
+            Self::Points(points, _) => points.rows,
+        }
     }
 
-    pub fn bytes(&self) -> usize {
-        let (Self::Table(matrix) | Self::Points(matrix, _)) = self;
-        8 * matrix.values.len()
+    pub fn points(&self) -> Option<Arc<Matrix>> {
+        if let Self::Points(points, _) = self { Some(points.clone()) } else { None }
+    }
+
+    pub fn table_bytes(&self) -> usize {
+        if let Self::Table(matrix) = self { size_of_val(matrix.values.as_slice()) } else { 0 }
     }
 
     #[inline(always)]
@@ -79,14 +86,13 @@ impl Distances {
         (0..matrix.rows).all(|from| (0..from).all(|to| matrix[(from, to)] == matrix[(to, from)]))
     }
 
-    /// Gives back the points that a table replaces.
-    pub fn tabulated_if_small(self) -> (Self, Option<Matrix>) {
+    pub fn tabulated_if_small(self) -> Self {
         match self {
             Self::Points(points, norm) if points.rows <= TABULATED_CITIES && points.columns <= TABULATED_AXES => {
                 let measure = |from, to| measure_cities(&points, norm, from, to);
-                (Self::Table(Matrix::from_fn(points.rows, points.rows, measure)), Some(points))
+                Self::Table(Matrix::from_fn(points.rows, points.rows, measure))
             }
-            _ => (self, None),
+            _ => self,
         }
     }
 }

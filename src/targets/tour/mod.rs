@@ -19,7 +19,6 @@ use super::fields::read_scale;
 use super::{Discrete, Inputs, Target};
 use crate::fault::{Result, Within, fault};
 use crate::limits;
-use crate::linalg::Matrix;
 use crate::phrase::figure;
 use crate::table::{Entries, LabelledMatrix, MatrixSource};
 use crate::variables::{Layout, Role, Variable};
@@ -39,19 +38,15 @@ pub struct TourSpec {
 }
 
 pub struct Tours {
-    layout: Layout,
     distances: Distances,
-    /// The coordinates, if they were given and `distances` is a table made from them.
-    points: Option<Matrix>,
     nearby: Nearby,
     cities: usize,
     is_symmetric: bool,
     scale: f64,
-    warnings: Vec<String>,
 }
 
 impl TourSpec {
-    pub fn load(&self, inputs: Inputs<'_>) -> Result<Tours> {
+    pub fn load(&self, inputs: Inputs<'_>) -> Result<Target> {
         let mut warnings = Vec::new();
         let mut open = |source: &MatrixSource, entries| {
             source.open(entries, inputs.datasets).inspect(|read| warnings.clone_from(&read.warnings))
@@ -68,8 +63,12 @@ impl TourSpec {
             Variable::real("length", &[], Role::Transformed),
         ])?;
         let (nearby, is_symmetric) = (Nearby::new(&distances, inputs.interrupt)?, distances.is_symmetric());
-        let (distances, points) = distances.tabulated_if_small();
-        Ok(Tours { layout, distances, points, nearby, cities, is_symmetric, scale, warnings })
+        let map_points = distances.points();
+        let distances = distances.tabulated_if_small();
+        let point_bytes = map_points.as_ref().map_or(0, |points| size_of_val(points.values.as_slice()));
+        let bytes = distances.table_bytes() + point_bytes + 4 * nearby::COUNT * cities + exact::bytes(cities);
+        let space = Discrete::Tours(Arc::new(Tours { distances, nearby, cities, is_symmetric, scale }));
+        Ok(Target { discrete: Some(space), map_points, warnings, ..Target::new(layout, bytes) })
     }
 }
 
@@ -92,7 +91,7 @@ fn from_points(points: LabelledMatrix) -> Result<Distances> {
         );
         return Err(points.at_entry(city, at % matrix.columns, fault));
     }
-    Ok(Distances::Points(points.matrix, Norm::Euclidean))
+    Ok(Distances::Points(Arc::new(points.matrix), Norm::Euclidean))
 }
 
 fn from_matrix(mut given: LabelledMatrix) -> Result<Distances> {
@@ -109,27 +108,4 @@ fn from_matrix(mut given: LabelledMatrix) -> Result<Distances> {
         return Err(given.at_entry(from, to, fault));
     }
     Ok(Distances::Table(given.matrix))
-}
-
-impl Target for Tours {
-    fn layout(&self) -> &Layout {
-        &self.layout
-    }
-
-    fn bytes(&self) -> usize {
-        let points = self.points.as_ref().map_or(0, |points| 8 * points.values.len());
-        self.distances.bytes() + points + 4 * nearby::COUNT * self.cities + exact::bytes(self.cities)
-    }
-
-    fn warnings(&self) -> Vec<String> {
-        self.warnings.clone()
-    }
-
-    fn points(&self) -> Option<&Matrix> {
-        if let Distances::Points(points, _) = &self.distances { Some(points) } else { self.points.as_ref() }
-    }
-
-    fn discrete(self: Arc<Self>) -> Option<Discrete> {
-        Some(Discrete::Tours(self))
-    }
 }

@@ -179,7 +179,7 @@ fn read_points(section: Entry<'_>, cities: usize, axes: usize, norm: Norm) -> Re
             *coordinate = if norm == Norm::Geographical { radians(value) } else { value };
         }
     }
-    Ok(Distances::Points(points, norm))
+    Ok(Distances::Points(points.into(), norm))
 }
 
 /// The digits after the point are minutes.

@@ -33,14 +33,12 @@ pub struct WeightsSpec {
 }
 
 pub struct Weights {
-    layout: Layout,
     /// Row by row. A list is one column.
     logs: Vec<f64>,
     columns: usize,
     is_grid: bool,
     /// The states of positive weight, rising.
     support: Vec<u32>,
-    warnings: Vec<String>,
 }
 
 /// Numbers as the request gave them.
@@ -50,7 +48,7 @@ struct Given {
 }
 
 impl WeightsSpec {
-    pub fn load(&self, inputs: Inputs<'_>) -> Result<Weights> {
+    pub fn load(&self, inputs: Inputs<'_>) -> Result<Target> {
         let (field, given) = match (&self.weights, &self.log_weights, &self.image) {
             (Some(weights), None, None) => ("weights", Given::read(weights, Entries::Weights, inputs)),
             (None, Some(logs), None) => ("log_weights", Given::read(logs, Entries::Numbers, inputs)),
@@ -70,7 +68,10 @@ impl WeightsSpec {
             let all = if self.image.is_some() { "pixel is black or transparent" } else { "weight is zero" };
             return Err(fault!("Every {all}, so no state can be drawn. One needs a positive weight.").within(field));
         }
-        Ok(Weights { layout, logs, columns, is_grid: given.is_grid, support, warnings: given.cells.warnings })
+        // The cumulative weights of exact draws are counted too.
+        let bytes = 16 * logs.len() + 4 * support.len();
+        let space = Discrete::Weights(Arc::new(Weights { logs, columns, is_grid: given.is_grid, support }));
+        Ok(Target { discrete: Some(space), warnings: given.cells.warnings, ..Target::new(layout, bytes) })
     }
 
     /// Puts a list in the order of `states`.
@@ -132,23 +133,4 @@ fn check_size(states: usize) -> Result<(), Fault> {
     }
     // Each has its logarithm and a running sum.
     crate::heap::check_room_for(2 * states)
-}
-
-impl Target for Weights {
-    fn layout(&self) -> &Layout {
-        &self.layout
-    }
-
-    fn bytes(&self) -> usize {
-        // With the cumulative weights of exact draws.
-        16 * self.logs.len() + 4 * self.support.len()
-    }
-
-    fn warnings(&self) -> Vec<String> {
-        self.warnings.clone()
-    }
-
-    fn discrete(self: Arc<Self>) -> Option<Discrete> {
-        Some(Discrete::Weights(self))
-    }
 }

@@ -11,11 +11,12 @@ use crate::random::Rng;
 use crate::targets::{Init, Partition, Proposal, Space, feasible, with_structured};
 use crate::testing::discrete_targets::{self as instances, Instance};
 use crate::testing::{plan, test_rng};
-use crate::variables::Role;
+use crate::variables::{Layout, Role};
 
 /// A space whose states are known by their place in an instance's distribution.
 struct Explorer<'a, S: Space> {
     space: &'a S,
+    layout: &'a Layout,
     instance: &'a Instance,
     scratch: S::Scratch,
     rng: Rng,
@@ -23,7 +24,7 @@ struct Explorer<'a, S: Space> {
 
 impl<S: Space> Explorer<'_, S> {
     fn state(&mut self, number: usize) -> S::State {
-        let (layout, row) = (self.space.layout(), &self.instance.distribution[number].0);
+        let (layout, row) = (self.layout, &self.instance.distribution[number].0);
         let parameters = layout.iter().filter(|(variable, _)| variable.role == Role::Parameter);
         let init: Value =
             parameters.map(|(variable, at)| (variable.name.clone(), variable.to_json(&row[at]))).collect();
@@ -32,7 +33,7 @@ impl<S: Space> Explorer<'_, S> {
     }
 
     fn number(&mut self, state: &S::State) -> usize {
-        let mut row = vec![0.0; self.space.layout().width()];
+        let mut row = vec![0.0; self.layout.width()];
         self.space.record(state, &mut self.scratch, None, &mut row).unwrap();
         self.instance.find(&row)
     }
@@ -51,7 +52,7 @@ impl<S: Space> Explorer<'_, S> {
             self.instance.target
         );
         for (at, (name, foreseen)) in S::TOTALS.iter().zip(foreseen).enumerate() {
-            let exact = distribution[to].0[space.layout().columns_of(name).unwrap()[0]];
+            let exact = distribution[to].0[self.layout.columns_of(name).unwrap()[0]];
             assert!((foreseen - exact).abs().max((space.total(state, at) - exact).abs()) < 1e-9, "{name}");
         }
         space.apply(state, &mut self.scratch, back);
@@ -146,9 +147,9 @@ impl<S: Space> Explorer<'_, S> {
 macro_rules! explore {
     ($instance:expr, |$explorer:ident| $body:expr) => {
         let target = plan(&json!({"target": $instance.target})).unwrap().target;
-        with_structured!(target.discrete(), |space| {
+        with_structured!(target.discrete.clone(), |space| {
             let scratch = space.scratch(&Interrupt::default());
-            let mut $explorer = Explorer { space: &*space, instance: &$instance, scratch, rng: test_rng() };
+            let mut $explorer = Explorer { space: &*space, layout: target.layout(), instance: &$instance, scratch, rng: test_rng() };
             $body
         })
         .unwrap()

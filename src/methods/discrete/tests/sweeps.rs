@@ -10,8 +10,8 @@ use crate::targets::{Init, Structured, with_structured};
 use crate::testing::discrete_targets::{self as instances, DRAWS, Instance, check_distribution};
 use crate::testing::{CHAINS, plan, test_rng};
 
-fn swept_rows<S: Structured>(space: Arc<S>, rng: &mut Rng) -> (Vec<f64>, u64) {
-    let (interrupt, width) = (Interrupt::default(), space.layout().width());
+fn swept_rows<S: Structured>(space: Arc<S>, width: usize, rng: &mut Rng) -> (Vec<f64>, u64) {
+    let interrupt = Interrupt::default();
     let start = space.start(&Init::default(), &mut space.scratch(&interrupt), rng).unwrap();
     let kernel = Sweeps::new(space, None, Arc::new([start]));
     let (mut scratch, mut rows) = (kernel.scratch(&interrupt), vec![0.0; width * (100 + DRAWS)]);
@@ -40,7 +40,10 @@ fn sweeps_and_tempering_draw_the_distribution() {
     let mut most_replicas = 0;
     for instance in instances {
         let target = plan(&json!({"target": instance.target})).unwrap().target;
-        let sweep = |_| with_structured!(target.clone().discrete(), |space| swept_rows(space, &mut rng)).unwrap();
+        let sweep = |_| {
+            with_structured!(target.discrete.clone(), |space| swept_rows(space, target.layout().width(), &mut rng))
+                .unwrap()
+        };
         let (chains, replicas): (Vec<_>, Vec<_>) = (0..CHAINS).map(sweep).unzip();
         check_distribution(&instance, &chains, target.layout().width(), &json!("sweeps"));
         most_replicas = most_replicas.max(replicas[0]);

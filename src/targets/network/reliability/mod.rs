@@ -19,10 +19,9 @@ use crate::fault::{Result, fault};
 use crate::interrupt::Interrupt;
 use crate::limits;
 use crate::random::{Rng, uniform};
+use crate::targets::Categorical;
 use crate::targets::categorical::log_sum_exp;
 use crate::targets::graph::Graph;
-use crate::targets::{Categorical, Target};
-use crate::variables::{Layout, Role, Variable};
 
 /// Where failures are rare, estimates would agree to many digits and still miss events too rare to show in any run.
 /// Their standard error would then be far below their true error. So the listed part is multiplied by a uniform factor
@@ -32,7 +31,6 @@ const NEWTON_STEPS: usize = 6;
 
 /// The network without its links that never work, and with the ends of those that always do as one node.
 pub struct Reliability {
-    layout: Layout,
     graph: Graph,
     failures: Vec<f64>,
     /// A link is repaired after an exponential time of rate −log(failure), so it is still down at time 1 as often as
@@ -56,7 +54,6 @@ impl Reliability {
         let (ends, failures): (_, Vec<f64>) =
             links.filter(|([from, to], failure)| from != to && *failure < 1.0).unzip();
         Ok(Self {
-            layout: Layout::new([Variable::real("unreliability", &[], Role::Generated)])?,
             graph: Graph::new(parts.parts(), ends, false),
             rates: failures.iter().map(|failure| -failure.ln()).collect(),
             failures,
@@ -67,6 +64,10 @@ impl Reliability {
         self.graph.nodes() == 1
     }
 
+    pub fn bytes(&self) -> usize {
+        self.graph.bytes() + 16 * self.rates.len() + cuts::most_bytes(&self.graph)
+    }
+
     pub fn workspace_bytes(&self) -> usize {
         32 * self.graph.links() + 48 * self.graph.nodes()
     }
@@ -74,16 +75,6 @@ impl Reliability {
     /// Minus the log of the probability that all these links fail.
     fn rate_of(&self, links: &[u32]) -> f64 {
         links.iter().map(|&link| self.rates[link as usize]).sum()
-    }
-}
-
-impl Target for Reliability {
-    fn layout(&self) -> &Layout {
-        &self.layout
-    }
-
-    fn bytes(&self) -> usize {
-        self.graph.bytes() + 16 * self.rates.len() + cuts::most_bytes(&self.graph)
     }
 }
 

@@ -1,0 +1,134 @@
+//! A sweep costs time linear in its size only if it asks the program for changes, and never for the whole density.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use serde_json::{Value, json};
+
+use super::*;
+use crate::fault::Fault;
+use crate::plan::load_target;
+use crate::random::{Purpose, stream};
+use crate::table::NoDatasets;
+use crate::targets::{Assignment, Density, Evaluator, Init, Inputs};
+
+#[derive(Default)]
+struct Calls {
+    whole: AtomicUsize,
+    changed_slots: AtomicUsize,
+}
+
+/// An evaluator that counts what it is asked.
+struct Counting(Box<dyn Evaluator>, Arc<Calls>);
+
+impl Counting {
+    fn whole(&mut self) -> &mut dyn Evaluator {
+        self.1.whole.fetch_add(1, Ordering::Relaxed);
+        &mut *self.0
+    }
+
+    fn incremental(&mut self, change: &[Assignment]) -> &mut dyn Evaluator {
+        self.1.changed_slots.fetch_add(change.len(), Ordering::Relaxed);
+        &mut *self.0
+    }
+}
+
+impl Density for Counting {
+    fn log_density(&mut self, point: &[f64]) -> f64 {
+        self.whole().log_density(point)
+    }
+
+    fn gradient(&mut self, point: &[f64], gradient: &mut [f64]) -> f64 {
+        self.whole().gradient(point, gradient)
+    }
+
+    fn log_densities(&mut self, points: &[f64], log_densities: &mut [f64]) {
+        self.whole().log_densities(points, log_densities);
+    }
+
+    fn record(&mut self, point: &[f64], rng: Option<&mut Rng>, row: &mut [f64]) -> Result<()> {
+        self.whole().record(point, rng, row)
+    }
+
+    fn explain(&mut self, point: &[f64]) -> Option<Fault> {
+        self.whole().explain(point)
+    }
+
+    fn take_fatal(&mut self) -> Option<Fault> {
+        self.0.take_fatal()
+    }
+}
+
+impl Evaluator for Counting {
+    fn set_integers(&mut self, integers: &[i64]) {
+        self.whole().set_integers(integers);
+    }
+
+    fn log_jacobian(&mut self, reals: &[f64]) -> f64 {
+        self.whole().log_jacobian(reals)
+    }
+
+    fn shortfall(&mut self, reals: &[f64]) -> f64 {
+        self.whole().shortfall(reals)
+    }
+
+    fn anchor(&mut self, reals: &[f64]) -> f64 {
+        self.whole().anchor(reals)
+    }
+
+    fn try_change(&mut self, change: &[Assignment]) -> f64 {
+        self.incremental(change).try_change(change)
+    }
+
+    fn commit(&mut self, change: &[Assignment]) {
+        self.incremental(change).commit(change);
+    }
+}
+
+/// The changed slots that the integers' part of a default sweep has evaluated, per integer.
+fn calls_per_integer(program: &str, data: Value) -> f64 {
+    const SWEEPS: u64 = 10;
+    let (interrupt, calls) = (Interrupt::default(), Arc::new(Calls::default()));
+    let json = &json!({"type": "stan", "program": program, "data": data});
+    let target = load_target(Inputs { json, datasets: &NoDatasets, interrupt: &interrupt, seed: 1 }).unwrap();
+    let model = model(&target).unwrap();
+    let starts = find_starts(&model, &[Init::default()], 1, &interrupt).unwrap();
+    let (lattice, evaluator) =
+        (Lattice::new(&model.groups), Counting(model.density.evaluator(&interrupt), calls.clone()));
+    let size = lattice.size();
+    let kernel = Sweeps {
+        model,
+        lattice,
+        starts,
+        scan: Scan::Systematic,
+        nuts: None,
+        is_default: true,
+        warmup: None,
+        thin: None,
+    };
+    let scratch = &mut Scratch { density: Anchored::new(Box::new(evaluator)), ..kernel.scratch(&interrupt) };
+    let rng = &mut stream(1, Purpose::Moves, 0);
+    let state = &mut kernel.start(0, scratch, rng).unwrap();
+    for index in 0..SWEEPS {
+        kernel.update_integers(0..size, state, scratch, rng, Iteration { index, warmup: 0 }).unwrap();
+    }
+    assert_eq!(calls.whole.load(Ordering::Relaxed), 2, "the integers are set and anchored once");
+    calls.changed_slots.load(Ordering::Relaxed) as f64 / (SWEEPS as usize * size) as f64
+}
+
+#[test]
+fn a_sweep_makes_a_few_incremental_evaluations_per_integer_and_no_whole_one() {
+    let ising = "data { int L; } parameters { array[L, L] int<lower=0, upper=1> up; real<lower=0, upper=1> beta; }
+        transformed parameters { real bonds = 0;
+          for (i in 1:L) for (j in 1:L) bonds += (2 * up[i, j] - 1) * (2 * up[i % L + 1, j] + 2 * up[i, j % L + 1] - 2); }
+        model { target += beta * bonds; }";
+    let mixture = "data { int N; vector[N] y; }
+        parameters { array[N] int<lower=1, upper=3> z; simplex[3] share; ordered[3] mu; real<lower=0> sigma; }
+        model { mu ~ normal(0, 5); sigma ~ normal(0, 2); z ~ categorical(share); y ~ normal(mu[z], sigma); }";
+    let points =
+        |count: i32| json!({"N": count, "y": (0..count).map(|at| 3.0 * f64::from(at).sin()).collect::<Vec<_>>()});
+    for (program, small, large) in [(ising, json!({"L": 8}), json!({"L": 40})), (mixture, points(60), points(1500))] {
+        let (small, large) = (calls_per_integer(program, small), calls_per_integer(program, large));
+        assert!(small > 0.0 && large < 2.0 * small, "{small} changes per integer, and {large} at 25 times the size");
+    }
+}
