@@ -16,7 +16,7 @@ use crate::phrase::listed;
 use crate::table::decode;
 
 #[derive(Args)]
-pub struct Analyze {
+pub struct AnalyzeCommand {
     /// A transition matrix as a table, or a request for analysis in JSON
     file: PathBuf,
     /// The sheet to read, if the file is a workbook
@@ -27,7 +27,7 @@ pub struct Analyze {
     json: bool,
 }
 
-impl Analyze {
+impl AnalyzeCommand {
     pub fn execute(self) -> Result<ExitCode> {
         let first = decode(&files::read(&self.file)?).ok().and_then(|text| text.trim_start().chars().next());
         let name = self.file.file_name().unwrap_or_default().to_string_lossy();
@@ -41,14 +41,14 @@ impl Analyze {
         let attachments = Attachments::attach(&mut request, self.file.parent().unwrap_or(Path::new("")), &client)?;
         let analysis =
             client.post("/v1/markov-chains/analysis", &request).map_err(|fault| attachments.locate(fault))?;
-        super::print(&if self.json { format!("{analysis:#}") } else { Described(&analysis).whole() })?;
+        super::print(&if self.json { format!("{analysis:#}") } else { AnalysisReport(&analysis).whole() })?;
         Ok(ExitCode::SUCCESS)
     }
 }
 
-struct Described<'a>(&'a Value);
+struct AnalysisReport<'a>(&'a Value);
 
-impl Described<'_> {
+impl AnalysisReport<'_> {
     fn whole(&self) -> String {
         let mut parts = vec![self.structure(), self.distributions()];
         parts.extend(self.absorption());

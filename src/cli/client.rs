@@ -29,7 +29,7 @@ pub enum Client {
     Remote { agent: Agent, url: String, token: Option<String> },
 }
 
-enum Content {
+enum ResponseBody {
     InProcess(Body),
     Remote(ureq::Body),
 }
@@ -58,8 +58,8 @@ impl Client {
         Ok(Self::Remote { agent: agent.build().into(), url: url.trim_end_matches('/').into(), token })
     }
 
-    pub fn local_server(address: SocketAddr, patience: Duration) -> Self {
-        let agent = Agent::config_builder().http_status_as_error(false).proxy(None).timeout_global(Some(patience));
+    pub fn local_server(address: SocketAddr, timeout: Duration) -> Self {
+        let agent = Agent::config_builder().http_status_as_error(false).proxy(None).timeout_global(Some(timeout));
         Self::Remote { agent: agent.build().into(), url: format!("http://{address}"), token: None }
     }
 
@@ -83,14 +83,14 @@ impl Client {
         Ok(open().and_then(|mut file| content.copy_to(&mut file)))
     }
 
-    fn send(&self, method: Method, path: &str, content_type: &str, body: Vec<u8>) -> Result<Content> {
+    fn send(&self, method: Method, path: &str, content_type: &str, body: Vec<u8>) -> Result<ResponseBody> {
         let request = Request::builder().method(method).header(header::CONTENT_TYPE, content_type);
         let malformed = |error| fault!("The request can't be made: {error}.");
         let (status, content) = match self {
             Self::InProcess(router) => {
                 let request = request.uri(path).body(Body::from(body)).map_err(malformed)?;
                 let Ok(response) = Handle::current().block_on(router.clone().oneshot(request));
-                (response.status(), Content::InProcess(response.into_body()))
+                (response.status(), ResponseBody::InProcess(response.into_body()))
             }
             Self::Remote { agent, url, token } => {
                 let request = token
@@ -98,14 +98,14 @@ impl Client {
                     .fold(request, |request, token| request.header(header::AUTHORIZATION, format!("Bearer {token}")));
                 let request = request.uri(format!("{url}{path}")).body(body).map_err(malformed)?;
                 let response = agent.run(request).map_err(|error| unanswered(url, &error))?;
-                (response.status(), Content::Remote(response.into_body()))
+                (response.status(), ResponseBody::Remote(response.into_body()))
             }
         };
         if status.is_success() { Ok(content) } else { Err(refusal(status, &content.json().unwrap_or_default())) }
     }
 }
 
-impl Content {
+impl ResponseBody {
     fn copy_to(self, sink: &mut impl Write) -> io::Result<()> {
         match self {
             Self::Remote(body) => io::copy(&mut body.into_reader(), sink).map(drop),

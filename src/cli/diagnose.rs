@@ -18,7 +18,7 @@ use crate::jobs::Service;
 use crate::table::{Edition, TableFile};
 
 #[derive(Args)]
-pub struct Diagnose {
+pub struct DiagnoseCommand {
     /// Tables of draws: with a `chain` column, one file per chain as CmdStan writes them, or CODA's files with their index
     #[arg(required = true)]
     files: Vec<PathBuf>,
@@ -39,7 +39,7 @@ pub struct Diagnose {
     json: bool,
 }
 
-impl Diagnose {
+impl DiagnoseCommand {
     pub fn execute(self) -> Result<ExitCode> {
         let draws = self.read()?.narrow(self.discard, self.thin)?;
         let (service, facts) = (Service::start(ResourceFlags::default().settings())?, Facts::of_draws(&draws));

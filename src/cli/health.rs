@@ -10,16 +10,16 @@ use super::client::Client;
 use super::flags;
 use crate::fault::Result;
 
-const PATIENCE: Duration = Duration::from_secs(5);
+const TIMEOUT: Duration = Duration::from_secs(5);
 
 #[derive(Args)]
-pub struct Health {
+pub struct HealthCommand {
     /// Where the server listens
     #[arg(long, env = "ERGODIC_LISTEN", value_name = "HOST:PORT", default_value = flags::DEFAULT_ADDRESS, value_parser = flags::address)]
     listen: SocketAddr,
 }
 
-impl Health {
+impl HealthCommand {
     pub fn execute(mut self) -> Result<ExitCode> {
         if self.listen.ip().is_unspecified() {
             self.listen.set_ip(if self.listen.is_ipv4() {
@@ -28,7 +28,7 @@ impl Health {
                 Ipv6Addr::LOCALHOST.into()
             });
         }
-        Client::local_server(self.listen, PATIENCE).get("/healthz")?;
+        Client::local_server(self.listen, TIMEOUT).get("/healthz")?;
         super::print("ok")?;
         Ok(ExitCode::SUCCESS)
     }

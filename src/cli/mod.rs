@@ -37,17 +37,17 @@ struct Cli {
 #[derive(Subcommand)]
 enum Command {
     /// Serve the API and the dashboard
-    Serve(serve::Serve),
+    Serve(serve::ServeCommand),
     /// Run chains for a server that was given --nats
-    Worker(worker::Worker),
+    Worker(worker::WorkerCommand),
     /// Run a job file or a Stan program, and print the summary
-    Run(run::Run),
+    Run(run::RunCommand),
     /// Diagnose draws in CSV files, CmdStan's included
-    Diagnose(diagnose::Diagnose),
+    Diagnose(diagnose::DiagnoseCommand),
     /// Analyse a transition matrix in a table or a JSON request
-    Analyze(analyze::Analyze),
+    Analyze(analyze::AnalyzeCommand),
     /// Ask the local server whether it is alive
-    Health(health::Health),
+    Health(health::HealthCommand),
 }
 
 /// Runs the `ergodic` command with the arguments of the process.

@@ -14,11 +14,11 @@ const PLOTS_OF_EACH: [&str; 6] = ["trace", "histogram", "autocorrelation", "runn
 const MOST_PLOTTED: usize = 12;
 const MOST_PAIRED: usize = 5;
 
-pub struct Output {
+pub struct OutputDirectory {
     folder: PathBuf,
 }
 
-impl Output {
+impl OutputDirectory {
     /// Made before the job runs, so that a bad path costs no sampling.
     pub fn create(folder: &Path) -> Result<Self> {
         fs::create_dir_all(folder.join("plots")).map_err(|error| unwritable(folder, &error))?;
@@ -36,7 +36,7 @@ impl Output {
         self.save("summary.txt", &(summary::of_run(report) + "\n"))?;
         for (route, file) in plots(&report["diagnostics"]) {
             let path = self.folder.join("plots").join(file);
-            // A plot that is refused, as for want of finite draws, is left out.
+            // A plot that is refused, for instance because no draw is finite, is left out.
             if let Ok(written) = client.download(&format!("{job}/plots/{route}"), || File::create(&path)) {
                 written.map_err(|error| unwritable(&path, &error))?;
             }

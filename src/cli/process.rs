@@ -2,7 +2,7 @@
 
 use crate::fault::{Result, fault};
 
-/// Requests to stop. They are caught from the moment that this is made.
+/// The signals that ask the process to stop. They are caught from the moment that this is made.
 pub struct Signals {
     #[cfg(unix)]
     streams: [tokio::signal::unix::Signal; 2],

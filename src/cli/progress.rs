@@ -10,12 +10,12 @@ const MOST_CHAINS_SHOWN: usize = 8;
 
 /// One bar for the job, and one for each of its first chains.
 #[derive(Default)]
-pub struct Progress {
+pub struct ProgressBars {
     screen: MultiProgress,
     bars: Vec<ProgressBar>,
 }
 
-impl Progress {
+impl ProgressBars {
     pub fn show(&mut self, job: &Value) {
         let progress = &job["progress"];
         let left = progress["seconds_left"].as_f64().map(|left| format!(", about {} left", duration(left)));
@@ -43,7 +43,7 @@ impl Progress {
     }
 }
 
-impl Drop for Progress {
+impl Drop for ProgressBars {
     fn drop(&mut self) {
         self.bars.iter().for_each(ProgressBar::finish_and_clear);
     }

@@ -12,9 +12,9 @@ use serde_json::{Value, json};
 use super::client::Client;
 use super::files::{self, Attachments};
 use super::flags::ResourceFlags;
-use super::output::Output;
+use super::output::OutputDirectory;
 use super::process::Signals;
-use super::progress::Progress;
+use super::progress::ProgressBars;
 use super::summary;
 use crate::fault::{Result, fault};
 
@@ -23,7 +23,7 @@ const INTERRUPTED: u8 = 130;
 const POLL_SECONDS: f64 = 0.2;
 
 #[derive(Args)]
-pub struct Run {
+pub struct RunCommand {
     /// A job request in JSON, or a Stan program (*.stan)
     job: PathBuf,
     /// The data of a Stan program, in CmdStan's JSON
@@ -57,7 +57,7 @@ pub struct Run {
     resources: ResourceFlags,
 }
 
-impl Run {
+impl RunCommand {
     pub fn execute(self) -> Result<ExitCode> {
         let mut request = self.request()?;
         let client = match &self.server {
@@ -65,7 +65,7 @@ impl Run {
             None => Client::in_process(&self.resources)?,
         };
         let attachments = Attachments::attach(&mut request, self.job.parent().unwrap_or(Path::new("")), &client)?;
-        let output = self.out.as_deref().map(Output::create).transpose()?;
+        let output = self.out.as_deref().map(OutputDirectory::create).transpose()?;
         let job = client.post("/v1/jobs", &request).map_err(|fault| attachments.locate(fault))?;
         let path = format!("/v1/jobs/{}", job["id"].as_str().unwrap_or_default());
         let is_interrupted = catch_interrupt()?;
@@ -122,7 +122,7 @@ fn catch_interrupt() -> Result<Arc<AtomicBool>> {
 }
 
 fn follow(client: &Client, path: &str, mut job: Value, is_interrupted: &AtomicBool) -> Result<Value> {
-    let mut progress = Progress::default();
+    let mut progress = ProgressBars::default();
     while matches!(job["status"].as_str(), Some("queued" | "running")) {
         progress.show(&job);
         let answer = match is_interrupted.load(Ordering::Relaxed) {

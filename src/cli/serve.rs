@@ -11,7 +11,7 @@ use clap::builder::BoolishValueParser;
 use tokio::net::{TcpListener, TcpSocket};
 
 use super::flags::{self, ResourceFlags};
-use super::logs::Logs;
+use super::logs::LogFlags;
 use super::process::{Signals, allow_open_files};
 use crate::cluster::{Address, Coordinator};
 use crate::fault::{Result, fault};
@@ -20,7 +20,7 @@ use crate::jobs::{Service, Settings};
 use crate::limits;
 
 #[derive(Args)]
-pub struct Serve {
+pub struct ServeCommand {
     /// Where to listen; port 0 picks a free one
     #[arg(long, env = "ERGODIC_LISTEN", value_name = "HOST:PORT", default_value = flags::DEFAULT_ADDRESS, value_parser = flags::address)]
     listen: SocketAddr,
@@ -54,10 +54,10 @@ pub struct Serve {
     #[arg(long, env = "ERGODIC_DRAIN_FOR", value_name = "TIME", default_value = "0s", value_parser = humantime::parse_duration)]
     drain_for: Duration,
     #[command(flatten)]
-    logs: Logs,
+    logs: LogFlags,
 }
 
-impl Serve {
+impl ServeCommand {
     pub async fn execute(self) -> Result<ExitCode> {
         self.logs.start();
         let mut signals = Signals::new()?;

@@ -93,7 +93,7 @@ fn of_best(best: &Value) -> String {
     lines.join("\n")
 }
 
-/// The first column is set to the left, and the others to the right.
+/// The first column is aligned left, and the others right.
 pub fn table(header: &[&str], rows: impl ExactSizeIterator<Item = Vec<String>>) -> String {
     let hidden = rows.len().saturating_sub(MOST_ROWS);
     let rows: Vec<Vec<String>> =
@@ -136,7 +136,7 @@ pub fn text(value: &Value) -> String {
     }
 }
 
-/// A user's text must not steer the terminal.
+/// Replaces control characters, so that a user's text can't send escape sequences to the terminal.
 fn printable(text: &str) -> String {
     text.replace(char::is_control, "\u{fffd}")
 }

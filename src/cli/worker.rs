@@ -6,14 +6,14 @@ use std::time::Duration;
 use clap::Args;
 
 use super::flags::ResourceFlags;
-use super::logs::Logs;
+use super::logs::LogFlags;
 use super::process::Signals;
 use crate::cluster::{self, Address};
 use crate::fault::Result;
 use crate::jobs::{RELEASE, Settings};
 
 #[derive(Args)]
-pub struct Worker {
+pub struct WorkerCommand {
     /// The server's NATS broker, such as nats://TOKEN@HOST:4222
     #[arg(long, env = "ERGODIC_NATS", value_name = "URL", hide_env_values = true)]
     nats: String,
@@ -23,10 +23,10 @@ pub struct Worker {
     #[arg(long, env = "ERGODIC_KEEP_MODELS_FOR", value_name = "TIME", default_value = "30s", value_parser = humantime::parse_duration)]
     keep_models_for: Duration,
     #[command(flatten)]
-    logs: Logs,
+    logs: LogFlags,
 }
 
-impl Worker {
+impl WorkerCommand {
     pub async fn execute(self) -> Result<ExitCode> {
         self.logs.start();
         let mut signals = Signals::new()?;

@@ -1,6 +1,6 @@
 //! The verdict in words: what is wrong with which variable, and which setting to change.
 
-use super::measure::Kind;
+use super::statistics::Variation;
 use super::summary::FEW_CHANGES;
 use super::verdict::{ESS_PER_CHAIN, FEWEST_DRAWS, RHAT_LIMIT};
 use super::{Facts, Summary};
@@ -10,8 +10,8 @@ use crate::phrase::{listed, quoted};
 /// Above this R-hat, chains are in different places, not merely short.
 const RHAT_APART: f64 = 1.2;
 
-/// Something that the user should know, with the variables that show it.
-pub enum Sign<'a> {
+/// A problem that the advice reports, with the variables that have it.
+pub enum Symptom<'a> {
     TooFewDraws,
     NeverMoved,
     Frozen(Vec<&'a Summary>),
@@ -25,8 +25,9 @@ pub enum Sign<'a> {
     Unchanged(Vec<&'a Summary>),
 }
 
-impl Sign<'_> {
-    pub fn counts_against(&self) -> bool {
+impl Symptom<'_> {
+    /// Whether it makes the verdict `not_converged`.
+    pub fn fails_verdict(&self) -> bool {
         !matches!(self, Self::DeepTrees | Self::OutputNotFinite(_) | Self::Unchanged(_))
     }
 }
@@ -35,58 +36,58 @@ pub fn least_ess(summary: &Summary) -> f64 {
     summary.ess_bulk.into_iter().chain(summary.ess_tail).fold(f64::INFINITY, f64::min)
 }
 
-pub fn sentences(signs: &[Sign], draws: &Draws, facts: &Facts) -> Vec<String> {
-    let mut sentences: Vec<String> = signs.iter().map(|sign| sentence(sign, draws, facts)).collect();
-    let slow = signs.iter().position(|sign| matches!(sign, Sign::HighRhat(_) | Sign::LowEss(_)));
-    // A better setting is the cheaper cure, so it comes before the advice to draw more.
+pub fn sentences(symptoms: &[Symptom], draws: &Draws, facts: &Facts) -> Vec<String> {
+    let mut sentences: Vec<String> = symptoms.iter().map(|symptom| sentence(symptom, draws, facts)).collect();
+    let slow = symptoms.iter().position(|symptom| matches!(symptom, Symptom::HighRhat(_) | Symptom::LowEss(_)));
+    // Changing a setting costs less than drawing more, so that advice comes first.
     if let (Some(place), Some(better)) = (slow, better_method(facts))
-        && !matches!(signs[0], Sign::NeverMoved)
+        && !matches!(symptoms[0], Symptom::NeverMoved)
     {
         sentences.insert(place, better);
     }
     sentences
 }
 
-fn sentence(sign: &Sign, draws: &Draws, facts: &Facts) -> String {
-    match sign {
-        Sign::TooFewDraws => format!(
+fn sentence(symptom: &Symptom, draws: &Draws, facts: &Facts) -> String {
+    match symptom {
+        Symptom::TooFewDraws => format!(
             "Convergence can't be judged from fewer than {FEWEST_DRAWS} draws per chain, and there are {}. Wait for more, or raise `draws`.",
             draws.len()
         ),
-        Sign::NeverMoved => never_moved(draws, facts),
-        Sign::Frozen(found) => format!(
+        Symptom::NeverMoved => never_moved(draws, facts),
+        Symptom::Frozen(found) => format!(
             "{} never moved, though other parameters did, so the draws show only where it started. The moves are far \
              too short or too long for its scale: {}rescale it to be near 1.",
             names(found),
             if facts.is_step_given { "leave out `step`, or " } else { "" }
         ),
-        Sign::Unchanged(found) => format!(
+        Symptom::Unchanged(found) => format!(
             "{} never changed. That is right for a constant, or where one value has nearly all the probability. If \
              not, the sampler can't move it: compare chains that start from other values.",
             names(found)
         ),
-        Sign::ParameterNotFinite(found) => {
+        Symptom::ParameterNotFinite(found) => {
             format!(
-                "Some draws of {} are not finite. The law may be improper: give it bounds or a prior.",
+                "Some draws of {} are not finite. The distribution may be improper: give it bounds or a prior.",
                 names(found)
             )
         }
-        Sign::StuckApart(found) => format!(
-            "The chains are stuck on different values of {}, so they don't sample one law. Use a `method` with other moves.",
+        Symptom::StuckApart(found) => format!(
+            "The chains are stuck on different values of {}, so they don't sample one distribution. Use a `method` with other moves.",
             names(found)
         ),
-        Sign::Divergences => format!(
-            "{} diverged, so part of the law may be missed. Raise `target_accept`, such as to 0.99, or reparameterise the \
+        Symptom::Divergences => format!(
+            "{} diverged, so part of the distribution may be missed. Raise `target_accept`, such as to 0.99, or reparameterise the \
              model: a hierarchical one often needs its non-centred form.",
             counted(facts.divergences, "iteration")
         ),
-        Sign::HighRhat(found) => high_rhat(found),
-        Sign::LowEss(found) => low_ess(found, draws),
-        Sign::DeepTrees => format!(
+        Symptom::HighRhat(found) => high_rhat(found),
+        Symptom::LowEss(found) => low_ess(found, draws),
+        Symptom::DeepTrees => format!(
             "{} stopped at `max_depth`, which costs speed but not accuracy. Raise it, or try `\"metric\": \"dense\"`.",
             counted(facts.max_depth_hits, "iteration")
         ),
-        Sign::OutputNotFinite(found) => {
+        Symptom::OutputNotFinite(found) => {
             format!(
                 "Some draws of {} are not finite, so there is no mean. Check the expression, or leave it out with `keep`.",
                 names(found)
@@ -104,7 +105,7 @@ fn never_moved(draws: &Draws, facts: &Facts) -> String {
     let remedy = match facts.method.as_deref() {
         None => "Lower the sampler's step size, or start elsewhere.",
         Some(_) if facts.is_step_given => "Lower `step`, or leave it out so that warm-up tunes it.",
-        Some("independent") => "The proposal misses the law: leave out `mean` and `covariance`, or lower `df`.",
+        Some("independent") => "The proposal misses the target: leave out `mean` and `covariance`, or lower `df`.",
         Some("metropolis" | "gibbs") => {
             "One state may hold nearly all the probability. If not, raise `thin`, or try another `method`."
         }
@@ -119,7 +120,7 @@ fn high_rhat(found: &[&Summary]) -> String {
     let Some(worst) = found.iter().max_by(|a, b| rhat(a).total_cmp(&rhat(b))) else { return String::new() };
     let remedy = match rhat(worst) > RHAT_APART {
         true => {
-            "The chains are in different places. Raise `warmup` and `draws`; if they stay apart, the law may have several modes."
+            "The chains are in different places. Raise `warmup` and `draws`; if they stay apart, the distribution may have several modes."
         }
         false => "The chains don't agree yet. Raise `draws`, or set `stop.rhat`.",
     };
@@ -135,11 +136,11 @@ fn low_ess(found: &[&Summary], draws: &Draws) -> String {
     let Some(worst) = found.iter().min_by(|a, b| least_ess(a).total_cmp(&least_ess(b))) else { return String::new() };
     let (ess, needed) = (least_ess(worst), ESS_PER_CHAIN * draws.chains());
     let kind = if Some(ess) == worst.ess_bulk { "bulk" } else { "tail" };
-    let rarely = match worst.signs.kind {
-        Kind::TwoValued { changes } if changes < FEW_CHANGES => " It hardly ever changes value.",
+    let rarely = match worst.details.variation {
+        Variation::TwoValued { changes } if changes < FEW_CHANGES => " It hardly ever changes value.",
         _ => "",
     };
-    // With a margin, as the estimate is itself rough.
+    // The factor 1.5 is a margin, since the ESS is itself a rough estimate.
     let enough = round_up((draws.len() * draws.step()) as f64 * needed as f64 / ess * 1.5);
     format!(
         "The {kind} ESS is {} for {}{}; it should be at least {needed}.{rarely} Raise `draws` to about {enough}, or set `stop.ess`.",
@@ -161,7 +162,7 @@ fn better_method(facts: &Facts) -> Option<String> {
             format!("{accepted}, so the moves are too short: raise `step`, {tune}.")
         }
         "independent" if rate < 0.3 => {
-            format!("Only {accepted}: the proposal fits the law badly. Try the method `nuts`.")
+            format!("Only {accepted}: the proposal fits the target badly. Try the method `nuts`.")
         }
         "random_walk" | "gradient" | "mixed" => {
             "This method moves in small steps, and its chains mix slowly. Leave out `method` for a faster one.".into()
@@ -187,7 +188,7 @@ fn counted(count: u64, thing: &str) -> String {
     format!("{count} {thing}{}", if count == 1 { "" } else { "s" })
 }
 
-/// To one significant digit.
+/// Rounds up to one significant digit.
 fn round_up(value: f64) -> f64 {
     let unit = 10_f64.powi(value.log10() as i32);
     (value / unit).ceil() * unit

@@ -23,7 +23,7 @@ pub struct Facts {
 }
 
 impl Facts {
-    /// What draws that were made elsewhere tell of themselves.
+    /// Counts the divergences and the stuck chains of imported draws.
     pub fn of_draws(draws: &Draws) -> Self {
         let (layout, mut values) = (draws.layout(), Vec::new());
         if let Some(column) = draws.divergence_column() {
@@ -41,7 +41,7 @@ impl Facts {
         Self { divergences, stuck_chains, ..Self::default() }
     }
 
-    /// Whether it is a bad sign that none of `count` variables varies. It is none if they are only a few chosen ones.
+    /// Whether some of `count` diagnosed variables must vary. A subset of the variables may well be constant.
     pub(super) fn expects_movement(&self, draws: &Draws, count: usize) -> bool {
         let layout = draws.layout();
         let has_parameter =

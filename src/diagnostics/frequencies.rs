@@ -13,7 +13,7 @@ use crate::variables::Role;
 
 const DEFAULT_LIMIT: usize = 100;
 /// Draws that are read at a time.
-const STRETCH: usize = 4096;
+const BLOCK_DRAWS: usize = 4096;
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize, IntoParams)]
 #[serde(deny_unknown_fields)]
@@ -110,24 +110,24 @@ fn count_states(draws: &Draws, columns: &[usize], interrupt: &Interrupt) -> Resu
     let mut states: FxHashMap<[u64; 2], Visits> = FxHashMap::default();
     let mut values = Vec::new();
     for (chain, start) in
-        (0..draws.chains()).flat_map(|chain| (0..draws.len()).step_by(STRETCH).map(move |at| (chain, at)))
+        (0..draws.chains()).flat_map(|chain| (0..draws.len()).step_by(BLOCK_DRAWS).map(move |at| (chain, at)))
     {
-        let stretch = start..draws.len().min(start + STRETCH);
-        let mut digests = vec![[1, 2]; stretch.len()];
+        let block = start..draws.len().min(start + BLOCK_DRAWS);
+        let mut digests = vec![[1, 2]; block.len()];
         for column in columns {
             interrupt.check()?;
-            draws.read_block(chain, &[*column], stretch.clone(), &mut values);
+            draws.read_block(chain, &[*column], block.clone(), &mut values);
             check_discrete(draws, *column, &values).within("variables")?;
             digests.iter_mut().zip(&values).for_each(|(digest, value)| *digest = absorb(*digest, *value as i64));
         }
-        for (digest, draw) in digests.into_iter().zip(stretch) {
+        for (digest, draw) in digests.into_iter().zip(block) {
             states.entry(digest).or_insert(Visits { count: 0, chain: chain as u32, draw: draw as u32 }).count += 1;
         }
     }
     Ok(states.into_values().collect())
 }
 
-/// Two rounds of a Feistel network: for any value, different digests stay different.
+/// Adds a value to a digest by two rounds of a Feistel network. For any value, different digests stay different.
 fn absorb([left, right]: [u64; 2], value: i64) -> [u64; 2] {
     let mix = |word: u64| {
         let product = u128::from(word ^ 0x243f_6a88_85a3_08d3) * 0x9e37_79b9_7f4a_7c15;

@@ -11,7 +11,7 @@ const COUNTED_LAGS: usize = 2000;
 
 pub struct Indicator {
     length: usize,
-    /// The words of each chain, with a spare zero one at its end.
+    /// The bits of each chain, followed by one word of zeros.
     words: Vec<u64>,
     ones: Vec<usize>,
 }
@@ -59,7 +59,7 @@ impl Indicator {
                 return transformed[lag];
             }
             let products = self.chains().zip(&mut at_ends).map(|((chain, ones), at_ends)| {
-                // The first and the last `lag` draws have one partner, not two.
+                // The first and the last `lag` draws are in one product each, and the others in two.
                 *at_ends += bit(chain, lag - 1) + bit(chain, self.length - lag);
                 let mean = *ones as f64 / self.length as f64;
                 both_set(chain, lag) as f64 - mean * (2 * ones - *at_ends) as f64

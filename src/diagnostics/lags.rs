@@ -5,9 +5,9 @@ use realfft::num_complex::Complex;
 
 use crate::simd::dot;
 
-/// Most chains forget in a few lags, so these are computed one by one until a transform would have been cheaper.
+/// Autocorrelation usually dies out in a few lags, so lags up to this are summed directly. Beyond it an FFT is cheaper.
 const DIRECT_LAGS: usize = 160;
-/// Lags computed together, while a chain is in the cache.
+/// LaggedProducts computed together, while a chain is in the cache.
 const BATCH: usize = 4;
 
 #[derive(Default)]
@@ -16,7 +16,7 @@ pub struct Fourier(Option<RealFftPlanner<f64>>);
 impl Fourier {
     /// The products at every lag, summed over centred chains (Wiener and Khinchin).
     pub fn lagged_products(&mut self, centred: &[f64], length: usize) -> Vec<f64> {
-        // Zeros up to twice the length keep the ends of a chain from meeting.
+        // Zero padding to twice the length keeps the circular correlation from wrapping around.
         let power = (2 * length).next_power_of_two();
         let size = if power >= 8 && power / 4 * 3 >= 2 * length { power / 4 * 3 } else { power };
         let planner = self.0.get_or_insert_with(RealFftPlanner::new);
@@ -41,14 +41,14 @@ impl Fourier {
 }
 
 /// The lagged products of centred chains, computed as they are asked for.
-pub struct Lags<'a> {
+pub struct LaggedProducts<'a> {
     centred: &'a [f64],
     length: usize,
     fourier: &'a mut Fourier,
     known: Vec<f64>,
 }
 
-impl<'a> Lags<'a> {
+impl<'a> LaggedProducts<'a> {
     pub fn new(centred: &'a [f64], length: usize, fourier: &'a mut Fourier) -> Self {
         Self { centred, length, fourier, known: Vec::new() }
     }

@@ -1,4 +1,4 @@
-//! What draws say: summaries, the verdict on convergence, series to plot, and frequencies of states.
+//! Statistics of draws: summaries, the verdict on convergence, series to plot, and frequencies of states.
 //!
 //! R-hat, ESS and MCSE follow Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021), "Rank-normalization, folding,
 //! and localization: an improved R-hat for assessing convergence of MCMC", and equal those of R's `posterior`.
@@ -9,11 +9,11 @@ mod facts;
 mod frequencies;
 mod indicator;
 mod lags;
-mod measure;
 mod moments;
 mod order;
 mod scores;
 mod series;
+mod statistics;
 mod stop;
 mod summary;
 #[cfg(test)]
@@ -22,11 +22,11 @@ mod verdict;
 
 pub use facts::Facts;
 pub use frequencies::{Frequencies, FrequenciesQuery, frequencies};
-pub use measure::{Scratch, scratch_bytes};
 pub use order::quantile;
 pub use series::{Line, Series, SeriesKind, SeriesQuery, series};
+pub use statistics::{Scratch, scratch_bytes};
 pub use stop::{Standing, StopRule};
 pub use summary::{Summary, summarise};
 pub use verdict::{Diagnostics, ESS_PER_CHAIN, RHAT_LIMIT, conclude};
 #[cfg(test)]
-pub use verdict::{Verdict, diagnose};
+pub use {tests::diagnose, verdict::Verdict};

@@ -2,7 +2,7 @@
 
 use crate::simd::{dispatch, dot, sum};
 
-/// Subtracts the mean and returns it. Values that are all alike become exactly 0.
+/// Subtracts the mean and returns it. Values that are all equal become exactly 0.
 pub fn centre(values: &mut [f64]) -> f64 {
     let first = values.first().copied().unwrap_or(0.0);
     dispatch!(|_isa| subtract(values, first));
@@ -49,7 +49,7 @@ impl Moments {
         self.length as f64 * self.variance_of_means
     }
 
-    /// The estimate of the distribution's variance that pools both kinds.
+    /// The estimate of the variance that pools the variances within and between chains.
     pub fn pooled(&self) -> f64 {
         self.within * (self.length - 1) as f64 / self.length as f64 + self.variance_of_means
     }

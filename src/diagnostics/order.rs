@@ -3,31 +3,31 @@
 const DIGIT_BITS: usize = 11;
 const BUCKETS: usize = 1 << DIGIT_BITS;
 
-/// Values in rising order, each with the place it came from.
+/// Values in rising order, each with its index before the sort.
 #[derive(Default)]
-pub struct Order {
+pub struct SortedValues {
     pub values: Vec<f64>,
-    pub places: Vec<u32>,
+    pub indices: Vec<u32>,
 }
 
-/// Buffers of the sort. An item is a key above a place.
+/// Buffers of the sort. An item has a key in its upper 32 bits and an index in its lower 32.
 #[derive(Default)]
-pub struct Sorter {
+pub struct RadixSorter {
     items: Vec<u64>,
     spare: Vec<u64>,
 }
 
-impl Sorter {
+impl RadixSorter {
     /// A radix sort on each value's rough position between `least` and `most`. Values that share a position
-    /// are then compared, so heavy tails cost time but never order. No value may be NaN.
-    pub fn sort(&mut self, values: &[f64], (least, most): (f64, f64), is_whole: bool, order: &mut Order) {
+    /// are then compared, so heavy tails cost time but are still sorted exactly. No value may be NaN.
+    pub fn sort(&mut self, values: &[f64], (least, most): (f64, f64), is_whole: bool, order: &mut SortedValues) {
         let digits = match values.len() {
             _ if is_whole && most - least < BUCKETS as f64 => 1,
             ..100_000 => 2,
             _ => 3,
         };
         let scale = ((1_u64 << (digits * DIGIT_BITS).min(32)) - 1) as f64 / (most - least);
-        let item = |(value, place): (&f64, u64)| u64::from(((value - least) * scale) as u32) << 32 | place;
+        let item = |(value, index): (&f64, u64)| u64::from(((value - least) * scale) as u32) << 32 | index;
         self.items.clear();
         self.items.extend(values.iter().zip(0..values.len() as u64).map(item));
         // A range too small or too large for a scale leaves the keys unordered in their low digits.
@@ -35,11 +35,11 @@ impl Sorter {
             self.items.iter_mut().for_each(|item| *item &= u64::from(u32::MAX));
         }
         (0..digits).for_each(|digit| self.sort_by_digit(32 + digit * DIGIT_BITS));
-        order.places.clear();
-        order.places.extend(self.items.iter().map(|item| *item as u32));
+        order.indices.clear();
+        order.indices.extend(self.items.iter().map(|item| *item as u32));
         order.values.clear();
-        order.values.extend(order.places.iter().map(|place| values[*place as usize]));
-        self.settle_shared_keys(values, order);
+        order.values.extend(order.indices.iter().map(|index| values[*index as usize]));
+        self.sort_equal_keys(values, order);
     }
 
     fn sort_by_digit(&mut self, shift: usize) {
@@ -56,27 +56,27 @@ impl Sorter {
         std::mem::swap(&mut self.items, &mut self.spare);
     }
 
-    fn settle_shared_keys(&self, values: &[f64], order: &mut Order) {
+    fn sort_equal_keys(&self, values: &[f64], order: &mut SortedValues) {
         let mut done = 0;
         while let Some(offset) = order.values[done..].windows(2).position(|pair| pair[0] > pair[1]) {
             let at = done + offset;
             let has_same_key = |item: &&u64| **item >> 32 == self.items[at] >> 32;
             let start = at - self.items[..at].iter().rev().take_while(has_same_key).count();
             done = at + self.items[at..].iter().take_while(has_same_key).count();
-            let places = &mut order.places[start..done];
-            places.sort_unstable_by(|a, b| values[*a as usize].total_cmp(&values[*b as usize]));
-            order.values[start..done].iter_mut().zip(places).for_each(|(slot, place)| *slot = values[*place as usize]);
+            let indices = &mut order.indices[start..done];
+            indices.sort_unstable_by(|a, b| values[*a as usize].total_cmp(&values[*b as usize]));
+            order.values[start..done].iter_mut().zip(indices).for_each(|(slot, index)| *slot = values[*index as usize]);
         }
     }
 }
 
-impl Order {
-    /// Drops the values whose place is `count` or more.
-    pub fn keep_places_below(&mut self, count: usize) {
-        if self.places.len() > count {
-            let mut places = self.places.iter();
-            self.values.retain(|_| places.next().is_some_and(|place| (*place as usize) < count));
-            self.places.retain(|place| (*place as usize) < count);
+impl SortedValues {
+    /// Drops the values whose index is `count` or more.
+    pub fn keep_indices_below(&mut self, count: usize) {
+        if self.indices.len() > count {
+            let mut indices = self.indices.iter();
+            self.values.retain(|_| indices.next().is_some_and(|index| (*index as usize) < count));
+            self.indices.retain(|index| (*index as usize) < count);
         }
     }
 
@@ -84,12 +84,12 @@ impl Order {
     pub fn fold(&self, centre: f64, folded: &mut Self) {
         let count = self.values.len();
         folded.values.resize(count, 0.0);
-        folded.places.resize(count, 0);
+        folded.indices.resize(count, 0);
         let (mut low, mut high) = (0, count.wrapping_sub(1));
-        for (value, place) in folded.values.iter_mut().zip(&mut folded.places).rev() {
+        for (value, index) in folded.values.iter_mut().zip(&mut folded.indices).rev() {
             let takes_low = centre - self.values[low] > self.values[high] - centre;
             let farthest = std::hint::select_unpredictable(takes_low, low, high);
-            (*value, *place) = ((self.values[farthest] - centre).abs(), self.places[farthest]);
+            (*value, *index) = ((self.values[farthest] - centre).abs(), self.indices[farthest]);
             (low, high) = (low + usize::from(takes_low), high.wrapping_sub(usize::from(!takes_low)));
         }
     }

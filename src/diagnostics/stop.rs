@@ -1,7 +1,7 @@
-//! The test of `stop.ess` and `stop.rhat`.
+//! Tests whether draws meet `stop.ess` and `stop.rhat`.
 
 use super::Facts;
-use super::measure::{Depth, Kind, Scratch};
+use super::statistics::{Scratch, StatisticSet, Variation};
 use super::summary::is_unmoved;
 use super::verdict::RHAT_LIMIT;
 use crate::draws::Draws;
@@ -12,7 +12,7 @@ pub struct StopRule {
     rhat: f64,
 }
 
-/// The worst figures of some variables. [`Standing::default`] is that of none.
+/// The worst ESS and R-hat over some variables. The default covers no variable, so it is neutral in a merge.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Standing {
     /// The least bulk or tail ESS: infinite if none was needed, and 0 if one that is needed is undefined.
@@ -46,22 +46,25 @@ impl StopRule {
         ess.or(rhat).map(|_| Self { ess, rhat: rhat.unwrap_or(RHAT_LIMIT) })
     }
 
-    /// The standing of one column, at less cost than its summary.
+    /// The ESS and R-hat of one column, which cost less than its whole summary.
     pub fn check(&self, draws: &Draws, column: usize, scratch: &mut Scratch) -> Standing {
-        let measures =
-            scratch.measure(draws, column, if self.ess.is_some() { Depth::Convergence } else { Depth::Rhat });
+        let statistics = scratch.measure(
+            draws,
+            column,
+            if self.ess.is_some() { StatisticSet::RhatAndEss } else { StatisticSet::Rhat },
+        );
         // A real parameter that never moved has no ESS or R-hat, and so fails below.
-        let is_frozen = is_unmoved(draws, column, &measures) && !draws.layout().locate(column).0.is_integer;
-        if measures.kind == Kind::Constant && !is_frozen {
+        let is_frozen = is_unmoved(draws, column, &statistics) && !draws.layout().locate(column).0.is_integer;
+        if statistics.variation == Variation::Constant && !is_frozen {
             return Standing { checked: 1, ..Standing::default() };
         }
         let ess = match self.ess {
             None => f64::INFINITY,
-            Some(_) if measures.ess_bulk.is_nan() => 0.0,
-            // `min` passes over an undefined tail ESS.
-            Some(_) => measures.ess_bulk.min(measures.ess_tail),
+            Some(_) if statistics.ess_bulk.is_nan() => 0.0,
+            // `min` ignores an undefined tail ESS.
+            Some(_) => statistics.ess_bulk.min(statistics.ess_tail),
         };
-        let rhat = if measures.rhat.is_nan() { f64::INFINITY } else { measures.rhat };
+        let rhat = if statistics.rhat.is_nan() { f64::INFINITY } else { statistics.rhat };
         Standing { ess, rhat, checked: 1, varies: true }
     }
 
@@ -70,7 +73,7 @@ impl StopRule {
         standing.ess >= self.ess.unwrap_or(0.0) && standing.rhat <= self.rhat
     }
 
-    /// Whether the job may stop, given the merged standing of all its default columns.
+    /// Whether the job may stop, given the worst statistics of all its default columns.
     pub fn passes(&self, standing: Standing, draws: &Draws, facts: &Facts) -> bool {
         let is_frozen = !standing.varies && facts.expects_movement(draws, standing.checked);
         let has_moved = facts.has_one_state || (facts.stuck_chains.is_empty() && !is_frozen);

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::measure::{Depth, Kind, Measures, Scratch};
+use super::statistics::{Scratch, StatisticSet, Statistics, Variation};
 use crate::draws::Draws;
 use crate::variables::Role;
 
@@ -36,7 +36,7 @@ pub struct Summary {
     /// Why a statistic is `null`, or should be read with care.
     pub note: Option<String>,
     #[serde(skip)]
-    pub(super) signs: Signs,
+    pub(super) details: VerdictDetails,
 }
 
 /// The classic statistic, on chains that are split in two halves of N draws.
@@ -50,57 +50,58 @@ pub struct GelmanRubin {
     pub rhat: Option<f64>,
 }
 
-/// What the verdict needs beyond the figures.
+/// What the verdict needs to know of a variable beyond its published statistics.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub(super) struct Signs {
-    pub kind: Kind,
+pub(super) struct VerdictDetails {
+    pub variation: Variation,
     pub role: Option<Role>,
-    /// R-hat is infinite: the halves differ, and none varies.
+    /// R-hat is infinite: each half chain is constant, and their values differ.
     pub is_stuck_apart: bool,
+    /// See [`is_unmoved`].
     pub is_unmoved: bool,
 }
 
 /// Whether the column is a parameter that has one value in every draw, though its type would let it move.
-pub(super) fn is_unmoved(draws: &Draws, column: usize, measures: &Measures) -> bool {
+pub(super) fn is_unmoved(draws: &Draws, column: usize, statistics: &Statistics) -> bool {
     let (variable, offset) = draws.layout().locate(column);
-    measures.kind == Kind::Constant
-        && measures.mean.is_finite()
+    statistics.variation == Variation::Constant
+        && statistics.mean.is_finite()
         && variable.role == Role::Parameter
-        && !variable.may_fix(offset, measures.mean)
+        && !variable.may_fix(offset, statistics.mean)
 }
 
-/// Variables are independent of each other, so threads can share them out.
+/// Summarises one column. It reads no other, so columns can be summarised in parallel.
 pub fn summarise(draws: &Draws, column: usize, scratch: &mut Scratch) -> Summary {
-    let measures = scratch.measure(draws, column, Depth::Everything);
+    let statistics = scratch.measure(draws, column, StatisticSet::All);
     let total = draws.chains() * draws.len();
-    let [q5, median, q95] = measures.quantiles.map(defined);
-    let square = |variance: f64| defined(variance * measures.unit * measures.unit);
+    let [q5, median, q95] = statistics.quantiles.map(defined);
+    let square = |variance: f64| defined(variance * statistics.unit * statistics.unit);
     let (variable, _) = draws.layout().locate(column);
     Summary {
         name: draws.layout().column_name(column),
         integer: variable.is_integer,
-        mean: defined(measures.mean),
-        sd: defined(measures.sd),
-        mcse_mean: defined(measures.sd / measures.ess_mean.sqrt()),
+        mean: defined(statistics.mean),
+        sd: defined(statistics.sd),
+        mcse_mean: defined(statistics.sd / statistics.ess_mean.sqrt()),
         q5,
         median,
         q95,
-        rhat: defined(measures.rhat),
-        ess_bulk: defined(measures.ess_bulk),
-        ess_tail: defined(measures.ess_tail),
-        ess_mean: defined(measures.ess_mean),
-        autocorrelation_time: defined(total as f64 / measures.ess_mean),
-        gelman_rubin: measures.moments.map(|moments| GelmanRubin {
+        rhat: defined(statistics.rhat),
+        ess_bulk: defined(statistics.ess_bulk),
+        ess_tail: defined(statistics.ess_tail),
+        ess_mean: defined(statistics.ess_mean),
+        autocorrelation_time: defined(total as f64 / statistics.ess_mean),
+        gelman_rubin: statistics.moments.map(|moments| GelmanRubin {
             between: square(moments.between()),
             within: square(moments.within),
             rhat: defined(moments.rhat()),
         }),
-        note: note(&measures, draws.len(), total),
-        signs: Signs {
-            kind: measures.kind,
+        note: note(&statistics, draws.len(), total),
+        details: VerdictDetails {
+            variation: statistics.variation,
             role: Some(variable.role),
-            is_stuck_apart: measures.rhat == f64::INFINITY,
-            is_unmoved: is_unmoved(draws, column, &measures),
+            is_stuck_apart: statistics.rhat == f64::INFINITY,
+            is_unmoved: is_unmoved(draws, column, &statistics),
         },
     }
 }
@@ -109,20 +110,22 @@ fn defined(value: f64) -> Option<f64> {
     value.is_finite().then_some(value)
 }
 
-fn note(measures: &Measures, length: usize, total: usize) -> Option<String> {
-    Some(match measures.kind {
-        Kind::NotFinite { count } => format!("{count} of {total} draws are not finite."),
-        Kind::Constant if !measures.mean.is_finite() => "Constant, and not finite in any draw.".into(),
+fn note(statistics: &Statistics, length: usize, total: usize) -> Option<String> {
+    Some(match statistics.variation {
+        Variation::NotFinite { count } => format!("{count} of {total} draws are not finite."),
+        Variation::Constant if !statistics.mean.is_finite() => "Constant, and not finite in any draw.".into(),
         _ if length < 6 => "Too few draws for an effective sample size.".into(),
-        Kind::Constant => "It is constant: every draw has the same value.".into(),
-        _ if measures.rhat == f64::INFINITY => "The chains are stuck on different values, so R-hat is infinite.".into(),
-        Kind::TwoValued { changes } if changes < FEW_CHANGES => {
+        Variation::Constant => "It is constant: every draw has the same value.".into(),
+        _ if statistics.rhat == f64::INFINITY => {
+            "The chains are stuck on different values, so R-hat is infinite.".into()
+        }
+        Variation::TwoValued { changes } if changes < FEW_CHANGES => {
             format!("It rarely changes value ({changes} in {total} draws), so its mean and error are rough.")
         }
-        _ if measures.ess_bulk.is_nan() => {
+        _ if statistics.ess_bulk.is_nan() => {
             "It is constant but for a chain's middle draw, which R-hat leaves out.".into()
         }
-        _ if measures.ess_tail.is_nan() => "Many draws tie at the largest value, so there is no tail ESS.".into(),
+        _ if statistics.ess_tail.is_nan() => "Many draws tie at the largest value, so there is no tail ESS.".into(),
         _ => return None,
     })
 }

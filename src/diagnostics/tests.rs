@@ -5,15 +5,15 @@ use crate::draws::{ChainDraws, Chunk, Draws, NamedDraws, from_json};
 use crate::interrupt::Interrupt;
 use crate::variables::{Layout, Role, Variable};
 
-/// Autoregressions on Park and Miller's generator, which R can repeat bit for bit.
-fn walks(chains: usize, length: usize, memory: f64, show: fn(f64) -> f64) -> Vec<Vec<f64>> {
+/// Autoregressions on Park and Miller's generator, which R can reproduce bit for bit.
+fn autoregressions(chains: usize, length: usize, coefficient: f64, transform: fn(f64) -> f64) -> Vec<Vec<f64>> {
     let mut seed = 1_u64;
     let mut walk = |_| {
         let mut x = 0.0;
         let step = |_| {
             seed = seed * 16_807 % 2_147_483_647;
-            x = memory * x + (seed as f64 / 2_147_483_647.0 - 0.5);
-            show(x)
+            x = coefficient * x + (seed as f64 / 2_147_483_647.0 - 0.5);
+            transform(x)
         };
         (0..length).map(step).collect()
     };
@@ -22,6 +22,18 @@ fn walks(chains: usize, length: usize, memory: f64, show: fn(f64) -> f64) -> Vec
 
 fn draws_of(variables: &[Vec<Vec<f64>>]) -> Draws {
     from_json(&["x", "y"].map(String::from).into_iter().zip(variables.to_vec()).collect::<NamedDraws>()).unwrap()
+}
+
+/// Summarises the columns on this thread, and gives the verdict.
+pub fn diagnose(
+    draws: &Draws,
+    columns: &[usize],
+    facts: &Facts,
+    interrupt: &Interrupt,
+) -> crate::fault::Result<Diagnostics> {
+    let mut scratch = Scratch::default();
+    let summary = |column: &usize| interrupt.check().map(|()| summarise(draws, *column, &mut scratch));
+    Ok(conclude(draws, columns.iter().map(summary).collect::<Result<_, _>>()?, facts))
 }
 
 fn diagnosed(variables: &[Vec<Vec<f64>>]) -> Diagnostics {
@@ -39,35 +51,35 @@ fn figures_are_those_of_posterior() {
     // From R's posterior 1.4.0: rhat, ess_bulk, ess_tail, ess_mean, mcse_mean and the 95% quantile.
     let cases = [
         (
-            walks(4, 1000, 0.5, |x| x),
+            autoregressions(4, 1000, 0.5, |x| x),
             [1.00272933e+00, 1.39332957e+03, 2.18450145e+03, 1.44534339e+03, 8.64903088e-03, 5.37460895e-01],
         ),
         (
-            walks(3, 333, -0.9, |x| x),
+            autoregressions(3, 333, -0.9, |x| x),
             [1.00010957e+00, 2.98626630e+03, 3.26150424e+02, 2.98626630e+03, 1.07846961e-02, 9.81455480e-01],
         ),
         (
-            walks(1, 9, 0.0, |x| x),
+            autoregressions(1, 9, 0.0, |x| x),
             [8.94424691e-01, 4.00000000e+00, 4.00000000e+00, 4.00000000e+00, 1.47018484e-01, 2.25081756e-01],
         ),
         (
-            walks(2, 12_001, 1.0, |x| x),
+            autoregressions(2, 12_001, 1.0, |x| x),
             [2.07277625e+00, 2.69069746e+00, 1.18107034e+01, 2.82670804e+00, 7.08130200e+00, 1.90886483e+01],
         ),
         (
-            walks(4, 30_000, 0.95, |x| 1.0 / x / x / x),
+            autoregressions(4, 30_000, 0.95, |x| 1.0 / x / x / x),
             [1.00026943e+00, 1.84943784e+04, 6.66650655e+04, 1.20016005e+05, 1.75725275e+10, 6.09331394e+02],
         ),
         (
-            walks(4, 501, 0.8, |x| (4.0 * x).floor()),
+            autoregressions(4, 501, 0.8, |x| (4.0 * x).floor()),
             [1.01552340e+00, 2.13846500e+02, 6.16675418e+02, 2.11646503e+02, 1.31313992e-01, 3.00000000e+00],
         ),
         (
-            walks(4, 500, 0.8, |x| f64::from(x > 0.2)),
+            autoregressions(4, 500, 0.8, |x| f64::from(x > 0.2)),
             [1.01290960e+00, 2.79606852e+02, f64::NAN, 2.79606852e+02, 2.84551985e-02, 1.00000000e+00],
         ),
         (
-            walks(4, 501, 0.8, |x| f64::from(x > 1.0)),
+            autoregressions(4, 501, 0.8, |x| f64::from(x > 1.0)),
             [1.00533601e+00, 6.16675418e+02, 6.16675418e+02, 6.16675418e+02, 4.72775360e-03, 0.00000000e+00],
         ),
     ];
@@ -84,7 +96,7 @@ fn figures_are_those_of_posterior() {
 
 #[test]
 fn the_scale_of_a_variable_changes_no_ess() {
-    let summary = |show| diagnosed(&[walks(4, 200, 0.5, show)]).variables.remove(0);
+    let summary = |transform| diagnosed(&[autoregressions(4, 200, 0.5, transform)]).variables.remove(0);
     let plain = summary(|x| x);
     for (scaled, scale) in [(summary(|x| x * 1e-300), 1e-300), (summary(|x| x * 1e308), 1e308)] {
         assert!((scaled.ess_mean.unwrap() / plain.ess_mean.unwrap() - 1.0).abs() < 1e-9);
@@ -94,8 +106,8 @@ fn the_scale_of_a_variable_changes_no_ess() {
 }
 
 #[test]
-fn the_verdict_follows_the_most_cautious_sign() {
-    let good = walks(4, 1000, 0.2, |x| x);
+fn any_serious_symptom_fails_the_verdict() {
+    let good = autoregressions(4, 1000, 0.2, |x| x);
     let with = |change: fn(&mut Vec<Vec<f64>>)| {
         let mut chains = good.clone();
         change(&mut chains);
@@ -109,8 +121,12 @@ fn the_verdict_follows_the_most_cautious_sign() {
         (vec![with(|chains| chains[1].fill(0.0))], Verdict::NotConverged, "Chain 2 never moved"),
         (vec![with(|chains| chains[0][7] = f64::INFINITY)], Verdict::NotConverged, "`x` are not finite"),
         (vec![with(|chains| chains[3].iter_mut().for_each(|x| *x *= 3.0))], Verdict::NotConverged, "R-hat is"),
-        (vec![good.clone(), walks(4, 1000, 0.9, |x| x)], Verdict::NotConverged, "for `y`; it should be at least 400"),
-        (vec![walks(4, 49, 0.0, |x| x)], Verdict::TooFewDraws, "`draws`"),
+        (
+            vec![good.clone(), autoregressions(4, 1000, 0.9, |x| x)],
+            Verdict::NotConverged,
+            "for `y`; it should be at least 400",
+        ),
+        (vec![autoregressions(4, 49, 0.0, |x| x)], Verdict::TooFewDraws, "`draws`"),
     ] {
         let found = diagnosed(&variables);
         assert!(found.status == status && found.advice.concat().contains(advice), "{advice}: {:?}", found.advice);
@@ -118,10 +134,10 @@ fn the_verdict_follows_the_most_cautious_sign() {
 }
 
 #[test]
-fn the_facts_of_a_job_count() {
+fn the_verdict_uses_the_samplers_counts() {
     let status =
         |chains, facts: Facts| diagnose(&draws_of(&[chains]), &[0], &facts, &Interrupt::default()).unwrap().status;
-    let (good, still) = (|| walks(4, 1000, 0.2, |x| x), || vec![vec![1.0; 100]; 2]);
+    let (good, still) = (|| autoregressions(4, 1000, 0.2, |x| x), || vec![vec![1.0; 100]; 2]);
     assert_eq!(status(good(), Facts { divergences: 1, ..Facts::default() }), Verdict::NotConverged);
     assert_eq!(status(good(), Facts { max_depth_hits: 999, ..Facts::default() }), Verdict::Converged);
     assert_eq!(status(good(), Facts { is_optimisation: true, ..Facts::default() }), Verdict::NotApplicable);
@@ -139,23 +155,23 @@ fn the_stop_rule_exempts_only_constants_and_tied_tails() {
         let standings = (0..variables.len()).map(|column| rule.check(&draws, column, &mut Scratch::default()));
         rule.passes(standings.fold(Standing::default(), Standing::merge), &draws, &Facts::default())
     };
-    let (flags, constant) = (walks(4, 1000, 0.0, |x| f64::from(x > 0.0)), vec![vec![2.0; 1000]; 4]);
+    let (flags, constant) = (autoregressions(4, 1000, 0.0, |x| f64::from(x > 0.0)), vec![vec![2.0; 1000]; 4]);
     assert!(passes(&[flags.clone(), constant.clone()], 2000.0));
     assert!(!passes(std::slice::from_ref(&flags), 8000.0));
     assert!(!passes(&[constant], 1.0));
-    assert!(!passes(&[flags, walks(4, 1000, 0.0, f64::ln)], 1.0));
+    assert!(!passes(&[flags, autoregressions(4, 1000, 0.0, f64::ln)], 1.0));
 }
 
 #[test]
-fn no_short_or_odd_chain_trips_a_statistic() {
+fn short_chains_and_extreme_values_cause_no_panic() {
     let odd = [0.0, -0.0, 1.0, f64::MAX, f64::MIN, 5e-324, f64::NAN, f64::INFINITY];
     let kinds = ["trace", "autocorrelation", "histogram", "running_mean", "rank", "evolution"];
-    for (length, chains, choices) in
+    for (length, chains, distinct) in
         (0..14).flat_map(|length| (0..3).flat_map(move |chains| (1..9).map(move |n| (length, chains, n))))
     {
         let layout = Arc::new(Layout::new([Variable::real("x", &[], Role::Parameter)]).unwrap());
-        let stored = walks(chains, length, 0.0, |x| x + 0.5).into_iter().enumerate().map(|(chain, picks)| {
-            let values: Vec<f64> = picks.iter().map(|pick| odd[(pick * f64::from(choices)) as usize]).collect();
+        let stored = autoregressions(chains, length, 0.0, |x| x + 0.5).into_iter().enumerate().map(|(chain, picks)| {
+            let values: Vec<f64> = picks.iter().map(|pick| odd[(pick * f64::from(distinct)) as usize]).collect();
             let mut stored = ChainDraws::default();
             stored.push(Chunk::from_rows(&values, 1));
             (chain + 1, stored)
@@ -177,7 +193,7 @@ fn no_short_or_odd_chain_trips_a_statistic() {
 
 #[test]
 fn a_reduced_trace_keeps_its_spikes() {
-    let mut chains = walks(1, 10_000, 0.5, |x| x);
+    let mut chains = autoregressions(1, 10_000, 0.5, |x| x);
     (chains[0][1234], chains[0][1235]) = (50.0, -50.0);
     let trace = lines(
         chains,
@@ -189,7 +205,7 @@ fn a_reduced_trace_keeps_its_spikes() {
 
 #[test]
 fn autocorrelation_is_the_plain_sum_at_short_and_long_lags() {
-    let chain = walks(1, 700, 0.9, |x| x).remove(0);
+    let chain = autoregressions(1, 700, 0.9, |x| x).remove(0);
     let mean = chain.iter().sum::<f64>() / 700.0;
     let product = |lag: usize| chain.iter().zip(&chain[lag..]).map(|(a, b)| (a - mean) * (b - mean)).sum::<f64>();
     let found = lines(

@@ -1,10 +1,10 @@
-//! Whether draws can be trusted. The verdict follows the most cautious sign.
+//! The verdict on convergence. One serious symptom is enough for `not_converged`.
 
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::advice::{self, Sign};
-use super::measure::Kind;
+use super::advice::{self, Symptom};
+use super::statistics::Variation;
 use super::{Facts, Summary};
 use crate::draws::Draws;
 use crate::variables::Role;
@@ -36,72 +36,60 @@ pub struct Diagnostics {
     pub variables: Vec<Summary>,
 }
 
-/// Summarises the columns on this thread, and gives the verdict.
-#[cfg(test)]
-pub fn diagnose(
-    draws: &Draws,
-    columns: &[usize],
-    facts: &Facts,
-    interrupt: &crate::interrupt::Interrupt,
-) -> crate::fault::Result<Diagnostics> {
-    let mut scratch = super::Scratch::default();
-    let summary = |column: &usize| interrupt.check().map(|()| super::summarise(draws, *column, &mut scratch));
-    Ok(conclude(draws, columns.iter().map(summary).collect::<Result<_, _>>()?, facts))
-}
-
 /// The verdict on the summaries of some columns of `draws`.
 pub fn conclude(draws: &Draws, variables: Vec<Summary>, facts: &Facts) -> Diagnostics {
-    let (status, signs) = if facts.is_optimisation {
+    let (status, symptoms) = if facts.is_optimisation {
         (Verdict::NotApplicable, Vec::new())
     } else if draws.len() < FEWEST_DRAWS {
-        (Verdict::TooFewDraws, vec![Sign::TooFewDraws])
+        (Verdict::TooFewDraws, vec![Symptom::TooFewDraws])
     } else {
-        let signs = signs(draws, &variables, facts);
-        let is_sound = facts.has_one_state || !signs.iter().any(Sign::counts_against);
-        (if is_sound { Verdict::Converged } else { Verdict::NotConverged }, signs)
+        let symptoms = symptoms(draws, &variables, facts);
+        let is_sound = facts.has_one_state || !symptoms.iter().any(Symptom::fails_verdict);
+        (if is_sound { Verdict::Converged } else { Verdict::NotConverged }, symptoms)
     };
-    let advice = advice::sentences(&signs, draws, facts);
+    let advice = advice::sentences(&symptoms, draws, facts);
     Diagnostics { status, advice, chains: draws.chains(), draws: draws.len(), variables }
 }
 
-/// The gravest first.
-fn signs<'a>(draws: &Draws, summaries: &'a [Summary], facts: &Facts) -> Vec<Sign<'a>> {
+/// The problems that the summaries and the sampler's counts show, the most serious first.
+fn symptoms<'a>(draws: &Draws, summaries: &'a [Summary], facts: &Facts) -> Vec<Symptom<'a>> {
     let variables: Vec<&Summary> =
-        summaries.iter().filter(|summary| summary.signs.role != Some(Role::Sampler)).collect();
-    let those = |shows: &dyn Fn(&Summary) -> bool| -> Option<Vec<&Summary>> {
+        summaries.iter().filter(|summary| summary.details.role != Some(Role::Sampler)).collect();
+    let matching = |shows: &dyn Fn(&Summary) -> bool| -> Option<Vec<&Summary>> {
         Some(variables.iter().copied().filter(|summary| shows(summary)).collect())
             .filter(|found: &Vec<_>| !found.is_empty())
     };
-    let is_parameter = |summary: &Summary| summary.signs.role == Some(Role::Parameter);
-    let is_frozen = those(&|summary| summary.signs.kind != Kind::Constant).is_none()
+    let is_parameter = |summary: &Summary| summary.details.role == Some(Role::Parameter);
+    let is_frozen = matching(&|summary| summary.details.variation != Variation::Constant).is_none()
         && facts.expects_movement(draws, variables.len());
     let least_ess = (ESS_PER_CHAIN * draws.chains()) as f64;
-    let is_free = |summary: &Summary| !summary.signs.is_stuck_apart;
+    let has_finite_rhat = |summary: &Summary| !summary.details.is_stuck_apart;
     let never_moved = is_frozen || !(facts.stuck_chains.is_empty() || facts.has_one_state);
-    let is_unmoved = |summary: &Summary| summary.signs.is_unmoved && !never_moved && !facts.has_one_state;
-    // A real parameter has no mass at a point. An integer may have nearly all, and a file does not say what is a parameter.
+    let is_unmoved = |summary: &Summary| summary.details.is_unmoved && !never_moved && !facts.has_one_state;
+    // A real parameter has no point mass, so it must move. An integer may be nearly certain, and imported draws don't
+    // say which columns are parameters.
     let must_move = |summary: &Summary| facts.method.is_some() && !summary.integer;
     // Where all parameters are discrete, as a knapsack's are, it is usual for some to be certain.
     let has_reals = draws.layout().iter().any(|(variable, _)| variable.role == Role::Parameter && !variable.is_integer);
-    let signs = [
-        never_moved.then_some(Sign::NeverMoved),
-        those(&|summary| is_unmoved(summary) && must_move(summary)).map(Sign::Frozen),
-        those(&|summary| is_not_finite(summary) && is_parameter(summary)).map(Sign::ParameterNotFinite),
-        those(&|summary| summary.signs.is_stuck_apart).map(Sign::StuckApart),
-        (facts.divergences > 0).then_some(Sign::Divergences),
-        those(&|summary| summary.rhat.is_some_and(|rhat| rhat > RHAT_LIMIT)).map(Sign::HighRhat),
-        those(&|summary| is_free(summary) && advice::least_ess(summary) < least_ess).map(Sign::LowEss),
-        (facts.max_depth_hits * 100 > (draws.len() * draws.chains()) as u64).then_some(Sign::DeepTrees),
-        those(&|summary| is_not_finite(summary) && !is_parameter(summary)).map(Sign::OutputNotFinite),
-        those(&|summary| is_unmoved(summary) && !must_move(summary) && has_reals).map(Sign::Unchanged),
+    let symptoms = [
+        never_moved.then_some(Symptom::NeverMoved),
+        matching(&|summary| is_unmoved(summary) && must_move(summary)).map(Symptom::Frozen),
+        matching(&|summary| is_not_finite(summary) && is_parameter(summary)).map(Symptom::ParameterNotFinite),
+        matching(&|summary| summary.details.is_stuck_apart).map(Symptom::StuckApart),
+        (facts.divergences > 0).then_some(Symptom::Divergences),
+        matching(&|summary| summary.rhat.is_some_and(|rhat| rhat > RHAT_LIMIT)).map(Symptom::HighRhat),
+        matching(&|summary| has_finite_rhat(summary) && advice::least_ess(summary) < least_ess).map(Symptom::LowEss),
+        (facts.max_depth_hits * 100 > (draws.len() * draws.chains()) as u64).then_some(Symptom::DeepTrees),
+        matching(&|summary| is_not_finite(summary) && !is_parameter(summary)).map(Symptom::OutputNotFinite),
+        matching(&|summary| is_unmoved(summary) && !must_move(summary) && has_reals).map(Symptom::Unchanged),
     ];
-    signs.into_iter().flatten().collect()
+    symptoms.into_iter().flatten().collect()
 }
 
 fn is_not_finite(summary: &Summary) -> bool {
-    match summary.signs.kind {
-        Kind::NotFinite { .. } => true,
-        Kind::Constant => summary.mean.is_none(),
-        Kind::Varying | Kind::TwoValued { .. } => false,
+    match summary.details.variation {
+        Variation::NotFinite { .. } => true,
+        Variation::Constant => summary.mean.is_none(),
+        Variation::Varying | Variation::TwoValued { .. } => false,
     }
 }

@@ -6,7 +6,7 @@ use super::Chunk;
 
 /// A chunk below this size is worth merging, since each costs an allocation and a step in every read.
 const SMALL_BYTES: usize = 64 << 10;
-/// So is one whose columns are so short that their list of packings counts.
+/// A chunk with fewer bytes a column is worth merging too, since its list of packings is then a large share of it.
 const SMALL_COLUMN_BYTES: usize = 128;
 /// These bound the time and the memory of one merge. They count values, since a column that was constant in each
 /// part may take eight bytes a row in the whole.
@@ -59,11 +59,6 @@ impl ChainDraws {
         self.bytes
     }
 
-    #[cfg(test)]
-    pub fn chunks(&self) -> impl Iterator<Item = &Arc<Chunk>> {
-        self.chunks.iter().map(|(_, chunk)| chunk)
-    }
-
     /// Fills `values` from the draws `first`, `first + step`, … which must exist.
     pub fn read(&self, column: usize, mut first: usize, step: usize, mut values: &mut [f64]) {
         let skipped = self.chunks.partition_point(|(start, chunk)| start + chunk.len() <= first);
@@ -78,5 +73,21 @@ impl ChainDraws {
                 (first, values) = (first.saturating_add(count.saturating_mul(step)), rest);
             }
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_count_of_bytes_follows_every_merge() {
+        let mut chain = ChainDraws::default();
+        for push in 0..500 {
+            let values: Vec<f64> = (0..3 * (push % 37)).map(|at| f64::from(at * push) / 4.0).collect();
+            chain.push(Chunk::from_rows(&values, 3));
+            assert_eq!(chain.bytes(), chain.chunks.iter().map(|(_, chunk)| chunk.bytes()).sum::<usize>());
+        }
+        assert!(chain.chunks.len() < 20, "{} chunks were left unmerged", chain.chunks.len());
     }
 }

@@ -6,7 +6,7 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 
 use super::packing::Packing;
 
-/// Columns that are taken out of the rows together: one cache line of each row.
+/// How many columns are transposed at a time: one cache line of each row.
 const STRIP: usize = 8;
 
 #[derive(Clone, Debug, PartialEq)]
@@ -69,7 +69,7 @@ impl Chunk {
         })
     }
 
-    /// From what [`Self::packed`] gave. It checks the sizes, so that no read of a damaged chunk goes out of bounds.
+    /// The inverse of [`Self::packed`]. It checks the sizes, so that no read of a damaged chunk goes out of bounds.
     pub fn from_packed(rows: usize, width: usize, packings: Vec<Packing>, bytes: &[u8]) -> Option<Self> {
         let size = match packings.len() {
             0 => rows.checked_mul(width).and_then(|values| values.checked_mul(8)),

@@ -22,7 +22,7 @@ impl Packing {
         let (mut least, mut most) = (0, 0);
         for value in values {
             let whole = *value as i32;
-            // Bits, not values: −0 is no integer.
+            // Comparing bits keeps −0 from being packed as the integer 0.
             if f64::from(whole).to_bits() != value.to_bits() {
                 return Self::Real;
             }

@@ -67,7 +67,6 @@ fn every_bit_survives_packing_merging_storing_and_thinning() {
         chain.push(postcard::from_bytes::<Chunk>(&stored).unwrap());
         rest = tail;
     }
-    assert_eq!(chain.bytes(), chain.chunks().map(|chunk| chunk.bytes()).sum::<usize>());
     let layout = Arc::new(Layout::new([Variable::real("x", &[width], Role::Parameter)]).unwrap());
     for (skip, thin) in [(0, 1), (7, 3), (1, 1500), (2999, usize::MAX), (usize::MAX, 2)] {
         let draws = Draws::new(layout.clone(), [(1, chain.clone())]).skip(skip).thin(thin);

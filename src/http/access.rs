@@ -12,7 +12,7 @@ use sha2::{Digest, Sha256};
 use subtle::ConstantTimeEq;
 use tower_http::cors::{AllowOrigin, CorsLayer};
 
-use super::problem::{Answer, Problem};
+use super::problem::{ApiResult, Problem};
 use crate::phrase::quoted;
 
 #[derive(Default)]
@@ -39,7 +39,7 @@ impl Access {
         (!self.origins.is_empty()).then_some(layer)
     }
 
-    fn check(&self, request: &Request) -> Answer<()> {
+    fn check(&self, request: &Request) -> ApiResult<()> {
         let (headers, path) = (request.headers(), request.uri().path());
         self.check_host(headers)?;
         match &self.token {
@@ -49,7 +49,7 @@ impl Access {
         }
     }
 
-    fn check_host(&self, headers: &HeaderMap) -> Answer<()> {
+    fn check_host(&self, headers: &HeaderMap) -> ApiResult<()> {
         let Some(host) = text(headers, header::HOST).filter(|_| self.checks_host) else { return Ok(()) };
         if host.parse().is_ok_and(|host: Authority| is_local(host.host()) || self.lists(&host)) {
             return Ok(());
@@ -61,7 +61,7 @@ impl Access {
         Err(Problem::new(StatusCode::FORBIDDEN, detail))
     }
 
-    fn check_origin(&self, headers: &HeaderMap) -> Answer<()> {
+    fn check_origin(&self, headers: &HeaderMap) -> ApiResult<()> {
         let Some(origin) = text(headers, header::ORIGIN) else { return Ok(()) };
         let site = origin.split_once("://").map(|(_, site)| site);
         let is_own =
@@ -83,12 +83,12 @@ impl Access {
     }
 }
 
-pub(super) async fn guard(State(access): State<Arc<Access>>, request: Request, next: Next) -> Answer<Response> {
+pub(super) async fn guard(State(access): State<Arc<Access>>, request: Request, next: Next) -> ApiResult<Response> {
     access.check(&request)?;
     Ok(next.run(request).await)
 }
 
-fn check_token(token: &str, headers: &HeaderMap) -> Answer<()> {
+fn check_token(token: &str, headers: &HeaderMap) -> ApiResult<()> {
     let credentials = text(headers, header::AUTHORIZATION).unwrap_or_default();
     let given = credentials.split_once(' ').filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer"));
     // Comparing digests hides the token's length as well.

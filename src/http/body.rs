@@ -9,7 +9,7 @@ use serde_json::Value;
 use tokio::time::{Instant, timeout_at};
 
 use super::App;
-use super::problem::{Answer, Problem};
+use super::problem::{ApiResult, Problem};
 use crate::fault::{Fault, fault};
 use crate::jobs::{Budget, Error, MemoryUse, Reservation, size_in_words};
 use crate::phrase::quoted;
@@ -27,7 +27,7 @@ pub struct Upload {
 impl FromRequest<App> for Upload {
     type Rejection = Problem;
 
-    async fn from_request(request: Request, app: &App) -> Answer<Self> {
+    async fn from_request(request: Request, app: &App) -> ApiResult<Self> {
         if request.headers().get(header::CONTENT_ENCODING).is_some_and(|encoding| encoding != "identity") {
             return Err(Problem::new(StatusCode::UNSUPPORTED_MEDIA_TYPE, "The body is compressed. Send it as it is."));
         }
@@ -46,7 +46,7 @@ impl FromRequest<App> for Upload {
             let length = upload.bytes.len() + piece.len();
             check_size(length)?;
             let arrived = Instant::now();
-            // Small requests always pass, so that a full server can still be read and tidied.
+            // Small requests always pass, so that a full server can still be read, and its jobs deleted.
             if length <= SMALL_BODY {
                 upload.memory.set(length);
             } else if !budget.grow_upload(&mut upload.memory, length).await {
@@ -66,7 +66,7 @@ fn no_room(budget: &Budget, bytes: usize) -> Error {
     }
 }
 
-fn check_size(bytes: usize) -> Answer<()> {
+fn check_size(bytes: usize) -> ApiResult<()> {
     if bytes <= limits::BODY_BYTES {
         return Ok(());
     }
@@ -77,7 +77,7 @@ fn check_size(bytes: usize) -> Answer<()> {
     ))
 }
 
-/// Each piece that arrives buys time for the next.
+/// When the next piece must have arrived, by the limits on a pause and on the mean rate.
 fn deadline(began: Instant, received: usize) -> Instant {
     let patience = Duration::from_secs(limits::STALL_SECONDS);
     let earned = Duration::from_secs((received / limits::SLOWEST_BYTES_PER_SECOND) as u64);
@@ -92,19 +92,19 @@ fn too_slow() -> Problem {
 }
 
 /// A JSON body. Its content type is required, which keeps other sites' forms from posting one.
-pub struct Document(Upload);
+pub struct JsonBody(Upload);
 
-impl FromRequest<App> for Document {
+impl FromRequest<App> for JsonBody {
     type Rejection = Problem;
 
-    async fn from_request(request: Request, app: &App) -> Answer<Self> {
+    async fn from_request(request: Request, app: &App) -> ApiResult<Self> {
         check_type(&request)?;
         Upload::from_request(request, app).await.map(Self)
     }
 }
 
-impl Document {
-    /// Call it within the work that needs it: a request that waits for memory then holds its text alone.
+impl JsonBody {
+    /// Parses the body. Call it inside the computation, so that a request that waits for memory holds only its text.
     pub fn read(&self) -> Result<Value, Error> {
         let Upload { bytes, memory } = &self.0;
         if bytes.len() > SMALL_BODY {
@@ -116,7 +116,7 @@ impl Document {
     }
 }
 
-fn check_type(request: &Request) -> Answer<()> {
+fn check_type(request: &Request) -> ApiResult<()> {
     let given = request.headers().get(header::CONTENT_TYPE).map(|given| String::from_utf8_lossy(given.as_bytes()));
     let essence = given.as_ref().and_then(|given| given.split(';').next()).unwrap_or_default().trim();
     if essence.eq_ignore_ascii_case("application/json") {

@@ -5,9 +5,9 @@ use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
 use super::App;
-use super::body::Document;
-use super::problem::Answer;
-use super::query::{Nothing, Query};
+use super::body::JsonBody;
+use super::problem::ApiResult;
+use super::query::{NoParameters, Query};
 use super::reply::Json;
 use crate::markov::{self, Analysis, AnalysisRequest};
 use crate::plan::{self, LogDensities, LogDensityRequest};
@@ -23,7 +23,7 @@ pub fn routes() -> OpenApiRouter<App> {
     post, path = "/v1/log-density", tag = "computations", request_body = LogDensityRequest,
     responses((status = 200, description = "One value and gradient per point", body = LogDensities))
 )]
-async fn evaluate_log_density(State(app): State<App>, _: Query<Nothing>, request: Document) -> Answer<Json> {
+async fn evaluate_log_density(State(app): State<App>, _: Query<NoParameters>, request: JsonBody) -> ApiResult<Json> {
     app.answer(move |service, interrupt| {
         Ok(plan::log_density(&request.read()?, &service.datasets.lookup(), interrupt)?)
     })
@@ -35,7 +35,7 @@ async fn evaluate_log_density(State(app): State<App>, _: Query<Nothing>, request
     post, path = "/v1/markov-chains/analysis", tag = "computations", request_body = AnalysisRequest,
     responses((status = 200, description = "The analysis", body = Analysis))
 )]
-async fn analyze_chain(State(app): State<App>, _: Query<Nothing>, request: Document) -> Answer<Json> {
+async fn analyze_chain(State(app): State<App>, _: Query<NoParameters>, request: JsonBody) -> ApiResult<Json> {
     app.answer(move |service, interrupt| {
         let has_idle_thread = &|| service.pool().busy_threads() < service.pool().threads();
         Ok(markov::analyze(

@@ -29,17 +29,17 @@ const LINGER: Duration = Duration::from_secs(2);
 /// Serves `router` until `stop` ends.
 pub async fn serve(listener: TcpListener, router: Router, stop: impl Future<Output = ()>) {
     let (graceful, mut stop) = (GracefulShutdown::new(), pin!(stop));
-    let [seats, refusals] = [limits::CONNECTIONS; 2].map(|count| Arc::new(Semaphore::new(count)));
+    let [connection_permits, refusal_permits] = [limits::CONNECTIONS; 2].map(|count| Arc::new(Semaphore::new(count)));
     loop {
         let stream = tokio::select! {
             stream = accept(&listener) => stream,
             () = &mut stop => break,
         };
-        if let Ok(seat) = seats.clone().try_acquire_owned() {
-            let conversation = converse(stream, router.clone(), graceful.watcher());
-            tokio::spawn(async move { (conversation.await, seat) });
-        } else if let Ok(seat) = refusals.clone().try_acquire_owned() {
-            tokio::spawn(async move { (timeout(LINGER, refuse(stream)).await, seat) });
+        if let Ok(permit) = connection_permits.clone().try_acquire_owned() {
+            let connection = serve_connection(stream, router.clone(), graceful.watcher());
+            tokio::spawn(async move { (connection.await, permit) });
+        } else if let Ok(permit) = refusal_permits.clone().try_acquire_owned() {
+            tokio::spawn(async move { (timeout(LINGER, refuse(stream)).await, permit) });
         }
     }
     drop(listener);
@@ -58,12 +58,12 @@ async fn accept(listener: &TcpListener) -> TcpStream {
     }
 }
 
-async fn converse(stream: TcpStream, router: Router, watcher: Watcher) {
+async fn serve_connection(stream: TcpStream, router: Router, watcher: Watcher) {
     let _ = stream.set_nodelay(true);
     let mut builder = http1::Builder::new();
     builder.timer(TokioTimer::new()).header_read_timeout(STALL).max_buf_size(limits::HEADER_BYTES);
-    let io = TokioIo::new(Guarded { stream: Some(stream), stalled: None });
-    // A broken connection is the client's to report.
+    let io = TokioIo::new(TimedStream { stream: Some(stream), stalled: None });
+    // The client sees a broken connection itself, so it is not logged.
     let _ = watcher.watch(builder.serve_connection(io, TowerToHyperService::new(router))).await;
 }
 
@@ -83,20 +83,20 @@ async fn discard_input(mut stream: TcpStream) -> io::Result<()> {
     tokio::io::copy(&mut stream, &mut tokio::io::sink()).await.map(drop)
 }
 
-/// A connection that gives up on a client that does not read, and lingers for one that still sends.
-struct Guarded {
+/// A TCP stream whose writes time out if the client stops reading, and which discards late input before it closes.
+struct TimedStream {
     /// `None` once it is shut down.
     stream: Option<TcpStream>,
     stalled: Option<Pin<Box<Sleep>>>,
 }
 
-impl Guarded {
+impl TimedStream {
     fn stream(&mut self) -> io::Result<Pin<&mut TcpStream>> {
         self.stream.as_mut().map(Pin::new).ok_or_else(|| io::ErrorKind::NotConnected.into())
     }
 }
 
-impl AsyncRead for Guarded {
+impl AsyncRead for TimedStream {
     fn poll_read(
         mut self: Pin<&mut Self>,
         context: &mut Context<'_>,
@@ -106,7 +106,7 @@ impl AsyncRead for Guarded {
     }
 }
 
-impl AsyncWrite for Guarded {
+impl AsyncWrite for TimedStream {
     fn poll_write(self: Pin<&mut Self>, context: &mut Context<'_>, bytes: &[u8]) -> Poll<io::Result<usize>> {
         self.poll_write_vectored(context, &[IoSlice::new(bytes)])
     }

@@ -10,8 +10,8 @@ use utoipa_axum::routes;
 
 use super::App;
 use super::body::Upload;
-use super::problem::{Answer, Problem};
-use super::query::{Nothing, Query};
+use super::problem::{ApiResult, Problem};
+use super::query::{NoParameters, Query};
 use super::reply::{Id, Json};
 use crate::fault::{Result, Within};
 use crate::jobs::Dataset;
@@ -76,10 +76,10 @@ struct DatasetList {
 )]
 async fn upload_dataset(
     State(app): State<App>,
-    _: Query<Nothing>,
+    _: Query<NoParameters>,
     headers: HeaderMap,
     upload: Upload,
-) -> Answer<impl IntoResponse> {
+) -> ApiResult<impl IntoResponse> {
     if headers.get(header::CONTENT_TYPE).is_some_and(|given| given.as_bytes().starts_with(b"multipart/"))
         && upload.bytes.starts_with(b"--")
     {
@@ -95,7 +95,7 @@ async fn upload_dataset(
 
 /// List the datasets
 #[utoipa::path(get, path = "/v1/datasets", tag = "datasets", responses((status = 200, description = "All of them", body = DatasetList)))]
-async fn list_datasets(State(app): State<App>, _: Query<Nothing>) -> Answer<Json> {
+async fn list_datasets(State(app): State<App>, _: Query<NoParameters>) -> ApiResult<Json> {
     app.answer(|service, _| {
         let datasets =
             service.datasets.list().iter().map(|dataset| DatasetView::of(dataset, None)).collect::<Result<_>>();
@@ -106,7 +106,7 @@ async fn list_datasets(State(app): State<App>, _: Query<Nothing>) -> Answer<Json
 
 /// Describe a dataset
 #[utoipa::path(get, path = "/v1/datasets/{id}", tag = "datasets", params(Id, SheetParameter), responses((status = 200, description = "The dataset", body = DatasetView)))]
-async fn get_dataset(State(app): State<App>, Id { id }: Id, Query(query): Query<SheetParameter>) -> Answer<Json> {
+async fn get_dataset(State(app): State<App>, Id { id }: Id, Query(query): Query<SheetParameter>) -> ApiResult<Json> {
     Ok(Json::of(&DatasetView::of(&*app.service.datasets.get(&id)?, query.sheet.as_deref())?)?)
 }
 
@@ -114,7 +114,7 @@ async fn get_dataset(State(app): State<App>, Id { id }: Id, Query(query): Query<
 ///
 /// Jobs that use it go on, and can still be extended.
 #[utoipa::path(delete, path = "/v1/datasets/{id}", tag = "datasets", params(Id), responses((status = 204, description = "It is gone")))]
-async fn delete_dataset(State(app): State<App>, Id { id }: Id, _: Query<Nothing>) -> Answer<StatusCode> {
+async fn delete_dataset(State(app): State<App>, Id { id }: Id, _: Query<NoParameters>) -> ApiResult<StatusCode> {
     tokio::task::block_in_place(|| app.service.datasets.delete(&id))?;
     Ok(StatusCode::NO_CONTENT)
 }

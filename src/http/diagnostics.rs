@@ -13,10 +13,10 @@ use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
 use super::App;
-use super::body::Document;
-use super::problem::{Answer, Problem};
+use super::body::JsonBody;
+use super::problem::{ApiResult, Problem};
 use super::query::{PhaseParameter, PhasedQuery, Query};
-use super::reply::{Id, Json, Kind, Named};
+use super::reply::{Id, Json, KindSegment, PathJob};
 use crate::diagnostics::{self, Diagnostics, Facts, Series, SeriesKind, SeriesQuery};
 use crate::draws::{self, Draws, NamedDraws};
 use crate::fault::{Result, Within, fault};
@@ -43,7 +43,7 @@ pub fn routes() -> OpenApiRouter<App> {
     get, path = "/v1/jobs/{id}/diagnostics", tag = "diagnostics", params(Id, Scope),
     responses((status = 200, description = "The diagnostics", body = Diagnostics))
 )]
-async fn get_diagnostics(State(app): State<App>, Named(job): Named, Query(scope): Query<Scope>) -> Answer<Json> {
+async fn get_diagnostics(State(app): State<App>, PathJob(job): PathJob, Query(scope): Query<Scope>) -> ApiResult<Json> {
     let diagnostics = job.diagnose(scope).await?;
     app.answer(move |_, _| Ok(diagnostics.clone())).await
 }
@@ -55,10 +55,10 @@ async fn get_diagnostics(State(app): State<App>, Named(job): Named, Query(scope)
 )]
 async fn get_series(
     State(app): State<App>,
-    Named(job): Named,
-    Kind(kind): Kind,
+    PathJob(job): PathJob,
+    KindSegment(kind): KindSegment,
     PhasedQuery(phase, query): PhasedQuery<SeriesQuery>,
-) -> Answer<Json> {
+) -> ApiResult<Json> {
     let kind = read_kind(&kind)?;
     let series =
         move |draws: &_, query: &_, interrupt: &_| Ok(Json::of(&diagnostics::series(draws, kind, query, interrupt)?)?);
@@ -74,10 +74,10 @@ async fn get_series(
 )]
 async fn get_plot(
     State(app): State<App>,
-    Named(job): Named,
-    Kind(file): Kind,
+    PathJob(job): PathJob,
+    KindSegment(file): KindSegment,
     PhasedQuery(phase, query): PhasedQuery<SeriesQuery>,
-) -> Answer<impl IntoResponse> {
+) -> ApiResult<impl IntoResponse> {
     let not_svg = || Problem::new(StatusCode::NOT_FOUND, "A plot's name ends in `.svg`, as `trace.svg` does.");
     let kind = read_kind(file.strip_suffix(".svg").ok_or_else(not_svg)?)?;
     let plot = move |draws: &_, query: &_, interrupt: &_| plots::render(draws, kind, query, interrupt);
@@ -93,14 +93,14 @@ async fn study<T: Send + 'static>(
     phase: Phase,
     query: SeriesQuery,
     work: impl Fn(&Draws, &SeriesQuery, &Interrupt) -> Result<T> + Send + 'static,
-) -> Answer<T> {
+) -> ApiResult<T> {
     let named = query.variable.as_deref().or(query.variables.as_deref());
     let draws = job.complete(job.draws(None, phase)?, phase, named).await?;
     let covered = draws.clone().narrow(query.discard, query.thin)?;
     Ok(app.service.study(&covered, move |interrupt| work(&draws, &query, interrupt)).await?)
 }
 
-fn read_kind<T: DeserializeOwned>(kind: &str) -> Answer<T> {
+fn read_kind<T: DeserializeOwned>(kind: &str) -> ApiResult<T> {
     let unknown =
         |fault: crate::fault::Fault| Problem::new(StatusCode::NOT_FOUND, fault.detail.replacen("value", "kind", 1));
     wire::read(&kind.into()).map_err(unknown)
@@ -161,7 +161,7 @@ fn open_tables(sources: &[TableSource], datasets: &dyn Datasets) -> Result<Draws
     post, path = "/v1/diagnostics", tag = "diagnostics", params(Scope), request_body = DiagnosticsRequest,
     responses((status = 200, description = "The diagnostics", body = Diagnostics))
 )]
-async fn diagnose_draws(State(app): State<App>, Query(scope): Query<Scope>, request: Document) -> Answer<Json> {
+async fn diagnose_draws(State(app): State<App>, Query(scope): Query<Scope>, request: JsonBody) -> ApiResult<Json> {
     let service = app.service.clone();
     let read = move |_: &_| {
         let draws = DiagnosticsRequest::read(request.read()?)?

@@ -11,10 +11,10 @@ use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
 use super::App;
-use super::body::Document;
-use super::problem::Answer;
-use super::query::{Nothing, PhaseParameter, PhasedQuery, Query};
-use super::reply::{Id, Json, Named};
+use super::body::JsonBody;
+use super::problem::ApiResult;
+use super::query::{NoParameters, PhaseParameter, PhasedQuery, Query};
+use super::reply::{Id, Json, PathJob};
 use crate::diagnostics::{self, Frequencies, FrequenciesQuery};
 use crate::draws::{DrawsPage, Export, Format};
 use crate::methods::{BestAnswer, Phase};
@@ -32,7 +32,7 @@ pub fn routes() -> OpenApiRouter<App> {
 
 #[derive(Deserialize, IntoParams)]
 #[into_params(parameter_in = Query)]
-struct Selection {
+struct DrawsQuery {
     /// Variables or elements, separated by commas. The sampler's own columns, such as `lp__`, come only if named.
     variables: Option<String>,
     /// One whole chain, from 1.
@@ -51,17 +51,17 @@ struct Selection {
 
 /// Get the draws so far
 #[utoipa::path(
-    get, path = "/v1/jobs/{id}/draws", tag = "results", params(Id, Selection, PhaseParameter),
+    get, path = "/v1/jobs/{id}/draws", tag = "results", params(Id, DrawsQuery, PhaseParameter),
     responses((status = 200, description = "The draws, streamed", content(
         (DrawsPage = "application/json"), (String = "text/csv"), ("application/vnd.apache.arrow.stream")
     )))
 )]
 async fn get_draws(
     State(app): State<App>,
-    Named(job): Named,
-    PhasedQuery(phase, selection): PhasedQuery<Selection>,
-) -> Answer<impl IntoResponse> {
-    let Selection { variables, chain, offset, limit, thin, format } = selection;
+    PathJob(job): PathJob,
+    PhasedQuery(phase, selection): PhasedQuery<DrawsQuery>,
+) -> ApiResult<impl IntoResponse> {
+    let DrawsQuery { variables, chain, offset, limit, thin, format } = selection;
     let (format, draws) = (format.unwrap_or_default(), job.draws(chain, phase)?.narrow(None, thin)?);
     let named = if format == Format::StanCsv { Some(LOG_DENSITY) } else { variables.as_deref() };
     let draws = job.complete(draws, phase, named).await?;
@@ -72,7 +72,7 @@ async fn get_draws(
     let file =
         format!("{}{}.{}", job.id(), chain.map(|chain| format!("-{chain}")).unwrap_or_default(), format.extension());
     let disposition = format!("{}; filename=\"{file}\"", if format == Format::Json { "inline" } else { "attachment" });
-    // The job goes along, so that its draws count against the budget for as long as they are being read.
+    // The stream holds the job, so that its draws count against the budget for as long as they are being read.
     let body = stream::try_unfold((pieces, job, memory), move |mut source| {
         let tasks = tasks.clone();
         async move { tasks.run(move || source.0.next().map(|piece| (piece, source))).await }
@@ -91,9 +91,9 @@ async fn get_draws(
 )]
 async fn get_frequencies(
     State(app): State<App>,
-    Named(job): Named,
+    PathJob(job): PathJob,
     Query(query): Query<FrequenciesQuery>,
-) -> Answer<Json> {
+) -> ApiResult<Json> {
     let draws = job.complete(job.draws(None, Phase::Sampling)?, Phase::Sampling, query.variables.as_deref()).await?;
     let covered = draws.clone().narrow(query.discard, query.thin)?;
     let count =
@@ -103,7 +103,7 @@ async fn get_frequencies(
 
 /// Get the best state of an optimisation
 #[utoipa::path(get, path = "/v1/jobs/{id}/best", tag = "results", params(Id), responses((status = 200, description = "The best so far", body = BestAnswer)))]
-async fn get_best(Named(job): Named, _: Query<Nothing>) -> Answer<Json> {
+async fn get_best(PathJob(job): PathJob, _: Query<NoParameters>) -> ApiResult<Json> {
     Ok(Json::of(&job.best().await?)?)
 }
 
@@ -112,7 +112,12 @@ async fn get_best(Named(job): Named, _: Query<Nothing>) -> Answer<Json> {
     post, path = "/v1/jobs/{id}/predictions", tag = "results", params(Id), request_body = PredictionsRequest,
     responses((status = 200, description = "Choice probabilities", body = Predictions))
 )]
-async fn predict(State(app): State<App>, Named(job): Named, _: Query<Nothing>, request: Document) -> Answer<Json> {
+async fn predict(
+    State(app): State<App>,
+    PathJob(job): PathJob,
+    _: Query<NoParameters>,
+    request: JsonBody,
+) -> ApiResult<Json> {
     let (model, draws) = (job.model().await?, job.draws(None, Phase::Sampling)?);
     app.answer(move |service, interrupt| {
         Ok(plan::predictions(&model.target, &draws, &request.read()?, &service.datasets.lookup(), interrupt)?)

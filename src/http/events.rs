@@ -13,8 +13,8 @@ use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
 use super::App;
-use super::query::{Nothing, Query};
-use super::reply::{Id, Named};
+use super::query::{NoParameters, Query};
+use super::reply::{Id, PathJob};
 use crate::jobs::{Job, Service, Status};
 
 const PERIOD: Duration = Duration::from_millis(250);
@@ -30,7 +30,7 @@ pub fn routes() -> OpenApiRouter<App> {
     get, path = "/v1/jobs/{id}/events", tag = "jobs", params(Id),
     responses((status = 200, description = "Server-sent events", content_type = "text/event-stream"))
 )]
-async fn follow_job(State(app): State<App>, Named(job): Named, _: Query<Nothing>) -> impl IntoResponse {
+async fn follow_job(State(app): State<App>, PathJob(job): PathJob, _: Query<NoParameters>) -> impl IntoResponse {
     let events = stream::unfold(Some(Duration::ZERO), move |pause| next_event(app.service.clone(), job.clone(), pause));
     let headers = [(header::CONTENT_TYPE, "text/event-stream"), (header::CACHE_CONTROL, "no-cache")];
     // The last header keeps nginx from holding events back.

@@ -1,4 +1,4 @@
-//! `/v1/jobs`: a job's life.
+//! `/v1/jobs`: starting, listing, cancelling, extending and deleting jobs.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -12,10 +12,10 @@ use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
 use super::App;
-use super::body::Document;
-use super::problem::Answer;
-use super::query::{Nothing, Query};
-use super::reply::{Id, Json, Named};
+use super::body::JsonBody;
+use super::problem::ApiResult;
+use super::query::{NoParameters, Query};
+use super::reply::{Id, Json, PathJob};
 use crate::fault::{Result, fault};
 use crate::jobs::{Job, JobView, Status};
 use crate::limits;
@@ -35,13 +35,13 @@ pub fn routes() -> OpenApiRouter<App> {
 
 #[derive(Deserialize, IntoParams)]
 #[into_params(parameter_in = Query)]
-struct Wait {
+struct WaitQuery {
     /// Answer once the job has ended, or after this many seconds.
     #[param(minimum = 0, maximum = 300)]
     wait: Option<f64>,
 }
 
-impl Wait {
+impl WaitQuery {
     fn time(&self) -> Result<Duration> {
         match self.wait.unwrap_or(0.0) {
             seconds if (0.0..=limits::WAIT_SECONDS as f64).contains(&seconds) => Ok(Duration::from_secs_f64(seconds)),
@@ -54,7 +54,7 @@ impl Wait {
     }
 }
 
-async fn shown_after(job: &Job, time: Duration) -> Answer<Json> {
+async fn view_after_waiting(job: &Job, time: Duration) -> ApiResult<Json> {
     job.wait(time).await;
     Ok(Json::of(&job.view())?)
 }
@@ -64,19 +64,19 @@ async fn shown_after(job: &Job, time: Duration) -> Answer<Json> {
 /// All that can be known in advance is refused before a job exists.
 #[utoipa::path(
     post, path = "/v1/jobs", tag = "jobs", request_body = JobRequest,
-    params(Wait, ("Idempotency-Key" = Option<String>, Header, nullable = false, description = "Repeating a request with its key gives the job that it made.")),
+    params(WaitQuery, ("Idempotency-Key" = Option<String>, Header, nullable = false, description = "Repeating a request with its key gives the job that it made.")),
     responses((status = 201, description = "The job", body = JobView, headers(("Location" = String, description = "The job's path"))))
 )]
 async fn create_job(
     State(app): State<App>,
-    Query(wait): Query<Wait>,
+    Query(wait): Query<WaitQuery>,
     headers: HeaderMap,
-    request: Document,
-) -> Answer<impl IntoResponse> {
+    request: JsonBody,
+) -> ApiResult<impl IntoResponse> {
     let (time, key) = (wait.time()?, idempotency_key(&headers)?);
     let job = app.service.create(move || request.read(), key).await?;
     let location = [(header::LOCATION, format!("/v1/jobs/{}", job.id()))];
-    Ok((StatusCode::CREATED, location, shown_after(&job, time).await?))
+    Ok((StatusCode::CREATED, location, view_after_waiting(&job, time).await?))
 }
 
 fn idempotency_key(headers: &HeaderMap) -> Result<Option<String>> {
@@ -92,7 +92,7 @@ fn idempotency_key(headers: &HeaderMap) -> Result<Option<String>> {
 
 #[derive(Deserialize, IntoParams)]
 #[into_params(parameter_in = Query)]
-struct Listing {
+struct ListQuery {
     /// Only jobs of this status.
     #[param(inline)]
     status: Option<Status>,
@@ -112,8 +112,11 @@ struct JobPage {
 }
 
 /// List jobs
-#[utoipa::path(get, path = "/v1/jobs", tag = "jobs", params(Listing), responses((status = 200, description = "One page", body = JobPage)))]
-async fn list_jobs(State(app): State<App>, Query(Listing { status, limit, after }): Query<Listing>) -> Answer<Json> {
+#[utoipa::path(get, path = "/v1/jobs", tag = "jobs", params(ListQuery), responses((status = 200, description = "One page", body = JobPage)))]
+async fn list_jobs(
+    State(app): State<App>,
+    Query(ListQuery { status, limit, after }): Query<ListQuery>,
+) -> ApiResult<Json> {
     let limit = limit.unwrap_or(DEFAULT_PAGE);
     if !(1..=limits::LISTED_JOBS).contains(&limit) {
         return Err(fault!("`limit` is {limit}, and must be from 1 to the limit of {}.", limits::LISTED_JOBS).into());
@@ -137,14 +140,14 @@ async fn list_jobs(State(app): State<App>, Query(Listing { status, limit, after 
 }
 
 /// Get a job
-#[utoipa::path(get, path = "/v1/jobs/{id}", tag = "jobs", params(Id, Wait), responses((status = 200, description = "The job", body = JobView)))]
-async fn get_job(Named(job): Named, Query(wait): Query<Wait>) -> Answer<Json> {
-    shown_after(&job, wait.time()?).await
+#[utoipa::path(get, path = "/v1/jobs/{id}", tag = "jobs", params(Id, WaitQuery), responses((status = 200, description = "The job", body = JobView)))]
+async fn get_job(PathJob(job): PathJob, Query(wait): Query<WaitQuery>) -> ApiResult<Json> {
+    view_after_waiting(&job, wait.time()?).await
 }
 
 /// Stop a job and forget it
 #[utoipa::path(delete, path = "/v1/jobs/{id}", tag = "jobs", params(Id), responses((status = 204, description = "It is gone")))]
-async fn delete_job(State(app): State<App>, Named(job): Named, _: Query<Nothing>) -> Answer<StatusCode> {
+async fn delete_job(State(app): State<App>, PathJob(job): PathJob, _: Query<NoParameters>) -> ApiResult<StatusCode> {
     app.service.delete(&job)?;
     Ok(StatusCode::NO_CONTENT)
 }
@@ -153,7 +156,7 @@ async fn delete_job(State(app): State<App>, Named(job): Named, _: Query<Nothing>
 ///
 /// A job that has ended is left as it is.
 #[utoipa::path(post, path = "/v1/jobs/{id}/cancel", tag = "jobs", params(Id), responses((status = 200, description = "The job, ended", body = JobView)))]
-async fn cancel_job(Named(job): Named, _: Query<Nothing>) -> Answer<Json> {
+async fn cancel_job(PathJob(job): PathJob, _: Query<NoParameters>) -> ApiResult<Json> {
     job.cancel().await?;
     Ok(Json::of(&job.view())?)
 }
@@ -162,26 +165,26 @@ async fn cancel_job(Named(job): Named, _: Query<Nothing>) -> Answer<Json> {
 ///
 /// The draws are those that one longer run would have given.
 #[utoipa::path(
-    post, path = "/v1/jobs/{id}/extend", tag = "jobs", params(Id, Wait), request_body = Extension,
+    post, path = "/v1/jobs/{id}/extend", tag = "jobs", params(Id, WaitQuery), request_body = Extension,
     responses((status = 200, description = "The job", body = JobView))
 )]
 async fn extend_job(
     State(app): State<App>,
-    Named(job): Named,
-    Query(wait): Query<Wait>,
-    request: Document,
-) -> Answer<Json> {
+    PathJob(job): PathJob,
+    Query(wait): Query<WaitQuery>,
+    request: JsonBody,
+) -> ApiResult<Json> {
     let time = wait.time()?;
     let optimises = job.header.optimises;
     let extension = app.service.compute(move |_| Ok(Extension::read(&request.read()?, optimises)?)).await?;
     app.service.extend(&job, extension).await?;
-    shown_after(&job, time).await
+    view_after_waiting(&job, time).await
 }
 
 /// Get the request that reproduces a job
 ///
 /// It has the seed filled in. After an extension, a cancel or a time limit, `draws` replaces the stop rule.
 #[utoipa::path(get, path = "/v1/jobs/{id}/spec", tag = "jobs", params(Id), responses((status = 200, description = "A job request", body = Object)))]
-async fn get_spec(State(app): State<App>, Named(job): Named, _: Query<Nothing>) -> Answer<Json> {
+async fn get_spec(State(app): State<App>, PathJob(job): PathJob, _: Query<NoParameters>) -> ApiResult<Json> {
     app.answer(move |_, _| job.spec()).await
 }

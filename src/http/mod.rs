@@ -1,23 +1,23 @@
 //! The REST API. Each resource has a file, with its routes beside their wire types.
 
 mod access;
-mod answers;
 mod body;
 mod computations;
 mod connections;
 mod dashboard;
 mod datasets;
 mod diagnostics;
-mod document;
 mod draws;
 mod events;
 mod jobs;
 mod observe;
+mod openapi;
 mod operations;
 mod points;
 mod problem;
 mod query;
 mod reply;
+mod response_memory;
 
 use std::sync::Arc;
 
@@ -28,7 +28,7 @@ use utoipa_axum::router::OpenApiRouter;
 pub use access::{Access, is_local};
 pub use connections::serve;
 
-use self::observe::Traffic;
+use self::observe::RequestMetrics;
 use self::problem::Problem;
 use crate::jobs::Service;
 use crate::phrase::quoted;
@@ -36,7 +36,7 @@ use crate::phrase::quoted;
 #[derive(Clone)]
 struct App {
     service: Arc<Service>,
-    traffic: Arc<Traffic>,
+    request_metrics: Arc<RequestMetrics>,
 }
 
 /// Every route that the OpenAPI document describes.
@@ -55,11 +55,11 @@ fn api() -> OpenApiRouter<App> {
 }
 
 pub fn router(service: Arc<Service>, access: Access) -> Router {
-    let (app, cors) = (App { service, traffic: Arc::default() }, access.cors());
+    let (app, cors) = (App { service, request_metrics: Arc::default() }, access.cors());
     let routes =
         Router::from(api()).merge(dashboard::routes()).fallback(no_route).method_not_allowed_fallback(wrong_method);
-    let counted = routes.layer(middleware::from_fn_with_state(app.clone(), answers::count));
-    let guarded = counted.layer(middleware::from_fn_with_state(Arc::new(access), access::guard));
+    let budgeted = routes.layer(middleware::from_fn_with_state(app.clone(), response_memory::reserve));
+    let guarded = budgeted.layer(middleware::from_fn_with_state(Arc::new(access), access::guard));
     let shared = cors.into_iter().fold(guarded, Router::layer);
     shared.layer(middleware::from_fn_with_state(app.clone(), observe::observe)).with_state(app)
 }

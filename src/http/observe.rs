@@ -1,4 +1,4 @@
-//! Gives each request an id, a line in the log and a place in the metrics.
+//! Gives each request an id, logs it, and counts it in the metrics.
 
 use std::collections::BTreeMap;
 use std::fmt::Write;
@@ -23,16 +23,16 @@ const BUCKETS: [f64; 10] = [0.001, 0.0025, 0.01, 0.025, 0.1, 0.25, 1.0, 10.0, 60
 
 /// Requests by method and route. Only the router's own patterns become labels, so their number is bounded.
 #[derive(Default)]
-pub struct Traffic(Mutex<BTreeMap<String, RouteTraffic>>);
+pub struct RequestMetrics(Mutex<BTreeMap<String, RouteMetrics>>);
 
 #[derive(Default)]
-struct RouteTraffic {
+struct RouteMetrics {
     statuses: BTreeMap<u16, u64>,
     within: [u64; BUCKETS.len()],
     seconds: f64,
 }
 
-impl Traffic {
+impl RequestMetrics {
     fn count(&self, labels: String, status: u16, seconds: f64) {
         let mut routes = self.0.lock();
         let route = routes.entry(labels).or_default();
@@ -73,7 +73,7 @@ pub(super) async fn observe(State(app): State<App>, request: Request, next: Next
     let answer = AssertUnwindSafe(next.run(request)).catch_unwind().instrument(span.clone()).await;
     let mut response = answer.unwrap_or_else(|_| Problem::from(Error::Panicked).into_response());
     let (status, seconds) = (response.status().as_u16(), began.elapsed().as_secs_f64());
-    app.traffic.count(labels, status, seconds);
+    app.request_metrics.count(labels, status, seconds);
     if status < 400 && ["/healthz", "/readyz", "/metrics"].contains(&path.as_str()) {
         tracing::debug!(parent: &span, %method, path, status, seconds, "answered");
     } else {
@@ -85,7 +85,7 @@ pub(super) async fn observe(State(app): State<App>, request: Request, next: Next
     response
 }
 
-/// The client's own id, if it is plain.
+/// The client's own id if it is short and safe to log, and else a random one.
 fn request_id(request: &Request) -> String {
     let is_plain = |id: &&str| {
         (1..=64).contains(&id.len()) && id.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_.".contains(&byte))

@@ -12,9 +12,9 @@ use utoipa::ToSchema;
 use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
-use super::problem::Answer;
+use super::problem::ApiResult;
 use super::reply::Json;
-use super::{App, document};
+use super::{App, openapi};
 use crate::jobs::{self, Error, Service, Status};
 
 pub fn routes() -> OpenApiRouter<App> {
@@ -35,7 +35,7 @@ const HEALTHY: Health = Health { status: "ok", version: env!("CARGO_PKG_VERSION"
 
 /// Ask whether the server is alive
 #[utoipa::path(get, path = "/healthz", tag = "operations", security(()), responses((status = 200, description = "It is", body = Health)))]
-async fn get_health() -> Answer<Json> {
+async fn get_health() -> ApiResult<Json> {
     Ok(Json::of(&HEALTHY)?)
 }
 
@@ -43,7 +43,7 @@ async fn get_health() -> Answer<Json> {
 ///
 /// The answer is 503 once it drains, and while a server with workers has no broker.
 #[utoipa::path(get, path = "/readyz", tag = "operations", security(()), responses((status = 200, description = "It does", body = Health)))]
-async fn get_readiness(State(app): State<App>) -> Answer<Json> {
+async fn get_readiness(State(app): State<App>) -> ApiResult<Json> {
     app.service.executor().check_ready()?;
     if app.service.is_draining() { Err(Error::Draining.into()) } else { Ok(Json::of(&HEALTHY)?) }
 }
@@ -51,15 +51,17 @@ async fn get_readiness(State(app): State<App>) -> Answer<Json> {
 /// Get this description of the API
 #[utoipa::path(get, path = "/openapi.json", tag = "operations", security(()), responses((status = 200, description = "OpenAPI 3.1", body = Object)))]
 async fn get_openapi() -> impl IntoResponse {
-    static TEXT: LazyLock<String> = LazyLock::new(|| format!("{:#}\n", document::build()));
+    static TEXT: LazyLock<String> = LazyLock::new(|| format!("{:#}\n", openapi::build()));
     ([(header::CONTENT_TYPE, "application/json")], TEXT.as_str())
 }
 
 /// Get Prometheus metrics
 #[utoipa::path(get, path = "/metrics", tag = "operations", responses((status = 200, description = "The text format", body = String, content_type = "text/plain")))]
-async fn get_metrics(State(app): State<App>) -> Answer<impl IntoResponse> {
+async fn get_metrics(State(app): State<App>) -> ApiResult<impl IntoResponse> {
     let mut text = String::new();
-    write_metrics(&app.service, &mut text).and_then(|()| app.traffic.write(&mut text)).map_err(|_| Error::Panicked)?;
+    write_metrics(&app.service, &mut text)
+        .and_then(|()| app.request_metrics.write(&mut text))
+        .map_err(|_| Error::Panicked)?;
     Ok(([(header::CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")], text))
 }
 

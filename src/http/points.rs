@@ -7,9 +7,9 @@ use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
 use super::App;
-use super::problem::Answer;
-use super::query::{Nothing, Query};
-use super::reply::{Id, Json, Named};
+use super::problem::ApiResult;
+use super::query::{NoParameters, Query};
+use super::reply::{Id, Json, PathJob};
 
 pub fn routes() -> OpenApiRouter<App> {
     OpenApiRouter::new().routes(routes!(get_points))
@@ -26,7 +26,7 @@ struct Points {
     get, path = "/v1/jobs/{id}/points", tag = "results", params(Id),
     responses((status = 200, description = "Their coordinates", body = Points))
 )]
-async fn get_points(State(app): State<App>, Named(job): Named, _: Query<Nothing>) -> Answer<Json> {
+async fn get_points(State(app): State<App>, PathJob(job): PathJob, _: Query<NoParameters>) -> ApiResult<Json> {
     let model = job.model().await?;
     app.answer(move |_, _| {
         let points = model

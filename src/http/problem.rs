@@ -10,7 +10,7 @@ use crate::jobs::Error;
 
 pub const PROBLEM_TYPE: &str = "application/problem+json";
 
-pub type Answer<T> = Result<T, Problem>;
+pub type ApiResult<T> = Result<T, Problem>;
 
 /// Why a request was refused.
 #[derive(Debug, Serialize, ToSchema)]
@@ -31,10 +31,10 @@ pub struct Problem {
 
 impl Problem {
     pub fn new(status: StatusCode, detail: impl Into<String>) -> Self {
-        Self::placed(status, &Fault::new(detail))
+        Self::from_fault(status, &Fault::new(detail))
     }
 
-    pub fn placed(status: StatusCode, fault: &Fault) -> Self {
+    pub fn from_fault(status: StatusCode, fault: &Fault) -> Self {
         Self {
             title: status.canonical_reason().unwrap_or("Error"),
             status: status.as_u16(),
@@ -48,7 +48,7 @@ impl Problem {
 
 impl From<Fault> for Problem {
     fn from(fault: Fault) -> Self {
-        Self::placed(StatusCode::UNPROCESSABLE_ENTITY, &fault)
+        Self::from_fault(StatusCode::UNPROCESSABLE_ENTITY, &fault)
     }
 }
 
@@ -56,7 +56,7 @@ impl From<Error> for Problem {
     fn from(error: Error) -> Self {
         let status = match error {
             Error::Invalid(fault) => return fault.into(),
-            Error::Malformed(fault) => return Self::placed(StatusCode::BAD_REQUEST, &fault),
+            Error::Malformed(fault) => return Self::from_fault(StatusCode::BAD_REQUEST, &fault),
             Error::NotFound(_) => StatusCode::NOT_FOUND,
             Error::Conflict(_) => StatusCode::CONFLICT,
             Error::Busy(_) => StatusCode::TOO_MANY_REQUESTS,

@@ -20,7 +20,7 @@ pub struct Query<T>(pub T);
 
 /// For a route that takes no parameters.
 #[derive(Deserialize)]
-pub struct Nothing {}
+pub struct NoParameters {}
 
 impl<T: DeserializeOwned, State: Sync> FromRequestParts<State> for Query<T> {
     type Rejection = Problem;

@@ -11,12 +11,12 @@ use serde::Serialize;
 use utoipa::IntoParams;
 
 use super::App;
-use super::problem::{Answer, Problem};
+use super::problem::{ApiResult, Problem};
 use crate::heap;
 use crate::interrupt::Interrupt;
 use crate::jobs::{self, Error, Job};
 
-async fn segment(parts: &mut Parts, name: &str) -> Answer<String> {
+async fn segment(parts: &mut Parts, name: &str) -> ApiResult<String> {
     let segments = RawPathParams::from_request_parts(parts, &()).await.ok();
     let found = segments.iter().flatten().find(|(key, _)| *key == name).map(|(_, value)| value.to_owned());
     found.ok_or_else(|| {
@@ -34,29 +34,29 @@ pub struct Id {
 impl FromRequestParts<App> for Id {
     type Rejection = Problem;
 
-    async fn from_request_parts(parts: &mut Parts, _: &App) -> Answer<Self> {
+    async fn from_request_parts(parts: &mut Parts, _: &App) -> ApiResult<Self> {
         Ok(Self { id: segment(parts, "id").await? })
     }
 }
 
 /// The job that the path names.
-pub struct Named(pub Arc<Job>);
+pub struct PathJob(pub Arc<Job>);
 
-impl FromRequestParts<App> for Named {
+impl FromRequestParts<App> for PathJob {
     type Rejection = Problem;
 
-    async fn from_request_parts(parts: &mut Parts, app: &App) -> Answer<Self> {
+    async fn from_request_parts(parts: &mut Parts, app: &App) -> ApiResult<Self> {
         Ok(Self(app.service.job(&segment(parts, "id").await?)?))
     }
 }
 
 /// The `{kind}` of a path.
-pub struct Kind(pub String);
+pub struct KindSegment(pub String);
 
-impl FromRequestParts<App> for Kind {
+impl FromRequestParts<App> for KindSegment {
     type Rejection = Problem;
 
-    async fn from_request_parts(parts: &mut Parts, _: &App) -> Answer<Self> {
+    async fn from_request_parts(parts: &mut Parts, _: &App) -> ApiResult<Self> {
         Ok(Self(segment(parts, "kind").await?))
     }
 }
@@ -72,7 +72,7 @@ impl Json {
     }
 }
 
-/// Stops when memory is short, which interrupts the work that writes.
+/// A write fails when the memory budget is short, and the computation that writes is then interrupted.
 impl io::Write for Json {
     #[inline]
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
@@ -100,7 +100,7 @@ impl App {
     pub(super) async fn answer<T: Serialize>(
         &self,
         work: impl Fn(&jobs::Service, &Interrupt) -> Result<T, Error> + Send + 'static,
-    ) -> Answer<Json> {
+    ) -> ApiResult<Json> {
         let service = self.service.clone();
         Ok(self.service.compute(move |interrupt| Json::of(&work(&service, interrupt)?)).await?)
     }

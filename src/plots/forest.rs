@@ -1,9 +1,9 @@
 //! The intervals of many variables on one axis.
 
 use super::axis::Axis;
-use super::canvas::{Align, INK, colour, picture, shortened, text_width};
-use super::panel::{FOOT, HEAD, Key, Panel, legend};
-use super::{Selection, chain_keys};
+use super::canvas::{Align, FOREGROUND, colour, picture, shortened, text_width};
+use super::panel::{FOOT, HEAD, LegendKey, Panel, legend};
+use super::{PlottedColumns, chain_keys};
 use crate::diagnostics::quantile;
 use crate::draws::Draws;
 use crate::fault::Result;
@@ -16,7 +16,7 @@ const MOST_CHAINS: usize = 6;
 /// The quantiles at 5, 25, 50, 75 and 95 per cent.
 type Interval = [f64; 5];
 
-pub fn plot(draws: &Draws, selection: &Selection, interrupt: &Interrupt) -> Result<String> {
+pub fn plot(draws: &Draws, selection: &PlottedColumns, interrupt: &Interrupt) -> Result<String> {
     let is_pooled = draws.chains() > MOST_CHAINS;
     let (mut values, mut rows) = (Vec::new(), Vec::new());
     for column in &selection.columns {
@@ -35,11 +35,15 @@ pub fn plot(draws: &Draws, selection: &Selection, interrupt: &Interrupt) -> Resu
         panel.x_axis(Some("Median, with the central 50% and 90% of draws"));
         legend(
             canvas,
-            &if is_pooled { vec![("all chains".into(), Key::Line(colour(0)))] } else { chain_keys(draws, Key::Line) },
+            &if is_pooled {
+                vec![("all chains".into(), LegendKey::Line(colour(0)))]
+            } else {
+                chain_keys(draws, LegendKey::Line)
+            },
         );
         for (row, (name, intervals)) in rows.iter().enumerate() {
             let middle = HEAD + pitch * (row as f64 + 0.5);
-            canvas.text(name, (left - 10.0, middle), Align::End, INK);
+            canvas.text(name, (left - 10.0, middle), Align::End, FOREGROUND);
             for (chain, interval) in
                 intervals.iter().enumerate().filter_map(|(chain, interval)| Some((chain, (*interval)?)))
             {
@@ -53,7 +57,7 @@ pub fn plot(draws: &Draws, selection: &Selection, interrupt: &Interrupt) -> Resu
     }))
 }
 
-/// Of the finite values, if there are any.
+/// The quantiles of the finite values, if there are any.
 fn interval(values: &[f64]) -> Option<Interval> {
     let mut sorted: Vec<f64> = values.iter().copied().filter(|value| value.is_finite()).collect();
     sorted.sort_unstable_by(f64::total_cmp);

@@ -1,8 +1,8 @@
 //! The plots of one variable's series.
 
 use super::axis::Axis;
-use super::canvas::{Canvas, FAINT_INK, colour, picture, shortened, text_width};
-use super::panel::{FOOT, HEAD, Key, Panel, left_margin, legend};
+use super::canvas::{Canvas, FAINT, colour, picture, shortened, text_width};
+use super::panel::{FOOT, HEAD, LegendKey, Panel, left_margin, legend};
 use crate::diagnostics::{ESS_PER_CHAIN, Line, RHAT_LIMIT, Series, SeriesKind};
 use crate::variables::Variable;
 
@@ -34,7 +34,7 @@ pub fn plot(kind: SeriesKind, series: &Series, variable: &Variable, chains: usiz
 fn trace(canvas: &Canvas, series: &Series, variable: &Variable) {
     let labels = state_ticks(variable);
     let y = Axis::over(heights(&series.series).chain(labels.iter().map(|(state, _)| *state)));
-    let mut panel = Panel::new(canvas, course(&series.series), y.whole(variable.is_integer).padded());
+    let mut panel = Panel::new(canvas, x_axis_over(&series.series), y.whole(variable.is_integer).padded());
     if labels.is_empty() {
         panel.y_axis(Some(&series.variable));
     } else {
@@ -43,10 +43,10 @@ fn trace(canvas: &Canvas, series: &Series, variable: &Variable) {
     }
     panel.x_axis(Some("Draw"));
     // Lines that cross the panel hundreds of times must be thin to be told apart, and flat ones thick to be seen.
-    let travel = |line: &Line| -> f64 {
+    let total_variation = |line: &Line| -> f64 {
         line.points().zip(line.points().skip(1)).map(|(a, b)| (panel.y.share(a.1) - panel.y.share(b.1)).abs()).sum()
     };
-    let is_busy = series.series.iter().map(travel).sum::<f64>() > 100.0;
+    let is_busy = series.series.iter().map(total_variation).sum::<f64>() > 100.0;
     let (opacity, width) = if is_busy { (0.6, 0.75) } else { (0.9, 1.5) };
     draw(&panel, &series.series, opacity, width);
     legend(canvas, &keys(&series.series));
@@ -55,7 +55,7 @@ fn trace(canvas: &Canvas, series: &Series, variable: &Variable) {
 /// `shown` are heights that the axis must reach.
 fn curves(canvas: &Canvas, series: &Series, [x_name, y_name]: [&str; 2], shown: &[f64]) {
     let y = Axis::over(heights(&series.series).chain(shown.iter().copied())).padded();
-    let panel = Panel::new(canvas, course(&series.series), y);
+    let panel = Panel::new(canvas, x_axis_over(&series.series), y);
     panel.y_axis(Some(y_name));
     panel.x_axis(Some(x_name));
     draw(&panel, &series.series, 0.9, 1.75);
@@ -74,7 +74,7 @@ fn histogram(canvas: &Canvas, series: &Series, variable: &Variable) {
     }
     fill_pooled(&panel, series);
     outline(&panel, series);
-    legend(canvas, &[vec![("all".into(), Key::Area)], keys(&series.series)].concat());
+    legend(canvas, &[vec![("all".into(), LegendKey::Area)], keys(&series.series)].concat());
 }
 
 fn rank(canvas: &Canvas, series: &Series) {
@@ -83,7 +83,7 @@ fn rank(canvas: &Canvas, series: &Series) {
     panel.x_axis(Some("Rank among the draws of all chains"));
     panel.level(heights(&series.series).sum::<f64>() / heights(&series.series).count().max(1) as f64);
     outline(&panel, series);
-    legend(canvas, &[keys(&series.series), vec![("if mixed".into(), Key::Dashes)]].concat());
+    legend(canvas, &[keys(&series.series), vec![("if mixed".into(), LegendKey::Dashes)]].concat());
 }
 
 fn evolution(canvas: &Canvas, lines: &[Line], chains: usize) {
@@ -93,31 +93,31 @@ fn evolution(canvas: &Canvas, lines: &[Line], chains: usize) {
     let ess_axis = Axis::over(heights(ess).chain([0.0, needed])).padded();
     let (left, middle) =
         (left_margin(&rhat_axis).max(left_margin(&ess_axis)), f64::midpoint(HEAD, canvas.height - FOOT));
-    let upper = Panel { left, bottom: middle - 9.0, ..Panel::new(canvas, course(lines), rhat_axis) };
+    let upper = Panel { left, bottom: middle - 9.0, ..Panel::new(canvas, x_axis_over(lines), rhat_axis) };
     upper.y_axis(Some("R-hat"));
     upper.x_axis(None);
     upper.level(RHAT_LIMIT);
     upper.line(rhat[0].points(), colour(2), 0.9, 1.75);
-    let lower = Panel { left, top: middle + 9.0, ..Panel::new(canvas, course(lines), ess_axis) };
+    let lower = Panel { left, top: middle + 9.0, ..Panel::new(canvas, x_axis_over(lines), ess_axis) };
     lower.y_axis(Some("ESS"));
     lower.x_axis(Some("Draws per chain"));
     lower.level(needed);
     draw(&lower, ess, 0.9, 1.75);
-    let lines =
-        [("R-hat", 2), ("bulk ESS", 0), ("tail ESS", 1)].map(|(name, index)| (name.into(), Key::Line(colour(index))));
-    legend(canvas, &[lines.to_vec(), vec![("threshold".into(), Key::Dashes)]].concat());
+    let lines = [("R-hat", 2), ("bulk ESS", 0), ("tail ESS", 1)]
+        .map(|(name, index)| (name.into(), LegendKey::Line(colour(index))));
+    legend(canvas, &[lines.to_vec(), vec![("threshold".into(), LegendKey::Dashes)]].concat());
 }
 
 fn heights(lines: &[Line]) -> impl Iterator<Item = f64> {
     lines.iter().flat_map(Line::points).map(|(_, y)| y)
 }
 
-fn course(lines: &[Line]) -> Axis {
+fn x_axis_over(lines: &[Line]) -> Axis {
     Axis::over(lines.iter().flat_map(|line| line.x.iter().copied())).whole(true)
 }
 
-fn keys(lines: &[Line]) -> Vec<(String, Key)> {
-    lines.iter().enumerate().map(|(index, line)| (line.name.clone(), Key::Line(colour(index)))).collect()
+fn keys(lines: &[Line]) -> Vec<(String, LegendKey)> {
+    lines.iter().enumerate().map(|(index, line)| (line.name.clone(), LegendKey::Line(colour(index)))).collect()
 }
 
 fn draw(panel: &Panel, lines: &[Line], opacity: f64, width: f64) {
@@ -179,6 +179,6 @@ pub fn fill_pooled(panel: &Panel, series: &Series) {
     let tops: Vec<(f64, f64)> = steps(series, pooled(series).into_iter()).collect();
     if let (Some(first), Some(last)) = (tops.first(), tops.last()) {
         let corners = [(first.0, 0.0)].into_iter().chain(tops.iter().copied()).chain([(last.0, 0.0)]);
-        panel.canvas.polygon(corners.map(|corner| panel.place(corner)), FAINT_INK, 0.25);
+        panel.canvas.polygon(corners.map(|corner| panel.place(corner)), FAINT, 0.25);
     }
 }

@@ -13,7 +13,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use self::canvas::{Colour, PALETTE, colour};
-use self::panel::Key;
+use self::panel::LegendKey;
 use crate::diagnostics::{SeriesKind, SeriesQuery, series};
 use crate::draws::Draws;
 use crate::fault::{Result, Within, fault};
@@ -69,23 +69,23 @@ fn render_pairs(draws: &Draws, query: &SeriesQuery, interrupt: &Interrupt) -> Re
     if points > PAIRS_POINTS {
         return Err(fault!("`points` may be at most {PAIRS_POINTS} here.").within("points"));
     }
-    let selection = Selection::of(draws, query, 5, PAIRS_VARIABLES)?;
+    let selection = PlottedColumns::of(draws, query, 5, PAIRS_VARIABLES)?;
     pairs::plot(&draws.clone().narrow(query.discard, query.thin)?, &selection, points, interrupt)
 }
 
 fn render_forest(draws: &Draws, query: &SeriesQuery, interrupt: &Interrupt) -> Result<String> {
     query.check(&["limit"])?;
-    let selection = Selection::of(draws, query, 30, FOREST_VARIABLES)?;
+    let selection = PlottedColumns::of(draws, query, 30, FOREST_VARIABLES)?;
     forest::plot(&draws.clone().narrow(query.discard, query.thin)?, &selection, interrupt)
 }
 
 /// The first few of the columns that a query names.
-struct Selection {
+struct PlottedColumns {
     columns: Vec<usize>,
     named: usize,
 }
 
-impl Selection {
+impl PlottedColumns {
     fn of(draws: &Draws, query: &SeriesQuery, usual: usize, most: usize) -> Result<Self> {
         let (field, list) = query.names()?;
         let mut columns = draws.select(list).within(field)?;
@@ -108,6 +108,6 @@ impl Selection {
     }
 }
 
-fn chain_keys(draws: &Draws, key: fn(Colour) -> Key) -> Vec<(String, Key)> {
+fn chain_keys(draws: &Draws, key: fn(Colour) -> LegendKey) -> Vec<(String, LegendKey)> {
     (0..draws.chains()).map(|chain| (format!("chain {}", draws.chain_number(chain)), key(colour(chain)))).collect()
 }

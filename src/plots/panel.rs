@@ -1,7 +1,7 @@
 //! A pair of axes on a canvas, and the legend above them.
 
 use super::axis::Axis;
-use super::canvas::{Align, Canvas, Colour, FAINT_INK, GRID, INK, Place, shortened, text_width};
+use super::canvas::{Align, Canvas, Colour, FAINT, FOREGROUND, GRID, Position, shortened, text_width};
 
 /// Room for the title and the legend.
 pub const HEAD: f64 = 66.0;
@@ -26,7 +26,7 @@ impl<'a, 'b> Panel<'a, 'b> {
         Self { canvas, left, right, top: HEAD, bottom: canvas.height - FOOT, x, y }
     }
 
-    pub fn place(&self, (x, y): (f64, f64)) -> Place {
+    pub fn place(&self, (x, y): (f64, f64)) -> Position {
         (
             self.left + self.x.share(x) * (self.right - self.left),
             self.bottom - self.y.share(y) * (self.bottom - self.top),
@@ -45,13 +45,18 @@ impl<'a, 'b> Panel<'a, 'b> {
             let (x, _) = self.place((value, 0.0));
             self.canvas.line([(x, self.top), (x, self.bottom)], GRID, 1.0, 1.0);
             if name.is_some() {
-                self.canvas.text(&label, (x, self.bottom + 13.0), Align::Middle, FAINT_INK);
+                self.canvas.text(&label, (x, self.bottom + 13.0), Align::Middle, FAINT);
             }
         }
-        self.canvas.line([(self.left, self.bottom), (self.right, self.bottom)], FAINT_INK, 1.0, 1.0);
+        self.canvas.line([(self.left, self.bottom), (self.right, self.bottom)], FAINT, 1.0, 1.0);
         if let Some(name) = name {
             let name = shortened(name, ((self.right - self.left) / 9.0) as usize);
-            self.canvas.text(&name, (f64::midpoint(self.left, self.right), self.bottom + 33.0), Align::Middle, INK);
+            self.canvas.text(
+                &name,
+                (f64::midpoint(self.left, self.right), self.bottom + 33.0),
+                Align::Middle,
+                FOREGROUND,
+            );
         }
     }
 
@@ -64,12 +69,12 @@ impl<'a, 'b> Panel<'a, 'b> {
             let (_, y) = self.place((0.0, value));
             self.canvas.line([(self.left, y), (self.right, y)], GRID, 1.0, 1.0);
             if name.is_some() {
-                self.canvas.text(&label, (self.left - 7.0, y), Align::End, FAINT_INK);
+                self.canvas.text(&label, (self.left - 7.0, y), Align::End, FAINT);
             }
         }
         if let Some(name) = name {
             let name = shortened(name, ((self.bottom - self.top) / 8.0) as usize);
-            self.canvas.text(&name, (18.0, f64::midpoint(self.top, self.bottom)), Align::Upward, INK);
+            self.canvas.text(&name, (18.0, f64::midpoint(self.top, self.bottom)), Align::Upward, FOREGROUND);
         }
     }
 
@@ -86,13 +91,13 @@ impl<'a, 'b> Panel<'a, 'b> {
     pub fn level(&self, value: f64) {
         let (_, y) = self.place((0.0, value));
         for start in (self.left as usize..self.right as usize - 4).step_by(9).map(|start| start as f64) {
-            self.canvas.line([(start, y), (start + 5.0, y)], INK, 0.8, 1.0);
+            self.canvas.line([(start, y), (start + 5.0, y)], FOREGROUND, 0.8, 1.0);
         }
     }
 
     pub fn remark(&self, text: &str) {
         let centre = (f64::midpoint(self.left, self.right), f64::midpoint(self.top, self.bottom));
-        self.canvas.text(text, centre, Align::Middle, FAINT_INK);
+        self.canvas.text(text, centre, Align::Middle, FAINT);
     }
 }
 
@@ -102,7 +107,7 @@ pub fn left_margin(y: &Axis) -> f64 {
 }
 
 #[derive(Clone, Copy)]
-pub enum Key {
+pub enum LegendKey {
     Line(Colour),
     Dot(Colour),
     Dashes,
@@ -110,23 +115,23 @@ pub enum Key {
 }
 
 /// One row of keys below the title. Those that don't fit are counted.
-pub fn legend(canvas: &Canvas, entries: &[(String, Key)]) {
+pub fn legend(canvas: &Canvas, entries: &[(String, LegendKey)]) {
     let (mut x, y) = (14.0, 46.0);
     for (index, (name, key)) in entries.iter().enumerate() {
         let name = shortened(name, if entries.len() > 5 { 12 } else { 24 });
         let (width, rest) = (text_width(&name) + 29.0, entries.len() - index);
         if x + width > canvas.width - if rest > 1 { 70.0 } else { 0.0 } {
-            return canvas.text(&format!("+{rest} more"), (x, y), Align::Start, FAINT_INK);
+            return canvas.text(&format!("+{rest} more"), (x, y), Align::Start, FAINT);
         }
         match *key {
-            Key::Line(colour) => canvas.line([(x, y), (x + 14.0, y)], colour, 1.0, 3.0),
-            Key::Area => canvas.rectangle((x + 2.0, y - 6.0), (x + 14.0, y + 6.0), FAINT_INK, 0.25),
-            Key::Dot(colour) => canvas.dot((x + 9.0, y), 4.0, colour, 1.0),
-            Key::Dashes => {
-                [0.0, 9.0].into_iter().for_each(|at| canvas.line([(x + at, y), (x + at + 5.0, y)], INK, 0.8, 1.0))
-            }
+            LegendKey::Line(colour) => canvas.line([(x, y), (x + 14.0, y)], colour, 1.0, 3.0),
+            LegendKey::Area => canvas.rectangle((x + 2.0, y - 6.0), (x + 14.0, y + 6.0), FAINT, 0.25),
+            LegendKey::Dot(colour) => canvas.dot((x + 9.0, y), 4.0, colour, 1.0),
+            LegendKey::Dashes => [0.0, 9.0]
+                .into_iter()
+                .for_each(|at| canvas.line([(x + at, y), (x + at + 5.0, y)], FOREGROUND, 0.8, 1.0)),
         }
-        canvas.text(&name, (x + 19.0, y), Align::Start, FAINT_INK);
+        canvas.text(&name, (x + 19.0, y), Align::Start, FAINT);
         x += width;
     }
 }

@@ -32,7 +32,7 @@ fn off_loopback_the_server_makes_a_token_and_shows_it_once() {
 }
 
 #[test]
-fn a_token_must_be_usable_and_wanted() {
+fn a_malformed_token_or_one_beside_no_auth_is_refused() {
     assert!(ergodic(&["serve", "--listen", "127.0.0.1:0", "--token", ""]).error().contains("not empty"));
     assert!(ergodic(&["serve", "--listen", "127.0.0.1:0", "--token", "a", "--no-auth"]).error().contains("not both"));
 }

@@ -98,7 +98,7 @@ fn ctrl_c_cancels_the_job_and_keeps_its_draws() {
         &folder.path("out"),
     ];
     let child = command(BINARY).args(arguments).stdout(Stdio::piped()).spawn().unwrap();
-    // Once it polls, it catches the signal.
+    // The signal handler is installed before the first poll of the job.
     eventually("it polls", || server.log().contains(r#""method":"GET""#).then_some(()));
     let job = server.job(server.get("/v1/jobs").json()["jobs"][0]["id"].as_str().unwrap());
     job.reach(2);

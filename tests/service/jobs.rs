@@ -1,4 +1,4 @@
-//! A job's life, and what can be read from it.
+//! Starting, listing, stopping and reading jobs.
 
 use serde_json::{Value, json};
 

@@ -1,4 +1,4 @@
-//! The OpenAPI document is whole, current, and true to its examples.
+//! The OpenAPI document is complete and current, and its examples run.
 
 use serde_json::{Value, json};
 
@@ -40,7 +40,7 @@ fn each_type_of_target_and_method_has_its_own_schema() {
         for (tag, reference) in mapping {
             let variant = document.pointer(&reference.as_str().unwrap()[1..]).unwrap();
             assert_eq!(variant["properties"]["type"]["enum"], json!([tag]));
-            // The server knows each field that the schema lists: it gets as far as the one after them.
+            // The server accepts each field that the schema lists, so its error names the unknown one after them.
             let mut object: Value =
                 variant["properties"].as_object().unwrap().keys().map(|name| (name, Value::Null)).collect();
             (object["type"], object["surplus"]) = (json!(tag), json!(1));

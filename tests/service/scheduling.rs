@@ -1,4 +1,4 @@
-//! Long jobs hold up nothing else. The long jobs here would run for days, so to be answered at all is to overtake them.
+//! Long jobs block nothing else. Those here would run for days, so any answer shows that a request did not wait for them.
 
 use std::time::Duration;
 
@@ -6,12 +6,12 @@ use serde_json::json;
 
 use crate::harness::{SPIN, Server, endless, eventually, gaussian, stan, with};
 
-fn await_rest(server: &Server) {
+fn await_idle(server: &Server) {
     eventually("the threads rest", || (server.metric("ergodic_busy_threads") == 0.0).then_some(()));
 }
 
 #[test]
-fn a_small_job_overtakes_long_ones_that_all_get_on() {
+fn a_small_job_overtakes_long_ones_and_none_of_those_starves() {
     let server = Server::with(&["--threads", "1"]);
     let long = [(); 3].map(|()| server.submit(&endless()));
     server.run(&gaussian());
@@ -31,7 +31,7 @@ fn a_cancelled_or_deleted_job_stops_working() {
     });
     let view = cancelled.cancel();
     server.delete(&deleted.path(""));
-    await_rest(&server);
+    await_idle(&server);
     assert_eq!(cancelled.get(""), view);
 }
 
@@ -49,7 +49,7 @@ fn an_iteration_that_does_not_end_holds_up_nothing_and_can_be_cancelled() {
     });
     server.run(&gaussian());
     assert_eq!(stuck.cancel()["status"], "cancelled");
-    await_rest(&server);
+    await_idle(&server);
 }
 
 #[test]
@@ -60,7 +60,7 @@ fn a_slow_check_holds_up_nothing_and_ends_when_its_client_leaves() {
     eventually("the check runs", || (server.metric("ergodic_busy_threads") == 1.0).then_some(()));
     server.run(&gaussian());
     drop(client);
-    await_rest(&server);
+    await_idle(&server);
     assert!(!server.log().contains(r#""status":422"#), "the check ran to its limit");
 }
 

@@ -1,4 +1,4 @@
-//! The seed decides everything.
+//! A request and its seed determine every bit of the draws.
 
 use serde_json::{Value, json};
 
@@ -25,7 +25,7 @@ fn threads_and_other_jobs_change_no_bit() {
 }
 
 #[test]
-fn five_hundred_and_five_hundred_are_a_thousand() {
+fn an_extended_job_has_the_draws_of_one_longer_run() {
     let server = Server::start();
     for request in requests() {
         let halves = server.run(&with(request.clone(), json!({"draws": 500})));

@@ -1,4 +1,4 @@
-//! What a job says of itself when something is wrong.
+//! The verdict, advice and warnings of jobs that go wrong.
 
 use serde_json::{Value, json};
 
@@ -30,7 +30,7 @@ fn a_real_parameter_that_never_moved_is_not_converged() {
 }
 
 #[test]
-fn what_a_type_fixes_is_no_sign_of_trouble() {
+fn elements_that_their_type_fixes_may_be_constant() {
     let parameters = json!({
         "c": "corr_matrix[2]", "l": "array[2] cholesky_factor_corr[3]", "f": "cholesky_factor_cov[3, 2]",
         "p": "simplex[1]", "z": "sum_to_zero_vector[1]", "s": "column_stochastic_matrix[1, 2]"

@@ -1,7 +1,7 @@
 //! One variable's draws as lines to plot.
 
-mod course;
-mod spread;
+mod histograms;
+mod sequential;
 
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
@@ -135,7 +135,7 @@ fn whole_where_possible<S: serde::Serializer>(values: &[f64], serializer: S) -> 
 }
 
 impl Line {
-    /// Of statistics, which are undefined unless they are finite.
+    /// A line of statistics. One that is not finite becomes undefined.
     fn new(name: impl Into<String>, points: impl Iterator<Item = (f64, f64)>) -> Self {
         let (x, y) = points.map(|(x, y)| (x, y.is_finite().then_some(Number(y)))).unzip();
         Self { name: name.into(), x, y }
@@ -151,23 +151,23 @@ pub fn series(draws: &Draws, kind: SeriesKind, query: &SeriesQuery, interrupt: &
     query.check(kind.settings())?;
     let draws = &draws.clone().narrow(query.discard, query.thin)?;
     let column = query.column(draws)?;
-    let mut subject = Subject { draws, column, values: Vec::new(), interrupt };
-    draws.read_column(column, &mut subject.values);
-    // More points than draws cost nothing.
+    let mut variable = VariableDraws { draws, column, values: Vec::new(), interrupt };
+    draws.read_column(column, &mut variable.values);
+    // A count is cut to the number of draws before it is checked, since asking for more costs nothing.
     let per_chain = SERIES_VALUES / 2 / draws.chains().max(1);
     let count =
         |name, given: Option<usize>, default, most| at_most(name, given.unwrap_or(default).min(draws.len()), most);
     let bins = query.bins.map(|bins| at_most("bins", bins, SERIES_BINS.min(per_chain))).transpose()?;
     let (series, bin_width) = match kind {
-        SeriesKind::Trace => (subject.trace(count("points", query.points, 1000, per_chain)?), None),
-        SeriesKind::RunningMean => (subject.running_mean(count("points", query.points, 200, per_chain)?), None),
-        SeriesKind::Autocorrelation => (subject.autocorrelation(count("lags", query.lags, 50, per_chain)?)?, None),
-        SeriesKind::Evolution => (subject.evolution(count("points", query.points, 20, EVOLUTION_POINTS)?)?, None),
-        SeriesKind::Histogram => subject.histogram(bins),
-        SeriesKind::Rank => subject.rank(bins.unwrap_or(20)),
+        SeriesKind::Trace => (variable.trace(count("points", query.points, 1000, per_chain)?), None),
+        SeriesKind::RunningMean => (variable.running_mean(count("points", query.points, 200, per_chain)?), None),
+        SeriesKind::Autocorrelation => (variable.autocorrelation(count("lags", query.lags, 50, per_chain)?)?, None),
+        SeriesKind::Evolution => (variable.evolution(count("points", query.points, 20, EVOLUTION_POINTS)?)?, None),
+        SeriesKind::Histogram => variable.histogram(bins),
+        SeriesKind::Rank => variable.rank(bins.unwrap_or(20)),
         SeriesKind::Shares => {
             let states = at_most("limit", query.limit.unwrap_or(100), SERIES_BINS)?;
-            (subject.shares(count("points", query.points, 200, SERIES_VALUES / 2 / states)?, states)?, None)
+            (variable.shares(count("points", query.points, 200, SERIES_VALUES / 2 / states)?, states)?, None)
         }
     };
     Ok(Series { variable: draws.layout().column_name(column), bin_width, series })
@@ -178,7 +178,7 @@ fn at_most(name: &str, value: usize, most: usize) -> Result<usize> {
 }
 
 /// The variable that a series is about.
-struct Subject<'a> {
+struct VariableDraws<'a> {
     draws: &'a Draws,
     column: usize,
     /// One chain after another.
@@ -186,7 +186,7 @@ struct Subject<'a> {
     interrupt: &'a Interrupt,
 }
 
-impl Subject<'_> {
+impl VariableDraws<'_> {
     /// Each chain's name and draws.
     fn chains(&self) -> impl Iterator<Item = (String, &[f64])> {
         let length = self.draws.len();

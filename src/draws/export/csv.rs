@@ -1,39 +1,39 @@
 //! The `csv` and `stan_csv` formats.
 
-use super::{NonFinite, PIECE_VALUES, Pieces, Run, counter_names, is_integer, stretches, write_number};
+use super::{ByteStream, NonFinite, PIECE_VALUES, Run, blocks, counter_names, is_integer, write_number};
 use crate::draws::Draws;
 use crate::variables::{Layout, Role};
 
-struct Dialect {
+struct CsvDialect {
     /// Whether a row starts with its chain and draw.
     is_numbered: bool,
     non_finite: NonFinite,
 }
 
-pub fn pieces(draws: Draws, columns: Vec<usize>) -> Pieces {
+pub fn pieces(draws: Draws, columns: Vec<usize>) -> ByteStream {
     let names = columns.iter().map(|column| format!(",{}", header_cell(&draws.layout().column_name(*column))));
     let header = format!("{}{}\n", counter_names(&draws, &columns).join(","), names.collect::<String>());
-    rows(header, draws, columns, Dialect { is_numbered: true, non_finite: ["NaN", "Infinity", "-Infinity"] })
+    rows(header, draws, columns, CsvDialect { is_numbered: true, non_finite: ["NaN", "Infinity", "-Infinity"] })
 }
 
-pub fn stan_pieces(draws: Draws, columns: &[usize], run: &Run) -> Pieces {
+pub fn stan_pieces(draws: Draws, columns: &[usize], run: &Run) -> ByteStream {
     let layout = draws.layout();
     let columns = stan_order(layout, columns);
     let names: Vec<String> =
         columns.iter().map(|column| header_cell(&stan_name(&layout.column_name(*column)))).collect();
     let header = format!("{}{}\n", stan_comments(&draws, run), names.join(","));
-    rows(header, draws, columns, Dialect { is_numbered: false, non_finite: ["nan", "inf", "-inf"] })
+    rows(header, draws, columns, CsvDialect { is_numbered: false, non_finite: ["nan", "inf", "-inf"] })
 }
 
-fn rows(header: String, draws: Draws, columns: Vec<usize>, dialect: Dialect) -> Pieces {
+fn rows(header: String, draws: Draws, columns: Vec<usize>, dialect: CsvDialect) -> ByteStream {
     let are_integers: Vec<bool> = columns.iter().map(|column| is_integer(&draws, *column)).collect();
     let mut values = Vec::new();
-    let body = stretches(&draws, PIECE_VALUES / (columns.len() + 1)).map(move |(chain, stretch)| {
-        draws.read_block(chain, &columns, stretch.clone(), &mut values);
+    let body = blocks(&draws, PIECE_VALUES / (columns.len() + 1)).map(move |(chain, block)| {
+        draws.read_block(chain, &columns, block.clone(), &mut values);
         let mut text = Vec::with_capacity(values.len() * 20);
-        for (row, draw) in stretch.clone().enumerate() {
+        for (row, draw) in block.clone().enumerate() {
             let numbers = [draws.chain_number(chain), draws.draw_number(draw)].map(|number| (number as f64, true));
-            let cells = values.iter().skip(row).step_by(stretch.len()).copied().zip(are_integers.iter().copied());
+            let cells = values.iter().skip(row).step_by(block.len()).copied().zip(are_integers.iter().copied());
             for (value, is_integer) in numbers.into_iter().filter(|_| dialect.is_numbered).chain(cells) {
                 write_number(&mut text, value, is_integer, &dialect.non_finite);
                 text.push(b',');
@@ -63,7 +63,7 @@ fn stan_order(layout: &Layout, chosen: &[usize]) -> Vec<usize> {
     variables.sort_by_cached_key(|column| {
         let (variable, offset) = layout.locate(*column);
         let indices = variable.indices(offset).into_iter().zip(&variable.shape).rev();
-        column - offset + indices.fold(0, |place, (index, extent)| place * extent + index - 1)
+        column - offset + indices.fold(0, |position, (index, extent)| position * extent + index - 1)
     });
     let own = layout.iter().filter(|(variable, _)| variable.role == Role::Sampler).flat_map(|(_, columns)| columns);
     own.chain(variables).collect()

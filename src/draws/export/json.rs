@@ -1,53 +1,53 @@
 //! The `json` format: [`super::DrawsPage`], streamed.
 
-use super::{NonFinite, PIECE_VALUES, Pieces, is_integer, write_number};
+use super::{ByteStream, NonFinite, PIECE_VALUES, is_integer, write_number};
 use crate::draws::Draws;
 
 const NON_FINITE: NonFinite = ["\"NaN\"", "\"Infinity\"", "\"-Infinity\""];
 const PIECE_BYTES: usize = 256 << 10;
 
-pub fn pieces(draws: Draws, columns: Vec<usize>, total: usize, offset: usize) -> Pieces {
+pub fn pieces(draws: Draws, columns: Vec<usize>, total: usize, offset: usize) -> ByteStream {
     let head = format!(r#"{{"total":{total},"offset":{offset},"draws":{{"#).into_bytes();
-    let body = Body { draws, columns, place: 0, chain: 0, draw: 0, values: Vec::new() };
+    let body = JsonEncoder { draws, columns, index: 0, chain: 0, draw: 0, values: Vec::new() };
     Box::new([head].into_iter().chain(body).chain([b"}}".to_vec()]))
 }
 
-struct Body {
+struct JsonEncoder {
     draws: Draws,
     columns: Vec<usize>,
-    /// The next value: its place in `columns`, its chain and its draw.
-    place: usize,
+    /// The next value: its index in `columns`, its chain and its draw.
+    index: usize,
     chain: usize,
     draw: usize,
     values: Vec<f64>,
 }
 
-impl Iterator for Body {
+impl Iterator for JsonEncoder {
     type Item = Vec<u8>;
 
     fn next(&mut self) -> Option<Vec<u8>> {
         let mut text = Vec::new();
         while text.len() < PIECE_BYTES
-            && let Some(&column) = self.columns.get(self.place)
+            && let Some(&column) = self.columns.get(self.index)
         {
             if (self.chain, self.draw) == (0, 0) {
                 let name = serde_json::Value::from(self.draws.layout().column_name(column));
-                text.extend(format!("{}{name}:[", if self.place > 0 { "," } else { "" }).bytes());
+                text.extend(format!("{}{name}:[", if self.index > 0 { "," } else { "" }).bytes());
             }
             if self.chain < self.draws.chains() {
-                self.write_stretch(column, &mut text);
+                self.write_block(column, &mut text);
             }
             if self.chain == self.draws.chains() {
                 text.push(b']');
-                (self.place, self.chain) = (self.place + 1, 0);
+                (self.index, self.chain) = (self.index + 1, 0);
             }
         }
         (!text.is_empty()).then_some(text)
     }
 }
 
-impl Body {
-    fn write_stretch(&mut self, column: usize, text: &mut Vec<u8>) {
+impl JsonEncoder {
+    fn write_block(&mut self, column: usize, text: &mut Vec<u8>) {
         if self.draw == 0 {
             text.extend_from_slice(if self.chain > 0 { b",[" } else { b"[" });
         }

@@ -17,7 +17,8 @@ use crate::wire::Number;
 /// Values in one piece: some hundreds of kilobytes, and a millisecond or so of work.
 const PIECE_VALUES: usize = 1 << 15;
 
-pub type Pieces = Box<dyn Iterator<Item = Vec<u8>> + Send>;
+/// The bytes of a file, in consecutive pieces that are encoded on demand.
+pub type ByteStream = Box<dyn Iterator<Item = Vec<u8>> + Send>;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "snake_case")]
@@ -61,7 +62,7 @@ pub struct DrawsPage {
     pub draws: IndexMap<String, Vec<Vec<Number>>>,
 }
 
-/// What the head of a `stan_csv` file says about the job.
+/// The job's settings, for the comments at the head of a `stan_csv` file.
 #[derive(Clone, Debug, Default)]
 pub struct Run {
     pub method: String,
@@ -96,8 +97,8 @@ impl Export {
         values.max(columns).min(rows.saturating_mul(columns)) * each + columns * COLUMN_BYTES
     }
 
-    /// Whatever can be refused is refused here, before the first byte.
-    pub fn pieces(&self, draws: Draws) -> Result<Pieces> {
+    /// Checks the request, so that any error comes before the first byte, and starts the encoding.
+    pub fn pieces(&self, draws: Draws) -> Result<ByteStream> {
         let columns = draws.select(self.variables.as_deref()).within("variables")?;
         let total = draws.len();
         let draws = draws.skip(self.offset).take(self.limit.unwrap_or(usize::MAX));
@@ -114,8 +115,8 @@ impl Export {
     }
 }
 
-/// Each chain's draws in stretches of at most `rows`.
-fn stretches(draws: &Draws, rows: usize) -> impl Iterator<Item = (usize, Range<usize>)> + Send + use<> {
+/// Splits each chain's draws into blocks of at most `rows`.
+fn blocks(draws: &Draws, rows: usize) -> impl Iterator<Item = (usize, Range<usize>)> + Send + use<> {
     let (len, rows) = (draws.len(), rows.max(1));
     let of_chain = move |chain| (0..len).step_by(rows).map(move |start| (chain, start..len.min(start + rows)));
     (0..draws.chains()).flat_map(of_chain)

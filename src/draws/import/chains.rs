@@ -2,33 +2,33 @@
 
 use indexmap::IndexMap;
 
-use super::names::Header;
+use super::names::ColumnNames;
 use super::{check_chain_count, cmdstan};
 use crate::fault::{Result, fault};
 use crate::table::Table;
 
-/// Names that no variable can have come first. Among the others, the likeliest does.
+/// In order of preference: first the reserved names, which no variable can have, and then the likeliest.
 const CHAIN_NAMES: [&str; 5] = ["chain__", ".chain", "chain", "walker", "chains"];
 const COUNTER_NAMES: [&str; 9] =
     ["draw__", "iter__", ".iteration", ".draw", "draw", "iteration", "iter", "iterations", "step"];
 /// What else R and pandas call a column that numbers the rows.
 const ROW_NUMBER_NAMES: [&str; 6] = ["sample", "index", "Unnamed: 0", "X", "...1", "row"];
 
-pub struct Chains {
+pub struct ChainRows {
     /// Each chain's number, or 0 if it has none.
     pub numbers: Vec<usize>,
     /// Each chain's rows, in the order of their draws.
     pub rows: Vec<Vec<usize>>,
     pub chain_column: Option<usize>,
     pub counter: Option<usize>,
-    /// Whether a variable may have any name that is not reserved.
+    /// Whether every column without a reserved name is a variable, as in CmdStan's files.
     has_only_variables: bool,
 }
 
-impl Chains {
-    pub fn of(table: &Table, header: &Header) -> Result<Self> {
-        let has_only_variables = cmdstan::is_its_file(table, header) || header.find("chain__").is_some();
-        // Such a table may be CmdStan's without its comments, so its columns must prove that they count.
+impl ChainRows {
+    pub fn of(table: &Table, header: &ColumnNames) -> Result<Self> {
+        let has_only_variables = cmdstan::is_cmdstan_file(table, header) || header.find("chain__").is_some();
+        // This may be a CmdStan file without its comments, where `chain` or `draw` may be variables. Their values decide.
         let is_doubtful = cmdstan::starts_with_density(header);
         let candidates = |names: &'static [&'static str]| {
             let allowed = names.iter().filter(move |name| is_reserved(name) || !has_only_variables);
@@ -58,7 +58,7 @@ impl Chains {
         Ok(chains)
     }
 
-    /// Whether a column only says where its row belongs, given that each draw has `size` rows.
+    /// Whether a column only numbers chains, draws or rows. Each draw has `size` rows.
     pub fn is_bookkeeping(&self, table: &Table, column: usize, name: &str, size: usize) -> bool {
         let is_among = |names: &[&str]| names.iter().any(|known| known.eq_ignore_ascii_case(name));
         let (is_chain, is_counter) = (is_among(&CHAIN_NAMES), is_among(&COUNTER_NAMES) || is_among(&ROW_NUMBER_NAMES));
@@ -79,7 +79,7 @@ impl Chains {
                 || (is_chain && self.rows.iter().all(repeats_chain)))
     }
 
-    /// Orders the rows by a column of whole numbers. Unless it `is_sure` to count, they must be evenly spaced too.
+    /// Orders the rows by a column of whole numbers. Unless it `is_sure` to be a counter, they must be evenly spaced.
     fn sort_by(&mut self, table: &Table, column: usize, is_sure: bool) -> bool {
         let sorted = |rows: &Vec<usize>| {
             let mut keyed: Vec<_> =
@@ -104,7 +104,7 @@ fn is_reserved(name: &str) -> bool {
 }
 
 /// The rows of each of the files that were joined end to end, without their warm-up.
-fn rows_of_files(table: &Table, header: &Header) -> Vec<Vec<usize>> {
+fn rows_of_files(table: &Table, header: &ColumnNames) -> Vec<Vec<usize>> {
     let is_variable = |name: &String| !name.is_empty() && !["chain", "draw"].contains(&name.as_str());
     let variables: Vec<usize> = (0..header.names.len()).filter(|at| is_variable(&header.names[*at])).take(16).collect();
     let is_draw =
@@ -131,7 +131,7 @@ fn by_chain(table: &Table, rows: &[usize], column: usize) -> Result<(Vec<usize>,
     Ok(chains.into_iter().unzip())
 }
 
-/// Whether a column parts the rows as chains do: into blocks, or into shares of one size. A variable would not.
+/// Whether a column's values split the rows into consecutive blocks or equal groups, as chain labels do.
 fn names_chains(table: &Table, rows: &[usize], column: usize) -> bool {
     let is_name = |row: &usize| whole(table, *row, column).is_some() || table.number(*row, column).is_err();
     let Some((_, chains)) = by_chain(table, rows, column).ok().filter(|_| rows.iter().all(is_name)) else {

@@ -1,18 +1,18 @@
 //! What the comments of a CmdStan file say about its rows.
 
-use super::names::Header;
+use super::names::ColumnNames;
 use crate::table::Table;
 use crate::variables::LOG_DENSITY;
 
 /// Whether it is a file as CmdStan, RStan or our `stan_csv` writes it, whose every column is a variable.
-pub fn is_its_file(table: &Table, header: &Header) -> bool {
+pub fn is_cmdstan_file(table: &Table, header: &ColumnNames) -> bool {
     let has_settings = table.comments().any(|(line, _)| table.rows() > 0 && line < table.line(0));
     (has_settings && starts_with_density(header))
         || setting(table, "stan_version_major").is_some()
         || setting(table, "generator") == Some("ergodic")
 }
 
-pub fn starts_with_density(header: &Header) -> bool {
+pub fn starts_with_density(header: &ColumnNames) -> bool {
     header.names.first().is_some_and(|name| name == LOG_DENSITY)
 }
 

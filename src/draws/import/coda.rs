@@ -2,16 +2,16 @@
 
 use std::ops::Range;
 
-use super::{Imported, value};
+use super::{ImportedChains, value};
 use crate::fault::{Fault, Result, fault};
 use crate::phrase::quoted;
 use crate::table::Table;
 
 /// Each variable with its rows in a chain's file.
-pub struct Index<'a>(Vec<(&'a str, Range<usize>)>);
+pub struct CodaIndex<'a>(Vec<(&'a str, Range<usize>)>);
 
-impl<'a> Index<'a> {
-    /// Its lines are such as `mu 1 1000`, and each starts where the last one ended.
+impl<'a> CodaIndex<'a> {
+    /// `None` unless the table is an index: lines such as `mu 1 1000`, each of which starts where the last one ended.
     pub fn of(table: &'a Table) -> Option<Self> {
         let mut end = 0;
         let entry = |cells| {
@@ -24,13 +24,13 @@ impl<'a> Index<'a> {
     }
 
     /// Variables that were monitored from different iterations on are cut to the last draws, which all have.
-    pub fn read_chain(&self, table: &Table) -> Result<Imported> {
+    pub fn read_chain(&self, table: &Table) -> Result<ImportedChains> {
         let lines = self.0.last().map_or(0, |(_, rows)| rows.end);
         if !is_chain(table) || table.rows() != lines {
             return Err(fault!("The CODA index calls for {lines} lines, each with an iteration and a value."));
         }
         let draws = self.0.iter().map(|(_, rows)| rows.len()).min().unwrap_or(0);
-        let mut read = Imported { numbers: vec![0], ..Imported::default() };
+        let mut read = ImportedChains { numbers: vec![0], ..ImportedChains::default() };
         for (name, rows) in &self.0 {
             let values = (rows.end - draws..rows.end).map(|row| value(table, row, 1, false)).collect::<Result<_>>()?;
             if read.named.insert((*name).into(), vec![values]).is_some() {

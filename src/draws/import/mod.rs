@@ -28,7 +28,7 @@ pub type NamedDraws = IndexMap<String, Vec<Vec<f64>>>;
 
 /// The chains of one or more tables.
 #[derive(Default)]
-struct Imported {
+struct ImportedChains {
     named: NamedDraws,
     /// Each chain's number, or 0 if it has none.
     numbers: Vec<usize>,
@@ -36,8 +36,8 @@ struct Imported {
     statistics: Option<FxHashSet<String>>,
 }
 
-impl Imported {
-    /// `parts` is what the two are called.
+impl ImportedChains {
+    /// Appends the chains of `other`. An error calls the two `parts`, such as "files".
     fn join(&mut self, other: Self, parts: &str) -> Result<()> {
         if self.numbers.is_empty() {
             *self = other;
@@ -86,9 +86,9 @@ pub fn from_json(named: &NamedDraws) -> Result<Draws> {
     assemble(named, &(1..=chains).collect::<Vec<_>>(), None)
 }
 
-/// A table that says which chains it holds, or a file of CmdStan.
+/// Reads a table that says which chain each row is from, or a file of CmdStan.
 pub fn from_table(table: &Table) -> Result<Draws> {
-    match coda::Index::of(table) {
+    match coda::CodaIndex::of(table) {
         Some(_) => Err(coda::lone_index()),
         None => table::read(table, false)?.into_draws(),
     }
@@ -96,8 +96,8 @@ pub fn from_table(table: &Table) -> Result<Draws> {
 
 /// A table that names no chains is one chain. An error comes with the index of its table.
 pub fn from_tables(tables: &[&Table]) -> Result<Draws, (usize, Fault)> {
-    let index = tables.iter().enumerate().find_map(|(at, table)| Some((at, coda::Index::of(table)?)));
-    let mut all = Imported::default();
+    let index = tables.iter().enumerate().find_map(|(at, table)| Some((at, coda::CodaIndex::of(table)?)));
+    let mut all = ImportedChains::default();
     for (at, table) in tables.iter().enumerate() {
         let read = match &index {
             Some(_) if tables.len() == 1 => Err(coda::lone_index()),
@@ -110,7 +110,7 @@ pub fn from_tables(tables: &[&Table]) -> Result<Draws, (usize, Fault)> {
     all.into_draws().map_err(|fault| (0, fault))
 }
 
-/// R writes a draw that is not a number as `NA`. A sampler may have nothing to record of some iterations.
+/// Reads one cell. R's `NA` is NaN. So is an empty cell where it `may_be_empty`, as a sampler's statistic may.
 fn value(table: &Table, row: usize, column: usize, may_be_empty: bool) -> Result<f64> {
     match table.number(row, column)? {
         None if may_be_empty || !table.text(row, column).is_empty() => Ok(f64::NAN),
@@ -131,7 +131,7 @@ fn assemble(named: &NamedDraws, numbers: &[usize], statistics: Option<&FxHashSet
     if named.len() > VARIABLES {
         return Err(fault!("There are {} variables; at most {VARIABLES} can be diagnosed at once.", named.len()));
     }
-    // Stan marks its own columns, so beside `divergent__` a name such as `energy` is the model's.
+    // Stan's sampler columns end in `__`, so in a file with `divergent__` a name such as `energy` is a model variable.
     let is_flag =
         |lists: &Vec<Vec<f64>>| lists.iter().flatten().all(|value| value.is_nan() || [0.0, 1.0].contains(value));
     let has_flag = DIVERGENCES

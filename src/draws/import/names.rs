@@ -28,13 +28,13 @@ const OTHER_GROUPS: [&str; 8] = [
     "unconstrained_posterior",
 ];
 
-/// Whether a name is one that samplers use. A model may use it too, if no flag of divergence stands beside it.
+/// Whether a name is one that samplers use. In a table with no divergence flag, it is taken for a model variable.
 pub fn is_usual_statistic(name: &str) -> bool {
     DIVERGENCES.contains(&name) || STATISTICS.split(' ').any(|known| known == name)
 }
 
-/// A table's names, as ours are written.
-pub struct Header {
+/// A table's column names, translated to our conventions.
+pub struct ColumnNames {
     /// Empty for a column that is left out.
     pub names: Vec<String>,
     /// The sampler's columns, if the table says which they are.
@@ -43,7 +43,7 @@ pub struct Header {
     pub has_other_groups: bool,
 }
 
-impl Header {
+impl ColumnNames {
     pub fn of(table: &Table) -> Self {
         let parts: Vec<Vec<&str>> = table.names().iter().map(|name| tuple(name).unwrap_or_default()).collect();
         let is_grouped = parts.iter().any(|parts| matches!(parts[..], ["posterior", _, ..]));

@@ -6,8 +6,8 @@ use std::hash::BuildHasher;
 use indexmap::IndexMap;
 use rustc_hash::FxHashMap;
 
-use super::chains::{Chains, whole};
-use super::names::Header;
+use super::chains::{ChainRows, whole};
+use super::names::ColumnNames;
 use crate::fault::{Fault, Result, fault};
 use crate::table::Table;
 
@@ -17,7 +17,7 @@ const VALUE_COLUMNS: [&str; 2] = [".value", "value"];
 const MOST_INDICES: usize = 8;
 
 /// The rows of a table, aligned so that every draw has its elements in the same order.
-pub struct Stack<'a> {
+pub struct StackedRows<'a> {
     table: &'a Table,
     /// The rows of each draw.
     pub size: usize,
@@ -27,9 +27,9 @@ pub struct Stack<'a> {
     pub keys: Vec<usize>,
 }
 
-impl<'a> Stack<'a> {
+impl<'a> StackedRows<'a> {
     /// Aligns the rows of `chains`.
-    pub fn of(table: &'a Table, header: &Header, is_numeric: &[bool], chains: &mut Chains) -> Result<Self> {
+    pub fn of(table: &'a Table, header: &ColumnNames, is_numeric: &[bool], chains: &mut ChainRows) -> Result<Self> {
         let first = |names: &[&str], holds_numbers: bool| {
             names.iter().filter_map(|name| header.find(name)).find(|column| is_numeric[*column] == holds_numbers)
         };
@@ -54,9 +54,9 @@ impl<'a> Stack<'a> {
         Ok(stack)
     }
 
-    /// The elements that a column holds: each one's place among a draw's rows, and the cells of the keys that name it.
+    /// The elements that a column holds: each one's position among a draw's rows, and the cells of the keys that name it.
     /// A key on which the column does not depend names nothing.
-    pub fn elements(&self, chains: &Chains, column: usize) -> Vec<(usize, Vec<&'a str>)> {
+    pub fn elements(&self, chains: &ChainRows, column: usize) -> Vec<(usize, Vec<&'a str>)> {
         let (mut keys, first_draw) = (self.keys.clone(), &chains.rows[0][..self.size]);
         let kept = usize::from(self.long.is_some_and(|(_, value)| value == column));
         let group = |keys: &[usize]| {
@@ -80,7 +80,7 @@ impl<'a> Stack<'a> {
         group(&keys).1.into_iter().map(|(cells, at)| (at, cells)).collect()
     }
 
-    fn draws<'c>(&self, chains: &'c Chains) -> impl Iterator<Item = &'c [usize]> + use<'c> {
+    fn draws<'c>(&self, chains: &'c ChainRows) -> impl Iterator<Item = &'c [usize]> + use<'c> {
         let size = self.size;
         chains.rows.iter().flat_map(move |rows| rows.chunks(size))
     }
@@ -93,7 +93,7 @@ impl<'a> Stack<'a> {
         keys.iter().filter(is_given).map(|column| self.table.text(row, *column)).collect()
     }
 
-    fn rows_per_draw(&self, chains: &Chains, counter: usize) -> Result<usize> {
+    fn rows_per_draw(&self, chains: &ChainRows, counter: usize) -> Result<usize> {
         let is_same = |a: &usize, b: &usize| whole(self.table, *a, counter) == whole(self.table, *b, counter);
         let mut draws = chains.rows.iter().flat_map(|rows| rows.chunk_by(is_same));
         let first = draws.next().unwrap_or_default();
@@ -107,7 +107,7 @@ impl<'a> Stack<'a> {
     }
 
     /// With no counter, the n-th row of a variable is from the n-th draw. Gives the rows of the first draw.
-    fn order_by_occurrence(&self, chains: &mut Chains, name: usize) -> usize {
+    fn order_by_occurrence(&self, chains: &mut ChainRows, name: usize) -> usize {
         let mut variables = 0;
         for rows in chains.rows.iter_mut().rev() {
             let mut seen: FxHashMap<&str, usize> = FxHashMap::default();
@@ -122,7 +122,7 @@ impl<'a> Stack<'a> {
     }
 
     /// An index takes the same words or whole numbers in every draw.
-    fn is_index(&self, chains: &Chains, column: usize) -> bool {
+    fn is_index(&self, chains: &ChainRows, column: usize) -> bool {
         let (table, first) = (self.table, &chains.rows[0][..self.size]);
         let is_label = |row: &usize| !matches!(table.number(*row, column), Ok(Some(number)) if number.fract() != 0.0);
         let hasher = std::hash::BuildHasherDefault::<std::hash::DefaultHasher>::default();
@@ -136,7 +136,7 @@ impl<'a> Stack<'a> {
         }
     }
 
-    fn align(&self, chains: &mut Chains) -> Result<()> {
+    fn align(&self, chains: &mut ChainRows) -> Result<()> {
         let (first, blamed) = (chains.rows[0][..self.size].to_vec(), chains.counter.unwrap_or(0));
         let key = |row: usize| self.keys.iter().map(|column| self.table.text(row, *column)).collect::<Vec<_>>();
         let mut places = FxHashMap::default();

@@ -4,18 +4,18 @@ use std::collections::BTreeMap;
 
 use indexmap::IndexMap;
 
-use super::chains::Chains;
-use super::names::{Header, chain_and_variable, element_name, is_usual_statistic, with_indices};
-use super::stacked::Stack;
-use super::{Imported, cmdstan, coda, value};
+use super::chains::ChainRows;
+use super::names::{ColumnNames, chain_and_variable, element_name, is_usual_statistic, with_indices};
+use super::stacked::StackedRows;
+use super::{ImportedChains, cmdstan, coda, value};
 use crate::fault::{Fault, Result, fault};
 use crate::phrase::quoted;
 use crate::table::Table;
 use crate::variables::LOG_DENSITY;
 
 /// Unless it `may_be_one_chain`, the table must say which chains it holds.
-pub fn read(table: &Table, may_be_one_chain: bool) -> Result<Imported> {
-    let (header, is_numeric) = (Header::of(table), table.numeric_columns());
+pub fn read(table: &Table, may_be_one_chain: bool) -> Result<ImportedChains> {
+    let (header, is_numeric) = (ColumnNames::of(table), table.numeric_columns());
     if header.names.iter().all(String::is_empty) {
         let coda = if coda::is_chain(table) { " If it is a chain in CODA's format, give the index too." } else { "" };
         return Err(fault!(
@@ -24,8 +24,8 @@ pub fn read(table: &Table, may_be_one_chain: bool) -> Result<Imported> {
     }
     // Rows are sorted by their chain and draw.
     crate::heap::check_room_for(4 * table.rows())?;
-    let mut chains = Chains::of(table, &header)?;
-    let stack = Stack::of(table, &header, &is_numeric, &mut chains)?;
+    let mut chains = ChainRows::of(table, &header)?;
+    let stack = StackedRows::of(table, &header, &is_numeric, &mut chains)?;
     let is_variable = |(column, name): &(usize, &String)| {
         is_numeric[*column]
             && !name.is_empty()
@@ -36,7 +36,7 @@ pub fn read(table: &Table, may_be_one_chain: bool) -> Result<Imported> {
     if columns.is_empty() {
         return Err(fault!("The table has no variables: it needs a line of names, and a column of numbers for each."));
     }
-    let is_cmdstan = cmdstan::is_its_file(table, &header);
+    let is_cmdstan = cmdstan::is_cmdstan_file(table, &header);
     if let (None, [rows], 1, false) = (chains.chain_column, &chains.rows[..], stack.size, is_cmdstan)
         && let Some(by_chain) = columns_by_chain(&columns)?
     {
@@ -47,7 +47,7 @@ pub fn read(table: &Table, may_be_one_chain: bool) -> Result<Imported> {
             |cause: &str| format!("{cause} Draws need a column `chain` that says which chain each row is from.");
         table.fixed_column("chain").map_err(|fault| fault.reword(advice))?;
     }
-    let mut read = Imported { numbers: chains.numbers.clone(), ..Imported::default() };
+    let mut read = ImportedChains { numbers: chains.numbers.clone(), ..ImportedChains::default() };
     for (column, name) in columns {
         let is_statistic = header.statistics.as_ref().map(|statistics| statistics.contains(name));
         for (at, keys) in stack.elements(&chains, column) {
@@ -90,10 +90,10 @@ fn columns_by_chain(columns: &[(usize, &String)]) -> Result<Option<ByChain>> {
     Ok(Some(chains))
 }
 
-fn read_side_by_side(table: &Table, rows: &[usize], chains: &ByChain) -> Result<Imported> {
-    let mut read = Imported::default();
+fn read_side_by_side(table: &Table, rows: &[usize], chains: &ByChain) -> Result<ImportedChains> {
+    let mut read = ImportedChains::default();
     for (number, columns) in chains {
-        let mut chain = Imported { numbers: vec![*number], ..Imported::default() };
+        let mut chain = ImportedChains { numbers: vec![*number], ..ImportedChains::default() };
         for (name, column) in columns {
             let values = rows.iter().map(|row| value(table, *row, *column, false)).collect::<Result<_>>()?;
             chain.named.insert(name.clone(), vec![values]);

@@ -96,7 +96,7 @@ fn a_samplers_columns_are_shown_and_counted_but_not_judged() {
 }
 
 #[test]
-fn a_column_that_does_not_count_is_a_variable() {
+fn a_column_that_is_not_a_counter_is_a_variable() {
     check(&[
         ("# model = m\nlp__,chain,draw\n-1,1,3\n-1,1,2\n-1,1,1\n", "chain=1 1 1; draw=3 2 1"),
         ("lp__,chain,draw\n-1,0.5,4\n-1,1,2\n-1,0.5,1\n", "chain=0.5 1 0.5; draw=4 2 1"),
@@ -173,7 +173,7 @@ fn a_variable_of_any_name_survives_our_own_files() {
 }
 
 #[test]
-fn no_jumble_of_columns_trips_the_reader() {
+fn random_tables_cause_no_panic() {
     use rand::seq::IndexedRandom;
     use rand::{RngExt, SeedableRng};
     let names = ["chain", "draw", ".chain", "lp__", "variable", "value", "i", "1.x", "walker", "step", "", "diverging"];

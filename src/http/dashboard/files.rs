@@ -15,7 +15,7 @@ pub const ASSETS: &[(&str, &[u8])] = embed!("assets/":
     "states.js", "summary.js", "tour.js", "views.css",
 );
 
-/// Those that `assets/gallery.js` offers, and the files that they name.
+/// The examples that `assets/gallery.js` offers, and the files that they name.
 pub const EXAMPLES: &[(&str, &[u8])] = embed!("../../../examples/":
     "anneal-knapsack.json",
     "anneal-tour.json",

@@ -12,7 +12,7 @@ use axum::http::{StatusCode, header};
 use axum::response::{IntoResponse, Redirect, Response};
 use axum::routing::get;
 
-use super::problem::{Answer, Problem};
+use super::problem::{ApiResult, Problem};
 
 /// The page runs its own scripts only, and can't turn text into markup. Plots are shown from `blob:` addresses,
 /// because an image's own request could not carry the token.
@@ -32,7 +32,7 @@ pub fn routes<State: Clone + Send + Sync + 'static>() -> Router<State> {
         .route("/assets/{*path}", get(asset))
 }
 
-async fn asset(path: Result<Path<String>, PathRejection>) -> Answer<Response> {
+async fn asset(path: Result<Path<String>, PathRejection>) -> ApiResult<Response> {
     let found = path.ok().and_then(|Path(path)| Some(reply(&path, content(&path)?, DASHBOARD_POLICY)));
     found.ok_or_else(|| Problem::new(StatusCode::NOT_FOUND, "The dashboard has no such file. Reload it from /."))
 }
@@ -63,7 +63,7 @@ fn reply(name: &str, bytes: Cow<'static, [u8]>, policy: &'static str) -> Respons
         (header::CONTENT_TYPE, content_type),
         (header::CONTENT_SECURITY_POLICY, policy),
         (header::REFERRER_POLICY, "no-referrer"),
-        // Modules of two versions must never meet after an upgrade.
+        // After an upgrade, a cached module of the old version must not be loaded beside new ones.
         (header::CACHE_CONTROL, "no-cache"),
     ];
     (headers, bytes).into_response()

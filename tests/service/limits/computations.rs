@@ -2,16 +2,16 @@
 
 use serde_json::{Value, json};
 
-use super::{Trial, check_refusal, density, large_server, limit, try_requests};
+use super::{LimitCase, check_refusal, density, large_server, limit, try_requests};
 use crate::harness::with;
 
-const ANALYSES: &[Trial] = &[
+const ANALYSES: &[LimitCase] = &[
     ("MATRIX_STATES", 1.0, 20, |states| json!({"sequences": [(0..states).chain([0]).collect::<Value>()]})),
     ("SPECTRUM_STATES", 1.0, 2, |states| json!({"weights": vec![1; states], "proposal": "uniform", "spectrum": true})),
 ];
 
 /// A point of 1,000 coordinates counts as 11,000 numbers, since its values come with their names.
-const EVALUATIONS: &[Trial] = &[("ANSWER_VALUES", 0.99, 5, |values| {
+const EVALUATIONS: &[LimitCase] = &[("ANSWER_VALUES", 0.99, 5, |values| {
     let target = density("vector[1000]", "-dot_self(x)")["target"].take();
     json!({"target": target, "points": vec![vec![1; 1000]; values / 11_000]})
 })];

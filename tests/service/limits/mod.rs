@@ -130,11 +130,11 @@ fn check_refusal(reply: &Reply, name: &str) {
 }
 
 /// A limit, the share of it that must be accepted, how many times it is "far above", and a request of a given size.
-type Trial = (&'static str, f64, usize, fn(usize) -> Value);
+type LimitCase = (&'static str, f64, usize, fn(usize) -> Value);
 
 /// A job that is accepted is deleted at once.
-fn try_requests(server: &Server, route: &str, trials: &[Trial]) {
-    for (name, share, times, request) in trials {
+fn try_requests(server: &Server, route: &str, cases: &[LimitCase]) {
+    for (name, share, times, request) in cases {
         check_refusal(&server.post(route, &request(limit(name) * times)), name);
         if *share == 1.0 {
             check_refusal(&server.post(route, &request(limit(name) + 1)), name);

@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use super::{Trial, density, large_server, limit, small_server, try_requests};
+use super::{LimitCase, density, large_server, limit, small_server, try_requests};
 use crate::harness::{stan, with};
 
 fn loading(statements: &str) -> Value {
@@ -14,7 +14,7 @@ fn defining(functions: &str, statements: &str) -> Value {
     stan(&format!("functions {{ {functions} }} transformed data {{ {statements} }} {parameters}"))
 }
 
-const TRIALS: &[Trial] = &[
+const CASES: &[LimitCase] = &[
     ("RANK", 1.0, 100, |rank| density(&format!("array[{}] real<lower=0, upper=1>", vec!["1"; rank].join(",")), "0")),
     ("PROGRAM_BYTES", 0.99, 10, |bytes| density("real", &format!("-x^2{}", " ".repeat(bytes)))),
     ("NESTING", 0.95, 1000, |depth| density("real", &format!("{}-x^2{}", "(".repeat(depth), ")".repeat(depth)))),
@@ -33,7 +33,7 @@ const TRIALS: &[Trial] = &[
     }),
 ];
 
-const LARGE_TRIALS: &[Trial] = &[
+const LARGE_CASES: &[LimitCase] = &[
     ("EIGEN_SIZE", 1.0, 3, |rows| loading(&format!("real y = eigenvalues_sym(identity_matrix({rows}))[1];"))),
     // A turn of the first loop adds 8 to the size. One of the second, with its derivative, adds up to 22.
     ("GRAPH_SIZE", 0.95, 10, |size| {
@@ -48,13 +48,13 @@ const LARGE_TRIALS: &[Trial] = &[
 
 #[test]
 fn limits_of_a_program() {
-    try_requests(&small_server(), "/v1/jobs", TRIALS);
+    try_requests(&small_server(), "/v1/jobs", CASES);
 }
 
 #[test]
 #[ignore = "takes gigabytes"]
 fn limits_of_a_large_program() {
-    try_requests(&large_server(), "/v1/jobs", LARGE_TRIALS);
+    try_requests(&large_server(), "/v1/jobs", LARGE_CASES);
 }
 
 #[test]

@@ -3,7 +3,7 @@
 use base64::Engine;
 use serde_json::{Value, json};
 
-use super::{Trial, check_refusal, density, large_server, limit, small_server, target, try_requests};
+use super::{LimitCase, check_refusal, density, large_server, limit, small_server, target, try_requests};
 use crate::harness::{gaussian, stan, with};
 
 fn field(name: &str, value: impl Into<Value>) -> Value {
@@ -26,7 +26,7 @@ fn cities(count: usize) -> Value {
     target(json!({"type": "tour", "points": (0..count).map(|at| [at % 317, at / 317]).collect::<Vec<_>>()}))
 }
 
-const TRIALS: &[Trial] = &[
+const CASES: &[LimitCase] = &[
     ("CHAINS", 1.0, 1000, |count| field("chains", count)),
     ("THIN", 1.0, 1000, |count| field("thin", count)),
     ("WARMUP", 1.0, 1000, |count| field("warmup", count)),
@@ -84,7 +84,7 @@ const TRIALS: &[Trial] = &[
     }),
 ];
 
-const LARGE_TRIALS: &[Trial] = &[
+const LARGE_CASES: &[LimitCase] = &[
     ("WEIGHTS", 1.0, 10, |count| target(json!({"type": "weights", "image": white_image(count)}))),
     // Each of 1,000 alternatives has a coefficient and a constant.
     ("DESIGN_VALUES", 0.99, 10, |values| {
@@ -97,7 +97,7 @@ const LARGE_TRIALS: &[Trial] = &[
 #[test]
 fn limits_of_a_job_request() {
     let server = small_server();
-    try_requests(&server, "/v1/jobs", TRIALS);
+    try_requests(&server, "/v1/jobs", CASES);
     server.post("/v1/jobs", &field("draws", limit("DRAWS"))).problem(507);
 }
 
@@ -105,7 +105,7 @@ fn limits_of_a_job_request() {
 #[ignore = "takes gigabytes"]
 fn limits_of_large_targets() {
     let server = large_server();
-    try_requests(&server, "/v1/jobs", LARGE_TRIALS);
+    try_requests(&server, "/v1/jobs", LARGE_CASES);
     let (tour, most) = (cities(limit("CITIES")), limit("START_BYTES") / (16 * limit("CITIES")));
     let post = |chains| server.post("/v1/jobs", &with(tour.clone(), json!({"chains": chains, "keep": ["length"]})));
     post(limit("CHAINS")).refused(422, &format!("at most {most} chains"));

@@ -62,8 +62,8 @@ export const jobPath = (id, part, query) =>
   `v1/jobs/${encodeURIComponent(id)}${part ? `/${part}` : ""}${query ? `?${new URLSearchParams(query)}` : ""}`;
 
 /**
- * Repeats `step` while the page is visible, until it answers false or `signal` ends it. A slow step earns a long
- * rest, so that watching takes little from a job. It goes on after a failure that may pass.
+ * Repeats `step` while the page is visible, until it answers false or `signal` ends it. A slow step is followed by a
+ * long pause, so that polling takes little time from a job. It retries after a transient failure.
  * @param {() => Promise<boolean>} step
  * @param {{signal: AbortSignal, rest: (took: number) => Promise<unknown>, report: (error: unknown) => void}} settings
  */

@@ -12,14 +12,14 @@ import { Summary } from "./summary.js";
 /** @import { Diagnostics, Job, Panel } from "./types.js" */
 
 const USUAL_CHAINS = 8;
-/** The panels rest this many times as long as they took. */
+/** The pause between two updates of the panels, as a multiple of the time that an update took. */
 const REST_FACTOR = 10;
 
 const VERDICTS = {
   converged: ["good", "Converged", "The chains agree, and there are enough effective draws to rely on the summary."],
   not_converged: ["bad", "Not converged", "Don't rely on these figures yet."],
   too_few_draws: ["doubtful", "Too few draws", ""],
-  not_applicable: ["plain", "Optimisation", "This job looks for a best state, so convergence in law does not apply."],
+  not_applicable: ["plain", "Optimisation", "This job looks for a best state, so convergence to a distribution does not apply."],
 };
 
 /** @type {Record<string, string>} */
@@ -39,7 +39,7 @@ export async function showJob(page, signal, id) {
 
 class JobView {
   head = element("div");
-  troubles = { job: element("div"), draws: element("div") };
+  errors = { job: element("div"), draws: element("div") };
   verdict = element("section", { class: "card verdict", "aria-label": "Verdict" }, element("p", { class: "faint" }, "Waiting for draws…"));
   chains = element("div");
   showsAllChains = false;
@@ -61,7 +61,7 @@ class JobView {
     this.panels = [summary, best, states, plots];
     const overview = element("div", { class: "overview" }, this.verdict, card("Chains", this.chains));
     const cards = element("div", { class: "stack" }, overview, best.element, summary.element, states.element, plots.element);
-    this.parts = [this.head, this.troubles.job, this.troubles.draws, cards];
+    this.parts = [this.head, this.errors.job, this.errors.draws, cards];
     this.show(job);
   }
 
@@ -73,10 +73,10 @@ class JobView {
     /** @type {(place: HTMLElement) => (error: unknown) => void} */
     const reportIn = (place) => (error) => patch(place, error !== null && notice(messageOf(error)));
     const followJob = async () => isLive(this.job) && isLive(this.show(await get(jobPath(this.id, "", { wait: "0.4" }), signal)));
-    const ended = poll(followJob, { signal, rest: () => pause(50), report: reportIn(this.troubles.job) });
+    const ended = poll(followJob, { signal, rest: () => pause(50), report: reportIn(this.errors.job) });
     const rest = (/** @type {number} */ took) =>
       Promise.race([pause(Math.max(1000, Math.min(REST_FACTOR * took, 60_000))), ended.then(() => pause(50))]);
-    poll(() => this.showDraws(signal), { signal, rest, report: reportIn(this.troubles.draws) });
+    poll(() => this.showDraws(signal), { signal, rest, report: reportIn(this.errors.draws) });
   }
 
   /** @param {AbortSignal} signal */

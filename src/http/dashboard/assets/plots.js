@@ -10,7 +10,7 @@ const PAIRED_VARIABLES = 4;
 /** Each kind, with how to read it. */
 const CAPTIONS = {
   trace: "Chains that mix overlap in one even band, with no trend or flat stretch.",
-  histogram: "The law of the variable. The chains' outlines should be alike.",
+  histogram: "The distribution of the variable. The chains' outlines should be alike.",
   shares: "The most visited states. Their shares should level off.",
   autocorrelation: "The sooner it falls to 0, the more each draw adds.",
   rank: "Every chain should hold about as many low, middle and high draws.",

@@ -11,7 +11,7 @@ const ESS_PER_CHAIN = 100;
 
 const HEADINGS = {
   Variable: "Choose one to plot it",
-  Mean: "Shown to the digits that the draws settle",
+  Mean: "Shown to the digits that the Monte Carlo error leaves meaningful",
   "± MCSE": "The Monte Carlo standard error of the mean",
   SD: "The standard deviation",
   "5%": "5% of the draws are lower",

@@ -1,7 +1,7 @@
-//! Series of where the draws lie. Draws that are not finite are left out.
+//! Histograms of the draws and of their ranks. Draws that are not finite are left out.
 
-use super::{Line, Subject};
-use crate::diagnostics::order::{Order, Sorter};
+use super::{Line, VariableDraws};
+use crate::diagnostics::order::{RadixSorter, SortedValues};
 
 /// An integer variable with a range up to this gets a bin for each value.
 const MOST_WHOLE_BINS: usize = 100;
@@ -14,14 +14,14 @@ struct Bins {
 
 impl Bins {
     fn line(&self, name: String, heights: &[f64], scale: f64) -> Line {
-        // In halves, as the range may be wider than the largest number.
+        // Computed at half scale, since the range may overflow.
         let centre =
             |bin: usize| (2.0 * (self.start / 2.0 + (bin as f64 + 0.5) * (self.width / 2.0))).clamp(f64::MIN, f64::MAX);
         Line::new(name, heights.iter().enumerate().map(|(bin, height)| (centre(bin), height / scale)))
     }
 }
 
-impl Subject<'_> {
+impl VariableDraws<'_> {
     pub(super) fn histogram(&self, count: Option<usize>) -> (Vec<Line>, Option<f64>) {
         let bins = self.bins(count);
         let line = |(name, values): (String, &[f64])| {
@@ -43,14 +43,14 @@ impl Subject<'_> {
             .filter(|(_, value)| value.is_finite())
             .map(|(at, value)| (at / self.draws.len(), value))
             .unzip();
-        let mut order = Order::default();
-        Sorter::default().sort(&values, self.range().unwrap_or_default(), false, &mut order);
+        let mut order = SortedValues::default();
+        RadixSorter::default().sort(&values, self.range().unwrap_or_default(), false, &mut order);
         let bins = Bins { start: 0.0, width: values.len() as f64 / count as f64, count };
         let (mut counts, mut in_run) = (vec![vec![0.0; count]; self.draws.chains()], vec![0.0; self.draws.chains()]);
         let mut first = 0;
         for run in order.values.chunk_by(|a, b| a == b) {
             let (start, end) = (first as f64 / bins.width, (first + run.len()) as f64 / bins.width);
-            let members = order.places[first..first + run.len()].iter().map(|place| chains[*place as usize]);
+            let members = order.indices[first..first + run.len()].iter().map(|index| chains[*index as usize]);
             members.clone().for_each(|chain| in_run[chain] += 1.0);
             for chain in members {
                 let draws = std::mem::take(&mut in_run[chain]);

@@ -1,17 +1,17 @@
-//! Series along the course of the chains.
+//! Series that depend on the order of the draws: traces, running statistics and autocorrelation.
 
 use std::collections::BTreeMap;
 
-use super::{Line, Subject};
+use super::{Line, VariableDraws};
 use crate::diagnostics::Scratch;
 use crate::diagnostics::frequencies::{check_discrete, label};
-use crate::diagnostics::lags::{Fourier, Lags};
-use crate::diagnostics::measure::Depth;
+use crate::diagnostics::lags::{Fourier, LaggedProducts};
 use crate::diagnostics::moments::centre;
+use crate::diagnostics::statistics::StatisticSet;
 use crate::fault::{Result, Within};
 use crate::wire::Number;
 
-impl Subject<'_> {
+impl VariableDraws<'_> {
     pub(super) fn trace(&self, points: usize) -> Vec<Line> {
         let line = |(name, values): (String, &[f64])| {
             let (x, y) =
@@ -24,9 +24,9 @@ impl Subject<'_> {
     pub(super) fn running_mean(&self, points: usize) -> Vec<Line> {
         let line = |(name, values): (String, &[f64])| {
             let mut sum = 0.0;
-            let means = stretches(values.len(), points).map(|stretch| {
-                sum += values[stretch.clone()].iter().sum::<f64>();
-                (self.position(stretch.end - 1), sum / stretch.end as f64)
+            let means = blocks(values.len(), points).map(|block| {
+                sum += values[block.clone()].iter().sum::<f64>();
+                (self.position(block.end - 1), sum / block.end as f64)
             });
             Line::new(name, means)
         };
@@ -40,7 +40,7 @@ impl Subject<'_> {
             let largest = values.iter().fold(f64::MIN_POSITIVE, |largest, value| value.abs().max(largest));
             let mut centred: Vec<f64> = values.iter().map(|value| value / largest).collect();
             centre(&mut centred);
-            let mut lags = Lags::new(&centred, values.len(), &mut fourier);
+            let mut lags = LaggedProducts::new(&centred, values.len(), &mut fourier);
             Ok(Line::new(name, (0..values.len().min(last_lag + 1)).map(|lag| (lag as f64, lags.at(lag) / lags.at(0)))))
         };
         self.chains().map(line).collect()
@@ -48,10 +48,11 @@ impl Subject<'_> {
 
     pub(super) fn evolution(&self, points: usize) -> Result<Vec<Line>> {
         let (mut scratch, mut measured) = (Scratch::default(), Vec::new());
-        for stretch in stretches(self.draws.len(), points) {
+        for block in blocks(self.draws.len(), points) {
             self.interrupt.check()?;
-            let measures = scratch.measure(&self.draws.clone().take(stretch.end), self.column, Depth::Convergence);
-            measured.push((self.position(stretch.end - 1), [measures.rhat, measures.ess_bulk, measures.ess_tail]));
+            let statistics =
+                scratch.measure(&self.draws.clone().take(block.end), self.column, StatisticSet::RhatAndEss);
+            measured.push((self.position(block.end - 1), [statistics.rhat, statistics.ess_bulk, statistics.ess_tail]));
         }
         let line =
             |(name, index): (&str, usize)| Line::new(name, measured.iter().map(|(x, figures)| (*x, figures[index])));
@@ -68,12 +69,12 @@ impl Subject<'_> {
         let mut states: BTreeMap<i64, (usize, Vec<(f64, f64)>)> =
             runs.iter().take(limit).map(|run| (run[0], (0, Vec::new()))).collect();
         let (length, chains) = (self.draws.len(), self.draws.chains());
-        for stretch in stretches(length, points) {
+        for block in blocks(length, points) {
             self.interrupt.check()?;
-            for value in self.values.chunks(length).flat_map(|chain| &chain[stretch.clone()]) {
+            for value in self.values.chunks(length).flat_map(|chain| &chain[block.clone()]) {
                 states.entry(*value as i64).and_modify(|(count, _)| *count += 1);
             }
-            let (x, total) = (self.position(stretch.end - 1), (stretch.end * chains) as f64);
+            let (x, total) = (self.position(block.end - 1), (block.end * chains) as f64);
             states.values_mut().for_each(|(count, shares)| shares.push((x, *count as f64 / total)));
         }
         let name = |value: i64| label(self.draws, self.column, value).cloned().unwrap_or_else(|| value.to_string());
@@ -85,20 +86,20 @@ impl Subject<'_> {
     }
 }
 
-/// `count` stretches of nearly one size that cover `0..length`. None is empty if `count` is at most `length`.
-fn stretches(length: usize, count: usize) -> impl Iterator<Item = std::ops::Range<usize>> {
+/// `count` blocks of nearly one size that cover `0..length`. None is empty if `count` is at most `length`.
+fn blocks(length: usize, count: usize) -> impl Iterator<Item = std::ops::Range<usize>> {
     (0..count).map(move |index| index * length / count..(index + 1) * length / count)
 }
 
-/// At most `points` places, among them those of the least and the greatest value of each stretch.
+/// At most `points` indices, among them those of the least and the greatest value of each block.
 fn extremes(values: &[f64], points: usize) -> Vec<usize> {
     if values.len() <= points {
         return (0..values.len()).collect();
     }
     let by_value = |a: &usize, b: &usize| values[*a].total_cmp(&values[*b]);
-    let ends = |stretch: std::ops::Range<usize>| [stretch.clone().min_by(by_value), stretch.max_by(by_value)];
-    let mut places: Vec<usize> = stretches(values.len(), points / 2).flat_map(ends).flatten().collect();
-    places.sort_unstable();
-    places.dedup();
-    places
+    let ends = |block: std::ops::Range<usize>| [block.clone().min_by(by_value), block.max_by(by_value)];
+    let mut indices: Vec<usize> = blocks(values.len(), points / 2).flat_map(ends).flatten().collect();
+    indices.sort_unstable();
+    indices.dedup();
+    indices
 }

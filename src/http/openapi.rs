@@ -1,4 +1,4 @@
-//! The OpenAPI document: what the routes declare, with what they all share.
+//! The OpenAPI document: what the routes declare, and the errors, examples and security that they share.
 
 use serde_json::{Map, Value, json};
 use utoipa::OpenApi;
@@ -7,7 +7,7 @@ use super::problem::{PROBLEM_TYPE, Problem};
 use crate::methods::MethodSpec;
 use crate::targets::TargetSpec;
 
-/// Bodies that run, by operation and then by name.
+/// Example request bodies, by operation and then by name.
 const EXAMPLES: &str = include_str!("request_examples.json");
 
 #[derive(OpenApi)]
@@ -24,10 +24,10 @@ const EXAMPLES: &str = include_str!("request_examples.json");
         (name = "operations", description = "Health and metrics"),
     )
 )]
-struct Base;
+struct BaseDocument;
 
 pub fn build() -> Value {
-    let mut document = json!(Base::openapi().merge_from(super::api().into_openapi()));
+    let mut document = json!(BaseDocument::openapi().merge_from(super::api().into_openapi()));
     let with_suffix = |path: &String| if path.contains("/plots/") { format!("{path}.svg") } else { path.clone() };
     document["paths"] = fields(&mut document["paths"]).map(|(path, item)| (with_suffix(path), item.take())).collect();
     let examples: Value = serde_json::from_str(EXAMPLES).unwrap_or_default();

@@ -2,10 +2,10 @@
 
 use super::ess::ess;
 use super::indicator::Indicator;
-use super::lags::{Fourier, Lags};
+use super::lags::{Fourier, LaggedProducts};
 use super::moments::{Moments, centre};
-use super::order::{Order, Sorter, quantile};
-use super::scores::Scores;
+use super::order::{RadixSorter, SortedValues, quantile};
+use super::scores::NormalScores;
 use crate::draws::Draws;
 use crate::simd::{dispatch, dot};
 
@@ -17,10 +17,10 @@ pub struct Scratch {
     /// The halves of all chains, then the middle draw of each if their length is odd.
     values: Vec<f64>,
     work: Vec<f64>,
-    sorter: Sorter,
-    order: Order,
-    folded: Order,
-    scores: Scores,
+    sorter: RadixSorter,
+    order: SortedValues,
+    folded: SortedValues,
+    scores: NormalScores,
     fourier: Fourier,
 }
 
@@ -30,8 +30,9 @@ pub fn scratch_bytes(chains: usize, draws: usize) -> usize {
     chains.saturating_mul(72).saturating_add(64).saturating_mul(draws).saturating_add(64 << 10)
 }
 
+/// How a variable's draws vary, which decides the statistics that are defined.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum Kind {
+pub enum Variation {
     #[default]
     Varying,
     /// Two values, with this many changes from one to the other.
@@ -45,17 +46,17 @@ pub enum Kind {
     },
 }
 
-/// How much of [`Measures`] is wanted.
+/// Which statistics to compute. Each set includes the one before it.
 #[derive(Clone, Copy, PartialEq, PartialOrd)]
-pub enum Depth {
+pub enum StatisticSet {
     Rhat,
-    Convergence,
-    Everything,
+    RhatAndEss,
+    All,
 }
 
 #[derive(Clone, Copy, Debug)]
-pub struct Measures {
-    pub kind: Kind,
+pub struct Statistics {
+    pub variation: Variation,
     pub mean: f64,
     pub sd: f64,
     /// At 5%, 50% and 95%.
@@ -64,27 +65,38 @@ pub struct Measures {
     pub ess_bulk: f64,
     pub ess_tail: f64,
     pub ess_mean: f64,
-    /// Of the half chains, and in units of `unit`.
+    /// The moments of the half chains, in units of `unit`.
     pub moments: Option<Moments>,
     pub unit: f64,
 }
 
-impl Measures {
-    fn undefined(kind: Kind) -> Self {
+impl Statistics {
+    fn undefined(variation: Variation) -> Self {
         let [mean, sd, rhat, ess_bulk, ess_tail, ess_mean] = [f64::NAN; 6];
-        Self { kind, mean, sd, quantiles: [f64::NAN; 3], rhat, ess_bulk, ess_tail, ess_mean, moments: None, unit: 1.0 }
+        Self {
+            variation,
+            mean,
+            sd,
+            quantiles: [f64::NAN; 3],
+            rhat,
+            ess_bulk,
+            ess_tail,
+            ess_mean,
+            moments: None,
+            unit: 1.0,
+        }
     }
 }
 
 impl Scratch {
-    pub(super) fn measure(&mut self, draws: &Draws, column: usize, depth: Depth) -> Measures {
+    pub(super) fn measure(&mut self, draws: &Draws, column: usize, wanted: StatisticSet) -> Statistics {
         let halves = self.read(draws, column);
-        let Some(&first) = self.values.first() else { return Measures::undefined(Kind::Varying) };
+        let Some(&first) = self.values.first() else { return Statistics::undefined(Variation::Varying) };
         if self.values.iter().all(|value| *value == first || value.is_nan() && first.is_nan()) {
             let sd = if first.is_finite() && self.values.len() > 1 { 0.0 } else { f64::NAN };
-            return Measures { mean: first, sd, quantiles: [first; 3], ..Measures::undefined(Kind::Constant) };
+            return Statistics { mean: first, sd, quantiles: [first; 3], ..Statistics::undefined(Variation::Constant) };
         }
-        let (range, not_finite) = survey(&self.values);
+        let (range, not_finite) = range_and_non_finite(&self.values);
         if not_finite > 0 {
             return self.measure_not_finite(not_finite);
         }
@@ -92,14 +104,14 @@ impl Scratch {
             return self.measure_two_values(halves, range);
         }
         self.sorter.sort(&self.values, range, draws.layout().locate(column).0.is_integer, &mut self.order);
-        let mut measures = Measures { quantiles: self.quantiles(), ..Measures::undefined(Kind::Varying) };
+        let mut statistics = Statistics { quantiles: self.quantiles(), ..Statistics::undefined(Variation::Varying) };
         if halves.length > 1 {
-            self.measure_ranks(halves, depth, &mut measures);
+            self.measure_ranks(halves, wanted, &mut statistics);
         }
-        if depth == Depth::Everything {
-            self.measure_moments(halves, range, &mut measures);
+        if wanted == StatisticSet::All {
+            self.measure_moments(halves, range, &mut statistics);
         }
-        measures
+        statistics
     }
 
     fn read(&mut self, draws: &Draws, column: usize) -> Halves {
@@ -118,25 +130,25 @@ impl Scratch {
         PROBABILITIES.map(|probability| quantile(self.order.values.len(), |nth| self.order.values[nth], probability))
     }
 
-    fn measure_not_finite(&mut self, count: usize) -> Measures {
-        let mut measures = Measures::undefined(Kind::NotFinite { count });
+    fn measure_not_finite(&mut self, count: usize) -> Statistics {
+        let mut statistics = Statistics::undefined(Variation::NotFinite { count });
         if !self.values.iter().any(|value| value.is_nan()) {
             self.order.values.clone_from(&self.values);
             self.order.values.sort_unstable_by(f64::total_cmp);
-            measures.quantiles = self.quantiles();
+            statistics.quantiles = self.quantiles();
         }
-        measures
+        statistics
     }
 
-    /// Ranks, folded ranks and tail indicators of two values are all the same indicator in other units.
-    fn measure_two_values(&mut self, halves: Halves, (low, high): (f64, f64)) -> Measures {
+    /// With two values, ranks, folded ranks and tail indicators are all linear in one indicator, so they share its ESS.
+    fn measure_two_values(&mut self, halves: Halves, (low, high): (f64, f64)) -> Statistics {
         let (count, lows) = (self.values.len(), self.values.iter().filter(|value| **value == low).count());
         let quantiles = PROBABILITIES.map(|at| quantile(count, |nth| if nth < lows { low } else { high }, at));
         let indicator = Indicator::at_most(&self.values[..halves.draws], halves.length, low);
         let (moments, ess) = (indicator.moments(), indicator.ess(&mut self.fourier));
         let (low_share, high_share) = (lows as f64 / count as f64, (count - lows) as f64 / count as f64);
-        Measures {
-            kind: Kind::TwoValued { changes: indicator.changes() },
+        Statistics {
+            variation: Variation::TwoValued { changes: indicator.changes() },
             mean: low * low_share + high * high_share,
             sd: (high - low) * (low_share * high_share * count as f64 / (count - 1) as f64).sqrt(),
             quantiles,
@@ -149,41 +161,42 @@ impl Scratch {
         }
     }
 
-    fn measure_ranks(&mut self, halves: Halves, depth: Depth, measures: &mut Measures) {
-        let [low, median, high] = measures.quantiles;
-        self.order.keep_places_below(halves.draws);
+    fn measure_ranks(&mut self, halves: Halves, wanted: StatisticSet, statistics: &mut Statistics) {
+        let [low, median, high] = statistics.quantiles;
+        self.order.keep_indices_below(halves.draws);
         self.order.fold(median, &mut self.folded);
         self.scores.assign(&self.folded, &mut self.work);
         let folded = Moments::by_centring(&mut self.work, halves.length);
         self.scores.assign(&self.order, &mut self.work);
         let bulk = Moments::by_centring(&mut self.work, halves.length);
-        measures.rhat = bulk.rhat().max(folded.rhat());
-        if depth >= Depth::Convergence {
-            measures.ess_bulk = self.ess_of_work(&bulk);
+        statistics.rhat = bulk.rhat().max(folded.rhat());
+        if wanted >= StatisticSet::RhatAndEss {
+            statistics.ess_bulk = self.ess_of_work(&bulk);
             let indicator = |threshold| Indicator::at_most(&self.values[..halves.draws], halves.length, threshold);
             let [below, above] = [high, low].map(|threshold| indicator(threshold).ess(&mut self.fourier));
-            measures.ess_tail = if below.is_nan() || above.is_nan() { f64::NAN } else { below.min(above) };
+            statistics.ess_tail = if below.is_nan() || above.is_nan() { f64::NAN } else { below.min(above) };
         }
     }
 
     /// Works in units of a power of two near the largest draw, so that no square overflows or vanishes.
-    fn measure_moments(&mut self, halves: Halves, (least, most): (f64, f64), measures: &mut Measures) {
+    fn measure_moments(&mut self, halves: Halves, (least, most): (f64, f64), statistics: &mut Statistics) {
         let unit = libm::scalbn(1.0, libm::ilogb(least.abs().max(most.abs())).clamp(-1000, 1000));
         let scale = unit.recip();
         self.work.clear();
         self.work.extend(self.values.iter().map(|value| value * scale));
         let work = &mut self.work;
         let (mean, squares) = (centre(work), dot(work, work));
-        (measures.mean, measures.sd) = (mean * unit, (squares / (work.len() - 1) as f64).sqrt() * unit);
+        (statistics.mean, statistics.sd) = (mean * unit, (squares / (work.len() - 1) as f64).sqrt() * unit);
         if halves.length > 1 {
             work.truncate(halves.draws);
             let moments = Moments::by_centring(work, halves.length);
-            (measures.moments, measures.unit, measures.ess_mean) = (Some(moments), unit, self.ess_of_work(&moments));
+            (statistics.moments, statistics.unit, statistics.ess_mean) =
+                (Some(moments), unit, self.ess_of_work(&moments));
         }
     }
 
     fn ess_of_work(&mut self, moments: &Moments) -> f64 {
-        let mut lags = Lags::new(&self.work, moments.length, &mut self.fourier);
+        let mut lags = LaggedProducts::new(&self.work, moments.length, &mut self.fourier);
         ess(moments, |lag| lags.at(lag))
     }
 }
@@ -197,8 +210,8 @@ struct Halves {
 }
 
 /// The least and the greatest value, and how many are not finite.
-fn survey(values: &[f64]) -> ((f64, f64), usize) {
-    // Integers in the order of the reals, since only their minimum is vectorised.
+fn range_and_non_finite(values: &[f64]) -> ((f64, f64), usize) {
+    // Maps floats to integers of the same order, since only the integer minimum and maximum are vectorised.
     let flip = |bits: i64| bits ^ ((bits >> 63) as u64 >> 1) as i64;
     dispatch!(|_isa| {
         let (mut least, mut most, mut not_finite) = (i64::MAX, i64::MIN, 0);
