@@ -17,7 +17,7 @@ use ureq::tls::{Certificate, RootCerts, TlsConfig};
 
 use super::flags::ResourceFlags;
 use crate::fault::{Fault, Result, fault};
-use crate::http::{self, Access};
+use crate::http::{self, Access, ClientTimeouts};
 use crate::jobs::Service;
 use crate::phrase::quoted;
 
@@ -36,7 +36,8 @@ enum ResponseBody {
 
 impl Client {
     pub fn in_process(resources: &ResourceFlags) -> Result<Self> {
-        Ok(Self::InProcess(http::router(Service::start(resources.settings())?, Access::default())))
+        let service = Service::start(resources.settings())?;
+        Ok(Self::InProcess(http::router(service, Access::default(), ClientTimeouts::default())))
     }
 
     pub fn remote(url: &str, token: Option<String>) -> Result<Self> {

@@ -24,7 +24,7 @@ impl ResourceFlags {
     pub fn settings(&self) -> Settings {
         let cores = || std::thread::available_parallelism().map_or(1, usize::from).min(limits::THREADS);
         let memory = self.memory.unwrap_or_else(jobs::default_budget);
-        Settings { threads: self.threads.unwrap_or_else(cores), memory, data_dir: None, keep_for: None, executor: None }
+        Settings::new(self.threads.unwrap_or_else(cores), memory)
     }
 }
 

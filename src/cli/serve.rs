@@ -15,7 +15,7 @@ use super::logs::LogFlags;
 use super::process::{Signals, allow_open_files};
 use crate::cluster::{Address, Coordinator};
 use crate::fault::{Result, fault};
-use crate::http::{self, Access};
+use crate::http::{self, Access, ClientTimeouts};
 use crate::jobs::{Service, Settings};
 use crate::limits;
 
@@ -79,7 +79,7 @@ impl ServeCommand {
             executor,
             ..self.resources.settings()
         };
-        let service = Service::start(settings)?;
+        let (service, timeouts) = (Service::start(settings)?, ClientTimeouts::default());
         super::print(&format!("listening on http://{address}"))?;
         if let Some(token) = access.token.as_ref().filter(|_| self.token.is_none()) {
             // Not through the log, which may be shipped elsewhere.
@@ -87,6 +87,12 @@ impl ServeCommand {
         }
         let (threads, memory) = (service.pool().threads(), service.budget().stated());
         tracing::info!(%address, threads, memory, version = env!("CARGO_PKG_VERSION"), "started");
+        tracing::debug!(
+            stall_seconds = timeouts.stall.as_secs(),
+            slowest_bytes_per_second = timeouts.least_bytes_per_second,
+            compute_seconds = service.compute_time().as_secs(),
+            "limits on time"
+        );
         let stop = async {
             signals.next().await;
             tracing::info!("draining");
@@ -96,7 +102,7 @@ impl ServeCommand {
             }
             let _ = tokio::time::timeout(self.drain_for, signals.next()).await;
         };
-        http::serve(listener, http::router(service.clone(), access), stop).await;
+        http::serve(listener, http::router(service.clone(), access, timeouts), timeouts, stop).await;
         tracing::info!("stopped");
         Ok(ExitCode::SUCCESS)
     }

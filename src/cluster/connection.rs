@@ -36,6 +36,8 @@ pub struct Connection {
     /// Without credentials.
     pub address: Arc<str>,
     breaks: watch::Receiver<()>,
+    /// The most time to move one object to or from the broker.
+    transfer_time: Duration,
 }
 
 /// What one message carries: the content itself, or the name of an object that holds it. The last byte says which.
@@ -105,7 +107,7 @@ impl Connection {
                  it for this account."
             ));
         }
-        Ok(Self { client, jetstream, address: address.to_string().into(), breaks })
+        Ok(Self { client, jetstream, address: address.to_string().into(), breaks, transfer_time: TRANSFER_TIME })
     }
 
     pub fn is_connected(&self) -> bool {
@@ -149,7 +151,7 @@ impl Connection {
         let object = ObjectMetadata { name: name.clone(), chunk_size: Some(room), ..Default::default() };
         let put =
             async { Ok(self.jetstream.get_object_store(BUCKET).await?.put(object, &mut bytes.as_slice()).await?) };
-        in_time(put).await.map_err(|error| {
+        self.transfer(put).await.map_err(|error| {
             let size = size_in_words(bytes.len());
             fault!("The broker can't store an object of {size}: {error}. It may need more room for JetStream's files.")
         })?;
@@ -160,7 +162,7 @@ impl Connection {
     pub async fn size_of(&self, payload: &Payload) -> Result<usize> {
         let Some(name) = payload.object() else { return Ok(payload.0.len()) };
         let ask = async { Ok(self.jetstream.get_object_store(BUCKET).await?.info(name).await?.size) };
-        in_time(ask).await.map_err(|error| fault!("An object can't be read from the broker: {error}."))
+        self.transfer(ask).await.map_err(|error| fault!("An object can't be read from the broker: {error}."))
     }
 
     /// Reads the content, and leaves its object for other readers.
@@ -174,13 +176,20 @@ impl Connection {
             self.jetstream.get_object_store(BUCKET).await?.get(name).await?.read_to_end(&mut bytes).await?;
             Ok(bytes)
         };
-        in_time(get).await.map_err(|error| fault!("An object can't be read from the broker: {error}."))
+        self.transfer(get).await.map_err(|error| fault!("An object can't be read from the broker: {error}."))
     }
 
     /// Reads the content, and deletes its object.
     pub async fn take(&self, payload: Payload) -> Result<Vec<u8>> {
         let _delete_on_drop = self.delete_on_drop(&payload);
         self.read(payload).await
+    }
+
+    async fn transfer<T>(
+        &self,
+        transfer: impl Future<Output = Result<T, async_nats::Error>>,
+    ) -> Result<T, async_nats::Error> {
+        tokio::time::timeout(self.transfer_time, transfer).await?
     }
 
     /// `None` if the payload has no object.
@@ -219,10 +228,6 @@ async fn lacks_jetstream(jetstream: &jetstream::Context) -> bool {
     }
 }
 
-async fn in_time<T>(transfer: impl Future<Output = Result<T, async_nats::Error>>) -> Result<T, async_nats::Error> {
-    tokio::time::timeout(TRANSFER_TIME, transfer).await?
-}
-
 fn on_event(event: &Event, has_broken: &watch::Sender<()>) {
     match event {
         Event::Connected => tracing::info!("connected to the broker"),
@@ -232,5 +237,49 @@ fn on_event(event: &Event, has_broken: &watch::Sender<()>) {
         }
         Event::ServerError(error) => tracing::warn!(%error, "the broker reports an error"),
         other => tracing::debug!(event = %other, "the broker sent an event"),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use tokio::io::{AsyncBufReadExt, AsyncWriteExt, BufReader};
+    use tokio::net::TcpListener;
+
+    use super::*;
+
+    /// Speaks enough of the NATS protocol to be connected to, and answers no request but the first.
+    async fn silent_broker(listener: TcpListener) -> std::io::Result<()> {
+        let (reader, mut writer) = listener.accept().await?.0.into_split();
+        writer.write_all(b"INFO {\"max_payload\": 1048576, \"headers\": true}\r\n").await?;
+        let (mut lines, mut subscription) = (BufReader::new(reader).lines(), String::new());
+        while let Some(line) = lines.next_line().await? {
+            match line.split(' ').collect::<Vec<_>>()[..] {
+                ["PING"] => writer.write_all(b"PONG\r\n").await?,
+                ["SUB", .., id] => subscription = id.into(),
+                ["PUB" | "HPUB", "$JS.API.INFO", inbox, ..] => {
+                    writer.write_all(format!("MSG {inbox} {subscription} 2\r\n{{}}\r\n").as_bytes()).await?;
+                }
+                _ => {}
+            }
+        }
+        Ok(())
+    }
+
+    #[tokio::test]
+    async fn a_transfer_ends_when_its_time_is_up() {
+        let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
+        let address = Address::parse(&format!("nats://{}", listener.local_addr().unwrap())).unwrap();
+        tokio::spawn(silent_broker(listener));
+        let connection = Connection::connect(&address, "test").await.unwrap();
+        assert_eq!(connection.transfer_time.as_secs(), limits::TRANSFER_SECONDS);
+        let connection = Connection { transfer_time: Duration::from_millis(20), ..connection };
+        let object = Payload(vec![b'x', STORED]);
+        for fault in [
+            connection.pack(vec![0; limits::MESSAGE_BYTES]).await.err(),
+            connection.size_of(&object).await.err(),
+            connection.read(object).await.err(),
+        ] {
+            assert!(fault.as_ref().is_some_and(|fault| fault.detail.contains("deadline has elapsed")), "{fault:?}");
+        }
     }
 }

@@ -1,15 +1,13 @@
 //! Request bodies, within the limits on size, time and memory.
 
-use std::time::Duration;
-
 use axum::extract::{FromRequest, Request};
 use axum::http::{StatusCode, header};
 use http_body_util::BodyExt;
 use serde_json::Value;
 use tokio::time::{Instant, timeout_at};
 
-use super::App;
 use super::problem::{ApiResult, Problem};
+use super::{App, ClientTimeouts};
 use crate::fault::{Fault, fault};
 use crate::jobs::{Budget, Error, MemoryUse, Reservation, size_in_words};
 use crate::phrase::quoted;
@@ -37,9 +35,11 @@ impl FromRequest<App> for Upload {
         let budget = app.service.budget().account();
         let (mut body, mut began) = (request.into_body(), Instant::now());
         let mut upload = Self { bytes: Vec::new(), memory: budget.charge_as(MemoryUse::Upload, 0) };
-        while let Some(frame) =
-            timeout_at(deadline(began, upload.bytes.len()), body.frame()).await.map_err(|_| too_slow())?
-        {
+        loop {
+            let deadline = app.timeouts.body_deadline(began, Instant::now(), upload.bytes.len());
+            let Some(frame) = timeout_at(deadline, body.frame()).await.map_err(|_| too_slow(app.timeouts))? else {
+                return Ok(upload);
+            };
             let frame =
                 frame.map_err(|_| Problem::new(StatusCode::BAD_REQUEST, "The body broke off. Send it again."))?;
             let piece = frame.data_ref().map_or(&[][..], |piece| piece);
@@ -52,10 +52,10 @@ impl FromRequest<App> for Upload {
             } else if !budget.grow_upload(&mut upload.memory, length).await {
                 return Err(no_room(&budget, declared.unwrap_or(length)).into());
             }
+            // Time spent waiting for memory is not the client's.
             began += arrived.elapsed();
             upload.bytes.extend_from_slice(piece);
         }
-        Ok(upload)
     }
 }
 
@@ -77,15 +77,8 @@ fn check_size(bytes: usize) -> ApiResult<()> {
     ))
 }
 
-/// When the next piece must have arrived, by the limits on a pause and on the mean rate.
-fn deadline(began: Instant, received: usize) -> Instant {
-    let patience = Duration::from_secs(limits::STALL_SECONDS);
-    let earned = Duration::from_secs((received / limits::SLOWEST_BYTES_PER_SECOND) as u64);
-    (began + patience + earned).min(Instant::now() + patience)
-}
-
-fn too_slow() -> Problem {
-    let (rate, seconds) = (size_in_words(limits::SLOWEST_BYTES_PER_SECOND), limits::STALL_SECONDS);
+fn too_slow(timeouts: ClientTimeouts) -> Problem {
+    let (rate, seconds) = (size_in_words(timeouts.least_bytes_per_second), timeouts.stall.as_secs_f64());
     let detail =
         format!("The body came too slowly. The limit is {rate} a second, with no pause over {seconds} seconds.");
     Problem::new(StatusCode::REQUEST_TIMEOUT, detail)

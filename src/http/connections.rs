@@ -17,17 +17,17 @@ use tokio::net::{TcpListener, TcpStream};
 use tokio::sync::Semaphore;
 use tokio::time::{Sleep, sleep, timeout};
 
+use super::ClientTimeouts;
 use super::problem::{PROBLEM_TYPE, Problem};
 use crate::limits;
 
-const STALL: Duration = Duration::from_secs(limits::STALL_SECONDS);
 /// How long answers under way get to finish once the server stops.
 const GRACE: Duration = Duration::from_secs(5);
 /// How long a refused client may go on sending. To close at once would reset the connection and lose the refusal.
 const LINGER: Duration = Duration::from_secs(2);
 
 /// Serves `router` until `stop` ends.
-pub async fn serve(listener: TcpListener, router: Router, stop: impl Future<Output = ()>) {
+pub async fn serve(listener: TcpListener, router: Router, timeouts: ClientTimeouts, stop: impl Future<Output = ()>) {
     let (graceful, mut stop) = (GracefulShutdown::new(), pin!(stop));
     let [connection_permits, refusal_permits] = [limits::CONNECTIONS; 2].map(|count| Arc::new(Semaphore::new(count)));
     loop {
@@ -36,7 +36,7 @@ pub async fn serve(listener: TcpListener, router: Router, stop: impl Future<Outp
             () = &mut stop => break,
         };
         if let Ok(permit) = connection_permits.clone().try_acquire_owned() {
-            let connection = serve_connection(stream, router.clone(), graceful.watcher());
+            let connection = serve_connection(stream, router.clone(), timeouts.stall, graceful.watcher());
             tokio::spawn(async move { (connection.await, permit) });
         } else if let Ok(permit) = refusal_permits.clone().try_acquire_owned() {
             tokio::spawn(async move { (timeout(LINGER, refuse(stream)).await, permit) });
@@ -58,11 +58,11 @@ async fn accept(listener: &TcpListener) -> TcpStream {
     }
 }
 
-async fn serve_connection(stream: TcpStream, router: Router, watcher: Watcher) {
+async fn serve_connection(stream: TcpStream, router: Router, stall: Duration, watcher: Watcher) {
     let _ = stream.set_nodelay(true);
     let mut builder = http1::Builder::new();
-    builder.timer(TokioTimer::new()).header_read_timeout(STALL).max_buf_size(limits::HEADER_BYTES);
-    let io = TokioIo::new(TimedStream { stream: Some(stream), stalled: None });
+    builder.timer(TokioTimer::new()).header_read_timeout(stall).max_buf_size(limits::HEADER_BYTES);
+    let io = TokioIo::new(TimedStream { stream: Some(stream), stall, stall_timer: None });
     // The client sees a broken connection itself, so it is not logged.
     let _ = watcher.watch(builder.serve_connection(io, TowerToHyperService::new(router))).await;
 }
@@ -87,7 +87,9 @@ async fn discard_input(mut stream: TcpStream) -> io::Result<()> {
 struct TimedStream {
     /// `None` once it is shut down.
     stream: Option<TcpStream>,
-    stalled: Option<Pin<Box<Sleep>>>,
+    stall: Duration,
+    /// Runs while a write is blocked.
+    stall_timer: Option<Pin<Box<Sleep>>>,
 }
 
 impl TimedStream {
@@ -117,11 +119,12 @@ impl AsyncWrite for TimedStream {
         pieces: &[IoSlice<'_>],
     ) -> Poll<io::Result<usize>> {
         if let Poll::Ready(written) = self.stream()?.poll_write_vectored(context, pieces) {
-            self.stalled = None;
+            self.stall_timer = None;
             return Poll::Ready(written);
         }
-        let stalled = self.stalled.get_or_insert_with(|| Box::pin(sleep(STALL)));
-        stalled.as_mut().poll(context).map(|()| Err(io::ErrorKind::TimedOut.into()))
+        let stall = self.stall;
+        let timer = self.stall_timer.get_or_insert_with(|| Box::pin(sleep(stall)));
+        timer.as_mut().poll(context).map(|()| Err(io::ErrorKind::TimedOut.into()))
     }
 
     fn is_write_vectored(&self) -> bool {

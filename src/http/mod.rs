@@ -18,6 +18,9 @@ mod problem;
 mod query;
 mod reply;
 mod response_memory;
+#[cfg(test)]
+mod tests;
+mod timeouts;
 
 use std::sync::Arc;
 
@@ -27,6 +30,7 @@ use utoipa_axum::router::OpenApiRouter;
 
 pub use access::{Access, is_local};
 pub use connections::serve;
+pub use timeouts::ClientTimeouts;
 
 use self::observe::RequestMetrics;
 use self::problem::Problem;
@@ -37,6 +41,7 @@ use crate::phrase::quoted;
 struct App {
     service: Arc<Service>,
     request_metrics: Arc<RequestMetrics>,
+    timeouts: ClientTimeouts,
 }
 
 /// Every route that the OpenAPI document describes.
@@ -54,8 +59,8 @@ fn api() -> OpenApiRouter<App> {
     resources.into_iter().fold(OpenApiRouter::new(), OpenApiRouter::merge)
 }
 
-pub fn router(service: Arc<Service>, access: Access) -> Router {
-    let (app, cors) = (App { service, request_metrics: Arc::default() }, access.cors());
+pub fn router(service: Arc<Service>, access: Access, timeouts: ClientTimeouts) -> Router {
+    let (app, cors) = (App { service, request_metrics: Arc::default(), timeouts }, access.cors());
     let routes =
         Router::from(api()).merge(dashboard::routes()).fallback(no_route).method_not_allowed_fallback(wrong_method);
     let budgeted = routes.layer(middleware::from_fn_with_state(app.clone(), response_memory::reserve));

@@ -22,6 +22,7 @@ struct SharedResources {
     budget: Budget,
     counters: Counters,
     computations: Semaphore,
+    compute_time: Duration,
     is_draining: watch::Sender<bool>,
 }
 
@@ -48,7 +49,7 @@ impl Counters {
 }
 
 impl Resources {
-    pub fn new(threads: usize, memory: usize) -> Self {
+    pub fn new(threads: usize, memory: usize, compute_time: Duration) -> Self {
         let budget = Budget::new(memory);
         system::bound_freed_memory(budget.small());
         let shared = Arc::new(SharedResources {
@@ -56,6 +57,7 @@ impl Resources {
             budget,
             counters: Counters::default(),
             computations: Semaphore::new(limits::COMPUTATIONS),
+            compute_time,
             is_draining: watch::Sender::new(false),
         });
         tokio::spawn(release_memory(Arc::downgrade(&shared)));
@@ -72,6 +74,10 @@ impl Resources {
 
     pub fn counters(&self) -> &Counters {
         &self.0.counters
+    }
+
+    pub fn compute_time(&self) -> Duration {
+        self.0.compute_time
     }
 
     pub fn is_draining(&self) -> bool {
@@ -102,19 +108,19 @@ impl Resources {
         account: &Budget,
         work: impl FnMut(&Interrupt) -> Result<T> + Send + 'static,
     ) -> Result<Measured<T>> {
-        in_time(async {
+        self.within_compute_time(async {
             let _permit = self.0.computations.acquire().await;
             self.pool().task_group().measure(account, work).await
         })
         .await
     }
-}
 
-/// Applies the limit on time to work that a client waits for.
-pub async fn in_time<T>(work: impl Future<Output = Result<T>>) -> Result<T> {
-    let seconds = limits::COMPUTE_SECONDS;
-    let late = |_| fault!("The work took longer than the limit of {seconds} seconds. Make the request smaller.");
-    tokio::time::timeout(Duration::from_secs(seconds), work).await.map_err(late)?
+    /// Applies the limit on time to work that a client waits for.
+    pub(super) async fn within_compute_time<T>(&self, work: impl Future<Output = Result<T>>) -> Result<T> {
+        let seconds = self.compute_time().as_secs_f64();
+        let late = |_| fault!("The work took longer than the limit of {seconds} seconds. Make the request smaller.");
+        tokio::time::timeout(self.compute_time(), work).await.map_err(late)?
+    }
 }
 
 /// Returns memory to the system after much of it was freed.

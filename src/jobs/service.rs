@@ -21,7 +21,7 @@ use super::execution::{Executor, LocalExecutor, run_job};
 use super::job::Job;
 use super::memory::{Budget, Measured};
 use super::model::LoadedModel;
-use super::resources::{Resources, in_time};
+use super::resources::Resources;
 use super::state::JobState;
 use super::storage::{self, Directory, Recovered};
 use crate::fault::fault;
@@ -38,6 +38,16 @@ pub struct Settings {
     pub keep_for: Option<Duration>,
     /// What runs the chains, if not this process's threads.
     pub executor: Option<Arc<dyn Executor>>,
+    /// The most time for a computation that a client waits for.
+    pub compute_time: Duration,
+}
+
+impl Settings {
+    /// For a service that runs its own chains, and keeps its jobs in memory until they are deleted.
+    pub fn new(threads: usize, memory: usize) -> Self {
+        let compute_time = Duration::from_secs(limits::COMPUTE_SECONDS);
+        Self { threads, memory, data_dir: None, keep_for: None, executor: None, compute_time }
+    }
 }
 
 pub struct Service {
@@ -67,7 +77,7 @@ impl Deref for Service {
 impl Service {
     /// Reads the data directory, if there is one, and resumes its unfinished jobs.
     pub fn start(settings: Settings) -> crate::fault::Result<Arc<Self>> {
-        let resources = Resources::new(settings.threads, settings.memory);
+        let resources = Resources::new(settings.threads, settings.memory, settings.compute_time);
         let directory = settings.data_dir.as_deref().map(Directory::open).transpose()?.map(Arc::new);
         let datasets = Datasets::new(directory.clone(), resources.budget().clone());
         let recovered =
@@ -218,7 +228,7 @@ impl Service {
         let permit = self.acquire_permit()?;
         admission::next_segment(&job.state(), &extension, self.budget())?;
         let _model = tokio::select! {
-            model = in_time(self.resumable_model(job)) => model.map_err(|error| match error {
+            model = self.within_compute_time(self.resumable_model(job)) => model.map_err(|error| match error {
                 Error::Panicked => error,
                 cause => Error::Conflict(format!("The job can't be extended, and stays as it is. {cause}")),
             })?,

@@ -20,6 +20,7 @@ use super::protocol::{Call, Reply, SessionInfo};
 use super::queue::{TaskClass, TaskConsumer};
 use crate::fault::{Fault, Result};
 use crate::jobs::{Error, Resources};
+use crate::limits;
 
 /// A task of the short class that lasts longer, as one very long iteration may, frees its slot and goes on.
 const SHORT_TASK_TIME: Duration = Duration::from_secs(1);
@@ -46,7 +47,10 @@ impl Worker {
         let host = std::fs::read_to_string("/proc/sys/kernel/hostname").unwrap_or_else(|_| "worker".into());
         let name = format!("{}-{:06x}", host.trim(), rand::random::<u32>() >> 8);
         let connection = Connection::connect(address, &format!("ergodic {name}")).await?;
-        let models = ModelCache::new(Resources::new(threads, memory), keep_models_for);
+        let models = ModelCache::new(
+            Resources::new(threads, memory, Duration::from_secs(limits::COMPUTE_SECONDS)),
+            keep_models_for,
+        );
         Ok(Arc::new(Self { name, threads, connection, models, is_stopping: watch::Sender::new(false) }))
     }
 

@@ -1,6 +1,6 @@
 //! Each limit is in the manual, and is tried just below and far above on a server whose memory is capped.
 //!
-//! The ignored tests take gigabytes or minutes: `tests/run limits` runs them.
+//! The ignored tests take gigabytes or every core: `tests/run limits` runs them.
 
 mod computations;
 mod programs;

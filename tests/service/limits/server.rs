@@ -5,7 +5,7 @@ use std::net::TcpStream;
 use std::process::Stdio;
 use std::time::Duration;
 
-use serde_json::json;
+use serde_json::{Value, json};
 
 use super::{limit, rest_of, small_server};
 use crate::broker::Broker;
@@ -76,31 +76,29 @@ fn past_the_limit_of_connections_a_client_is_told_to_come_back() {
     eventually("there is room", || (server.get("/healthz").status == 200).then_some(()));
 }
 
-/// It sleeps through the limit once.
+/// The tests in `src/http` check that these settings are applied, with short values.
 #[test]
-fn clients_that_stall_are_dropped() {
-    let server = Server::start();
-    let large = server.run(&with(gaussian(), json!({"draws": 200_000})));
-    let reader = server.connect(&format!("GET {} HTTP/1.1\r\n\r\n", large.path("draws")));
-    let (silent, in_headers) = (server.connect(""), server.connect("GET /healthz HTTP/1.1\r\nx: "));
-    let in_body = server.connect("POST /v1/datasets HTTP/1.1\r\ncontent-length: 100\r\n\r\na\n1");
-    let (seconds, rate) = (limit("STALL_SECONDS") + 8, limit("SLOWEST_BYTES_PER_SECOND"));
-    let length = format!("content-length: {}", seconds * rate);
-    let [mut slow, mut trickling] = [(); 2]
-        .map(|()| server.connect(&format!("POST /v1/datasets HTTP/1.1\r\nconnection: close\r\n{length}\r\n\r\n")));
-    server.run(&gaussian());
-    for _ in 0..seconds {
-        slow.write_all("1\n".repeat(rate / 2).as_bytes()).unwrap();
-        // It is dropped on the way, and its answer is read below.
-        if server.log().matches(r#""status":408"#).count() < 2 {
-            trickling.write_all(b"1\n").unwrap();
-        }
-        std::thread::sleep(Duration::from_secs(1));
+fn the_server_runs_with_the_documented_limits_on_time() {
+    let settings = Server::with(&["--log-level", "debug"]).logged("limits on time");
+    for name in ["STALL_SECONDS", "SLOWEST_BYTES_PER_SECOND", "COMPUTE_SECONDS"] {
+        assert_eq!(settings[name.to_lowercase()], limit(name), "{name}");
     }
-    assert!(rest_of(slow).starts_with("HTTP/1.1 201") && rest_of(trickling).starts_with("HTTP/1.1 408"));
-    assert!(rest_of(silent).is_empty() && !rest_of(in_headers).contains("200 OK"));
-    assert!(rest_of(in_body).starts_with("HTTP/1.1 408"));
-    assert!(!rest_of(reader).ends_with("0\r\n\r\n"), "the download was completed");
+}
+
+/// A test in `src/cluster` checks that a transfer ends when its time is up.
+#[test]
+fn a_large_request_outlasts_a_frozen_broker_and_is_kept_for_longer_than_its_transfer_may_take() {
+    let broker = Broker::start();
+    let server = broker.server(&[]);
+    let nanoseconds = broker.ask("STREAM.INFO.OBJ_ergodic", &Value::Null)["config"]["max_age"].as_u64();
+    assert_eq!(nanoseconds, Some(4 * limit("TRANSFER_SECONDS") as u64 * 1_000_000_000));
+    broker.process.signal("STOP");
+    let weights = json!({"target": {"type": "weights", "weights": vec![1.5; limit("MESSAGE_BYTES")]}, "seed": 1});
+    let (job, local_draws) = (server.submit(&weights), Server::start().run(&weights).draws());
+    broker.process.signal("CONT");
+    let _worker = broker.worker(&[]);
+    assert_eq!(job.wait()["status"], "succeeded");
+    assert!(job.draws() == local_draws);
 }
 
 /// Posts a program that runs `statements` while it is checked.
@@ -111,45 +109,6 @@ fn slow_check(server: &Server, statements: &str) -> TcpStream {
 #[track_caller]
 fn await_busy(server: &Server, threads: usize) {
     eventually("the threads are busy", || (server.metric("ergodic_busy_threads") == threads as f64).then_some(()));
-}
-
-/// Frozen processes stand in for slow ones.
-#[test]
-#[ignore = "waits for five minutes"]
-fn a_computation_and_a_transfer_have_their_time() {
-    let sleep = |seconds: usize| std::thread::sleep(Duration::from_secs(seconds as u64));
-    let answer_after = |seconds: usize, statements: &str| {
-        let server = Server::start();
-        let client = slow_check(&server, statements);
-        await_busy(&server, 1);
-        server.signal("STOP");
-        sleep(seconds);
-        server.signal("CONT");
-        rest_of(client)
-    };
-    let outlives_a_frozen_broker = |seconds: usize| {
-        let broker = Broker::start();
-        let server = broker.server(&[]);
-        broker.process.signal("STOP");
-        let weights = json!({"target": {"type": "weights", "weights": vec![1.5; limit("MESSAGE_BYTES")]}, "seed": 1});
-        let job = server.submit(&weights);
-        sleep(seconds);
-        broker.process.signal("CONT");
-        let _worker = broker.worker(&[]);
-        assert_eq!(job.wait()["status"], "succeeded");
-        assert!(job.draws() == Server::start().run(&weights).draws());
-    };
-    std::thread::scope(|scope| {
-        let seconds = limit("COMPUTE_SECONDS");
-        let late = scope.spawn(move || answer_after(seconds + 1, SPIN));
-        for seconds in [limit("TRANSFER_SECONDS") - 30, limit("TRANSFER_SECONDS") + 10] {
-            scope.spawn(move || outlives_a_frozen_broker(seconds));
-        }
-        let in_time = answer_after(seconds - 45, "real y = 0; for (i in 1:50000000) y += i;");
-        assert!(in_time.starts_with("HTTP/1.1 201"), "{in_time}");
-        let late = late.join().unwrap();
-        assert!(late.starts_with("HTTP/1.1 422") && late.contains(&format!("{seconds} seconds")), "{late}");
-    });
 }
 
 #[test]
