@@ -30,6 +30,13 @@ pub struct FrequenciesQuery {
     pub thin: Option<usize>,
 }
 
+impl FrequenciesQuery {
+    /// The columns that make up a state.
+    pub fn columns(&self, draws: &Draws) -> Result<Vec<usize>> {
+        state_columns(draws, self.variables.as_deref()).within("variables")
+    }
+}
+
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
 pub struct Frequencies {
     pub variables: Vec<String>,
@@ -73,7 +80,7 @@ pub fn frequencies(
     interrupt: &Interrupt,
 ) -> Result<Frequencies> {
     let draws = draws.clone().narrow(query.discard, query.thin)?;
-    let columns = state_columns(&draws, query.variables.as_deref()).within("variables")?;
+    let columns = query.columns(&draws)?;
     let mut visits = count_states(&draws, &columns, interrupt)?;
     let (total, distinct) = (draws.chains() * draws.len(), visits.len());
     visits.sort_unstable_by_key(|visits| (std::cmp::Reverse(visits.count), visits.chain, visits.draw));

@@ -1,7 +1,8 @@
-//! Draws: how they are stored, viewed, written out and read in.
+//! Draws: how they are stored, computed, viewed, written out and read in.
 
 mod chain;
 mod chunk;
+mod computed;
 mod export;
 mod import;
 mod packing;
@@ -11,6 +12,7 @@ mod view;
 
 pub use chain::ChainDraws;
 pub use chunk::Chunk;
+pub use computed::ComputedColumns;
 pub use export::{DrawsPage, Export, Format, Run};
 pub use import::{NamedDraws, from_json, from_table, from_tables};
 pub use packing::Packing;

@@ -8,7 +8,7 @@ use rustc_hash::FxHashSet;
 use super::ChainDraws;
 use super::import::DIVERGENCES;
 use crate::fault::{Result, fault};
-use crate::variables::{Layout, Role};
+use crate::variables::{Layout, Role, Variable};
 
 /// A snapshot of some draws of some chains. It is cheap to make and to clone.
 #[derive(Clone, Debug)]
@@ -19,8 +19,15 @@ pub struct Draws {
     first: usize,
     step: usize,
     len: usize,
-    /// A column that is read from elsewhere, with its values in each chain.
-    replaced: Option<(usize, Arc<[ChainDraws]>)>,
+    computed: Vec<ComputedRange>,
+}
+
+/// Columns that are not read from the stored chains.
+#[derive(Clone, Debug)]
+struct ComputedRange {
+    columns: Range<usize>,
+    /// For each chain of the view, from its first draw on. `None` if nobody asked for them.
+    values: Option<Arc<[ChainDraws]>>,
 }
 
 impl Draws {
@@ -28,12 +35,28 @@ impl Draws {
     pub fn new(layout: Arc<Layout>, chains: impl IntoIterator<Item = (usize, ChainDraws)>) -> Self {
         let chains: Arc<[_]> = chains.into_iter().collect();
         let len = chains.iter().map(|(_, chain)| chain.len()).min().unwrap_or(0);
-        Self { layout, chains, first: 0, step: 1, len, replaced: None }
+        Self { layout, chains, first: 0, step: 1, len, computed: Vec::new() }
     }
 
-    /// With other values in `column`: one column of whole chains, which reach to the end of the view.
-    pub fn with_column(self, column: usize, chains: Vec<ChainDraws>) -> Self {
-        Self { replaced: Some((column, chains.into())), ..self }
+    /// Marks a variable as computed, adds it to the layout unless it has a placeholder there, and gives its columns.
+    /// They can't be read before [`Self::fill_computed`].
+    pub fn declare_computed(&mut self, variable: Variable) -> Result<Range<usize>> {
+        let columns = match self.layout.get(&variable.name) {
+            Some((placeholder, columns)) if *placeholder == variable => columns,
+            _ => {
+                let start = self.layout.width();
+                Arc::make_mut(&mut self.layout).push(variable)?;
+                start..self.layout.width()
+            }
+        };
+        self.computed.push(ComputedRange { columns: columns.clone(), values: None });
+        Ok(columns)
+    }
+
+    /// Gives declared columns their values: for each chain, from its first draw to the end of the view.
+    pub fn fill_computed(&mut self, columns: Range<usize>, chains: Vec<ChainDraws>) {
+        self.computed.retain(|range| range.columns != columns);
+        self.computed.push(ComputedRange { columns, values: Some(chains.into()) });
     }
 
     /// At most the first `count` draws.
@@ -89,7 +112,7 @@ impl Draws {
     }
 
     /// All that is stored of a chain of the view.
-    pub fn whole_chain(&self, chain: usize) -> &ChainDraws {
+    pub fn stored_chain(&self, chain: usize) -> &ChainDraws {
         &self.chains[chain].1
     }
 
@@ -100,9 +123,10 @@ impl Draws {
 
     /// Fills `values` from draw `first` on.
     pub fn read(&self, chain: usize, column: usize, first: usize, values: &mut [f64]) {
-        let (source, column) = match &self.replaced {
-            Some((replaced, chains)) if *replaced == column => (&chains[chain], 0),
-            _ => (self.whole_chain(chain), column),
+        let (source, column) = match self.computed.iter().find(|range| range.columns.contains(&column)) {
+            None => (self.stored_chain(chain), column),
+            Some(ComputedRange { columns, values: Some(chains) }) => (&chains[chain], column - columns.start),
+            Some(_) => panic!("`{}` is read, but was not loaded", self.layout.column_name(column)),
         };
         source.read(column, self.first + first * self.step, self.step, values);
     }

@@ -62,7 +62,7 @@ async fn get_series(
     let kind = read_kind(&kind)?;
     let series =
         move |draws: &_, query: &_, interrupt: &_| Ok(Json::of(&diagnostics::series(draws, kind, query, interrupt)?)?);
-    study(&app, &job, phase, query, series).await
+    read_series(&app, &job, phase, query, series).await
 }
 
 /// Get a plot
@@ -81,23 +81,22 @@ async fn get_plot(
     let not_svg = || Problem::new(StatusCode::NOT_FOUND, "A plot's name ends in `.svg`, as `trace.svg` does.");
     let kind = read_kind(file.strip_suffix(".svg").ok_or_else(not_svg)?)?;
     let plot = move |draws: &_, query: &_, interrupt: &_| plots::render(draws, kind, query, interrupt);
-    let svg = study(&app, &job, phase, query, plot).await?;
+    let svg = read_series(&app, &job, phase, query, plot).await?;
     let policy = (header::CONTENT_SECURITY_POLICY, "default-src 'none'; style-src 'unsafe-inline'");
     Ok(([(header::CONTENT_TYPE, "image/svg+xml"), policy], svg))
 }
 
 /// Computes a series or a plot of the variables that `query` names.
-async fn study<T: Send + 'static>(
+async fn read_series<T: Send + 'static>(
     app: &App,
     job: &Arc<Job>,
     phase: Phase,
     query: SeriesQuery,
     work: impl Fn(&Draws, &SeriesQuery, &Interrupt) -> Result<T> + Send + 'static,
 ) -> ApiResult<T> {
-    let named = query.variable.as_deref().or(query.variables.as_deref());
-    let draws = job.complete(job.draws(None, phase)?, phase, named).await?;
+    let draws = job.draws(None, phase)?.load(|draws| query.columns(draws)).await?;
     let covered = draws.clone().narrow(query.discard, query.thin)?;
-    Ok(app.service.study(&covered, move |interrupt| work(&draws, &query, interrupt)).await?)
+    Ok(app.service.compute_on_columns(&covered, move |interrupt| work(&draws, &query, interrupt)).await?)
 }
 
 fn read_kind<T: DeserializeOwned>(kind: &str) -> ApiResult<T> {

@@ -20,7 +20,6 @@ use crate::draws::{DrawsPage, Export, Format};
 use crate::methods::{BestAnswer, Phase};
 use crate::plan;
 use crate::targets::{Predictions, PredictionsRequest};
-use crate::variables::LOG_DENSITY;
 
 pub fn routes() -> OpenApiRouter<App> {
     OpenApiRouter::new()
@@ -62,10 +61,9 @@ async fn get_draws(
     PhasedQuery(phase, selection): PhasedQuery<DrawsQuery>,
 ) -> ApiResult<impl IntoResponse> {
     let DrawsQuery { variables, chain, offset, limit, thin, format } = selection;
-    let (format, draws) = (format.unwrap_or_default(), job.draws(chain, phase)?.narrow(None, thin)?);
-    let named = if format == Format::StanCsv { Some(LOG_DENSITY) } else { variables.as_deref() };
-    let draws = job.complete(draws, phase, named).await?;
+    let (format, snapshot) = (format.unwrap_or_default(), job.draws(chain, phase)?.narrow(None, thin)?);
     let export = Export { format, variables, offset: offset.unwrap_or(0), limit, run: job.run_description() };
+    let draws = snapshot.load(|draws| export.columns(draws)).await?;
     let memory = job.budget.account().reserve_download(export.most_bytes(&draws)).await?;
     let tasks = app.service.pool().task_group();
     let pieces = tasks.run(move || export.pieces(draws)).await??;
@@ -94,11 +92,11 @@ async fn get_frequencies(
     PathJob(job): PathJob,
     Query(query): Query<FrequenciesQuery>,
 ) -> ApiResult<Json> {
-    let draws = job.complete(job.draws(None, Phase::Sampling)?, Phase::Sampling, query.variables.as_deref()).await?;
+    let draws = job.draws(None, Phase::Sampling)?.load(|draws| query.columns(draws)).await?;
     let covered = draws.clone().narrow(query.discard, query.thin)?;
     let count =
         move |interrupt: &_| Ok(Json::of(&diagnostics::frequencies(&draws, &query, &job.proposals(), interrupt)?)?);
-    Ok(app.service.study(&covered, count).await?)
+    Ok(app.service.compute_on_columns(&covered, count).await?)
 }
 
 /// Get the best state of an optimisation
@@ -118,7 +116,9 @@ async fn predict(
     _: Query<NoParameters>,
     request: JsonBody,
 ) -> ApiResult<Json> {
-    let (model, draws) = (job.model().await?, job.draws(None, Phase::Sampling)?);
+    let model = job.model().await?;
+    // Predictions read the parameters alone, which are never computed.
+    let draws = job.draws(None, Phase::Sampling)?.load(|_| Ok(Vec::new())).await?;
     app.answer(move |service, interrupt| {
         Ok(plan::predictions(&model.target, &draws, &request.read()?, &service.datasets.lookup(), interrupt)?)
     })

@@ -1,4 +1,4 @@
-//! Diagnostics on the pool's threads. Those of a running job are rationed, so that watching it does not slow it.
+//! Diagnostics on the pool's threads. Those of a running job are rate-limited, so that polling does not slow it.
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -19,10 +19,10 @@ use crate::methods::Phase;
 
 /// The share of a running job's time that one kind of request for its diagnostics may take.
 const DUTY: f64 = 0.06;
-/// Diagnostics that cost less are always fresh.
+/// Diagnostics that take less time than this are never limited.
 const NEGLIGIBLE: Duration = Duration::from_millis(5);
-const REMEMBERED_SCOPES: usize = 4;
-/// A summary with its name, and its JSON.
+const CACHED_SCOPES: usize = 4;
+/// Roughly the memory of one variable's summary, with its name.
 const SUMMARY_BYTES: usize = size_of::<Summary>() + 64;
 
 /// Which draws to diagnose.
@@ -38,11 +38,11 @@ pub struct Scope {
     pub thin: Option<usize>,
 }
 
-/// The latest answers. Its lock is held while one is computed, so that many watchers share the work.
+/// The latest answers. Its lock is held while one is computed, so that concurrent clients share the work.
 #[derive(Default)]
-pub struct Cache(tokio::sync::Mutex<Vec<Remembered>>);
+pub struct DiagnosticsCache(tokio::sync::Mutex<Vec<CachedDiagnostics>>);
 
-struct Remembered {
+struct CachedDiagnostics {
     scope: Scope,
     diagnostics: Arc<Diagnostics>,
     /// The job's revision, if they covered all its draws then.
@@ -53,9 +53,9 @@ struct Remembered {
     _memory: Reservation,
 }
 
-impl Remembered {
-    /// The draws that the time since then pays for.
-    fn affordable(&self) -> usize {
+impl CachedDiagnostics {
+    /// How many draws can be diagnosed now within [`DUTY`] of the time since these were finished.
+    fn affordable_draws(&self) -> usize {
         let allowance = self.finished.elapsed().mul_f64(DUTY).max(NEGLIGIBLE);
         if self.cost <= NEGLIGIBLE {
             usize::MAX
@@ -71,7 +71,7 @@ impl Job {
         let (draws, facts, revision, is_running) = {
             let state = self.state();
             (
-                state.draws_of(state.counted_chains(), Phase::Sampling),
+                self.draws_in(&state, None, Phase::Sampling)?,
                 self.facts(&state),
                 state.revision,
                 state.termination.is_none(),
@@ -79,10 +79,10 @@ impl Job {
         };
         let draws = draws.narrow(scope.discard, scope.thin)?;
         let earlier = cache.iter().find(|earlier| earlier.scope == scope);
-        // A partial answer is worth its cost only if it covers twice as much: then the lag stays in proportion.
+        // An answer on part of the draws is recomputed only once it can cover twice as many, which bounds the work.
         let count = earlier
             .filter(|earlier| is_running && earlier.draws > 0)
-            .map_or(usize::MAX, Remembered::affordable)
+            .map_or(usize::MAX, CachedDiagnostics::affordable_draws)
             .min(draws.len());
         if let Some(earlier) = earlier
             .filter(|earlier| earlier.revision == Some(revision) || (count < draws.len() && count < 2 * earlier.draws))
@@ -90,15 +90,15 @@ impl Job {
             return Ok(earlier.diagnostics.clone());
         }
         let (began, revision) = (Instant::now(), (count == draws.len()).then_some(revision));
-        let draws = self.complete(draws.take(count), Phase::Sampling, scope.variables.as_deref()).await?;
+        let draws = draws.take(count).load(|draws| draws.select(scope.variables.as_deref())).await?;
         let diagnostics = Arc::new(self.resources.diagnose(draws, scope.variables.as_deref(), facts).await?);
         cache.retain(|earlier| earlier.scope != scope);
-        cache.truncate(REMEMBERED_SCOPES - 1);
+        cache.truncate(CACHED_SCOPES - 1);
         let memory = self.resources.budget().charge(diagnostics.variables.len() * SUMMARY_BYTES);
         let (cost, finished) = (began.elapsed(), Instant::now());
         cache.insert(
             0,
-            Remembered {
+            CachedDiagnostics {
                 scope,
                 diagnostics: diagnostics.clone(),
                 revision,
@@ -153,12 +153,12 @@ impl Resources {
         Ok(diagnostics)
     }
 
-    /// Work of the budget's small size always fits, however full it is.
+    /// The least thinning whose scratch space fits. Work up to the budget's `small` size fits even in a full budget.
     fn affordable_thin(&self, draws: &Draws) -> usize {
         let (budget, scratch) = (self.budget(), |draws_each: usize| scratch_bytes(draws.chains(), draws_each));
         let usage = budget.usage();
         let free = budget.free().saturating_sub(usage.of(MemoryUse::Upload) + usage.of(MemoryUse::Download));
-        // Chains may be filling what is free.
+        // An eighth is left as a margin, since running chains may take some of the free memory meanwhile.
         if scratch(draws.len()) <= budget.small().max(free - free / 8) {
             return 1;
         }
@@ -166,8 +166,8 @@ impl Resources {
         draws.len().div_ceil(((room - scratch(0)) / (scratch(1) - scratch(0))).max(1))
     }
 
-    /// Computes something of one variable's draws at a time, such as a series or a plot.
-    pub async fn study<T: Send + 'static>(
+    /// Runs work that needs scratch space for one variable of `draws` at a time, such as a series or a plot.
+    pub async fn compute_on_columns<T: Send + 'static>(
         &self,
         draws: &Draws,
         work: impl Fn(&crate::interrupt::Interrupt) -> crate::fault::Result<T> + Send + 'static,

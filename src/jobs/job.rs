@@ -9,14 +9,14 @@ use serde_json::Value;
 use tokio::sync::watch;
 
 use super::datasets::Dataset;
-use super::densities::Densities;
-use super::diagnosis::Cache;
+use super::diagnosis::DiagnosticsCache;
 use super::entry::{ChainUpdate, Entry, Header, Segment, Status, Termination};
 use super::error::{Error, Result};
 use super::memory::{Budget, Cached, Reservation, footprint};
 use super::model::LoadedModel;
 use super::resources::Resources;
 use super::scheduling::TaskGroup;
+use super::snapshot::ComputedCache;
 use super::state::{CommitOutcome, JobState};
 use super::storage::Journal;
 use crate::interrupt::Interrupt;
@@ -29,8 +29,8 @@ pub struct Job {
     pub(super) tasks: TaskGroup,
     /// The job's own account with the memory budget.
     pub budget: Budget,
-    pub(super) diagnoses: Cache,
-    pub(super) densities: Densities,
+    pub(super) diagnoses: DiagnosticsCache,
+    pub(super) computed: ComputedCache,
     /// Why the run should end early.
     pub(super) stop_request: watch::Sender<Option<StopRequest>>,
     has_ended: watch::Sender<bool>,
@@ -74,8 +74,8 @@ impl Job {
         Self {
             tasks: resources.pool().task_group(),
             budget: resources.budget().account(),
-            diagnoses: Cache::default(),
-            densities: Densities::default(),
+            diagnoses: DiagnosticsCache::default(),
+            computed: ComputedCache::default(),
             stop_request: watch::Sender::new(None),
             has_ended: watch::Sender::new(state.termination.is_some()),
             is_stored: journal.is_some(),

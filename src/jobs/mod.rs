@@ -6,7 +6,6 @@
 
 mod admission;
 mod datasets;
-mod densities;
 mod diagnosis;
 mod entry;
 mod error;
@@ -18,6 +17,7 @@ mod resources;
 mod results;
 mod scheduling;
 mod service;
+mod snapshot;
 mod state;
 mod storage;
 mod upgrade;

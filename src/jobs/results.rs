@@ -1,4 +1,4 @@
-//! What can be read from a job: draws, the best state, and the request that reproduces it.
+//! What can be read from a job besides its draws: its settings, the best state, and the request that reproduces it.
 
 use std::sync::Arc;
 
@@ -8,24 +8,11 @@ use super::entry::StoppedBy;
 use super::error::{Error, Result};
 use super::job::Job;
 use super::state::{JobState, stored_layout};
-use crate::draws::{self, Draws};
+use crate::draws;
 use crate::fault::fault;
-use crate::methods::{BestAnswer, Phase};
+use crate::methods::BestAnswer;
 
 impl Job {
-    /// A snapshot of one whole chain, counted from 1, or of what all sound chains have in common.
-    pub fn draws(&self, chain: Option<usize>, phase: Phase) -> Result<Draws> {
-        if phase == Phase::Warmup && !self.header.keeps_warmup {
-            return Err(fault!("The warm-up was not stored. Run the job with `\"keep_warmup\": true`.").into());
-        }
-        let state = self.state();
-        let Some(number) = chain else { return Ok(state.draws_of(state.counted_chains(), phase)) };
-        let found = number.checked_sub(1).and_then(|index| Some((index, state.chains.get(index)?)));
-        let found = found
-            .ok_or_else(|| fault!("There is no chain {number}. `chain` runs from 1 to {}.", state.chains.len()))?;
-        Ok(state.draws_of([found].into_iter(), phase))
-    }
-
     /// What a `stan_csv` file says of the job.
     pub fn run_description(&self) -> draws::Run {
         let (seed, sampler) = (self.header.seed, self.state().sampler.clone());
@@ -108,11 +95,11 @@ impl Job {
 
     /// Cancelling must be prompt, so its run-off waits until someone asks.
     async fn conclude_late(self: &Arc<Self>, revision: u64) -> Result<Option<Arc<Value>>> {
-        let mut remembered = self.late_conclusion.lock().await;
-        if remembered.as_ref().is_none_or(|(of, _)| *of != revision) {
-            *remembered = Some((revision, self.conclude().await?));
+        let mut cached = self.late_conclusion.lock().await;
+        if cached.as_ref().is_none_or(|(of, _)| *of != revision) {
+            *cached = Some((revision, self.conclude().await?));
         }
-        Ok(remembered.as_ref().and_then(|(_, conclusion)| conclusion.clone()))
+        Ok(cached.as_ref().and_then(|(_, conclusion)| conclusion.clone()))
     }
 
     /// The run-off of a noisy optimisation. Other jobs have none.

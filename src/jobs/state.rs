@@ -181,7 +181,8 @@ impl JobState {
         self.counted_chains().map(|(_, chain)| chain.draws_made()).min().unwrap_or(0)
     }
 
-    pub fn draws_of<'a>(&self, chains: impl Iterator<Item = (usize, &'a ChainState)>, phase: Phase) -> Draws {
+    /// Without computed columns. Answers to requests use [`super::Job::draws`].
+    pub fn stored_draws<'a>(&self, chains: impl Iterator<Item = (usize, &'a ChainState)>, phase: Phase) -> Draws {
         let of_phase =
             |chain: &ChainState| if phase == Phase::Warmup { chain.warmup.clone() } else { chain.draws.clone() };
         Draws::new(self.layout.clone(), chains.map(|(index, chain)| (index + 1, of_phase(chain))))

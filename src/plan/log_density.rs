@@ -1,7 +1,6 @@
-//! Evaluates a target at given points.
+//! Evaluates a target's log density: at the points of a request, or at stored draws.
 
 use std::ops::Range;
-use std::sync::Arc;
 
 use indexmap::IndexMap;
 use serde::de::IgnoredAny;
@@ -10,13 +9,13 @@ use serde_json::Value;
 use utoipa::ToSchema;
 
 use super::load_target;
-use crate::draws::ChainDraws;
+use crate::draws::{ChainDraws, Chunk, ComputedColumns};
 use crate::fault::{Result, Within, fault};
 use crate::interrupt::Interrupt;
 use crate::linalg::Matrix;
 use crate::table::Datasets;
 use crate::targets::{Density, Inputs, Target, TargetSpec};
-use crate::variables::{Layout, Role};
+use crate::variables::{LOG_DENSITY, Layout, Role, Variable};
 use crate::wire::Number;
 use crate::{limits, wire};
 
@@ -74,22 +73,6 @@ pub fn log_density(request: &Value, datasets: &dyn Datasets, interrupt: &Interru
     Ok(answer)
 }
 
-/// The log densities of the first few of some `draws` of a chain, whose first columns are the target's coordinates.
-pub fn log_densities_of(
-    target: Arc<Target>,
-    chain: &ChainDraws,
-    draws: Range<usize>,
-    interrupt: &Interrupt,
-) -> Result<Vec<f64>> {
-    let target = target.continuous.clone().ok_or_else(|| fault!("The target has no log density."))?;
-    let count = draws.len().min((BLOCK_NANOSECONDS / target.cost) as usize + 1);
-    let mut columns = Matrix::zeros(target.dimension, count);
-    (0..columns.rows).for_each(|column| chain.read(column, draws.start, 1, columns.row_mut(column)));
-    let mut log_densities = vec![0.0; count];
-    target.density(interrupt).log_densities(&columns.transposed().values, &mut log_densities);
-    Ok(log_densities)
-}
-
 impl LogDensities {
     fn add(&mut self, point: &[f64], density: &mut dyn Density, layout: &Layout) -> Result<()> {
         let mut gradient = vec![0.0; point.len()];
@@ -103,5 +86,31 @@ impl LogDensities {
             layout.iter().filter(|(variable, _)| variable.role != Role::Generated).flat_map(|(_, columns)| columns);
         self.values.push(columns.map(|column| (layout.column_name(column), Number(row[column]))).collect());
         Ok(())
+    }
+}
+
+/// `lp__` of a method that accepts most proposals by bounds, and so never learns their exact log density. It defers
+/// `lp__` only where the first columns of a stored draw are the target's coordinates.
+pub struct DeferredLogDensity;
+
+impl ComputedColumns for DeferredLogDensity {
+    fn variable(&self) -> Variable {
+        Variable::real(LOG_DENSITY, &[], Role::Sampler)
+    }
+
+    fn compute_block(
+        &self,
+        target: &Target,
+        chain: &ChainDraws,
+        draws: Range<usize>,
+        interrupt: &Interrupt,
+    ) -> Result<Chunk> {
+        let target = target.continuous.as_ref().ok_or_else(|| fault!("The target has no log density."))?;
+        let count = draws.len().min((BLOCK_NANOSECONDS / target.cost) as usize + 1);
+        let mut columns = Matrix::zeros(target.dimension, count);
+        (0..columns.rows).for_each(|column| chain.read(column, draws.start, 1, columns.row_mut(column)));
+        let mut log_densities = vec![0.0; count];
+        target.density(interrupt).log_densities(&columns.transposed().values, &mut log_densities);
+        Ok(Chunk::from_rows(&log_densities, 1))
     }
 }

@@ -14,7 +14,7 @@ use std::sync::Arc;
 
 use serde_json::Value;
 
-pub use log_density::{LogDensities, LogDensityRequest, log_densities_of, log_density};
+pub use log_density::{DeferredLogDensity, LogDensities, LogDensityRequest, log_density};
 pub use predictions::predictions;
 pub use request::JobRequest;
 pub use resume::StoredChain;

@@ -16,7 +16,7 @@ use self::canvas::{Colour, PALETTE, colour};
 use self::panel::LegendKey;
 use crate::diagnostics::{SeriesKind, SeriesQuery, series};
 use crate::draws::Draws;
-use crate::fault::{Result, Within, fault};
+use crate::fault::{Result, fault};
 use crate::interrupt::Interrupt;
 use crate::limits::{FOREST_VARIABLES, PAIRS_POINTS, PAIRS_VARIABLES};
 
@@ -88,7 +88,7 @@ struct PlottedColumns {
 impl PlottedColumns {
     fn of(draws: &Draws, query: &SeriesQuery, usual: usize, most: usize) -> Result<Self> {
         let (field, list) = query.names()?;
-        let mut columns = draws.select(list).within(field)?;
+        let mut columns = query.columns(draws)?;
         let named = columns.len();
         if named == 0 {
             return Err(fault!("There is no variable to show.").within(field));

@@ -96,10 +96,16 @@ impl SeriesQuery {
         }
     }
 
+    /// The columns that the query names, or by default all but the sampler's own.
+    pub fn columns(&self, draws: &Draws) -> Result<Vec<usize>> {
+        let (field, names) = self.names()?;
+        draws.select(names).within(field)
+    }
+
     /// The one column that the query names.
     pub fn column(&self, draws: &Draws) -> Result<usize> {
-        let (field, name) = self.names()?;
-        match draws.select(name).within(field)?.as_slice() {
+        let (field, _) = self.names()?;
+        match self.columns(draws)?.as_slice() {
             [column] => Ok(*column),
             [] => Err(fault!("There is no variable to show.").within(field)),
             [first, ..] => {

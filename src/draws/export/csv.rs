@@ -16,9 +16,9 @@ pub fn pieces(draws: Draws, columns: Vec<usize>) -> ByteStream {
     rows(header, draws, columns, CsvDialect { is_numbered: true, non_finite: ["NaN", "Infinity", "-Infinity"] })
 }
 
-pub fn stan_pieces(draws: Draws, columns: &[usize], run: &Run) -> ByteStream {
+pub fn stan_pieces(draws: Draws, mut columns: Vec<usize>, run: &Run) -> ByteStream {
     let layout = draws.layout();
-    let columns = stan_order(layout, columns);
+    sort_as_stan(layout, &mut columns);
     let names: Vec<String> =
         columns.iter().map(|column| header_cell(&stan_name(&layout.column_name(*column)))).collect();
     let header = format!("{}{}\n", stan_comments(&draws, run), names.join(","));
@@ -57,16 +57,13 @@ fn header_cell(name: &str) -> String {
 }
 
 /// The sampler's columns, then the variables with their first index running fastest.
-fn stan_order(layout: &Layout, chosen: &[usize]) -> Vec<usize> {
-    let mut variables: Vec<usize> =
-        chosen.iter().copied().filter(|at| layout.locate(*at).0.role != Role::Sampler).collect();
-    variables.sort_by_cached_key(|column| {
+fn sort_as_stan(layout: &Layout, columns: &mut [usize]) {
+    columns.sort_by_cached_key(|column| {
         let (variable, offset) = layout.locate(*column);
         let indices = variable.indices(offset).into_iter().zip(&variable.shape).rev();
-        column - offset + indices.fold(0, |position, (index, extent)| position * extent + index - 1)
+        let element = indices.fold(0, |element, (index, extent)| element * extent + index - 1);
+        (variable.role != Role::Sampler, column - offset + element)
     });
-    let own = layout.iter().filter(|(variable, _)| variable.role == Role::Sampler).flat_map(|(_, columns)| columns);
-    own.chain(variables).collect()
 }
 
 /// `m[1,2]` is `m.1.2`.

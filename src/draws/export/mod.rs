@@ -12,6 +12,7 @@ use utoipa::ToSchema;
 
 use super::Draws;
 use crate::fault::{Result, Within, fault};
+use crate::variables::Role;
 use crate::wire::Number;
 
 /// Values in one piece: some hundreds of kilobytes, and a millisecond or so of work.
@@ -83,12 +84,22 @@ pub struct Export {
 }
 
 impl Export {
+    /// The columns that are written. A `stan_csv` file always starts with the sampler's own.
+    pub fn columns(&self, draws: &Draws) -> Result<Vec<usize>> {
+        let (layout, selected) = (draws.layout(), draws.select(self.variables.as_deref()).within("variables")?);
+        if self.format != Format::StanCsv {
+            return Ok(selected);
+        }
+        let own = layout.iter().filter(|(variable, _)| variable.role == Role::Sampler).flat_map(|(_, columns)| columns);
+        Ok(own.chain(selected.into_iter().filter(|column| layout.locate(*column).0.role != Role::Sampler)).collect())
+    }
+
     /// The most memory that the download takes: the values of one piece, and the text of two.
     pub fn most_bytes(&self, draws: &Draws) -> usize {
         const LONGEST_NUMBER: usize = 25;
         /// A column's name, and what a format says of it.
         const COLUMN_BYTES: usize = 256;
-        let columns = draws.select(self.variables.as_deref()).map_or(0, |columns| columns.len()) + 2;
+        let columns = self.columns(draws).map_or(0, |columns| columns.len()) + 2;
         let rows = draws.len().saturating_sub(self.offset).min(self.limit.unwrap_or(usize::MAX)) * draws.chains();
         let (values, each) = match self.format {
             Format::Arrow => (arrow::BATCH_VALUES, 5 * size_of::<f64>()),
@@ -99,13 +110,13 @@ impl Export {
 
     /// Checks the request, so that any error comes before the first byte, and starts the encoding.
     pub fn pieces(&self, draws: Draws) -> Result<ByteStream> {
-        let columns = draws.select(self.variables.as_deref()).within("variables")?;
+        let columns = self.columns(&draws)?;
         let total = draws.len();
         let draws = draws.skip(self.offset).take(self.limit.unwrap_or(usize::MAX));
         Ok(match self.format {
             Format::Json => json::pieces(draws, columns, total, self.offset),
             Format::Csv => csv::pieces(draws, columns),
-            Format::StanCsv if draws.chains() == 1 => csv::stan_pieces(draws, &columns, &self.run),
+            Format::StanCsv if draws.chains() == 1 => csv::stan_pieces(draws, columns, &self.run),
             Format::StanCsv => {
                 let fault = fault!("A `stan_csv` file holds one chain. Say which, such as `chain=1`.");
                 return Err(fault.within("chain"));

@@ -28,7 +28,7 @@ pub enum StopDecision {
 pub async fn check_stop_rule(job: &Arc<Job>, stop: Option<&Stop>, count: u64) -> Result<StopDecision> {
     let (draws, facts, have_equal_draws, has_objective) = {
         let state = job.state();
-        let draws = state.draws_of(reached(&state, count), Phase::Sampling).take(count as usize);
+        let draws = state.stored_draws(reached(&state, count), Phase::Sampling).take(count as usize);
         // A chain is past `count` only after a restart or an extension. A job ends only where all its chains have
         // equally many draws, since the best state that a chain has found can't be rolled back.
         let have_equal_draws = reached(&state, count).all(|(_, chain)| chain.draws_made() == count);

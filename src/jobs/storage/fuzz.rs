@@ -12,7 +12,7 @@ pub fn replay_unchecked(bytes: &[u8]) -> bool {
     let mut bytes = bytes.to_vec();
     repair_checksums(&mut bytes);
     let Ok(Replay { state, damage, .. }) = replay(Cursor::new(&bytes), bytes.len() as u64) else { return false };
-    let draws = state.draws_of(state.counted_chains(), Phase::Sampling).take(1000);
+    let draws = state.stored_draws(state.counted_chains(), Phase::Sampling).take(1000);
     (0..state.layout.width().min(20)).for_each(|column| draws.read_column(column, &mut Vec::new()));
     damage.is_none()
 }
