@@ -7,7 +7,7 @@ pub const CHAINS: usize = 1_000;
 /// Elements of all variables together.
 pub const VARIABLES: usize = 1_000_000;
 /// Draws per chain, extensions included.
-// Times `THIN`, it still fits in 64 bits.
+// The product with `THIN` fits in 64 bits.
 pub const DRAWS: u64 = 4_000_000_000;
 /// Iterations per kept draw.
 pub const THIN: u64 = 1_000_000_000;
@@ -20,7 +20,7 @@ pub const DERIVED: usize = 1_000;
 
 // Continuous targets and methods
 
-/// The side of a covariance matrix: of a Gaussian, a prior, a proposal or a dense metric.
+/// Rows of a covariance matrix: that of a Gaussian, a prior, a proposal or a dense metric.
 pub const DENSE_DIMENSION: usize = 2_000;
 /// Coordinates of a low-rank metric.
 pub const LOW_RANK_DIMENSION: usize = 20_000;
@@ -34,7 +34,7 @@ pub const HALVINGS: u32 = 10;
 pub const BINS: usize = 10_000_000;
 /// Alternatives of a logit model.
 pub const ALTERNATIVES: usize = 1_000;
-/// Numbers in a logit model's design, rows times alternatives times parameters at most.
+/// Numbers in a logit model's design matrix, which has at most rows times alternatives times parameters.
 pub const DESIGN_VALUES: usize = 100_000_000;
 /// Probabilities that one request for predictions may compute: rows times alternatives times draws.
 pub const PREDICTED_PROBABILITIES: usize = 1_000_000_000;
@@ -45,7 +45,7 @@ pub const ANSWER_VALUES: usize = 20_000_000;
 
 /// Cells of one table, empty ones within a row included.
 pub const TABLE_CELLS: usize = 100_000_000;
-/// Columns of one table: room for a file of draws of the widest job.
+/// Columns of one table. That is enough for the draws of a job with the most variables.
 pub const TABLE_COLUMNS: usize = VARIABLES + 100;
 /// The text of all cells of one table.
 pub const TABLE_BYTES: usize = 1 << 30;
@@ -79,16 +79,17 @@ pub const PRINTED_BYTES: usize = 1_000;
 
 // Built-in functions
 
-/// Rows of a matrix whose eigenvalues are taken: that can't be interrupted, and uses nearly all of `PROGRAM_STEPS`.
+/// Rows of a matrix whose eigenvalues are computed. That can't be interrupted, and takes nearly all of `PROGRAM_STEPS`.
 pub const EIGEN_SIZE: usize = 1_200;
 /// Different courses through loops and early returns that the function of one solve may take.
 pub const SOLVER_COURSES: usize = 2_000;
 /// Operations and operands of the function of one solve and of its derivatives, over all its courses.
 pub const SOLVER_SIZE: usize = 10_000_000;
 
-// Tapes
+// Compiled models
 
-/// Operations that depend on parameters, and their operands, in one evaluation of a model.
+/// Operations that depend on parameters plus their operands, in one evaluation of a model. With two operands each, that
+/// is 20 million operations.
 pub const GRAPH_SIZE: usize = 60_000_000;
 
 // Finite chains
@@ -106,7 +107,7 @@ pub const WEIGHTS: usize = 25_000_000;
 pub const TALLIED_STATES: usize = 100_000;
 /// Items of a knapsack.
 pub const ITEMS: usize = 500_000;
-/// The size of a utility, an item's weight, a cost, a distance or a `scale`, so that sums and products stay finite.
+/// The magnitude of a utility, an item's weight, a cost, a distance or a `scale`, so that sums and products stay finite.
 pub const AMOUNT: f64 = 1e100;
 /// Links of a network or of a path's graph.
 pub const LINKS: usize = 500_000;
@@ -143,13 +144,13 @@ pub const FOREST_VARIABLES: usize = 200;
 
 // Workers
 
-/// One message to the broker, unless that takes less. Anything larger goes through its object store.
+/// One message to the broker, or the broker's own limit if that is lower. Anything larger goes through its object store.
 pub const MESSAGE_BYTES: usize = 1 << 20;
-/// The time to move one request, dataset, state or stretch of draws to or from the broker.
+/// The time to move one request, dataset, saved chain or batch of draws to or from the broker.
 pub const TRANSFER_SECONDS: u64 = 300;
 /// How long a worker may be silent before its chains go to others, unless `--worker-timeout` says otherwise.
 pub const WORKER_SILENCE_SECONDS: u64 = 4;
-/// Times in a row that workers may take a chain and draw nothing. Then its job fails, lest it bring down every worker.
+/// Times in a row that workers may take a chain and draw nothing. Its job then fails, so that it can't crash every worker.
 pub const CHAIN_ATTEMPTS: u32 = 8;
 
 // The server
@@ -170,7 +171,7 @@ pub const UNFINISHED_JOBS: usize = 5_000;
 pub const WAIT_SECONDS: u64 = 300;
 /// The time to check a job request, or to compute an answer such as an analysis or a plot.
 pub const COMPUTE_SECONDS: u64 = 300;
-/// Such computations that run at once. Further ones wait.
+/// Computations of that kind that run at once. Further ones wait.
 pub const COMPUTATIONS: usize = 32;
 /// Jobs on one page of the list.
 pub const LISTED_JOBS: usize = 1_000;
@@ -178,5 +179,5 @@ pub const LISTED_JOBS: usize = 1_000;
 pub const KEY_BYTES: usize = 255;
 /// The most `--threads`.
 pub const THREADS: usize = 1_024;
-/// Threads beyond `--threads`, which start only while all others are held by very long iterations.
+/// Threads beyond `--threads`, which start only while all others are busy with very long iterations.
 pub const SPARE_THREADS: usize = 64;
