@@ -40,10 +40,10 @@ pub fn sentences(symptoms: &[Symptom], draws: &Draws, facts: &Facts) -> Vec<Stri
     let mut sentences: Vec<String> = symptoms.iter().map(|symptom| sentence(symptom, draws, facts)).collect();
     let slow = symptoms.iter().position(|symptom| matches!(symptom, Symptom::HighRhat(_) | Symptom::LowEss(_)));
     // Changing a setting costs less than drawing more, so that advice comes first.
-    if let (Some(place), Some(better)) = (slow, better_method(facts))
+    if let (Some(position), Some(better)) = (slow, better_setting(facts))
         && !matches!(symptoms[0], Symptom::NeverMoved)
     {
-        sentences.insert(place, better);
+        sentences.insert(position, better);
     }
     sentences
 }
@@ -59,7 +59,11 @@ fn sentence(symptom: &Symptom, draws: &Draws, facts: &Facts) -> String {
             "{} never moved, though other parameters did, so the draws show only where it started. The moves are far \
              too short or too long for its scale: {}rescale it to be near 1.",
             names(found),
-            if facts.is_step_given { "leave out `step`, or " } else { "" }
+            facts
+                .remedies
+                .and_then(|own| own.stuck_parameter)
+                .map(|remedy| format!("{remedy}, or "))
+                .unwrap_or_default()
         ),
         Symptom::Unchanged(found) => format!(
             "{} never changed. That is right for a constant, or where one value has nearly all the probability. If \
@@ -102,16 +106,7 @@ fn never_moved(draws: &Draws, facts: &Facts) -> String {
         chains if chains.is_empty() || chains.len() >= draws.chains() => "The chains".into(),
         chains => format!("Chains {}", listed(chains.iter().map(usize::to_string))),
     };
-    let remedy = match facts.method.as_deref() {
-        None => "Lower the sampler's step size, or start elsewhere.",
-        Some(_) if facts.is_step_given => "Lower `step`, or leave it out so that warm-up tunes it.",
-        Some("independent") => "The proposal misses the target: leave out `mean` and `covariance`, or lower `df`.",
-        Some("metropolis" | "gibbs") => {
-            "One state may hold nearly all the probability. If not, raise `thin`, or try another `method`."
-        }
-        Some("simulate") => "It may have fallen into a state that it can't leave: change `init`, or lower `warmup`.",
-        Some(_) => "Give another `init`, or raise `warmup`.",
-    };
+    let remedy = facts.remedies.map_or("Lower the sampler's step size, or start elsewhere.", |own| own.stuck_chain);
     format!("{who} never moved. {remedy}")
 }
 
@@ -150,26 +145,15 @@ fn low_ess(found: &[&Summary], draws: &Draws) -> String {
     )
 }
 
-/// A setting that makes more of each draw.
-fn better_method(facts: &Facts) -> Option<String> {
-    let (method, rate) = (facts.method.as_deref()?, facts.acceptance_rate.unwrap_or(0.5));
+/// What the method advises for chains that mix slowly.
+fn better_setting(facts: &Facts) -> Option<String> {
+    let (remedies, rate) = (facts.remedies?, facts.acceptance_rate.unwrap_or(0.5));
     let accepted = format!("{}% of proposals were accepted", (rate * 10_000.0).round() / 100.0);
-    let tune = "or leave it out so that warm-up tunes it";
-    Some(match method {
-        _ if facts.is_independent => return None,
-        _ if facts.is_step_given && rate < 0.15 => format!("Only {accepted}: lower `step`, {tune}."),
-        _ if facts.is_step_given && rate > 0.7 => {
-            format!("{accepted}, so the moves are too short: raise `step`, {tune}.")
-        }
-        "independent" if rate < 0.3 => {
-            format!("Only {accepted}: the proposal fits the target badly. Try the method `nuts`.")
-        }
-        "random_walk" | "gradient" | "mixed" => {
-            "This method moves in small steps, and its chains mix slowly. Leave out `method` for a faster one.".into()
-        }
-        "metropolis" | "gibbs" => "The chains mix slowly. Raise `thin` to run them longer without storing more.".into(),
-        _ => return None,
-    })
+    match (remedies.low_acceptance, remedies.high_acceptance) {
+        (Some((least, remedy)), _) if rate < least => Some(format!("Only {accepted}: {remedy}.")),
+        (_, Some((most, remedy))) if rate > most => Some(format!("{accepted}, so the moves are too short: {remedy}.")),
+        _ => remedies.slow_mixing.map(str::to_owned),
+    }
 }
 
 fn names(found: &[&Summary]) -> String {

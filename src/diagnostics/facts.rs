@@ -1,15 +1,14 @@
 //! What the verdict knows of a job besides its draws.
 
 use crate::draws::Draws;
+use crate::methods::Remedies;
 use crate::variables::Role;
 
 /// Counts cover all chains after warm-up.
 #[derive(Clone, Debug, Default)]
 pub struct Facts {
-    /// The method's `type`; `None` for draws that were made elsewhere.
-    pub method: Option<String>,
-    /// The request fixed `step`, so warm-up did not tune it.
-    pub is_step_given: bool,
+    /// What the job's method advises; `None` for imported draws, whose method is unknown.
+    pub remedies: Option<Remedies>,
     pub acceptance_rate: Option<f64>,
     pub divergences: u64,
     pub max_depth_hits: u64,
@@ -18,8 +17,6 @@ pub struct Facts {
     /// The target is known to have one state, so chains that never move are right.
     pub has_one_state: bool,
     pub is_optimisation: bool,
-    /// Each draw is independent of the one before.
-    pub is_independent: bool,
 }
 
 impl Facts {
@@ -41,11 +38,15 @@ impl Facts {
         Self { divergences, stuck_chains, ..Self::default() }
     }
 
+    pub(super) fn is_imported(&self) -> bool {
+        self.remedies.is_none()
+    }
+
     /// Whether some of `count` diagnosed variables must vary. A subset of the variables may well be constant.
     pub(super) fn expects_movement(&self, draws: &Draws, count: usize) -> bool {
         let layout = draws.layout();
         let has_parameter =
             layout.iter().any(|(variable, columns)| variable.role == Role::Parameter && !columns.is_empty());
-        !self.has_one_state && !self.is_independent && has_parameter && count >= layout.default_columns().len()
+        !self.has_one_state && has_parameter && count >= layout.default_columns().len()
     }
 }

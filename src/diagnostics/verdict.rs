@@ -68,7 +68,7 @@ fn symptoms<'a>(draws: &Draws, summaries: &'a [Summary], facts: &Facts) -> Vec<S
     let is_unmoved = |summary: &Summary| summary.details.is_unmoved && !never_moved && !facts.has_one_state;
     // A real parameter has no point mass, so it must move. An integer may be nearly certain, and imported draws don't
     // say which columns are parameters.
-    let must_move = |summary: &Summary| facts.method.is_some() && !summary.integer;
+    let must_move = |summary: &Summary| !facts.is_imported() && !summary.integer;
     // Where all parameters are discrete, as a knapsack's are, it is usual for some to be certain.
     let has_reals = draws.layout().iter().any(|(variable, _)| variable.role == Role::Parameter && !variable.is_integer);
     let symptoms = [

@@ -13,7 +13,7 @@ mod view;
 pub use chain::ChainDraws;
 pub use chunk::Chunk;
 pub use computed::ComputedColumns;
-pub use export::{DrawsPage, Export, Format, Run};
+pub use export::{DrawsPage, Export, Format, RunSettings};
 pub use import::{NamedDraws, from_json, from_table, from_tables};
 pub use packing::Packing;
 pub use view::Draws;

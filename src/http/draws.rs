@@ -62,7 +62,7 @@ async fn get_draws(
 ) -> ApiResult<impl IntoResponse> {
     let DrawsQuery { variables, chain, offset, limit, thin, format } = selection;
     let (format, snapshot) = (format.unwrap_or_default(), job.draws(chain, phase)?.narrow(None, thin)?);
-    let export = Export { format, variables, offset: offset.unwrap_or(0), limit, run: job.run_description() };
+    let export = Export { format, variables, offset: offset.unwrap_or(0), limit, run: job.run_settings() };
     let draws = snapshot.load(|draws| export.columns(draws)).await?;
     let memory = job.budget.account().reserve_download(export.most_bytes(&draws)).await?;
     let tasks = app.service.pool().task_group();

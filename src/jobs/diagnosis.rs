@@ -114,11 +114,8 @@ impl Job {
     pub(super) fn facts(&self, state: &JobState) -> Facts {
         let counts = || state.counted_chains().map(|(index, chain)| (index + 1, chain.report.counts));
         let sampled: f64 = counts().map(|(_, counts)| counts.sampled_iterations as f64).sum();
-        let method = state.sampler.as_ref().map_or(&self.header.method, |sampler| &sampler.method);
-        let name = method["type"].as_str();
         Facts {
-            method: name.map(str::to_owned),
-            is_step_given: self.header.method["step"].is_number(),
+            remedies: Some(self.method(state).map(|method| method.remedies()).unwrap_or_default()),
             acceptance_rate: (sampled > 0.0)
                 .then(|| counts().map(|(_, counts)| counts.acceptances).sum::<f64>() / sampled),
             divergences: counts().map(|(_, counts)| counts.divergences).sum(),
@@ -126,7 +123,6 @@ impl Job {
             stuck_chains: counts().filter(|(_, counts)| counts.moves == 0).map(|(number, _)| number).collect(),
             has_one_state: state.sampler.as_ref().is_some_and(|sampler| sampler.has_one_state),
             is_optimisation: self.header.optimises,
-            is_independent: name == Some("simulate") && state.layout.get("state").is_none(),
         }
     }
 }

@@ -8,17 +8,23 @@ use super::entry::StoppedBy;
 use super::error::{Error, Result};
 use super::job::Job;
 use super::state::{JobState, stored_layout};
-use crate::draws;
+use crate::draws::RunSettings;
 use crate::fault::fault;
-use crate::methods::BestAnswer;
+use crate::methods::{BestAnswer, MethodSpec};
 
 impl Job {
-    /// What a `stan_csv` file says of the job.
-    pub fn run_description(&self) -> draws::Run {
-        let (seed, sampler) = (self.header.seed, self.state().sampler.clone());
-        let Some(sampler) = sampler else { return draws::Run { seed, thin: 1, ..Default::default() } };
-        draws::Run {
-            method: sampler.method["type"].as_str().unwrap_or_default().into(),
+    /// The method that runs, or before one is set up the one that the request names.
+    pub(super) fn method(&self, state: &JobState) -> Option<MethodSpec> {
+        MethodSpec::from_report(state.sampler.as_ref().map_or(&self.header.method, |sampler| &sampler.method))
+    }
+
+    pub fn run_settings(&self) -> RunSettings {
+        let (seed, state) = (self.header.seed, self.state());
+        let Some(sampler) = &state.sampler else { return RunSettings { seed, thin: 1, ..RunSettings::default() } };
+        let method = self.method(&state);
+        RunSettings {
+            method: method.as_ref().map_or("", MethodSpec::name),
+            hmc_engine: method.as_ref().and_then(MethodSpec::stan_engine),
             seed,
             warmup: sampler.warmup,
             thin: sampler.thin,

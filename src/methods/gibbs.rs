@@ -7,7 +7,7 @@ use utoipa::ToSchema;
 use super::continuous::{ContinuousProblem, check_fatal, record};
 use super::nuts::{Nuts, NutsSettings};
 use super::slice::{SlicePoint, SliceSampler};
-use super::{CheckedMethod, Iteration, Kernel, Method, Profile, Recheck, Setup, Step};
+use super::{CheckedMethod, Iteration, Kernel, Method, Profile, Recheck, Remedies, Setup, Step};
 use crate::fault::Result;
 use crate::interrupt::Interrupt;
 use crate::random::{Rng, index};
@@ -67,6 +67,10 @@ impl Method for GibbsSpec {
             }));
         }
         Ok(CheckedMethod::without_fit(RealGibbs { reals, scan }))
+    }
+
+    fn remedies(&self) -> Remedies {
+        Remedies::of_local_updates()
     }
 }
 

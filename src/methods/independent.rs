@@ -10,7 +10,7 @@ use utoipa::ToSchema;
 use super::approximate::{Estimated, Freedom, Squeeze, Student, Survey, fit, survey};
 use super::continuous::{ContinuousProblem, check_fatal, finite_or_impossible, record};
 use super::slice::{SlicePoint, SliceSampler};
-use super::{CheckedMethod, Iteration, Kernel, Method, Profile, Recheck, Setup, Step, passes, sampler};
+use super::{CheckedMethod, Iteration, Kernel, Method, Profile, Recheck, Remedies, Setup, Step, passes, sampler};
 use crate::fault::{Result, Within, fault};
 use crate::interrupt::Interrupt;
 use crate::limits;
@@ -47,6 +47,14 @@ impl Method for IndependentSpec {
         let reals = ContinuousProblem::new(setup)?;
         let given = self.given(reals.dimension(), setup).within("method")?;
         Ok(CheckedMethod::refitting(move |interrupt| given.complete(&reals, interrupt).map(sampler)))
+    }
+
+    fn remedies(&self) -> Remedies {
+        Remedies {
+            stuck_chain: "The proposal misses the target: leave out `mean` and `covariance`, or lower `df`.",
+            low_acceptance: Some((0.3, "the proposal fits the target badly. Try the method `nuts`")),
+            ..Remedies::default()
+        }
     }
 }
 

@@ -7,7 +7,7 @@ use serde_json::{Map, Value};
 use utoipa::ToSchema;
 
 use super::proposer::{Neighbours, ProposalSpec, Proposer, starts};
-use super::{CheckedMethod, Findings, Iteration, Kernel, Method, Profile, Recheck, Setup, Step, accept};
+use super::{CheckedMethod, Findings, Iteration, Kernel, Method, Profile, Recheck, Remedies, Setup, Step, accept};
 use crate::fault::{Result, fault};
 use crate::interrupt::Interrupt;
 use crate::random::Rng;
@@ -35,6 +35,10 @@ impl Method for MetropolisSpec {
     fn check(&self, setup: &Setup) -> Result<CheckedMethod> {
         let discrete = setup.target.discrete.clone().ok_or_else(|| fault!("The target is not discrete."))?;
         with_space!(discrete, |space| self.kernel(space, setup).map(CheckedMethod::without_fit))
+    }
+
+    fn remedies(&self) -> Remedies {
+        Remedies::of_local_updates()
     }
 }
 

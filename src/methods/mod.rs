@@ -17,6 +17,7 @@ mod metropolis;
 mod nuts;
 mod optimise;
 mod proposer;
+mod remedies;
 mod simulate;
 mod slice;
 mod thinning;
@@ -33,6 +34,7 @@ pub use fit::{Fit, FitData, check_fit_size, misfit};
 pub use fitter::{CheckedMethod, Fitted, Fitter};
 pub use kernel::{Best, Findings, Iteration, Kernel, Profile, Recheck, Step};
 pub use optimise::BestAnswer;
+pub use remedies::Remedies;
 
 use crate::fault::{Result, fault};
 use crate::interrupt::Interrupt;
@@ -86,12 +88,19 @@ impl Goal {
 pub trait Method {
     /// Whether it takes `minimize` or `maximize`.
     const OPTIMISES: bool = false;
+    /// The `engine` that a `stan_csv` file names, if the method is one of CmdStan's Hamiltonian samplers.
+    const STAN_ENGINE: Option<&str> = None;
 
     /// Whether the target has the abilities that the method needs.
     fn suits(target: &Target) -> bool;
 
     /// Refuses all that can be known in advance, starts included. Faults carry whole pointers, such as `/method/step`.
     fn check(&self, setup: &Setup) -> Result<CheckedMethod>;
+
+    /// What the diagnostics advise when chains with these settings go wrong.
+    fn remedies(&self) -> Remedies {
+        Remedies::default()
+    }
 }
 
 macro_rules! methods {
@@ -105,6 +114,25 @@ macro_rules! methods {
             pub fn check(&self, setup: &Setup) -> Result<CheckedMethod> {
                 match *self {
                     $(Self::$variant(ref spec) => check_named($tag, spec, setup),)*
+                }
+            }
+
+            /// The method's `type`.
+            pub fn name(&self) -> &'static str {
+                match *self {
+                    $(Self::$variant(_) => $tag,)*
+                }
+            }
+
+            pub fn stan_engine(&self) -> Option<&'static str> {
+                match *self {
+                    $(Self::$variant(_) => <$spec>::STAN_ENGINE,)*
+                }
+            }
+
+            pub fn remedies(&self) -> Remedies {
+                match *self {
+                    $(Self::$variant(ref spec) => spec.remedies(),)*
                 }
             }
 
@@ -136,6 +164,13 @@ methods! {
     "ruler" => Ruler(optimise::RulerSpec),
     "comparison" => Comparison(optimise::ComparisonSpec),
     "random_search" => RandomSearch(optimise::RandomSearchSpec),
+}
+
+impl MethodSpec {
+    /// The method that a job reports or has stored. If the report has more than a request may, its type alone is read.
+    pub fn from_report(report: &serde_json::Value) -> Option<Self> {
+        Self::read(report).or_else(|_| Self::read(&serde_json::json!({"type": report["type"]}))).ok()
+    }
 }
 
 fn check_named<M: Method>(name: &str, method: &M, setup: &Setup) -> Result<CheckedMethod> {

@@ -7,7 +7,7 @@ use serde_json::{Map, Value, json};
 use utoipa::ToSchema;
 
 use super::thinning::{Pilot, WARMUP_DRAWS};
-use super::{CheckedMethod, Iteration, Kernel, Method, Profile, Setup, Step, sampler};
+use super::{CheckedMethod, Iteration, Kernel, Method, Profile, Remedies, Setup, Step, sampler};
 use crate::fault::{Result, fault};
 use crate::interrupt::Interrupt;
 use crate::random::{Purpose, Rng, stream};
@@ -29,6 +29,13 @@ impl Method for SimulateSpec {
 
     fn check(&self, setup: &Setup) -> Result<CheckedMethod> {
         prepare(setup, setup.thin.or(Some(1))).unwrap_or_else(|| Err(fault!("The target can't be simulated.")))
+    }
+
+    fn remedies(&self) -> Remedies {
+        Remedies {
+            stuck_chain: "It may have fallen into a state that it can't leave: change `init`, or lower `warmup`.",
+            ..Remedies::default()
+        }
     }
 }
 

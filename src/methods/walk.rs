@@ -6,7 +6,9 @@ use utoipa::ToSchema;
 
 use super::adapt::{Learner, Lesson, Metric, Shape, StepSize};
 use super::continuous::{ContinuousProblem, Point, check_fatal, check_positive, finite_or_impossible, record};
-use super::{CheckedMethod, Iteration, Kernel, Method, Profile, Recheck, Setup, Step, accept, acceptance_probability};
+use super::{
+    CheckedMethod, Iteration, Kernel, Method, Profile, Recheck, Remedies, Setup, Step, accept, acceptance_probability,
+};
 use crate::fault::{Result, fault};
 use crate::interrupt::Interrupt;
 use crate::linalg::add_scaled;
@@ -62,6 +64,10 @@ impl Method for RandomWalkSpec {
         let proposal = Proposal { step: self.step, drift: None, walk_probability: 1.0, noise };
         Walk::new(setup, proposal, json!({"type": "random_walk", "noise": noise})).map(CheckedMethod::without_fit)
     }
+
+    fn remedies(&self) -> Remedies {
+        walk_remedies(self.step)
+    }
 }
 
 impl Method for GradientSpec {
@@ -72,6 +78,10 @@ impl Method for GradientSpec {
     fn check(&self, setup: &Setup) -> Result<CheckedMethod> {
         let proposal = Proposal { step: self.step, drift: self.drift, walk_probability: 0.0, noise: Noise::Normal };
         Walk::new(setup, proposal, json!({"type": "gradient"})).map(CheckedMethod::without_fit)
+    }
+
+    fn remedies(&self) -> Remedies {
+        walk_remedies(self.step)
     }
 }
 
@@ -88,6 +98,26 @@ impl Method for MixedSpec {
         let proposal = Proposal { step: self.step, drift: self.drift, walk_probability, noise: Noise::Normal };
         Walk::new(setup, proposal, json!({"type": "mixed", "walk_probability": walk_probability}))
             .map(CheckedMethod::without_fit)
+    }
+
+    fn remedies(&self) -> Remedies {
+        walk_remedies(self.step)
+    }
+}
+
+/// A `step` that the request gives is not tuned, so it is the likeliest cause of any trouble.
+fn walk_remedies(step: Option<f64>) -> Remedies {
+    let slow_mixing =
+        Some("This method moves in small steps, and its chains mix slowly. Leave out `method` for a faster one.");
+    match step {
+        None => Remedies { slow_mixing, ..Remedies::default() },
+        Some(_) => Remedies {
+            stuck_chain: "Lower `step`, or leave it out so that warm-up tunes it.",
+            stuck_parameter: Some("leave out `step`"),
+            low_acceptance: Some((0.15, "lower `step`, or leave it out so that warm-up tunes it")),
+            high_acceptance: Some((0.7, "raise `step`, or leave it out so that warm-up tunes it")),
+            slow_mixing,
+        },
     }
 }
 

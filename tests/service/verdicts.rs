@@ -61,3 +61,34 @@ fn a_method_s_warning_reaches_the_job() {
     assert!(posted["warnings"][0].as_str().unwrap().starts_with("Proposal: "), "{posted}");
     assert_eq!(ended["warnings"], posted["warnings"]);
 }
+
+#[test]
+fn the_advice_is_that_of_the_method_and_its_settings() {
+    let (server, normal) = (Server::start(), || density(json!({"x": "real"}), "-x^2 / 2"));
+    let weights = || json!({"target": {"type": "weights", "weights": vec![1; 200]}, "seed": 1});
+    let absorbing = json!({"target": {"type": "markov_chain", "matrix": [[1, 0, 0], [0.5, 0, 0.5], [0, 0, 1]]}});
+    let wide_proposal = json!({"type": "independent", "mean": [0], "covariance": [[400]], "df": 5});
+    for (request, method, advice) in [
+        (normal(), json!({"type": "random_walk", "step": 1e12}), "never moved. Lower `step`"),
+        (normal(), json!({"type": "random_walk", "step": 20}), "accepted: lower `step`"),
+        (normal(), json!({"type": "gradient", "step": 0.01}), "too short: raise `step`"),
+        (density(json!({"x": "vector[9]"}), "-dot_self(x)"), json!({"type": "random_walk"}), "Leave out `method`"),
+        (normal(), wide_proposal, "Try the method `nuts`"),
+        (weights(), json!({"type": "metropolis"}), "Raise `thin`"),
+        (with(absorbing, json!({"init": {"state": 2}, "warmup": 5})), json!({"type": "simulate"}), "can't leave"),
+    ] {
+        let job = server.run(&with(request, json!({"method": method, "draws": 300})));
+        let found = job.get("diagnostics")["advice"].to_string();
+        assert!(found.contains(advice), "{method}: {found}");
+    }
+}
+
+#[test]
+fn a_stan_csv_file_names_the_method_as_cmdstan_would() {
+    let server = Server::start();
+    for (method, line) in [("nuts", "#         engine = nuts\n"), ("gibbs", "#     algorithm = gibbs\n")] {
+        let job = server.run(&with(density(json!({"x": "real"}), "-x^2"), json!({"method": {"type": method}})));
+        let file = server.get(&job.path("draws?format=stan_csv&chain=1&limit=1")).text();
+        assert!(file.contains(line), "{file}");
+    }
+}

@@ -1,6 +1,6 @@
 //! The `csv` and `stan_csv` formats.
 
-use super::{ByteStream, NonFinite, PIECE_VALUES, Run, blocks, counter_names, is_integer, write_number};
+use super::{ByteStream, NonFinite, PIECE_VALUES, RunSettings, blocks, counter_names, is_integer, write_number};
 use crate::draws::Draws;
 use crate::variables::{Layout, Role};
 
@@ -16,7 +16,7 @@ pub fn pieces(draws: Draws, columns: Vec<usize>) -> ByteStream {
     rows(header, draws, columns, CsvDialect { is_numbered: true, non_finite: ["NaN", "Infinity", "-Infinity"] })
 }
 
-pub fn stan_pieces(draws: Draws, mut columns: Vec<usize>, run: &Run) -> ByteStream {
+pub fn stan_pieces(draws: Draws, mut columns: Vec<usize>, run: &RunSettings) -> ByteStream {
     let layout = draws.layout();
     sort_as_stan(layout, &mut columns);
     let names: Vec<String> =
@@ -72,9 +72,12 @@ fn stan_name(name: &str) -> String {
 }
 
 /// The settings that readers of CmdStan's files look for.
-fn stan_comments(draws: &Draws, run: &Run) -> String {
+fn stan_comments(draws: &Draws, run: &RunSettings) -> String {
     let thin = run.thin.max(1).saturating_mul(draws.step() as u64);
-    let algorithm = if run.method == "nuts" { "hmc\n#       hmc\n#         engine = nuts" } else { &run.method };
+    let algorithm = match run.hmc_engine {
+        Some(engine) => format!("hmc\n#       hmc\n#         engine = {engine}"),
+        None => run.method.into(),
+    };
     format!(
         "# generator = ergodic\n# method = sample\n#   sample\n#     num_samples = {}\n#     num_warmup = {}\n\
          #     save_warmup = 0\n#     thin = {thin}\n#     algorithm = {algorithm}\n# id = {}\n# random\n#   seed = {}\n",

@@ -65,8 +65,10 @@ pub struct DrawsPage {
 
 /// The job's settings, for the comments at the head of a `stan_csv` file.
 #[derive(Clone, Debug, Default)]
-pub struct Run {
-    pub method: String,
+pub struct RunSettings {
+    pub method: &'static str,
+    /// CmdStan's `engine`, if the method is one of its Hamiltonian samplers.
+    pub hmc_engine: Option<&'static str>,
     pub seed: u64,
     pub warmup: u64,
     pub thin: u64,
@@ -80,7 +82,7 @@ pub struct Export {
     pub variables: Option<String>,
     pub offset: usize,
     pub limit: Option<usize>,
-    pub run: Run,
+    pub run: RunSettings,
 }
 
 impl Export {

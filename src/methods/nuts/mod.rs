@@ -45,6 +45,8 @@ pub enum MetricKind {
 }
 
 impl Method for NutsSpec {
+    const STAN_ENGINE: Option<&str> = Some("nuts");
+
     fn suits(target: &Target) -> bool {
         ContinuousProblem::suit(target)
     }
