@@ -11,7 +11,7 @@ use tokio::runtime::Handle;
 use super::files::{self, in_file};
 use super::flags::ResourceFlags;
 use super::summary;
-use crate::diagnostics::Facts;
+use crate::diagnostics::SamplerFacts;
 use crate::draws::{self, Draws};
 use crate::fault::Result;
 use crate::jobs::Service;
@@ -42,7 +42,7 @@ pub struct DiagnoseCommand {
 impl DiagnoseCommand {
     pub fn execute(self) -> Result<ExitCode> {
         let draws = self.read()?.narrow(self.discard, self.thin)?;
-        let (service, facts) = (Service::start(ResourceFlags::default().settings())?, Facts::of_draws(&draws));
+        let (service, facts) = (Service::start(ResourceFlags::default().settings())?, SamplerFacts::of_draws(&draws));
         let diagnostics =
             json!(Handle::current().block_on(service.diagnose(draws, self.variables.as_deref(), facts))?);
         let text = || format!("{}\n\n{}", summary::size(&diagnostics), summary::of_diagnostics(&diagnostics));

@@ -3,7 +3,7 @@
 use super::statistics::Variation;
 use super::summary::FEW_CHANGES;
 use super::verdict::{ESS_PER_CHAIN, FEWEST_DRAWS, RHAT_LIMIT};
-use super::{Facts, Summary};
+use super::{SamplerFacts, Summary};
 use crate::draws::Draws;
 use crate::phrase::{listed, quoted};
 
@@ -36,7 +36,7 @@ pub fn least_ess(summary: &Summary) -> f64 {
     summary.ess_bulk.into_iter().chain(summary.ess_tail).fold(f64::INFINITY, f64::min)
 }
 
-pub fn sentences(symptoms: &[Symptom], draws: &Draws, facts: &Facts) -> Vec<String> {
+pub fn sentences(symptoms: &[Symptom], draws: &Draws, facts: &SamplerFacts) -> Vec<String> {
     let mut sentences: Vec<String> = symptoms.iter().map(|symptom| sentence(symptom, draws, facts)).collect();
     let slow = symptoms.iter().position(|symptom| matches!(symptom, Symptom::HighRhat(_) | Symptom::LowEss(_)));
     // Changing a setting costs less than drawing more, so that advice comes first.
@@ -48,7 +48,7 @@ pub fn sentences(symptoms: &[Symptom], draws: &Draws, facts: &Facts) -> Vec<Stri
     sentences
 }
 
-fn sentence(symptom: &Symptom, draws: &Draws, facts: &Facts) -> String {
+fn sentence(symptom: &Symptom, draws: &Draws, facts: &SamplerFacts) -> String {
     match symptom {
         Symptom::TooFewDraws => format!(
             "Convergence can't be judged from fewer than {FEWEST_DRAWS} draws per chain, and there are {}. Wait for more, or raise `draws`.",
@@ -100,7 +100,7 @@ fn sentence(symptom: &Symptom, draws: &Draws, facts: &Facts) -> String {
     }
 }
 
-fn never_moved(draws: &Draws, facts: &Facts) -> String {
+fn never_moved(draws: &Draws, facts: &SamplerFacts) -> String {
     let who = match facts.stuck_chains.as_slice() {
         [chain] => format!("Chain {chain}"),
         chains if chains.is_empty() || chains.len() >= draws.chains() => "The chains".into(),
@@ -146,7 +146,7 @@ fn low_ess(found: &[&Summary], draws: &Draws) -> String {
 }
 
 /// What the method advises for chains that mix slowly.
-fn better_setting(facts: &Facts) -> Option<String> {
+fn better_setting(facts: &SamplerFacts) -> Option<String> {
     let (remedies, rate) = (facts.remedies?, facts.acceptance_rate.unwrap_or(0.5));
     let accepted = format!("{}% of proposals were accepted", (rate * 10_000.0).round() / 100.0);
     match (remedies.low_acceptance, remedies.high_acceptance) {

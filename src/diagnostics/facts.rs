@@ -6,7 +6,7 @@ use crate::variables::Role;
 
 /// Counts cover all chains after warm-up.
 #[derive(Clone, Debug, Default)]
-pub struct Facts {
+pub struct SamplerFacts {
     /// What the job's method advises; `None` for imported draws, whose method is unknown.
     pub remedies: Option<Remedies>,
     pub acceptance_rate: Option<f64>,
@@ -19,7 +19,7 @@ pub struct Facts {
     pub is_optimisation: bool,
 }
 
-impl Facts {
+impl SamplerFacts {
     /// Counts the divergences and the stuck chains of imported draws.
     pub fn of_draws(draws: &Draws) -> Self {
         let (layout, mut values) = (draws.layout(), Vec::new());

@@ -20,13 +20,13 @@ mod summary;
 mod tests;
 mod verdict;
 
-pub use facts::Facts;
+pub use facts::SamplerFacts;
 pub use frequencies::{Frequencies, FrequenciesQuery, frequencies};
 pub use order::quantile;
 pub use series::{Line, Series, SeriesKind, SeriesQuery, series};
 pub use statistics::{Scratch, scratch_bytes};
-pub use stop::{Standing, StopRule};
+pub use stop::{StopRule, WorstStatistics};
 pub use summary::{Summary, summarise};
-pub use verdict::{Diagnostics, ESS_PER_CHAIN, RHAT_LIMIT, conclude};
+pub use verdict::{Diagnostics, ESS_PER_CHAIN, RHAT_LIMIT, verdict_from_summaries};
 #[cfg(test)]
 pub use {tests::diagnose, verdict::Verdict};

@@ -28,17 +28,17 @@ fn draws_of(variables: &[Vec<Vec<f64>>]) -> Draws {
 pub fn diagnose(
     draws: &Draws,
     columns: &[usize],
-    facts: &Facts,
+    facts: &SamplerFacts,
     interrupt: &Interrupt,
 ) -> crate::fault::Result<Diagnostics> {
     let mut scratch = Scratch::default();
     let summary = |column: &usize| interrupt.check().map(|()| summarise(draws, *column, &mut scratch));
-    Ok(conclude(draws, columns.iter().map(summary).collect::<Result<_, _>>()?, facts))
+    Ok(verdict_from_summaries(draws, columns.iter().map(summary).collect::<Result<_, _>>()?, facts))
 }
 
 fn diagnosed(variables: &[Vec<Vec<f64>>]) -> Diagnostics {
     let draws = draws_of(variables);
-    diagnose(&draws, &draws.select(None).unwrap(), &Facts::of_draws(&draws), &Interrupt::default()).unwrap()
+    diagnose(&draws, &draws.select(None).unwrap(), &SamplerFacts::of_draws(&draws), &Interrupt::default()).unwrap()
 }
 
 fn lines(chains: Vec<Vec<f64>>, kind: SeriesKind, query: SeriesQuery) -> Vec<Vec<(f64, f64)>> {
@@ -135,15 +135,19 @@ fn any_serious_symptom_fails_the_verdict() {
 
 #[test]
 fn the_verdict_uses_the_samplers_counts() {
-    let status =
-        |chains, facts: Facts| diagnose(&draws_of(&[chains]), &[0], &facts, &Interrupt::default()).unwrap().status;
+    let status = |chains, facts: SamplerFacts| {
+        diagnose(&draws_of(&[chains]), &[0], &facts, &Interrupt::default()).unwrap().status
+    };
     let (good, still) = (|| autoregressions(4, 1000, 0.2, |x| x), || vec![vec![1.0; 100]; 2]);
-    assert_eq!(status(good(), Facts { divergences: 1, ..Facts::default() }), Verdict::NotConverged);
-    assert_eq!(status(good(), Facts { max_depth_hits: 999, ..Facts::default() }), Verdict::Converged);
-    assert_eq!(status(good(), Facts { is_optimisation: true, ..Facts::default() }), Verdict::NotApplicable);
-    assert_eq!(status(still(), Facts::default()), Verdict::NotConverged);
+    assert_eq!(status(good(), SamplerFacts { divergences: 1, ..SamplerFacts::default() }), Verdict::NotConverged);
+    assert_eq!(status(good(), SamplerFacts { max_depth_hits: 999, ..SamplerFacts::default() }), Verdict::Converged);
     assert_eq!(
-        status(still(), Facts { has_one_state: true, stuck_chains: vec![1, 2], ..Facts::default() }),
+        status(good(), SamplerFacts { is_optimisation: true, ..SamplerFacts::default() }),
+        Verdict::NotApplicable
+    );
+    assert_eq!(status(still(), SamplerFacts::default()), Verdict::NotConverged);
+    assert_eq!(
+        status(still(), SamplerFacts { has_one_state: true, stuck_chains: vec![1, 2], ..SamplerFacts::default() }),
         Verdict::Converged
     );
 }
@@ -152,8 +156,12 @@ fn the_verdict_uses_the_samplers_counts() {
 fn the_stop_rule_exempts_only_constants_and_tied_tails() {
     let passes = |variables: &[Vec<Vec<f64>>], ess| {
         let (draws, rule) = (draws_of(variables), StopRule::new(Some(ess), None).unwrap());
-        let standings = (0..variables.len()).map(|column| rule.check(&draws, column, &mut Scratch::default()));
-        rule.passes(standings.fold(Standing::default(), Standing::merge), &draws, &Facts::default())
+        let worst_of_each = (0..variables.len()).map(|column| rule.check(&draws, column, &mut Scratch::default()));
+        rule.passes(
+            worst_of_each.fold(WorstStatistics::default(), WorstStatistics::merge),
+            &draws,
+            &SamplerFacts::default(),
+        )
     };
     let (flags, constant) = (autoregressions(4, 1000, 0.0, |x| f64::from(x > 0.0)), vec![vec![2.0; 1000]; 4]);
     assert!(passes(&[flags.clone(), constant.clone()], 2000.0));
@@ -178,7 +186,7 @@ fn short_chains_and_extreme_values_cause_no_panic() {
         });
         let draws = Draws::new(layout, stored);
         assert_eq!(
-            diagnose(&draws, &[0], &Facts::default(), &Interrupt::default()).unwrap().status,
+            diagnose(&draws, &[0], &SamplerFacts::default(), &Interrupt::default()).unwrap().status,
             Verdict::TooFewDraws
         );
         for kind in kinds.map(|kind| serde_json::from_value(kind.into()).unwrap()) {

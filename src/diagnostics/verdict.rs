@@ -5,7 +5,7 @@ use utoipa::ToSchema;
 
 use super::advice::{self, Symptom};
 use super::statistics::Variation;
-use super::{Facts, Summary};
+use super::{SamplerFacts, Summary};
 use crate::draws::Draws;
 use crate::variables::Role;
 
@@ -37,7 +37,7 @@ pub struct Diagnostics {
 }
 
 /// The verdict on the summaries of some columns of `draws`.
-pub fn conclude(draws: &Draws, variables: Vec<Summary>, facts: &Facts) -> Diagnostics {
+pub fn verdict_from_summaries(draws: &Draws, variables: Vec<Summary>, facts: &SamplerFacts) -> Diagnostics {
     let (status, symptoms) = if facts.is_optimisation {
         (Verdict::NotApplicable, Vec::new())
     } else if draws.len() < FEWEST_DRAWS {
@@ -52,7 +52,7 @@ pub fn conclude(draws: &Draws, variables: Vec<Summary>, facts: &Facts) -> Diagno
 }
 
 /// The problems that the summaries and the sampler's counts show, the most serious first.
-fn symptoms<'a>(draws: &Draws, summaries: &'a [Summary], facts: &Facts) -> Vec<Symptom<'a>> {
+fn symptoms<'a>(draws: &Draws, summaries: &'a [Summary], facts: &SamplerFacts) -> Vec<Symptom<'a>> {
     let variables: Vec<&Summary> =
         summaries.iter().filter(|summary| summary.details.role != Some(Role::Sampler)).collect();
     let matching = |shows: &dyn Fn(&Summary) -> bool| -> Option<Vec<&Summary>> {

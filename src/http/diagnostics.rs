@@ -17,7 +17,7 @@ use super::body::JsonBody;
 use super::problem::{ApiResult, Problem};
 use super::query::{PhaseParameter, PhasedQuery, Query};
 use super::reply::{Id, Json, KindSegment, PathJob};
-use crate::diagnostics::{self, Diagnostics, Facts, Series, SeriesKind, SeriesQuery};
+use crate::diagnostics::{self, Diagnostics, SamplerFacts, Series, SeriesKind, SeriesQuery};
 use crate::draws::{self, Draws, NamedDraws};
 use crate::fault::{Result, Within, fault};
 use crate::interrupt::Interrupt;
@@ -166,7 +166,7 @@ async fn diagnose_draws(State(app): State<App>, Query(scope): Query<Scope>, requ
         let draws = DiagnosticsRequest::read(request.read()?)?
             .open(&service.datasets.lookup())?
             .narrow(scope.discard, scope.thin)?;
-        Ok((Facts::of_draws(&draws), draws))
+        Ok((SamplerFacts::of_draws(&draws), draws))
     };
     let account = app.service.budget().account();
     let imported = app.service.compute_on(&account, read).await?;

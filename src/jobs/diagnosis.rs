@@ -12,7 +12,9 @@ use super::memory::footprint::{check_scratch, reserve_scratch};
 use super::memory::{MemoryUse, Reservation};
 use super::resources::Resources;
 use super::state::JobState;
-use crate::diagnostics::{Diagnostics, Facts, Scratch, Summary, conclude, scratch_bytes, summarise};
+use crate::diagnostics::{
+    Diagnostics, SamplerFacts, Scratch, Summary, scratch_bytes, summarise, verdict_from_summaries,
+};
 use crate::draws::Draws;
 use crate::fault::Within;
 use crate::methods::Phase;
@@ -111,10 +113,10 @@ impl Job {
         Ok(diagnostics)
     }
 
-    pub(super) fn facts(&self, state: &JobState) -> Facts {
+    pub(super) fn facts(&self, state: &JobState) -> SamplerFacts {
         let counts = || state.counted_chains().map(|(index, chain)| (index + 1, chain.report.counts));
         let sampled: f64 = counts().map(|(_, counts)| counts.sampled_iterations as f64).sum();
-        Facts {
+        SamplerFacts {
             remedies: Some(self.method(state).map(|method| method.remedies()).unwrap_or_default()),
             acceptance_rate: (sampled > 0.0)
                 .then(|| counts().map(|(_, counts)| counts.acceptances).sum::<f64>() / sampled),
@@ -129,7 +131,7 @@ impl Job {
 
 impl Resources {
     /// Where the budget has no scratch space for all draws, they are thinned, and the advice says so.
-    pub async fn diagnose(&self, draws: Draws, variables: Option<&str>, facts: Facts) -> Result<Diagnostics> {
+    pub async fn diagnose(&self, draws: Draws, variables: Option<&str>, facts: SamplerFacts) -> Result<Diagnostics> {
         let columns = draws.select(variables).within("variables")?;
         let (budget, thin) = (self.budget().account(), self.affordable_thin(&draws));
         let (draws, tasks, count) = (draws.thin(thin), self.pool().task_group(), columns.len());
@@ -139,7 +141,7 @@ impl Resources {
         let summaries = tasks
             .spread(count, workers, move |scratch: &mut Scratch, index| summarise(&view, columns[index], scratch))
             .await?;
-        let mut diagnostics = tasks.run(move || conclude(&draws, summaries, &facts)).await?;
+        let mut diagnostics = tasks.run(move || verdict_from_summaries(&draws, summaries, &facts)).await?;
         if thin > 1 {
             let advice = format!(
                 "These figures cover one draw in {thin}: the memory budget has no room to work on more. Raise `--memory` to cover all."

@@ -5,7 +5,7 @@ use serde_json::Value;
 use utoipa::ToSchema;
 
 use super::DEFAULT_DRAWS_WITH_STOP;
-use crate::diagnostics::{RHAT_LIMIT, Standing, StopRule};
+use crate::diagnostics::{RHAT_LIMIT, StopRule, WorstStatistics};
 use crate::fault::{Result, Within, fault};
 use crate::{limits, wire};
 
@@ -62,9 +62,9 @@ impl Stop {
     }
 
     /// By what factor the draws must probably grow. The ESS grows with them, and R-hat's excess falls about as fast.
-    pub fn shortfall(&self, standing: Standing) -> f64 {
-        let of_ess = self.ess.map_or(0.0, |ess| ess / standing.ess);
-        let of_rhat = (standing.rhat - 1.0) / (self.rhat.unwrap_or(RHAT_LIMIT) - 1.0);
+    pub fn shortfall(&self, worst: WorstStatistics) -> f64 {
+        let of_ess = self.ess.map_or(0.0, |ess| ess / worst.ess);
+        let of_rhat = (worst.rhat - 1.0) / (self.rhat.unwrap_or(RHAT_LIMIT) - 1.0);
         Some(of_ess.max(of_rhat.min(2.0))).filter(|factor| *factor > 1.0).unwrap_or(2.0)
     }
 }
@@ -153,12 +153,12 @@ mod tests {
         let (mut checks, mut counts) = (Checks::new(Some(&stop), 4, 0, 1_000_000), Vec::new());
         loop {
             counts.push(checks.draws());
-            let mut standing = Standing::default();
-            standing.ess = 4.0 * checks.draws() as f64 * worth;
-            if standing.ess >= ess || checks.draws() == 1_000_000 {
+            let mut worst = WorstStatistics::default();
+            worst.ess = 4.0 * checks.draws() as f64 * worth;
+            if worst.ess >= ess || checks.draws() == 1_000_000 {
                 return counts;
             }
-            checks.advance(stop.shortfall(standing));
+            checks.advance(stop.shortfall(worst));
         }
     }
 

@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use crate::diagnostics::{Diagnostics, Facts, Verdict, diagnose};
+use crate::diagnostics::{Diagnostics, SamplerFacts, Verdict, diagnose};
 use crate::draws::{ChainDraws, Chunk, Draws};
 use crate::interrupt::Interrupt;
 use crate::random::{Purpose, Rng, normal, stream, uniform};
@@ -20,7 +20,7 @@ fn diagnostics(finished: &Finished) -> Diagnostics {
         (at + 1, draws)
     };
     let draws = Draws::new(layout.clone(), finished.rows.iter().enumerate().map(chain));
-    diagnose(&draws, &layout.default_columns(), &Facts::of_draws(&draws), &Interrupt::default()).unwrap()
+    diagnose(&draws, &layout.default_columns(), &SamplerFacts::of_draws(&draws), &Interrupt::default()).unwrap()
 }
 
 /// Each run must give every event its exact probability, or say that it has not converged. Gives how many converged.

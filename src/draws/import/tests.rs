@@ -1,5 +1,5 @@
 use super::*;
-use crate::diagnostics::Facts;
+use crate::diagnostics::SamplerFacts;
 use crate::draws::{Export, Format};
 
 fn read(text: &str) -> Result<Draws> {
@@ -87,7 +87,7 @@ fn a_samplers_columns_are_shown_and_counted_but_not_judged() {
         ),
     ] {
         let draws = read(text).unwrap();
-        let found = (judged(&draws), Facts::of_draws(&draws).divergences, draws.select(None).unwrap().len());
+        let found = (judged(&draws), SamplerFacts::of_draws(&draws).divergences, draws.select(None).unwrap().len());
         assert_eq!(found, (variables.into(), 1, shown), "{text}");
     }
     check(&[("chain,energy,step_size\n1,1,3\n1,2,4\n", "energy=1 2; step_size=3 4")]);

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::diagnostics::{Scratch, Standing, StopRule, scratch_bytes};
+use crate::diagnostics::{Scratch, StopRule, WorstStatistics, scratch_bytes};
 use crate::draws::Draws;
 use crate::jobs::entry::StoppedBy;
 use crate::jobs::error::Result;
@@ -49,12 +49,12 @@ pub async fn check_stop_rule(job: &Arc<Job>, stop: Option<&Stop>, count: u64) ->
     let columns = draws.layout().default_columns();
     let step = (columns.len() / FIRST_COLUMNS).max(1);
     let (first, rest): (Vec<usize>, Vec<usize>) = columns.into_iter().partition(|column| column % step == 0);
-    let mut standing = measure(job, rule, &draws, first, workers).await?;
-    if rule.admits(standing) {
-        standing = standing.merge(measure(job, rule, &draws, rest, workers).await?);
+    let mut worst = measure(job, rule, &draws, first, workers).await?;
+    if rule.is_met_by(worst) {
+        worst = worst.merge(measure(job, rule, &draws, rest, workers).await?);
     }
-    let is_met = have_equal_draws && rule.passes(standing, &draws, &facts);
-    Ok(if is_met { StopDecision::Stop(StoppedBy::Converged) } else { StopDecision::Continue(stop.shortfall(standing)) })
+    let is_met = have_equal_draws && rule.passes(worst, &draws, &facts);
+    Ok(if is_met { StopDecision::Stop(StoppedBy::Converged) } else { StopDecision::Continue(stop.shortfall(worst)) })
 }
 
 fn reached(state: &JobState, count: u64) -> impl Iterator<Item = (usize, &ChainState)> {
@@ -66,8 +66,19 @@ fn has_reached(state: &JobState, goal: f64) -> bool {
     state.chains.iter().any(|chain| chain.report.findings.has_reached(goal, maximises))
 }
 
-async fn measure(job: &Job, rule: StopRule, draws: &Draws, columns: Vec<usize>, workers: usize) -> Result<Standing> {
+async fn measure(
+    job: &Job,
+    rule: StopRule,
+    draws: &Draws,
+    columns: Vec<usize>,
+    workers: usize,
+) -> Result<WorstStatistics> {
     let (draws, count) = (draws.clone(), columns.len());
     let test = move |scratch: &mut Scratch, index: usize| rule.check(&draws, columns[index], scratch);
-    Ok(job.tasks.spread(count, workers, test).await?.into_iter().fold(Standing::default(), Standing::merge))
+    Ok(job
+        .tasks
+        .spread(count, workers, test)
+        .await?
+        .into_iter()
+        .fold(WorstStatistics::default(), WorstStatistics::merge))
 }
