@@ -84,7 +84,7 @@ pub fn add_scaled(sum: &mut [f64], scale: f64, addend: &[f64]) {
     }
 }
 
-/// `sums += scale * left * right`, entry by entry. It takes on the instructions of the kernel that calls it.
+/// `sums += scale * left * right`, entry by entry. It is inlined, and so compiled for its caller's instruction set.
 #[inline(always)]
 pub fn add_products(sums: &mut [f64], scale: f64, left: &[f64], right: &[f64]) {
     for ((sum, left), right) in sums.iter_mut().zip(left).zip(right) {
@@ -152,14 +152,7 @@ impl Matrix {
         inverse
     }
 
-    /// The `X` with `self X = right`. A singular matrix gives values that are not finite.
-    #[cfg(test)]
-    pub fn solve(&self, right: &Self) -> Self {
-        use faer::linalg::solvers::Solve;
-        Self::from_view(self.view().partial_piv_lu().solve(right.view()).as_ref())
-    }
-
-    /// The eigenvalues of a symmetric matrix, rising, and their eigenvectors as columns.
+    /// The eigenvalues of a symmetric matrix in ascending order, and their eigenvectors as columns.
     pub fn symmetric_eigen(&self) -> Option<(Vec<f64>, Self)> {
         let eigen = self.finite_view()?.self_adjoint_eigen(Side::Lower).ok()?;
         Some((eigen.S().column_vector().iter().copied().collect(), Self::from_view(eigen.U())))
@@ -174,7 +167,7 @@ impl Matrix {
         MatRef::from_row_major_slice(&self.values, self.rows, self.columns)
     }
 
-    /// Iterative decompositions may not end on NaN.
+    /// `None` if an entry is not finite, on which an iterative decomposition may never end.
     fn finite_view(&self) -> Option<MatRef<'_, f64>> {
         self.values.iter().all(|value| value.is_finite()).then(|| self.view())
     }
@@ -197,5 +190,19 @@ impl IndexMut<(usize, usize)> for Matrix {
     #[inline]
     fn index_mut(&mut self, (row, column): (usize, usize)) -> &mut f64 {
         &mut self.values[row * self.columns + column]
+    }
+}
+
+#[cfg(test)]
+mod testing {
+    use faer::linalg::solvers::Solve;
+
+    use super::Matrix;
+
+    impl Matrix {
+        /// The `X` with `self X = right`, as a reference for tests. A singular matrix gives values that are not finite.
+        pub fn solve(&self, right: &Self) -> Self {
+            Self::from_view(self.view().partial_piv_lu().solve(right.view()).as_ref())
+        }
     }
 }

@@ -7,6 +7,7 @@ use clap::Args;
 
 use crate::jobs::{self, Settings};
 use crate::limits;
+use crate::simd::InstructionSet;
 
 pub const DEFAULT_ADDRESS: &str = "127.0.0.1:8080";
 
@@ -31,6 +32,15 @@ impl ResourceFlags {
 fn threads(text: &str) -> Result<usize, String> {
     let count = text.parse().ok().filter(|count| (1..=limits::THREADS).contains(count));
     count.ok_or_else(|| format!("expected a whole number from 1 to {}", limits::THREADS))
+}
+
+pub fn instruction_set(text: &str) -> Result<InstructionSet, String> {
+    match text {
+        "avx512" => Ok(InstructionSet::Avx512),
+        "avx2" => Ok(InstructionSet::Avx2),
+        "portable" => Ok(InstructionSet::Portable),
+        _ => Err("expected avx512, avx2 or portable".into()),
+    }
 }
 
 /// K, M, G and T are powers of 1024, however they are spelt.

@@ -25,6 +25,7 @@ use tokio::runtime::Runtime;
 
 use crate::fault::{Result, fault};
 use crate::jobs;
+use crate::simd::{self, InstructionSet};
 
 /// Markov chain Monte Carlo as a service.
 #[derive(Parser)]
@@ -32,6 +33,9 @@ use crate::jobs;
 struct Cli {
     #[command(subcommand)]
     command: Command,
+    /// The widest vector instructions to use: avx512, avx2 or portable [default: the widest that the processor has]
+    #[arg(long, global = true, env = "ERGODIC_SIMD", value_name = "SET", value_parser = flags::instruction_set)]
+    simd: Option<InstructionSet>,
 }
 
 #[derive(Subcommand)]
@@ -55,6 +59,7 @@ pub fn main() -> ExitCode {
     let matches = Cli::command().get_matches();
     let cli =
         check_conflicts(&matches).and_then(|()| Cli::from_arg_matches(&matches)).unwrap_or_else(|error| error.exit());
+    cli.simd.into_iter().for_each(simd::limit_to);
     let runtime = jobs::runtime().map_err(|error| fault!("Threads can't be started: {error}."));
     let outcome = runtime.and_then(|runtime| {
         let outcome = execute(cli.command, &runtime);

@@ -1,4 +1,4 @@
-//! What an instruction set must provide, and the plain version that defines the results.
+//! What an instruction set must provide, and the portable version that defines the results.
 
 use std::array::from_fn;
 
@@ -57,7 +57,7 @@ pub struct Portable;
 impl Portable {
     /// Keeps the portable copy of a kernel out of its caller.
     #[inline(never)]
-    pub fn apart<T>(self, kernel: impl FnOnce(Self) -> T) -> T {
+    pub fn out_of_line<T>(self, kernel: impl FnOnce(Self) -> T) -> T {
         kernel(self)
     }
 }

@@ -8,7 +8,7 @@ use super::lanes::Lanes;
 /// ln 2 in two parts. The first has 32 bits, so its product with an exponent is exact.
 const LN_2: [f64; 2] = [0.6931471803691238, 1.9082149292705877e-10];
 
-/// Adding this and taking it away rounds to a whole number.
+/// Adding and then subtracting this rounds to a whole number.
 const ROUNDER: f64 = (3u64 << 51) as f64;
 
 /// A Chebyshev fit of (exp(r) - 1 - r) / r² for |r| up to ln(2) / 2.
@@ -93,7 +93,7 @@ impl<I: Isa> Lanes<I> {
         self.abs().less(0.05).select((series * square).mul_add(self, self), self.less(0.0).select(-size, size))
     }
 
-    /// The mantissa in [1, 2) and the exponent of a positive finite number: a long product is kept in range by it.
+    /// The mantissa in [1, 2) and the exponent of a positive finite number. It lets a long product stay in range.
     #[inline(always)]
     pub fn split(self) -> (Self, Self) {
         let (mantissa, exponent) = self.isa.split(self.vector);

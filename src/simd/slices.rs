@@ -1,4 +1,4 @@
-//! Functions of whole slices. Where two slices differ in length, the shorter decides.
+//! Functions of whole slices. Where two slices differ in length, the shorter length is used.
 
 use super::{Isa, LANES, Lanes, dispatch};
 
@@ -17,11 +17,6 @@ macro_rules! in_place {
 
 pub fn exp(numbers: &mut [f64]) {
     dispatch!(|isa| in_place!(isa, numbers, exp))
-}
-
-#[cfg(test)]
-pub fn log(numbers: &mut [f64]) {
-    dispatch!(|isa| in_place!(isa, numbers, ln))
 }
 
 pub fn tanh(numbers: &mut [f64]) {
@@ -44,18 +39,18 @@ pub fn axpy(scale: f64, terms: &[f64], sums: &mut [f64]) {
 }
 
 /// Independent running sums hide the latency of an addition.
-const WAYS: usize = 4;
+const ACCUMULATORS: usize = 4;
 
 #[inline(always)]
-fn total<I: Isa>([a, b, c, d]: [Lanes<I>; WAYS]) -> f64 {
+fn total<I: Isa>([a, b, c, d]: [Lanes<I>; ACCUMULATORS]) -> f64 {
     ((a + b) + (c + d)).sum()
 }
 
 #[inline(always)]
 fn sum_with<I: Isa>(isa: I, numbers: &[f64]) -> f64 {
     let (blocks, rest) = numbers.as_chunks::<LANES>();
-    let (groups, blocks) = blocks.as_chunks::<WAYS>();
-    let mut sums = [isa.splat(0.0); WAYS];
+    let (groups, blocks) = blocks.as_chunks::<ACCUMULATORS>();
+    let mut sums = [isa.splat(0.0); ACCUMULATORS];
     for [a, b, c, d] in groups {
         sums = [sums[0] + isa.load(a), sums[1] + isa.load(b), sums[2] + isa.load(c), sums[3] + isa.load(d)];
     }
@@ -68,8 +63,9 @@ fn sum_with<I: Isa>(isa: I, numbers: &[f64]) -> f64 {
 #[inline(always)]
 fn dot_with<I: Isa>(isa: I, left: &[f64], right: &[f64]) -> f64 {
     let ((left, left_rest), (right, right_rest)) = (left.as_chunks::<LANES>(), right.as_chunks::<LANES>());
-    let ((left_groups, left), (right_groups, right)) = (left.as_chunks::<WAYS>(), right.as_chunks::<WAYS>());
-    let mut sums = [isa.splat(0.0); WAYS];
+    let ((left_groups, left), (right_groups, right)) =
+        (left.as_chunks::<ACCUMULATORS>(), right.as_chunks::<ACCUMULATORS>());
+    let mut sums = [isa.splat(0.0); ACCUMULATORS];
     for (a, b) in left_groups.iter().zip(right_groups) {
         sums = [
             isa.load(&a[0]).mul_add(isa.load(&b[0]), sums[0]),

@@ -1,6 +1,34 @@
 use super::*;
 use crate::random::{self, Purpose};
 
+/// What `work` gives with each instruction set that this processor has, the portable one first.
+pub fn with_each_instruction_set<T>(mut work: impl FnMut() -> T) -> Vec<T> {
+    // The limit is the whole process's, so tests take turns to set it.
+    static LOCK: parking_lot::Mutex<()> = parking_lot::Mutex::new(());
+    let _guard = LOCK.lock();
+    let (mut results, mut previous) = (Vec::new(), None);
+    for limit in [InstructionSet::Portable, InstructionSet::Avx2, InstructionSet::Avx512] {
+        limit_to(limit);
+        let backend = Some(std::mem::discriminant(&Backend::best()));
+        if std::mem::replace(&mut previous, backend) != backend {
+            results.push(work());
+        }
+    }
+    results
+}
+
+#[test]
+fn the_limit_selects_each_instruction_set_that_the_processor_has() {
+    let used = with_each_instruction_set(|| dispatch!(|isa| std::any::type_name_of_val(&isa)));
+    let mut available = vec![std::any::type_name::<Portable>()];
+    #[cfg(target_arch = "x86_64")]
+    {
+        available.extend(pulp::x86::V3::try_new().as_ref().map(std::any::type_name_of_val));
+        available.extend(pulp::x86::V4::try_new().as_ref().map(std::any::type_name_of_val));
+    }
+    assert_eq!(used, available);
+}
+
 /// Special values, then numbers of every size and both signs.
 fn arguments() -> Vec<f64> {
     let mut rng = random::stream(1, Purpose::Moves, 0);
@@ -18,22 +46,19 @@ fn arguments() -> Vec<f64> {
     numbers
 }
 
-fn units_apart(a: f64, b: f64) -> u64 {
+fn ulps_apart(a: f64, b: f64) -> u64 {
     if a == b || (a.is_nan() && b.is_nan()) { 0 } else { a.to_bits().abs_diff(b.to_bits()) }
 }
 
-fn assert_close(function: impl Fn(&mut [f64]), exact: impl Fn(f64) -> f64, units: u64) {
+fn assert_close(function: impl Fn(&mut [f64]), exact: impl Fn(f64) -> f64, ulps: u64) {
     let results = with_each_instruction_set(|| {
         let mut numbers = arguments();
         function(&mut numbers);
         numbers
     });
     for (at, x) in arguments().into_iter().enumerate() {
-        assert!(units_apart(results[0][at], exact(x)) <= units, "{x:e} gives {:e}, not {:e}", results[0][at], exact(x));
-        assert!(
-            results.iter().all(|result| units_apart(result[at], results[0][at]) == 0),
-            "{x:e} differs by processor"
-        );
+        assert!(ulps_apart(results[0][at], exact(x)) <= ulps, "{x:e} gives {:e}, not {:e}", results[0][at], exact(x));
+        assert!(results.iter().all(|result| ulps_apart(result[at], results[0][at]) == 0), "{x:e} differs by processor");
     }
 }
 
@@ -52,14 +77,14 @@ macro_rules! each {
 }
 
 #[test]
-fn exp_and_log_are_accurate_and_alike_on_every_processor() {
+fn exp_and_log_are_accurate_and_identical_on_every_instruction_set() {
     assert_close(exp, f64::exp, 1);
-    assert_close(super::slices::log, f64::ln, 1);
+    assert_close(each!(|x| x.ln()), f64::ln, 1);
     assert_close(each!(|x| x.ln_1p()), f64::ln_1p, 2);
 }
 
 #[test]
-fn logistic_functions_keep_their_tails() {
+fn logistic_functions_are_accurate_in_their_tails() {
     let inv_logit = |x: f64| if x < 0.0 { x.exp() / (1.0 + x.exp()) } else { 1.0 / (1.0 + (-x).exp()) };
     assert_close(each!(|x| x.log1p_exp().0), |x| x.max(0.0) + (-x.abs()).exp().ln_1p(), 4);
     assert_close(each!(|x| x.log1p_exp().1), inv_logit, 4);
@@ -67,7 +92,7 @@ fn logistic_functions_keep_their_tails() {
 }
 
 #[test]
-fn reductions_are_right_and_alike_on_every_processor() {
+fn reductions_are_accurate_and_identical_on_every_instruction_set() {
     let mut rng = random::stream(2, Purpose::Moves, 0);
     for length in 0..100 {
         let [a, b] = [(); 2].map(|()| (0..length).map(|_| random::normal(&mut rng)).collect::<Vec<_>>());
