@@ -1,4 +1,4 @@
-//! A program once it is checked: names have become slots, and each call knows its overload.
+//! The typed tree that the checker emits and the interpreter runs. Names are resolved to slots, and calls to overloads.
 
 use std::sync::Arc;
 
@@ -8,18 +8,18 @@ use super::library::Builtin;
 use super::source::{Location, Sources};
 use super::syntax::ast::{Bounds, Index, MessageKind, Printable, TypeName};
 
-/// What every piece of code refers to.
+/// What all the code of one program shares: its source text, its functions and its global slots.
 #[derive(Clone, Default)]
 pub struct CompilationUnit {
     pub sources: Sources,
     pub functions: Vec<Function>,
-    /// The slots of the variables outside functions.
+    /// The number of slots for variables outside functions.
     pub slots: usize,
 }
 
 #[derive(Clone, Default)]
 pub struct Function {
-    /// The arguments take the first ones.
+    /// The number of slots in its frame. The arguments take the first ones.
     pub slots: usize,
     pub body: Body,
     pub is_void: bool,
@@ -28,7 +28,7 @@ pub struct Function {
 #[derive(Clone, Default)]
 pub struct Body {
     pub statements: Vec<Statement>,
-    /// What one pass counts against the limit on steps.
+    /// The steps that one execution of the body counts against the step limit.
     pub weight: usize,
 }
 
@@ -42,9 +42,10 @@ pub struct Expression {
 pub enum ExprKind {
     Number(Real),
     Variable(usize),
-    /// One number of a variable.
+    /// One element of a variable, by its slot and its indices.
     Element(usize, Box<[Expression]>),
     Arithmetic(Binary, Box<[Expression; 2]>),
+    /// Integer division, rounded towards zero.
     Quotient(Box<[Expression; 2]>),
     Remainder(Box<[Expression; 2]>),
     And(Box<[Expression; 2]>),
@@ -55,15 +56,16 @@ pub enum ExprKind {
     /// `{a, b}` or `[a, b]`: values of one shape along a new first dimension.
     Stack(Box<[Expression]>),
     Tuple(Box<[Expression]>),
-    /// Counted from 0.
+    /// A member of a tuple, counted from 0.
     Member(Box<Expression>, usize),
+    /// A user's function, by its index in the compilation unit.
     Function(usize),
     /// The log density so far.
     Target,
 }
 
 impl Expression {
-    /// The slots of the variables that it names, with repeats.
+    /// The slots of the variables that the expression reads, with repeats.
     pub fn slots_read(&self) -> Vec<usize> {
         let (mut slots, mut pending) = (Vec::new(), vec![self]);
         while let Some(expression) = pending.pop() {
@@ -119,7 +121,7 @@ pub struct Declaration {
     pub members: Vec<usize>,
     /// How many array dimensions come before each of `members`.
     pub member_depths: Vec<usize>,
-    /// The members of a tuple share them.
+    /// The array dimensions, which the members of a tuple share.
     pub arrays: Vec<Arc<Expression>>,
     pub type_name: TypeName,
     pub sizes: Vec<Expression>,
@@ -135,11 +137,11 @@ pub struct Statement {
 
 #[derive(Clone)]
 pub enum StmtKind {
-    /// Makes a variable and gives it its value, if there is one.
+    /// Allocates a container, and assigns its initial value if there is one.
     Declare(Box<Declaration>, Option<Expression>),
-    /// Fills a slot with any value, whatever it held.
+    /// Overwrites a slot, with no check of sizes.
     Bind(usize, Expression),
-    /// Assigns to a scalar or to one number of a variable, combined with the old one if there is an operation.
+    /// Assigns to a scalar or to one element. `update` is the operator of a compound assignment such as `+=`.
     Set {
         slot: usize,
         indices: Box<[Expression]>,
@@ -151,7 +153,7 @@ pub enum StmtKind {
     AddToJacobian(Expression),
     Truncate(Box<Truncation>),
     Discard(Expression),
-    /// Slots from `first_local` on belong to the branches.
+    /// Slots from `first_local` on are local to the branches.
     If {
         condition: Expression,
         branches: Box<[Vec<Statement>; 2]>,
@@ -176,6 +178,7 @@ pub enum StmtKind {
     Continue,
 }
 
+/// The left side of an assignment to a container, a slice or a member of a tuple.
 #[derive(Clone)]
 pub struct Destination {
     pub slot: usize,
@@ -190,11 +193,12 @@ pub struct Truncation {
     pub density: Call,
     pub lower: Option<Expression>,
     pub upper: Option<Expression>,
-    pub method: Truncating,
+    pub method: TruncationMethod,
 }
 
+/// How the density is normalised over the interval.
 #[derive(Clone)]
-pub enum Truncating {
+pub enum TruncationMethod {
     /// A built-in density's truncated form.
     Builtin(Callee),
     /// A difference of log cdfs or of their complements, of which the program defines at least one.
@@ -206,6 +210,6 @@ pub enum Truncating {
 pub struct Block {
     pub variables: Vec<Declaration>,
     pub statements: Vec<Statement>,
-    /// Whether it calls an `_rng` function.
+    /// Whether the block calls an `_rng` function.
     pub draws: bool,
 }

@@ -5,7 +5,7 @@ use super::value::Value;
 use crate::fault::Fault;
 use crate::random::Rng;
 
-/// Why an evaluation stopped. The interpreter adds the place in the program.
+/// Why an evaluation stopped. The interpreter adds the source location.
 #[derive(Clone, Debug)]
 pub enum EvalError {
     /// An argument outside its domain, or `reject`: the density is zero at this point.
@@ -37,17 +37,18 @@ impl EvalError {
 }
 
 pub trait Context {
-    /// Operations on known numbers fold and add nothing to it. To trace a user's function into a graph of its own,
-    /// swap that graph in, `call`, and swap back.
+    /// The graph being traced. Operations on known numbers are constant-folded and add no node. To trace a user's
+    /// function into a graph of its own, swap that graph in, `call`, and swap back.
     fn graph(&mut self) -> &mut Graph;
 
-    /// There is one wherever the checker allows an `_rng` function, and every argument is then known.
+    /// The random number generator. There is one wherever the checker allows an `_rng` function, and every argument is
+    /// then known.
     fn rng(&mut self) -> EvalResult<&mut Rng>;
 
     /// Calls a `Value::Function`.
     fn call(&mut self, function: &Value, arguments: &[Value]) -> EvalResult<Value>;
 
-    /// Call it before making a container that may be larger than the arguments.
+    /// Checks the memory limit. Call it before making a container that may be larger than the arguments.
     fn reserve(&mut self, elements: usize) -> EvalResult<()>;
 
     /// Counts work that is more than linear in the arguments, and stops at an interrupt or a limit.
@@ -60,10 +61,11 @@ pub trait Context {
         self.spend(elements / 4)
     }
 
-    /// The number that `real` is now. If it depends on parameters, the trace holds only while it stays so.
+    /// The value of `real` at the point being traced. If it depends on parameters, a guard is added: the trace is valid
+    /// only while that value stays the same.
     fn decide(&mut self, real: Real) -> EvalResult<f64>;
 
-    /// Rejects the point unless `holds` is nonzero. `why` is called only if it is known to fail, with every value
-    /// known; otherwise the check joins the graph.
+    /// Rejects the point unless `holds` is nonzero. If `holds` depends on parameters, the check is added to the graph.
+    /// `why` is called only for a check that is known to fail, when every value is known.
     fn require(&mut self, holds: Real, why: &dyn Fn() -> String) -> EvalResult<()>;
 }

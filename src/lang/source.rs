@@ -1,4 +1,4 @@
-//! The texts of a program or of a target's expressions, and errors that point into them.
+//! The source text of a program or of a target's expressions, and errors that point into it.
 
 use std::sync::Arc;
 
@@ -8,7 +8,7 @@ use crate::limits;
 /// Characters shown on each side of the caret.
 const EXCERPT: usize = 60;
 
-/// A byte offset into all texts laid end to end.
+/// A byte offset into the concatenation of all source texts.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Location(pub u32);
 
@@ -36,7 +36,7 @@ impl Sources {
         Ok(source)
     }
 
-    /// Gives a fault its place, unless it has one already.
+    /// Adds the source location to a fault that has none yet.
     #[cold]
     pub fn locate(&self, fault: Fault, location: Location) -> Fault {
         match self.holding(location) {
@@ -45,7 +45,7 @@ impl Sources {
         }
     }
 
-    /// The text from a place on.
+    /// The text that starts at `location`.
     pub fn text_at(&self, location: Location) -> &str {
         self.holding(location)
             .and_then(|source| source.text.get(location.0 as usize - source.start..))

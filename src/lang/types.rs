@@ -76,7 +76,8 @@ impl Type {
         Self { base, arrays: self.arrays }
     }
 
-    /// How many ints become reals when this type stands for `wanted`, if it can. Overloads take the fewest.
+    /// The number of int-to-real promotions that convert this type to `wanted`, or `None` if it can't be converted.
+    /// Overload resolution takes the fewest.
     pub fn promotions_to(&self, wanted: &Self) -> Option<usize> {
         match (&self.base, &wanted.base) {
             _ if self.arrays != wanted.arrays => None,

@@ -28,36 +28,37 @@ pub enum Value {
 pub struct Container {
     pub shape: Shape,
     pub elements: Vec<Real>,
-    _tally: Tally,
+    _count: ElementCount,
 }
 
 thread_local! {
     static HELD: Cell<isize> = const { Cell::new(0) };
 }
 
-/// The elements that this thread has made less those that it has freed. A run stays on one thread, so the change
-/// during a run is exactly what it holds, temporaries and the frames of a recursion included.
+/// The number of elements that this thread has allocated minus those that it has freed. A run stays on one thread, so
+/// the change during a run is exactly what it holds, temporaries and recursive frames included.
 pub fn elements_held() -> isize {
     HELD.get()
 }
 
+/// Counts a container's elements in [`elements_held`] for as long as it lives.
 #[derive(Debug)]
-struct Tally(isize);
+struct ElementCount(isize);
 
-impl Tally {
+impl ElementCount {
     fn new(elements: isize) -> Self {
         HELD.set(HELD.get().wrapping_add(elements));
         Self(elements)
     }
 }
 
-impl Clone for Tally {
+impl Clone for ElementCount {
     fn clone(&self) -> Self {
         Self::new(self.0)
     }
 }
 
-impl Drop for Tally {
+impl Drop for ElementCount {
     fn drop(&mut self) {
         HELD.set(HELD.get().wrapping_sub(self.0));
     }
@@ -111,8 +112,8 @@ impl Value {
         match (shape, elements.as_slice()) {
             ([], [scalar]) => Self::Scalar(*scalar),
             _ => {
-                let _tally = Tally::new(elements.len() as isize);
-                Self::Container(Arc::new(Container { shape: Shape::new(shape), elements, _tally }))
+                let _count = ElementCount::new(elements.len() as isize);
+                Self::Container(Arc::new(Container { shape: Shape::new(shape), elements, _count }))
             }
         }
     }
@@ -126,7 +127,7 @@ impl Value {
         Self::Tuple(Arc::new(members))
     }
 
-    /// Empty for a scalar. An array of tuples has none of its own: ask a member.
+    /// Empty for a scalar or a tuple. For the shape of an array of tuples, ask one of its members.
     #[inline]
     pub fn shape(&self) -> &[usize] {
         match self {
@@ -171,7 +172,7 @@ impl Value {
         }
     }
 
-    /// The member at the end of `path`, which is made if it is not there yet.
+    /// The nested tuple member at `path`, which is created if it does not exist yet.
     pub fn member_mut(&mut self, path: &[usize]) -> &mut Self {
         let Some((&first, rest)) = path.split_first() else { return self };
         if !matches!(self, Self::Tuple(_)) {

@@ -2,19 +2,20 @@
 
 use std::sync::Arc;
 
-use super::{Checker, Latitude, Typed};
+use super::{Checker, Typed};
 use crate::fault::{Fault, Result};
-use crate::lang::code::{Call, Callee, ExprKind, Expression};
+use crate::lang::code::ExprKind;
 use crate::lang::constraints::TransformFunction;
 use crate::lang::library;
 use crate::lang::source::Location;
 use crate::lang::syntax::Dialect;
 use crate::lang::syntax::ast::{self, Block};
-use crate::lang::types::{Base, Type, joined};
-use crate::phrase::{listed, nearest, quoted};
+use crate::lang::types::{Base, Type};
+use crate::phrase::{nearest, quoted};
 
-/// Other spellings of a suffix. Constants are never dropped, so `_lupdf` is `_lpdf`.
-const SPELLINGS: [(&str, &str); 6] = [
+/// Deprecated or equivalent suffixes, each with the one it stands for. Constants are never dropped, so `_lupdf` is
+/// `_lpdf`.
+const SUFFIX_ALIASES: [(&str, &str); 6] = [
     ("_lupdf", "_lpdf"),
     ("_lupmf", "_lpmf"),
     ("_ccdf_log", "_lccdf"),
@@ -23,11 +24,8 @@ const SPELLINGS: [(&str, &str); 6] = [
     ("_log", "_lpmf"),
 ];
 
-/// Combinations of readings of loose arguments that are tried.
-const MOST_READINGS: usize = 256;
-
 impl Checker {
-    pub(super) fn valued_call(
+    pub(super) fn call_expression(
         &mut self,
         name: &str,
         arguments: &[ast::Expression],
@@ -49,20 +47,20 @@ impl Checker {
             }
             return Ok(Typed::new(ExprKind::Target, location, Type::REAL));
         }
-        let name = self.spelling(name).ok_or_else(|| self.unknown_function(name, location))?;
+        let name = self.defined_name(name).ok_or_else(|| self.unknown_function(name, location))?;
         self.check_effects(&name, location)?;
         let passed = arguments.first().and_then(|first| self.passed_function(first));
         let values = arguments.iter().skip(usize::from(passed.is_some()));
         let values: Vec<Typed> = values.map(|argument| self.expression(argument)).collect::<Result<_>>()?;
         match passed {
             Some(overloads) => self.higher_order(&name, &overloads, values, location),
-            None => self.named(&name, values, location),
+            None => self.resolve_call(&name, values, location),
         }
     }
 
-    /// The name under which a function is defined.
-    pub(super) fn spelling(&self, name: &str) -> Option<String> {
-        let others = SPELLINGS.iter().filter_map(|(old, new)| Some(format!("{}{new}", name.strip_suffix(old)?)));
+    /// The name under which a function is defined, after resolving an alias of its suffix.
+    pub(super) fn defined_name(&self, name: &str) -> Option<String> {
+        let others = SUFFIX_ALIASES.iter().filter_map(|(old, new)| Some(format!("{}{new}", name.strip_suffix(old)?)));
         std::iter::once(name.to_string()).chain(others).find(|name| self.is_function(name))
     }
 
@@ -80,7 +78,7 @@ impl Checker {
         let detail = match (library::unsupported(name), near) {
             (Some(why), _) => format!("The function {} is not supported: {why}.", quoted(name)),
             _ if self.is_function(&format!("{name}_lpdf")) || self.is_function(&format!("{name}_lpmf")) => {
-                let density = self.spelling(&format!("{name}_log")).unwrap_or_default();
+                let density = self.defined_name(&format!("{name}_log")).unwrap_or_default();
                 format!("{} is a distribution. For its log density, write `{density}(y | ...)`.", quoted(name))
             }
             (None, Some(near)) => format!("Unknown function {}. Did you mean {}?", quoted(name), quoted(near)),
@@ -94,17 +92,17 @@ impl Checker {
     }
 
     fn check_effects(&mut self, name: &str, location: Location) -> Result<()> {
-        let is_own = self.overloads.contains_key(name);
+        let is_user_defined = self.overloads.contains_key(name);
         let (is_allowed, places) = if name.ends_with("_rng") {
-            self.flows.read_chance();
-            self.draws = true;
+            self.dataflow.read_rng();
+            self.calls_rng = true;
             let in_block = matches!(self.block, Block::TransformedData | Block::GeneratedQuantities);
             let places = match self.dialect {
                 Dialect::Program => "in transformed data, generated quantities and functions whose names end in `_rng`",
                 Dialect::Expression => "in a derived variable or an objective",
             };
             (in_block || self.is_in_function("_rng"), places)
-        } else if is_own && name.ends_with("_lp") {
+        } else if is_user_defined && name.ends_with("_lp") {
             let in_block = matches!(self.block, Block::TransformedParameters | Block::Model);
             (in_block || self.is_in_function("_lp"), "in the model, transformed parameters and other `_lp` functions")
         } else {
@@ -129,7 +127,7 @@ impl Checker {
     fn passed_function(&self, argument: &ast::Expression) -> Option<Vec<usize>> {
         match &argument.kind {
             ast::ExprKind::Variable(name) if !self.scope.contains_key(name) => {
-                self.overloads.get(&self.spelling(name)?).cloned()
+                self.overloads.get(&self.defined_name(name)?).cloned()
             }
             _ => None,
         }
@@ -159,95 +157,6 @@ impl Checker {
                 format!("{} has effects, so it can't be passed to {}.", quoted(passed), quoted(name)),
             ));
         }
-        self.named(name, std::iter::once(function(index)).chain(values).collect(), location)
-    }
-
-    /// A call of the user's function or the built-in one.
-    pub(super) fn named(&self, name: &str, mut arguments: Vec<Typed>, location: Location) -> Result<Typed> {
-        if let ("size", [array]) = (name, arguments.as_mut_slice()) {
-            while let Base::Tuple(members) = array.ty.base.clone()
-                && array.ty.arrays > 0
-            {
-                *array = Typed::new(
-                    ExprKind::Member(Box::new(array.code.clone()), 0),
-                    location,
-                    members[0].array(array.ty.arrays),
-                );
-            }
-        }
-        self.resolved(arguments, location, |types| self.callee(name, types))
-    }
-
-    pub(super) fn builtin(&self, name: &str, arguments: Vec<Typed>, location: Location) -> Result<Typed> {
-        self.resolved(arguments, location, |types| builtin(name, types))
-    }
-
-    /// Tries the arguments as they are, then every other reading of the loose ones.
-    fn resolved(
-        &self,
-        arguments: Vec<Typed>,
-        location: Location,
-        resolve: impl Fn(&[Type]) -> Result<(Callee, Type)>,
-    ) -> Result<Typed> {
-        let readings: Vec<Vec<Type>> = arguments.iter().map(Typed::readings).collect();
-        let count = readings.iter().fold(1usize, |count, types| count.saturating_mul(types.len()));
-        let combination = |mut number: usize| -> Vec<Type> {
-            let choose = |types: &Vec<Type>| {
-                let chosen = types[number % types.len()].clone();
-                number /= types.len();
-                chosen
-            };
-            readings.iter().map(choose).collect()
-        };
-        let (callee, ty) = resolve(&combination(0)).or_else(|fault| {
-            let found = (1..count.min(MOST_READINGS)).find_map(|number| resolve(&combination(number)).ok());
-            found.ok_or_else(|| self.unit.sources.locate(fault, location))
-        })?;
-        self.check_rank(&ty, location)?;
-        let latitude = arguments.iter().map(|argument| argument.latitude).max().unwrap_or(Latitude::Fixed);
-        let is_scalar = ty.is_scalar() && arguments.iter().all(|argument| argument.ty.is_scalar());
-        let arguments: Vec<Expression> = arguments.into_iter().map(|argument| argument.code).collect();
-        Ok(Typed {
-            latitude,
-            ..Typed::new(ExprKind::Call(Box::new(Call { callee, arguments, is_scalar })), location, ty)
-        })
-    }
-
-    /// The user's overload with the fewest promotions, unless a built-in one keeps ints that it would promote.
-    pub(super) fn callee(&self, name: &str, types: &[Type]) -> Result<(Callee, Type)> {
-        let Some(overloads) = self.overloads.get(name) else { return builtin(name, types) };
-        let promotions = |index: &usize| {
-            let wanted = &self.signatures[*index].arguments;
-            let count: Option<usize> =
-                types.iter().zip(wanted).map(|(given, wanted)| given.promotions_to(wanted)).sum();
-            Some((count.filter(|_| wanted.len() == types.len())?, *index))
-        };
-        let mut fitting: Vec<(usize, usize)> = overloads.iter().filter_map(promotions).collect();
-        fitting.sort_unstable();
-        match (fitting.as_slice(), library::exists(name).then(|| builtin(name, types).ok()).flatten()) {
-            ([], Some(found)) => Ok(found),
-            ([(1.., _), ..], Some(found)) if found.1.base == Base::Int => Ok(found),
-            ([], None) => {
-                let known =
-                    listed(overloads.iter().map(|index| format!("({})", joined(&self.signatures[*index].arguments))));
-                Err(Fault::new(format!("{} can't take ({}). It takes {known}.", quoted(name), joined(types))))
-            }
-            ([(first, _), (second, _), ..], _) if first == second => Err(Fault::new(format!(
-                "Two definitions of {} fit ({}) equally well. Write an int as a real to choose.",
-                quoted(name),
-                joined(types)
-            ))),
-            ([(_, index), ..], _) => Ok((Callee::Function(*index), self.signatures[*index].result.clone())),
-        }
-    }
-}
-
-pub fn builtin(name: &str, types: &[Type]) -> Result<(Callee, Type)> {
-    match TransformFunction::named(name) {
-        Some(transform) => transform.resolve(name, types).map(|(transform, ty)| (Callee::Transform(transform), ty)),
-        None if name.ends_with("_rng") => {
-            library::resolve(name, types).map(|(builtin, ty)| (Callee::Random(builtin, ty.base == Base::Int), ty))
-        }
-        None => library::resolve(name, types).map(|(builtin, ty)| (Callee::Builtin(builtin), ty)),
+        self.resolve_call(name, std::iter::once(function(index)).chain(values).collect(), location)
     }
 }

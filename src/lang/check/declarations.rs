@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::expressions::literal;
-use super::{Checker, described};
+use super::{Checker, with_article};
 use crate::fault::Result;
 use crate::lang::code::{self, Declaration, Destination, Expression, Statement, StmtKind};
 use crate::lang::syntax::ast::{self, Block, Bounds, Element, SizedType, TypeName};
@@ -12,7 +12,7 @@ use crate::lang::value::UNSET_INT;
 use crate::phrase::quoted;
 
 impl Checker {
-    /// A variable of the block itself, which may be constrained.
+    /// A block-level variable, which unlike a local one may be constrained.
     pub fn top_declaration(&mut self, declaration: &ast::Declaration, block: &mut code::Block) -> Result<()> {
         let is_input = matches!(self.block, Block::Data | Block::Parameters);
         if let Some(value) = declaration.value.as_ref().filter(|_| is_input) {
@@ -58,7 +58,7 @@ impl Checker {
         let what = format!("The value of {}", quoted(&name.text));
         let value = value.as_ref().map(|value| self.expect(value, &ty, &what)).transpose()?;
         let slot = self.bind(name, ty.clone(), Some(self.block))?;
-        self.flows.write(slot);
+        self.dataflow.write(slot);
         let mut emit = |kind| code.push(Statement { kind, location: name.location });
         if ty.is_scalar() {
             let unset = if ty == Type::INT { UNSET_INT } else { f64::NAN };
@@ -114,10 +114,10 @@ impl Checker {
     fn sizes(&mut self, sizes: &[ast::Expression], is_top: bool) -> Result<Vec<Expression>> {
         let size = |size: &ast::Expression| {
             if is_top {
-                self.flows.take_reads();
+                self.dataflow.take_reads();
             }
             let code = self.expect(size, &Type::INT, "A size")?;
-            if is_top && self.block >= Block::Parameters && !self.flows.reads_only_below(self.data_slots) {
+            if is_top && self.block >= Block::Parameters && !self.dataflow.reads_only_below(self.data_slots) {
                 return Err(
                     self.fault(size.location, "This size must depend on data alone, so that every draw has it.")
                 );
@@ -131,12 +131,13 @@ impl Checker {
     fn bound(&mut self, bound: &ast::Expression, ty: &Type) -> Result<Expression> {
         let typed = self.expression(bound)?;
         let scalar = if ty.base == Base::Int { Type::INT } else { Type::REAL };
-        let suits = |reading: &Type| {
-            reading.fits(&scalar) || (reading.arrays <= ty.arrays && reading.array(ty.arrays - reading.arrays).fits(ty))
+        let suits = |possible: &Type| {
+            possible.fits(&scalar)
+                || (possible.arrays <= ty.arrays && possible.array(ty.arrays - possible.arrays).fits(ty))
         };
-        if !typed.readings().iter().any(suits) {
-            let other = if ty.is_scalar() { String::new() } else { format!(" or {}", described(ty)) };
-            let detail = format!("This must be {}{other}, and is {}.", described(&scalar), described(&typed.ty));
+        if !typed.possible_types().iter().any(suits) {
+            let other = if ty.is_scalar() { String::new() } else { format!(" or {}", with_article(ty)) };
+            let detail = format!("This must be {}{other}, and is {}.", with_article(&scalar), with_article(&typed.ty));
             return Err(self.fault(bound.location, detail));
         }
         Ok(typed.code)

@@ -1,6 +1,6 @@
 //! The types of names, literals and indexing.
 
-use super::{Checker, Latitude, Typed, described};
+use super::{Checker, Coercion, Typed, with_article};
 use crate::fault::{Fault, Result};
 use crate::lang::code::{ExprKind, Expression};
 use crate::lang::library;
@@ -14,7 +14,7 @@ pub type CheckedIndex = (Index<Expression>, bool);
 
 impl Checker {
     pub(super) fn expression(&mut self, expression: &ast::Expression) -> Result<Typed> {
-        self.size += 1;
+        self.node_count += 1;
         let location = expression.location;
         match &expression.kind {
             ast::ExprKind::Int(number) => Ok(literal(*number, location, Type::INT)),
@@ -25,7 +25,7 @@ impl Checker {
             ast::ExprKind::Transpose(operand) => self.transposition(operand, location),
             ast::ExprKind::Binary(operator, operands) => self.operation(*operator, operands, location),
             ast::ExprKind::Conditional(parts) => self.conditional(parts, location),
-            ast::ExprKind::Call(name, arguments) => self.valued_call(name, arguments, location),
+            ast::ExprKind::Call(name, arguments) => self.call_expression(name, arguments, location),
             ast::ExprKind::Index(base, indices) => self.indexing(base, indices, location),
             ast::ExprKind::Member(base, member) => self.member(base, *member, location),
             ast::ExprKind::Array(items) => self.array(items, location),
@@ -37,22 +37,22 @@ impl Checker {
     /// An expression that must fit `wanted`; `what` names it in the error.
     pub(super) fn expect(&mut self, expression: &ast::Expression, wanted: &Type, what: &str) -> Result<Expression> {
         let typed = self.expression(expression)?;
-        self.fit(typed, wanted, what)
+        self.coerce(typed, wanted, what)
     }
 
-    pub(super) fn fit(&self, typed: Typed, wanted: &Type, what: &str) -> Result<Expression> {
+    pub(super) fn coerce(&self, typed: Typed, wanted: &Type, what: &str) -> Result<Expression> {
         if typed.ty.fits(wanted) {
             return Ok(typed.code);
         }
-        let detail = format!("{what} must be {}, and this is {}.", described(wanted), described(&typed.ty));
+        let detail = format!("{what} must be {}, and this is {}.", with_article(wanted), with_article(&typed.ty));
         Err(self.fault(typed.code.location, detail))
     }
 
     pub(super) fn variable(&mut self, name: &str, location: Location) -> Result<Typed> {
         let binding = self.scope.get(name).ok_or_else(|| self.unknown_variable(name, location))?;
-        self.flows.read(binding.slot);
+        self.dataflow.read(binding.slot);
         Ok(Typed {
-            latitude: binding.latitude,
+            coercion: binding.coercion,
             ..Typed::new(ExprKind::Variable(binding.slot), location, binding.ty.clone())
         })
     }
@@ -70,16 +70,16 @@ impl Checker {
 
     fn conditional(&mut self, parts: &[ast::Expression; 3], location: Location) -> Result<Typed> {
         let condition = self.expect(&parts[0], &Type::REAL, "A condition")?;
-        let (chosen, otherwise) = (self.expression(&parts[1])?, self.expression(&parts[2])?);
-        let ty = common_type(&chosen, &otherwise).ok_or_else(|| {
+        let (then_branch, else_branch) = (self.expression(&parts[1])?, self.expression(&parts[2])?);
+        let ty = common_type(&then_branch, &else_branch).ok_or_else(|| {
             self.fault(
                 location,
-                format!("The two choices must have one type, and are {} and {}.", chosen.ty, otherwise.ty),
+                format!("The two choices must have one type, and are {} and {}.", then_branch.ty, else_branch.ty),
             )
         })?;
-        let latitude = chosen.latitude.min(otherwise.latitude);
-        let kind = ExprKind::Conditional(Box::new([condition, chosen.code, otherwise.code]));
-        Ok(Typed { latitude, ..Typed::new(kind, location, ty) })
+        let coercion = then_branch.coercion.min(else_branch.coercion);
+        let kind = ExprKind::Conditional(Box::new([condition, then_branch.code, else_branch.code]));
+        Ok(Typed { coercion, ..Typed::new(kind, location, ty) })
     }
 
     fn indexing(
@@ -113,14 +113,15 @@ impl Checker {
     fn indexed(&self, base: Typed, indices: Vec<CheckedIndex>, location: Location) -> Result<Typed> {
         let ty = self.indexed_type(&base.ty, &indices, location)?;
         let is_row = base.ty.arrays == 2 && ty.arrays == 1 && indices[0].1;
-        let latitude = if is_row && base.latitude == Latitude::Loose { Latitude::LooseRow } else { base.latitude };
+        let coercion =
+            if is_row && base.coercion == Coercion::ToMatrix { Coercion::ToMatrixRow } else { base.coercion };
         let indices: Vec<_> = indices.into_iter().map(|(index, _)| index).collect();
         let base = base.code;
         let kind = match base.kind {
-            ExprKind::Variable(slot) if ty.is_scalar() => ExprKind::Element(slot, singles(indices)),
+            ExprKind::Variable(slot) if ty.is_scalar() => ExprKind::Element(slot, single_indices(indices)),
             _ => ExprKind::Index(Box::new(base), indices.into()),
         };
-        Ok(Typed { latitude, ..Typed::new(kind, location, ty) })
+        Ok(Typed { coercion, ..Typed::new(kind, location, ty) })
     }
 
     pub(super) fn indices(&mut self, indices: &[Index<ast::Expression>]) -> Result<Vec<CheckedIndex>> {
@@ -133,7 +134,7 @@ impl Checker {
                 let at = self.expression(at)?;
                 if at.ty.base != Base::Int || at.ty.arrays > 1 {
                     let detail =
-                        format!("An index must be an int or an array of ints, and this is {}.", described(&at.ty));
+                        format!("An index must be an int or an array of ints, and this is {}.", with_article(&at.ty));
                     return Err(self.fault(at.code.location, detail));
                 }
                 Ok((Index::At(at.code), at.ty.arrays == 0))
@@ -150,8 +151,10 @@ impl Checker {
     pub(super) fn indexed_type(&self, ty: &Type, indices: &[CheckedIndex], location: Location) -> Result<Type> {
         if indices.len() > ty.rank() {
             let (count, rank) = (indices.len(), ty.rank());
-            return Err(self
-                .fault(location, format!("Too many indices: {} takes {rank}, and has {count} here.", described(ty))));
+            return Err(self.fault(
+                location,
+                format!("Too many indices: {} takes {rank}, and has {count} here.", with_article(ty)),
+            ));
         }
         let drops = |dimension: usize| indices.get(dimension).is_some_and(|(_, is_single)| *is_single);
         let arrays = (0..ty.arrays).filter(|dimension| !drops(*dimension)).count();
@@ -182,7 +185,7 @@ impl Checker {
             Base::Tuple(members) if ty.arrays == 0 && (1..=members.len()).contains(&member) => {
                 Ok(members[member - 1].clone())
             }
-            _ => Err(self.fault(location, format!("There is no member {member} in {}.", described(ty)))),
+            _ => Err(self.fault(location, format!("There is no member {member} in {}.", with_article(ty)))),
         }
     }
 
@@ -200,7 +203,7 @@ impl Checker {
             Some(ty) if ty == Type::ROW_VECTOR => Type::MATRIX,
             Some(ty) if !ty.is_scalar() => {
                 return Err(
-                    self.fault(location, format!("Brackets hold numbers or row vectors, not {}.", described(&ty)))
+                    self.fault(location, format!("Brackets hold numbers or row vectors, not {}.", with_article(&ty)))
                 );
             }
             _ => Type::ROW_VECTOR,
@@ -208,7 +211,7 @@ impl Checker {
         Ok(Typed::new(ExprKind::Stack(items), location, ty))
     }
 
-    /// Expressions of one type, which is None if there are none.
+    /// Checks expressions that must share a type. That type is `None` if there are no expressions.
     fn items(&mut self, items: &[ast::Expression]) -> Result<(Box<[Expression]>, Option<Type>)> {
         let (mut codes, mut shared) = (Vec::new(), None::<Type>);
         for item in items {
@@ -233,8 +236,8 @@ pub fn literal(number: f64, location: Location, ty: Type) -> Typed {
     Typed::new(ExprKind::Number(number.into()), location, ty)
 }
 
-/// The expressions of indices that are all single.
-pub fn singles(indices: Vec<Index<Expression>>) -> Box<[Expression]> {
+/// The expressions of indices that each select one entry.
+pub fn single_indices(indices: Vec<Index<Expression>>) -> Box<[Expression]> {
     indices.into_iter().filter_map(|index| if let Index::At(at) = index { Some(at) } else { None }).collect()
 }
 
@@ -243,17 +246,17 @@ fn joined_type(first: &Type, second: &Type) -> Option<Type> {
 }
 
 fn common_type(first: &Typed, second: &Typed) -> Option<Type> {
-    let others = second.readings();
-    first.readings().iter().find_map(|reading| others.iter().find_map(|other| joined_type(reading, other)))
+    let others = second.possible_types();
+    first.possible_types().iter().find_map(|possible| others.iter().find_map(|other| joined_type(possible, other)))
 }
 
 impl Typed {
-    /// The types that it may be read as, its own first.
-    pub(super) fn readings(&self) -> Vec<Type> {
-        let others: &[Type] = match (self.latitude, self.ty.arrays) {
+    /// The expression's own type, and then those that it may be coerced to.
+    pub(super) fn possible_types(&self) -> Vec<Type> {
+        let others: &[Type] = match (self.coercion, self.ty.arrays) {
             _ if !matches!(self.ty.base, Base::Int | Base::Real) => &[],
-            (Latitude::Fixed, _) | (_, 0) => &[],
-            (Latitude::LooseRow, 1) => &[Type::VECTOR, Type::ROW_VECTOR],
+            (Coercion::Never, _) | (_, 0) => &[],
+            (Coercion::ToMatrixRow, 1) => &[Type::VECTOR, Type::ROW_VECTOR],
             (_, 1) => &[Type::VECTOR],
             (_, arrays) => &[Type::MATRIX.array(arrays - 2), Type::VECTOR.array(arrays - 1)],
         };

@@ -7,14 +7,14 @@ use crate::lang::syntax::ast::{Block, Function, MessageKind, Statement, StmtKind
 use crate::lang::types::{Base, Signature, Type};
 use crate::phrase::quoted;
 
-/// Definitions of one name. Each call looks through them all.
+/// The most overloads of one name. Each call searches them all.
 const MOST_OVERLOADS: usize = 200;
 
 impl Checker {
     pub fn functions(&mut self, functions: &[Function]) -> Result<()> {
         self.block = Block::Functions;
         let defined = || functions.iter().filter_map(|function| Some((function, function.body.as_ref()?)));
-        defined().try_for_each(|(function, _)| self.announce(function))?;
+        defined().try_for_each(|(function, _)| self.declare_function(function))?;
         if let Some(function) = functions.iter().find(|function| !self.is_defined(&signature_of(function))) {
             let detail = format!(
                 "{} is declared but not defined. External functions are not supported.",
@@ -22,8 +22,8 @@ impl Checker {
             );
             return Err(self.fault(function.name.location, detail));
         }
-        defined().try_for_each(|(function, body)| self.define(function, body))?;
-        (self.function, self.unit.slots, self.flows) = (None, 0, Default::default());
+        defined().try_for_each(|(function, body)| self.define_function(function, body))?;
+        (self.function, self.unit.slots, self.dataflow) = (None, 0, Default::default());
         Ok(())
     }
 
@@ -32,7 +32,7 @@ impl Checker {
         overloads.into_iter().any(|index| self.signatures[*index].arguments == signature.arguments)
     }
 
-    fn announce(&mut self, function: &Function) -> Result<()> {
+    fn declare_function(&mut self, function: &Function) -> Result<()> {
         let signature = signature_of(function);
         let ends = |suffixes: &[&str]| suffixes.iter().any(|suffix| signature.name.ends_with(suffix));
         let variate = signature.arguments.first().map(|variate| &variate.base);
@@ -57,16 +57,17 @@ impl Checker {
         Err(self.fault(function.name.location, format!("{} {problem}.", quoted(&signature.name))))
     }
 
-    fn define(&mut self, function: &Function, body: &Statement) -> Result<()> {
+    fn define_function(&mut self, function: &Function, body: &Statement) -> Result<()> {
         (self.function, self.unit.slots) = (Some(signature_of(function)), 0);
         let is_void = function.result == Type::VOID;
-        // Any other function that gets as far as a stray jump has ended without its value, which the run reports.
+        // In a non-void function, falling off the end is lowered to a `break`, which the interpreter reports as a
+        // missing `return`.
         let ending = if is_void { code::StmtKind::Return(None) } else { code::StmtKind::Break };
         let code = self.body(|checker, code| {
             function.arguments.iter().try_for_each(|(ty, name)| checker.bind(name, ty.clone(), None).map(drop))?;
-            checker.with_early_exits(&body.listed(), &ending, 0, code)
+            checker.with_early_exits(&body.flattened(), &ending, 0, code)
         })?;
-        if !is_void && !always_leaves(body, true) {
+        if !is_void && !always_returns(body, true) {
             let detail = format!("{} can reach its end without a `return`.", quoted(&function.name.text));
             return Err(self.fault(function.name.location, detail));
         }
@@ -80,15 +81,16 @@ fn signature_of(function: &Function) -> Signature {
     Signature { name: function.name.text.clone(), arguments, result: function.result.clone() }
 }
 
-/// Whether every path through the statement ends in `return` or an error. A loop may be trusted to: the run checks it.
-pub fn always_leaves(statement: &Statement, trusts_loops: bool) -> bool {
-    let leaves = |inner: &Statement| always_leaves(inner, trusts_loops);
+/// Whether every path through the statement ends in `return` or an error. With `trusts_loops`, a loop is assumed to run
+/// and return, which the interpreter then checks.
+pub fn always_returns(statement: &Statement, trusts_loops: bool) -> bool {
+    let returns = |inner: &Statement| always_returns(inner, trusts_loops);
     match &statement.kind {
         StmtKind::Return(_) | StmtKind::Message(MessageKind::Reject | MessageKind::FatalError, _) => true,
-        StmtKind::Block(statements) => statements.iter().any(leaves),
-        StmtKind::If(_, chosen, Some(otherwise)) => leaves(chosen) && leaves(otherwise),
+        StmtKind::Block(statements) => statements.iter().any(returns),
+        StmtKind::If(_, then_branch, Some(else_branch)) => returns(then_branch) && returns(else_branch),
         StmtKind::While(..) => trusts_loops,
-        StmtKind::For(.., body) | StmtKind::ForEach(.., body) => trusts_loops && leaves(body),
+        StmtKind::For(.., body) | StmtKind::ForEach(.., body) => trusts_loops && returns(body),
         _ => false,
     }
 }

@@ -1,12 +1,14 @@
-//! From a syntax tree to code: resolves names and types, and refuses what can't run.
+//! The type checker: resolves names, types and overloads, and lowers the syntax tree to [`code`].
 
 mod assignments;
 mod calls;
+mod dataflow;
 mod declarations;
+mod distributions;
 mod expressions;
-mod flow;
 mod functions;
 mod operators;
+mod overloads;
 mod statements;
 
 use indexmap::IndexMap;
@@ -19,27 +21,29 @@ use super::types::{Signature, Type};
 use crate::fault::{Fault, Result};
 use crate::limits;
 use crate::phrase::quoted;
-use flow::Flows;
+use dataflow::Dataflow;
 
-/// Whether an array may also be read as a vector or a matrix, as the data of an expression may.
+/// Whether an array may be used as a vector or a matrix. The JSON lists that a standalone expression reads may.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Latitude {
-    Fixed,
-    Loose,
-    /// One row of a loose table, which may be read as a row vector too.
-    LooseRow,
+pub enum Coercion {
+    Never,
+    /// Its last dimension may be a vector, or its last two a matrix.
+    ToMatrix,
+    /// One row of such a matrix, which may also be used as a row vector.
+    ToMatrixRow,
 }
 
+/// A checked expression with its type.
 #[derive(Clone)]
 pub struct Typed {
     pub code: Expression,
     pub ty: Type,
-    latitude: Latitude,
+    coercion: Coercion,
 }
 
 impl Typed {
     fn new(kind: ExprKind, location: Location, ty: Type) -> Self {
-        Self { code: Expression { kind, location }, ty, latitude: Latitude::Fixed }
+        Self { code: Expression { kind, location }, ty, coercion: Coercion::Never }
     }
 }
 
@@ -47,7 +51,7 @@ impl Typed {
 struct Binding {
     slot: usize,
     ty: Type,
-    latitude: Latitude,
+    coercion: Coercion,
     /// None for a loop's variable or a function's argument, which can't be assigned.
     owner: Option<Block>,
 }
@@ -56,7 +60,7 @@ struct Binding {
 pub struct Checker {
     pub unit: CompilationUnit,
     dialect: Dialect,
-    /// The variables in sight, outermost first.
+    /// The variables in scope, outermost first.
     scope: IndexMap<String, Binding>,
     signatures: Vec<Signature>,
     overloads: IndexMap<String, Vec<usize>>,
@@ -64,21 +68,21 @@ pub struct Checker {
     /// The function whose body is being checked.
     function: Option<Signature>,
     data_slots: usize,
-    flows: Flows,
-    /// Expressions and statements so far, from which bodies get their weights.
-    size: usize,
-    /// Whether the present block calls an `_rng` function.
-    draws: bool,
+    dataflow: Dataflow,
+    /// The number of expressions and statements checked so far. A body's weight is the growth of this count.
+    node_count: usize,
+    /// Whether the current block calls an `_rng` function.
+    calls_rng: bool,
     prints: bool,
 }
 
-/// An expression with what it depends on.
+/// A checked standalone expression, with what it depends on.
 pub struct CheckedExpression {
     pub code: Expression,
     pub ty: Type,
     /// Whether it calls an `_rng` function, or reads a variable whose value follows from one.
     pub is_random: bool,
-    /// The last slot that it reads.
+    /// The highest slot that it reads.
     pub reach: Option<usize>,
 }
 
@@ -93,9 +97,9 @@ impl Checker {
             block: Block::Data,
             function: None,
             data_slots: 0,
-            flows: Flows::default(),
-            size: 0,
-            draws: false,
+            dataflow: Dataflow::default(),
+            node_count: 0,
+            calls_rng: false,
             prints: false,
         }
     }
@@ -109,38 +113,40 @@ impl Checker {
         self.data_slots
     }
 
-    /// Whether `print` stands anywhere but in transformed data.
+    /// Whether the program has a `print` outside transformed data.
     pub fn prints(&self) -> bool {
         self.prints
     }
 
-    /// A variable that the caller fills. Its type follows from its use.
+    /// Declares a variable whose value the caller supplies. If it is an array, it may also be used as a vector or a
+    /// matrix.
     pub fn input(&mut self, name: &str, is_integer: bool, rank: usize) -> usize {
         let ty = if is_integer { Type::INT } else { Type::REAL }.array(rank);
         let slot = self.new_slot();
         self.data_slots = self.unit.slots;
-        self.scope.insert(name.into(), Binding { slot, ty, latitude: Latitude::Loose, owner: Some(Block::Data) });
+        self.scope.insert(name.into(), Binding { slot, ty, coercion: Coercion::ToMatrix, owner: Some(Block::Data) });
         slot
     }
 
     /// Checks an expression as if it stood at the end of `block`.
     pub fn standalone_expression(&mut self, expression: &ast::Expression, block: Block) -> Result<CheckedExpression> {
         (self.dialect, self.block) = (Dialect::Expression, block);
-        self.flows.take_reads();
+        self.dataflow.take_reads();
         let Typed { code, ty, .. } = self.expression(expression)?;
         if !ty.is_numeric() {
             return Err(
                 self.fault(expression.location, format!("An expression must give numbers, and this one gives {ty}."))
             );
         }
-        let (is_random, reach) = (self.flows.reads_chance(), self.flows.reach());
+        let (is_random, reach) = (self.dataflow.depends_on_rng(), self.dataflow.last_slot_read());
         Ok(CheckedExpression { code, ty, is_random, reach })
     }
 
     pub fn scalar_expression(&mut self, expression: &ast::Expression, block: Block) -> Result<CheckedExpression> {
         let checked = self.standalone_expression(expression, block)?;
         if !checked.ty.is_scalar() {
-            let detail = format!("This must give one number, not {}. Did you mean its `sum`?", described(&checked.ty));
+            let detail =
+                format!("This must give one number, not {}. Did you mean its `sum`?", with_article(&checked.ty));
             return Err(self.fault(expression.location, detail));
         }
         Ok(checked)
@@ -148,7 +154,7 @@ impl Checker {
 
     /// Blocks must be checked in their order.
     pub fn block(&mut self, block: Block, statements: &[ast::Statement]) -> Result<code::Block> {
-        (self.block, self.draws) = (block, false);
+        (self.block, self.calls_rng) = (block, false);
         let mut checked = code::Block::default();
         if block == Block::Model {
             checked.statements = self.scoped(|checker, code| checker.statements(statements, code))?;
@@ -157,7 +163,7 @@ impl Checker {
         for statement in statements {
             self.top_statement(statement, &mut checked)?;
         }
-        Ok(code::Block { draws: self.draws, ..checked })
+        Ok(code::Block { draws: self.calls_rng, ..checked })
     }
 
     fn top_statement(&mut self, statement: &ast::Statement, checked: &mut code::Block) -> Result<()> {
@@ -175,7 +181,7 @@ impl Checker {
         }
         if self.block <= Block::TransformedData {
             self.data_slots = self.unit.slots;
-            self.flows.forget_chance();
+            self.dataflow.forget_rng();
         }
         Ok(())
     }
@@ -194,11 +200,11 @@ impl Checker {
         }
         self.check_rank(&ty, name.location)?;
         let slot = self.new_slot();
-        self.scope.insert(name.text.clone(), Binding { slot, ty, latitude: Latitude::Fixed, owner });
+        self.scope.insert(name.text.clone(), Binding { slot, ty, coercion: Coercion::Never, owner });
         Ok(slot)
     }
 
-    /// The code that `check` emits, with its variables out of sight afterwards.
+    /// Runs `check` in a new scope, and returns the code that it emits.
     fn scoped(
         &mut self,
         check: impl FnOnce(&mut Self, &mut Vec<code::Statement>) -> Result<()>,
@@ -229,7 +235,7 @@ fn deepest_rank(ty: &Type) -> usize {
 }
 
 /// "an int", "a vector".
-fn described(ty: &Type) -> String {
+fn with_article(ty: &Type) -> String {
     let name = ty.to_string();
     format!("{} {name}", if name.starts_with(['a', 'i']) { "an" } else { "a" })
 }

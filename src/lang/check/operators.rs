@@ -1,7 +1,7 @@
 //! Operators. Those on scalars become arithmetic, and those on containers become calls.
 
 use super::expressions::literal;
-use super::{Checker, Typed, described};
+use super::{Checker, Typed, with_article};
 use crate::fault::{Fault, Result};
 use crate::lang::code::ExprKind;
 use crate::lang::graph::Binary;
@@ -28,7 +28,7 @@ impl Checker {
         } else {
             function_of(operator).and_then(|name| self.builtin(name, operands.into(), location).ok())
         };
-        applied.ok_or_else(|| self.misapplied(operator, &types, location))
+        applied.ok_or_else(|| self.operand_mismatch(operator, &types, location))
     }
 
     fn scalar_operation(&self, operator: Operator, [left, right]: [Typed; 2], location: Location) -> Option<Typed> {
@@ -36,16 +36,18 @@ impl Checker {
         let joined = if are_ints { Type::INT } else { Type::REAL };
         let is_standalone = self.dialect == Dialect::Expression;
         let mut operands = Box::new([left.code, right.code]);
-        if matches!(operator, Operator::Greater | Operator::AtLeast) {
+        if matches!(operator, Operator::Greater | Operator::GreaterEqual) {
             operands.reverse();
         }
         let (kind, ty) = match operator {
             Operator::Or => (ExprKind::Or(operands), Type::INT),
             Operator::And => (ExprKind::And(operands), Type::INT),
             Operator::Equal => (ExprKind::Arithmetic(Binary::Equal, operands), Type::INT),
-            Operator::Unequal => (ExprKind::Arithmetic(Binary::NotEqual, operands), Type::INT),
+            Operator::NotEqual => (ExprKind::Arithmetic(Binary::NotEqual, operands), Type::INT),
             Operator::Less | Operator::Greater => (ExprKind::Arithmetic(Binary::Less, operands), Type::INT),
-            Operator::AtMost | Operator::AtLeast => (ExprKind::Arithmetic(Binary::LessEqual, operands), Type::INT),
+            Operator::LessEqual | Operator::GreaterEqual => {
+                (ExprKind::Arithmetic(Binary::LessEqual, operands), Type::INT)
+            }
             Operator::Add => (ExprKind::Arithmetic(Binary::Add, operands), joined),
             Operator::Subtract => (ExprKind::Arithmetic(Binary::Sub, operands), joined),
             Operator::Multiply | Operator::ElementMultiply => (ExprKind::Arithmetic(Binary::Mul, operands), joined),
@@ -61,7 +63,7 @@ impl Checker {
         Some(Typed::new(kind, location, ty))
     }
 
-    fn misapplied(&self, operator: Operator, [left, right]: &[Type; 2], location: Location) -> Fault {
+    fn operand_mismatch(&self, operator: Operator, [left, right]: &[Type; 2], location: Location) -> Fault {
         let has_array = (left.arrays > 0 || right.arrays > 0) && self.dialect == Dialect::Program;
         let hint = match operator {
             Operator::Remainder => " It takes ints; for reals, use `fmod`.",
@@ -73,7 +75,7 @@ impl Checker {
             Operator::Divide => " Element by element, write `./`.",
             _ => "",
         };
-        let (symbol, left, right) = (operator.symbol(), described(left), described(right));
+        let (symbol, left, right) = (operator.symbol(), with_article(left), with_article(right));
         self.fault(location, format!("`{symbol}` can't be applied to {left} and {right}.{hint}"))
     }
 
@@ -98,7 +100,7 @@ impl Checker {
 
     pub(super) fn transposition(&mut self, operand: &ast::Expression, location: Location) -> Result<Typed> {
         let operand = self.expression(operand)?;
-        let detail = format!("Only a vector or a matrix can be transposed, and this is {}.", described(&operand.ty));
+        let detail = format!("Only a vector or a matrix can be transposed, and this is {}.", with_article(&operand.ty));
         self.builtin("transpose", vec![operand], location).map_err(|_| self.fault(location, detail))
     }
 }

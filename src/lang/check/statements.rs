@@ -1,7 +1,7 @@
 //! Branches, loops and the other statements.
 
-use super::functions::always_leaves;
-use super::{Checker, described};
+use super::functions::always_returns;
+use super::{Checker, with_article};
 use crate::fault::Result;
 use crate::lang::code::{Body, Statement, StmtKind};
 use crate::lang::source::Location;
@@ -9,9 +9,9 @@ use crate::lang::syntax::ast::{self, Block, MessageKind, Name, Printable};
 use crate::lang::types::{Base, Type};
 use crate::phrase::quoted;
 
-/// What the plainest pass through a loop or function counts as.
+/// The steps that an empty loop iteration or function call counts as.
 const LEAST_WEIGHT: usize = 4;
-/// Early exits from one body that are turned into `else`, each of which nests the rest deeper.
+/// The most early exits of one body that are rewritten with `else`. Each nests the rest of the body one level deeper.
 const MOST_EARLY_RETURNS: usize = 16;
 const MOST_EARLY_CONTINUES: usize = 3;
 
@@ -20,8 +20,8 @@ impl Checker {
         statements.iter().try_for_each(|statement| self.statement(statement, code))
     }
 
-    /// Reads `if (c) return a; rest` as `if (c) return a; else rest`, and likewise with `continue`. Both branches then
-    /// end alike, so both can be traced. `ending` is what reaching the end of the body amounts to.
+    /// Rewrites `if (c) return a; rest` as `if (c) return a; else rest`, and likewise with `continue`. Both branches
+    /// then end the same way, so they can be if-converted. `ending` is the statement implied at the end of the body.
     pub(super) fn with_early_exits(
         &mut self,
         statements: &[&ast::Statement],
@@ -31,14 +31,14 @@ impl Checker {
     ) -> Result<()> {
         let in_loop = matches!(ending, StmtKind::Continue);
         for (at, statement) in statements.iter().enumerate() {
-            if let ast::StmtKind::If(condition, chosen, otherwise) = &statement.kind
+            if let ast::StmtKind::If(condition, then_branch, else_branch) = &statement.kind
                 && depth < if in_loop { MOST_EARLY_CONTINUES } else { MOST_EARLY_RETURNS }
-                && if in_loop { ends_in_continue(chosen) } else { always_leaves(chosen, false) }
+                && if in_loop { ends_in_continue(then_branch) } else { always_returns(then_branch, false) }
             {
                 let rest: Vec<_> =
-                    otherwise.as_deref().into_iter().chain(statements[at + 1..].iter().copied()).collect();
-                self.flows.take_reads();
-                let kind = self.branch(condition, chosen, |checker, code| {
+                    else_branch.as_deref().into_iter().chain(statements[at + 1..].iter().copied()).collect();
+                self.dataflow.take_reads();
+                let kind = self.if_statement(condition, then_branch, |checker, code| {
                     checker.with_early_exits(&rest, ending, depth + 1, code)?;
                     code.push(Statement { kind: ending.clone(), location: statement.location });
                     Ok(())
@@ -52,8 +52,8 @@ impl Checker {
     }
 
     pub(super) fn statement(&mut self, statement: &ast::Statement, code: &mut Vec<Statement>) -> Result<()> {
-        self.size += 1;
-        self.flows.take_reads();
+        self.node_count += 1;
+        self.dataflow.take_reads();
         let location = statement.location;
         let kind = match &statement.kind {
             ast::StmtKind::Declare(declarations) => {
@@ -66,17 +66,19 @@ impl Checker {
                 code.extend(self.scoped(|checker, code| checker.statements(statements, code))?);
                 return Ok(());
             }
-            ast::StmtKind::Distribution(tilde) => self.tilde(tilde, location),
+            ast::StmtKind::Distribution(statement) => self.distribution_statement(statement, location),
             ast::StmtKind::Call(call) => self.call_statement(call),
-            ast::StmtKind::If(condition, chosen, otherwise) => self.branch(condition, chosen, |checker, code| {
-                otherwise.iter().try_for_each(|otherwise| checker.statement(otherwise, code))
-            }),
+            ast::StmtKind::If(condition, then_branch, else_branch) => {
+                self.if_statement(condition, then_branch, |checker, code| {
+                    else_branch.iter().try_for_each(|else_branch| checker.statement(else_branch, code))
+                })
+            }
             ast::StmtKind::While(condition, body) => self.while_loop(condition, body),
             ast::StmtKind::For(name, range, body) => self.for_loop(name, range, body),
             ast::StmtKind::ForEach(name, container, body) => self.for_each(name, container, body),
             ast::StmtKind::Message(message, items) => self.message(*message, items),
             ast::StmtKind::Return(value) => self.return_statement(value.as_ref(), location),
-            ast::StmtKind::Break | ast::StmtKind::Continue if !self.flows.jump() => {
+            ast::StmtKind::Break | ast::StmtKind::Continue if !self.dataflow.jump() => {
                 Err(self.fault(location, "`break` and `continue` belong inside a loop."))
             }
             ast::StmtKind::Break => Ok(StmtKind::Break),
@@ -98,24 +100,24 @@ impl Checker {
         Ok(StmtKind::Discard(checked.code))
     }
 
-    fn branch(
+    fn if_statement(
         &mut self,
         condition: &ast::Expression,
-        chosen: &ast::Statement,
-        otherwise: impl FnOnce(&mut Self, &mut Vec<Statement>) -> Result<()>,
+        then_branch: &ast::Statement,
+        else_branch: impl FnOnce(&mut Self, &mut Vec<Statement>) -> Result<()>,
     ) -> Result<StmtKind> {
         let condition = self.expect(condition, &Type::REAL, "A condition")?;
         let first_local = self.new_slot();
-        self.flows.enter(first_local, false);
-        let branches = [self.scoped(|checker, code| checker.statement(chosen, code))?, self.scoped(otherwise)?];
-        self.flows.leave();
+        self.dataflow.enter(first_local, false);
+        let branches = [self.scoped(|checker, code| checker.statement(then_branch, code))?, self.scoped(else_branch)?];
+        self.dataflow.leave();
         Ok(StmtKind::If { condition, branches: Box::new(branches), first_local })
     }
 
     fn while_loop(&mut self, condition: &ast::Expression, body: &ast::Statement) -> Result<StmtKind> {
-        let start = self.size;
+        let start = self.node_count;
         let condition = self.expect(condition, &Type::REAL, "A condition")?;
-        let condition_weight = self.size - start;
+        let condition_weight = self.node_count - start;
         let (_, mut body) = self.loop_body(None, body)?;
         body.weight += condition_weight;
         Ok(StmtKind::While(condition, body))
@@ -136,7 +138,7 @@ impl Checker {
             _ => {
                 let detail = format!(
                     "A loop runs over a range such as `1:N` or over a container, not {}.",
-                    described(&container.ty)
+                    with_article(&container.ty)
                 );
                 return Err(self.fault(container.code.location, detail));
             }
@@ -153,16 +155,16 @@ impl Checker {
                 Some((name, ty)) => checker.bind(name, ty, None)?,
                 None => checker.new_slot(),
             };
-            checker.flows.enter(slot, true);
-            checker.with_early_exits(&body.listed(), &StmtKind::Continue, 0, code)
+            checker.dataflow.enter(slot, true);
+            checker.with_early_exits(&body.flattened(), &StmtKind::Continue, 0, code)
         })?;
-        self.flows.leave();
+        self.dataflow.leave();
         Ok((slot, body))
     }
 
     pub(super) fn body(&mut self, check: impl FnOnce(&mut Self, &mut Vec<Statement>) -> Result<()>) -> Result<Body> {
-        let start = self.size;
-        Ok(Body { statements: self.scoped(check)?, weight: LEAST_WEIGHT + self.size - start })
+        let start = self.node_count;
+        Ok(Body { statements: self.scoped(check)?, weight: LEAST_WEIGHT + self.node_count - start })
     }
 
     fn message(&mut self, message: MessageKind, items: &[Printable<ast::Expression>]) -> Result<StmtKind> {
@@ -181,12 +183,14 @@ impl Checker {
             (result, Some(_)) if result == Type::VOID => {
                 Err(self.fault(location, "A `void` function returns no value."))
             }
-            (result, None) => Err(self.fault(location, format!("This function must return {}.", described(&result)))),
+            (result, None) => {
+                Err(self.fault(location, format!("This function must return {}.", with_article(&result))))
+            }
             (result, Some(value)) => Ok(StmtKind::Return(Some(self.expect(value, &result, "The value returned")?))),
         }
     }
 }
 
 fn ends_in_continue(statement: &ast::Statement) -> bool {
-    statement.listed().last().is_some_and(|last| matches!(last.kind, ast::StmtKind::Continue))
+    statement.flattened().last().is_some_and(|last| matches!(last.kind, ast::StmtKind::Continue))
 }

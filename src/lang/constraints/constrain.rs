@@ -11,7 +11,7 @@ use crate::lang::value::Value;
 use crate::phrase::{figure, quoted};
 
 impl Constraint<'_> {
-    /// `free` has [`Self::dimension`] coordinates.
+    /// `free` has [`Self::dimension`] coordinates. The log Jacobian is added to `jacobian`.
     pub fn constrain(&self, context: &mut impl Context, free: &[Real], jacobian: &mut TermSum) -> EvalResult<Value> {
         let size = self.shape.iter().product();
         context.make_room(size)?;
@@ -98,7 +98,8 @@ impl Constraint<'_> {
     }
 }
 
-/// A bound that a branch chooses may be infinite, and the transform is then another.
+/// A bound that a branch selects may be infinite at other points, which need another transform. This guards against
+/// that.
 fn assume_finite(context: &mut impl Context, bound: Real) {
     if bound.node().is_some_and(|node| matches!(context.graph().op(node), Op::Select | Op::Pick)) {
         let size = context.graph().abs(bound);
@@ -194,7 +195,7 @@ impl Transform<'_> {
         logits.into_iter().map(share).collect()
     }
 
-    /// The length, which the value does not show, gets the distribution of a standard normal vector's.
+    /// The value does not determine the length of `free`, so `free` gets a standard normal density to keep it proper.
     fn unit_vector(&mut self, free: &[Real]) -> Vec<Real> {
         let square = self.graph.dot(free, free);
         self.jacobian.add(self.graph.mul(-0.5, square));
@@ -202,22 +203,22 @@ impl Transform<'_> {
         free.iter().map(|free| self.graph.div(*free, length)).collect()
     }
 
-    /// Each coordinate's tanh is a partial correlation. What is left of a row's length is kept as a log.
+    /// Each coordinate's tanh is a partial correlation. The remaining length of each row is kept as a logarithm.
     fn correlation_factor(&mut self, type_name: TypeName, free: &[Real], size: usize) -> Vec<Real> {
         let graph = &mut *self.graph;
-        let (mut factor, mut log_left) = (vec![Real::ZERO; size * size], vec![Real::ZERO; size]);
+        let (mut factor, mut log_remaining) = (vec![Real::ZERO; size * size], vec![Real::ZERO; size]);
         for ((row, column), &free) in below_diagonal(type_name, size).into_iter().zip(free) {
             let doubled = graph.mul(2.0, free);
             let (share, softplus) = (graph.inv_logit(doubled), graph.log1p_exp(doubled));
             let (tanh, log_sech) =
                 (graph.linear(-1.0, [(2.0, share)]), graph.linear(LN_2, [(1.0, free), (-1.0, softplus)]));
-            let left = graph.exp(log_left[row]);
+            let left = graph.exp(log_remaining[row]);
             factor[row * size + column] = graph.mul(tanh, left);
             let power = if type_name == TypeName::CorrMatrix { size - column } else { row - column + 1 };
             self.jacobian.add(graph.mul(power as f64, log_sech));
-            log_left[row] = graph.add(log_left[row], log_sech);
+            log_remaining[row] = graph.add(log_remaining[row], log_sech);
         }
-        (0..size).for_each(|row| factor[row * size + row] = graph.exp(log_left[row]));
+        (0..size).for_each(|row| factor[row * size + row] = graph.exp(log_remaining[row]));
         factor
     }
 

@@ -10,8 +10,9 @@ use crate::lang::types::{Base, Type, joined};
 use crate::lang::value::{Shape, Value, shape_text};
 use crate::phrase::quoted;
 
-/// The start of each name, its family, and the arguments after the first. A plain family stands for bounds.
-const STEMS: [(&str, TypeName, &[&str]); 15] = [
+/// Each function's name without its suffix, its type, and its arguments after the first. `Real` stands for any type
+/// with bounds.
+const TRANSFORMS: [(&str, TypeName, &[&str]); 15] = [
     ("lower_bound", TypeName::Real, &["lower"]),
     ("upper_bound", TypeName::Real, &["upper"]),
     ("lower_upper_bound", TypeName::Real, &["lower", "upper"]),
@@ -51,7 +52,7 @@ impl TransformFunction {
             (stem, "unconstrain") => (stem, Direction::Unconstrain),
             _ => return None,
         };
-        STEMS.iter().find(|(known, ..)| *known == stem).map(|&(_, type_name, extras)| Self {
+        TRANSFORMS.iter().find(|(known, ..)| *known == stem).map(|&(_, type_name, extras)| Self {
             type_name,
             extras,
             direction,
@@ -64,10 +65,10 @@ impl TransformFunction {
         {
             self.type_name = TypeName::SumToZeroMatrix;
         }
-        let (constrained, is_back) = (self.type_name.unsized_type(), self.direction == Direction::Unconstrain);
+        let (constrained, is_inverse) = (self.type_name.unsized_type(), self.direction == Direction::Unconstrain);
         let free = if self.extras.is_empty() { constrained.clone() } else { Type::VECTOR };
-        let (from, to) = if is_back { (constrained, free) } else { (free, constrained) };
-        let extras = if is_back && !self.type_name.is_plain() { &[] } else { self.extras };
+        let (from, to) = if is_inverse { (constrained, free) } else { (free, constrained) };
+        let extras = if is_inverse && !self.type_name.is_plain() { &[] } else { self.extras };
         let result = types.split_first().filter(|(_, rest)| rest.len() == extras.len()).and_then(|(first, rest)| {
             if self.type_name.is_plain() {
                 let suits = |bound: &Type| {
@@ -94,8 +95,8 @@ impl TransformFunction {
     /// A constraining transform adds its log Jacobian to `jacobian`.
     pub fn call(&self, context: &mut impl Context, arguments: &[Value], jacobian: &mut TermSum) -> EvalResult<Value> {
         let (first, extras) = (&arguments[0], &arguments[1..]);
-        let is_back = self.direction == Direction::Unconstrain;
-        let shape = if is_back || self.type_name.is_plain() {
+        let is_inverse = self.direction == Direction::Unconstrain;
+        let shape = if is_inverse || self.type_name.is_plain() {
             Shape::new(first.shape())
         } else {
             self.constrained_shape(context, first, extras)?
@@ -105,7 +106,7 @@ impl TransformFunction {
             ..Constraint::plain("the argument", self.type_name, &shape)
         };
         let free_shape = self.free_shape(&constraint)?;
-        if is_back {
+        if is_inverse {
             constraint.validate(context, first.elements())?;
             let free = constraint.unconstrain(context.graph(), first.elements());
             return Ok(Value::shaped(&free_shape, self.reordered(&free, &free_shape, true)));
@@ -135,7 +136,7 @@ impl TransformFunction {
     }
 
     /// How many more rows and columns a value has than its free coordinates, where those have the same type.
-    fn growth(&self) -> &'static [usize] {
+    fn extra_extents(&self) -> &'static [usize] {
         match self.type_name {
             TypeName::Simplex | TypeName::SumToZeroVector => &[1],
             TypeName::SumToZeroMatrix => &[1, 1],
@@ -147,7 +148,7 @@ impl TransformFunction {
 
     fn constrained_shape(&self, context: &mut impl Context, free: &Value, sizes: &[Value]) -> EvalResult<Shape> {
         let mut shape = free.shape().to_vec();
-        shape.iter_mut().rev().zip(self.growth().iter().rev()).for_each(|(extent, growth)| *extent += growth);
+        shape.iter_mut().rev().zip(self.extra_extents().iter().rev()).for_each(|(extent, growth)| *extent += growth);
         if !sizes.is_empty() {
             shape.pop();
             for size in sizes.iter().cycle().take(2) {
@@ -166,13 +167,13 @@ impl TransformFunction {
             return Ok(Shape::new(constraint.split().0).followed_by(&[dimension]));
         }
         let mut shape = constraint.shape.to_vec();
-        shape.iter_mut().rev().zip(self.growth().iter().rev()).for_each(|(extent, growth)| *extent -= growth);
+        shape.iter_mut().rev().zip(self.extra_extents().iter().rev()).for_each(|(extent, growth)| *extent -= growth);
         Ok(Shape::new(&shape))
     }
 
     /// Free coordinates that form matrices lie column by column, and values row by row.
     fn reordered(&self, free: &[Real], shape: &[usize], is_by_column: bool) -> Vec<Real> {
-        let ([_, _], [arrays @ .., rows, columns], false) = (self.growth(), shape, free.is_empty()) else {
+        let ([_, _], [arrays @ .., rows, columns], false) = (self.extra_extents(), shape, free.is_empty()) else {
             return free.to_vec();
         };
         let (rows, columns) = if is_by_column { (*columns, *rows) } else { (*rows, *columns) };

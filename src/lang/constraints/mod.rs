@@ -1,8 +1,8 @@
-//! Constrained types: Stan's transforms from free coordinates, their inverses, and the checks of given values.
+//! Constrained types: Stan's transforms from unconstrained ("free") coordinates, their inverses, and validation.
 
 mod constrain;
 mod functions;
-mod given;
+mod rounded;
 #[cfg(test)]
 mod tests;
 mod unconstrain;
@@ -21,7 +21,7 @@ use crate::phrase::quoted;
 pub struct Constraint<'a> {
     pub name: &'a str,
     pub type_name: TypeName,
-    /// That of the whole variable, arrays included.
+    /// The shape of the whole variable, arrays included.
     pub shape: &'a [usize],
     pub bounds: Bounds<Value>,
     /// What an allocation sums to.
@@ -51,7 +51,7 @@ impl<'a> Constraint<'a> {
         }
     }
 
-    /// The free coordinates of the whole variable.
+    /// The number of free coordinates of the whole variable.
     pub fn dimension(&self) -> Result<usize> {
         Ok(self.split().0.iter().product::<usize>().saturating_mul(self.item_dimension()?))
     }
@@ -78,11 +78,11 @@ impl<'a> Constraint<'a> {
         };
         count.ok_or_else(|| {
             let size = shape_text(&self.shape[self.split().0.len()..]);
-            fault!("{} can't be a `{}` of size {size}: there is none.", quoted(self.name), self.type_name.word())
+            fault!("{} can't be a `{}` of size {size}: there is none.", quoted(self.name), self.type_name.keyword())
         })
     }
 
-    /// Where an element's free coordinate lies: Stan reads a matrix column by column.
+    /// The index of an element's free coordinate. Stan orders a matrix's column by column.
     fn coordinate_of(&self, offset: usize) -> usize {
         if self.type_name != TypeName::Matrix {
             return offset;

@@ -5,7 +5,7 @@ use crate::lang::run::{Interpreter, Workspace};
 use crate::linalg::Matrix;
 use crate::random::{Purpose, stream, uniform};
 
-/// Each family with a shape, and which elements of one item determine it.
+/// A type, a shape, and which elements of a value determine the rest.
 type Case = (TypeName, &'static [usize], fn(usize, usize) -> bool);
 
 const CASES: [Case; 11] = [
@@ -22,7 +22,7 @@ const CASES: [Case; 11] = [
     (TypeName::CovMatrix, &[4, 4], |row, column| column <= row),
 ];
 
-fn with_run<T>(work: impl FnOnce(&mut Interpreter) -> T) -> T {
+fn with_interpreter<T>(work: impl FnOnce(&mut Interpreter) -> T) -> T {
     work(&mut Interpreter::new(&CompilationUnit::default(), &mut Workspace::new(&[], &Interrupt::default())))
 }
 
@@ -38,7 +38,7 @@ fn point(constraint: &Constraint, number: usize) -> Vec<f64> {
 
 /// The log Jacobian that the transform reports, less the one that its derivatives give.
 fn jacobian_gap(constraint: &Constraint, is_free: fn(usize, usize) -> bool, point: &[f64]) -> f64 {
-    with_run(|run| {
+    with_interpreter(|run| {
         let free: Vec<Real> = point.iter().map(|number| run.graph.input(*number)).collect();
         let value = run.constrain(constraint, &free).unwrap();
         let columns = constraint.split().2;
@@ -64,12 +64,12 @@ fn jacobians_match_the_derivatives_up_to_a_constant() {
 }
 
 #[test]
-fn constrained_values_are_valid_and_lead_back() {
+fn constrained_values_are_valid_and_round_trip() {
     let shapes = CASES.map(|(_, shape, _)| [&[2], shape].concat());
     let arrays = CASES.iter().zip(&shapes).map(|((type_name, ..), shape)| Constraint::plain("x", *type_name, shape));
     for constraint in arrays.chain([bounded_matrices(-1.0, 3.0)]) {
         let point = point(&constraint, 0);
-        with_run(|run| {
+        with_interpreter(|run| {
             let free: Vec<Real> = point.iter().map(|number| Real::from(*number)).collect();
             let mut value = run.constrain(&constraint, &free).unwrap();
             constraint.validate(run, value.elements()).unwrap();
@@ -89,7 +89,7 @@ fn constrained_values_are_valid_and_lead_back() {
 /// The derivatives are those that Stan's own implementation gives.
 #[test]
 fn a_matrix_that_sums_to_zero_has_stans_basis() {
-    with_run(|run| {
+    with_interpreter(|run| {
         let free: Vec<Real> = (0..6).map(|_| run.graph.input(0.0)).collect();
         let matrix = run.constrain(&Constraint::plain("m", TypeName::SumToZeroMatrix, &[3, 4]), &free).unwrap();
         let sum = run.graph.linear(0.0, [(1.0, matrix.elements()[0]), (10.0, matrix.elements()[8])]);

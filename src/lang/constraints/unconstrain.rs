@@ -99,7 +99,7 @@ fn log_contrasts(graph: &mut Graph, shares: &[Real]) -> Vec<Real> {
     contrasts(graph, &logs)
 }
 
-/// The inverse tanh of each entry over what is left of its row's length.
+/// The inverse tanh of each entry divided by the remaining length of its row.
 fn partial_correlations(graph: &mut Graph, type_name: TypeName, factor: &[Real], size: usize) -> Vec<Real> {
     let coordinate = |(row, column): (usize, usize)| {
         let rest = &factor[row * size + column..=row * size + row];

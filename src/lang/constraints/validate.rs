@@ -1,4 +1,4 @@
-//! Checks that a value keeps the constraint of its declaration.
+//! Checks that a value satisfies the constraint of its declaration.
 
 use super::{Constraint, cholesky, parts, transposed};
 use crate::lang::context::{Context, EvalResult};
@@ -18,7 +18,7 @@ impl Constraint<'_> {
         let count = if elements.is_empty() { 0 } else { arrays.iter().product() };
         for (offset, item) in parts(elements, count).enumerate() {
             let subject =
-                || format!("{} is not a valid `{}`", element_name(self.name, arrays, offset), self.type_name.word());
+                || format!("{} is not a valid `{}`", element_name(self.name, arrays, offset), self.type_name.keyword());
             Validator { context, subject: &subject }.check(self, item, rows, columns)?;
         }
         Ok(())
@@ -47,11 +47,11 @@ impl Constraint<'_> {
     }
 }
 
-pub fn element_name(name: &str, shape: &[usize], offset: usize) -> String {
+fn element_name(name: &str, shape: &[usize], offset: usize) -> String {
     quoted(&Variable::real(name, shape, Role::Parameter).element_name(offset))
 }
 
-/// One vector or matrix under inspection.
+/// Checks one vector or matrix. `subject` begins the error message.
 struct Validator<'a, C> {
     context: &'a mut C,
     subject: &'a dyn Fn() -> String,
@@ -61,8 +61,8 @@ impl<C: Context> Validator<'_, C> {
     fn check(&mut self, constraint: &Constraint, item: &[Real], rows: usize, columns: usize) -> EvalResult<()> {
         let by_column = || transposed(item, rows, columns);
         match constraint.type_name {
-            TypeName::Ordered => self.rises(item),
-            TypeName::PositiveOrdered => self.is_not_negative(&item[..1]).and_then(|()| self.rises(item)),
+            TypeName::Ordered => self.is_increasing(item),
+            TypeName::PositiveOrdered => self.is_not_negative(&item[..1]).and_then(|()| self.is_increasing(item)),
             TypeName::Simplex => self.sums_to("it", item, Real::ONE).and_then(|()| self.is_not_negative(item)),
             TypeName::Allocation => {
                 let sum = self.context.graph().sum(item);
@@ -133,7 +133,7 @@ impl<C: Context> Validator<'_, C> {
         })
     }
 
-    fn rises(&mut self, elements: &[Real]) -> EvalResult<()> {
+    fn is_increasing(&mut self, elements: &[Real]) -> EvalResult<()> {
         elements.windows(2).try_for_each(|pair| {
             let holds = self.context.graph().less(pair[0], pair[1]);
             self.require(holds, || format!("{} is followed by {}", figure(pair[0].number()), figure(pair[1].number())))

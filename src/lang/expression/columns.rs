@@ -1,4 +1,5 @@
-//! An expression of a table's columns, evaluated a block of rows at a time. NaN stands for an empty cell, and spreads.
+//! An expression of a table's columns, evaluated a block of rows at a time. NaN stands for an empty cell, and
+//! propagates.
 
 use std::ops::Range;
 
@@ -55,19 +56,21 @@ impl ColumnExpression {
         for start in (0..rows).step_by(BLOCK_ROWS) {
             interrupt.check()?;
             let run = Interpreter::new(&self.unit, &mut workspace);
-            numbers.extend(Rows { run, columns, rows: start..rows.min(start + BLOCK_ROWS) }.evaluate(&self.code)?);
+            numbers.extend(
+                BlockEvaluator { run, columns, rows: start..rows.min(start + BLOCK_ROWS) }.evaluate(&self.code)?,
+            );
         }
         Ok(numbers)
     }
 }
 
-struct Rows<'a> {
+struct BlockEvaluator<'a> {
     run: Interpreter<'a>,
     columns: &'a [&'a [f64]],
     rows: Range<usize>,
 }
 
-impl Rows<'_> {
+impl BlockEvaluator<'_> {
     fn evaluate(&mut self, expression: &Expression) -> Result<Vec<f64>> {
         match &expression.kind {
             ExprKind::Number(number) => Ok(vec![number.number(); self.rows.len()]),
@@ -83,7 +86,7 @@ impl Rows<'_> {
             ExprKind::Or(operands) => self.combine(operands, |a, b| {
                 if a.abs() > 0.0 || b.abs() > 0.0 { 1.0 } else { unless_missing(Binary::Or, a, b) }
             }),
-            ExprKind::Conditional(parts) => self.choose(parts),
+            ExprKind::Conditional(parts) => self.conditional(parts),
             ExprKind::Call(call) if call.is_scalar => self.call(call, expression),
             _ => self.row_by_row(expression),
         }
@@ -95,11 +98,12 @@ impl Rows<'_> {
         Ok(numbers)
     }
 
-    fn choose(&mut self, [condition, chosen, otherwise]: &[Expression; 3]) -> Result<Vec<f64>> {
+    fn conditional(&mut self, [condition, then_value, else_value]: &[Expression; 3]) -> Result<Vec<f64>> {
         let mut numbers = self.evaluate(condition)?;
-        let choices = self.evaluate(chosen)?.into_iter().zip(self.evaluate(otherwise)?);
-        for (number, (chosen, otherwise)) in numbers.iter_mut().zip(choices).filter(|(truth, _)| !truth.is_nan()) {
-            *number = if *number != 0.0 { chosen } else { otherwise };
+        let branches = self.evaluate(then_value)?.into_iter().zip(self.evaluate(else_value)?);
+        for (number, (then_value, else_value)) in numbers.iter_mut().zip(branches).filter(|(truth, _)| !truth.is_nan())
+        {
+            *number = if *number != 0.0 { then_value } else { else_value };
         }
         Ok(numbers)
     }

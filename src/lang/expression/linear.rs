@@ -19,7 +19,7 @@ pub struct LinearExpression {
     pub constant: Option<ColumnExpression>,
 }
 
-/// Coefficients by parameter. The constant has none.
+/// The coefficient of each parameter, by its index. The key `None` holds the constant term.
 type Terms = BTreeMap<Option<usize>, Expression>;
 
 impl LinearExpression {
@@ -66,7 +66,9 @@ impl Splitter<'_> {
             }
             ExprKind::Negate(inner) => Ok(self.split(inner)?.map(|terms| mapped(terms, negated))),
             ExprKind::Binary(operator, operands) => self.split_operation(*operator, operands, expression),
-            ExprKind::Conditional(parts) if self.split(&parts[0])?.is_none() => self.split_choice(parts, expression),
+            ExprKind::Conditional(parts) if self.split(&parts[0])?.is_none() => {
+                self.split_conditional(parts, expression)
+            }
             _ => self.refuse_parameters(expression).map(|()| None),
         }
     }
@@ -100,22 +102,22 @@ impl Splitter<'_> {
         }
     }
 
-    fn split_choice(
+    fn split_conditional(
         &mut self,
-        [condition, chosen, otherwise]: &[Expression; 3],
+        [condition, then_value, else_value]: &[Expression; 3],
         whole: &Expression,
     ) -> Result<Option<Terms>> {
-        let mut sides = match (self.split(chosen)?, self.split(otherwise)?) {
+        let mut sides = match (self.split(then_value)?, self.split(else_value)?) {
             (None, None) => return Ok(None),
-            (first, second) => [or_constant(first, chosen), or_constant(second, otherwise)],
+            (first, second) => [or_constant(first, then_value), or_constant(second, else_value)],
         };
         let mut terms: Terms = sides.iter().flatten().map(|(parameter, _)| (*parameter, zero(whole))).collect();
         self.copy(condition, terms.len())?;
         for (parameter, term) in &mut terms {
-            let [chosen, otherwise] =
+            let [then_value, else_value] =
                 sides.each_mut().map(|side| side.remove(parameter).unwrap_or_else(|| zero(whole)));
             *term = Expression::new(
-                ExprKind::Conditional(Box::new([condition.clone(), chosen, otherwise])),
+                ExprKind::Conditional(Box::new([condition.clone(), then_value, else_value])),
                 whole.location,
             );
         }

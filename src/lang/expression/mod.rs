@@ -29,7 +29,7 @@ use crate::phrase::unknown;
 use crate::random::{self, Purpose, Rng};
 use crate::variables::Layout;
 
-/// An expression of the variables in a row.
+/// An expression of a job's variables, evaluated on one draw at a time.
 #[derive(Clone)]
 pub struct RowExpression(Arc<Compiled>);
 
@@ -153,7 +153,7 @@ impl RowEvaluator {
     }
 }
 
-/// The variables that an expression names, each with its first place.
+/// The variables that an expression names, each with the location of its first use.
 pub fn names_in(expression: &ast::Expression) -> IndexMap<&str, Location> {
     let (mut names, mut pending) = (IndexMap::new(), vec![expression]);
     while let Some(expression) = pending.pop() {

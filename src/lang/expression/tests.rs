@@ -24,7 +24,7 @@ fn names(names: &[&str]) -> Vec<String> {
     names.iter().map(|name| name.to_string()).collect()
 }
 
-/// Written out, so that NaN equals NaN.
+/// The results as text, so that NaN compares equal to NaN.
 fn on_table(expression: &ColumnExpression) -> String {
     let table = [[1.0, 0.0, NAN], [4.0, NAN, 6.0]];
     let columns: Vec<&[f64]> = expression.columns().iter().map(|column| &table[*column][..]).collect();
@@ -51,7 +51,7 @@ fn reads_a_list_as_a_vector_where_one_is_needed() {
 }
 
 #[test]
-fn knows_its_kind_before_any_draw() {
+fn knows_its_type_and_index_errors_before_any_draw() {
     let expression = RowExpression::compile("x[1] > a", &layout()).unwrap();
     assert!(expression.is_integer() && !expression.is_random());
     let fault = RowExpression::compile("a +\n x[4]", &layout()).err().unwrap();
@@ -60,7 +60,7 @@ fn knows_its_kind_before_any_draw() {
 }
 
 #[test]
-fn an_empty_cell_spreads_unless_it_cannot_matter() {
+fn an_empty_cell_propagates_unless_it_cannot_matter() {
     let columns = names(&["A", "travel time"]);
     let cases = [
         ("A == 1", "[1.0, 0.0, NaN]"),

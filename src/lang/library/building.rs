@@ -1,4 +1,4 @@
-//! Containers made from sizes, and from other kinds of container.
+//! Functions that build containers from sizes, or convert between kinds of container.
 
 use super::call::Call;
 use super::domain::Domain;
@@ -29,7 +29,7 @@ fn repetitions(registry: &mut Registry) {
     });
 }
 
-/// The first argument in an array whose sizes are the other arguments.
+/// Repeats the first argument to fill an array whose sizes are the other arguments.
 fn repeated(call: Call) -> EvalResult<Value> {
     let sizes = (1..call.arguments.len())
         .try_fold(Shape::default(), |sizes, at| call.size(at).map(|size| sizes.followed_by(&[size])))?;
@@ -40,7 +40,7 @@ fn repeated(call: Call) -> EvalResult<Value> {
     })
 }
 
-/// A list as long as the first argument says.
+/// A list whose length is the first argument. `element` takes a position and that length.
 fn sequence<T: Into<Real>>(call: Call, element: impl Fn(f64, f64) -> T) -> EvalResult<Value> {
     let size = call.reserve(&[call.size(0)?])?;
     Ok(Value::list((0..size).map(|at| element(at as f64, size as f64).into()).collect()))

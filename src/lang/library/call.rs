@@ -15,7 +15,8 @@ use crate::random::Rng;
 
 pub type Call<'c> = &'c CallFrame<'c>;
 
-/// The context is in a cell so that every `Var` can reach it. No method keeps it borrowed while terms are computed.
+/// The context is in a `RefCell` so that every [`Var`] can reach it. No method keeps it borrowed while it computes with
+/// `Var`s.
 pub struct CallFrame<'c> {
     entry: &'static Entry,
     pub arguments: &'c [Value],
@@ -72,7 +73,7 @@ impl<'c> CallFrame<'c> {
         })
     }
 
-    /// The number that an argument is now: a size, an index or a setting.
+    /// The value of an argument that is needed while tracing, such as a size or an index. See [`Context::decide`].
     pub fn decided(&self, argument: usize) -> EvalResult<f64> {
         self.context().decide(self.arguments[argument].scalar())
     }
@@ -112,13 +113,13 @@ impl<'c> CallFrame<'c> {
         format!("`{}`", self.entry.signature.arguments().nth(argument).unwrap_or_default().1)
     }
 
-    /// The program is wrong at every point.
+    /// A fatal error: the program is wrong at every point.
     #[cold]
     pub fn error(&self, why: impl Display) -> EvalError {
         EvalError::Fatal(fault!("{}: {why}.", self.entry.name))
     }
 
-    /// The density is zero at this point.
+    /// A rejection: the density is zero at this point.
     #[cold]
     pub fn rejection(&self, why: impl Display) -> EvalError {
         EvalError::Reject(fault!("{}: {why}.", self.entry.name))
@@ -144,7 +145,7 @@ impl<'c> CallFrame<'c> {
         }
     }
 
-    /// The shape of those of the arguments that are not scalars, which must all have the same.
+    /// The common shape of the arguments that are not scalars. It is an error if they differ.
     #[inline]
     pub fn shared_shape(&self, arguments: impl IntoIterator<Item = usize>) -> EvalResult<&'c [usize]> {
         let mut containers = arguments.into_iter().filter(|argument| !self.shape(*argument).is_empty());

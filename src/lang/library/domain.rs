@@ -1,4 +1,5 @@
-//! What an argument must be. A known number that is outside is an error; a parameter there has density zero.
+//! The domains of arguments. A known number outside its domain is an error, and a parameter outside it gives zero
+//! density.
 
 use super::call::CallFrame;
 use crate::lang::context::EvalResult;
@@ -16,7 +17,9 @@ pub enum Domain {
     /// Strictly between 0 and 1.
     Fraction,
     Whole,
+    /// A whole number of at least 0.
     Count,
+    /// A whole number of at least 1.
     Natural,
     Bit,
 }
@@ -62,7 +65,8 @@ impl Domain {
 }
 
 impl<'c> CallFrame<'c> {
-    /// Checks every element of an argument. A parameter that is infinite or NaN spoils the density with no check.
+    /// Checks every element of an argument. A parameter needs no check for being infinite or NaN, which makes the
+    /// density non-finite anyway.
     #[inline]
     pub fn check(&'c self, argument: usize, domain: Domain) -> EvalResult<()> {
         for (at, &element) in self.elements(argument).iter().enumerate() {

@@ -17,13 +17,13 @@ use crate::phrase::figure;
 
 pub type Definition<const N: usize> = for<'c> fn([Var<'c>; N]) -> Var<'c>;
 
-/// Applies `formula` to the arguments' elements in step, repeating scalars.
+/// Applies `definition` element by element, broadcasting scalars.
 #[inline]
 pub fn each<'c, const N: usize>(call: Call<'c>, definition: impl Fn([Var<'c>; N]) -> Var<'c>) -> EvalResult<Value> {
     fill(call, call.shared_shape(0..N)?, |at| Ok(definition(array::from_fn(|argument| call.broadcast(argument, at)))))
 }
 
-/// The value of this shape that has `element` at each position.
+/// Builds a value of this shape by calling `element` for each position.
 #[inline]
 fn fill<'c>(call: Call<'c>, shape: &[usize], element: impl Fn(usize) -> EvalResult<Var<'c>>) -> EvalResult<Value> {
     if shape.is_empty() {
@@ -63,7 +63,7 @@ pub fn register(registry: &mut Registry) {
     powers_and_logarithms(registry);
     links(registry);
     gamma_family(registry);
-    super::series::register(registry);
+    super::hypergeometric::register(registry);
 }
 
 fn constants(registry: &mut Registry) {

@@ -1,21 +1,24 @@
 //! The built-in functions of Stan's functions reference.
 //!
-//! Each is registered with its signature and written once, as arithmetic on graph nodes: known numbers fold, and
-//! derivatives follow. Only factorisations, large products and solvers are opaque operations with their own.
+//! Each is registered with its signature and written once, as arithmetic on graph nodes: known numbers are
+//! constant-folded, and derivatives come from the graph. Only factorisations, large products and solvers are opaque
+//! operations with hand-written derivatives.
 
+mod array_function;
 mod building;
 mod call;
 mod covariance;
 mod distributions;
 mod domain;
 mod elementwise;
+mod hypergeometric;
 mod matrix;
 mod mixtures;
 mod operators;
 mod primitives;
 mod reductions;
 mod registry;
-mod series;
+
 mod signature;
 mod slicing;
 mod solvers;
@@ -63,7 +66,7 @@ pub fn resolve(name: &str, arguments: &[Type]) -> Result<(Builtin, Type)> {
     };
     let matched = overloads.iter().find_map(|entry| Some((Builtin(entry), entry.signature.result_for(arguments)?)));
     matched.ok_or_else(|| {
-        let forms = listed(overloads.iter().map(|entry| format!("({})", entry.signature.shown_arguments())));
+        let forms = listed(overloads.iter().map(|entry| format!("({})", entry.signature.display_arguments())));
         fault!("{} can't take ({}). It takes {forms}.", quoted(name), joined(arguments))
     })
 }
@@ -81,10 +84,10 @@ pub fn exists(name: &str) -> bool {
     REGISTRY.overloads(name).is_some()
 }
 
-/// Functions of the reference that are left out, and why. A `*` stands for any ending.
+/// Functions of Stan's reference that are not supported, and why. A `*` stands for any suffix.
 const UNSUPPORTED: [(&str, &str); 5] = [
     ("lkj_cov_*", "Stan has deprecated it; use `lkj_corr` and a prior on the scales"),
-    ("wiener_lcdf_unnorm wiener_lccdf_unnorm", "of the Wiener law there is only the density"),
+    ("wiener_lcdf_unnorm wiener_lccdf_unnorm", "the Wiener distribution has only its density"),
     (
         "to_complex get_real get_imag arg norm conj proj polar fft fft2 inv_fft inv_fft2 eigenvalues eigenvectors \
          eigendecompose complex_schur_*",

@@ -172,7 +172,7 @@ fn tanh_column(arguments: &[f64], values: &mut [f64], derivatives: Option<&mut [
     crate::simd::tanh(values);
     let Some(derivatives) = derivatives else { return };
     derivatives.iter_mut().zip(&*values).for_each(|(derivative, value)| *derivative = 1.0 - value * value);
-    if derivatives.iter().fold(false, |any, derivative| any | (*derivative < FLAT)) {
+    if derivatives.iter().fold(false, |any, derivative| any | (*derivative < TANH_SATURATED)) {
         derivatives
             .iter_mut()
             .zip(arguments)
@@ -182,9 +182,9 @@ fn tanh_column(arguments: &[f64], values: &mut [f64], derivatives: Option<&mut [
 }
 
 /// Below this, 1 − tanh² has lost too many digits.
-const FLAT: f64 = 1e-5;
+const TANH_SATURATED: f64 = 1e-5;
 
 fn tanh_derivative(x: f64, value: f64) -> f64 {
     let derivative = 1.0 - value * value;
-    if derivative < FLAT { (1.0 + value.abs()).powi(2) * (-2.0 * x.abs()).exp() } else { derivative }
+    if derivative < TANH_SATURATED { (1.0 + value.abs()).powi(2) * (-2.0 * x.abs()).exp() } else { derivative }
 }

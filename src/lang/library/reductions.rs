@@ -11,8 +11,8 @@ pub fn register(registry: &mut Registry) {
     totals(registry);
     extremes(registry);
     inner_products(registry);
-    registry.add("softmax", "vectors x -> first", |call| normalised(call, Var::exp));
-    registry.add("log_softmax", "vectors x -> first", |call| normalised(call, |log_share| log_share));
+    registry.add("softmax", "vectors x -> first", |call| softmax(call, Var::exp));
+    registry.add("log_softmax", "vectors x -> first", |call| softmax(call, |log_probability| log_probability));
     registry.add("log_mix", "list theta, list|vectors lambda -> real", super::mixtures::log_mix);
     registry.add("cumulative_sum", "list x -> first", |call| {
         let running = call.elements(0).iter().scan(call.var(0.0), |total, x| {
@@ -26,7 +26,7 @@ pub fn register(registry: &mut Registry) {
 fn totals(registry: &mut Registry) {
     for signature in ["int[] x -> int", "numbers x -> real"] {
         registry.add("sum", signature, |call| Ok(call.sum(call.elements(0)).into()));
-        registry.add("prod", signature, |call| Ok(tree(call, call.elements(0), 1.0, &|a, b| a * b).into()));
+        registry.add("prod", signature, |call| Ok(reduce_pairwise(call, call.elements(0), 1.0, &|a, b| a * b).into()));
     }
     registry.add("log_sum_exp", "numbers x -> real", |call| Ok(call.log_sum_exp(call.elements(0)).into()));
     registry.add("mean", "numbers x -> real", |call| mean(call).map(Value::from));
@@ -54,11 +54,11 @@ fn extremes(registry: &mut Registry) {
     }
 }
 
-/// As in Stan, a NaN in the first place is the result, and one in any other is passed over.
+/// As in Stan, a NaN in the first position is the result, and any other NaN is skipped.
 fn extreme(call: Call, reals: &[Real], is_whole: bool, is_max: bool) -> Value {
     let found = match is_max {
-        true => tree(call, reals, f64::NEG_INFINITY, &|a, b| a.max(b)),
-        false => tree(call, reals, f64::INFINITY, &|a, b| a.min(b)),
+        true => reduce_pairwise(call, reals, f64::NEG_INFINITY, &|a, b| a.max(b)),
+        false => reduce_pairwise(call, reals, f64::INFINITY, &|a, b| a.min(b)),
     };
     let first = reals.first().filter(|_| !is_whole).map(|first| call.var(*first));
     first.map_or(found, |first| first.differs(first).select(first, found)).into()
@@ -83,13 +83,18 @@ fn inner_products(registry: &mut Registry) {
 }
 
 /// Combines in a balanced tree, whose levels the tape can batch.
-fn tree<'c>(call: Call<'c>, reals: &[Real], empty: f64, join: &impl Fn(Var<'c>, Var<'c>) -> Var<'c>) -> Var<'c> {
+fn reduce_pairwise<'c>(
+    call: Call<'c>,
+    reals: &[Real],
+    empty: f64,
+    join: &impl Fn(Var<'c>, Var<'c>) -> Var<'c>,
+) -> Var<'c> {
     match reals {
         [] => call.var(empty),
         [only] => call.var(*only),
         _ => {
             let (left, right) = reals.split_at(reals.len() / 2);
-            join(tree(call, left, empty, join), tree(call, right, empty, join))
+            join(reduce_pairwise(call, left, empty, join), reduce_pairwise(call, right, empty, join))
         }
     }
 }
@@ -148,19 +153,19 @@ pub fn log_softmax(call: Call, x: &[Real]) -> Vec<Real> {
     call.map(x, |x| x - total)
 }
 
-fn normalised<'c>(call: Call<'c>, finish: fn(Var<'c>) -> Var<'c>) -> EvalResult<Value> {
+fn softmax<'c>(call: Call<'c>, finish: fn(Var<'c>) -> Var<'c>) -> EvalResult<Value> {
     let size = call.shape(0).last().map_or(1, |size| *size.max(&1));
-    let mut shares = Vec::with_capacity(call.elements(0).len());
+    let mut probabilities = Vec::with_capacity(call.elements(0).len());
     for x in call.elements(0).chunks(size) {
         let (mut x, mut total) = (x.to_vec(), call.log_sum_exp(x));
         // The total is rounded to the size of the largest term, so a huge one is first moved close to zero.
         if total.abs().above(1e7).may_hold() {
             const STEP: f64 = 1024.0;
-            let shift = (tree(call, &x, 0.0, &|a, b| a.max(b)) / STEP).trunc() * STEP;
+            let shift = (reduce_pairwise(call, &x, 0.0, &|a, b| a.max(b)) / STEP).trunc() * STEP;
             x = call.map(&x, |x| x - shift);
             total = call.log_sum_exp(&x);
         }
-        shares.extend(x.iter().map(|x| finish(call.var(*x) - total).real));
+        probabilities.extend(x.iter().map(|x| finish(call.var(*x) - total).real));
     }
-    Ok(Value::shaped(call.shape(0), shares))
+    Ok(Value::shaped(call.shape(0), probabilities))
 }

@@ -10,7 +10,7 @@ use crate::lang::value::Value;
 
 type Section = (&'static str, fn(&mut Registry));
 
-/// The titles are the manual's.
+/// The groups of functions, under their titles in docs/functions.md.
 pub const SECTIONS: &[Section] = &[
     ("Scalar functions", super::elementwise::register),
     ("Operators by name", super::operators::register),

@@ -22,7 +22,7 @@ const ALIASES: [(&str, &str); 3] = [
     ("numbers", "vector|row_vector|matrix|real[]"),
 ];
 
-/// Kept as text and read on demand: a program uses few of them.
+/// A signature is kept as text and parsed on demand, since a program uses few of them.
 pub struct Signature(String);
 
 impl Signature {
@@ -30,16 +30,22 @@ impl Signature {
         Self(text.into())
     }
 
-    fn halves(&self) -> (&str, &str) {
+    fn split(&self) -> (&str, &str) {
         self.0.split_once("-> ").unwrap_or_default()
     }
 
     /// The type and the name of each argument.
     pub fn arguments(&self) -> impl Iterator<Item = (&str, &str)> {
-        let arguments = self.halves().0.trim_end().split_terminator(", ");
+        let arguments = self.split().0.trim_end().split_terminator(", ");
         arguments.map(|argument| argument.split_once(' ').unwrap_or((argument, "")))
     }
 
+    /// The pattern of the result's type.
+    pub fn result(&self) -> &str {
+        self.split().1
+    }
+
+    /// The type of the result for these argument types, or `None` if they don't match.
     pub fn result_for(&self, given: &[Type]) -> Option<Type> {
         let patterns: Vec<&str> = self.arguments().map(|(pattern, _)| pattern).collect();
         let fixed = patterns.strip_suffix(&["..."]).unwrap_or(&patterns);
@@ -52,17 +58,12 @@ impl Signature {
         if !((is_open || trailing.is_empty()) && fixed.iter().zip(leading).all(takes)) {
             return None;
         }
-        result(self.halves().1, fixed, given)
+        result_type(self.result(), fixed, given)
     }
 
-    pub fn shown_arguments(&self) -> String {
-        let shown = |(pattern, name): (&str, &str)| format!("{} {name}", shown(pattern)).trim_end().to_owned();
+    pub fn display_arguments(&self) -> String {
+        let shown = |(pattern, name): (&str, &str)| format!("{} {name}", display(pattern)).trim_end().to_owned();
         self.arguments().map(shown).collect::<Vec<_>>().join(", ")
-    }
-
-    #[cfg(test)]
-    pub fn shown_result(&self) -> String {
-        shown(self.halves().1)
     }
 }
 
@@ -124,7 +125,7 @@ fn fits_callback((arguments, result): (&str, &str), function: &Type, given: &[Ty
         && fits(result, &signature.result)
 }
 
-fn result(word: &str, patterns: &[&str], given: &[Type]) -> Option<Type> {
+fn result_type(word: &str, patterns: &[&str], given: &[Type]) -> Option<Type> {
     let is_list = |(pattern, argument): (&&str, &Type)| match *pattern {
         "reals" | "ints" => !argument.is_scalar(),
         "vectors" => argument.arrays > 0,
@@ -142,7 +143,8 @@ fn result(word: &str, patterns: &[&str], given: &[Type]) -> Option<Type> {
     }
 }
 
-/// Scalars go with any container, and an array of ints with any container of its rank.
+/// The type of an elementwise result. Scalars combine with any container, and an array of ints with any container of
+/// its rank.
 fn shared_shape(given: &[Type]) -> Option<Type> {
     let lead = given.iter().max_by_key(|argument| (argument.rank(), argument.base != Base::Int))?;
     let agrees =
@@ -150,10 +152,11 @@ fn shared_shape(given: &[Type]) -> Option<Type> {
     given.iter().all(agrees).then(|| lead.clone())
 }
 
-fn shown(pattern: &str) -> String {
-    let list = |words: &str| words.split(';').map(shown).collect::<Vec<_>>().join(", ");
+/// A pattern as Stan writes types.
+pub fn display(pattern: &str) -> String {
+    let list = |words: &str| words.split(';').map(display).collect::<Vec<_>>().join(", ");
     if let Some((arguments, result)) = callback(pattern) {
-        return format!("({}) => {}", list(arguments), shown(result));
+        return format!("({}) => {}", list(arguments), display(result));
     }
     let word = |word: &str| match (concrete(word), without_arrays(word)) {
         (Some(concrete), _) => concrete.to_string(),

@@ -55,7 +55,7 @@ fn quantiles(call: Call) -> EvalResult<Value> {
     Ok(Value::shaped(call.shape(1), quantiles))
 }
 
-/// An operation, so that one tape serves every order of the parameters.
+/// Sorting is an opaque operation, so that one tape serves every ordering of the parameters.
 #[derive(Clone, Copy)]
 struct Sort {
     size: usize,

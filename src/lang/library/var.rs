@@ -1,4 +1,4 @@
-//! A `Real` that knows its graph, so that formulas can be written with operators.
+//! A `Real` together with its graph, like Stan Math's `var`, so that the library can use arithmetic operators.
 
 use std::ops::{Add, Div, Mul, Neg, Sub};
 
@@ -114,13 +114,15 @@ impl Var<'_> {
         self.real.known().map_or_else(|| self.call.graph().may_hold(self.real), |truth| truth != 0.0)
     }
 
-    /// Like `may_hold` with no guard, for a condition on what is nearly always data.
+    /// Whether the condition holds at the point being traced. Unlike `may_hold` it adds no guard, so it suits
+    /// conditions on what is nearly always data.
     #[inline]
     pub fn holds_now(self) -> bool {
         self.real.known().unwrap_or_else(|| self.call.graph().value(self.real)) != 0.0
     }
 
-    /// A difference that a tape must round before it is scaled, since its terms may be far larger than it is.
+    /// A difference that the tape may not distribute a factor over, since its operands may be far larger than it is.
+    /// The `max` does nothing but hide it from that rewrite.
     pub fn exact_difference(self, other: Self) -> Self {
         (self - other).max(f64::NEG_INFINITY)
     }

@@ -1,11 +1,11 @@
-//! Branches whose conditions depend on parameters.
+//! If-conversion of branches whose conditions depend on parameters.
 //!
-//! Both sides are traced, each under its condition: what it assigns, adds or requires counts only where that holds.
-//! One trace then serves every point. Where that can't be done (a loop of unknown length, a jump, a recursion), the
-//! branch is marked, and the run starts again and follows only the side taken, under a guard.
+//! Both sides are traced, each under a predicate: its assignments, terms and checks take effect only where that holds.
+//! One trace then serves every point. Where that can't be done (a loop of unknown length, a jump, a recursion), the run
+//! restarts, and traces only the side taken of that branch, under a guard.
 
 use super::Interpreter;
-use super::statements::Flow;
+use super::statements::ControlFlow;
 use crate::fault::Fault;
 use crate::lang::code::{Expression, Statement, StmtKind};
 use crate::lang::context::{Context, EvalError, EvalResult};
@@ -13,21 +13,22 @@ use crate::lang::graph::Real;
 use crate::lang::source::Location;
 use crate::lang::value::Value;
 
+/// The innermost branch that is being if-converted.
 #[derive(Clone, Copy)]
-pub struct Speculation {
+pub struct Predication {
     branch: Location,
-    /// Where the code that is running would really run.
-    path: Real,
-    /// Slots from here on die with the branch, so assignments to them need no condition.
+    /// True at the points where the code being traced is really executed.
+    predicate: Real,
+    /// Slots from this one on are local to the branch, so assignments to them need no predicate.
     first_local: usize,
 }
 
 impl Interpreter<'_> {
-    /// The condition, made known if its branch is marked.
+    /// Evaluates a branch's condition. The result is a node only if the branch is to be if-converted.
     #[inline(always)]
     pub(super) fn condition(&mut self, condition: &Expression, branch: Location) -> EvalResult<Real> {
         let holds = self.scalar(condition)?;
-        if holds.is_known() || (self.if_converts && !self.decided_branches.contains(&branch)) {
+        if holds.is_known() || (self.if_converts && !self.guarded_branches.contains(&branch)) {
             return Ok(holds);
         }
         self.truth(holds).map(Real::from)
@@ -40,17 +41,18 @@ impl Interpreter<'_> {
     }
 
     pub(super) fn decide_node(&mut self, real: Real) -> EvalResult<f64> {
-        self.leave_speculation()?;
+        self.forbid_predication()?;
         self.has_decided = true;
         if !self.may_decide {
-            return Err(EvalError::Reject(Fault::new("The course of the program depends on its parameters.")));
+            return Err(EvalError::Reject(Fault::new("The program's control flow depends on its parameters.")));
         }
         Ok(self.graph.decide(real))
     }
 
-    /// Fails if a speculation is under way, so that the run starts again without it.
-    pub(super) fn leave_speculation(&mut self) -> EvalResult<()> {
-        self.speculation.map_or(Ok(()), |speculation| Err(self.abandon(speculation.branch)))
+    /// For code that can't run under a predicate: if there is one, fails so that the run restarts with that branch
+    /// guarded.
+    pub(super) fn forbid_predication(&mut self) -> EvalResult<()> {
+        self.predication.map_or(Ok(()), |predication| Err(self.abandon(predication.branch)))
     }
 
     fn abandon(&mut self, branch: Location) -> EvalError {
@@ -62,78 +64,79 @@ impl Interpreter<'_> {
         loop {
             let outcome = attempt(self);
             let Some(branch) = self.abandoned.take() else { return outcome };
-            self.decided_branches.push(branch);
+            self.guarded_branches.push(branch);
         }
     }
 
-    /// True where `holds` is, and wherever the running code would not really run.
-    pub(super) fn or_elsewhere(&mut self, holds: Real) -> Real {
-        let Some(speculation) = self.speculation else { return holds };
-        let elsewhere = self.graph.not(speculation.path);
-        self.graph.or(elsewhere, holds)
+    /// `holds || !predicate`: a check need not hold where its code is not executed.
+    pub(super) fn or_inactive(&mut self, holds: Real) -> Real {
+        let Some(predication) = self.predication else { return holds };
+        let inactive = self.graph.not(predication.predicate);
+        self.graph.or(inactive, holds)
     }
 
-    /// The condition on an assignment to `slot`, if it needs one.
+    /// The predicate of an assignment to `slot`, if it needs one.
     #[inline]
-    pub(super) fn path_to(&self, slot: usize) -> Option<Real> {
-        self.speculation
-            .filter(|speculation| self.base + slot < speculation.first_local)
-            .map(|speculation| speculation.path)
+    pub(super) fn predicate_for(&self, slot: usize) -> Option<Real> {
+        self.predication
+            .filter(|predication| self.base + slot < predication.first_local)
+            .map(|predication| predication.predicate)
     }
 
-    /// `term` where the running code would really run, and 0 elsewhere.
+    /// `term` where the current predicate holds, and 0 elsewhere.
     #[inline]
-    pub fn on_path(&mut self, term: Real) -> Real {
-        self.speculation.map_or(term, |speculation| self.graph.select(speculation.path, term, 0.0))
+    pub fn if_active(&mut self, term: Real) -> Real {
+        self.predication.map_or(term, |predication| self.graph.select(predication.predicate, term, 0.0))
     }
 
-    /// Runs one side of a branch. None means that it always fails, and the graph now rules its path out.
-    fn speculate<T>(
+    /// Traces one side of a branch under `condition`. `None` means that the side always fails, so the graph now
+    /// requires its predicate to be false.
+    fn run_predicated<T>(
         &mut self,
         (branch, first_local): (Location, usize),
         condition: Real,
         side: impl FnOnce(&mut Self) -> EvalResult<T>,
     ) -> EvalResult<Option<T>> {
-        let outer = self.speculation;
-        let path = outer.map_or(condition, |outer| self.graph.and(outer.path, condition));
-        self.speculation = Some(Speculation { branch, path, first_local });
+        let outer = self.predication;
+        let predicate = outer.map_or(condition, |outer| self.graph.and(outer.predicate, condition));
+        self.predication = Some(Predication { branch, predicate, first_local });
         let outcome = side(self);
-        self.speculation = outer;
+        self.predication = outer;
         let error = match outcome {
             Err(error) if self.abandoned.is_none() => error,
             other => return other.map(Some),
         };
-        let elsewhere = self.graph.not(path);
+        let inactive = self.graph.not(predicate);
         match error {
-            EvalError::Reject(_) => self.graph.require(elsewhere, 0),
-            EvalError::Fatal(_) => self.graph.assume(elsewhere),
+            EvalError::Reject(_) => self.graph.require(inactive, 0),
+            EvalError::Fatal(_) => self.graph.assume(inactive),
         }
         self.spend(0).map(|()| None)
     }
 
-    pub(super) fn both_branches(
+    pub(super) fn if_convert(
         &mut self,
         condition: Real,
         sides: &[Vec<Statement>; 2],
         first_local: usize,
         branch: Location,
-    ) -> EvalResult<Flow> {
+    ) -> EvalResult<ControlFlow> {
         let site = (branch, self.base + first_local);
         let opposite = self.graph.not(condition);
-        // Once a side that only rejects is ruled out, the other needs no condition.
+        // A side that only rejects goes first: once it is ruled out, the other needs no predicate.
         let [(first, holds), (second, fails)] = match sides[1].as_slice() {
             [Statement { kind: StmtKind::Message(..), .. }] => [(&sides[1], opposite), (&sides[0], condition)],
             _ => [(&sides[0], condition), (&sides[1], opposite)],
         };
-        let Some(flow) = self.speculate(site, holds, |run| run.statements(first))? else {
+        let Some(flow) = self.run_predicated(site, holds, |run| run.statements(first))? else {
             return self.statements(second);
         };
-        let returned = self.returned.clone();
-        match (flow, self.speculate(site, fails, |run| run.statements(second))?) {
-            (_, None) => self.returned = returned,
-            (Flow::Return, Some(Flow::Return)) => {
-                let other = self.returned.clone();
-                self.returned = self.merged(holds, returned, &other, branch)?;
+        let returned = self.return_value.clone();
+        match (flow, self.run_predicated(site, fails, |run| run.statements(second))?) {
+            (_, None) => self.return_value = returned,
+            (ControlFlow::Return, Some(ControlFlow::Return)) => {
+                let other = self.return_value.clone();
+                self.return_value = self.merged(holds, returned, &other, branch)?;
             }
             (_, Some(other)) if other == flow => {}
             _ => return Err(self.abandon(branch)),
@@ -141,26 +144,31 @@ impl Interpreter<'_> {
         Ok(flow)
     }
 
-    pub(super) fn both_choices(
+    pub(super) fn if_convert_conditional(
         &mut self,
         condition: Real,
-        [_, chosen, otherwise]: &[Expression; 3],
+        [_, then_value, else_value]: &[Expression; 3],
         branch: Location,
     ) -> EvalResult<Value> {
         let site = (branch, self.slots.len());
-        let Some(first) = self.speculate(site, condition, |run| run.value(chosen))? else {
-            return self.value(otherwise);
+        let Some(first) = self.run_predicated(site, condition, |run| run.value(then_value))? else {
+            return self.value(else_value);
         };
         let opposite = self.graph.not(condition);
-        match self.speculate(site, opposite, |run| run.value(otherwise))? {
+        match self.run_predicated(site, opposite, |run| run.value(else_value))? {
             Some(second) => self.merged(condition, first, &second, branch),
             None => Ok(first),
         }
     }
 
     /// The right side of `&&` or `||`, which runs only where `condition` holds.
-    pub(super) fn scalar_where(&mut self, condition: Real, right: &Expression, branch: Location) -> EvalResult<Real> {
-        Ok(self.speculate((branch, self.slots.len()), condition, |run| run.scalar(right))?.unwrap_or(Real::ZERO))
+    pub(super) fn predicated_scalar(
+        &mut self,
+        condition: Real,
+        right: &Expression,
+        branch: Location,
+    ) -> EvalResult<Real> {
+        Ok(self.run_predicated((branch, self.slots.len()), condition, |run| run.scalar(right))?.unwrap_or(Real::ZERO))
     }
 
     fn merged(&mut self, condition: Real, mut first: Value, second: &Value, branch: Location) -> EvalResult<Value> {

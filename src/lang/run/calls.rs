@@ -1,6 +1,6 @@
 //! Calls of built-in functions and of the program's own.
 
-use super::statements::Flow;
+use super::statements::ControlFlow;
 use super::{Interpreter, stack_position};
 use crate::fault::{Fault, fault};
 use crate::lang::code::{Call, Callee};
@@ -13,7 +13,7 @@ use crate::lang::term_sum::TermSum;
 use crate::lang::value::Value;
 use crate::limits;
 
-/// The most that a call counts for the size of its arguments: `rows(x)` or `segment` never reads them whole.
+/// The most steps that a call counts for the size of its arguments: `rows(x)` or `segment` never reads them whole.
 const MOST_ARGUMENT_STEPS: usize = 2_000;
 
 /// A call of an `_rng` function, to be made when the graph is run.
@@ -21,7 +21,7 @@ pub struct DeferredDraw {
     pub builtin: Builtin,
     pub arguments: Vec<Value>,
     pub is_integer: bool,
-    /// Where its result starts among the graph's nodes, and among its integers or real inputs.
+    /// The first node of its result, and that node's index among the graph's integer or real inputs.
     pub first_node: usize,
     pub first_input: usize,
 }
@@ -47,7 +47,7 @@ impl Interpreter<'_> {
     #[inline(never)]
     fn other_call(&mut self, Call { callee, arguments, .. }: &Call) -> EvalResult<Value> {
         match (callee, arguments.as_slice()) {
-            (Callee::Function(function), _) => self.invoke(*function, |run| {
+            (Callee::Function(function), _) => self.call_function(*function, |run| {
                 arguments.iter().try_for_each(|argument| run.value(argument).map(|value| run.slots.push(value)))
             }),
             (_, [first]) => {
@@ -71,7 +71,7 @@ impl Interpreter<'_> {
 
     pub fn apply(&mut self, callee: &Callee, arguments: &[Value]) -> EvalResult<Value> {
         let result = match callee {
-            Callee::Function(function) => return self.invoke_with(*function, arguments),
+            Callee::Function(function) => return self.call_function_with(*function, arguments),
             Callee::Random(builtin, is_integer) if self.deferred.is_some() => {
                 self.defer(*builtin, *is_integer, arguments)?
             }
@@ -88,7 +88,7 @@ impl Interpreter<'_> {
         let value = function.call(self, arguments, &mut jacobian);
         let log_jacobian = jacobian.total(self.graph);
         if function.adds_jacobian() {
-            let term = self.on_path(log_jacobian);
+            let term = self.if_active(log_jacobian);
             self.jacobian.add(term);
         }
         value
@@ -97,7 +97,7 @@ impl Interpreter<'_> {
     /// Draws at the point being traced, and makes the result an input of the graph.
     #[cold]
     fn defer(&mut self, builtin: Builtin, is_integer: bool, arguments: &[Value]) -> EvalResult<Value> {
-        self.leave_speculation()?;
+        self.forbid_predication()?;
         let mut known = arguments.to_vec();
         known.iter_mut().flat_map(Value::elements_mut).for_each(|element| *element = self.graph.value(*element).into());
         let mut drawn = match builtin.call(self, &known) {
@@ -123,15 +123,15 @@ impl Interpreter<'_> {
         }
     }
 
-    pub(super) fn invoke_with(&mut self, function: usize, arguments: &[Value]) -> EvalResult<Value> {
-        self.invoke(function, |run| {
+    pub(super) fn call_function_with(&mut self, function: usize, arguments: &[Value]) -> EvalResult<Value> {
+        self.call_function(function, |run| {
             run.slots.extend_from_slice(arguments);
             Ok(())
         })
     }
 
     /// The arguments are pushed where they become the first slots of the function's frame.
-    fn invoke(
+    fn call_function(
         &mut self,
         function: usize,
         push_arguments: impl FnOnce(&mut Self) -> EvalResult<()>,
@@ -145,24 +145,24 @@ impl Interpreter<'_> {
 
     fn enter(&mut self, index: usize, base: usize) -> EvalResult<Value> {
         let function = &self.unit.functions[index];
-        if self.speculation.is_some() && self.active.contains(&index) {
-            self.leave_speculation()?;
+        if self.predication.is_some() && self.call_stack.contains(&index) {
+            self.forbid_predication()?;
         }
-        if self.active.len() >= limits::RECURSION
+        if self.call_stack.len() >= limits::RECURSION
             || stack_position().abs_diff(self.stack_start) > limits::PROGRAM_STACK_BYTES
         {
-            let depth = self.active.len();
+            let depth = self.call_stack.len();
             return Err(fault!("Calls are nested {depth} deep, which is the limit. Does this recursion end?").into());
         }
         self.reserve(function.slots)?;
         self.slots.resize(base + function.slots, Value::known(f64::NAN));
         self.base = base;
-        self.active.push(index);
+        self.call_stack.push(index);
         let flow = self.body(&function.body);
-        self.active.pop();
-        if flow? != Flow::Return && !function.is_void {
+        self.call_stack.pop();
+        if flow? != ControlFlow::Return && !function.is_void {
             return Err(Fault::new("The function ended without a `return`.").into());
         }
-        Ok(std::mem::replace(&mut self.returned, Value::known(f64::NAN)))
+        Ok(std::mem::replace(&mut self.return_value, Value::known(f64::NAN)))
     }
 }

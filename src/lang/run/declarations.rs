@@ -53,7 +53,7 @@ impl Interpreter<'_> {
             }
             shape = shape.followed_by(&[extent as usize]);
         }
-        // Sizes beside a zero hold nothing, but they are still walked.
+        // A container with a zero extent is empty, but loops still run over its other extents.
         if shape.iter().fold(1usize, |size, extent| size.saturating_mul((*extent).max(1))) > limits::PROGRAM_ELEMENTS {
             return Err(self.locate(too_many_elements(), declaration.location));
         }

@@ -1,4 +1,4 @@
-//! Reading and writing one number of a container. An index may depend on parameters.
+//! Reading and writing one element of a container. An index may depend on parameters.
 
 use super::Interpreter;
 use crate::fault::fault;
@@ -9,13 +9,15 @@ use crate::lang::value::{UNSET_INT, Value};
 use crate::limits;
 use crate::phrase::figure;
 
-/// The elements that indices may point to, and which of those they do, counted from 0.
-struct Candidates {
+/// Indices that depend on parameters: the offsets that they may select, and a node for which one they do, counted from
+/// 0.
+struct DynamicIndex {
     offsets: Vec<usize>,
-    chosen: Real,
+    selected: Real,
 }
 
-/// Evaluates indices into a slice. With one or two, what is inlined after it knows how many there are.
+/// Evaluates `$indices` into the slice `$at`. The cases of one and two indices are separate, so that the inlined
+/// `$then` knows the length.
 macro_rules! with_indices {
     ($run:ident, $indices:ident, |$at:ident| $then:expr) => {
         match $indices {
@@ -42,14 +44,14 @@ impl Interpreter<'_> {
             let container = &self.slots[self.base + slot];
             match known_offset(container.shape(), at) {
                 Some(offset) => Ok(container.elements()[offset]),
-                None => self.unknown_element(slot, at, &indices[0]),
+                None => self.dynamic_element(slot, at, &indices[0]),
             }
         })
     }
 
     #[cold]
-    fn unknown_element(&mut self, slot: usize, at: &[Real], index: &Expression) -> EvalResult<Real> {
-        self.picked(&self.slots[self.base + slot].clone(), at).map_err(|error| self.locate(error, index.location))
+    fn dynamic_element(&mut self, slot: usize, at: &[Real], index: &Expression) -> EvalResult<Real> {
+        self.get_dynamic(&self.slots[self.base + slot].clone(), at).map_err(|error| self.locate(error, index.location))
     }
 
     #[inline(never)]
@@ -65,13 +67,13 @@ impl Interpreter<'_> {
 
     #[inline(always)]
     fn set_at(&mut self, slot: usize, at: &[Real], update: Option<Binary>, new: Real) -> EvalResult<()> {
-        let (path, container) = (self.path_to(slot), &mut self.slots[self.base + slot]);
-        if let (Some(offset), None) = (known_offset(container.shape(), at), path) {
+        let (predicate, container) = (self.predicate_for(slot), &mut self.slots[self.base + slot]);
+        if let (Some(offset), None) = (known_offset(container.shape(), at), predicate) {
             let element = &mut container.elements_mut()[offset];
             *element = update.map_or(new, |binary| self.graph.binary(binary, *element, new));
             return Ok(());
         }
-        self.changing(slot, |run, container| run.set_candidates(container, at, (update, new), path))
+        self.with_slot(slot, |run, container| run.set_dynamic(container, at, (update, new), predicate))
     }
 
     #[inline(never)]
@@ -83,7 +85,7 @@ impl Interpreter<'_> {
         Ok(at)
     }
 
-    pub(super) fn changing(
+    pub(super) fn with_slot(
         &mut self,
         slot: usize,
         change: impl FnOnce(&mut Self, &mut Value) -> EvalResult<()>,
@@ -95,31 +97,32 @@ impl Interpreter<'_> {
     }
 
     #[cold]
-    pub(super) fn picked(&mut self, container: &Value, at: &[Real]) -> EvalResult<Real> {
-        let Candidates { offsets, chosen } = self.candidates(container.shape(), at)?;
+    pub(super) fn get_dynamic(&mut self, container: &Value, at: &[Real]) -> EvalResult<Real> {
+        let DynamicIndex { offsets, selected } = self.dynamic_index(container.shape(), at)?;
         let options: Vec<Real> = offsets.iter().map(|offset| container.elements()[*offset]).collect();
-        Ok(self.graph.pick(chosen, &options))
+        Ok(self.graph.pick(selected, &options))
     }
 
     #[cold]
-    pub(super) fn set_candidates(
+    pub(super) fn set_dynamic(
         &mut self,
         container: &mut Value,
         at: &[Real],
         (update, new): (Option<Binary>, Real),
-        path: Option<Real>,
+        predicate: Option<Real>,
     ) -> EvalResult<()> {
-        let Candidates { offsets, chosen } = self.candidates(container.shape(), at)?;
+        let DynamicIndex { offsets, selected } = self.dynamic_index(container.shape(), at)?;
         let elements = container.elements_mut();
         for (candidate, offset) in offsets.into_iter().enumerate() {
-            let is_chosen = self.graph.equal(chosen, candidate as f64);
-            let is_set = match path {
-                Some(path) if !is_chosen.is_known() => self.graph.and(path, is_chosen),
-                _ => path.unwrap_or(is_chosen),
+            let is_selected = self.graph.equal(selected, candidate as f64);
+            let is_set = match predicate {
+                Some(predicate) if !is_selected.is_known() => self.graph.and(predicate, is_selected),
+                _ => predicate.unwrap_or(is_selected),
             };
             let old = elements[offset];
             elements[offset] = match update {
-                // This keeps a sum a sum, whose terms can be batched and changed one at a time.
+                // Adding a predicated term keeps the result a sum, whose terms the tape can batch and update one at a
+                // time.
                 Some(binary @ (Binary::Add | Binary::Sub)) => {
                     let term = self.graph.select(is_set, new, 0.0);
                     self.graph.binary(binary, old, term)
@@ -133,8 +136,8 @@ impl Interpreter<'_> {
         Ok(())
     }
 
-    fn candidates(&mut self, shape: &[usize], at: &[Real]) -> EvalResult<Candidates> {
-        let (mut offsets, mut chosen) = (vec![0], Real::ZERO);
+    fn dynamic_index(&mut self, shape: &[usize], at: &[Real]) -> EvalResult<DynamicIndex> {
+        let (mut offsets, mut selected) = (vec![0], Real::ZERO);
         for (&extent, &index) in shape.iter().zip(at) {
             if index.is_known() {
                 let position = position(index.number(), extent)?;
@@ -142,25 +145,25 @@ impl Interpreter<'_> {
             } else {
                 self.assume_within(index, extent)?;
                 offsets = offsets.iter().flat_map(|offset| offset * extent..(offset + 1) * extent).collect();
-                chosen = self.graph.linear(-1.0, [(extent as f64, chosen), (1.0, index)]);
+                selected = self.graph.linear(-1.0, [(extent as f64, selected), (1.0, index)]);
             }
         }
-        self.spend(offsets.len()).map(|()| Candidates { offsets, chosen })
+        self.spend(offsets.len()).map(|()| DynamicIndex { offsets, selected })
     }
 
-    /// Makes the trace hold only while the index is in range.
+    /// Adds a guard, so that the trace is valid only while the index is in range.
     fn assume_within(&mut self, index: Real, extent: usize) -> EvalResult<()> {
         position(1.0, extent)?;
         for (low, high) in [(Real::ONE, index), (index, Real::from(extent as f64))] {
             let within = self.graph.less_equal(low, high);
-            let holds = self.or_elsewhere(within);
+            let holds = self.or_inactive(within);
             self.graph.assume(holds);
         }
         Ok(())
     }
 }
 
-/// None if an index is out of range, or is a node, which counts as 0.
+/// `None` if an index is out of range or is a node. A node's `number` is NaN, which converts to the index 0.
 #[inline(always)]
 fn known_offset(shape: &[usize], at: &[Real]) -> Option<usize> {
     let mut offset = 0;

@@ -1,4 +1,4 @@
-//! Expressions. Scalars have a path of their own, which makes no `Value`.
+//! Expressions. Scalars have a fast path that builds no `Value`.
 
 use super::Interpreter;
 
@@ -62,7 +62,7 @@ impl Interpreter<'_> {
                 let condition = self.condition(&parts[0], location)?;
                 match condition.known() {
                     Some(truth) => self.value(&parts[if truth != 0.0 { 1 } else { 2 }]),
-                    None => self.both_choices(condition, parts, location),
+                    None => self.if_convert_conditional(condition, parts, location),
                 }
             }
             ExprKind::Index(base, indices) => self.slice(base, indices).map_err(|error| self.locate(error, location)),
@@ -81,7 +81,7 @@ impl Interpreter<'_> {
         expressions.iter().map(|expression| self.value(expression)).collect()
     }
 
-    /// The right side runs only if the left does not settle the answer.
+    /// `&&` and `||`, which short-circuit.
     fn logic(&mut self, binary: Binary, [left, right]: &[Expression; 2], location: Location) -> EvalResult<Real> {
         let left = self.condition(left, location)?;
         let right = match left.known() {
@@ -89,7 +89,7 @@ impl Interpreter<'_> {
             Some(_) => self.scalar(right)?,
             None => {
                 let is_open = if binary == Binary::And { left } else { self.graph.not(left) };
-                self.scalar_where(is_open, right, location)?
+                self.predicated_scalar(is_open, right, location)?
             }
         };
         Ok(self.graph.binary(binary, left, right))

@@ -13,17 +13,17 @@ use crate::lang::value::{Shape, Value, shape_text};
 
 /// The entries that an index selects along one dimension, counted from 1.
 enum Selection {
-    /// This drops the dimension.
+    /// A single index, which drops the dimension.
     One(Real),
     Range(f64, Option<f64>),
     Many(Value),
 }
 
-/// The elements that selections name, in the order of the part that they form.
-enum Part {
-    /// Runs of equal length, each given by its start.
+/// The elements that a list of selections picks, in the order of the result.
+enum Region {
+    /// Contiguous runs: the offset of each, and their common length.
     Runs(Vec<usize>, usize),
-    /// The indices of each element, end to end.
+    /// The indices of each element in turn, for indices that depend on parameters.
     Indices(Vec<Real>),
 }
 
@@ -47,15 +47,15 @@ impl Interpreter<'_> {
                 .collect::<EvalResult<_>>()
                 .map(Value::tuple);
         }
-        let (shape, part) = self.part(whole.shape(), selections)?;
+        let (shape, region) = self.region(whole.shape(), selections)?;
         let mut elements = Vec::with_capacity(shape.size());
-        match part {
-            Part::Runs(starts, length) => {
+        match region {
+            Region::Runs(starts, length) => {
                 starts.into_iter().for_each(|start| elements.extend_from_slice(&whole.elements()[start..][..length]));
             }
-            Part::Indices(indices) => {
+            Region::Indices(indices) => {
                 for at in indices.chunks_exact(whole.shape().len()) {
-                    elements.push(self.picked(whole, at)?);
+                    elements.push(self.get_dynamic(whole, at)?);
                 }
             }
         }
@@ -64,36 +64,42 @@ impl Interpreter<'_> {
 
     pub(super) fn assign(&mut self, destination: &Destination, new: Value) -> EvalResult<()> {
         let selections = self.selections(&destination.indices)?;
-        let path = self.path_to(destination.slot);
-        self.changing(destination.slot, |run, whole| {
-            run.store(whole.member_mut(&destination.members), &selections, new, path)
+        let predicate = self.predicate_for(destination.slot);
+        self.with_slot(destination.slot, |run, whole| {
+            run.store(whole.member_mut(&destination.members), &selections, new, predicate)
         })
     }
 
-    fn store(&mut self, whole: &mut Value, selections: &[Selection], new: Value, path: Option<Real>) -> EvalResult<()> {
+    fn store(
+        &mut self,
+        whole: &mut Value,
+        selections: &[Selection],
+        new: Value,
+        predicate: Option<Real>,
+    ) -> EvalResult<()> {
         if let Value::Tuple(members) = whole {
             let mut pairs = Arc::make_mut(members).iter_mut().zip(new.members());
-            return pairs.try_for_each(|(member, new)| self.store(member, selections, new.clone(), path));
+            return pairs.try_for_each(|(member, new)| self.store(member, selections, new.clone(), predicate));
         }
-        if selections.is_empty() && path.is_none() && whole.shape() == new.shape() {
+        if selections.is_empty() && predicate.is_none() && whole.shape() == new.shape() {
             *whole = new;
             return Ok(());
         }
-        let (shape, part) = self.part(whole.shape(), selections)?;
+        let (shape, region) = self.region(whole.shape(), selections)?;
         check_shape(&shape, &new)?;
-        match part {
-            Part::Runs(starts, length) => {
+        match region {
+            Region::Runs(starts, length) => {
                 let elements = whole.elements_mut();
                 for (start, run) in starts.into_iter().zip(new.elements().chunks_exact(length.max(1))) {
                     for (old, new) in elements[start..].iter_mut().zip(run) {
-                        *old = path.map_or(*new, |path| self.graph.select(path, *new, *old));
+                        *old = predicate.map_or(*new, |predicate| self.graph.select(predicate, *new, *old));
                     }
                 }
                 Ok(())
             }
-            Part::Indices(indices) => {
+            Region::Indices(indices) => {
                 let mut pairs = indices.chunks_exact(whole.shape().len()).zip(new.elements());
-                pairs.try_for_each(|(at, new)| self.set_candidates(whole, at, (None, *new), path))
+                pairs.try_for_each(|(at, new)| self.set_dynamic(whole, at, (None, *new), predicate))
             }
         }
     }
@@ -113,7 +119,7 @@ impl Interpreter<'_> {
     }
 
     /// The shape of what is selected, and where it lies.
-    fn part(&mut self, whole: &[usize], selections: &[Selection]) -> EvalResult<(Shape, Part)> {
+    fn region(&mut self, whole: &[usize], selections: &[Selection]) -> EvalResult<(Shape, Region)> {
         let (outer, inner) = whole.split_at(selections.len());
         let mut shape = Shape::default();
         for (selection, extent) in selections.iter().zip(outer) {
@@ -126,17 +132,17 @@ impl Interpreter<'_> {
         shape = shape.followed_by(inner);
         self.make_room(shape.size().max(starts))?;
         if starts == 0 {
-            return Ok((shape, Part::Runs(Vec::new(), 0)));
+            return Ok((shape, Region::Runs(Vec::new(), 0)));
         }
         if !selections.iter().all(Selection::is_known) {
             self.reserve(shape.size().saturating_mul(whole.len()))?;
-            return Ok((shape, Part::Indices(all_indices(whole, selections)?)));
+            return Ok((shape, Region::Indices(all_indices(whole, selections)?)));
         }
         let length: usize = inner.iter().product();
         let mut starts = Vec::with_capacity(starts);
         push_starts(outer, selections, 0, &mut starts)?;
         starts.iter_mut().for_each(|start| *start *= length);
-        Ok((shape, Part::Runs(starts, length)))
+        Ok((shape, Region::Runs(starts, length)))
     }
 }
 

@@ -1,4 +1,5 @@
-//! The one interpreter. With known numbers it evaluates, and with a graph's inputs it leaves a trace.
+//! The tracing interpreter. On known numbers it evaluates a program, and on a graph's inputs it records the operations
+//! in that graph.
 
 mod branches;
 mod calls;
@@ -23,9 +24,10 @@ use crate::fault::{Fault, fault};
 use crate::interrupt::Interrupt;
 use crate::limits;
 use crate::random::Rng;
-use branches::Speculation;
+use branches::Predication;
 
-/// Data of up to this many elements are copied for each thread, which then shares no reference count with others.
+/// Data of up to this many elements are copied for each thread, so that threads don't contend for their reference
+/// counts.
 const COPIED_ELEMENTS: usize = 4096;
 
 /// What an interpreter keeps from one run to the next.
@@ -37,7 +39,7 @@ pub struct Workspace {
 }
 
 impl Workspace {
-    /// `data` are the first slots.
+    /// `data` become the first slots.
     pub fn new(data: &[Value], interrupt: &Interrupt) -> Self {
         let own = |value: &Value| {
             let mut value = value.clone();
@@ -58,28 +60,30 @@ pub struct Interpreter<'a> {
     pub rng: Option<&'a mut Rng>,
     pub target: TermSum,
     pub jacobian: TermSum,
-    /// What `print` has said, if anyone listens.
+    /// The lines that `print` has written. They are collected only if this is `Some`.
     pub printed: Option<Vec<String>>,
-    /// If there is a list, `_rng` functions add to it, and their results are unknown.
+    /// If this is `Some`, calls of `_rng` functions are recorded here, and their results become inputs of the graph.
     pub deferred: Option<Vec<DeferredDraw>>,
-    /// If true, a deferred draw is made at any valid arguments in place of the unknown ones.
+    /// If true, only the shape of a deferred draw matters, so valid placeholders may replace its unknown arguments.
     pub needs_only_shapes: bool,
-    /// If false, the run stops where it would need the value of a node.
+    /// If false, the run is rejected where it would need the value of a node, and no guard is added.
     pub may_decide: bool,
+    /// Whether the run has needed the value of a node.
     pub has_decided: bool,
-    /// If false, only the side taken of any branch is traced, as suits a trace that serves one point.
+    /// Whether branches on parameters are if-converted. If false, only the side taken is traced, as suits a trace for
+    /// one point.
     pub if_converts: bool,
     /// If true, the statement that first makes the log density infinite or NaN rejects the point.
     pub explains: bool,
     /// The first slot of the running function.
     base: usize,
-    /// The functions that have not yet returned.
-    active: Vec<usize>,
-    returned: Value,
-    speculation: Option<Speculation>,
-    /// Branches of which only the side taken is traced.
-    decided_branches: Vec<Location>,
-    /// The branch whose speculation is being given up.
+    /// The user's functions that have not yet returned.
+    call_stack: Vec<usize>,
+    return_value: Value,
+    predication: Option<Predication>,
+    /// Branches that can't be if-converted: only the side taken is traced, under a guard.
+    guarded_branches: Vec<Location>,
+    /// The branch whose if-conversion has just failed, so that the run must restart.
     abandoned: Option<Location>,
     steps: usize,
     held_before: isize,
@@ -106,10 +110,10 @@ impl<'a> Interpreter<'a> {
             if_converts: true,
             explains: false,
             base: 0,
-            active: Vec::new(),
-            returned: Value::known(f64::NAN),
-            speculation: None,
-            decided_branches: Vec::new(),
+            call_stack: Vec::new(),
+            return_value: Value::known(f64::NAN),
+            predication: None,
+            guarded_branches: Vec::new(),
             abandoned: None,
             steps: 0,
             held_before: elements_held(),
@@ -117,7 +121,7 @@ impl<'a> Interpreter<'a> {
         }
     }
 
-    /// Runs `trace` on an empty graph, and again each time that a branch turns out to need a decision.
+    /// Runs `trace` on an empty graph, and again each time that a branch turns out not to be if-convertible.
     pub fn trace<T>(&mut self, mut trace: impl FnMut(&mut Self) -> EvalResult<T>) -> EvalResult<T> {
         self.retrying(|run| {
             run.graph.clear();
@@ -147,7 +151,7 @@ impl<'a> Interpreter<'a> {
     }
 
     #[cold]
-    fn exhausted(&self) -> EvalResult<()> {
+    fn limit_error(&self) -> EvalResult<()> {
         self.interrupt.check()?;
         self.graph.check_size()?;
         let limit = limits::PROGRAM_STEPS;
@@ -166,11 +170,11 @@ impl Context for Interpreter<'_> {
 
     fn call(&mut self, function: &Value, arguments: &[Value]) -> EvalResult<Value> {
         let Value::Function(function) = function else { return Err(Fault::new("Expected a function.").into()) };
-        // The caller may have swapped the graph, in which the condition of a speculation means nothing.
-        self.leave_speculation()?;
-        // That graph may serve many points, such as the times of an ODE.
+        // The caller may have swapped the graph, and the current predicate is no node of the new one.
+        self.forbid_predication()?;
+        // That graph may be evaluated at many points, such as the times of an ODE, so its branches are if-converted.
         let if_converts = std::mem::replace(&mut self.if_converts, true);
-        let result = self.retrying(|run| run.invoke_with(*function, arguments));
+        let result = self.retrying(|run| run.call_function_with(*function, arguments));
         self.if_converts = if_converts;
         result
     }
@@ -188,7 +192,7 @@ impl Context for Interpreter<'_> {
     fn spend(&mut self, operations: usize) -> EvalResult<()> {
         self.steps = self.steps.saturating_add(operations);
         if self.steps > limits::PROGRAM_STEPS || self.interrupt.is_raised() || self.graph.check_size().is_err() {
-            return self.exhausted();
+            return self.limit_error();
         }
         Ok(())
     }
@@ -204,7 +208,7 @@ impl Context for Interpreter<'_> {
             Some(0.0) => return Err(EvalError::Reject(Fault::new(why()))),
             Some(_) => {}
             None => {
-                let holds = self.or_elsewhere(holds);
+                let holds = self.or_inactive(holds);
                 self.graph.require(holds, 0);
             }
         }

@@ -1,4 +1,4 @@
-//! The shape of a draw whose arguments are not known yet. An `_rng` function tells it only by drawing.
+//! Finds the shape of a random draw whose arguments are not known yet, by drawing at placeholder arguments.
 
 use rustc_hash::FxHashMap;
 
@@ -8,10 +8,10 @@ use crate::lang::graph::Real;
 use crate::lang::library::Builtin;
 use crate::lang::value::Value;
 
-/// The element in a row and a column of an argument with so many columns.
+/// A placeholder's element, from its row, its column and the number of columns.
 type Pattern = fn(usize, usize, usize) -> f64;
 
-/// Between them they suit every kind of argument: scales, matrices, simplexes, probabilities, cut points, degrees of
+/// One of these is valid for each kind of argument: scales, matrices, simplexes, probabilities, cut points, degrees of
 /// freedom and bounds. An identity matrix is also a correlation matrix, a Cholesky factor and a transition matrix.
 const PATTERNS: [Pattern; 8] = [
     |_, _, _| 1.0,
@@ -62,8 +62,8 @@ impl Interpreter<'_> {
                 Err(error) => failures.push(error),
             }
         }
-        // A mismatch of sizes may show only once the values pass. Otherwise the complaint that most attempts share
-        // is the one that no placeholder caused.
+        // A mismatch of sizes may show only once the values pass. Otherwise the commonest error is the one that no
+        // placeholder caused.
         let mut counts = FxHashMap::<String, usize>::default();
         let detail = |error: &EvalError| error.clone().into_fault().detail.clone();
         failures.iter().for_each(|error| *counts.entry(detail(error)).or_default() += 1);

@@ -12,16 +12,16 @@ use crate::phrase::figure;
 
 impl Interpreter<'_> {
     pub(super) fn message(&mut self, message: MessageKind, items: &[Printable<Expression>]) -> EvalResult<()> {
-        let is_heard = message != MessageKind::Print
+        let is_kept = message != MessageKind::Print
             || self.printed.as_ref().is_some_and(|lines| lines.len() < limits::PRINTED_LINES);
         let mut line = String::new();
         for item in items {
             match item {
-                Printable::Text(text) if is_heard => line.push_str(text),
+                Printable::Text(text) if is_kept => line.push_str(text),
                 Printable::Text(_) => {}
-                // It is evaluated even if nobody listens, since it may draw random numbers.
+                // The value is evaluated even if the line is dropped, since it may draw random numbers.
                 Printable::Value(value) => {
-                    Some(self.value(value)?).filter(|_| is_heard).iter().for_each(|value| write(value, &mut line))
+                    Some(self.value(value)?).filter(|_| is_kept).iter().for_each(|value| write(value, &mut line))
                 }
             }
         }
@@ -32,7 +32,7 @@ impl Interpreter<'_> {
         let line = line.replace(char::is_control, " ");
         match message {
             MessageKind::Print => {
-                self.printed.iter_mut().filter(|_| is_heard).for_each(|lines| lines.push(line.clone()))
+                self.printed.iter_mut().filter(|_| is_kept).for_each(|lines| lines.push(line.clone()))
             }
             MessageKind::Reject => return Err(EvalError::Reject(fault!("The program rejects: {line}"))),
             MessageKind::FatalError => return Err(EvalError::Fatal(fault!("The program stops: {line}"))),

@@ -10,7 +10,7 @@ use crate::lang::value::Value;
 use crate::phrase::figure;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Flow {
+pub enum ControlFlow {
     Next,
     Break,
     Continue,
@@ -22,30 +22,30 @@ impl Interpreter<'_> {
         self.statements(statements).map(drop)
     }
 
-    pub(super) fn statements(&mut self, statements: &[Statement]) -> EvalResult<Flow> {
+    pub(super) fn statements(&mut self, statements: &[Statement]) -> EvalResult<ControlFlow> {
         for statement in statements {
             match self.statement(statement) {
-                Ok(Flow::Next) => {}
+                Ok(ControlFlow::Next) => {}
                 Ok(flow) => return Ok(flow),
                 Err(error) => return Err(self.locate(error, statement.location)),
             }
         }
-        Ok(Flow::Next)
+        Ok(ControlFlow::Next)
     }
 
     #[inline]
-    pub(super) fn body(&mut self, body: &Body) -> EvalResult<Flow> {
+    pub(super) fn body(&mut self, body: &Body) -> EvalResult<ControlFlow> {
         self.spend(body.weight)?;
         self.statements(&body.statements)
     }
 
     #[inline(always)]
-    fn statement(&mut self, statement: &Statement) -> EvalResult<Flow> {
+    fn statement(&mut self, statement: &Statement) -> EvalResult<ControlFlow> {
         match &statement.kind {
             StmtKind::Set { slot, indices, update, value } => {
                 let new = self.scalar(value)?;
                 match &mut self.slots[self.base + slot] {
-                    Value::Scalar(old) if self.speculation.is_none() => {
+                    Value::Scalar(old) if self.predication.is_none() => {
                         *old = update.map_or(new, |binary| self.graph.binary(binary, *old, new));
                     }
                     _ => self.set_element(*slot, indices, *update, new)?,
@@ -58,19 +58,19 @@ impl Interpreter<'_> {
             StmtKind::If { condition, branches, first_local } => {
                 let condition = self.condition(condition, statement.location)?;
                 return match condition.known().map(|truth| &branches[usize::from(truth == 0.0)]) {
-                    Some(taken) if taken.is_empty() => Ok(Flow::Next),
+                    Some(taken) if taken.is_empty() => Ok(ControlFlow::Next),
                     Some(taken) => self.statements(taken),
-                    None => self.both_branches(condition, branches, *first_local, statement.location),
+                    None => self.if_convert(condition, branches, *first_local, statement.location),
                 };
             }
             StmtKind::For { slot, range, body } => return self.for_loop(*slot, range, body),
             _ => return self.other_statement(statement),
         }
-        Ok(Flow::Next)
+        Ok(ControlFlow::Next)
     }
 
     #[inline(never)]
-    fn other_statement(&mut self, statement: &Statement) -> EvalResult<Flow> {
+    fn other_statement(&mut self, statement: &Statement) -> EvalResult<ControlFlow> {
         match &statement.kind {
             StmtKind::Declare(declaration, value) => self.declare(declaration, value.as_ref())?,
             StmtKind::Assign(destination, value) => {
@@ -83,7 +83,7 @@ impl Interpreter<'_> {
             }
             StmtKind::AddToJacobian(terms) => {
                 for term in self.value(terms)?.elements() {
-                    let term = self.on_path(*term);
+                    let term = self.if_active(*term);
                     self.jacobian.add(term);
                 }
             }
@@ -95,19 +95,19 @@ impl Interpreter<'_> {
             }
             StmtKind::Message(message, items) => self.message(*message, items)?,
             StmtKind::Return(value) => {
-                self.returned = value.as_ref().map_or(Ok(Value::known(0.0)), |value| self.value(value))?;
-                return Ok(Flow::Return);
+                self.return_value = value.as_ref().map_or(Ok(Value::known(0.0)), |value| self.value(value))?;
+                return Ok(ControlFlow::Return);
             }
-            StmtKind::Break => return Ok(Flow::Break),
-            StmtKind::Continue => return Ok(Flow::Continue),
+            StmtKind::Break => return Ok(ControlFlow::Break),
+            StmtKind::Continue => return Ok(ControlFlow::Continue),
             StmtKind::Set { .. } | StmtKind::Bind(..) | StmtKind::If { .. } | StmtKind::For { .. } => {}
         }
-        Ok(Flow::Next)
+        Ok(ControlFlow::Next)
     }
 
     pub fn add_to_target(&mut self, terms: &[Real]) -> EvalResult<()> {
         for term in terms {
-            let term = self.on_path(*term);
+            let term = self.if_active(*term);
             self.target.add(term);
         }
         self.spend(terms.len() / 4)?;
@@ -119,7 +119,7 @@ impl Interpreter<'_> {
         Ok(())
     }
 
-    /// Scalars overwrite each other with no call to drop the old one.
+    /// Stores a value in a slot. Writing a scalar over a scalar skips the call to `drop`.
     #[inline(always)]
     fn put(&mut self, slot: usize, value: Value) {
         match (&mut self.slots[self.base + slot], value) {
@@ -128,7 +128,8 @@ impl Interpreter<'_> {
         }
     }
 
-    /// A number that the course of the program depends on.
+    /// Evaluates a number that control flow depends on, such as a size or a loop's bound. If it is a node, that adds a
+    /// guard.
     #[inline(always)]
     pub fn decided(&mut self, expression: &Expression) -> EvalResult<f64> {
         let real = self.scalar(expression)?;
@@ -136,17 +137,23 @@ impl Interpreter<'_> {
     }
 
     #[inline(never)]
-    fn for_loop(&mut self, slot: usize, [first, last]: &[Expression; 2], body: &Body) -> EvalResult<Flow> {
+    fn for_loop(&mut self, slot: usize, [first, last]: &[Expression; 2], body: &Body) -> EvalResult<ControlFlow> {
         for number in self.decided(first)? as i64..(self.decided(last)? as i64).saturating_add(1) {
             self.put(slot, Value::known(number as f64));
-            if let Some(flow) = self.pass(body)? {
+            if let Some(flow) = self.iteration(body)? {
                 return Ok(flow);
             }
         }
-        Ok(Flow::Next)
+        Ok(ControlFlow::Next)
     }
 
-    fn for_each(&mut self, slot: usize, container: &Expression, is_matrix: bool, body: &Body) -> EvalResult<Flow> {
+    fn for_each(
+        &mut self,
+        slot: usize,
+        container: &Expression,
+        is_matrix: bool,
+        body: &Body,
+    ) -> EvalResult<ControlFlow> {
         let container = self.value(container)?;
         let mut leaf = &container;
         while let [first, ..] = leaf.members() {
@@ -160,34 +167,34 @@ impl Interpreter<'_> {
                 [_, columns] if is_matrix => container.elements()[number % rows * columns + number / rows].into(),
                 _ => self.entry(&container, number + 1)?,
             };
-            if let Some(flow) = self.pass(body)? {
+            if let Some(flow) = self.iteration(body)? {
                 return Ok(flow);
             }
         }
-        Ok(Flow::Next)
+        Ok(ControlFlow::Next)
     }
 
-    fn while_loop(&mut self, condition: &Expression, body: &Body) -> EvalResult<Flow> {
-        // On a path that is never taken, it might not end.
-        self.leave_speculation()?;
+    fn while_loop(&mut self, condition: &Expression, body: &Body) -> EvalResult<ControlFlow> {
+        // Under a false predicate, the loop might never end.
+        self.forbid_predication()?;
         loop {
             let holds = self.scalar(condition)?;
             if !self.truth(holds)? {
-                return Ok(Flow::Next);
+                return Ok(ControlFlow::Next);
             }
-            if let Some(flow) = self.pass(body)? {
+            if let Some(flow) = self.iteration(body)? {
                 return Ok(flow);
             }
         }
     }
 
-    /// One pass through a loop's body, and how the loop ends if it does.
+    /// Runs one iteration of a loop. Returns how control leaves the loop, if it does.
     #[inline(always)]
-    fn pass(&mut self, body: &Body) -> EvalResult<Option<Flow>> {
+    fn iteration(&mut self, body: &Body) -> EvalResult<Option<ControlFlow>> {
         Ok(match self.body(body)? {
-            Flow::Next | Flow::Continue => None,
-            Flow::Break => Some(Flow::Next),
-            Flow::Return => Some(Flow::Return),
+            ControlFlow::Next | ControlFlow::Continue => None,
+            ControlFlow::Break => Some(ControlFlow::Next),
+            ControlFlow::Return => Some(ControlFlow::Return),
         })
     }
 }

@@ -1,7 +1,7 @@
-//! `y ~ family(...) T[lower, upper]`.
+//! Truncated distribution statements: `y ~ normal(...) T[lower, upper]`.
 
 use super::Interpreter;
-use crate::lang::code::{Callee, Expression, Truncating, Truncation};
+use crate::lang::code::{Callee, Expression, Truncation, TruncationMethod};
 use crate::lang::context::{Context, EvalResult};
 use crate::lang::graph::Real;
 use crate::lang::value::Value;
@@ -33,13 +33,13 @@ impl Interpreter<'_> {
             }
         }
         let (tails, is_discrete) = match &truncation.method {
-            Truncating::Builtin(truncated) => {
+            TruncationMethod::Builtin(truncated) => {
                 let ends = [lower.unwrap_or(f64::NEG_INFINITY.into()), upper.unwrap_or(f64::INFINITY.into())];
                 arguments.extend(ends.map(Value::from));
                 let density = self.apply(truncated, &arguments)?.scalar();
                 return self.add_to_target(&[density]);
             }
-            Truncating::Tails { lcdf, lccdf, log_diff_exp, is_discrete } => {
+            TruncationMethod::Tails { lcdf, lccdf, log_diff_exp, is_discrete } => {
                 (Tails { lcdf: lcdf.as_ref(), lccdf: lccdf.as_ref(), log_diff_exp }, *is_discrete)
             }
         };
@@ -76,7 +76,7 @@ impl Interpreter<'_> {
         [lower, upper]: [Option<Real>; 2],
         arguments: &mut [Value],
     ) -> EvalResult<Real> {
-        // A program's own function need not take an infinite point. `at_ends` are its limits at −∞ and ∞.
+        // A user's function need not accept an infinite point. `at_ends` are its limits at −∞ and ∞.
         let mut tail = |run: &mut Self, function: &Callee, point: Real, at_ends: [f64; 2]| {
             if point.number().is_infinite() {
                 return Ok(Real::from(at_ends[usize::from(point.number() > 0.0)]));

@@ -1,4 +1,4 @@
-//! Numbers that carry their derivatives, so that a series or a continued fraction is written once.
+//! Dual numbers for forward-mode differentiation, so that a series or a continued fraction is written once.
 
 use std::array;
 use std::ops::{Add, Div, Mul, Neg, Sub};

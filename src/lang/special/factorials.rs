@@ -1,6 +1,6 @@
 //! The beta function, binomial coefficients, and rising and falling factorials.
 
-use super::gamma::{LARGE, Span, stirling_remainder};
+use super::gamma::{GammaRatio, LARGE, stirling_remainder};
 use super::{Dual, HALF_LOG_TWO_PI, digamma, lgamma};
 
 pub fn lbeta<const N: usize>(a: Dual<N>, b: Dual<N>) -> Dual<N> {
@@ -16,7 +16,7 @@ fn log_beta(a: f64, b: f64) -> f64 {
         0.0 => f64::INFINITY,
         _ if large == f64::INFINITY => f64::NEG_INFINITY,
         _ if large < LARGE => lgamma(a) + lgamma(b) - lgamma(a + b),
-        ..LARGE => lgamma(small) - Span::starting(large, small).lgamma(),
+        ..LARGE => lgamma(small) - GammaRatio::starting(large, small).lgamma(),
         _ => {
             let (ratio, remainders) = (small / large, remainder(small) + remainder(large) - remainder(a + b));
             let growth = ratio.ln_1p();
@@ -31,14 +31,14 @@ pub fn lbeta_derivatives(a: f64, b: f64) -> [f64; 2] {
         let both = digamma(a + b);
         return [digamma(a) - both, digamma(b) - both];
     }
-    [-Span::starting(a, b).digamma(), -Span::starting(b, a).digamma()]
+    [-GammaRatio::starting(a, b).digamma(), -GammaRatio::starting(b, a).digamma()]
 }
 
-/// From `x - n + 1` to `x + 1`. What rounding takes from `x - n` is put back, since adding 1 may leave little else.
-fn falling(x: f64, n: f64) -> Span {
+/// Γ(x + 1) / Γ(x − n + 1). The rounding error of `x - n` is added back, since adding 1 may cancel the rest.
+fn falling(x: f64, n: f64) -> GammaRatio {
     let difference = x - n;
     let lost = if x.abs() > n.abs() { x - difference - n } else { x - (n + difference) };
-    Span { from: difference + 1.0 + if lost.is_finite() { lost } else { 0.0 }, to: x + 1.0, gap: n }
+    GammaRatio { from: difference + 1.0 + if lost.is_finite() { lost } else { 0.0 }, to: x + 1.0, gap: n }
 }
 
 pub fn lchoose(n: f64, k: f64) -> f64 {
@@ -47,24 +47,25 @@ pub fn lchoose(n: f64, k: f64) -> f64 {
         _ if k == 0.0 || k == n => 0.0,
         _ if !(n >= -1.0 && k >= -1.0 && rest >= 0.0) => f64::NAN,
         _ if k.min(rest) >= LARGE => -log_beta(rest, k + 1.0) - n.ln_1p(),
-        _ if k <= n - k => falling(n, k).lgamma() - Span::starting(1.0, k).lgamma(),
+        _ if k <= n - k => falling(n, k).lgamma() - GammaRatio::starting(1.0, k).lgamma(),
         _ => {
-            Span { from: k + 1.0, to: n + 1.0, gap: n - k }.lgamma() - Span { from: 1.0, to: rest, gap: n - k }.lgamma()
+            GammaRatio { from: k + 1.0, to: n + 1.0, gap: n - k }.lgamma()
+                - GammaRatio { from: 1.0, to: rest, gap: n - k }.lgamma()
         }
     }
 }
 
 pub fn lchoose_derivatives(n: f64, k: f64) -> [f64; 2] {
-    let span = falling(n, k);
-    [span.digamma(), Span { from: k + 1.0, to: span.from, gap: n - 2.0 * k }.digamma()]
+    let ratio = falling(n, k);
+    [ratio.digamma(), GammaRatio { from: k + 1.0, to: ratio.from, gap: n - 2.0 * k }.digamma()]
 }
 
 pub fn log_rising_factorial(x: f64, n: f64) -> f64 {
-    Span::starting(x, n).lgamma()
+    GammaRatio::starting(x, n).lgamma()
 }
 
 pub fn log_rising_factorial_derivatives(x: f64, n: f64) -> [f64; 2] {
-    [Span::starting(x, n).digamma(), digamma(x + n)]
+    [GammaRatio::starting(x, n).digamma(), digamma(x + n)]
 }
 
 pub fn log_falling_factorial(x: f64, n: f64) -> f64 {
@@ -72,8 +73,8 @@ pub fn log_falling_factorial(x: f64, n: f64) -> f64 {
 }
 
 pub fn log_falling_factorial_derivatives(x: f64, n: f64) -> [f64; 2] {
-    let span = falling(x, n);
-    [span.digamma(), digamma(span.from)]
+    let ratio = falling(x, n);
+    [ratio.digamma(), digamma(ratio.from)]
 }
 
 /// A product of more factors than this has overflowed, or is zero.

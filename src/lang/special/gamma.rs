@@ -17,7 +17,7 @@ fn bernoulli_series(x: f64, weight: impl Fn(f64) -> f64) -> f64 {
     (0..BERNOULLI.len()).rev().fold(0.0, |sum, k| (sum + BERNOULLI[k] * weight(2.0 * (k + 1) as f64)) * step)
 }
 
-/// Shifts a positive `x` up to [`LARGE`], summing `term` of what it passes.
+/// Steps a positive `x` up by ones until it reaches [`LARGE`]. Returns it, and the sum of `term` at the values passed.
 #[inline(always)]
 fn shifted(mut x: f64, term: impl Fn(f64) -> f64) -> (f64, f64) {
     let mut sum = 0.0;
@@ -61,13 +61,13 @@ pub fn tetragamma(x: f64) -> f64 {
     -(1.0 + 1.0 / x + bernoulli_series(x, |k| k + 1.0)) / (x * x) - 2.0 * passed
 }
 
-/// What `lgamma` exceeds Stirling's formula by, for `x` of at least [`LARGE`].
+/// `lgamma` minus Stirling's formula, for `x` of at least [`LARGE`].
 pub(super) fn stirling_remainder<const N: usize>(x: Dual<N>) -> Dual<N> {
     let value = x.value * bernoulli_series(x.value, |k| 1.0 / (k * (k - 1.0)));
     x.chain(value, || -bernoulli_series(x.value, f64::recip))
 }
 
-/// `bernoulli_series` at `x + gap` less that at `x`, by a divided difference, so that a small gap keeps its digits.
+/// `bernoulli_series` at `x + gap` minus that at `x`, by a divided difference, so that a small gap keeps its digits.
 #[inline(always)]
 fn bernoulli_difference(x: f64, gap: f64, weight: impl Fn(f64) -> f64) -> f64 {
     let (near, far) = (1.0 / x, 1.0 / (x + gap));
@@ -79,15 +79,16 @@ fn bernoulli_difference(x: f64, gap: f64, weight: impl Fn(f64) -> f64) -> f64 {
     -quotient * (gap * far) * near * (near + far)
 }
 
-/// Two arguments of the gamma function, and `to - from`. Each is given, since either may be lost in a sum of the others.
+/// The ratio Γ(to) / Γ(from), with `gap = to - from`. All three are stored, since computing one from the others may
+/// cancel.
 #[derive(Clone, Copy)]
-pub struct Span {
+pub struct GammaRatio {
     pub from: f64,
     pub to: f64,
     pub gap: f64,
 }
 
-impl Span {
+impl GammaRatio {
     pub fn starting(from: f64, gap: f64) -> Self {
         Self { from, to: from + gap, gap }
     }
@@ -96,7 +97,8 @@ impl Span {
         Self { from: self.to, to: self.from, gap: -self.gap }
     }
 
-    /// The span from `1 - to` to `1 - from`, and the sines of π times `from`, `to` and `gap`, up to their signs.
+    /// For the reflection formula: the ratio from `1 - to` to `1 - from`, and the sines of π times `from`, `to` and
+    /// `gap`, up to their signs.
     fn reflected(self) -> (Self, [f64; 3]) {
         let [from, gap] = [self.from, self.gap].map(|x| x - x.round());
         (Self { from: 1.0 - self.to, to: 1.0 - self.from, ..self }, [from, from + gap, gap].map(|x| (PI * x).sin()))

@@ -3,10 +3,10 @@
 use std::f64::consts::LN_2;
 
 use super::quadrature::integrate;
-use super::saddle_point::{expm1_gap, shares};
+use super::saddle_point::{expm1_gap, probability_pair};
 use super::{Dual, lbeta, log_beta_term, log_poisson_term, log_rising_factorial, log_rising_factorial_derivatives};
 
-/// Near the mean, a series takes some roots of the shape in terms. From this shape on, the density is integrated.
+/// Near the mean, a series needs a multiple of √shape terms. From this shape on, the density is integrated instead.
 const HUGE: f64 = 1e4;
 /// Below this shape the lower tail is nearly 1, and its logarithm needs a series whose every term is as small.
 const TINY: f64 = 0.01;
@@ -63,10 +63,10 @@ fn log_rising<const N: usize>(x: Dual<N>, n: Dual<N>) -> Dual<N> {
     x.chain_with(n, log_rising_factorial(x.value, n.value), || log_rising_factorial_derivatives(x.value, n.value))
 }
 
-/// ln ∫ exp(−fall) from 0 on, for a `fall` that is close to the parabola of this derivative and curvature.
-fn log_integral<const N: usize>(derivative: f64, curvature: f64, fall: impl Fn(Dual<N>) -> Dual<N>) -> Dual<N> {
+/// ln ∫ exp(−fall) from 0 on, for a `fall` that is close to the parabola of this slope and curvature.
+fn log_integral<const N: usize>(slope: f64, curvature: f64, fall: impl Fn(Dual<N>) -> Dual<N>) -> Dual<N> {
     const DEPTH: f64 = 42.0;
-    let reach = DEPTH / (0.5 * derivative.abs() + (0.5 * derivative).hypot((0.5 * DEPTH).sqrt() * curvature.sqrt()));
+    let reach = DEPTH / (0.5 * slope.abs() + (0.5 * slope).hypot((0.5 * DEPTH).sqrt() * curvature.sqrt()));
     integrate(0.0.into(), 1.0.into(), |share| (-fall(reach * share)).exp()).ln() + reach.ln()
 }
 
@@ -116,18 +116,18 @@ pub fn log_inc_beta<const N: usize>(a: Dual<N>, b: Dual<N>, log_odds: Dual<N>) -
 
 /// For an `x` below the mean, or little above it.
 fn lower_beta<const N: usize>(a: Dual<N>, b: Dual<N>, log_odds: Dual<N>) -> Dual<N> {
-    let [x, y] = shares(log_odds);
+    let [x, y] = probability_pair(log_odds);
     if a.value < TINY {
         return log_rising(b, a) - a * (-log_odds).log1p_exp() + log_tiny_series(a, |k| (k - b) * x);
     }
-    let (term, derivative) = (log_beta_term(a, b, log_odds), a * y - b * x);
+    let (term, slope) = (log_beta_term(a, b, log_odds), a * y - b * x);
     if a.value.min(b.value) >= HUGE {
         let fall =
-            |step: Dual<N>| derivative * step + (a + b) * (y * expm1_gap(x * step) + x * expm1_gap(-y * step)).ln_1p();
-        return term + log_integral(derivative.value, (a.value + b.value) * x.value * y.value, fall);
+            |step: Dual<N>| slope * step + (a + b) * (y * expm1_gap(x * step) + x * expm1_gap(-y * step)).ln_1p();
+        return term + log_integral(slope.value, (a.value + b.value) * x.value * y.value, fall);
     }
     // The even part of DLMF 8.17.22, as DiDonato and Morris (1992) arrange it.
-    let gap = derivative + 1.0;
+    let gap = slope + 1.0;
     let fraction = continued_fraction(a / (a + 1.0) * gap, |k| {
         let below = a + (2.0 * k - 1.0);
         let shared = (b - k) * x * k;

@@ -18,7 +18,7 @@ pub fn log_normal_interval(low: f64, high: f64, width: f64) -> f64 {
     let (left, right) = if low + high > 0.0 { (-high, -low) } else { (low, high) };
     match right {
         _ if is_narrow(low, width) || right < FAR_TAIL => {
-            delicate_interval::<0>([low, high, width].map(Dual::from)).value
+            narrow_or_far_interval::<0>([low, high, width].map(Dual::from)).value
         }
         ..0.0 => (phi(right) - phi(left)).ln(),
         _ => (-phi(left) - phi(-right)).ln_1p(),
@@ -27,13 +27,13 @@ pub fn log_normal_interval(low: f64, high: f64, width: f64) -> f64 {
 
 pub fn log_normal_interval_derivatives(low: f64, high: f64, width: f64, value: f64) -> [f64; 3] {
     if is_narrow(low, width) || high.min(-low) < FAR_TAIL {
-        return delicate_interval(Dual::variables([low, high, width])).derivatives;
+        return narrow_or_far_interval(Dual::variables([low, high, width])).derivatives;
     }
     let share = |end: f64| (log_density::<0>(end.into()).value - value).exp();
     [-share(low), share(high), 0.0]
 }
 
-fn delicate_interval<const N: usize>([low, high, width]: [Dual<N>; 3]) -> Dual<N> {
+fn narrow_or_far_interval<const N: usize>([low, high, width]: [Dual<N>; 3]) -> Dual<N> {
     if is_narrow(low.value, width.value) {
         // The density's Taylor series about the middle.
         let middle = 0.5 * (low + high);
@@ -50,8 +50,7 @@ fn delicate_interval<const N: usize>([low, high, width]: [Dual<N>; 3]) -> Dual<N
     log_cdf(near) + log_share.log1m_exp()
 }
 
-/// For a standard normal variate plus an exponential one: the log density over the rate. It is also the logarithm of
-/// what the cdf falls short of the normal's by.
+/// For a standard normal variate plus an exponential one: ln(density / rate). It also equals ln(Φ(z) − cdf).
 pub fn log_exp_mod_excess(z: f64, rate: f64) -> f64 {
     if z - rate < FAR_TAIL {
         return (log_density::<0>(z.into()) + log_mills_ratio((z - rate).into())).value;

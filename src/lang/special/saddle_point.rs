@@ -46,7 +46,7 @@ pub fn log_poisson_term<const N: usize>(a: Dual<N>, x: Dual<N>) -> Dual<N> {
 }
 
 /// The probability with these log odds, and its complement.
-pub(super) fn shares<const N: usize>(log_odds: Dual<N>) -> [Dual<N>; 2] {
+pub(super) fn probability_pair<const N: usize>(log_odds: Dual<N>) -> [Dual<N>; 2] {
     let [x, y] = [log_odds.value, -log_odds.value].map(inv_logit);
     [log_odds.chain(x, || x * y), log_odds.chain(y, || -x * y)]
 }
@@ -60,7 +60,7 @@ pub fn log_beta_term<const N: usize>(a: Dual<N>, b: Dual<N>, log_odds: Dual<N>) 
     if a.value.min(b.value) < LARGE {
         return a * log_x + b * log_y - lbeta(a, b);
     }
-    let [x, y] = shares(log_odds);
+    let [x, y] = probability_pair(log_odds);
     let (excess, log_total) = (b * x - a * y, (a + b).ln());
     let part = |shape: Dual<N>, excess, log_share| {
         shape.ln() - factorial_remainder(shape) - deviance(shape, excess, || log_total - shape.ln() + log_share)
@@ -68,8 +68,9 @@ pub fn log_beta_term<const N: usize>(a: Dual<N>, b: Dual<N>, log_odds: Dual<N>) 
     part(a, excess, log_x) + part(b, -excess, log_y) + factorial_remainder(a + b) - log_total
 }
 
-/// The log probability of the table with the rows (a, b) and (c, d), given its margins. The cells may be fractions.
-pub fn log_table_term<const N: usize>([a, b, c, d]: [Dual<N>; 4]) -> Dual<N> {
+/// The log probability of the contingency table with the rows (a, b) and (c, d), given its margins. The cells may be
+/// fractions.
+pub fn log_contingency_term<const N: usize>([a, b, c, d]: [Dual<N>; 4]) -> Dual<N> {
     let (rows, columns, total) = ([a + b, c + d], [a + c, b + d], a + b + c + d);
     let excess = b * (c / total) - a * (d / total);
     let margins = rows.into_iter().chain(columns).map(factorial_remainder);

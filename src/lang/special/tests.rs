@@ -9,8 +9,8 @@ fn check<const N: usize>(name: &str, tolerance: f64, function: impl Fn([f64; N])
     }
 }
 
-fn hypergeometric(above: usize, arguments: &[f64]) -> f64 {
-    Hypergeometric { arguments, above, interrupt: &Default::default() }.value()
+fn hypergeometric(upper: usize, arguments: &[f64]) -> f64 {
+    Hypergeometric { arguments, upper, interrupt: &Default::default() }.value()
 }
 
 #[test]

@@ -1,4 +1,4 @@
-//! A program as it was written.
+//! The abstract syntax tree: a program as it was written, before names and types are resolved.
 
 pub use super::type_names::{Bounds, TYPE_NAMES, TypeName};
 use crate::lang::source::Location;
@@ -14,7 +14,7 @@ pub struct Name {
 pub struct Expression {
     pub kind: ExprKind,
     pub location: Location,
-    /// The levels of the tree from here down.
+    /// The height of this subtree. It is limited, so that no recursion over the tree overflows the stack.
     pub height: usize,
 }
 
@@ -59,11 +59,11 @@ pub enum Operator {
     Or,
     And,
     Equal,
-    Unequal,
+    NotEqual,
     Less,
-    AtMost,
+    LessEqual,
     Greater,
-    AtLeast,
+    GreaterEqual,
     Add,
     Subtract,
     Multiply,
@@ -77,16 +77,16 @@ pub enum Operator {
     ElementPower,
 }
 
-/// Each operator with its symbol and how tightly it binds.
+/// Each operator with its symbol and its precedence. A higher one binds more tightly.
 pub const OPERATORS: [(Operator, &str, u8); 19] = [
     (Operator::Or, "||", 1),
     (Operator::And, "&&", 2),
     (Operator::Equal, "==", 3),
-    (Operator::Unequal, "!=", 3),
+    (Operator::NotEqual, "!=", 3),
     (Operator::Less, "<", 4),
-    (Operator::AtMost, "<=", 4),
+    (Operator::LessEqual, "<=", 4),
     (Operator::Greater, ">", 4),
-    (Operator::AtLeast, ">=", 4),
+    (Operator::GreaterEqual, ">=", 4),
     (Operator::Add, "+", 5),
     (Operator::Subtract, "-", 5),
     (Operator::Multiply, "*", 6),
@@ -160,7 +160,7 @@ pub struct Statement {
 
 impl Statement {
     /// The statements of a block, or this one alone.
-    pub fn listed(&self) -> Vec<&Self> {
+    pub fn flattened(&self) -> Vec<&Self> {
         match &self.kind {
             StmtKind::Block(statements) => statements.iter().collect(),
             _ => vec![self],
@@ -185,6 +185,7 @@ pub enum StmtKind {
     Continue,
 }
 
+/// `y ~ normal(mu, sigma) T[lower, upper]`.
 #[derive(Clone, Debug)]
 pub struct DistributionStatement {
     pub distribution: Name,
@@ -194,6 +195,7 @@ pub struct DistributionStatement {
     pub upper: Option<Expression>,
 }
 
+/// The statements that format a message: `print`, `reject` and `fatal_error`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum MessageKind {
     Print,
@@ -201,6 +203,7 @@ pub enum MessageKind {
     FatalError,
 }
 
+/// An argument of `print`, `reject` or `fatal_error`.
 #[derive(Clone, Debug)]
 pub enum Printable<E> {
     Text(String),

@@ -1,7 +1,7 @@
-//! Types and declarations, in today's syntax and the old one.
+//! Types and declarations, in Stan's current syntax and in the old one that puts array sizes after the name.
 
 use super::ast::{Bounds, Declaration, Element, Expression, SizedType, TYPE_NAMES, TypeName};
-use super::lexer::Class;
+use super::lexer::TokenKind;
 use super::parser::Parser;
 use crate::fault::{Fault, Result};
 use crate::lang::types::{Base, Type};
@@ -11,30 +11,30 @@ use crate::phrase::{quoted, unknown};
 const COMPLEX: [&str; 4] = ["complex", "complex_vector", "complex_row_vector", "complex_matrix"];
 
 impl Parser<'_> {
-    /// A declaration is a word with brackets or bounds, if any, and then another word. No statement looks like that
-    /// but those that start with a keyword, so no type's name has to be reserved.
-    pub fn sees_declaration(&self) -> bool {
-        let (first, second) = (self.peek(), self.ahead(1));
-        if first.class != Class::Word {
+    /// A declaration is an identifier, optional brackets or bounds, and another identifier. Only statements that start
+    /// with a keyword look the same, so type names need not be reserved.
+    pub fn is_at_declaration(&self) -> bool {
+        let (first, second) = (self.peek(), self.lookahead(1));
+        if first.kind != TokenKind::Identifier {
             return false;
         }
         if matches!(first.text, "int" | "real" | "vector" | "row_vector" | "matrix") {
             return true;
         }
         match second.text {
-            "<" => matches!(self.ahead(2).text, "lower" | "upper" | "offset" | "multiplier"),
-            "[" => self.word_follows_brackets(),
+            "<" => matches!(self.lookahead(2).text, "lower" | "upper" | "offset" | "multiplier"),
+            "[" => self.identifier_follows_brackets(),
             "(" => first.text == "tuple",
-            _ => second.class == Class::Word,
+            _ => second.kind == TokenKind::Identifier,
         }
     }
 
-    fn word_follows_brackets(&self) -> bool {
+    fn identifier_follows_brackets(&self) -> bool {
         let mut open = 0usize;
         for step in 1.. {
-            match self.ahead(step).text {
+            match self.lookahead(step).text {
                 "[" => open += 1,
-                "]" if open == 1 => return self.ahead(step + 1).class == Class::Word,
+                "]" if open == 1 => return self.lookahead(step + 1).kind == TokenKind::Identifier,
                 "]" => open -= 1,
                 "" | ";" => break,
                 _ => {}
@@ -49,13 +49,13 @@ impl Parser<'_> {
         let type_tokens = self.at - start;
         let mut declarations = Vec::new();
         loop {
-            let (name, mut sized) = (self.new_name()?, shared.clone());
-            if self.take("[") {
+            let (name, mut sized) = (self.declared_name()?, shared.clone());
+            if self.eat("[") {
                 sized.arrays.splice(0..0, self.sizes()?);
             }
-            let value = if self.take_assignment() { Some(self.expression()?) } else { None };
+            let value = if self.eat_assignment() { Some(self.expression()?) } else { None };
             declarations.push(Declaration { sized, name, value });
-            if !self.take(",") {
+            if !self.eat(",") {
                 self.expect_semicolon()?;
                 return Ok(declarations);
             }
@@ -67,21 +67,22 @@ impl Parser<'_> {
     }
 
     /// `=`, or the old `<-`.
-    pub fn take_assignment(&mut self) -> bool {
-        let is_arrow = self.sees("<") && self.ahead(1).text == "-" && self.ahead(1).offset == self.peek().end();
+    pub fn eat_assignment(&mut self) -> bool {
+        let is_arrow =
+            self.is_at("<") && self.lookahead(1).text == "-" && self.lookahead(1).offset == self.peek().end();
         self.at += 2 * usize::from(is_arrow);
-        is_arrow || self.take("=")
+        is_arrow || self.eat("=")
     }
 
     pub fn sized_type(&mut self) -> Result<SizedType> {
         let location = self.location();
         let mut arrays = Vec::new();
-        if self.take("array") {
+        if self.eat("array") {
             self.expect("[")?;
             arrays = self.sizes()?;
         }
         let element =
-            if self.take("tuple") { Element::Tuple(self.members(Self::sized_type)?) } else { self.numeric_element()? };
+            if self.eat("tuple") { Element::Tuple(self.members(Self::sized_type)?) } else { self.numeric_element()? };
         Ok(SizedType { arrays, element, location })
     }
 
@@ -96,13 +97,13 @@ impl Parser<'_> {
     fn numeric_element(&mut self) -> Result<Element> {
         let location = self.location();
         let &(type_name, word, least, most) =
-            TYPE_NAMES.iter().find(|(_, word, ..)| self.sees(word)).ok_or_else(|| self.not_a_type())?;
+            TYPE_NAMES.iter().find(|(_, word, ..)| self.is_at(word)).ok_or_else(|| self.not_a_type())?;
         self.advance();
-        if self.sees("<") && !type_name.is_plain() {
+        if self.is_at("<") && !type_name.is_plain() {
             return Err(self.fault(self.location(), format!("The type `{word}` takes no bounds.")));
         }
-        let bounds = Box::new(if self.take("<") { self.bounds(type_name)? } else { Bounds::default() });
-        let sizes = if self.take("[") { self.sizes()? } else { Vec::new() };
+        let bounds = Box::new(if self.eat("<") { self.bounds(type_name)? } else { Bounds::default() });
+        let sizes = if self.eat("[") { self.sizes()? } else { Vec::new() };
         if !(least..=most).contains(&sizes.len()) {
             let detail = match most {
                 0 => format!("The type `{word}` takes no size. For an array, write `array[N] {word}`."),
@@ -115,7 +116,7 @@ impl Parser<'_> {
     }
 
     fn sizes(&mut self) -> Result<Vec<Expression>> {
-        if self.sees("]") { Err(self.unexpected("a size")) } else { self.list("]", Self::expression) }
+        if self.is_at("]") { Err(self.unexpected("a size")) } else { self.list("]", Self::expression) }
     }
 
     fn bounds(&mut self, type_name: TypeName) -> Result<Bounds<Expression>> {
@@ -148,13 +149,13 @@ impl Parser<'_> {
 
     /// The type of a function's argument or result: `array[,] real`, or the old `real[,]`.
     pub fn unsized_type(&mut self) -> Result<Type> {
-        let arrays = if self.take("array") { self.unsized_dimensions()? } else { 0 };
-        let element = if self.take("tuple") {
+        let arrays = if self.eat("array") { self.unsized_dimensions()? } else { 0 };
+        let element = if self.eat("tuple") {
             Type::of(Base::Tuple(self.members(Self::unsized_type)?.into()))
         } else {
-            let found = TYPE_NAMES.iter().find(|(_, word, ..)| self.sees(word)).ok_or_else(|| self.not_a_type())?;
+            let found = TYPE_NAMES.iter().find(|(_, word, ..)| self.is_at(word)).ok_or_else(|| self.not_a_type())?;
             let plain = found.0.unsized_type();
-            if !found.0.is_plain() || self.ahead(1).text == "<" {
+            if !found.0.is_plain() || self.lookahead(1).text == "<" {
                 return Err(
                     self.fault(self.location(), format!("A function's types have no constraints. Write `{plain}`."))
                 );
@@ -162,17 +163,17 @@ impl Parser<'_> {
             self.advance();
             plain
         };
-        let old_arrays = if self.sees("[") { self.unsized_dimensions()? } else { 0 };
+        let old_arrays = if self.is_at("[") { self.unsized_dimensions()? } else { 0 };
         Ok(element.array(arrays + old_arrays))
     }
 
     fn unsized_dimensions(&mut self) -> Result<usize> {
         self.expect("[")?;
         let mut dimensions = 1;
-        while self.take(",") {
+        while self.eat(",") {
             dimensions += 1;
         }
-        if !self.take("]") {
+        if !self.eat("]") {
             return Err(
                 self.fault(self.location(), "A function's types have no sizes. Write `vector` or `array[] real`.")
             );
@@ -182,11 +183,11 @@ impl Parser<'_> {
 
     fn not_a_type(&self) -> Fault {
         let token = self.peek();
-        match token.class {
-            Class::Word if COMPLEX.contains(&token.text) => {
+        match token.kind {
+            TokenKind::Identifier if COMPLEX.contains(&token.text) => {
                 self.fault(self.location(), "Complex numbers are not supported.")
             }
-            Class::Word => {
+            TokenKind::Identifier => {
                 let words = TYPE_NAMES.iter().map(|(_, word, ..)| *word).chain(["array", "tuple"]);
                 self.fault(self.location(), unknown("type", token.text, words))
             }

@@ -1,4 +1,4 @@
-//! From text to tokens. No word is a keyword here: the parser tells by context.
+//! From text to tokens. Keywords are lexed as identifiers, and the parser recognises them by context.
 
 use super::Dialect;
 use crate::fault::{Fault, Result};
@@ -12,20 +12,20 @@ const SYMBOLS: [&str; 40] = [
 ];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Class {
-    Word,
+pub enum TokenKind {
+    Identifier,
     /// A name in backticks.
-    QuotedWord,
+    QuotedIdentifier,
     Int,
     Real,
-    Text,
+    String,
     Symbol,
     End,
 }
 
 #[derive(Clone, Copy, Debug)]
 pub struct Token<'a> {
-    pub class: Class,
+    pub kind: TokenKind,
     pub text: &'a str,
     pub offset: usize,
 }
@@ -37,8 +37,8 @@ impl Token<'_> {
 
     /// The text without its quotes, if it has any.
     pub fn content(&self) -> &str {
-        match self.class {
-            Class::QuotedWord | Class::Text => &self.text[1..self.text.len() - 1],
+        match self.kind {
+            TokenKind::QuotedIdentifier | TokenKind::String => &self.text[1..self.text.len() - 1],
             _ => self.text,
         }
     }
@@ -50,17 +50,17 @@ pub fn tokens(source: &Source, dialect: Dialect) -> Result<Vec<Token<'_>>> {
     let mut offset = 0;
     while offset < source.text.len() {
         let rest = &source.text[offset..];
-        let (class, length) =
+        let (kind, length) =
             scan(rest, dialect).map_err(|detail| source.locate(Fault::new(detail), source.location(offset)))?;
-        tokens.extend(class.map(|class| Token { class, text: &rest[..length], offset }));
+        tokens.extend(kind.map(|kind| Token { kind, text: &rest[..length], offset }));
         offset += length;
     }
-    tokens.push(Token { class: Class::End, text: "", offset: tokens.last().map_or(0, Token::end) });
+    tokens.push(Token { kind: TokenKind::End, text: "", offset: tokens.last().map_or(0, Token::end) });
     Ok(tokens)
 }
 
-/// The class and length of what `rest` starts with. White space and comments have no class.
-fn scan(rest: &str, dialect: Dialect) -> Result<(Option<Class>, usize), String> {
+/// The kind and length of the token that `rest` starts with. White space and comments have no kind.
+fn scan(rest: &str, dialect: Dialect) -> Result<(Option<TokenKind>, usize), String> {
     let mut characters = rest.chars();
     let (first, second) = (characters.next().unwrap_or(' '), characters.next().unwrap_or(' '));
     let line = || rest.find(['\n', '\r']).unwrap_or(rest.len());
@@ -78,28 +78,29 @@ fn scan(rest: &str, dialect: Dialect) -> Result<(Option<Class>, usize), String> 
         }
         ('/', '/') => (None, line()),
         ('/', '*') => (None, 4 + rest[2..].find("*/").ok_or("This comment is never closed. End it with `*/`.")?),
-        ('"', _) => (Some(Class::Text), enclosed(rest, '"')?),
-        ('`', _) if dialect == Dialect::Expression => (Some(Class::QuotedWord), enclosed(rest, '`')?),
+        ('"', _) => (Some(TokenKind::String), quoted_length(rest, '"')?),
+        ('`', _) if dialect == Dialect::Expression => (Some(TokenKind::QuotedIdentifier), quoted_length(rest, '`')?),
         ('0'..='9', _) | ('.', '0'..='9') => number(rest)?,
-        _ if first.is_alphabetic() || first == '_' => {
-            (Some(Class::Word), rest.find(|next: char| !next.is_alphanumeric() && next != '_').unwrap_or(rest.len()))
-        }
+        _ if first.is_alphabetic() || first == '_' => (
+            Some(TokenKind::Identifier),
+            rest.find(|next: char| !next.is_alphanumeric() && next != '_').unwrap_or(rest.len()),
+        ),
         ('*', '*') => return Err("There is no operator `**`. Write a power with `^`.".into()),
         _ => {
             let symbol = SYMBOLS.iter().find(|symbol| rest.starts_with(**symbol));
-            (Some(Class::Symbol), symbol.ok_or_else(|| stray(first, dialect))?.len())
+            (Some(TokenKind::Symbol), symbol.ok_or_else(|| unexpected_character(first, dialect))?.len())
         }
     })
 }
 
-fn enclosed(rest: &str, quote: char) -> Result<usize, String> {
+fn quoted_length(rest: &str, quote: char) -> Result<usize, String> {
     match rest[1..].find([quote, '\n']) {
         Some(length) if rest[1 + length..].starts_with(quote) => Ok(length + 2),
         _ => Err(format!("This {quote} is not closed on its line.")),
     }
 }
 
-fn number(rest: &str) -> Result<(Option<Class>, usize), String> {
+fn number(rest: &str) -> Result<(Option<TokenKind>, usize), String> {
     let byte = |at: usize| rest.as_bytes().get(at).copied().unwrap_or(0);
     let digits = |mut at: usize| {
         while byte(at).is_ascii_digit() || (byte(at) == b'_' && byte(at + 1).is_ascii_digit()) {
@@ -116,10 +117,10 @@ fn number(rest: &str) -> Result<(Option<Class>, usize), String> {
     if byte(end) == b'i' && !byte(end + 1).is_ascii_alphanumeric() {
         return Err("Complex numbers are not supported.".into());
     }
-    Ok((Some(if end == whole { Class::Int } else { Class::Real }), end))
+    Ok((Some(if end == whole { TokenKind::Int } else { TokenKind::Real }), end))
 }
 
-fn stray(character: char, dialect: Dialect) -> String {
+fn unexpected_character(character: char, dialect: Dialect) -> String {
     let hint = match character {
         '&' => " Write a logical and as `&&`.",
         '−' | '–' => " Write a minus as `-`.",

@@ -1,4 +1,4 @@
-//! From text to a syntax tree.
+//! The lexer and a recursive-descent parser: from text to an abstract syntax tree.
 
 pub mod ast;
 mod declarations;
@@ -15,7 +15,8 @@ use parser::Parser;
 use super::source::Source;
 use crate::fault::Result;
 
-/// An expression differs from a program's expression in that `/` always divides reals and a name may be in backticks.
+/// Whether the text is a Stan program or a standalone expression. In a standalone expression `/` always divides reals,
+/// and a name may be in backticks.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Dialect {
     Program,

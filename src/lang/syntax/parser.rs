@@ -1,8 +1,8 @@
-//! The parser's position among the tokens, and its errors.
+//! The parser's cursor over the tokens, and its error messages.
 
 use super::Dialect;
 use super::ast::Name;
-use super::lexer::{Class, Token, tokens};
+use super::lexer::{Token, TokenKind, tokens};
 use crate::fault::{Fault, Result};
 use crate::lang::source::{Location, Source};
 use crate::limits;
@@ -40,17 +40,17 @@ impl<'a> Parser<'a> {
         Ok(Self { source, tokens: tokens(source, dialect)?, at: 0, dialect, depth: 0 })
     }
 
-    pub fn ahead(&self, steps: usize) -> Token<'a> {
+    pub fn lookahead(&self, steps: usize) -> Token<'a> {
         self.tokens[(self.at + steps).min(self.tokens.len() - 1)]
     }
 
     pub fn peek(&self) -> Token<'a> {
-        self.ahead(0)
+        self.lookahead(0)
     }
 
     pub fn advance(&mut self) -> Token<'a> {
         let token = self.peek();
-        self.at += usize::from(token.class != Class::End);
+        self.at += usize::from(token.kind != TokenKind::End);
         token
     }
 
@@ -58,23 +58,24 @@ impl<'a> Parser<'a> {
         self.source.location(self.peek().offset)
     }
 
-    pub fn sees(&self, text: &str) -> bool {
+    pub fn is_at(&self, text: &str) -> bool {
         self.peek().text == text
     }
 
-    pub fn take(&mut self, text: &str) -> bool {
-        let is_next = self.sees(text);
+    /// Consumes the next token if it is `text`.
+    pub fn eat(&mut self, text: &str) -> bool {
+        let is_next = self.is_at(text);
         self.at += usize::from(is_next);
         is_next
     }
 
     pub fn expect(&mut self, text: &str) -> Result<()> {
-        if self.take(text) { Ok(()) } else { Err(self.unexpected(&quoted(text))) }
+        if self.eat(text) { Ok(()) } else { Err(self.unexpected(&quoted(text))) }
     }
 
     /// A missing `;` is reported where it belongs, which may be lines before the next token.
     pub fn expect_semicolon(&mut self) -> Result<()> {
-        if self.take(";") {
+        if self.eat(";") {
             return Ok(());
         }
         let end = self.tokens[self.at.saturating_sub(1)].end();
@@ -82,13 +83,13 @@ impl<'a> Parser<'a> {
     }
 
     pub fn expect_end(&self, expected: &str) -> Result<()> {
-        if self.peek().class == Class::End { Ok(()) } else { Err(self.unexpected(expected)) }
+        if self.peek().kind == TokenKind::End { Ok(()) } else { Err(self.unexpected(expected)) }
     }
 
     /// A name that is being declared.
-    pub fn new_name(&mut self) -> Result<Name> {
+    pub fn declared_name(&mut self) -> Result<Name> {
         let (token, location) = (self.peek(), self.location());
-        if token.class != Class::Word {
+        if token.kind != TokenKind::Identifier {
             return Err(self.unexpected("a name"));
         }
         if RESERVED.contains(&token.text) || token.text.ends_with("__") {
@@ -100,8 +101,8 @@ impl<'a> Parser<'a> {
     /// Items separated by commas, up to and including `close`.
     pub fn list<T>(&mut self, close: &str, mut item: impl FnMut(&mut Self) -> Result<T>) -> Result<Vec<T>> {
         let mut items = Vec::new();
-        while !self.take(close) {
-            if !items.is_empty() && !self.take(",") {
+        while !self.eat(close) {
+            if !items.is_empty() && !self.eat(",") {
                 return Err(self.unexpected(&format!("`,` or `{close}`")));
             }
             items.push(item(self)?);
@@ -131,12 +132,12 @@ impl<'a> Parser<'a> {
 
     fn mismatch(&self, expected: &str) -> String {
         let token = self.peek();
-        let found = if token.class == Class::End { "the end of the text".into() } else { quoted(token.text) };
+        let found = if token.kind == TokenKind::End { "the end of the text".into() } else { quoted(token.text) };
         let hint = match token.text {
             "=" if expected != "`;`" => " To compare, write `==`.",
             "and" | "AND" => " Write `&&`.",
             "or" | "OR" | "|" => " Write a logical or as `||`.",
-            _ if token.class == Class::Text && self.dialect == Dialect::Expression => {
+            _ if token.kind == TokenKind::String && self.dialect == Dialect::Expression => {
                 " An expression holds numbers only; a name with spaces goes in backticks."
             }
             _ => "",

@@ -1,7 +1,7 @@
 //! Blocks and function definitions.
 
 use super::ast::{BLOCKS, Block, Function, Program};
-use super::lexer::Class;
+use super::lexer::TokenKind;
 use super::parser::Parser;
 use crate::fault::Result;
 use crate::lang::types::Type;
@@ -11,7 +11,7 @@ impl Parser<'_> {
     pub fn program(&mut self) -> Result<Program> {
         let mut program = Program::default();
         let mut previous = None;
-        while self.peek().class != Class::End {
+        while self.peek().kind != TokenKind::End {
             let location = self.location();
             let block = self.block_name()?;
             if previous.replace(block) >= Some(block) {
@@ -24,7 +24,7 @@ impl Parser<'_> {
             }
             self.expect("{")?;
             if block == Block::Functions {
-                while !self.take("}") {
+                while !self.eat("}") {
                     program.functions.push(self.function()?);
                 }
             } else {
@@ -36,11 +36,11 @@ impl Parser<'_> {
 
     fn block_name(&mut self) -> Result<Block> {
         let location = self.location();
-        if self.peek().class != Class::Word {
+        if self.peek().kind != TokenKind::Identifier {
             return Err(self.unexpected("a block, such as `parameters` or `model`"));
         }
         let mut words = self.advance().text.to_string();
-        if self.peek().class == Class::Word && self.ahead(1).text == "{" {
+        if self.peek().kind == TokenKind::Identifier && self.lookahead(1).text == "{" {
             words = format!("{words} {}", self.advance().text);
         }
         match BLOCKS.iter().find(|(_, name)| *name == words) {
@@ -50,15 +50,15 @@ impl Parser<'_> {
     }
 
     fn function(&mut self) -> Result<Function> {
-        let result = if self.take("void") { Type::VOID } else { self.unsized_type()? };
-        let name = self.new_name()?;
+        let result = if self.eat("void") { Type::VOID } else { self.unsized_type()? };
+        let name = self.declared_name()?;
         self.expect("(")?;
         let arguments = self.list(")", |parser| {
             // What depends on data alone is found while the program is traced, so the qualifier adds nothing.
-            parser.take("data");
-            Ok((parser.unsized_type()?, parser.new_name()?))
+            parser.eat("data");
+            Ok((parser.unsized_type()?, parser.declared_name()?))
         })?;
-        let body = if self.take(";") { None } else { Some(self.statement()?) };
+        let body = if self.eat(";") { None } else { Some(self.statement()?) };
         Ok(Function { name, arguments, result, body })
     }
 }

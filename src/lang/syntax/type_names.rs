@@ -1,8 +1,8 @@
-//! The kinds of declared type, and their bounds.
+//! The types that a declaration can name, constrained ones included, and their bounds.
 
 use crate::lang::types::{Base, Type};
 
-/// The word that a declaration starts with.
+/// The keyword that a declaration starts with.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum TypeName {
     Int,
@@ -26,7 +26,7 @@ pub enum TypeName {
     Allocation,
 }
 
-/// Each family with its word, and the least and most sizes that it takes in brackets.
+/// Each type with its keyword, and the least and greatest number of sizes that it takes in brackets.
 pub const TYPE_NAMES: [(TypeName, &str, usize, usize); 19] = [
     (TypeName::Int, "int", 0, 0),
     (TypeName::Real, "real", 0, 0),
@@ -50,11 +50,11 @@ pub const TYPE_NAMES: [(TypeName, &str, usize, usize); 19] = [
 ];
 
 impl TypeName {
-    pub fn word(self) -> &'static str {
+    pub fn keyword(self) -> &'static str {
         TYPE_NAMES.iter().find(|(type_name, ..)| *type_name == self).map_or("", |(_, word, ..)| word)
     }
 
-    /// Whether it has no constraint of its own, and so may take bounds.
+    /// Whether the type has no constraint of its own, and so may take bounds.
     pub fn is_plain(self) -> bool {
         matches!(self, Self::Int | Self::Real | Self::Vector | Self::RowVector | Self::Matrix)
     }

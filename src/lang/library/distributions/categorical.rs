@@ -1,8 +1,8 @@
-//! Distributions of one of several outcomes, in no order or in order.
+//! Categorical and ordinal distributions.
 
-use super::draws;
 use super::unbounded::normal_interval;
-use super::univariate::summed;
+use super::univariate::sum_terms;
+use super::variates;
 use crate::lang::context::EvalResult;
 use crate::lang::graph::Real;
 use crate::lang::library::call::Call;
@@ -17,13 +17,14 @@ pub fn register(registry: &mut Registry) {
     registry.density("categorical", "ints n, vector theta", |call| {
         call.check_simplex(1)?;
         let theta = call.elements(1);
-        let term = |at| of_outcome(call.broadcast(0, at), theta.len(), |k| call.var(theta[k]).log());
-        summed(call, call.elements(0).len(), term).map(Value::from)
+        let term = |at| select_outcome(call.broadcast(0, at), theta.len(), |k| call.var(theta[k]).log());
+        sum_terms(call, call.elements(0).len(), term).map(Value::from)
     });
     registry.density("categorical_logit", "ints n, vector beta", |call| {
         call.check(1, Domain::Number)?;
         let (beta, count) = (call.elements(1), call.elements(0).len());
-        let chosen = summed(call, count, |at| of_outcome(call.broadcast(0, at), beta.len(), |k| call.var(beta[k])))?;
+        let chosen =
+            sum_terms(call, count, |at| select_outcome(call.broadcast(0, at), beta.len(), |k| call.var(beta[k])))?;
         Ok((chosen - count as f64 * call.log_sum_exp(beta)).into())
     });
     registry.add("categorical_rng", "vector theta -> int", |call| {
@@ -34,7 +35,7 @@ pub fn register(registry: &mut Registry) {
         let largest = largest_logit(call, 0)?;
         draw_outcome(call, call.elements(0).iter().map(|beta| (beta.number() - largest).exp())).map(Value::from)
     });
-    register_ordered(registry, "ordered_logistic", logistic_interval, draws::logistic);
+    register_ordered(registry, "ordered_logistic", logistic_interval, variates::logistic);
     register_ordered(registry, "ordered_probit", probit_interval, normal);
 }
 
@@ -46,11 +47,11 @@ pub fn largest_logit(call: Call, argument: usize) -> EvalResult<f64> {
 }
 
 pub fn draw_outcome(call: Call, weights: impl Iterator<Item = f64> + Clone) -> EvalResult<Real> {
-    call.with_rng(|rng| Real::from((draws::weighted_index(rng, weights) + 1) as f64))
+    call.with_rng(|rng| Real::from((variates::weighted_index(rng, weights) + 1) as f64))
 }
 
 /// `option(n − 1)`, for an outcome `n` that must be from 1 to `count`, and may be a parameter.
-pub fn of_outcome<'c>(n: Var<'c>, count: usize, option: impl Fn(usize) -> Var<'c>) -> EvalResult<Var<'c>> {
+pub fn select_outcome<'c>(n: Var<'c>, count: usize, option: impl Fn(usize) -> Var<'c>) -> EvalResult<Var<'c>> {
     let why = || format!("the outcome is {}, but must be between 1 and {count}", n.real.number());
     n.call.require(n.at_least(1.0), why)?;
     n.call.require(n.at_most(count as f64), why)?;
@@ -81,10 +82,10 @@ fn probit_interval<'c>(eta: Var<'c>, low: Option<Var<'c>>, high: Option<Var<'c>>
 
 pub fn ordered_term<'c>(n: Var<'c>, eta: Var<'c>, cuts: &[Real], interval: Interval) -> EvalResult<Var<'c>> {
     let cut = |k: usize| cuts.get(k).map(|cut| n.with(*cut));
-    of_outcome(n, cuts.len() + 1, |k| interval(eta, k.checked_sub(1).and_then(cut), cut(k)))
+    select_outcome(n, cuts.len() + 1, |k| interval(eta, k.checked_sub(1).and_then(cut), cut(k)))
 }
 
-/// An argument whose rows are rising cut points.
+/// An argument whose rows are increasing cut points.
 pub fn cut_points(call: Call<'_>, argument: usize) -> EvalResult<VarMatrix<'_>> {
     call.check(argument, Domain::Finite)?;
     let cuts = call.row(argument);
@@ -112,7 +113,7 @@ fn register_ordered(registry: &mut Registry, name: &str, interval: Interval, noi
                 interval,
             )
         };
-        summed(call, count, term).map(Value::from)
+        sum_terms(call, count, term).map(Value::from)
     });
     registry.add(&format!("{name}_rng"), "real eta, vector c -> int", move |call| {
         call.check(0, Domain::Finite)?;

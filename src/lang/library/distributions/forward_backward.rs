@@ -1,9 +1,9 @@
 //! The log likelihood of a hidden Markov model and its derivatives, where some transitions are impossible.
 //!
-//! A state that can't be entered again may fall below the smallest float and later be the only one that fits. If the
-//! quicker passes on rescaled probabilities come near that, the states' weights are held as logarithms instead.
+//! The probability of a state that can't be re-entered may underflow, and that state may later be the only one that
+//! fits. If the faster passes on scaled probabilities come near underflow, the weights are held as logarithms instead.
 
-use super::rescaled::Rescaled;
+use super::rescaled::ScaledPasses;
 use crate::interrupt::Interrupt;
 use crate::lang::graph::{Operation, OperationInstance, log_sum_exp};
 
@@ -29,9 +29,9 @@ impl Operation for ForwardBackward {
 
     fn instantiate(&self, interrupt: &Interrupt) -> Box<dyn OperationInstance> {
         let Self { times, states } = *self;
-        Box::new(Passes {
+        Box::new(ForwardBackwardInstance {
             states,
-            rescaled: Rescaled::new(times, states),
+            rescaled: ScaledPasses::new(times, states),
             is_rescaled: false,
             log_transitions: vec![0.0; states * states],
             forward: vec![0.0; times * states],
@@ -43,15 +43,15 @@ impl Operation for ForwardBackward {
     }
 }
 
-struct Passes {
+struct ForwardBackwardInstance {
     states: usize,
-    rescaled: Rescaled,
-    /// Whether those passes served for the last inputs.
+    rescaled: ScaledPasses,
+    /// Whether the scaled passes succeeded on the last inputs.
     is_rescaled: bool,
     log_transitions: Vec<f64>,
     /// At each time, the log weight of each state given the observations so far. The greatest is zero.
     forward: Vec<f64>,
-    /// The exponentials of those.
+    /// The exponentials of `forward`.
     weights: Vec<f64>,
     /// At each time, the log density and the predicted log weight of the state that was given a log weight of zero.
     scales: Vec<[f64; 2]>,
@@ -59,14 +59,15 @@ struct Passes {
     interrupt: Interrupt,
 }
 
-/// ln Σ `weights[k]` · `chance(k)`, where `chance` also gives its logarithm. Only a tiny sum needs the logarithms.
-fn log_mixture(logs: &[f64], weights: &[f64], chance: impl Fn(usize) -> [f64; 2] + Copy) -> f64 {
-    let sum: f64 = weights.iter().enumerate().map(|(k, weight)| weight * chance(k)[0]).sum();
+/// ln Σ `weights[k]` · `probability(k)`, where `probability` also gives its logarithm. Only a tiny sum needs the
+/// logarithms.
+fn log_mixture(logs: &[f64], weights: &[f64], probability: impl Fn(usize) -> [f64; 2] + Copy) -> f64 {
+    let sum: f64 = weights.iter().enumerate().map(|(k, weight)| weight * probability(k)[0]).sum();
     if sum > 1e-250 {
         return sum.ln();
     }
     log_sum_exp(
-        logs.iter().enumerate().map(move |(k, log)| log + chance(k)[1]).filter(|term| *term != f64::NEG_INFINITY),
+        logs.iter().enumerate().map(move |(k, log)| log + probability(k)[1]).filter(|term| *term != f64::NEG_INFINITY),
     )
 }
 
@@ -81,7 +82,7 @@ fn greatest(logs: &[f64]) -> f64 {
     logs.iter().copied().fold(f64::NEG_INFINITY, f64::max)
 }
 
-impl OperationInstance for Passes {
+impl OperationInstance for ForwardBackwardInstance {
     fn forward(&mut self, inputs: &[f64], outputs: &mut [f64], _: bool) {
         let rescaled = self.rescaled.forward(inputs);
         self.is_rescaled = rescaled.is_some();
@@ -90,12 +91,12 @@ impl OperationInstance for Passes {
             return;
         }
         let (states, [predicted, ..]) = (self.states, &mut self.scratch);
-        let (effect_curvature, rest) = inputs.split_at(self.forward.len());
+        let (log_emissions, rest) = inputs.split_at(self.forward.len());
         let (transitions, initial) = rest.split_at(states * states);
-        self.log_transitions.iter_mut().zip(transitions).for_each(|(log, chance)| *log = chance.ln());
-        predicted.iter_mut().zip(initial).for_each(|(log, chance)| *log = chance.ln());
+        self.log_transitions.iter_mut().zip(transitions).for_each(|(log, probability)| *log = probability.ln());
+        predicted.iter_mut().zip(initial).for_each(|(log, probability)| *log = probability.ln());
         let (mut total, mut last_sum) = (0.0, 1.0);
-        for (time, densities) in effect_curvature.chunks_exact(states).enumerate() {
+        for (time, densities) in log_emissions.chunks_exact(states).enumerate() {
             let joint = |state: usize| predicted[state] + densities[state];
             let best = (1..states).fold(0, |best, state| if joint(state) > joint(best) { state } else { best });
             if !joint(best).is_finite() || self.interrupt.is_raised() {
@@ -111,8 +112,9 @@ impl OperationInstance for Passes {
             exponentiate(logs, 0.0, weights);
             last_sum = weights.iter().sum();
             for (to, predicted) in predicted.iter_mut().enumerate() {
-                let chance = |from: usize| [transitions[from * states + to], self.log_transitions[from * states + to]];
-                *predicted = log_mixture(logs, weights, chance);
+                let probability =
+                    |from: usize| [transitions[from * states + to], self.log_transitions[from * states + to]];
+                *predicted = log_mixture(logs, weights, probability);
             }
         }
         outputs[0] = total + f64::ln(last_sum);
@@ -126,8 +128,8 @@ impl OperationInstance for Passes {
         if self.is_rescaled {
             return self.rescaled.reverse(inputs, adjoint, input_adjoints);
         }
-        let (effect_curvature, transitions) = inputs.split_at(self.forward.len());
-        let (by_evidence, rest) = input_adjoints.split_at_mut(self.forward.len());
+        let (log_emissions, transitions) = inputs.split_at(self.forward.len());
+        let (by_emissions, rest) = input_adjoints.split_at_mut(self.forward.len());
         let (by_transitions, by_initial) = rest.split_at_mut(states * states);
         // The log derivatives of the log likelihood: `backward` by the weights, and `arriving` by the predicted ones.
         backward.fill(-self.weights[self.weights.len() - states..].iter().sum::<f64>().ln());
@@ -140,8 +142,8 @@ impl OperationInstance for Passes {
             exponentiate(arriving, greatest(arriving), shares);
             let scale = adjoint / shares.iter().sum::<f64>();
             for state in 0..states {
-                by_evidence[now + state] += scale * shares[state];
-                arriving[state] = backward[state] + (effect_curvature[now + state] - density - predicted);
+                by_emissions[now + state] += scale * shares[state];
+                arriving[state] = backward[state] + (log_emissions[now + state] - density - predicted);
             }
             let Some(before) = now.checked_sub(states) else { break };
             let shift = greatest(arriving);
@@ -156,8 +158,9 @@ impl OperationInstance for Passes {
             }
             arriving.iter_mut().for_each(|log| *log -= shift);
             for (from, backward) in backward.iter_mut().enumerate() {
-                let chance = |to: usize| [transitions[from * states + to], self.log_transitions[from * states + to]];
-                *backward = shift + log_mixture(arriving, shares, chance);
+                let probability =
+                    |to: usize| [transitions[from * states + to], self.log_transitions[from * states + to]];
+                *backward = shift + log_mixture(arriving, shares, probability);
             }
         }
         by_initial.iter_mut().zip(arriving).for_each(|(derivative, log)| *derivative += adjoint * log.exp());

@@ -2,20 +2,22 @@
 
 mod categorical;
 mod counts;
-mod draws;
-mod family;
+mod definition;
 mod forward_backward;
+mod four_arguments;
 mod gaussian;
+mod glm;
 mod hidden_markov;
+mod kalman;
+mod lower_bounded;
 mod matrices;
-mod positive;
 mod primitives;
-mod regression;
 mod rescaled;
 mod simplex;
 mod truncated;
 mod unbounded;
 mod univariate;
+mod variates;
 mod wiener;
 
 use super::call::Call;
@@ -23,8 +25,8 @@ use super::registry::Registry;
 use crate::lang::context::EvalResult;
 use crate::lang::value::Value;
 
-pub fn univariate_distributions() -> impl Iterator<Item = &'static family::Distribution> {
-    [unbounded::DISTRIBUTIONS, positive::DISTRIBUTIONS, counts::DISTRIBUTIONS].into_iter().flatten().copied()
+pub fn univariate_distributions() -> impl Iterator<Item = &'static definition::Univariate> {
+    [unbounded::DISTRIBUTIONS, lower_bounded::DISTRIBUTIONS, counts::DISTRIBUTIONS].into_iter().flatten().copied()
 }
 
 pub fn register_univariate(registry: &mut Registry) {
@@ -40,8 +42,9 @@ pub fn register_multivariate(registry: &mut Registry) {
     categorical::register(registry);
     simplex::register(registry);
     gaussian::register(registry);
+    kalman::register(registry);
     matrices::register(registry);
-    regression::register(registry);
+    glm::register(registry);
     hidden_markov::register(registry);
 }
 

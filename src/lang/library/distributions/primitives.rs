@@ -1,13 +1,11 @@
 //! The scalar functions that only distributions use, each with its derivatives.
 
 use std::f64::consts::PI;
-use std::sync::Arc;
 
-use crate::interrupt::Interrupt;
-use crate::lang::graph::{Operation, OperationInstance, Primitive};
+use crate::lang::graph::Primitive;
 use crate::lang::library::primitives::differentiated;
-use crate::lang::library::var::Var;
-use crate::lang::special::{self, Dual, Span};
+
+use crate::lang::special::{self, Dual, GammaRatio};
 
 pub static LOG_POISSON_TERM: Primitive =
     differentiated!(binary, "log_poisson_term", special::log_poisson_term, a, x).costing(50);
@@ -20,22 +18,22 @@ pub static LOG_RISING_COUNT: Primitive = Primitive::binary(
     "log_rising_count",
     |x, n| {
         let (product, rest) = first_factors::<0>(x, n);
-        product.value.ln() + rest.map_or(0.0, Span::lgamma)
+        product.value.ln() + rest.map_or(0.0, GammaRatio::lgamma)
     },
     |x, n, _| {
         let (product, rest) = first_factors::<1>(x, n);
-        [product.derivatives[0] / product.value + rest.map_or(0.0, Span::digamma), 0.0]
+        [product.derivatives[0] / product.value + rest.map_or(0.0, GammaRatio::digamma), 0.0]
     },
 )
 .costing(40);
 
 /// The product of the factors that are too small for Stirling's series, and the span of any others.
-fn first_factors<const N: usize>(x: f64, n: f64) -> (Dual<N>, Option<Span>) {
+fn first_factors<const N: usize>(x: f64, n: f64) -> (Dual<N>, Option<GammaRatio>) {
     let ([variable], mut product, mut taken) = (Dual::<N>::variables([x]), Dual::from(1.0), 0.0);
     while taken < n && (0.0..10.0).contains(&(x + taken)) {
         (product, taken) = (product * (variable + taken), taken + 1.0);
     }
-    (product, (taken != n).then(|| Span::starting(x + taken, n - taken)))
+    (product, (taken != n).then(|| GammaRatio::starting(x + taken, n - taken)))
 }
 
 pub static LOG_MILLS_RATIO: Primitive = Primitive::unary(
@@ -86,85 +84,3 @@ pub static LOG_VON_MISES_CDF: Primitive =
     differentiated!(ternary, "log_von_mises_cdf", special::log_von_mises_cdf, angle, mu, kappa).costing(3000);
 pub static LOG_VON_MISES_ARC: Primitive =
     differentiated!(ternary, "log_von_mises_arc", special::log_von_mises_arc, start, width, kappa).costing(3000);
-
-/// A function of four numbers, which is one more than a `Primitive` takes.
-#[derive(Clone, Copy)]
-pub struct Quaternary {
-    name: &'static str,
-    value: fn([Dual<0>; 4]) -> Dual<0>,
-    derivatives: fn([Dual<4>; 4]) -> Dual<4>,
-    cost: usize,
-}
-
-pub const LOG_TABLE_TERM: Quaternary = Quaternary {
-    name: "log_table_term",
-    value: special::log_table_term,
-    derivatives: special::log_table_term,
-    cost: 300,
-};
-pub const LOG_BETA_EXCEEDS: Quaternary = Quaternary {
-    name: "log_beta_exceeds",
-    value: special::log_beta_exceeds,
-    derivatives: special::log_beta_exceeds,
-    cost: 2000,
-};
-pub const LOG_BETA_BELOW: Quaternary = Quaternary {
-    name: "log_beta_below",
-    value: special::log_beta_below,
-    derivatives: special::log_beta_below,
-    cost: 2000,
-};
-
-impl Quaternary {
-    pub fn of(self, arguments: [Var<'_>; 4]) -> Var<'_> {
-        let call = arguments[0].call;
-        let results = call.graph().operate(Arc::new(self), &arguments.map(Into::into));
-        call.var(results[0])
-    }
-}
-
-impl Operation for Quaternary {
-    fn name(&self) -> &'static str {
-        self.name
-    }
-
-    fn outputs(&self) -> usize {
-        1
-    }
-
-    fn cost(&self) -> usize {
-        self.cost
-    }
-
-    fn instantiate(&self, interrupt: &Interrupt) -> Box<dyn OperationInstance> {
-        Box::new(Evaluation { function: *self, derivatives: [0.0; 4], interrupt: interrupt.clone() })
-    }
-}
-
-struct Evaluation {
-    function: Quaternary,
-    derivatives: [f64; 4],
-    interrupt: Interrupt,
-}
-
-impl OperationInstance for Evaluation {
-    fn forward(&mut self, inputs: &[f64], outputs: &mut [f64], differentiate: bool) {
-        let arguments = std::array::from_fn(|at| inputs[at]);
-        outputs[0] = if self.interrupt.is_raised() {
-            f64::NAN
-        } else if differentiate {
-            let result = (self.function.derivatives)(Dual::variables(arguments));
-            self.derivatives = result.derivatives;
-            result.value
-        } else {
-            (self.function.value)(arguments.map(Dual::from)).value
-        };
-    }
-
-    fn reverse(&mut self, _: &[f64], _: &[f64], output_adjoints: &[f64], input_adjoints: &mut [f64]) {
-        input_adjoints
-            .iter_mut()
-            .zip(self.derivatives)
-            .for_each(|(adjoint, derivative)| *adjoint += output_adjoints[0] * derivative);
-    }
-}

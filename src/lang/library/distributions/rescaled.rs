@@ -3,21 +3,21 @@
 /// The product of two such numbers is still a normal float.
 const LEAST: f64 = 1e-150;
 
-pub struct Rescaled {
+pub struct ScaledPasses {
     states: usize,
-    /// At each time, the chance of each state given the observations so far.
+    /// At each time, the probability of each state given the observations so far.
     filtered: Vec<f64>,
     /// At each time, each state's density of the observation over the predicted density.
     ratios: Vec<f64>,
     scratch: [Vec<f64>; 2],
 }
 
-/// What can't happen contributes nothing, even beside a derivative that has overflowed.
-fn product(chance: f64, other: f64) -> f64 {
-    if chance == 0.0 { 0.0 } else { chance * other }
+/// A product in which a zero probability gives zero, even if the other factor has overflowed.
+fn product(probability: f64, other: f64) -> f64 {
+    if probability == 0.0 { 0.0 } else { probability * other }
 }
 
-impl Rescaled {
+impl ScaledPasses {
     pub fn new(times: usize, states: usize) -> Self {
         let (filtered, scratch) = (vec![0.0; times * states], [vec![0.0; states], vec![0.0; states]]);
         Self { states, ratios: filtered.clone(), filtered, scratch }
@@ -26,20 +26,20 @@ impl Rescaled {
     /// The log likelihood, or None if a probability is too small. The inputs are those of `ForwardBackward`.
     pub fn forward(&mut self, inputs: &[f64]) -> Option<f64> {
         let (states, [predicted, _]) = (self.states, &mut self.scratch);
-        let (effect_curvature, chances) = inputs.split_at(self.filtered.len());
-        if !chances.iter().all(|chance| *chance == 0.0 || *chance >= LEAST) {
+        let (log_emissions, probabilities) = inputs.split_at(self.filtered.len());
+        if !probabilities.iter().all(|probability| *probability == 0.0 || *probability >= LEAST) {
             return None;
         }
-        let (transitions, initial) = chances.split_at(states * states);
+        let (transitions, initial) = probabilities.split_at(states * states);
         predicted.copy_from_slice(initial);
         let rows = self.filtered.chunks_exact_mut(states).zip(self.ratios.chunks_exact_mut(states));
         let mut log_likelihood = 0.0;
-        for (densities, (filtered, ratios)) in effect_curvature.chunks_exact(states).zip(rows) {
+        for (densities, (filtered, ratios)) in log_emissions.chunks_exact(states).zip(rows) {
             let (shift, mut total) = (densities.iter().copied().fold(f64::NEG_INFINITY, f64::max), 0.0);
-            for (state, (&density, &chance)) in densities.iter().zip(&*predicted).enumerate() {
+            for (state, (&density, &probability)) in densities.iter().zip(&*predicted).enumerate() {
                 ratios[state] = if density == shift { 1.0 } else { (density - shift).exp() };
-                filtered[state] = chance * ratios[state];
-                let smallest = if chance == 0.0 { ratios[state] } else { filtered[state] };
+                filtered[state] = probability * ratios[state];
+                let smallest = if probability == 0.0 { ratios[state] } else { filtered[state] };
                 if smallest.is_nan() || (smallest < LEAST && density != f64::NEG_INFINITY) {
                     return None;
                 }
@@ -63,24 +63,27 @@ impl Rescaled {
     pub fn reverse(&mut self, inputs: &[f64], adjoint: f64, adjoints: &mut [f64]) {
         let (states, [backward, arriving]) = (self.states, &mut self.scratch);
         let transitions = &inputs[self.filtered.len()..];
-        let (by_evidence, rest) = adjoints.split_at_mut(self.filtered.len());
+        let (by_emissions, rest) = adjoints.split_at_mut(self.filtered.len());
         let (by_transitions, by_initial) = rest.split_at_mut(states * states);
         backward.fill(adjoint);
         for now in (0..self.filtered.len()).step_by(states).rev() {
             for state in 0..states {
-                by_evidence[now + state] += product(self.filtered[now + state], backward[state]);
+                by_emissions[now + state] += product(self.filtered[now + state], backward[state]);
                 arriving[state] = product(self.ratios[now + state], backward[state]);
             }
             let Some(before) = now.checked_sub(states) else { break };
             let rows = by_transitions.chunks_exact_mut(states).zip(transitions.chunks_exact(states));
-            for (from, (derivatives, chances)) in rows.enumerate() {
+            for (from, (derivatives, probabilities)) in rows.enumerate() {
                 let share = self.filtered[before + from];
                 derivatives
                     .iter_mut()
                     .zip(&*arriving)
                     .for_each(|(derivative, onwards)| *derivative += product(share, *onwards));
-                backward[from] =
-                    chances.iter().zip(&*arriving).map(|(chance, onwards)| product(*chance, *onwards)).sum();
+                backward[from] = probabilities
+                    .iter()
+                    .zip(&*arriving)
+                    .map(|(probability, onwards)| product(*probability, *onwards))
+                    .sum();
             }
         }
         by_initial.iter_mut().zip(arriving).for_each(|(derivative, onwards)| *derivative += *onwards);

@@ -1,12 +1,12 @@
-//! Dirichlet's distribution, and counts that are spread over categories.
+//! The Dirichlet, multinomial and Dirichlet-multinomial distributions.
 
 use super::categorical::largest_logit;
 use super::counts::{beta_binomial_density, log_multisets, poisson_density};
-use super::draws;
-use super::family::{HUGE, counted, weighted};
+use super::definition::{HUGE, count_times_log, weight_times_log};
 use super::gaussian::paired_rows;
-use super::positive::{Scaled, gamma_density};
-use super::univariate::summed;
+use super::lower_bounded::{GammaArgument, gamma_density};
+use super::univariate::sum_terms;
+use super::variates;
 use crate::lang::context::EvalResult;
 use crate::lang::graph::{self, Real};
 use crate::lang::library::call::Call;
@@ -32,14 +32,15 @@ pub fn register(registry: &mut Registry) {
     registry.density("dirichlet_multinomial", "int[] n, vector alpha", dirichlet_multinomial);
     registry.add("multinomial_rng", "vector theta, int N -> int[]", |call| {
         call.check_simplex(0)?;
-        spread(call, &call.elements(0).iter().map(|theta| theta.number()).collect::<Vec<_>>())
+        draw_multinomial(call, &call.elements(0).iter().map(|theta| theta.number()).collect::<Vec<_>>())
     });
     registry.add("multinomial_logit_rng", "vector beta, int N -> int[]", |call| {
         let largest = largest_logit(call, 0)?;
-        spread(call, &call.elements(0).iter().map(|beta| (beta.number() - largest).exp()).collect::<Vec<_>>())
+        draw_multinomial(call, &call.elements(0).iter().map(|beta| (beta.number() - largest).exp()).collect::<Vec<_>>())
     });
-    registry
-        .add("dirichlet_multinomial_rng", "vector alpha, int N -> int[]", |call| spread(call, &draw_dirichlet(call)?));
+    registry.add("dirichlet_multinomial_rng", "vector alpha, int N -> int[]", |call| {
+        draw_multinomial(call, &draw_dirichlet(call)?)
+    });
 }
 
 fn dirichlet(call: Call) -> EvalResult<Value> {
@@ -54,23 +55,29 @@ fn dirichlet(call: Call) -> EvalResult<Value> {
             let terms = call.zip(theta, alpha, |theta, alpha| gamma_density(theta, alpha, total));
             return Ok(call.sum(&terms) - gamma_density(call.var(1.0), total, total));
         }
-        let terms = call.zip(theta, alpha, |theta, alpha| weighted(alpha - 1.0, theta.log()) - alpha.lgamma());
+        let terms = call.zip(theta, alpha, |theta, alpha| weight_times_log(alpha - 1.0, theta.log()) - alpha.lgamma());
         Ok(call.sum(&terms) + total.lgamma())
     };
-    summed(call, count, term).map(Value::from)
+    sum_terms(call, count, term).map(Value::from)
 }
 
-fn multinomial<'c>(call: Call<'c>, log_shares: &[Real]) -> EvalResult<Value> {
+fn multinomial<'c>(call: Call<'c>, log_proportions: &[Real]) -> EvalResult<Value> {
     call.shared_shape(0..2)?;
     call.check(0, Domain::Count)?;
     let total = call.sum(call.elements(0));
     if total.at_least(HUGE).holds_now() {
         // Independent Poisson counts, given their total.
-        let mean = |log_share: Var<'c>| Scaled { point: total * log_share.exp(), log: total.log() + log_share };
-        let terms = call.zip(call.elements(0), log_shares, |n, log_share| poisson_density(n, mean(log_share)));
-        return Ok((call.sum(&terms) - poisson_density(total, Scaled::of(total))).into());
+        let mean = |log_proportion: Var<'c>| GammaArgument {
+            point: total * log_proportion.exp(),
+            log: total.log() + log_proportion,
+        };
+        let terms =
+            call.zip(call.elements(0), log_proportions, |n, log_proportion| poisson_density(n, mean(log_proportion)));
+        return Ok((call.sum(&terms) - poisson_density(total, GammaArgument::of(total))).into());
     }
-    let terms = call.zip(call.elements(0), log_shares, |n, log_share| counted(n, log_share) - (n + 1.0).lgamma());
+    let terms = call.zip(call.elements(0), log_proportions, |n, log_proportion| {
+        count_times_log(n, log_proportion) - (n + 1.0).lgamma()
+    });
     Ok((call.sum(&terms) + (total + 1.0).lgamma()).into())
 }
 
@@ -96,20 +103,20 @@ fn draw_dirichlet(call: Call) -> EvalResult<Vec<f64>> {
     call.nonempty(0)?;
     call.check(0, Domain::Positive)?;
     let logs: Vec<f64> =
-        call.with_rng(|rng| call.elements(0).iter().map(|alpha| draws::log_gamma(rng, alpha.number())).collect())?;
+        call.with_rng(|rng| call.elements(0).iter().map(|alpha| variates::log_gamma(rng, alpha.number())).collect())?;
     let total = graph::log_sum_exp(logs.iter().copied());
     Ok(logs.into_iter().map(|log| (log - total).exp()).collect())
 }
 
-/// Shares the second argument's trials among categories, each in turn taking a binomial part of what is left.
-fn spread(call: Call, weights: &[f64]) -> EvalResult<Value> {
+/// Draws a multinomial by conditional binomials. The second argument is the number of trials.
+fn draw_multinomial(call: Call, weights: &[f64]) -> EvalResult<Value> {
     call.check(1, Domain::Count)?;
     let mut later_weights = weights.to_vec();
     (1..weights.len()).rev().for_each(|at| later_weights[at - 1] += later_weights[at]);
     let mut left = call.decided(1)?;
     call.with_rng(|rng| {
         let take = |(weight, rest): (&f64, f64)| {
-            let taken = if left > 0.0 { draws::binomial(rng, left, weight / rest) } else { 0.0 };
+            let taken = if left > 0.0 { variates::binomial(rng, left, weight / rest) } else { 0.0 };
             left -= taken;
             Real::from(taken)
         };

@@ -1,13 +1,13 @@
-//! The log density of a distribution of one number that is cut to an interval.
+//! The log density of a truncated univariate distribution.
 //!
-//! The plain form is the density less the logarithm of a difference of two cdfs. That difference cancels in an upper
-//! tail and for a narrow interval, and the density cancels against it far out. Each case has a form of its own, which
-//! is built only where it is needed.
+//! The usual form is the log density minus the logarithm of a difference of two cdfs. That difference cancels in an
+//! upper tail and for a narrow interval, and far out the log density cancels against it. Each case has a form of its
+//! own, which is built only where it is needed.
 
 use std::f64::consts::LN_2;
 
-use super::family::{Distribution, Parameters, Side, SteepTail};
-use super::univariate::summed;
+use super::definition::{Parameters, Tail, TailRatios, Univariate};
+use super::univariate::sum_terms;
 use crate::lang::context::EvalResult;
 use crate::lang::graph::Real;
 use crate::lang::library::call::Call;
@@ -15,7 +15,7 @@ use crate::lang::library::registry::Registry;
 use crate::lang::library::var::Var;
 use crate::lang::special::legendre_rule;
 
-/// Below this log probability, a log density less it has lost some six digits.
+/// Below this log probability, subtracting it from a log density loses some six digits.
 const FAR: f64 = -1e6;
 /// A difference may be this much smaller than its terms and keep seven digits.
 const MOST_CANCELLATION: f64 = 1e9;
@@ -24,19 +24,19 @@ const MOST_TERMS: f64 = 200.0;
 
 /// The interval is open below and closed above. A missing bound cuts nothing off.
 #[derive(Clone, Copy)]
-struct Bounds<'c> {
+struct TruncationBounds<'c> {
     lower: Option<Var<'c>>,
     upper: Option<Var<'c>>,
 }
 
 /// The function takes the density's arguments and then the bounds, and has the density's name for its errors.
-pub fn register(registry: &mut Registry, distribution: &'static Distribution) {
+pub fn register(registry: &mut Registry, distribution: &'static Univariate) {
     let name = format!("{}_{}", distribution.name, if distribution.variate.is_whole() { "lpmf" } else { "lpdf" });
     let signature = format!("{}, real lower_bound, real upper_bound -> real", distribution.arguments().join(", "));
     registry.add(&name, &signature, move |call| distribution.truncated(call).map(Into::into));
 }
 
-impl Distribution {
+impl Univariate {
     fn truncated<'c>(&self, call: Call<'c>) -> EvalResult<Var<'c>> {
         call.check(0, self.variate)?;
         let count = call.shared_shape(0..call.arguments.len())?.iter().product();
@@ -50,7 +50,7 @@ impl Distribution {
             EvalResult::Ok((parameters, bounds, mass, mass.below(FAR).may_hold()))
         };
         let shared = (is_shared && count > 0).then(|| interval(0)).transpose()?;
-        summed(call, count, |at| {
+        sum_terms(call, count, |at| {
             let (y, (parameters, bounds, mass, is_far)) =
                 (call.broadcast(0, at), shared.map_or_else(|| interval(at), Ok)?);
             let plain = self.log_density(y, parameters)? - mass;
@@ -59,27 +59,27 @@ impl Distribution {
     }
 
     /// Leaves out a bound that is known to lie beyond the support.
-    fn bounds<'c>(&self, [lower, upper]: [Var<'c>; 2], parameters: Parameters<'c>) -> Bounds<'c> {
+    fn bounds<'c>(&self, [lower, upper]: [Var<'c>; 2], parameters: Parameters<'c>) -> TruncationBounds<'c> {
         let [least, greatest] = self.limits(parameters).map(|limit| limit.real.number());
         let [from, to] = [lower, upper].map(|bound| bound.real.number());
         let is_open = [from == f64::NEG_INFINITY || from <= least, to == f64::INFINITY || to >= greatest];
         // The lower bound of an int belongs to its range.
         let lower = (!is_open[0]).then(|| lower - f64::from(self.variate.is_whole()));
-        Bounds { lower, upper: (!is_open[1]).then_some(upper) }
+        TruncationBounds { lower, upper: (!is_open[1]).then_some(upper) }
     }
 
-    fn log_mass<'c>(&self, bounds: Bounds<'c>, parameters: Parameters<'c>) -> EvalResult<Var<'c>> {
+    fn log_mass<'c>(&self, bounds: TruncationBounds<'c>, parameters: Parameters<'c>) -> EvalResult<Var<'c>> {
         let ends = match (bounds.lower, bounds.upper) {
             (None, None) => return Ok(parameters[0].with(0.0)),
-            (Some(lower), None) => return Ok(self.log_tail(lower, parameters, Side::Upper)),
-            (None, Some(upper)) => return Ok(self.log_tail(upper, parameters, Side::Lower)),
+            (Some(lower), None) => return Ok(self.log_tail(lower, parameters, Tail::Upper)),
+            (None, Some(upper)) => return Ok(self.log_tail(upper, parameters, Tail::Lower)),
             (Some(lower), Some(upper)) => [lower, upper],
         };
         if let Some(interval) = self.interval {
             return Ok(interval(ends, parameters));
         }
         // A log cdf near zero keeps its digits until it underflows, so this serves most of the upper tail too.
-        let [from, to] = ends.map(|end| self.log_tail(end, parameters, Side::Lower));
+        let [from, to] = ends.map(|end| self.log_tail(end, parameters, Tail::Lower));
         if !(to - from).below(1e-200 - 1e-5 * to).may_hold() {
             return Ok(to.log_diff_exp(from));
         }
@@ -87,7 +87,7 @@ impl Distribution {
             return Ok(mass);
         }
         let (is_upper, [past_from, past_to]) =
-            (from.above(-LN_2), ends.map(|end| self.log_tail(end, parameters, Side::Upper)));
+            (from.above(-LN_2), ends.map(|end| self.log_tail(end, parameters, Tail::Upper)));
         let (larger, smaller) = (is_upper.select(past_from, to), is_upper.select(past_to, from));
         let (gap, (integral, is_flat)) = (larger - smaller, self.integrated_mass(ends, parameters));
         let why = || "the probability of the truncation's interval is too small to compute".into();
@@ -95,7 +95,7 @@ impl Distribution {
         Ok(is_flat.and(gap.below(1e-3)).select(integral, larger.log_diff_exp(smaller)))
     }
 
-    /// For a few values of an int.
+    /// The log probability of a short range of integers, as a sum of masses.
     fn summed_mass<'c>(&self, [lower, upper]: [Var<'c>; 2], parameters: Parameters<'c>) -> EvalResult<Option<Var<'c>>> {
         let [least, greatest] = self.limits(parameters).map(|limit| limit.real.number());
         let (from, to) = (lower.real.number() + 1.0, upper.real.number());
@@ -117,19 +117,20 @@ impl Distribution {
         (width.log() + middle + mean.log(), is_flat)
     }
 
-    /// Where the interval's probability is tiny: by a form for the tail if there is one, or else with a check.
+    /// The density where the interval's probability is tiny: from the tail's ratios if there are any, or else `plain`
+    /// with a check of its accuracy.
     fn far_density<'c>(
         &self,
         y: Var<'c>,
-        bounds: Bounds<'c>,
+        bounds: TruncationBounds<'c>,
         parameters: Parameters<'c>,
         mass: Var<'c>,
         plain: Var<'c>,
     ) -> EvalResult<Var<'c>> {
         let (mut density, mut is_accurate) = (plain, (-mass).below(MOST_CANCELLATION * (1.0 + plain.abs())));
-        for tail in self.steep_tails {
+        for tail in self.tail_ratios {
             let (near, far) =
-                if tail.side == Side::Upper { (bounds.lower, bounds.upper) } else { (bounds.upper, bounds.lower) };
+                if tail.side == Tail::Upper { (bounds.lower, bounds.upper) } else { (bounds.upper, bounds.lower) };
             let Some(near) = near else { continue };
             let is_within = self.log_tail(near, parameters, tail.side).below(0.5 * FAR);
             density = is_within.select(self.relative_density(tail, y, near, far, parameters), density);
@@ -143,7 +144,7 @@ impl Distribution {
     /// The density and the probability are each taken relative to the density at the nearer bound.
     fn relative_density<'c>(
         &self,
-        tail: &SteepTail,
+        tail: &TailRatios,
         y: Var<'c>,
         near: Var<'c>,
         far: Option<Var<'c>>,

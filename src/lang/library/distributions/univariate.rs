@@ -1,8 +1,8 @@
-//! The vectorised functions of a distribution of one number.
+//! The vectorised density, cdfs and generator of a univariate distribution.
 
 use std::array;
 
-use super::family::{Distribution, Parameters, Side};
+use super::definition::{Parameters, Tail, Univariate};
 use crate::lang::context::EvalResult;
 use crate::lang::graph::Real;
 use crate::lang::library::call::Call;
@@ -14,7 +14,7 @@ use crate::phrase::figure;
 
 const IMPOSSIBLE: f64 = f64::NEG_INFINITY;
 
-pub fn register(registry: &mut Registry, distribution: &'static Distribution) {
+pub fn register(registry: &mut Registry, distribution: &'static Univariate) {
     let listed = distribution.arguments();
     let (name, arguments) = (distribution.name, listed.join(", "));
     registry.density(name, &arguments, move |call| {
@@ -24,7 +24,7 @@ pub fn register(registry: &mut Registry, distribution: &'static Distribution) {
     let drawn = format!("{} -> {}", listed[1..].join(", "), kind(distribution.variate));
     registry.add(&format!("{name}_rng"), &drawn, move |call| distribution.draws(call));
     for (suffix, side, is_log) in
-        [("cdf", Side::Lower, false), ("lcdf", Side::Lower, true), ("lccdf", Side::Upper, true)]
+        [("cdf", Tail::Lower, false), ("lcdf", Tail::Lower, true), ("lccdf", Tail::Upper, true)]
     {
         registry.add(&format!("{name}_{suffix}"), &format!("{arguments} -> real"), move |call| {
             call.check(0, Domain::Number)?;
@@ -40,7 +40,7 @@ fn kind(domain: Domain) -> &'static str {
 
 /// The sum of `count` terms.
 #[inline]
-pub fn summed<'c>(call: Call<'c>, count: usize, term: impl Fn(usize) -> EvalResult<Var<'c>>) -> EvalResult<Var<'c>> {
+pub fn sum_terms<'c>(call: Call<'c>, count: usize, term: impl Fn(usize) -> EvalResult<Var<'c>>) -> EvalResult<Var<'c>> {
     if count == 1 {
         return term(0);
     }
@@ -52,7 +52,7 @@ pub fn summed<'c>(call: Call<'c>, count: usize, term: impl Fn(usize) -> EvalResu
     Ok(call.sum(&terms))
 }
 
-impl Distribution {
+impl Univariate {
     /// The variate and the parameters, as a signature lists them.
     pub fn arguments(&self) -> Vec<String> {
         let variate = (if self.variate.is_whole() { "n" } else { "y" }, self.variate);
@@ -70,7 +70,7 @@ impl Distribution {
         let count = self.parameters.len();
         let parameters =
             array::from_fn(|slot| if slot < count { call.broadcast(first + slot, at) } else { call.var(0.0) });
-        if let Some((holds, wording)) = self.relation {
+        if let Some((holds, wording)) = self.joint_constraint {
             call.require(holds(parameters), || wording.into())?;
         }
         Ok(parameters)
@@ -84,7 +84,7 @@ impl Distribution {
     ) -> EvalResult<Var<'c>> {
         let count = call.shared_shape(0..call.arguments.len())?.iter().product();
         self.check(call, 1)?;
-        summed(call, count, |at| term(call.broadcast(0, at), self.parameters_at(call, 1, at)?))
+        sum_terms(call, count, |at| term(call.broadcast(0, at), self.parameters_at(call, 1, at)?))
     }
 
     #[inline]
@@ -110,7 +110,7 @@ impl Distribution {
         self.support.map_or(self.variate.bounds().map(|bound| parameters[0].with(bound)), |support| support(parameters))
     }
 
-    pub fn log_tail<'c>(&self, y: Var<'c>, parameters: Parameters<'c>, side: Side) -> Var<'c> {
+    pub fn log_tail<'c>(&self, y: Var<'c>, parameters: Parameters<'c>, side: Tail) -> Var<'c> {
         let [least, greatest] = self.limits(parameters);
         let unless_unbounded = |bound: Var, beyond: &dyn Fn() -> Var<'c>| {
             if bound.real.number().is_infinite() && !y.real.is_known() { y.with(false) } else { beyond() }
@@ -120,7 +120,7 @@ impl Distribution {
         let is_above = unless_unbounded(greatest, &|| y.at_least(greatest));
         let is_outside = is_below.real.is(1.0) || is_above.real.is(1.0);
         let inside = if is_outside { y.with(0.0) } else { (self.tail)(y, parameters, side) };
-        let (below, above) = if side == Side::Lower { (IMPOSSIBLE, 0.0) } else { (0.0, IMPOSSIBLE) };
+        let (below, above) = if side == Tail::Lower { (IMPOSSIBLE, 0.0) } else { (0.0, IMPOSSIBLE) };
         is_below.select(below, is_above.select(above, inside))
     }
 

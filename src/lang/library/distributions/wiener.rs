@@ -2,7 +2,7 @@
 
 use std::array;
 
-use super::univariate::summed;
+use super::univariate::sum_terms;
 use crate::lang::context::EvalResult;
 use crate::lang::library::call::Call;
 use crate::lang::library::domain::Domain::{Finite, Fraction, NonNegative, Positive};
@@ -12,7 +12,7 @@ use crate::lang::library::var::Var;
 use crate::lang::special::legendre_rule;
 use crate::lang::value::Value;
 
-/// Points of the rules that average over the start, and over the delay.
+/// Points of the quadrature rules over the starting point and over the non-decision time.
 const POINTS: [u32; 2] = [12, 24];
 
 pub fn register(registry: &mut Registry) {
@@ -31,12 +31,13 @@ fn density(call: Call, given: usize) -> EvalResult<Value> {
     let domains = [Positive, Positive, NonNegative, Fraction, Finite, NonNegative, NonNegative, NonNegative];
     (0..given).try_for_each(|argument| call.check(argument, domains[argument]))?;
     let count = call.shared_shape(0..given)?.iter().product();
-    let term =
-        |at| averaged(array::from_fn(|slot| if slot < given { call.broadcast(slot, at) } else { call.var(0.0) }));
-    summed(call, count, term).map(Value::from)
+    let term = |at| {
+        marginal_density(array::from_fn(|slot| if slot < given { call.broadcast(slot, at) } else { call.var(0.0) }))
+    };
+    sum_terms(call, count, term).map(Value::from)
 }
 
-fn averaged([y, alpha, tau, beta, delta, var_delta, var_beta, var_tau]: [Var<'_>; 8]) -> EvalResult<Var<'_>> {
+fn marginal_density([y, alpha, tau, beta, delta, var_delta, var_beta, var_tau]: [Var<'_>; 8]) -> EvalResult<Var<'_>> {
     let (call, time, lowest) = (y.call, y - tau, 1.0 - beta - 0.5 * var_beta);
     call.require(time.above(0.0), || "`y` must be greater than `tau`".into())?;
     call.require(lowest.above(0.0).and((lowest + var_beta).below(1.0)), || {
@@ -48,14 +49,20 @@ fn averaged([y, alpha, tau, beta, delta, var_delta, var_beta, var_tau]: [Var<'_>
     for (node, weight) in rule(var_tau, POINTS[1]) {
         // The density is steep near a time of zero, so the points crowd towards the shortest time.
         let elapsed = time - span * (1.0 - node * node);
-        let density = |start: f64| passage(elapsed, alpha, lowest + start * var_beta, delta, var_delta);
+        let density = |start: f64| first_passage_density(elapsed, alpha, lowest + start * var_beta, delta, var_delta);
         terms.extend(starts.iter().map(|(start, share)| (density(*start) + (2.0 * node * weight * share).ln()).real));
     }
     Ok(call.log_sum_exp(&terms) + var_tau.branch(|| (span / var_tau).log(), || y.with(0.0)))
 }
 
 /// `distance` is the share of `alpha` that lies between the start and the boundary. The drift is normal.
-fn passage<'c>(time: Var<'c>, alpha: Var<'c>, distance: Var<'c>, drift: Var<'c>, spread: Var<'c>) -> Var<'c> {
+fn first_passage_density<'c>(
+    time: Var<'c>,
+    alpha: Var<'c>,
+    distance: Var<'c>,
+    drift: Var<'c>,
+    spread: Var<'c>,
+) -> Var<'c> {
     let (gap, widening) = (alpha * distance, spread.square() * time);
     let tilt = ((spread * gap).square() + 2.0 * drift * gap - drift.square() * time) / (2.0 * (1.0 + widening));
     time.apply(&LOG_WIENER, &[(time / alpha.square()).real, distance.real]) + tilt

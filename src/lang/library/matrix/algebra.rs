@@ -15,7 +15,8 @@ pub fn register(registry: &mut Registry) {
     registry.add("trace", "matrix A -> real", |call| Ok(call.sum(&call.matrix(0).diagonal()).into()));
     registry.add("determinant", "matrix A -> real", |call| call.square(0)?.determinant(false).map(Value::from));
     registry.add("log_determinant", "matrix A -> real", |call| call.square(0)?.determinant(true).map(Value::from));
-    registry.add("log_determinant_spd", "matrix A -> real", |call| Ok((2.0 * call.factored(0)?.log_diagonal()).into()));
+    registry
+        .add("log_determinant_spd", "matrix A -> real", |call| Ok((2.0 * call.cholesky_of(0)?.log_diagonal()).into()));
     registry.add("matrix_power", "matrix A, int n -> matrix", power);
     registry.add("matrix_exp", OF_MATRIX, |call| call.square(0)?.exponential().map(Value::from));
     registry.add("matrix_exp_multiply", "matrix A, matrix B -> matrix", |call| {
@@ -33,24 +34,25 @@ fn solves(registry: &mut Registry) {
             Ok(call.square(0)?.solve_lower(&call.matrix(1).transposed())?.transposed().shaped_like(1))
         });
         registry.add("mdivide_left_spd", signature, |call| {
-            Ok(call.factored(0)?.solve_factored(&call.matrix(1).transposed())?.transposed().shaped_like(1))
+            Ok(call.cholesky_of(0)?.solve_factored(&call.matrix(1).transposed())?.transposed().shaped_like(1))
         });
     }
     let from_right = "row_vector|matrix b, matrix A -> first";
     registry
         .add("mdivide_right_tri_low", from_right, |call| Ok(call.square(1)?.solve_upper(&call.row(0))?.shaped_like(0)));
     registry.add("mdivide_right_spd", from_right, |call| {
-        Ok(call.factored(1)?.solve_factored(&call.row(0))?.shaped_like(0))
+        Ok(call.cholesky_of(1)?.solve_factored(&call.row(0))?.shaped_like(0))
     });
     registry.add("inverse", OF_MATRIX, |call| call.square(0)?.inverse().map(Value::from));
-    registry.add("inverse_spd", OF_MATRIX, |call| call.factored(0)?.inverse_transposed()?.gram().map(Value::from));
-    registry
-        .add("chol2inv", "matrix L -> matrix", |call| call.factor(0)?.inverse_transposed()?.gram().map(Value::from));
+    registry.add("inverse_spd", OF_MATRIX, |call| call.cholesky_of(0)?.inverse_transposed()?.gram().map(Value::from));
+    registry.add("chol2inv", "matrix L -> matrix", |call| {
+        call.cholesky_factor(0)?.inverse_transposed()?.gram().map(Value::from)
+    });
     registry.add("generalized_inverse", OF_MATRIX, |call| generalized_inverse(&call.matrix(0)).map(Value::from));
 }
 
 fn decompositions(registry: &mut Registry) {
-    registry.add("cholesky_decompose", OF_MATRIX, |call| call.factored(0).map(Value::from));
+    registry.add("cholesky_decompose", OF_MATRIX, |call| call.cholesky_of(0).map(Value::from));
     registry.add("eigenvectors_sym", OF_MATRIX, |call| Ok(call.symmetric(0)?.eigen()?.0.into()));
     registry.add("eigenvalues_sym", "matrix A -> vector", |call| Ok(Value::list(call.symmetric(0)?.eigen()?.1)));
     registry.add("eigendecompose_sym", "matrix A -> tuple<matrix;vector>", |call| {

@@ -1,9 +1,9 @@
 //! The matrix exponential, by scaling and squaring a Taylor polynomial.
 
 use super::VarMatrix;
-use super::kernel::{Kernel, Point, Sizes, Workspace};
 use super::product::block;
 use crate::lang::context::EvalResult;
+use crate::lang::library::array_function::{ArrayFunction, Footprint, ReversePass, Scratch};
 use crate::linalg::add_transposed_product;
 
 /// With a norm of at most one half, the first term left out is below 3e-17.
@@ -46,20 +46,20 @@ fn horner_scale(step: usize, squarings: usize) -> f64 {
     0.5_f64.powi(squarings as i32) / (DEGREE - step) as f64
 }
 
-impl Kernel for Exponential {
+impl ArrayFunction for Exponential {
     const NAME: &'static str = "matrix_exp";
 
-    fn sizes(&self) -> Sizes {
+    fn footprint(&self) -> Footprint {
         let area = self.size * self.size;
-        Sizes { outputs: area, scratch: area * (DEGREE + MOST_SQUARINGS + 3), work: 10 * area * self.size + 4000 }
+        Footprint { outputs: area, scratch: area * (DEGREE + MOST_SQUARINGS + 3), work: 10 * area * self.size + 4000 }
     }
 
-    fn forward(&self, inputs: &[f64], outputs: &mut [f64], space: &mut Workspace) -> Option<()> {
+    fn forward(&self, inputs: &[f64], outputs: &mut [f64], scratch: &mut Scratch) -> Option<()> {
         let (area, squarings) = (inputs.len(), self.squarings(inputs)?);
-        self.set_identity(&mut space.scratch[..area]);
+        self.set_identity(&mut scratch.buffer[..area]);
         for step in 0..DEGREE + squarings {
-            Workspace::poll(&space.interrupt)?;
-            let (last, next) = space.scratch[step * area..][..2 * area].split_at_mut(area);
+            Scratch::poll(&scratch.interrupt)?;
+            let (last, next) = scratch.buffer[step * area..][..2 * area].split_at_mut(area);
             if step < DEGREE {
                 self.set_identity(next);
                 self.add(next, horner_scale(step, squarings), inputs, last, [false; 2]);
@@ -68,22 +68,22 @@ impl Kernel for Exponential {
                 self.add(next, 1.0, last, last, [false; 2]);
             }
         }
-        outputs.copy_from_slice(&space.scratch[(DEGREE + squarings) * area..][..area]);
+        outputs.copy_from_slice(&scratch.buffer[(DEGREE + squarings) * area..][..area]);
         Some(())
     }
 
-    fn reverse(&self, point: Point, adjoints: &mut [f64], space: &mut Workspace) -> Option<()> {
-        let (area, squarings) = (adjoints.len(), self.squarings(point.inputs)?);
-        let (steps, spare) = space.scratch.split_at_mut((DEGREE + MOST_SQUARINGS + 1) * area);
+    fn reverse(&self, pass: ReversePass, adjoints: &mut [f64], scratch: &mut Scratch) -> Option<()> {
+        let (area, squarings) = (adjoints.len(), self.squarings(pass.inputs)?);
+        let (steps, spare) = scratch.buffer.split_at_mut((DEGREE + MOST_SQUARINGS + 1) * area);
         let (mut later, mut earlier) = spare.split_at_mut(area);
-        later.copy_from_slice(point.output_adjoints);
+        later.copy_from_slice(pass.output_adjoints);
         for step in (0..DEGREE + squarings).rev() {
-            Workspace::poll(&space.interrupt)?;
+            Scratch::poll(&scratch.interrupt)?;
             let last = &steps[step * area..][..area];
             earlier.fill(0.0);
             if step < DEGREE {
                 self.add(adjoints, horner_scale(step, squarings), later, last, [false, true]);
-                self.add(earlier, horner_scale(step, squarings), point.inputs, later, [true, false]);
+                self.add(earlier, horner_scale(step, squarings), pass.inputs, later, [true, false]);
             } else {
                 self.add(earlier, 1.0, later, last, [false, true]);
                 self.add(earlier, 1.0, last, later, [true, false]);

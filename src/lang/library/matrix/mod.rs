@@ -2,9 +2,9 @@
 
 mod algebra;
 mod exponential;
-mod forms;
-mod kernel;
-mod pivoted;
+mod quadratic_forms;
+
+mod lu;
 mod product;
 mod qr;
 mod sparse;
@@ -13,11 +13,11 @@ mod triangular;
 mod var_matrix;
 
 pub use algebra::register as register_algebra;
-pub use kernel::{Kernel, Point, Sizes, Workspace};
-pub use pivoted::Lu;
+
+pub use lu::Lu;
 pub use var_matrix::VarMatrix;
 
 pub fn register_products(registry: &mut super::registry::Registry) {
-    forms::register(registry);
+    quadratic_forms::register(registry);
     sparse::register(registry);
 }

@@ -3,15 +3,15 @@
 use std::sync::Arc;
 
 use super::VarMatrix;
-use super::kernel::{Kernel, Point, Sizes, Workspace};
 use crate::lang::context::EvalResult;
+use crate::lang::library::array_function::{ArrayFunction, Footprint, ReversePass, Scratch};
 use crate::linalg::{Block, add_transposed_product};
 
 /// Above this many multiplications, a product that reuses its operands is quicker as one operation.
 const DENSE_WORK: usize = 2_000;
-/// Data times a vector stays open to the tape's reductions until the graph would grow this much.
-const OPEN_WORK: usize = 2_000_000;
-/// Multiplications between two looks at the interrupt.
+/// Up to this many multiplications, data times a vector is unrolled into the graph, where the tape can optimise it.
+const UNROLLED_WORK: usize = 2_000_000;
+/// Multiplications between two checks of the interrupt.
 const WORK_PER_POLL: usize = 50_000_000;
 
 impl VarMatrix<'_> {
@@ -45,17 +45,17 @@ impl VarMatrix<'_> {
             && match (self.is_known(), other.is_known()) {
                 (false, false) => true,
                 (true, true) => self.rows.min(other.columns) > 1,
-                (true, false) => work > OPEN_WORK || other.columns > 3,
-                (false, true) => work > OPEN_WORK || self.rows > 3,
+                (true, false) => work > UNROLLED_WORK || other.columns > 3,
+                (false, true) => work > UNROLLED_WORK || self.rows > 3,
             }
     }
 
     fn dense_product(&self, other: &Self) -> EvalResult<Self> {
         let fixed =
-            |grid: &Self| grid.is_known().then(|| grid.elements.iter().map(|element| element.number()).collect());
+            |matrix: &Self| matrix.is_known().then(|| matrix.elements.iter().map(|element| element.number()).collect());
         let (left, right) = (fixed(self), fixed(other));
         let varying = [(self, &left), (other, &right)]
-            .map(|(grid, fixed)| if fixed.is_some() { &[][..] } else { &grid.elements });
+            .map(|(matrix, fixed)| if fixed.is_some() { &[][..] } else { &matrix.elements });
         let product = Product { rows: self.rows, inner: self.columns, columns: other.columns, left, right };
         Ok(Self::new(self.call, self.rows, other.columns, self.call.run(product, &varying.concat())?))
     }
@@ -65,7 +65,7 @@ pub fn block(rows: usize, columns: usize) -> Block {
     Block { rows, columns, stride: columns }
 }
 
-/// A side that is known is held here. The other sides are the inputs.
+/// A constant operand is stored here. The other operands are the operation's inputs.
 #[derive(Clone)]
 struct Product {
     rows: usize,
@@ -92,33 +92,33 @@ impl Product {
     }
 }
 
-impl Kernel for Product {
+impl ArrayFunction for Product {
     const NAME: &'static str = "multiply";
 
-    fn sizes(&self) -> Sizes {
-        Sizes {
+    fn footprint(&self) -> Footprint {
+        Footprint {
             outputs: self.rows * self.columns,
             scratch: 0,
             work: (self.rows * self.inner).saturating_mul(self.columns) / 2,
         }
     }
 
-    fn forward(&self, inputs: &[f64], outputs: &mut [f64], space: &mut Workspace) -> Option<()> {
+    fn forward(&self, inputs: &[f64], outputs: &mut [f64], scratch: &mut Scratch) -> Option<()> {
         let ((left, right), inner, columns) = (self.sides(inputs), self.inner, self.columns);
         outputs.fill(0.0);
         self.bands().try_for_each(|(first, height)| {
             let sum = (&mut outputs[first * columns..], block(height, columns));
             let left = (&left[first * inner..], block(height, inner));
             add_transposed_product(sum, 1.0, left, (right, block(inner, columns)), [false; 2]);
-            Workspace::poll(&space.interrupt)
+            Scratch::poll(&scratch.interrupt)
         })
     }
 
-    fn reverse(&self, point: Point, input_adjoints: &mut [f64], space: &mut Workspace) -> Option<()> {
-        let ((left, right), inner, columns) = (self.sides(point.inputs), self.inner, self.columns);
+    fn reverse(&self, pass: ReversePass, input_adjoints: &mut [f64], scratch: &mut Scratch) -> Option<()> {
+        let ((left, right), inner, columns) = (self.sides(pass.inputs), self.inner, self.columns);
         let (left_adjoints, right_adjoints) = input_adjoints.split_at_mut(self.left_inputs());
         self.bands().try_for_each(|(first, height)| {
-            let adjoints = (&point.output_adjoints[first * columns..], block(height, columns));
+            let adjoints = (&pass.output_adjoints[first * columns..], block(height, columns));
             if self.left.is_none() {
                 let sum = (&mut left_adjoints[first * inner..], block(height, inner));
                 add_transposed_product(sum, 1.0, adjoints, (right, block(inner, columns)), [false, true]);
@@ -127,7 +127,7 @@ impl Kernel for Product {
                 let left = (&left[first * inner..], block(height, inner));
                 add_transposed_product((right_adjoints, block(inner, columns)), 1.0, left, adjoints, [true, false]);
             }
-            Workspace::poll(&space.interrupt)
+            Scratch::poll(&scratch.interrupt)
         })
     }
 }

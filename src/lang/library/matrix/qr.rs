@@ -14,8 +14,8 @@ struct Reflection<'c> {
 }
 
 impl<'c> Reflection<'c> {
-    /// The one that zeroes all of `column` but its first entry.
-    fn clearing(first: Var<'c>, column: &[Real]) -> Self {
+    /// The reflection that zeroes all of `column` but its first entry.
+    fn zeroing(first: Var<'c>, column: &[Real]) -> Self {
         let norm = first.call.dot(column, column).sqrt();
         let sign = first.below(0.0).select(1.0, -1.0);
         let mut direction = column.to_vec();
@@ -44,7 +44,7 @@ impl VarMatrix<'_> {
         for k in 0..steps {
             call.spend(&[rows, columns])?;
             let column = &by_columns[k * rows..][k..rows];
-            reflections.push(Reflection::clearing(call.var(column[0]), column));
+            reflections.push(Reflection::zeroing(call.var(column[0]), column));
             by_columns[k * rows..].chunks_mut(rows).for_each(|column| reflections[k].apply(column));
         }
         for (k, reflection) in reflections.iter().enumerate().rev() {

@@ -1,15 +1,15 @@
 //! Eigenvalues of symmetric matrices, and singular values. Their derivatives are Giles's (2008) and Townsend's (2016).
 
 use super::VarMatrix;
-use super::kernel::{Kernel, Point, Sizes, Workspace};
 use crate::lang::context::EvalResult;
 use crate::lang::graph::Real;
+use crate::lang::library::array_function::{ArrayFunction, Footprint, ReversePass, Scratch};
 use crate::limits;
 use crate::linalg::Matrix;
 use crate::simd::dot;
 
 impl VarMatrix<'_> {
-    /// The eigenvectors as columns, and the eigenvalues, rising.
+    /// The eigenvectors as columns, and the eigenvalues in ascending order.
     pub fn eigen(&self) -> EvalResult<(Self, Vec<Real>)> {
         if self.rows > limits::EIGEN_SIZE {
             return Err(self.call.error(format_args!(
@@ -24,7 +24,7 @@ impl VarMatrix<'_> {
         Ok((Self::new(self.call, self.rows, self.rows, vectors), values))
     }
 
-    /// The thin `U`, the singular values, falling, and `V`.
+    /// The thin `U`, the singular values in descending order, and `V`.
     pub fn svd(&self) -> EvalResult<(Self, Vec<Real>, Self)> {
         let Self { call, rows, columns, .. } = *self;
         if rows < columns {
@@ -41,8 +41,8 @@ fn matrix(rows: usize, columns: usize, values: &[f64]) -> Matrix {
     Matrix { rows, columns, values: values[..rows * columns].to_vec() }
 }
 
-/// Vectors that nothing depends on pass nothing on, even if their values coincide.
-fn over_gap(numerator: f64, gap: f64) -> f64 {
+/// Makes 0 / 0 zero: vectors with a zero adjoint contribute nothing, even if their eigenvalues coincide.
+fn divide_unless_zero(numerator: f64, gap: f64) -> f64 {
     if numerator == 0.0 { 0.0 } else { numerator / gap }
 }
 
@@ -51,14 +51,18 @@ struct Eigen {
     size: usize,
 }
 
-impl Kernel for Eigen {
+impl ArrayFunction for Eigen {
     const NAME: &'static str = "eigendecompose_sym";
 
-    fn sizes(&self) -> Sizes {
-        Sizes { outputs: self.size * (self.size + 1), scratch: 0, work: self.size * self.size * (4 * self.size + 400) }
+    fn footprint(&self) -> Footprint {
+        Footprint {
+            outputs: self.size * (self.size + 1),
+            scratch: 0,
+            work: self.size * self.size * (4 * self.size + 400),
+        }
     }
 
-    fn forward(&self, inputs: &[f64], outputs: &mut [f64], _: &mut Workspace) -> Option<()> {
+    fn forward(&self, inputs: &[f64], outputs: &mut [f64], _: &mut Scratch) -> Option<()> {
         let (values, vectors) = matrix(self.size, self.size, inputs).symmetric_eigen()?;
         outputs[inputs.len()..].copy_from_slice(&values);
         // A vector's sign is arbitrary. Tying it to the first entry keeps it from jumping between nearby points.
@@ -71,13 +75,13 @@ impl Kernel for Eigen {
         Some(())
     }
 
-    fn reverse(&self, point: Point, adjoints: &mut [f64], _: &mut Workspace) -> Option<()> {
+    fn reverse(&self, pass: ReversePass, adjoints: &mut [f64], _: &mut Scratch) -> Option<()> {
         let (size, area) = (self.size, adjoints.len());
-        let (vectors, values) = (matrix(size, size, point.outputs), &point.outputs[area..]);
-        let turns = vectors.transposed().times(&matrix(size, size, point.output_adjoints));
+        let (vectors, values) = (matrix(size, size, pass.outputs), &pass.outputs[area..]);
+        let projected = vectors.transposed().times(&matrix(size, size, pass.output_adjoints));
         let inner = Matrix::from_fn(size, size, |i, j| match i == j {
-            true => point.output_adjoints[area + i],
-            false => over_gap(0.5 * (turns[(i, j)] - turns[(j, i)]), values[j] - values[i]),
+            true => pass.output_adjoints[area + i],
+            false => divide_unless_zero(0.5 * (projected[(i, j)] - projected[(j, i)]), values[j] - values[i]),
         });
         adjoints.copy_from_slice(&vectors.times(&inner).times(&vectors.transposed()).values);
         Some(())
@@ -95,11 +99,12 @@ struct Svd {
 const SWEEPS: usize = 60;
 
 impl Svd {
-    /// Rotates pairs of lines until their first `rows` entries are orthogonal. Whether any pair had to turn.
-    fn sweep(&self, lines: &mut [f64], space: &Workspace) -> Option<bool> {
-        let (rows, length, mut has_turned) = (self.rows, self.rows + self.columns, false);
+    /// One Jacobi sweep: rotates each pair of lines so that their first `rows` entries are orthogonal. Returns whether
+    /// any pair needed it.
+    fn sweep(&self, lines: &mut [f64], scratch: &Scratch) -> Option<bool> {
+        let (rows, length, mut has_rotated) = (self.rows, self.rows + self.columns, false);
         for p in 0..self.columns {
-            Workspace::poll(&space.interrupt)?;
+            Scratch::poll(&scratch.interrupt)?;
             let (first, later) = lines[p * length..].split_at_mut(length);
             for second in later.chunks_exact_mut(length) {
                 let (a, b) = (&first[..rows], &second[..rows]);
@@ -110,29 +115,29 @@ impl Svd {
                         .iter_mut()
                         .zip(second)
                         .for_each(|(a, b)| (*a, *b) = (cos * *a - sin * *b, sin * *a + cos * *b));
-                    has_turned = true;
+                    has_rotated = true;
                 }
             }
         }
-        Some(has_turned)
+        Some(has_rotated)
     }
 }
 
-impl Kernel for Svd {
+impl ArrayFunction for Svd {
     const NAME: &'static str = "svd";
 
-    fn sizes(&self) -> Sizes {
+    fn footprint(&self) -> Footprint {
         let area = (self.rows + self.columns) * self.columns;
-        Sizes { outputs: area + self.columns, scratch: 0, work: area.saturating_mul(30 * self.columns) }
+        Footprint { outputs: area + self.columns, scratch: 0, work: area.saturating_mul(30 * self.columns) }
     }
 
     /// One-sided Jacobi. Each line is a column of the matrix, then a column of `V`.
-    fn forward(&self, inputs: &[f64], outputs: &mut [f64], space: &mut Workspace) -> Option<()> {
+    fn forward(&self, inputs: &[f64], outputs: &mut [f64], scratch: &mut Scratch) -> Option<()> {
         let Self { rows, columns } = *self;
         let entry = |j, i| if i < rows { inputs[i * columns + j] } else { f64::from(i - rows == j) };
         let mut lines = Matrix::from_fn(columns, rows + columns, entry);
         for _ in 0..SWEEPS {
-            if !self.sweep(&mut lines.values, space)? {
+            if !self.sweep(&mut lines.values, scratch)? {
                 break;
             }
         }
@@ -141,26 +146,27 @@ impl Kernel for Svd {
         ranked.sort_by(|a, b| b.0.total_cmp(&a.0));
         for (j, (value, line)) in ranked.into_iter().enumerate() {
             for (i, entry) in line.iter().enumerate() {
-                outputs[i * columns + j] = if i < rows { over_gap(*entry, value) } else { *entry };
+                outputs[i * columns + j] = if i < rows { divide_unless_zero(*entry, value) } else { *entry };
             }
             outputs[line.len() * columns + j] = value;
         }
         Some(())
     }
 
-    fn reverse(&self, point: Point, adjoints: &mut [f64], _: &mut Workspace) -> Option<()> {
+    fn reverse(&self, pass: ReversePass, adjoints: &mut [f64], _: &mut Scratch) -> Option<()> {
         let Self { rows, columns } = *self;
         let parts = |all: &[f64]| (matrix(rows, columns, all), matrix(columns, columns, &all[rows * columns..]));
-        let ((u, v), (u_adjoints, v_adjoints)) = (parts(point.outputs), parts(point.output_adjoints));
-        let [s, s_adjoints] = [point.outputs, point.output_adjoints].map(|all| &all[all.len() - columns..]);
+        let ((u, v), (u_adjoints, v_adjoints)) = (parts(pass.outputs), parts(pass.output_adjoints));
+        let [s, s_adjoints] = [pass.outputs, pass.output_adjoints].map(|all| &all[all.len() - columns..]);
         let (left, right) = (u.transposed().times(&u_adjoints), v.transposed().times(&v_adjoints));
         let inner = Matrix::from_fn(columns, columns, |i, j| {
-            let turn = (left[(i, j)] - left[(j, i)]) * s[j] + s[i] * (right[(i, j)] - right[(j, i)]);
-            let within = if i == j { s_adjoints[i] } else { over_gap(turn, s[j] * s[j] - s[i] * s[i]) };
-            within - over_gap(left[(i, j)], s[j])
+            let coupling = (left[(i, j)] - left[(j, i)]) * s[j] + s[i] * (right[(i, j)] - right[(j, i)]);
+            let within = if i == j { s_adjoints[i] } else { divide_unless_zero(coupling, s[j] * s[j] - s[i] * s[i]) };
+            within - divide_unless_zero(left[(i, j)], s[j])
         });
         let spanned = u.times(&inner);
-        let whole = Matrix::from_fn(rows, columns, |i, j| spanned[(i, j)] + over_gap(u_adjoints[(i, j)], s[j]));
+        let whole =
+            Matrix::from_fn(rows, columns, |i, j| spanned[(i, j)] + divide_unless_zero(u_adjoints[(i, j)], s[j]));
         adjoints.copy_from_slice(&whole.times(&v.transposed()).values);
         Some(())
     }

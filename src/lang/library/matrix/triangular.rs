@@ -1,16 +1,17 @@
 //! Cholesky factors, and solves with triangular matrices.
 
 use super::VarMatrix;
-use super::kernel::{Kernel, Point, Sizes, Workspace};
 use crate::lang::context::EvalResult;
 use crate::lang::graph::Real;
+use crate::lang::library::array_function::{ArrayFunction, Footprint, ReversePass, Scratch};
 use crate::simd::{axpy, dot};
 
-/// Up to this size the work is written out as scalars, which batch across observations.
+/// Up to this size the work is unrolled into scalar nodes, which the tape batches across observations.
 const SMALL: usize = 6;
 
 impl VarMatrix<'_> {
-    /// Reads the lower triangle, and rejects a matrix that is not positive definite. `name` says which it is.
+    /// Reads the lower triangle, and rejects a matrix that is not positive definite. `name` names the matrix in the
+    /// error.
     pub fn cholesky(&self, name: &dyn Fn() -> String) -> EvalResult<Self> {
         let (call, size) = (self.call, self.rows);
         let why = || format!("{} is not positive definite", name());
@@ -31,18 +32,18 @@ impl VarMatrix<'_> {
         Ok(Self::new(call, size, size, factor))
     }
 
-    /// `L⁻¹ b` for each row `b` of `rights`, where `L` is this matrix's lower triangle.
-    pub fn solve_lower(&self, rights: &Self) -> EvalResult<Self> {
+    /// `L⁻¹ b` for each row `b` of `right_sides`, where `L` is this matrix's lower triangle.
+    pub fn solve_lower(&self, right_sides: &Self) -> EvalResult<Self> {
         let (call, size) = (self.call, self.rows);
-        call.agree("the sizes of the matrix and of the other side", size, rights.columns)?;
-        let mut solved = rights.elements.to_vec();
+        call.agree("the sizes of the matrix and of the other side", size, right_sides.columns)?;
+        let mut solved = right_sides.elements.to_vec();
         let is_diagonal = (0..size).all(|i| self.row(i)[..i].iter().all(|entry| entry.is(0.0)));
         if is_diagonal {
-            return Ok(rights.like(|row, i| rights.at(row, i) / self.at(i, i)));
+            return Ok(right_sides.like(|row, i| right_sides.at(row, i) / self.at(i, i)));
         }
         if size > SMALL {
             solved.extend((0..size).flat_map(|i| &self.row(i)[..=i]));
-            solved = call.run(LowerSolve { size, count: rights.rows }, &solved)?;
+            solved = call.run(LowerSolve { size, count: right_sides.rows }, &solved)?;
         } else {
             for x in solved.chunks_mut(size) {
                 (0..size).for_each(|i| {
@@ -50,19 +51,19 @@ impl VarMatrix<'_> {
                 });
             }
         }
-        Ok(Self::new(call, rights.rows, size, solved))
+        Ok(Self::new(call, right_sides.rows, size, solved))
     }
 
     /// `L⁻ᵀ b` for each row `b`. Read backwards, an upper triangle is a lower one.
-    pub fn solve_upper(&self, rights: &Self) -> EvalResult<Self> {
-        let backwards = |grid: &Self| grid.like(|i, j| grid.at(i, grid.columns - 1 - j));
+    pub fn solve_upper(&self, right_sides: &Self) -> EvalResult<Self> {
+        let backwards = |matrix: &Self| matrix.like(|i, j| matrix.at(i, matrix.columns - 1 - j));
         let flipped = self.like(|i, j| self.at(self.rows - 1 - j, self.rows - 1 - i));
-        Ok(backwards(&flipped.solve_lower(&backwards(rights))?))
+        Ok(backwards(&flipped.solve_lower(&backwards(right_sides))?))
     }
 
     /// `(L Lᵀ)⁻¹ b` for each row `b`.
-    pub fn solve_factored(&self, rights: &Self) -> EvalResult<Self> {
-        self.solve_upper(&self.solve_lower(rights)?)
+    pub fn solve_factored(&self, right_sides: &Self) -> EvalResult<Self> {
+        self.solve_upper(&self.solve_lower(right_sides)?)
     }
 
     /// `L⁻ᵀ`.
@@ -83,43 +84,43 @@ struct Cholesky {
     size: usize,
 }
 
-impl Kernel for Cholesky {
+impl ArrayFunction for Cholesky {
     const NAME: &'static str = "cholesky_decompose";
 
-    fn sizes(&self) -> Sizes {
-        Sizes { outputs: packed(self.size), scratch: self.size, work: packed(self.size) * (self.size / 3 + 16) }
+    fn footprint(&self) -> Footprint {
+        Footprint { outputs: packed(self.size), scratch: self.size, work: packed(self.size) * (self.size / 3 + 16) }
     }
 
     /// Column by column, so that the entries of one step don't wait for each other.
-    fn forward(&self, inputs: &[f64], factor: &mut [f64], space: &mut Workspace) -> Option<()> {
+    fn forward(&self, inputs: &[f64], factor: &mut [f64], scratch: &mut Scratch) -> Option<()> {
         for j in 0..self.size {
-            Workspace::poll(&space.interrupt)?;
+            Scratch::poll(&scratch.interrupt)?;
             let (above, below) = factor.split_at_mut(packed(j + 1));
             let (row, diagonal) = above[packed(j)..].split_at_mut(j);
             let pivot = inputs[packed(j) + j] - dot(row, row);
             diagonal[0] = (pivot > 0.0 && pivot.is_finite()).then(|| pivot.sqrt())?;
-            space.scratch[j] = diagonal[0].recip();
+            scratch.buffer[j] = diagonal[0].recip();
             for i in j + 1..self.size {
                 let lower = &mut below[packed(i) - packed(j + 1)..];
-                lower[j] = (inputs[packed(i) + j] - dot(&lower[..j], row)) * space.scratch[j];
+                lower[j] = (inputs[packed(i) + j] - dot(&lower[..j], row)) * scratch.buffer[j];
             }
         }
         Some(())
     }
 
-    fn reverse(&self, point: Point, adjoints: &mut [f64], space: &mut Workspace) -> Option<()> {
-        adjoints.copy_from_slice(point.output_adjoints);
+    fn reverse(&self, pass: ReversePass, adjoints: &mut [f64], scratch: &mut Scratch) -> Option<()> {
+        adjoints.copy_from_slice(pass.output_adjoints);
         for j in (0..self.size).rev() {
-            Workspace::poll(&space.interrupt)?;
+            Scratch::poll(&scratch.interrupt)?;
             let (above, below) = adjoints.split_at_mut(packed(j + 1));
-            let (row, row_adjoints) = (&point.outputs[packed(j)..][..j], &mut above[packed(j)..]);
+            let (row, row_adjoints) = (&pass.outputs[packed(j)..][..j], &mut above[packed(j)..]);
             for i in j + 1..self.size {
                 let lower = &mut below[packed(i) - packed(j + 1)..][..=j];
-                lower[j] *= space.scratch[j];
-                axpy(-lower[j], &point.outputs[packed(i)..][..=j], row_adjoints);
+                lower[j] *= scratch.buffer[j];
+                axpy(-lower[j], &pass.outputs[packed(i)..][..=j], row_adjoints);
                 axpy(-lower[j], row, &mut lower[..j]);
             }
-            row_adjoints[j] *= 0.5 * space.scratch[j];
+            row_adjoints[j] *= 0.5 * scratch.buffer[j];
             axpy(-2.0 * row_adjoints[j], row, &mut row_adjoints[..j]);
         }
         Some(())
@@ -133,34 +134,34 @@ struct LowerSolve {
     count: usize,
 }
 
-impl Kernel for LowerSolve {
+impl ArrayFunction for LowerSolve {
     const NAME: &'static str = "mdivide_left_tri_low";
 
-    fn sizes(&self) -> Sizes {
+    fn footprint(&self) -> Footprint {
         let outputs = self.size * self.count;
-        Sizes { outputs, scratch: 0, work: outputs.saturating_mul(self.size / 2 + 16) }
+        Footprint { outputs, scratch: 0, work: outputs.saturating_mul(self.size / 2 + 16) }
     }
 
-    fn forward(&self, inputs: &[f64], solved: &mut [f64], space: &mut Workspace) -> Option<()> {
-        let (rights, lower) = inputs.split_at(solved.len());
+    fn forward(&self, inputs: &[f64], solved: &mut [f64], scratch: &mut Scratch) -> Option<()> {
+        let (right_sides, lower) = inputs.split_at(solved.len());
         for i in 0..self.size {
-            Workspace::poll(&space.interrupt)?;
+            Scratch::poll(&scratch.interrupt)?;
             let (row, scale) = (&lower[packed(i)..][..i], lower[packed(i) + i].recip());
-            for (x, b) in solved.chunks_exact_mut(self.size).zip(rights.chunks_exact(self.size)) {
+            for (x, b) in solved.chunks_exact_mut(self.size).zip(right_sides.chunks_exact(self.size)) {
                 x[i] = (b[i] - dot(row, &x[..i])) * scale;
             }
         }
         Some(())
     }
 
-    fn reverse(&self, point: Point, adjoints: &mut [f64], space: &mut Workspace) -> Option<()> {
-        let lower = &point.inputs[point.outputs.len()..];
-        let (right_adjoints, lower_adjoints) = adjoints.split_at_mut(point.outputs.len());
-        right_adjoints.copy_from_slice(point.output_adjoints);
+    fn reverse(&self, pass: ReversePass, adjoints: &mut [f64], scratch: &mut Scratch) -> Option<()> {
+        let lower = &pass.inputs[pass.outputs.len()..];
+        let (right_adjoints, lower_adjoints) = adjoints.split_at_mut(pass.outputs.len());
+        right_adjoints.copy_from_slice(pass.output_adjoints);
         for i in (0..self.size).rev() {
-            Workspace::poll(&space.interrupt)?;
+            Scratch::poll(&scratch.interrupt)?;
             let (row, scale) = (&lower[packed(i)..][..i], lower[packed(i) + i].recip());
-            for (b, x) in right_adjoints.chunks_exact_mut(self.size).zip(point.outputs.chunks_exact(self.size)) {
+            for (b, x) in right_adjoints.chunks_exact_mut(self.size).zip(pass.outputs.chunks_exact(self.size)) {
                 b[i] *= scale;
                 axpy(-b[i], &x[..=i], &mut lower_adjoints[packed(i)..][..=i]);
                 axpy(-b[i], row, &mut b[..i]);

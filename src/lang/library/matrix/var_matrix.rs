@@ -1,4 +1,4 @@
-//! A matrix argument or result.
+//! A matrix of graph values: an argument or a result of a built-in function.
 
 use std::borrow::Cow;
 
@@ -32,39 +32,44 @@ impl<'c> CallFrame<'c> {
     }
 
     pub fn square(&'c self, argument: usize) -> EvalResult<VarMatrix<'c>> {
-        let grid = self.matrix(argument);
-        if grid.rows == grid.columns {
-            return Ok(grid);
+        let matrix = self.matrix(argument);
+        if matrix.rows == matrix.columns {
+            return Ok(matrix);
         }
-        Err(self.error(format_args!("{} is {} × {}, but must be square", self.name(argument), grid.rows, grid.columns)))
+        Err(self.error(format_args!(
+            "{} is {} × {}, but must be square",
+            self.name(argument),
+            matrix.rows,
+            matrix.columns
+        )))
     }
 
     pub fn symmetric(&'c self, argument: usize) -> EvalResult<VarMatrix<'c>> {
-        let grid = self.square(argument)?;
-        for (i, j) in (0..grid.rows).flat_map(|i| (0..i).map(move |j| (i, j))) {
-            if grid.at(i, j).real != grid.at(j, i).real {
+        let matrix = self.square(argument)?;
+        for (i, j) in (0..matrix.rows).flat_map(|i| (0..i).map(move |j| (i, j))) {
+            if matrix.at(i, j).real != matrix.at(j, i).real {
                 let why = || format!("{} is not symmetric at [{}, {}]", self.name(argument), j + 1, i + 1);
-                let tolerance = rounding::pair_tolerance(grid.at(i, j).real, grid.at(j, i).real);
-                self.require((grid.at(i, j) - grid.at(j, i)).abs().at_most(tolerance), why)?;
+                let tolerance = rounding::pair_tolerance(matrix.at(i, j).real, matrix.at(j, i).real);
+                self.require((matrix.at(i, j) - matrix.at(j, i)).abs().at_most(tolerance), why)?;
             }
         }
-        Ok(grid)
+        Ok(matrix)
     }
 
     /// The Cholesky factor of an argument that must be symmetric and positive definite.
-    pub fn factored(&'c self, argument: usize) -> EvalResult<VarMatrix<'c>> {
+    pub fn cholesky_of(&'c self, argument: usize) -> EvalResult<VarMatrix<'c>> {
         self.symmetric(argument)?.cholesky(&|| self.name(argument))
     }
 
     /// An argument that must be square and lower triangular, with a positive diagonal.
-    pub fn factor(&'c self, argument: usize) -> EvalResult<VarMatrix<'c>> {
-        let grid = self.square(argument)?;
+    pub fn cholesky_factor(&'c self, argument: usize) -> EvalResult<VarMatrix<'c>> {
+        let matrix = self.square(argument)?;
         let why = || format!("{} must be lower triangular with a positive diagonal", self.name(argument));
-        for i in 0..grid.rows {
-            self.require(grid.at(i, i).above(0.0), why)?;
-            (i + 1..grid.rows).try_for_each(|j| self.require(grid.at(i, j).equals(0.0), why))?;
+        for i in 0..matrix.rows {
+            self.require(matrix.at(i, i).above(0.0), why)?;
+            (i + 1..matrix.rows).try_for_each(|j| self.require(matrix.at(i, j).equals(0.0), why))?;
         }
-        Ok(grid)
+        Ok(matrix)
     }
 }
 
@@ -73,7 +78,7 @@ impl<'c> VarMatrix<'c> {
         Self { call, rows, columns, elements: elements.into() }
     }
 
-    /// Checks the size first.
+    /// Builds a matrix element by element, after checking the memory limit.
     pub fn build<T: Into<Real>>(
         call: Call<'c>,
         rows: usize,
@@ -118,7 +123,7 @@ impl<'c> VarMatrix<'c> {
         Self::build(call, size, size, |i, j| i == j)
     }
 
-    /// Another matrix of this size.
+    /// Builds another matrix of the same size.
     pub fn like<T: Into<Real>>(&self, element: impl FnMut(usize, usize) -> T) -> Self {
         Self::filled(self.call, self.rows, self.columns, element)
     }
@@ -166,14 +171,14 @@ impl<'c> VarMatrix<'c> {
         Value::list(self.elements.into_owned())
     }
 
-    /// A list if that argument is one, and otherwise a matrix.
+    /// The result as a list if that argument is one, and otherwise as a matrix.
     pub fn shaped_like(self, argument: usize) -> Value {
         if self.call.shape(argument).len() == 2 { self.into() } else { self.list() }
     }
 }
 
 impl From<VarMatrix<'_>> for Value {
-    fn from(grid: VarMatrix) -> Self {
-        Self::shaped(&[grid.rows, grid.columns], grid.elements.into_owned())
+    fn from(matrix: VarMatrix) -> Self {
+        Self::shaped(&[matrix.rows, matrix.columns], matrix.elements.into_owned())
     }
 }

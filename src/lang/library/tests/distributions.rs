@@ -20,13 +20,13 @@ fn settings(domains: &[(&str, Domain)]) -> [Vec<f64>; 3] {
     })
 }
 
-/// The function of a distribution with this suffix, of known scalars.
+/// A distribution's function with this suffix, as a closure on `count` known scalars.
 fn function(distribution: &str, suffix: &str, count: usize) -> Option<impl FnMut(&[f64]) -> f64 + use<>> {
-    let (builtin, mut bench) =
-        (resolve(&format!("{distribution}_{suffix}"), &vec![Type::INT; count]).ok()?.0, Bench::new());
+    let (builtin, mut context) =
+        (resolve(&format!("{distribution}_{suffix}"), &vec![Type::INT; count]).ok()?.0, TestContext::new());
     Some(move |numbers: &[f64]| {
         let arguments: Vec<Value> = numbers.iter().copied().map(Value::known).collect();
-        builtin.call(&mut bench, &arguments).map_or(f64::NEG_INFINITY, |result| result.scalar().number())
+        builtin.call(&mut context, &arguments).map_or(f64::NEG_INFINITY, |result| result.scalar().number())
     })
 }
 
@@ -73,11 +73,11 @@ fn draws_follow_the_cdf_which_is_the_integral_of_the_density() {
     }
 }
 
-/// A statistic of a draw `x`, and its mean.
-type Moment = (&'static str, &'static str);
+/// A statistic of a draw `x`, and its expected value.
+type ExpectedMoment = (&'static str, &'static str);
 
 /// The type of a draw, the draw, and some moments.
-const MOMENTS: &[(&str, &str, &[Moment])] = &[
+const MOMENTS: &[(&str, &str, &[ExpectedMoment])] = &[
     ("int", "categorical_rng(b)", &[("x == 1", "0.2"), ("x == 3", "0.3")]),
     ("int", "categorical_logit_rng(log(b) + 800)", &[("x == 1", "0.2"), ("x == 3", "0.3")]),
     ("int", "ordered_logistic_rng(0.3, [-1, 0.5]')", &[("x == 1", "inv_logit(-1.3)"), ("x == 3", "inv_logit(-0.2)")]),
@@ -131,7 +131,7 @@ fn other_generators_have_their_moments() {
             errors.len(),
             errors.join(", ")
         );
-        let ((mut evaluator, width), mut rng) = (load(&program).unwrap(), Bench::new().rng);
+        let ((mut evaluator, width), mut rng) = (load(&program).unwrap(), TestContext::new().rng);
         let mut rows = vec![0.0; COUNT * width];
         rows.chunks_mut(width).for_each(|row| evaluator.record(&[], Some(&mut rng), row).unwrap());
         for (column, (statistic, _)) in statistics.iter().enumerate() {

@@ -1,4 +1,4 @@
-//! docs/functions.md is written from the registry. `UPDATE_FUNCTIONS=1 cargo test manual` writes it anew.
+//! docs/functions.md is generated from the registry. `UPDATE_FUNCTIONS=1 cargo test manual` regenerates it.
 
 use std::fmt::Write;
 
@@ -6,6 +6,7 @@ use indexmap::IndexMap;
 
 use super::*;
 use crate::lang::library::registry::{Registry, SECTIONS};
+use crate::lang::library::signature::display;
 
 /// A row for each set of overloads, with every name that has that set.
 fn table(register: fn(&mut Registry)) -> String {
@@ -13,8 +14,9 @@ fn table(register: fn(&mut Registry)) -> String {
     register(&mut registry);
     let mut rows: IndexMap<String, Vec<String>> = IndexMap::new();
     for name in registry.names() {
-        let shown =
-            |entry: &Entry| format!("`({}) → {}`", entry.signature.shown_arguments(), entry.signature.shown_result());
+        let shown = |entry: &Entry| {
+            format!("`({}) → {}`", entry.signature.display_arguments(), display(entry.signature.result()))
+        };
         let forms: Vec<String> = registry.overloads(name).unwrap().iter().map(shown).collect();
         rows.entry(forms.join("<br>").replace('|', "\\|")).or_default().push(format!("`{name}`"));
     }

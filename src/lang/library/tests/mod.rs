@@ -20,18 +20,18 @@ use crate::lang::model::{CompiledModel, Data, LoadContext, LoadedModel, ModelEva
 use crate::random::{Purpose, Rng, stream};
 
 /// A context with no interpreter behind it.
-struct Bench {
+struct TestContext {
     graph: Graph,
     rng: Rng,
 }
 
-impl Bench {
+impl TestContext {
     fn new() -> Self {
         Self { graph: Graph::default(), rng: stream(1, Purpose::Output, 0) }
     }
 }
 
-impl Context for Bench {
+impl Context for TestContext {
     fn graph(&mut self) -> &mut Graph {
         &mut self.graph
     }
@@ -85,7 +85,7 @@ fn evaluate(expression: &str) -> Result<Vec<f64>> {
     );
     let (mut evaluator, width) = load(&program)?;
     let mut row = vec![0.0; width];
-    evaluator.record(&[], Some(&mut Bench::new().rng), &mut row).map(|()| row)
+    evaluator.record(&[], Some(&mut TestContext::new().rng), &mut row).map(|()| row)
 }
 
 #[track_caller]

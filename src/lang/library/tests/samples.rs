@@ -1,4 +1,4 @@
-//! Arguments made up from a signature.
+//! Random arguments generated from a signature.
 
 use super::*;
 use crate::lang::library::signature::{alternatives, concrete};
@@ -33,7 +33,7 @@ pub fn one_of<T: Copy>(rng: &mut Rng, options: &[T]) -> T {
 }
 
 /// A value of one of the kinds that functions ask for, such as a simplex or a Cholesky factor.
-pub fn plausible(rng: &mut Rng, of: &Type, name: &str, size: usize) -> Value {
+pub fn random_argument(rng: &mut Rng, of: &Type, name: &str, size: usize) -> Value {
     let shape = Shape::new(&vec![if of.rank() > 2 { 2 } else { size }; of.rank()]);
     let large = size as f64;
     let (low, high) =
@@ -76,13 +76,14 @@ pub fn flattened(value: &Value) -> Vec<Real> {
 }
 
 /// Arguments at which the function is defined and finite, and its result.
-pub fn accepted(entry: &'static Entry, types: &[Type], size: usize, rng: &mut Rng) -> (Vec<Value>, Value) {
-    let mut bench = Bench::new();
+pub fn valid_arguments(entry: &'static Entry, types: &[Type], size: usize, rng: &mut Rng) -> (Vec<Value>, Value) {
+    let mut context = TestContext::new();
     let attempt = |_| {
         let size_of = |name| if entry.name == "hypergeometric_3F2" { 2 + usize::from(name == "a") } else { size };
         let named = types.iter().zip(entry.signature.arguments());
-        let arguments: Vec<Value> = named.map(|(of, (_, name))| plausible(rng, of, name, size_of(name))).collect();
-        let result = Builtin(entry).call(&mut bench, &arguments).ok()?;
+        let arguments: Vec<Value> =
+            named.map(|(of, (_, name))| random_argument(rng, of, name, size_of(name))).collect();
+        let result = Builtin(entry).call(&mut context, &arguments).ok()?;
         let is_moderate = flattened(&result).iter().all(|element| element.number().abs() < 1e9);
         (is_moderate || types.is_empty()).then_some((arguments, result))
     };

@@ -1,4 +1,4 @@
-//! The arithmetic that a sum is written in, so that it can be run again with more digits.
+//! The arithmetic that the series are generic over, so that a sum can be repeated at a higher precision.
 
 use std::f64::consts::LN_2;
 
@@ -28,8 +28,8 @@ pub trait Arithmetic: Clone {
         self.plus(&self.constant(by))
     }
 
-    /// Whether a sum kept its digits, given the sum of its terms' sizes. Errors below every `f64` are none.
-    fn survives(&self, size: &Self) -> bool {
+    /// Whether a sum is accurate, given the sum of its terms' magnitudes. An error below the least `f64` is ignored.
+    fn keeps_precision(&self, size: &Self) -> bool {
         let underflow = self.constant(1e-300).times(&self.constant(1e-30));
         size.is_negligible(GOOD_BITS - 2.0 * f64::from(self.bits()), &self.abs().plus(&underflow))
     }

@@ -1,14 +1,14 @@
-//! Closed forms and transformations, which spare most arguments a sum with more digits than an `f64` has.
+//! Closed forms and transformations, with which most arguments need no more precision than an `f64` has.
 
 use super::arithmetic::{Arithmetic, Budget};
-use super::series::{Series, Total};
+use super::series::{CheckedSum, Series};
 use crate::interrupt::Interrupt;
-use crate::lang::special::gamma::Span;
+use crate::lang::special::gamma::GammaRatio;
 use crate::lang::special::{Dual, digamma, lgamma};
 
 impl<const N: usize> Series<Dual<N>> {
-    fn of(above: &[Dual<N>], below: &[Dual<N>], z: Dual<N>) -> Self {
-        Self { above: above.into(), below: below.into(), z }
+    fn of(upper: &[Dual<N>], lower: &[Dual<N>], z: Dual<N>) -> Self {
+        Self { upper: upper.into(), lower: lower.into(), z }
     }
 
     /// The first of the function's series that converges within `terms` terms and keeps its digits.
@@ -17,12 +17,12 @@ impl<const N: usize> Series<Dual<N>> {
         let scaled = |log_factor: Dual<N>, series: &Self| {
             times_exp(series.sum(&mut Budget { terms, interrupt }).ok()?, log_factor)
         };
-        let direct = || self.sum(&mut Budget { terms, interrupt }).and_then(Total::checked).ok();
-        match (&self.above[..], &self.below[..]) {
+        let direct = || self.sum(&mut Budget { terms, interrupt }).and_then(CheckedSum::checked).ok();
+        match (&self.upper[..], &self.lower[..]) {
             ([], []) => Some(z.exp()),
             (&[a], []) if z.value < 1.0 => Some((-a * (-z).ln_1p()).exp()),
             // Kummer's transformation, DLMF 13.2.39.
-            (&[a], &[b]) if z.value < -1.0 && !is_pole(b.value) => far_left(a, b, -z, interrupt)
+            (&[a], &[b]) if z.value < -1.0 && !is_pole(b.value) => large_negative_1f1(a, b, -z, interrupt)
                 .or_else(|| scaled(z, &Self::of(&[difference(b, a)?], &[b], -z)))
                 .or_else(direct),
             // Pfaff's transformations and Euler's, DLMF 15.8.1.
@@ -57,9 +57,9 @@ fn difference<const N: usize>(b: Dual<N>, a: Dual<N>) -> Option<Dual<N>> {
 }
 
 /// The product, if it keeps its digits. The factor is applied in halves, since alone it may be out of range.
-fn times_exp<const N: usize>(total: Total<Dual<N>>, log_factor: Dual<N>) -> Option<Dual<N>> {
+fn times_exp<const N: usize>(total: CheckedSum<Dual<N>>, log_factor: Dual<N>) -> Option<Dual<N>> {
     let (unit, half) = (Dual { value: 1.0, ..log_factor }, (0.5 * log_factor.value).exp());
-    let sum = Total { sum: total.sum * unit, size: total.size * unit.abs() }.checked().ok()?;
+    let sum = CheckedSum { sum: total.sum * unit, size: total.size * unit.abs() }.checked().ok()?;
     Some(Dual {
         value: sum.value * half * half,
         derivatives: sum.derivatives.map(|derivative| derivative * half * half),
@@ -68,8 +68,8 @@ fn times_exp<const N: usize>(total: Total<Dual<N>>, log_factor: Dual<N>) -> Opti
 
 /// ln |Γ(x) / Γ(x − gap)|.
 fn log_gamma_ratio<const N: usize>(x: Dual<N>, gap: Dual<N>) -> Dual<N> {
-    let span = Span { from: x.value - gap.value, to: x.value, gap: gap.value };
-    x.chain_with(gap, span.lgamma(), || [span.digamma(), digamma(span.from)])
+    let ratio = GammaRatio { from: x.value - gap.value, to: x.value, gap: gap.value };
+    x.chain_with(gap, ratio.lgamma(), || [ratio.digamma(), digamma(ratio.from)])
 }
 
 /// ₂F₁ at 1, DLMF 15.4.20.
@@ -80,20 +80,20 @@ fn gauss<const N: usize>(a: Dual<N>, b: Dual<N>, c: Dual<N>) -> Option<Dual<N>> 
     }
     let margin = 1e-3 * a.value.abs().max(b.value.abs());
     let (first, second) = (log_gamma_ratio(c, a), log_gamma_ratio(c - b, a));
-    let log = Total { sum: Dual { value: 1.0, ..first - second }, size: first.abs() + second.abs() };
+    let log = CheckedSum { sum: Dual { value: 1.0, ..first - second }, size: first.abs() + second.abs() };
     let is_clear = [c, c - a, c - b, c - a - b].iter().all(|x| x.value > margin);
     (is_clear && log.checked().is_ok()).then(|| (first - second).exp())
 }
 
 /// ₁F₁ at a large −x by its asymptotic series, where the exponentially small part is negligible: DLMF 13.7.2.
-fn far_left<const N: usize>(a: Dual<N>, b: Dual<N>, x: Dual<N>, interrupt: &Interrupt) -> Option<Dual<N>> {
+fn large_negative_1f1<const N: usize>(a: Dual<N>, b: Dual<N>, x: Dual<N>, interrupt: &Interrupt) -> Option<Dual<N>> {
     let rest = difference(b, a).filter(|rest| x.value > 100.0 && !is_pole(rest.value))?;
     let log_inverse_gamma = if a.value < 1.0 { lgamma(1.0 - a.value) + 1.0 } else { -lgamma(a.value) };
     let log_small_part = lgamma(rest.value) + log_inverse_gamma - x.value
         + (a.value - rest.value) * x.value.ln()
         + (rest.value * (1.0 - a.value) / x.value).abs();
     let (series, mut budget) = (Series::of(&[a, 1.0 - rest], &[], 1.0 / x), Budget { terms: 400, interrupt });
-    let (mut term, mut total, mut k) = (Dual::from(1.0), Total::new(Dual::from(1.0)), 0.0);
+    let (mut term, mut total, mut k) = (Dual::from(1.0), CheckedSum::new(Dual::from(1.0)), 0.0);
     while let Some(next) = series.next_term(&term, k, &mut budget).ok()? {
         // A first term can be small for its parameter's sake alone.
         if k > 0.0 && next.is_negligible(0.0, &total.size) && next.magnitude() <= 0.5 * term.magnitude() {

@@ -4,22 +4,22 @@ use std::f64::consts::LN_2;
 
 use super::arithmetic::{Arithmetic, Budget, Failure};
 
-/// The parameters above and below the fraction line, and the argument.
+/// The upper (numerator) and lower (denominator) parameters, and the argument.
 #[derive(Clone)]
 pub struct Series<T> {
-    pub above: Vec<T>,
-    pub below: Vec<T>,
+    pub upper: Vec<T>,
+    pub lower: Vec<T>,
     pub z: T,
 }
 
-/// A sum, and the sum of its terms' sizes, to which its rounding error is proportional.
+/// A sum, and the sum of its terms' magnitudes, to which its rounding error is proportional.
 #[derive(Clone)]
-pub struct Total<T> {
+pub struct CheckedSum<T> {
     pub sum: T,
     pub size: T,
 }
 
-impl<T: Arithmetic> Total<T> {
+impl<T: Arithmetic> CheckedSum<T> {
     pub fn new(first: T) -> Self {
         Self { size: first.abs(), sum: first }
     }
@@ -30,7 +30,7 @@ impl<T: Arithmetic> Total<T> {
     }
 
     pub fn checked(self) -> Result<T, Failure> {
-        if self.sum.survives(&self.size) { Ok(self.sum) } else { Err(Failure::Imprecise) }
+        if self.sum.keeps_precision(&self.size) { Ok(self.sum) } else { Err(Failure::Imprecise) }
     }
 }
 
@@ -38,31 +38,31 @@ impl<T: Arithmetic> Series<T> {
     /// Term `k + 1` from term `k`, or none if the series is a polynomial that ends here.
     #[inline]
     pub fn next_term(&self, term: &T, k: f64, budget: &mut Budget) -> Result<Option<T>, Failure> {
-        budget.spend(term.bits(), self.above.len() + self.below.len())?;
+        budget.spend(term.bits(), self.upper.len() + self.lower.len())?;
         let mut numerator = self.z.clone();
-        for factor in self.above.iter().map(|a| a.shifted(k)) {
+        for factor in self.upper.iter().map(|a| a.shifted(k)) {
             if factor.is_zero() {
                 return Ok(None);
             }
             numerator = numerator.times(&factor);
         }
-        let denominator = self.below.iter().fold(term.constant(k + 1.0), |product, b| product.times(&b.shifted(k)));
+        let denominator = self.lower.iter().fold(term.constant(k + 1.0), |product, b| product.times(&b.shifted(k)));
         if denominator.is_zero() || !(numerator.is_in_range() && denominator.is_in_range()) {
             return Err(Failure::Imprecise);
         }
         Ok(Some(term.times(&numerator).over(&denominator)))
     }
 
-    pub fn sum(&self, budget: &mut Budget) -> Result<Total<T>, Failure> {
+    pub fn sum(&self, budget: &mut Budget) -> Result<CheckedSum<T>, Failure> {
         self.moments(1, budget).map(|mut moments| moments.swap_remove(0))
     }
 
     /// The sums of kʲ times term k, for j below `count`. They are the function's derivatives by ln z.
-    pub fn moments(&self, count: usize, budget: &mut Budget) -> Result<Vec<Total<T>>, Failure> {
+    pub fn moments(&self, count: usize, budget: &mut Budget) -> Result<Vec<CheckedSum<T>>, Failure> {
         let mut term = self.z.constant(1.0);
-        let mut totals: Vec<_> = (0..count).map(|j| Total::new(term.constant(f64::from(j == 0)))).collect();
-        // Terms may shrink and grow again until every factor below is positive.
-        let mut next_test = self.below.iter().fold(0.0, |last: f64, b| last.max(1.0 - b.rounded()));
+        let mut totals: Vec<_> = (0..count).map(|j| CheckedSum::new(term.constant(f64::from(j == 0)))).collect();
+        // Terms may shrink and grow again until every factor of the denominator is positive.
+        let mut next_test = self.lower.iter().fold(0.0, |last: f64, b| last.max(1.0 - b.rounded()));
         let mut k = 0.0;
         while let Some(next) = self.next_term(&term, k, budget)? {
             (term, k) = (next, k + 1.0);
@@ -91,23 +91,23 @@ impl<T: Arithmetic> Series<T> {
 
     /// The log of a bound on the sum of the terms after the `k`th, over that one.
     ///
-    /// Each factor above is paired with one below. Their ratio is largest at an end of any block of terms.
+    /// Each upper parameter is paired with a lower one. Their ratio is largest at an end of any block of terms.
     fn log_tail(&self, k: f64) -> f64 {
         let falling = |mut numbers: Vec<f64>| {
             numbers.sort_by(|a, b| b.total_cmp(a));
             numbers
         };
-        let above = falling(self.above.iter().map(T::rounded).collect());
-        let below = falling(self.below.iter().map(T::rounded).chain([1.0]).collect());
-        if above.len() > below.len() {
+        let upper = falling(self.upper.iter().map(T::rounded).collect());
+        let lower = falling(self.lower.iter().map(T::rounded).chain([1.0]).collect());
+        if upper.len() > lower.len() {
             return f64::INFINITY;
         }
         let log_ratio = |from: f64, to: f64| {
-            let factor = |(at, b): (usize, &f64)| match above.get(at) {
+            let factor = |(at, b): (usize, &f64)| match upper.get(at) {
                 Some(a) => log_factor(*a, *b, from).max(log_factor(*a, *b, to)),
                 None => -(b + from).ln(),
             };
-            self.z.rounded().abs().ln() + below.iter().enumerate().map(factor).sum::<f64>()
+            self.z.rounded().abs().ln() + lower.iter().enumerate().map(factor).sum::<f64>()
         };
         let (mut from, mut log_term, mut tail) = (k, 0.0, 0.0);
         while from < 1e30 && tail < f64::INFINITY {
@@ -127,11 +127,11 @@ impl<T: Arithmetic> Series<T> {
     /// Levin's u-transform removes that series term by term. It cancels far too much for an `f64`.
     pub fn extrapolated(&self, budget: &mut Budget) -> Result<T, Failure> {
         let one = self.z.constant(1.0);
-        let reach = 4.0 * self.above.iter().chain(&self.below).map(|x| x.rounded().abs()).sum::<f64>().ceil();
+        let reach = 4.0 * self.upper.iter().chain(&self.lower).map(|x| x.rounded().abs()).sum::<f64>().ceil();
         let order = (0.6 * f64::from(one.bits()) / (16.0 + 2.0 * reach).log2()).ceil();
         let first = reach + 2.0 * order;
-        let (mut term, mut total, mut binomial) = (one.clone(), Total::new(one.clone()), one.clone());
-        let [mut weighted, mut weights] = [0.0; 2].map(|zero| Total::new(one.constant(zero)));
+        let (mut term, mut total, mut binomial) = (one.clone(), CheckedSum::new(one.clone()), one.clone());
+        let [mut weighted, mut weights] = [0.0; 2].map(|zero| CheckedSum::new(one.constant(zero)));
         let mut k = 0.0;
         while k < first + order {
             let Some(next) = self.next_term(&term, k, budget)? else { return total.checked() };

@@ -8,7 +8,7 @@ use serde_json::json;
 
 use super::*;
 
-/// So many copies of a statement make a tape use its column kernels.
+/// With this many copies of a statement, a tape uses its column kernels.
 const COPIES: usize = 9;
 
 struct Row<'t> {

@@ -1,13 +1,13 @@
 //! General solves and determinants, by LU decomposition with partial pivoting.
 
 use super::VarMatrix;
-use super::kernel::{Kernel, Point, Sizes, Workspace};
 use crate::interrupt::Interrupt;
 use crate::lang::context::EvalResult;
+use crate::lang::library::array_function::{ArrayFunction, Footprint, ReversePass, Scratch};
 use crate::lang::library::var::Var;
 use crate::simd::{axpy, dot};
 
-/// A square matrix, factored in place. The row that each step swapped in follows the entries.
+/// A square matrix, factored in place. The pivot rows are stored after the entries.
 pub struct Lu<'a> {
     size: usize,
     storage: &'a [f64],
@@ -21,7 +21,7 @@ impl<'a> Lu<'a> {
     /// `storage` starts with the matrix. A singular one leaves a zero on the diagonal.
     pub fn factor(size: usize, storage: &'a mut [f64], interrupt: &Interrupt) -> Option<Self> {
         for k in 0..size {
-            Workspace::poll(interrupt)?;
+            Scratch::poll(interrupt)?;
             let magnitude = |row: &usize| storage[row * size + k].abs();
             let best = (k..size).max_by(|a, b| magnitude(a).total_cmp(&magnitude(b)))?;
             (0..size).for_each(|column| storage.swap(k * size + column, best * size + column));
@@ -65,15 +65,15 @@ impl<'a> Lu<'a> {
 }
 
 impl<'c> VarMatrix<'c> {
-    /// `A⁻¹ b` for each row `b` of `rights`.
-    pub fn solve_rows(&self, rights: &Self) -> EvalResult<Self> {
-        self.call.agree("the sizes of the matrix and of the other side", self.rows, rights.columns)?;
-        if rights.elements.is_empty() {
-            return Ok(rights.clone());
+    /// `A⁻¹ b` for each row `b` of `right_sides`.
+    pub fn solve_rows(&self, right_sides: &Self) -> EvalResult<Self> {
+        self.call.agree("the sizes of the matrix and of the other side", self.rows, right_sides.columns)?;
+        if right_sides.elements.is_empty() {
+            return Ok(right_sides.clone());
         }
-        let inputs = [&*self.elements, &rights.elements].concat();
-        let solved = self.call.run(Solve { size: self.rows, count: rights.rows }, &inputs)?;
-        Ok(Self::new(self.call, rights.rows, rights.columns, solved))
+        let inputs = [&*self.elements, &right_sides.elements].concat();
+        let solved = self.call.run(Solve { size: self.rows, count: right_sides.rows }, &inputs)?;
+        Ok(Self::new(self.call, right_sides.rows, right_sides.columns, solved))
     }
 
     pub fn solve(&self, right: &Self) -> EvalResult<Self> {
@@ -84,15 +84,15 @@ impl<'c> VarMatrix<'c> {
         self.solve(&Self::identity(self.call, self.rows)?)
     }
 
-    /// The determinant, or the logarithm of its size.
+    /// The determinant, or the logarithm of its absolute value.
     pub fn determinant(&self, as_log: bool) -> EvalResult<Var<'c>> {
         Ok(self.call.var(self.call.run(Determinant { size: self.rows, as_log }, &self.elements)?[0]))
     }
 }
 
-fn factor_inputs<'a>(size: usize, inputs: &[f64], space: &'a mut Workspace) -> Option<Lu<'a>> {
-    space.scratch[..size * size].copy_from_slice(&inputs[..size * size]);
-    Lu::factor(size, &mut space.scratch, &space.interrupt)
+fn factor_inputs<'a>(size: usize, inputs: &[f64], scratch: &'a mut Scratch) -> Option<Lu<'a>> {
+    scratch.buffer[..size * size].copy_from_slice(&inputs[..size * size]);
+    Lu::factor(size, &mut scratch.buffer, &scratch.interrupt)
 }
 
 #[derive(Clone)]
@@ -101,31 +101,31 @@ struct Solve {
     count: usize,
 }
 
-impl Kernel for Solve {
+impl ArrayFunction for Solve {
     const NAME: &'static str = "mdivide_left";
 
-    fn sizes(&self) -> Sizes {
+    fn footprint(&self) -> Footprint {
         let Self { size, count } = *self;
-        Sizes {
+        Footprint {
             outputs: size * count,
             scratch: Lu::storage(size),
             work: (size * (size + 32)).saturating_mul(size / 3 + count),
         }
     }
 
-    fn forward(&self, inputs: &[f64], solved: &mut [f64], space: &mut Workspace) -> Option<()> {
-        factor_inputs(self.size, inputs, space)?;
-        let lu = Lu::factored(self.size, &space.scratch);
+    fn forward(&self, inputs: &[f64], solved: &mut [f64], scratch: &mut Scratch) -> Option<()> {
+        factor_inputs(self.size, inputs, scratch)?;
+        let lu = Lu::factored(self.size, &scratch.buffer);
         solved.copy_from_slice(&inputs[self.size * self.size..]);
-        solved.chunks_exact_mut(self.size).try_for_each(|x| Workspace::poll(&space.interrupt).map(|()| lu.solve(x)))
+        solved.chunks_exact_mut(self.size).try_for_each(|x| Scratch::poll(&scratch.interrupt).map(|()| lu.solve(x)))
     }
 
-    fn reverse(&self, point: Point, adjoints: &mut [f64], space: &mut Workspace) -> Option<()> {
-        let (matrix, rights) = adjoints.split_at_mut(self.size * self.size);
-        rights.copy_from_slice(point.output_adjoints);
-        for (b, x) in rights.chunks_exact_mut(self.size).zip(point.outputs.chunks_exact(self.size)) {
-            Workspace::poll(&space.interrupt)?;
-            Lu::factored(self.size, &space.scratch).solve_transposed(b);
+    fn reverse(&self, pass: ReversePass, adjoints: &mut [f64], scratch: &mut Scratch) -> Option<()> {
+        let (matrix, right_sides) = adjoints.split_at_mut(self.size * self.size);
+        right_sides.copy_from_slice(pass.output_adjoints);
+        for (b, x) in right_sides.chunks_exact_mut(self.size).zip(pass.outputs.chunks_exact(self.size)) {
+            Scratch::poll(&scratch.interrupt)?;
+            Lu::factored(self.size, &scratch.buffer).solve_transposed(b);
             matrix.chunks_exact_mut(self.size).zip(b).for_each(|(row, b)| axpy(-*b, x, row));
         }
         Some(())
@@ -138,26 +138,26 @@ struct Determinant {
     as_log: bool,
 }
 
-impl Kernel for Determinant {
+impl ArrayFunction for Determinant {
     const NAME: &'static str = "determinant";
 
-    fn sizes(&self) -> Sizes {
-        Sizes { outputs: 1, scratch: Lu::storage(self.size), work: self.size * self.size * (self.size / 3 + 16) }
+    fn footprint(&self) -> Footprint {
+        Footprint { outputs: 1, scratch: Lu::storage(self.size), work: self.size * self.size * (self.size / 3 + 16) }
     }
 
-    fn forward(&self, inputs: &[f64], outputs: &mut [f64], space: &mut Workspace) -> Option<()> {
-        let lu = factor_inputs(self.size, inputs, space)?;
+    fn forward(&self, inputs: &[f64], outputs: &mut [f64], scratch: &mut Scratch) -> Option<()> {
+        let lu = factor_inputs(self.size, inputs, scratch)?;
         let pivots = (0..self.size).map(|i| if lu.swapped_with(i) == i { lu.row(i)[i] } else { -lu.row(i)[i] });
         outputs[0] = if self.as_log { pivots.map(|pivot| pivot.abs().ln()).sum() } else { pivots.product() };
         Some(())
     }
 
-    fn reverse(&self, point: Point, adjoints: &mut [f64], space: &mut Workspace) -> Option<()> {
-        let scale = point.output_adjoints[0] * if self.as_log { 1.0 } else { point.outputs[0] };
+    fn reverse(&self, pass: ReversePass, adjoints: &mut [f64], scratch: &mut Scratch) -> Option<()> {
+        let scale = pass.output_adjoints[0] * if self.as_log { 1.0 } else { pass.outputs[0] };
         for (i, row) in adjoints.chunks_exact_mut(self.size.max(1)).enumerate() {
-            Workspace::poll(&space.interrupt)?;
+            Scratch::poll(&scratch.interrupt)?;
             row[i] = scale;
-            Lu::factored(self.size, &space.scratch).solve(row);
+            Lu::factored(self.size, &scratch.buffer).solve(row);
         }
         Some(())
     }

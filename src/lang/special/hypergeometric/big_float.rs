@@ -6,13 +6,13 @@ use super::arithmetic::Arithmetic;
 
 /// `mantissa` × 2^`exponent`. The mantissa has at most `bits` bits, and a short one is quick to multiply by.
 #[derive(Clone)]
-pub struct Wide {
+pub struct BigFloat {
     mantissa: BigInt,
     exponent: i64,
     bits: u32,
 }
 
-impl Wide {
+impl BigFloat {
     /// `x` must be finite.
     pub fn new(x: f64, bits: u32) -> Self {
         let (fraction, exponent) = libm::frexp(x);
@@ -29,13 +29,13 @@ impl Wide {
         Self { mantissa: mantissa >> excess, exponent: exponent + excess as i64, bits: self.bits }
     }
 
-    /// The least power of two that is above its size.
+    /// The exponent of the least power of two above its magnitude.
     fn order(&self) -> f64 {
         if self.is_zero() { f64::NEG_INFINITY } else { (self.exponent + self.mantissa.bits() as i64) as f64 }
     }
 }
 
-impl Arithmetic for Wide {
+impl Arithmetic for BigFloat {
     fn constant(&self, x: f64) -> Self {
         Self::new(x, self.bits)
     }

@@ -21,13 +21,13 @@ pub fn register(registry: &mut Registry) {
 }
 
 /// `Bᵀ A B`, where `B` is the argument after `A`.
-fn sandwich<'c>(a: &VarMatrix<'c>, argument: usize) -> EvalResult<VarMatrix<'c>> {
+fn quadratic_form<'c>(a: &VarMatrix<'c>, argument: usize) -> EvalResult<VarMatrix<'c>> {
     let b = a.call.matrix(argument);
     b.transposed().times(&a.times(&b)?)
 }
 
 /// The trace of `Bᵀ A B`.
-fn trace_of_sandwich<'c>(a: &VarMatrix<'c>) -> EvalResult<Var<'c>> {
+fn trace_of_quadratic_form<'c>(a: &VarMatrix<'c>) -> EvalResult<Var<'c>> {
     let b = a.call.matrix(1);
     Ok(a.call.dot(&b.elements, &a.times(&b)?.elements))
 }
@@ -40,15 +40,16 @@ fn trace_of_product<'c>(a: &VarMatrix<'c>, b: &VarMatrix<'c>) -> EvalResult<Var<
 
 fn quadratic_forms(registry: &mut Registry) {
     let (of_vector, of_matrix) = ("matrix A, vector b -> real", "matrix A, matrix B -> matrix");
-    registry.add("quad_form", of_vector, |call| trace_of_sandwich(&call.square(0)?).map(Value::from));
-    registry.add("quad_form", of_matrix, |call| sandwich(&call.square(0)?, 1).map(Value::from));
-    registry.add("quad_form_sym", of_vector, |call| trace_of_sandwich(&call.symmetric(0)?).map(Value::from));
-    registry.add("quad_form_sym", of_matrix, |call| sandwich(&call.symmetric(0)?, 1)?.symmetrised().map(Value::from));
+    registry.add("quad_form", of_vector, |call| trace_of_quadratic_form(&call.square(0)?).map(Value::from));
+    registry.add("quad_form", of_matrix, |call| quadratic_form(&call.square(0)?, 1).map(Value::from));
+    registry.add("quad_form_sym", of_vector, |call| trace_of_quadratic_form(&call.symmetric(0)?).map(Value::from));
+    registry
+        .add("quad_form_sym", of_matrix, |call| quadratic_form(&call.symmetric(0)?, 1)?.symmetrised().map(Value::from));
     registry.add("trace_quad_form", "matrix A, vector|matrix B -> real", |call| {
-        trace_of_sandwich(&call.square(0)?).map(Value::from)
+        trace_of_quadratic_form(&call.square(0)?).map(Value::from)
     });
     registry.add("trace_gen_quad_form", "matrix D, matrix A, matrix B -> real", |call| {
-        trace_of_product(&call.square(0)?, &sandwich(&call.square(1)?, 2)?).map(Value::from)
+        trace_of_product(&call.square(0)?, &quadratic_form(&call.square(1)?, 2)?).map(Value::from)
     });
     registry.add("trace_dot", "matrix A, matrix B -> real", |call| {
         trace_of_product(&call.matrix(0), &call.matrix(1)).map(Value::from)

@@ -1,4 +1,4 @@
-//! What defines a distribution of one number.
+//! The definition of a univariate distribution, and helpers for writing one.
 
 use crate::lang::library::domain::Domain;
 use crate::lang::library::var::Var;
@@ -7,64 +7,65 @@ use crate::random::Rng;
 /// From this count or shape on, a sum of log factorials loses more than seven digits, and saddle-point forms take over.
 pub const HUGE: f64 = 1e6;
 
-/// Those that a distribution lacks are zero.
+/// A distribution's parameters, padded with zeros.
 pub type Parameters<'c> = [Var<'c>; 3];
 pub type Density = for<'c> fn(Var<'c>, Parameters<'c>) -> Var<'c>;
 pub type Condition = for<'c> fn(Parameters<'c>) -> Var<'c>;
 
-pub struct Distribution {
+pub struct Univariate {
     pub name: &'static str,
     /// A variate outside this is an error.
     pub variate: Domain,
     pub parameters: &'static [(&'static str, Domain)],
-    /// What the parameters must satisfy together, and its wording.
-    pub relation: Option<(Condition, &'static str)>,
+    /// A condition on several parameters together, and its error message.
+    pub joint_constraint: Option<(Condition, &'static str)>,
     /// The least and greatest variate, if the variate's domain does not say. Outside, the density is zero.
     pub support: Option<for<'c> fn(Parameters<'c>) -> [Var<'c>; 2]>,
     /// The logarithm of the density or mass, within the support.
     pub density: Density,
-    /// The log probability of one side of a point inside the support. Near zero, too, it keeps its digits.
-    pub tail: for<'c> fn(Var<'c>, Parameters<'c>, Side) -> Var<'c>,
+    /// The log cdf or its complement, at a point inside the support. It must be accurate near zero too.
+    pub tail: for<'c> fn(Var<'c>, Parameters<'c>, Tail) -> Var<'c>,
     /// The log probability between two points, if there is a better form than a difference of tails.
     pub interval: Option<for<'c> fn([Var<'c>; 2], Parameters<'c>) -> Var<'c>>,
-    pub steep_tails: &'static [SteepTail],
-    /// NaN if the parameters are too extreme.
+    pub tail_ratios: &'static [TailRatios],
+    /// Draws a variate. It is NaN if the parameters are too extreme.
     pub draw: fn(&mut Rng, [f64; 3]) -> f64,
 }
 
-/// A tail whose log density soon grows so large that only ratios keep their digits.
-pub struct SteepTail {
-    pub side: Side,
-    /// The log density at the first point less that at the second.
+/// Ratios for truncation far out in a light tail, where the log density and the log probability are so large that their
+/// difference cancels.
+pub struct TailRatios {
+    pub side: Tail,
+    /// The log density at the first point minus that at the second.
     pub log_density_ratio: for<'c> fn(Var<'c>, Var<'c>, Parameters<'c>) -> Var<'c>,
-    /// The log probability of the tail less the log density.
+    /// The log probability of the tail minus the log density.
     pub log_mills_ratio: Density,
 }
 
-impl Distribution {
-    /// The fields that most distributions leave as they are.
-    pub const PLAIN: Self = Self {
+impl Univariate {
+    /// Defaults for the fields that a distribution does not set.
+    pub const DEFAULTS: Self = Self {
         name: "",
         variate: Domain::Number,
         parameters: &[],
-        relation: None,
+        joint_constraint: None,
         support: None,
         density: |y, _| y.with(f64::NAN),
         tail: |y, _, _| y.with(f64::NAN),
         interval: None,
-        steep_tails: &[],
+        tail_ratios: &[],
         draw: |_, _| f64::NAN,
     };
 }
 
 #[derive(Clone, Copy, PartialEq)]
-pub enum Side {
+pub enum Tail {
     /// At or below the point.
     Lower,
     Upper,
 }
 
-impl Side {
+impl Tail {
     pub fn opposite(self) -> Self {
         if self == Self::Lower { Self::Upper } else { Self::Lower }
     }
@@ -74,10 +75,12 @@ impl Side {
         if self == Self::Lower { z } else { -z }
     }
 
+    /// This tail's log probability, from the lower tail's.
     pub fn given_lower(self, log_lower: Var) -> Var {
         if self == Self::Lower { log_lower } else { log_lower.log1m_exp() }
     }
 
+    /// This tail's log probability, from the upper tail's.
     pub fn given_upper(self, log_upper: Var) -> Var {
         self.opposite().given_lower(log_upper)
     }
@@ -107,8 +110,8 @@ pub fn log1p_square<'c>(x: Var<'c>, scale: Var<'c>) -> Var<'c> {
     if overflows { (2.0 * x.abs().log() - scale.log()).log1p_exp() } else { ratio.log1p() }
 }
 
-/// `weight × logarithm`, where no weight on the logarithm of zero gives zero.
-pub fn weighted<'c>(weight: Var<'c>, logarithm: Var<'c>) -> Var<'c> {
+/// `weight × logarithm`, with 0 × ln 0 = 0.
+pub fn weight_times_log<'c>(weight: Var<'c>, logarithm: Var<'c>) -> Var<'c> {
     match logarithm.real.known() {
         _ if weight.real.is(0.0) => weight,
         Some(f64::NEG_INFINITY) => weight.select(weight * logarithm, 0.0),
@@ -116,7 +119,7 @@ pub fn weighted<'c>(weight: Var<'c>, logarithm: Var<'c>) -> Var<'c> {
     }
 }
 
-/// Like `weighted`, for a count: a discrete parameter is often exactly zero.
-pub fn counted<'c>(count: Var<'c>, logarithm: Var<'c>) -> Var<'c> {
+/// Like [`weight_times_log`], for a count, which is often exactly zero where it is a discrete parameter.
+pub fn count_times_log<'c>(count: Var<'c>, logarithm: Var<'c>) -> Var<'c> {
     if logarithm.real.number().is_finite() { count * logarithm } else { count.select(count * logarithm, 0.0) }
 }

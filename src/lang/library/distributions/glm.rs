@@ -1,10 +1,10 @@
 //! Generalised linear models: a distribution whose location is `alpha + x * beta`.
 
-use super::categorical::{cut_points, logistic_interval, of_outcome, ordered_term};
+use super::categorical::{cut_points, logistic_interval, ordered_term, select_outcome};
 use super::counts::{BERNOULLI_LOGIT, BINOMIAL_LOGIT, NEG_BINOMIAL_2_LOG, POISSON_LOG};
-use super::family::Distribution;
+use super::definition::Univariate;
 use super::unbounded::NORMAL;
-use super::univariate::summed;
+use super::univariate::sum_terms;
 use crate::lang::context::EvalResult;
 use crate::lang::graph::Real;
 use crate::lang::library::call::Call;
@@ -39,11 +39,12 @@ pub fn register(registry: &mut Registry) {
         let term = |at| {
             ordered_term(call.broadcast(0, at), call.var(row(&products, at)[0]), &cuts.elements, logistic_interval)
         };
-        summed(call, count, term).map(Value::from)
+        sum_terms(call, count, term).map(Value::from)
     });
 }
 
-/// The number of observations, and `x * beta`. Each of the arguments `others` is a scalar or has one for each.
+/// The number of observations, and `x * beta`. Each argument in `others` must be a scalar or have one element per
+/// observation.
 fn products<'c>(call: Call<'c>, x: usize, beta: usize, others: &[usize]) -> EvalResult<(usize, VarMatrix<'c>)> {
     call.check(x, Domain::Finite)?;
     call.check(beta, Domain::Finite)?;
@@ -61,7 +62,7 @@ fn row<'a>(products: &'a VarMatrix, at: usize) -> &'a [Real] {
     products.row(if products.rows == 1 { 0 } else { at })
 }
 
-fn density(call: Call, distribution: &Distribution, slot: usize) -> EvalResult<Value> {
+fn density(call: Call, distribution: &Univariate, slot: usize) -> EvalResult<Value> {
     let (x, alpha, beta) = (slot + 1, slot + 2, slot + 3);
     let argument = |parameter: usize| {
         if parameter < slot {
@@ -89,7 +90,7 @@ fn density(call: Call, distribution: &Distribution, slot: usize) -> EvalResult<V
         parameters[slot] = parameters[slot] + row(&products, at)[0];
         distribution.log_density(call.broadcast(0, at), parameters)
     };
-    summed(call, count, term).map(Value::from)
+    sum_terms(call, count, term).map(Value::from)
 }
 
 fn categorical(call: Call) -> EvalResult<Value> {
@@ -98,7 +99,7 @@ fn categorical(call: Call) -> EvalResult<Value> {
     call.agree("the size of `alpha` and the columns of `beta`", alpha.len(), products.columns)?;
     let term = |at| {
         let logits = call.zip(alpha, row(&products, at), |alpha: Var, product| alpha + product);
-        Ok(of_outcome(call.broadcast(0, at), logits.len(), |k| call.var(logits[k]))? - call.log_sum_exp(&logits))
+        Ok(select_outcome(call.broadcast(0, at), logits.len(), |k| call.var(logits[k]))? - call.log_sum_exp(&logits))
     };
-    summed(call, count, term).map(Value::from)
+    sum_terms(call, count, term).map(Value::from)
 }

@@ -1,4 +1,4 @@
-//! Standard variates. Each is NaN if its parameters are out of range.
+//! Random variates of standard distributions. Each is NaN if its parameters are out of range.
 
 use std::f64::consts::PI;
 
@@ -13,17 +13,17 @@ pub fn exponential(rng: &mut Rng) -> f64 {
 }
 
 /// Uniform, and never 0 or 1.
-pub fn fraction(rng: &mut Rng) -> f64 {
+pub fn open_uniform(rng: &mut Rng) -> f64 {
     rng.sample(Open01)
 }
 
 pub fn logistic(rng: &mut Rng) -> f64 {
-    let u = fraction(rng);
+    let u = open_uniform(rng);
     (u / (1.0 - u)).ln()
 }
 
 pub fn gamma(rng: &mut Rng, shape: f64) -> f64 {
-    Gamma::new(shape, 1.0).map_or(f64::NAN, |distribution| rng.sample(distribution))
+    Gamma::new(shape, 1.0).map_or(f64::NAN, |sampler| rng.sample(sampler))
 }
 
 /// The logarithm of a gamma variate, which does not underflow for a tiny shape.
@@ -40,19 +40,19 @@ pub fn beta(rng: &mut Rng, a: f64, b: f64) -> f64 {
     if a.min(b) < 1e-3 || a.max(b) > 1e9 {
         return inv_logit(log_gamma(rng, a) - log_gamma(rng, b));
     }
-    Beta::new(a, b).map_or(f64::NAN, |distribution| rng.sample(distribution))
+    Beta::new(a, b).map_or(f64::NAN, |sampler| rng.sample(sampler))
 }
 
 pub fn poisson(rng: &mut Rng, rate: f64) -> f64 {
     match rate {
         0.0 => 0.0,
-        ..4e9 => Poisson::new(rate).map_or(f64::NAN, |distribution| rng.sample(distribution)),
+        ..4e9 => Poisson::new(rate).map_or(f64::NAN, |sampler| rng.sample(sampler)),
         _ => f64::NAN,
     }
 }
 
-pub fn binomial(rng: &mut Rng, trials: f64, chance: f64) -> f64 {
-    Binomial::new(trials as u64, chance).map_or(f64::NAN, |distribution| rng.sample(distribution) as f64)
+pub fn binomial(rng: &mut Rng, trials: f64, probability: f64) -> f64 {
+    Binomial::new(trials as u64, probability).map_or(f64::NAN, |sampler| rng.sample(sampler) as f64)
 }
 
 /// A Poisson variate whose rate is `scale` times a gamma variate.
@@ -95,13 +95,13 @@ pub fn von_mises(rng: &mut Rng, kappa: f64) -> f64 {
         let z = (PI * uniform(rng)).cos();
         let cosine = (1.0 + r * z) / (r + z);
         let c = kappa * (r - cosine);
-        if (c / fraction(rng)).ln() + 1.0 >= c {
+        if (c / open_uniform(rng)).ln() + 1.0 >= c {
             return cosine.clamp(-1.0, 1.0).acos().copysign(uniform(rng) - 0.5);
         }
     }
 }
 
-/// A position from 0, in proportion to its weight.
+/// An index from 0, drawn in proportion to its weight.
 pub fn weighted_index(rng: &mut Rng, weights: impl Iterator<Item = f64> + Clone) -> usize {
     let mut rest = uniform(rng) * weights.clone().sum::<f64>();
     let mut chosen = 0;

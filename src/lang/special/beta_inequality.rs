@@ -2,14 +2,14 @@
 //! binomial and the hypergeometric distributions.
 
 use super::Dual;
-use super::saddle_point::log_table_term;
+use super::saddle_point::log_contingency_term;
 
-/// Near the mean, terms grow as the root of the shapes: this serves shapes up to about 10¹⁰.
+/// Near the mean, the number of terms grows as the square root of the shapes. This serves shapes up to about 10¹⁰.
 const TERMS: u32 = 1_000_000;
-/// So few masses are quicker to add up than the series.
+/// Up to this many masses are quicker to add up than the series.
 const FEW_MASSES: f64 = 30.0;
 
-/// ln P(X > Y), where X is beta(a, b) and Y is beta(c, d). `c` is a count, by which there is no derivative.
+/// ln P(X > Y), where X is beta(a, b) and Y is beta(c, d). `c` is a count, so no derivative by it is computed.
 pub fn log_beta_exceeds<const N: usize>(shapes: [Dual<N>; 4]) -> Dual<N> {
     tail(shapes, true)
 }
@@ -34,15 +34,16 @@ fn tail<const N: usize>(shapes @ [a, b, c, d]: [Dual<N>; 4], is_upper: bool) -> 
     quick.or_else(by_series).or_else(|| by_masses(1e-6)).unwrap_or(f64::NAN.into())
 }
 
-fn log_share<const N: usize>(part: Dual<N>, rest: Dual<N>) -> Dual<N> {
+fn log_proportion<const N: usize>(part: Dual<N>, rest: Dual<N>) -> Dual<N> {
     part.ln() - (part + rest).ln()
 }
 
 /// ln P(X < Y), as the beta negative binomial's masses below `c`, from the last one down.
 fn log_masses<const N: usize>([a, b, c, d]: [Dual<N>; 4]) -> Dual<N> {
     let count = Dual::from(c.value);
-    let shares = log_share(d, count) + log_share(a, count) + log_share(b, a) - log_share(b + d, a + count);
-    let (mut mass, mut sum) = (log_table_term([count, d, a, b]) + shares, None::<Dual<N>>);
+    let shares =
+        log_proportion(d, count) + log_proportion(a, count) + log_proportion(b, a) - log_proportion(b + d, a + count);
+    let (mut mass, mut sum) = (log_contingency_term([count, d, a, b]) + shares, None::<Dual<N>>);
     for below in (0..c.value as u32).rev().map(f64::from) {
         mass = mass + ((a + b + d + below) / (d + below)).ln() + (below + 1.0).ln() - (a + below).ln();
         sum = Some(sum.map_or(mass, |sum| sum.log_sum_exp(mass)));
@@ -61,10 +62,12 @@ fn by_series<const N: usize>(shapes @ [a, b, c, d]: [Dual<N>; 4]) -> Dual<N> {
     if is_wanted { smaller } else { smaller.log1m_exp() }
 }
 
-/// Adding 1 to `b` or to `c` takes a known amount off the probability (Cook, 2005). Doing so in turn takes all of it.
+/// Adding 1 to `b` or to `c` lowers the probability by a known amount (Cook, 2005). The series alternates the two and
+/// sums those amounts.
 fn series<const N: usize>([a, mut b, mut c, d]: [Dual<N>; 4]) -> Dual<N> {
     let log_first =
-        log_table_term([a, b, c, d]) + log_share(a, b) + log_share(c, a) + log_share(d, c) - log_share(b + d, a + c);
+        log_contingency_term([a, b, c, d]) + log_proportion(a, b) + log_proportion(c, a) + log_proportion(d, c)
+            - log_proportion(b + d, a + c);
     let (mut term, mut sum) = (Dual::from(1.0), Dual::from(0.0));
     for _ in 0..TERMS {
         let total = a + b + c + d;

@@ -1,7 +1,7 @@
 //! Hypergeometric functions, which have more arguments than a primitive can.
 
+use super::array_function::{ArrayFunction, Footprint, ReversePass, Scratch};
 use super::call::Call;
-use super::matrix::{Kernel, Point, Sizes, Workspace};
 use super::registry::Registry;
 use crate::interrupt::Interrupt;
 use crate::lang::context::EvalResult;
@@ -18,9 +18,9 @@ pub fn register(registry: &mut Registry) {
     });
 }
 
-fn sum(call: Call, above: usize) -> EvalResult<Value> {
+fn sum(call: Call, upper: usize) -> EvalResult<Value> {
     let inputs: Vec<Real> = call.arguments.iter().flat_map(Value::elements).copied().collect();
-    let series = Series { above, varying: (0..inputs.len()).filter(|at| !inputs[*at].is_known()).collect() };
+    let series = Series { upper, varying: (0..inputs.len()).filter(|at| !inputs[*at].is_known()).collect() };
     let sum = call.var(call.run(series.clone(), &inputs)?[0]);
     call.require(sum.equals(sum), || {
         let numbers: Vec<f64> = inputs.iter().map(|input| input.number()).collect();
@@ -32,37 +32,37 @@ fn sum(call: Call, above: usize) -> EvalResult<Value> {
     Ok(sum.into())
 }
 
-/// The inputs are the parameters above, those below, and the argument.
+/// The inputs are the upper parameters, the lower ones, and z.
 #[derive(Clone)]
 struct Series {
-    above: usize,
+    upper: usize,
     /// The inputs that need a derivative. Each costs a sum of its own.
     varying: Vec<usize>,
 }
 
 impl Series {
     fn at<'a>(&self, arguments: &'a [f64], interrupt: &'a Interrupt) -> Hypergeometric<'a> {
-        Hypergeometric { arguments, above: self.above, interrupt }
+        Hypergeometric { arguments, upper: self.upper, interrupt }
     }
 }
 
-impl Kernel for Series {
+impl ArrayFunction for Series {
     const NAME: &'static str = "hypergeometric_pFq";
 
-    fn sizes(&self) -> Sizes {
-        Sizes { outputs: 1, scratch: 0, work: 4_000 }
+    fn footprint(&self) -> Footprint {
+        Footprint { outputs: 1, scratch: 0, work: 4_000 }
     }
 
-    fn forward(&self, inputs: &[f64], outputs: &mut [f64], space: &mut Workspace) -> Option<()> {
-        Workspace::poll(&space.interrupt)?;
-        outputs[0] = self.at(inputs, &space.interrupt).value();
+    fn forward(&self, inputs: &[f64], outputs: &mut [f64], scratch: &mut Scratch) -> Option<()> {
+        Scratch::poll(&scratch.interrupt)?;
+        outputs[0] = self.at(inputs, &scratch.interrupt).value();
         (!outputs[0].is_nan()).then_some(())
     }
 
-    fn reverse(&self, point: Point, adjoints: &mut [f64], space: &mut Workspace) -> Option<()> {
+    fn reverse(&self, pass: ReversePass, adjoints: &mut [f64], scratch: &mut Scratch) -> Option<()> {
         for &by in &self.varying {
-            Workspace::poll(&space.interrupt)?;
-            adjoints[by] = point.output_adjoints[0] * self.at(point.inputs, &space.interrupt).derivative(by);
+            Scratch::poll(&scratch.interrupt)?;
+            adjoints[by] = pass.output_adjoints[0] * self.at(pass.inputs, &scratch.interrupt).derivative(by);
         }
         Some(())
     }

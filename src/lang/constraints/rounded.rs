@@ -1,4 +1,4 @@
-//! Data and starting values, which may have been printed to six digits. They are made to keep their constraint exactly.
+//! Data and initial values may have been rounded to six digits. They are projected back onto their constraint.
 
 use super::{Constraint, cholesky, transposed};
 use crate::lang::context::{Context, EvalError, EvalResult};
@@ -7,7 +7,7 @@ use crate::lang::rounding::{self, ABSOLUTE, TOLERANCE};
 use crate::lang::syntax::ast::TypeName;
 
 impl Constraint<'_> {
-    /// Checks known elements, and takes out their rounding errors. What Stan accepts is left as it is.
+    /// Validates known elements, and corrects their rounding errors. Values that Stan accepts are left unchanged.
     pub fn accept(&self, context: &mut impl Context, elements: &mut [Real]) -> EvalResult<()> {
         if self.type_name.is_plain() || elements.is_empty() {
             return self.validate(context, elements);
@@ -15,7 +15,7 @@ impl Constraint<'_> {
         let (_, rows, columns) = self.split();
         match self.validate(context, elements) {
             Err(EvalError::Reject(fault)) => {
-                for item in elements.chunks_mut(rows * columns).filter(|item| rounding::are_printed(item)) {
+                for item in elements.chunks_mut(rows * columns).filter(|item| rounding::look_rounded(item)) {
                     self.restore_rank(context, item, columns)?;
                 }
                 self.validate(context, elements).map_err(|_| EvalError::Reject(fault))?;
@@ -26,17 +26,18 @@ impl Constraint<'_> {
         Ok(())
     }
 
-    /// A start must lie strictly inside, so a share that was printed as zero becomes one too small to print.
+    /// Like `accept`, for an initial value. That must be interior, so a probability printed as zero becomes one too
+    /// small to print.
     pub fn accept_start(&self, context: &mut impl Context, elements: &mut [Real]) -> EvalResult<()> {
         let (_, rows, columns) = self.split();
-        let has_shares = matches!(
+        let has_probabilities = matches!(
             self.type_name,
             TypeName::Simplex | TypeName::RowStochasticMatrix | TypeName::ColumnStochasticMatrix
         );
-        let lifts = has_shares && rounding::are_printed(elements);
+        let raises_zeros = has_probabilities && rounding::look_rounded(elements);
         self.accept(context, elements)?;
-        if lifts {
-            elements.iter_mut().for_each(lift_zero);
+        if raises_zeros {
+            elements.iter_mut().for_each(raise_zero);
             elements.chunks_mut(rows * columns).for_each(|item| self.project(item, rows, columns));
         }
         Ok(())
@@ -46,7 +47,7 @@ impl Constraint<'_> {
     fn restore_rank(&self, context: &mut impl Context, item: &mut [Real], size: usize) -> EvalResult<()> {
         match self.type_name {
             TypeName::CholeskyFactorCorr | TypeName::CholeskyFactorCov => {
-                item.iter_mut().step_by(size + 1).take(size).for_each(lift_zero);
+                item.iter_mut().step_by(size + 1).take(size).for_each(raise_zero);
             }
             TypeName::CorrMatrix | TypeName::CovMatrix => {
                 for share in [0.0, 0.01, 0.1, 1.0] {
@@ -89,7 +90,7 @@ impl Constraint<'_> {
                 mirror(item, rows);
                 let diagonal: Vec<f64> = item.iter().step_by(rows + 1).map(|entry| entry.number()).collect();
                 if diagonal.iter().any(|entry| (entry - 1.0).abs() > TOLERANCE) {
-                    change_each(item, |at, entry| entry / (diagonal[at / rows] * diagonal[at % rows]).sqrt());
+                    map_in_place(item, |at, entry| entry / (diagonal[at / rows] * diagonal[at % rows]).sqrt());
                 }
             }
             _ => {}
@@ -97,21 +98,21 @@ impl Constraint<'_> {
     }
 }
 
-fn lift_zero(element: &mut Real) {
+fn raise_zero(element: &mut Real) {
     if element.is(0.0) {
         *element = (0.5 * ABSOLUTE).into();
     }
 }
 
-/// The matrix with its diagonal raised by `share` of each row's rounding errors. By Gershgorin's theorem, all of them
-/// outweigh the errors. A correlation matrix is scaled back to the diagonal that it had.
+/// The matrix with its diagonal raised by `share` of each row's rounding errors. By Gershgorin's theorem, a share of 1
+/// outweighs those errors. A correlation matrix is scaled back to its old diagonal.
 fn inflated(matrix: &[Real], size: usize, share: f64, keeps_diagonal: bool) -> Vec<Real> {
     let growth = |(at, row): (usize, &[Real])| {
         1.0 + share * row.iter().map(|x| rounding::error(*x)).sum::<f64>() / row[at].number()
     };
     let growths: Vec<f64> = matrix.chunks(size).enumerate().map(growth).collect();
     let mut inflated = matrix.to_vec();
-    change_each(&mut inflated, |at, entry| match (at / size == at % size, keeps_diagonal) {
+    map_in_place(&mut inflated, |at, entry| match (at / size == at % size, keeps_diagonal) {
         (true, false) => entry * growths[at / size],
         (false, true) => entry / (growths[at / size] * growths[at % size]).sqrt(),
         _ => entry,
@@ -119,28 +120,28 @@ fn inflated(matrix: &[Real], size: usize, share: f64, keeps_diagonal: bool) -> V
     inflated
 }
 
-fn change_each(elements: &mut [Real], change: impl Fn(usize, f64) -> f64) {
+fn map_in_place(elements: &mut [Real], change: impl Fn(usize, f64) -> f64) {
     elements.iter_mut().enumerate().for_each(|(at, element)| *element = change(at, element.number()).into());
 }
 
 fn normalise(shares: &mut [Real]) {
     let total: f64 = shares.iter().map(|share| share.number()).sum();
     if (total - 1.0).abs() > TOLERANCE {
-        change_each(shares, |_, share| share / total);
+        map_in_place(shares, |_, share| share / total);
     }
 }
 
 fn make_unit(elements: &mut [Real]) {
     let square: f64 = elements.iter().map(|element| element.number().powi(2)).sum();
     if (square - 1.0).abs() > TOLERANCE {
-        change_each(elements, |_, element| element / square.sqrt());
+        map_in_place(elements, |_, element| element / square.sqrt());
     }
 }
 
 fn centre(elements: &mut [Real]) {
     let (total, count) = (elements.iter().map(|element| element.number()).sum::<f64>(), elements.len() as f64);
     if total.abs() > TOLERANCE {
-        change_each(elements, |_, element| element - total / count);
+        map_in_place(elements, |_, element| element - total / count);
     }
 }
 
