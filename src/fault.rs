@@ -49,7 +49,7 @@ impl Fault {
         self
     }
 
-    /// Rewrites the sentence and keeps the place.
+    /// Rewrites the message, and keeps the pointer, line and column.
     pub fn reword(mut self, reword: impl FnOnce(&str) -> String) -> Self {
         self.0.detail = reword(&self.0.detail);
         self

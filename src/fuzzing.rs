@@ -26,7 +26,9 @@ pub fn language(text: &str) {
 
 pub fn table(bytes: &[u8]) {
     if let Ok(table) = TableFile::parse(bytes).and_then(|file| file.table(None, Edition::LATEST)) {
-        (0..table.names().len().min(20)).for_each(|column| drop(table.numbers(column)));
+        for column in 0..table.names().len().min(20) {
+            drop((0..table.rows()).try_for_each(|row| table.number(row, column).map(drop)));
+        }
         drop(crate::draws::from_table(&table));
     }
     let source: crate::fault::Result<MatrixSource> = crate::wire::read(&json!({"csv": String::from_utf8_lossy(bytes)}));

@@ -1,4 +1,4 @@
-//! Pieces of the sentences that users read.
+//! Helpers for the messages that users read: quoting, lists, rounded numbers and spelling suggestions.
 
 /// Longer names are not compared: edit distance is quadratic, and the text may be hostile.
 const LONGEST_NAME: usize = 80;

@@ -5,7 +5,7 @@ use rand_distr::StandardNormal;
 
 pub type Rng = rand_chacha::ChaCha8Rng;
 
-/// What a stream is for. Separate streams mean that what is stored never changes where a chain goes.
+/// What a stream is for. Each purpose has its own streams, so what a job stores never changes its chains' moves.
 #[derive(Clone, Copy, Debug)]
 pub enum Purpose {
     Moves = 0,

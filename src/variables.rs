@@ -63,8 +63,8 @@ impl Variable {
         self.shape.iter().product()
     }
 
-    /// Whether some constrained type of this shape holds the element at `offset` to `value`: the diagonal of a
-    /// correlation matrix, the upper triangle of a Cholesky factor, or a simplex or the like of size 1.
+    /// Whether some constrained type of this shape fixes the element at `offset` to `value`: the diagonal of a
+    /// correlation matrix, the upper triangle of a Cholesky factor, or a type such as a simplex of size 1.
     pub fn may_fix(&self, offset: usize, value: f64) -> bool {
         let (is_zero, is_unit) = (value == 0.0, (value.abs() - 1.0).abs() < 1e-12);
         let is_single = self.shape.iter().rev().take(2).any(|extent| *extent == 1);

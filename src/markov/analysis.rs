@@ -4,8 +4,8 @@ use serde::Serialize;
 use serde_json::Value;
 use utoipa::ToSchema;
 
-use super::request::{AnalysisRequest, Chain, Origin};
-use super::{ComputeContext, StateClass, limit, power, reversal, spectrum};
+use super::request::{AnalysisRequest, CheckedChain, Origin};
+use super::{ComputeContext, StateClass, limit, power, reversibility, spectrum};
 use crate::fault::{Result, fault};
 use crate::interrupt::Interrupt;
 use crate::limits;
@@ -13,10 +13,10 @@ use crate::linalg::Matrix;
 use crate::table::Datasets;
 use crate::wire::{self, Number};
 
-/// The most states whose spectral gap comes unasked.
+/// The most states for which the spectral gap is computed by default.
 const SPECTRUM_BY_DEFAULT: usize = 500;
 /// Eigenvalues have an absolute error, so a smaller gap is mostly rounding.
-const LEAST_SURE_GAP: f64 = 1e-12;
+const LEAST_RELIABLE_GAP: f64 = 1e-12;
 
 /// What a finite chain does. States count from 1.
 #[derive(Debug, Serialize, ToSchema)]
@@ -76,16 +76,16 @@ pub struct Absorption {
 }
 
 /// Answers the JSON of an [`AnalysisRequest`].
-pub fn analyze(request: &Value, datasets: &dyn Datasets, effort: ComputeContext) -> Result<Analysis> {
-    let interrupt = effort.interrupt;
+pub fn analyze(request: &Value, datasets: &dyn Datasets, context: ComputeContext) -> Result<Analysis> {
+    let interrupt = context.interrupt;
     let mut fields: AnalysisRequest = wire::read(request)?;
     let mut chain = fields.chain(request, datasets)?;
     let start = fields.start(&mut chain)?;
-    let Chain { moves, origin, labels, mut warnings } = chain;
-    let (matrix, classes) = (moves.matrix(), moves.classes());
+    let CheckedChain { transitions, origin, labels, mut warnings } = chain;
+    let (matrix, classes) = (transitions.matrix(), transitions.classes());
     let spectral_gap = spectral_gap(matrix, &classes, fields.spectrum, &mut warnings, interrupt)?;
     let recurrent: Vec<&StateClass> = classes.iter().filter(|class| class.is_recurrent).collect();
-    let stationary = recurrent.iter().map(|class| stationary(matrix, class, effort)).collect::<Result<Vec<_>>>()?;
+    let stationary = recurrent.iter().map(|class| stationary(matrix, class, context)).collect::<Result<Vec<_>>>()?;
     let kolmogorov_violation = if origin == Origin::Hastings { None } else { violation(matrix, &recurrent) };
     crate::heap::check_room_for(if origin == Origin::Given { 0 } else { matrix.values.len() })?;
     Ok(Analysis {
@@ -98,7 +98,7 @@ pub fn analyze(request: &Value, datasets: &dyn Datasets, effort: ComputeContext)
         mean_return_times: mean_return_times(matrix.rows, &recurrent, &stationary),
         stationary,
         spectral_gap,
-        absorption: absorption(matrix, &classes, &recurrent, effort)?,
+        absorption: absorption(matrix, &classes, &recurrent, context)?,
         distribution: start
             .map(|(distribution, steps)| power::distribution_after(matrix, distribution, steps, interrupt))
             .transpose()?,
@@ -124,15 +124,15 @@ fn spectral_gap(
             .within("spectrum"));
     }
     let gap = spectrum::spectral_gap(matrix, classes, interrupt)?;
-    if gap < LEAST_SURE_GAP && !spectrum::never_mixes(classes) {
+    if gap < LEAST_RELIABLE_GAP && !spectrum::never_mixes(classes) {
         warnings.push("The spectral gap is positive but below 1e-12, where rounding hides its value.".into());
     }
     Ok(Some(gap))
 }
 
-fn stationary(matrix: &Matrix, class: &StateClass, effort: ComputeContext) -> Result<Vec<f64>> {
+fn stationary(matrix: &Matrix, class: &StateClass, context: ComputeContext) -> Result<Vec<f64>> {
     let mut distribution = vec![0.0; matrix.rows];
-    for (&state, mass) in class.states.iter().zip(limit::stationary(matrix, &class.states, effort)?) {
+    for (&state, mass) in class.states.iter().zip(limit::stationary(matrix, &class.states, context)?) {
         distribution[state] = mass;
     }
     Ok(distribution)
@@ -147,8 +147,8 @@ fn mean_return_times(states: usize, recurrent: &[&StateClass], stationary: &[Vec
 }
 
 fn violation(matrix: &Matrix, recurrent: &[&StateClass]) -> Option<KolmogorovViolation> {
-    let cycle = recurrent.iter().find_map(|class| reversal::unbalanced_cycle(matrix, &class.states))?;
-    let (forward, backward) = reversal::cycle_products(matrix, &cycle);
+    let cycle = recurrent.iter().find_map(|class| reversibility::unbalanced_cycle(matrix, &class.states))?;
+    let (forward, backward) = reversibility::cycle_products(matrix, &cycle);
     Some(KolmogorovViolation { cycle: from_one(&cycle), forward, backward })
 }
 
@@ -156,7 +156,7 @@ fn absorption(
     matrix: &Matrix,
     classes: &[StateClass],
     recurrent: &[&StateClass],
-    effort: ComputeContext,
+    context: ComputeContext,
 ) -> Result<Option<Absorption>> {
     let transient = classes.iter().filter(|class| !class.is_recurrent);
     let mut transient: Vec<usize> = transient.flat_map(|class| class.states.iter().copied()).collect();
@@ -164,7 +164,7 @@ fn absorption(
         return Ok(None);
     }
     transient.sort_unstable();
-    let found = limit::absorption(matrix, &transient, recurrent, effort)?;
+    let found = limit::absorption(matrix, &transient, recurrent, context)?;
     Ok(Some(Absorption {
         states: from_one(&transient),
         probabilities: rows(&found.probabilities),

@@ -6,7 +6,7 @@ const UNSEEN: usize = usize::MAX;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct StateClass {
-    /// Rising, from 0.
+    /// In ascending order, counted from 0.
     pub states: Vec<usize>,
     pub is_recurrent: bool,
     /// `None` for a lone state that can't return to itself.
@@ -37,7 +37,7 @@ fn successors(matrix: &Matrix, state: usize) -> impl Iterator<Item = usize> {
     matrix.row(state).iter().enumerate().filter(|(_, entry)| **entry > 0.0).map(|(to, _)| to)
 }
 
-/// Tarjan's strongly connected components, on a stack of its own. Each state gets the root of its component.
+/// Tarjan's strongly connected components, with an explicit stack. Each state gets the root of its component.
 fn components(matrix: &Matrix) -> Vec<usize> {
     let size = matrix.rows;
     let (mut order, mut lowest, mut component) = (vec![UNSEEN; size], vec![UNSEEN; size], vec![UNSEEN; size]);
@@ -52,7 +52,7 @@ fn components(matrix: &Matrix) -> Vec<usize> {
             seen += 1;
             open.push(state);
         }
-        // After a descent, the scan takes up again at the child, whose lowest link is now known.
+        // After returning from a child, the scan resumes at that child, whose low link is now known.
         let (row, mut low, mut child) = (matrix.row(state), lowest[state], None);
         for to in (resume.saturating_sub(1)..size).filter(|&to| row[to] > 0.0 && component[to] == UNSEEN) {
             if order[to] == UNSEEN {
@@ -73,7 +73,7 @@ fn components(matrix: &Matrix) -> Vec<usize> {
     component
 }
 
-/// The greatest common divisor of the gaps that moves leave between the levels of a breadth-first search.
+/// The period is the gcd of `level[from] + 1 - level[to]` over all moves, with levels from a breadth-first search.
 fn period(matrix: &Matrix, root: usize, class_of: &[usize]) -> Option<usize> {
     let mut level = vec![UNSEEN; matrix.rows];
     level[root] = 0;

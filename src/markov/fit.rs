@@ -1,11 +1,11 @@
-//! The chain that makes observed sequences most likely.
+//! The maximum likelihood transition matrix of observed sequences.
 
 use indexmap::IndexSet;
 use rustc_hash::FxHashMap;
 use serde_json::Value;
 
 use super::TransitionMatrix;
-use super::stochastic::{check_state_count, sum};
+use super::transition::{check_state_count, sum};
 use crate::fault::{Fault, Result, fault};
 use crate::heap::check_room;
 use crate::linalg::Matrix;
@@ -19,7 +19,7 @@ const NULL: &str = "null";
 /// The cells that stand for no observation, as a warning shows them. The last is JSON's `null`.
 const GAPS: [&str; 4] = ["\"\"", "NA", "NaN", NULL];
 /// Words that may be meant as gaps, or may be states.
-const DOUBTFUL: [&str; 8] = ["nan", "N/A", "n/a", "#N/A", "<NA>", "NULL", NULL, "."];
+const POSSIBLE_GAPS: [&str; 8] = ["nan", "N/A", "n/a", "#N/A", "<NA>", "NULL", NULL, "."];
 
 /// A state's name: text, or a whole number.
 pub fn label(value: &Value) -> Result<String> {
@@ -34,24 +34,30 @@ pub fn label(value: &Value) -> Result<String> {
 
 /// The moves that have been observed so far.
 #[derive(Default)]
-pub struct Tally {
+pub struct TransitionCounts {
     labels: Labels,
     /// Whether `states` gave the labels.
-    is_closed: bool,
-    /// Where no given label is a number, a number counts the states from 1.
-    counts_states: bool,
-    /// From each state, as far as its row has been needed.
+    are_labels_fixed: bool,
+    /// If no given label is a number, an observed number is a state's index from 1.
+    accepts_numbers: bool,
+    /// The transition counts from each state. A row grows only when it is needed.
     moves: Vec<Vec<f64>>,
     previous: Option<usize>,
-    /// The cells of each kind in [`GAPS`].
+    /// The number of gaps of each kind in [`GAPS`].
     gaps: [usize; 4],
 }
 
-impl Tally {
+impl TransitionCounts {
     pub fn new(states: Option<Labels>) -> Self {
         let Some(labels) = states else { return Self::default() };
-        let counts_states = labels.iter().all(|label| label.parse::<i64>().is_err());
-        Self { moves: vec![Vec::new(); labels.len()], labels, is_closed: true, counts_states, ..Self::default() }
+        let accepts_numbers = labels.iter().all(|label| label.parse::<i64>().is_err());
+        Self {
+            moves: vec![Vec::new(); labels.len()],
+            labels,
+            are_labels_fixed: true,
+            accepts_numbers,
+            ..Self::default()
+        }
     }
 
     /// The next cell of the sequence; `None` is JSON's `null`.
@@ -62,7 +68,7 @@ impl Tally {
             Some(word) => GAPS[1..3].iter().position(|gap| *gap == word).map(|at| at + 1),
             None => Some(3),
         };
-        if let Some(gap) = gap.filter(|_| !(self.is_closed && self.labels.contains(name))) {
+        if let Some(gap) = gap.filter(|_| !(self.are_labels_fixed && self.labels.contains(name))) {
             self.gaps[gap] += 1;
             self.end_sequence();
             return Ok(());
@@ -84,8 +90,8 @@ impl Tally {
         self.previous = None;
     }
 
-    /// Each row holds the shares of the moves seen from its state. States that were not given are in order: numbers
-    /// rising, then text alphabetically.
+    /// Each row holds the relative frequencies of the moves from its state. If no states were given, they are sorted:
+    /// numbers in ascending order, then text alphabetically.
     pub fn fit(mut self) -> Result<(TransitionMatrix, Labels)> {
         let mut warnings: Vec<String> = self.gaps_warning().into_iter().collect();
         if self.moves.iter().all(Vec::is_empty) {
@@ -93,9 +99,9 @@ impl Tally {
             return Err(fault!("No move is observed. Give a sequence of at least two states.{gaps}"));
         }
         let mut order: Vec<usize> = (0..self.labels.len()).collect();
-        if !self.is_closed {
+        if !self.are_labels_fixed {
             order.sort_by_cached_key(|state| self.labels[*state].parse::<i64>().map_err(|_| &self.labels[*state]));
-            warnings.extend(self.doubts());
+            warnings.extend(self.label_warnings());
         }
         check_room(order.len().pow(2) * size_of::<f64>())?;
         let (mut matrix, mut never_left) = (Matrix::zeros(order.len(), order.len()), Vec::new());
@@ -113,42 +119,43 @@ impl Tally {
             warnings.push(format!("No move from {} is observed, so the fitted chain stays there.", listed(never_left)));
         }
         let labels = order.iter().map(|state| self.labels[*state].clone()).collect();
-        Ok((TransitionMatrix::built(matrix).with_warnings(warnings), labels))
+        Ok((TransitionMatrix::unchecked(matrix).with_warnings(warnings), labels))
     }
 
     fn state(&mut self, name: &str) -> Result<usize> {
         if let Some(state) = self.labels.get_index_of(name) {
             return Ok(state);
         }
-        if !self.is_closed {
+        if !self.are_labels_fixed {
             check_state_count(self.labels.len() + 1)?;
             self.moves.push(Vec::new());
             return Ok(self.labels.insert_full(name.into()).0);
         }
-        let number = name.parse().ok().filter(|number| self.counts_states && (1..=self.labels.len()).contains(number));
+        let number =
+            name.parse().ok().filter(|number| self.accepts_numbers && (1..=self.labels.len()).contains(number));
         let not_found = || Fault::new(unknown("state", name, self.labels.iter().map(String::as_str)));
         number.map(|number: usize| number - 1).ok_or_else(not_found)
     }
 
-    /// Observed states that may be gaps, or other spellings of one state.
-    fn doubts(&self) -> Vec<String> {
-        let words = DOUBTFUL.iter().filter(|word| self.labels.contains(**word));
-        let mut doubts: Vec<String> = words
+    /// Warns of observed states that may be gaps, or other spellings of one state.
+    fn label_warnings(&self) -> Vec<String> {
+        let words = POSSIBLE_GAPS.iter().filter(|word| self.labels.contains(**word));
+        let mut label_warnings: Vec<String> = words
             .map(|word| {
                 format!("`{word}` is taken for a state. Write `NA` if it marks a gap, and else list it in `states`.")
             })
             .collect();
         let mut spellings = FxHashMap::default();
-        let twins = self.labels.iter().find_map(|label| {
+        let duplicates = self.labels.iter().find_map(|label| {
             Some(
                 [spellings.insert(label.trim().trim_end_matches('.').to_lowercase(), label)?, label]
                     .map(|label| quoted(label)),
             )
         });
-        doubts.extend(twins.map(|[first, second]| {
+        label_warnings.extend(duplicates.map(|[first, second]| {
             format!("{first} and {second} are taken for two states. Spell them alike, or list both in `states`.")
         }));
-        doubts
+        label_warnings
     }
 
     fn gaps_warning(&self) -> Option<String> {

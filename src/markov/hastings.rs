@@ -1,13 +1,13 @@
 //! The exact transition matrix of a Metropolis-Hastings chain.
 
 use super::TransitionMatrix;
-use super::wide::Wide;
+use super::extended::ExtendedFloat;
 use crate::linalg::Matrix;
 
 impl TransitionMatrix {
     /// Proposes any state, the current one too.
     pub fn uniform(states: usize) -> Self {
-        Self::built(Matrix::from_fn(states, states, |_, _| 1.0 / states as f64))
+        Self::unchecked(Matrix::from_fn(states, states, |_, _| 1.0 / states as f64))
     }
 
     /// Proposes one state up or down. A step off the end stays put.
@@ -17,14 +17,14 @@ impl TransitionMatrix {
             matrix[(state, state.saturating_sub(1))] += 0.5;
             matrix[(state, (state + 1).min(states - 1))] += 0.5;
         }
-        Self::built(matrix)
+        Self::unchecked(matrix)
     }
 
     /// The chain that proposes by `self` and keeps the distribution of `weights`: one finite weight of at least 0 per state.
     /// From a state of weight 0, every proposal is accepted.
     pub fn hastings(&self, weights: &[f64]) -> Self {
         let (states, proposal) = (self.states(), self.matrix());
-        let flow = |from: usize, to: usize| Wide::from(weights[from]) * proposal[(from, to)].into();
+        let flow = |from: usize, to: usize| ExtendedFloat::from(weights[from]) * proposal[(from, to)].into();
         let mut matrix = Matrix::zeros(states, states);
         for (from, to) in (0..states).flat_map(|from| (0..states).map(move |to| (from, to))) {
             let forward = flow(from, to);
@@ -32,6 +32,6 @@ impl TransitionMatrix {
             matrix[(from, to)] += proposal[(from, to)] * acceptance;
             matrix[(from, from)] += proposal[(from, to)] * (1.0 - acceptance);
         }
-        Self::built(matrix)
+        Self::unchecked(matrix)
     }
 }

@@ -1,31 +1,32 @@
-//! Where a chain ends up: stationary distributions, and absorption.
+//! Long-run behaviour: stationary distributions and absorption.
 
 use super::ComputeContext;
 use super::classes::StateClass;
 use super::elimination::Elimination;
-use super::wide::Wide;
+use super::extended::ExtendedFloat;
 use crate::fault::Result;
 use crate::interrupt::Interrupt;
 use crate::linalg::Matrix;
 
 /// The stationary distribution of a recurrent class, over its own states.
-pub fn stationary(matrix: &Matrix, class: &[usize], effort: ComputeContext) -> Result<Vec<f64>> {
+pub fn stationary(matrix: &Matrix, class: &[usize], context: ComputeContext) -> Result<Vec<f64>> {
     let size = class.len();
-    let removal = Elimination::new(size, size, |from, to| matrix[(class[from], class[to])], effort)?;
-    let mut masses = vec![Wide::ONE; size];
-    // NaN for a mass that no double holds in full, which spoils every plain sum from there on.
+    let elimination = Elimination::new(size, size, |from, to| matrix[(class[from], class[to])], context)?;
+    let mut masses = vec![ExtendedFloat::ONE; size];
+    // The masses as `f64`. One that is out of range is NaN, which sends every later sum down the extended path.
     let mut plain_masses = vec![1.0; size];
     for state in (0..size - 1).rev() {
-        let wide_inflow = || (state + 1..size).map(|later| masses[later] * removal.inward(state, later)).sum();
-        let inflow = removal.plain_inflow(state, &plain_masses[state + 1..]).unwrap_or_else(wide_inflow);
-        masses[state] = inflow / removal.leaving(state);
+        let extended_inflow =
+            || (state + 1..size).map(|later| masses[later] * elimination.incoming(state, later)).sum();
+        let inflow = elimination.plain_inflow(state, &plain_masses[state + 1..]).unwrap_or_else(extended_inflow);
+        masses[state] = inflow / elimination.exit_probability(state);
         plain_masses[state] = Some(masses[state].to_f64()).filter(|mass| mass.is_normal()).unwrap_or(f64::NAN);
     }
-    let total: Wide = masses.iter().copied().sum();
+    let total: ExtendedFloat = masses.iter().copied().sum();
     Ok(masses.iter().map(|&mass| (mass / total).to_f64()).collect())
 }
 
-pub struct Absorption {
+pub struct AbsorptionSolution {
     /// A row per transient state, and a column per recurrent class.
     pub probabilities: Matrix,
     pub mean_steps: Vec<f64>,
@@ -35,27 +36,28 @@ pub fn absorption(
     matrix: &Matrix,
     transient: &[usize],
     recurrent: &[&StateClass],
-    effort: ComputeContext,
-) -> Result<Absorption> {
+    context: ComputeContext,
+) -> Result<AbsorptionSolution> {
     let size = transient.len();
     let moves = |from: usize, to: usize| match to.checked_sub(size) {
         None => matrix[(transient[from], transient[to])],
         Some(class) => recurrent[class].states.iter().map(|&to| matrix[(transient[from], to)]).sum(),
     };
-    let removal = Elimination::new(size, size + recurrent.len(), moves, effort)?;
-    Ok(Absorption {
-        probabilities: exit_distributions(&removal, size, recurrent.len(), effort.interrupt)?,
-        mean_steps: mean_steps(&removal, size),
+    let elimination = Elimination::new(size, size + recurrent.len(), moves, context)?;
+    Ok(AbsorptionSolution {
+        probabilities: exit_distributions(&elimination, size, recurrent.len(), context.interrupt)?,
+        mean_steps: mean_steps(&elimination, size),
     })
 }
 
-fn exit_distributions(removal: &Elimination, states: usize, exits: usize, interrupt: &Interrupt) -> Result<Matrix> {
-    let mut distributions = Matrix::from_fn(states, exits, |state, exit| removal.onward(state, states + exit).to_f64());
+fn exit_distributions(elimination: &Elimination, states: usize, exits: usize, interrupt: &Interrupt) -> Result<Matrix> {
+    let mut distributions =
+        Matrix::from_fn(states, exits, |state, exit| elimination.outgoing(state, states + exit).to_f64());
     for state in (0..states).rev() {
         interrupt.check()?;
         let (distribution, later_distributions) = distributions.values[state * exits..].split_at_mut(exits);
         for (later, later_distribution) in (state + 1..).zip(later_distributions.chunks_exact(exits)) {
-            let share = removal.onward(state, later).to_f64();
+            let share = elimination.outgoing(state, later).to_f64();
             if share > 0.0 {
                 distribution.iter_mut().zip(later_distribution).for_each(|(sum, term)| *sum += share * term);
             }
@@ -65,18 +67,18 @@ fn exit_distributions(removal: &Elimination, states: usize, exits: usize, interr
     Ok(distributions)
 }
 
-fn mean_steps(removal: &Elimination, states: usize) -> Vec<f64> {
+fn mean_steps(elimination: &Elimination, states: usize) -> Vec<f64> {
     // First the time to reach a later state or an exit, then the time from there on.
-    let mut steps = vec![Wide::ONE; states];
+    let mut steps = vec![ExtendedFloat::ONE; states];
     for state in 0..states {
-        steps[state] = steps[state] / removal.leaving(state);
+        steps[state] = steps[state] / elimination.exit_probability(state);
         for later in state + 1..states {
-            steps[later] = steps[later] + removal.inward(state, later) * steps[state];
+            steps[later] = steps[later] + elimination.incoming(state, later) * steps[state];
         }
     }
     for state in (0..states).rev() {
         steps[state] =
-            steps[state] + (state + 1..states).map(|later| removal.onward(state, later) * steps[later]).sum();
+            steps[state] + (state + 1..states).map(|later| elimination.outgoing(state, later) * steps[later]).sum();
     }
-    steps.into_iter().map(Wide::to_f64).collect()
+    steps.into_iter().map(ExtendedFloat::to_f64).collect()
 }

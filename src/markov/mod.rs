@@ -2,23 +2,23 @@
 
 mod analysis;
 mod classes;
-mod effort;
+mod context;
 mod elimination;
+mod extended;
 mod fit;
 mod hastings;
 mod limit;
 mod power;
 mod request;
-mod reversal;
+mod reversibility;
 mod sequences;
 mod spectrum;
-mod stochastic;
 #[cfg(test)]
 mod tests;
-mod wide;
+mod transition;
 
 pub use analysis::{Analysis, analyze};
 pub use classes::{StateClass, common_divisor};
-pub use effort::ComputeContext;
+pub use context::ComputeContext;
 pub use request::AnalysisRequest;
-pub use stochastic::TransitionMatrix;
+pub use transition::TransitionMatrix;

@@ -1,6 +1,6 @@
 //! The distribution after a number of steps.
 
-use super::stochastic::sum;
+use super::transition::sum;
 use crate::fault::Result;
 use crate::interrupt::Interrupt;
 use crate::linalg::{Block, Matrix, add_product};
@@ -26,7 +26,7 @@ pub fn distribution_after(
             steps -= 1;
         } else {
             let next = square(power, interrupt)?;
-            steps = if is_settled(power, &next) { 1 } else { steps / 2 };
+            steps = if has_converged(power, &next) { 1 } else { steps / 2 };
             squared = Some(next);
         }
     }
@@ -55,13 +55,14 @@ fn square(matrix: &Matrix, interrupt: &Interrupt) -> Result<Matrix> {
     Ok(square)
 }
 
-/// Otherwise each squaring would double the rounding error of a row's sum.
+/// Rows are renormalised, or each squaring would double the rounding error of their sums.
 fn normalise(distribution: &mut [f64]) {
     let total = sum(distribution);
     distribution.iter_mut().for_each(|mass| *mass /= total);
 }
 
-/// Whether squaring changed nothing but by rounding. A rare move that has yet to tell doubles, so it is not missed.
-fn is_settled(power: &Matrix, square: &Matrix) -> bool {
+/// Whether squaring changed the matrix only by rounding. The entry of a rare move still doubles at each squaring, so it
+/// is not missed.
+fn has_converged(power: &Matrix, square: &Matrix) -> bool {
     power.values.iter().zip(&square.values).all(|(before, after)| (before - after).abs() <= 1e-14 * after)
 }

@@ -6,9 +6,9 @@ use serde_json::Value;
 use utoipa::ToSchema;
 
 use super::TransitionMatrix;
-use super::fit::{Labels, Tally, label};
+use super::fit::{Labels, TransitionCounts, label};
 use super::sequences;
-use super::stochastic::{check_state_count, rescale_distribution};
+use super::transition::{check_state_count, rescale_distribution};
 use crate::fault::{Fault, Result, Within, fault};
 use crate::phrase::{figure, quoted, unknown};
 use crate::table::{Datasets, MatrixSource};
@@ -42,8 +42,8 @@ pub struct AnalysisRequest {
 }
 
 /// A checked chain.
-pub struct Chain {
-    pub moves: TransitionMatrix,
+pub struct CheckedChain {
+    pub transitions: TransitionMatrix,
     pub origin: Origin,
     pub labels: Option<Labels>,
     pub warnings: Vec<String>,
@@ -58,7 +58,7 @@ pub enum Origin {
 
 impl AnalysisRequest {
     /// `request` is the JSON that `self` was read from: its large and loosely typed parts are read in place.
-    pub(super) fn chain(&mut self, request: &Value, datasets: &dyn Datasets) -> Result<Chain> {
+    pub(super) fn chain(&mut self, request: &Value, datasets: &dyn Datasets) -> Result<CheckedChain> {
         let part = |field: &str| request.get(field).filter(|value| !value.is_null());
         if part("proposal").is_some() && self.weights.is_none() {
             return Err(fault!("`proposal` goes with `weights`. Give those, or leave it out.").within("proposal"));
@@ -67,11 +67,12 @@ impl AnalysisRequest {
         let states: Option<Vec<String>> = labels.as_ref().map(|labels| labels.iter().cloned().collect());
         let chain = match (self.matrix.take(), &self.weights, part("sequences")) {
             (Some(matrix), None, None) => {
-                let (moves, own_labels) =
+                let (transitions, own_labels) =
                     TransitionMatrix::open(&matrix, states.as_deref(), datasets).within("matrix")?;
-                let own_labels = own_labels.map(Labels::from_iter).filter(|labels| labels.len() == moves.states());
+                let own_labels =
+                    own_labels.map(Labels::from_iter).filter(|labels| labels.len() == transitions.states());
                 let labels = labels.or(own_labels);
-                Chain { warnings: moves.warnings(), moves, origin: Origin::Given, labels }
+                CheckedChain { warnings: transitions.warnings(), transitions, origin: Origin::Given, labels }
             }
             (None, Some(weights), None) => {
                 check_weights(weights).within("weights")?;
@@ -88,7 +89,7 @@ impl AnalysisRequest {
                 return Err(fault!("Give only one of `matrix`, `weights` and `sequences`.").within(extra));
             }
         };
-        match (chain.labels.as_ref().map(Labels::len), chain.moves.states()) {
+        match (chain.labels.as_ref().map(Labels::len), chain.transitions.states()) {
             (Some(labels), states) if labels != states => {
                 Err(fault!("`states` has {labels} labels for {states} states. Give one each.").within("states"))
             }
@@ -97,16 +98,18 @@ impl AnalysisRequest {
     }
 
     /// The initial distribution and the number of steps.
-    pub(super) fn start(&mut self, chain: &mut Chain) -> Result<Option<(Vec<f64>, u64)>> {
+    pub(super) fn start(&mut self, chain: &mut CheckedChain) -> Result<Option<(Vec<f64>, u64)>> {
         let (mut distribution, steps) = match (self.initial.take(), self.steps) {
             (Some(distribution), Some(steps)) => (distribution, steps),
             (Some(_), None) => {
-                return Err(fault!("`initial` needs `steps`, the step whose law you want.").within("steps"));
+                return Err(fault!("`initial` needs `steps`, the step whose distribution you want.").within("steps"));
             }
-            (None, Some(_)) => return Err(fault!("`steps` needs `initial`, the law at step 0.").within("initial")),
+            (None, Some(_)) => {
+                return Err(fault!("`steps` needs `initial`, the distribution at step 0.").within("initial"));
+            }
             (None, None) => return Ok(None),
         };
-        let (found, states) = (distribution.len(), chain.moves.states());
+        let (found, states) = (distribution.len(), chain.transitions.states());
         if found != states {
             return Err(
                 fault!("`initial` has {found} probabilities for {states} states. Give one each.").within("initial")
@@ -167,24 +170,24 @@ fn read_proposal(
     Ok(matrix)
 }
 
-fn hastings_chain(weights: &[f64], proposal: &TransitionMatrix, labels: Option<Labels>) -> Chain {
-    let (moves, mut warnings) = (proposal.hastings(weights), proposal.warnings());
+fn hastings_chain(weights: &[f64], proposal: &TransitionMatrix, labels: Option<Labels>) -> CheckedChain {
+    let (transitions, mut warnings) = (proposal.hastings(weights), proposal.warnings());
     let is_possible =
         |from: usize, to: usize| weights[to] > 0.0 && proposal.row(from)[to].min(proposal.row(to)[from]) > 0.0;
     let mut pairs = (0..weights.len()).flat_map(|from| (0..weights.len()).map(move |to| (from, to)));
-    if let Some((from, to)) = pairs.find(|&(from, to)| moves.row(from)[to] == 0.0 && is_possible(from, to)) {
+    if let Some((from, to)) = pairs.find(|&(from, to)| transitions.row(from)[to] == 0.0 && is_possible(from, to)) {
         warnings.push(format!(
             "The move from state {} to state {} is rarer than 1e-323, so it counts as impossible.",
             from + 1,
             to + 1
         ));
     }
-    Chain { moves, origin: Origin::Hastings, labels, warnings }
+    CheckedChain { transitions, origin: Origin::Hastings, labels, warnings }
 }
 
-fn fitted_chain(given: &Value, labels: Option<Labels>, datasets: &dyn Datasets) -> Result<Chain> {
-    let mut tally = Tally::new(labels);
-    sequences::read(given, datasets, &mut tally)?;
-    let (moves, labels) = tally.fit()?;
-    Ok(Chain { warnings: moves.warnings(), moves, origin: Origin::Fitted, labels: Some(labels) })
+fn fitted_chain(given: &Value, labels: Option<Labels>, datasets: &dyn Datasets) -> Result<CheckedChain> {
+    let mut counts = TransitionCounts::new(labels);
+    sequences::read(given, datasets, &mut counts)?;
+    let (transitions, labels) = counts.fit()?;
+    Ok(CheckedChain { warnings: transitions.warnings(), transitions, origin: Origin::Fitted, labels: Some(labels) })
 }

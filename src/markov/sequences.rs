@@ -4,7 +4,7 @@ use indexmap::IndexMap;
 use serde_json::Value;
 use utoipa::ToSchema;
 
-use super::fit::{Tally, label};
+use super::fit::{TransitionCounts, label};
 use crate::fault::{Result, Within, fault};
 use crate::table::{Datasets, Table, TableSource};
 use crate::wire;
@@ -18,21 +18,21 @@ pub enum Sequences {
     Table(TableSource),
 }
 
-pub fn read(given: &Value, datasets: &dyn Datasets, tally: &mut Tally) -> Result<()> {
+pub fn read(given: &Value, datasets: &dyn Datasets, counts: &mut TransitionCounts) -> Result<()> {
     if given.is_object() {
-        return read_table(&*wire::read::<TableSource>(given)?.open(datasets)?, tally);
+        return read_table(&*wire::read::<TableSource>(given)?.open(datasets)?, counts);
     }
     for (index, sequence) in list(given)?.iter().enumerate() {
         for (at, cell) in list(sequence).within(index)?.iter().enumerate() {
             match cell {
-                Value::Null => tally.observe(None),
-                Value::String(name) => tally.observe(Some(name)),
-                number => label(number).and_then(|name| tally.observe(Some(&name))),
+                Value::Null => counts.observe(None),
+                Value::String(name) => counts.observe(Some(name)),
+                number => label(number).and_then(|name| counts.observe(Some(&name))),
             }
             .within(at)
             .within(index)?;
         }
-        tally.end_sequence();
+        counts.end_sequence();
     }
     Ok(())
 }
@@ -43,31 +43,31 @@ fn list(value: &Value) -> Result<&[Value]> {
     value.as_array().map(Vec::as_slice).ok_or_else(not_a_list)
 }
 
-/// The columns' names say which way the sequences run, as their cells can't.
-fn read_table(table: &Table, tally: &mut Tally) -> Result<()> {
+/// The column names decide between the long and the wide layout, which the cells alone can't.
+fn read_table(table: &Table, counts: &mut TransitionCounts) -> Result<()> {
     match (table.optional_column("id")?, table.optional_column("state")?) {
-        (id, Some(state)) => read_long(table, id, state, tally),
-        (Some(id), None) => read_wide(table, id, tally),
+        (id, Some(state)) => read_long(table, id, state, counts),
+        (Some(id), None) => read_wide(table, id, counts),
         (None, None) => {
             Err(fault!("A table of sequences needs a column `state`, or a column `id` followed by one for each step."))
         }
     }
 }
 
-fn read_wide(table: &Table, id: usize, tally: &mut Tally) -> Result<()> {
+fn read_wide(table: &Table, id: usize, counts: &mut TransitionCounts) -> Result<()> {
     let steps = id + 1..table.names().len();
     if steps.len() * table.rows() > crate::limits::TABLE_CELLS {
         return Err(fault!("The sequences span more than {} cells.", crate::limits::TABLE_CELLS));
     }
     for row in 0..table.rows() {
-        steps.clone().try_for_each(|column| observe(table, row, column, tally))?;
-        tally.end_sequence();
+        steps.clone().try_for_each(|column| observe(table, row, column, counts))?;
+        counts.end_sequence();
     }
     Ok(())
 }
 
 /// A row for each observation, in the order of `time` if there is such a column.
-fn read_long(table: &Table, id: Option<usize>, state: usize, tally: &mut Tally) -> Result<()> {
+fn read_long(table: &Table, id: Option<usize>, state: usize, counts: &mut TransitionCounts) -> Result<()> {
     let time = table.optional_column("time")?;
     if let Some(other) = table
         .names()
@@ -102,18 +102,18 @@ fn read_long(table: &Table, id: Option<usize>, state: usize, tally: &mut Tally) 
                 }
                 // In a table of one column, an empty cell is an empty line.
                 let empty = if table.names().len() == 1 { table.line(last) + 1..table.line(*row) } else { 0..0 };
-                empty.into_iter().try_for_each(|_| tally.observe(Some("")))?;
+                empty.into_iter().try_for_each(|_| counts.observe(Some("")))?;
             }
-            observe(table, *row, state, tally)?;
+            observe(table, *row, state, counts)?;
         }
-        tally.end_sequence();
+        counts.end_sequence();
     }
     Ok(())
 }
 
 /// pandas writes the state `1` as `1.0` in a column that has a gap.
-fn observe(table: &Table, row: usize, column: usize, tally: &mut Tally) -> Result<()> {
+fn observe(table: &Table, row: usize, column: usize, counts: &mut TransitionCounts) -> Result<()> {
     let cell = table.text(row, column);
     let name = cell.strip_suffix(".0").filter(|whole| whole.parse::<i64>().is_ok()).unwrap_or(cell);
-    tally.observe(Some(name)).map_err(|fault| table.fault_at(row, column, &fault.detail))
+    counts.observe(Some(name)).map_err(|fault| table.fault_at(row, column, &fault.detail))
 }

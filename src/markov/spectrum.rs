@@ -1,7 +1,7 @@
 //! The spectral gap.
 
 use super::classes::StateClass;
-use super::reversal::unbalanced_cycle;
+use super::reversibility::unbalanced_cycle;
 use crate::fault::{Result, fault};
 use crate::interrupt::Interrupt;
 use crate::linalg::Matrix;

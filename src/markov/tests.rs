@@ -147,9 +147,9 @@ fn a_dense_chain_with_tiny_weights_stays_on_the_fast_path() {
     let analysis = answer(&json!({"weights": weights, "proposal": "uniform", "spectrum": false})).unwrap();
     analysis.stationary[0].iter().zip(&weights).for_each(|(mass, weight)| assert_close(*mass, 0.9 * weight, 1e-12));
     let matrix = analysis.matrix.unwrap();
-    let effort = ComputeContext { interrupt: &Interrupt::default(), has_idle_thread: &|| false };
-    let removal = Elimination::new(301, 301, |from, to| matrix[from][to], effort);
-    assert!(matches!(removal, Ok(Elimination::Doubles(_))));
+    let context = ComputeContext { interrupt: &Interrupt::default(), has_idle_thread: &|| false };
+    let elimination = Elimination::new(301, 301, |from, to| matrix[from][to], context);
+    assert!(matches!(elimination, Ok(Elimination::Blocked(_))));
     assert!(answer(&json!({"matrix": matrix, "spectrum": false})).unwrap().reversible);
 }
 
@@ -241,9 +241,9 @@ fn spectral_gaps_match_closed_forms() {
 
 #[test]
 fn builds_and_fits_matrices() {
-    let built = answer(&json!({"weights": [4, 1, 0]})).unwrap();
-    assert_eq!(built.matrix.unwrap(), [[0.875, 0.125, 0.0], [0.5, 0.5, 0.0], [0.0, 0.5, 0.5]]);
-    assert_eq!(built.mean_return_times[2].0, f64::INFINITY);
+    let unchecked = answer(&json!({"weights": [4, 1, 0]})).unwrap();
+    assert_eq!(unchecked.matrix.unwrap(), [[0.875, 0.125, 0.0], [0.5, 0.5, 0.0], [0.0, 0.5, 0.5]]);
+    assert_eq!(unchecked.mean_return_times[2].0, f64::INFINITY);
     let fitted = answer(&json!({"sequences": [[10, 2, 2.0, 10], [2, 2, 10, "end"], []]})).unwrap();
     assert_eq!(fitted.states.unwrap(), ["2", "10", "end"]);
     assert_eq!(fitted.matrix.unwrap(), [[0.5, 0.5, 0.0], [0.5, 0.0, 0.5], [0.0, 0.0, 1.0]]);

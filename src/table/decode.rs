@@ -15,7 +15,7 @@ pub fn decode(bytes: &[u8]) -> Result<Cow<'_, str>> {
         Some((encoding, mark)) => encoding
             .decode_without_bom_handling_and_without_replacement(&bytes[mark..])
             .ok_or_else(|| fault!("The file starts as {}, but is damaged. Save it again as UTF-8.", encoding.name()))?,
-        None => str::from_utf8(bytes).map_or_else(|_| legacy(bytes), Cow::from),
+        None => str::from_utf8(bytes).map_or_else(|_| decode_legacy(bytes), Cow::from),
     };
     match text.find('\0') {
         None => Ok(text),
@@ -24,11 +24,11 @@ pub fn decode(bytes: &[u8]) -> Result<Cow<'_, str>> {
     }
 }
 
-/// A UTF-8 file that had a little Windows-1252 pasted in keeps its own accents.
-fn legacy(bytes: &[u8]) -> Cow<'_, str> {
+/// Decodes invalid UTF-8 as Windows-1252. If the text is mostly UTF-8, only its invalid bytes are decoded that way.
+fn decode_legacy(bytes: &[u8]) -> Cow<'_, str> {
     let windows = |bytes| WINDOWS_1252.decode_without_bom_handling(bytes).0;
-    let sound: usize = bytes.utf8_chunks().map(|chunk| chunk.valid().chars().filter(|c| !c.is_ascii()).count()).sum();
-    if sound < bytes.utf8_chunks().map(|chunk| chunk.invalid().len()).sum() {
+    let valid: usize = bytes.utf8_chunks().map(|chunk| chunk.valid().chars().filter(|c| !c.is_ascii()).count()).sum();
+    if valid < bytes.utf8_chunks().map(|chunk| chunk.invalid().len()).sum() {
         return windows(bytes);
     }
     bytes.utf8_chunks().flat_map(|chunk| [chunk.valid().into(), windows(chunk.invalid())]).collect::<String>().into()

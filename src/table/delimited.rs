@@ -1,11 +1,11 @@
-//! Splits text into cells, and finds out what separates them.
+//! Splits delimited text into cells, and detects its separator.
 
 use super::grid::{Grid, commonest};
 use super::number::{is_number, is_text};
 use crate::fault::{Result, fault};
 
-/// Enough records to outvote any title.
-const SAMPLE: usize = 200;
+/// The records that detection reads: enough that title lines are a minority.
+const SAMPLED_RECORDS: usize = 200;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Separator {
@@ -51,28 +51,28 @@ fn declared_separator(text: &str) -> Option<(&str, Separator)> {
 }
 
 /// How well a separator explains the first records.
-struct Fit {
+struct SeparatorScore {
     separator: Separator,
     /// The share of records that have the commonest number of cells.
     regularity: f64,
-    /// The share of numbers among the cells of the later records, which are clear of any title.
+    /// The share of numbers among the cells of the second half of the records, which is below any title.
     numbers: f64,
 }
 
 fn detect(text: &str) -> Separator {
-    let score = |fit: &Fit| fit.regularity + fit.numbers / 2.0;
-    // The last of equals wins: a file with both tabs and commas has its commas in the cells.
-    let punctuated = b",|;\t".iter().filter_map(|byte| fit(text, Separator::Byte(*byte)));
-    let best = punctuated.max_by(|a, b| score(a).total_cmp(&score(b)));
-    match (best, fit(text, Separator::Spaces)) {
+    let total = |score: &SeparatorScore| score.regularity + score.numbers / 2.0;
+    // On a tie the later separator wins: in a file with both tabs and commas, the commas are inside cells.
+    let punctuated = b",|;\t".iter().filter_map(|byte| score(text, Separator::Byte(*byte)));
+    let best = punctuated.max_by(|a, b| total(a).total_cmp(&total(b)));
+    match (best, score(text, Separator::Spaces)) {
         (Some(best), Some(spaces)) if is_better_by_spaces(&best, &spaces) => Separator::Spaces,
         (Some(best), _) | (None, Some(best)) => best.separator,
         (None, None) => Separator::Nothing,
     }
 }
 
-/// Decimal commas between spaces, or columns lined up with as many tabs as it took.
-fn is_better_by_spaces(best: &Fit, spaces: &Fit) -> bool {
+/// Whether spaces beat the best punctuation: the commas are decimal marks, or the tabs only align the columns.
+fn is_better_by_spaces(best: &SeparatorScore, spaces: &SeparatorScore) -> bool {
     match best.separator {
         Separator::Byte(b',') => spaces.numbers > best.numbers && spaces.regularity >= best.regularity - 0.5,
         Separator::Byte(b'\t') => spaces.regularity == 1.0 && best.regularity < 1.0 && spaces.numbers >= best.numbers,
@@ -80,16 +80,16 @@ fn is_better_by_spaces(best: &Fit, spaces: &Fit) -> bool {
     }
 }
 
-fn fit(text: &str, separator: Separator) -> Option<Fit> {
+fn score(text: &str, separator: Separator) -> Option<SeparatorScore> {
     let (mut grid, mut widths) = (Grid::default(), Vec::new());
     let mut scanner = Scanner::new(text, separator);
-    while grid.len() < SAMPLE && (scanner.at < 1 << 20 || grid.len() < 8) {
+    while grid.len() < SAMPLED_RECORDS && (scanner.at < 1 << 20 || grid.len() < 8) {
         let Ok(Some(width)) = scanner.read_record(&mut grid) else { break };
         widths.resize(grid.len(), width);
     }
     if grid.open_span() > crate::limits::TABLE_COLUMNS {
         // Too wide a table is to be refused, not read as one column.
-        return Some(Fit { separator, regularity: 1.0, numbers: 1.0 });
+        return Some(SeparatorScore { separator, regularity: 1.0, numbers: 1.0 });
     }
     let (width, agreeing) = commonest(widths.iter().copied());
     if width < 2 {
@@ -97,7 +97,7 @@ fn fit(text: &str, separator: Separator) -> Option<Fit> {
     }
     let cells = (grid.len() / 2..grid.len()).flat_map(|record| grid.filled(record));
     let numbers = cells.clone().filter(|cell| is_number(cell)).count() as f64 / cells.count() as f64;
-    Some(Fit { separator, regularity: agreeing as f64 / widths.len() as f64, numbers })
+    Some(SeparatorScore { separator, regularity: agreeing as f64 / widths.len() as f64, numbers })
 }
 
 struct Scanner<'a> {

@@ -30,11 +30,11 @@ const COVER_FIELDS: [&str; 9] =
 
 /// Every sheet is read at once, so that the memory is known when the file is stored.
 pub struct TableFile {
-    /// For a request that names no sheet.
+    /// The table for a request that names no sheet.
     default: Arc<Table>,
-    /// The same by [`Edition::First`], which takes a cover sheet for a table, and fills no merged cells.
+    /// The default under [`Edition::First`], which does not skip a cover sheet or fill merged cells.
     first_edition: Arc<Table>,
-    /// Empty for text. A sheet that can't be read refuses only the requests that name it.
+    /// Empty for a text file. A sheet that can't be read fails only the requests that name it.
     sheets: Vec<(String, Result<Arc<Table>>)>,
 }
 
@@ -61,7 +61,7 @@ impl TableFile {
                 false => workbook.read_sheet(&name).and_then(as_table),
             };
             let table = table.and_then(|table| workbook.fill_merged(&name, &table.grid)?.map_or(Ok(table), as_table));
-            // A lack of memory is no fault of the sheet, and must not change which one is read.
+            // Running out of memory must fail the whole file, or it would change which sheet is the default.
             crate::heap::check_room(0)?;
             if is_visible && best.is_none() {
                 best = table.clone().ok().filter(|table| holds_data(&name, table));
@@ -110,7 +110,7 @@ impl TableFile {
     }
 }
 
-/// Whether a sheet has a column of numbers or lists links, as a cover sheet does not.
+/// Whether a sheet has a column of numbers or a network's `from` and `to` columns, unlike a cover sheet.
 fn holds_data(name: &str, table: &Table) -> bool {
     let (grid, sample) = (&table.grid, 0..table.rows().min(200));
     let is_field = |record: usize| {

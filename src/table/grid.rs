@@ -1,4 +1,4 @@
-//! The cells of a file as text, before any of them has a meaning.
+//! The cells of a file as text, before its header and numbers are interpreted.
 
 use crate::fault::{Result, fault};
 use crate::limits::{TABLE_BYTES, TABLE_CELLS, TABLE_COLUMNS};

@@ -1,8 +1,8 @@
 //! What crosstabs and pivot tables put around a matrix: captions such as "from" and "to", and totals.
 
-use super::frame::{Frame, is_label};
-use super::labels::Matching;
+use super::labels::LabelMatching;
 use super::matrix::LabelledMatrix;
+use super::region::{MatrixRegion, is_label};
 use crate::phrase::quoted;
 
 /// `All` is pandas' word, and `Sum` is R's.
@@ -11,7 +11,7 @@ const TOTALS: [&str; 12] =
 /// How far a total may be from the sum of rounded entries.
 const ROUNDING: f64 = 0.02;
 
-impl Frame<'_> {
+impl MatrixRegion<'_> {
     pub(super) fn skip_captions(&mut self) {
         if self.is_caption_above() {
             self.top = self.below.remove(0);
@@ -25,15 +25,15 @@ impl Frame<'_> {
         }
     }
 
-    /// One word above every column's label.
+    /// Whether the top record repeats one caption above all the column labels.
     fn is_caption_above(&self) -> bool {
         let mut words = self.header().skip(self.left + 1);
         let first = words.next().unwrap_or("");
         let has_labels_below = |record: &usize| {
             let (grid, labels) = (&self.table.grid, self.table.grid.cells(*record).skip(self.left + 1));
             let rows = self.below[1..].iter().filter(|record| grid.span(**record) > self.left + 1);
-            let down = rows.map(|record| grid.cell(*record, self.left));
-            labels.clone().all(is_label) || labels.eq(down)
+            let row_names = rows.map(|record| grid.cell(*record, self.left));
+            labels.clone().all(is_label) || labels.eq(row_names)
         };
         is_label(first)
             && words.clone().next().is_some()
@@ -41,17 +41,20 @@ impl Frame<'_> {
             && self.below.first().is_some_and(has_labels_below)
     }
 
-    /// The second line of a crosstab's header, which names the rows' variable and no state.
+    /// Whether the record below the header only names the rows' variable, as in a crosstab.
     fn is_caption_below(&self) -> bool {
-        let (grid, across): (_, Vec<&str>) = (&self.table.grid, self.header().skip(self.left + 1).collect());
+        let (grid, column_names): (_, Vec<&str>) = (&self.table.grid, self.header().skip(self.left + 1).collect());
         self.below.first().is_some_and(|record| {
             let word = grid.cell(*record, self.left);
             let is_alone = grid.span(*record) == self.left + 1 && is_label(word);
-            is_alone && is_label(self.corner()) && across.len() > 1 && Matching::of(&[word], &across).order().is_none()
+            is_alone
+                && is_label(self.corner())
+                && column_names.len() > 1
+                && LabelMatching::of(&[word], &column_names).order().is_none()
         })
     }
 
-    /// One word beside the rows' labels, written once or in every row.
+    /// Whether the first column holds one caption beside the row labels, written once or in every row.
     fn is_caption_on_the_left(&self) -> bool {
         let cells = |column: usize| self.below.iter().map(move |record| self.table.grid.cell(*record, column));
         let mut words = cells(self.left).filter(|cell| !cell.is_empty() && !is_total(cell));
@@ -63,7 +66,7 @@ impl Frame<'_> {
             && (has_corner || cells(self.left + 1).all(is_label))
     }
 
-    /// The matrix, if it has a row or a column that is named like a total. A state may have such a name too, so the
+    /// The matrix without its totals, if a row or a column is named like one. A state may have such a name too, so the
     /// shape or the sums must confirm it.
     pub(super) fn read_without_totals(&self) -> Option<LabelledMatrix> {
         let row = self.below.last().map(|record| (*record, self.table.grid.cell(*record, self.left)));

@@ -1,7 +1,7 @@
 //! A matrix with the labels of its rows and columns, which decide its order.
 
 use super::Edition;
-use super::labels::{Matching, counts_up, exact_order};
+use super::labels::{LabelMatching, counts_up, exact_order};
 use crate::fault::{Fault, Result, fault};
 use crate::linalg::Matrix;
 
@@ -35,15 +35,15 @@ pub struct LabelledMatrix {
     pub matrix: Matrix,
     pub row_labels: Option<Vec<String>>,
     pub column_labels: Option<Vec<String>>,
-    /// What was read with a doubt.
+    /// Warnings about ambiguities in the table.
     pub warnings: Vec<String>,
     /// `None` for a list of rows.
-    pub(super) places: Option<Places>,
+    pub(super) positions: Option<SourcePositions>,
 }
 
 /// Where in its table a matrix is.
 #[derive(Clone, Debug, PartialEq)]
-pub(super) struct Places {
+pub(super) struct SourcePositions {
     pub edition: Edition,
     pub lines: Vec<usize>,
     pub columns: Vec<usize>,
@@ -63,38 +63,38 @@ impl LabelledMatrix {
         self.row_labels.as_deref().or(self.column_labels.as_deref())
     }
 
-    /// Places a fault at a row: by its line in a table, and by its pointer in a list.
+    /// Locates a fault at a row: by its line in a table, and by its JSON pointer in a list.
     pub fn at_row(&self, row: usize, fault: Fault) -> Fault {
-        match &self.places {
-            Some(places) => fault.at_line(places.lines[row]),
+        match &self.positions {
+            Some(positions) => fault.at_line(positions.lines[row]),
             None => fault.within(row),
         }
     }
 
     /// Like [`LabelledMatrix::at_row`], for one entry.
     pub fn at_entry(&self, row: usize, column: usize, fault: Fault) -> Fault {
-        match &self.places {
-            Some(places) => self.at_row(row, fault).at_column(places.columns[column] + 1),
+        match &self.positions {
+            Some(positions) => self.at_row(row, fault).at_column(positions.columns[column] + 1),
             None => fault.within(column).within(row),
         }
     }
 
-    /// Puts a square matrix, or a single column, in the order of `names` if those are its labels, and else warns.
-    /// `what` says whose names they are.
+    /// Reorders a square matrix or a single column by `names` if those are its labels, and otherwise warns. `what` says
+    /// where the names come from, for the warning.
     pub fn arrange(&mut self, names: &[String], what: &str) {
         let is_square = self.matrix.rows == self.matrix.columns;
-        let across = self.column_labels.as_deref().filter(|_| is_square && self.matrix.rows > 1);
-        let sides: Vec<&[String]> = self.row_labels.as_deref().into_iter().chain(across).collect();
+        let column_names = self.column_labels.as_deref().filter(|_| is_square && self.matrix.rows > 1);
+        let sides: Vec<&[String]> = self.row_labels.as_deref().into_iter().chain(column_names).collect();
         if self.is_first_edition() || names.len() != self.matrix.rows || sides.first() == Some(&names) {
             return;
         }
-        if let Some(order) = sides.iter().find_map(|labels| Matching::of(names, labels).order()) {
+        if let Some(order) = sides.iter().find_map(|labels| LabelMatching::of(names, labels).order()) {
             self.reorder_rows(&order);
             if is_square {
                 self.reorder_columns(&order);
             }
         } else if let Some(labels) = sides.iter().find(|labels| !counts_up(labels.iter().map(String::as_str))) {
-            let unmatched = Matching::of(labels, names).unmatched(labels);
+            let unmatched = LabelMatching::of(labels, names).unmatched(labels);
             self.warnings.push(format!(
                 "The table's labels don't match {what} at {unmatched}, so it is read by position. Check its order."
             ));
@@ -102,19 +102,19 @@ impl LabelledMatrix {
     }
 
     /// Checks the shape, puts the columns of a square matrix in the order of its rows, and fills the empty cells.
-    pub(super) fn settle(mut self, entries: Entries) -> Result<Self> {
+    pub(super) fn normalise(mut self, entries: Entries) -> Result<Self> {
         if entries.is_square() {
             self.check_square()?;
             self.match_columns();
         }
-        if self.places.as_ref().is_some_and(|places| places.has_blanks) {
+        if self.positions.as_ref().is_some_and(|positions| positions.has_blanks) {
             self.fill_blanks(entries)?;
         }
         Ok(self)
     }
 
     fn is_first_edition(&self) -> bool {
-        self.places.as_ref().is_some_and(|places| places.edition == Edition::First)
+        self.positions.as_ref().is_some_and(|positions| positions.edition == Edition::First)
     }
 
     fn check_square(&self) -> Result<()> {
@@ -123,11 +123,11 @@ impl LabelledMatrix {
             return Ok(());
         }
         let lacking = match (&self.row_labels, &self.column_labels) {
-            (Some(down), Some(across)) if rows > columns => {
-                format!(" There is no column for {}.", Matching::of(down, across).unmatched(down))
+            (Some(row_names), Some(column_names)) if rows > columns => {
+                format!(" There is no column for {}.", LabelMatching::of(row_names, column_names).unmatched(row_names))
             }
-            (Some(down), Some(across)) => {
-                format!(" There is no row for {}.", Matching::of(across, down).unmatched(across))
+            (Some(row_names), Some(column_names)) => {
+                format!(" There is no row for {}.", LabelMatching::of(column_names, row_names).unmatched(column_names))
             }
             _ => String::new(),
         };
@@ -135,13 +135,13 @@ impl LabelledMatrix {
     }
 
     fn match_columns(&mut self) {
-        let (Some(down), Some(across)) = (&self.row_labels, &self.column_labels) else { return };
-        if down == across {
+        let (Some(row_names), Some(column_names)) = (&self.row_labels, &self.column_labels) else { return };
+        if row_names == column_names {
             return;
         }
         let order = match self.is_first_edition() {
-            true => exact_order(down, across),
-            false => Matching::of(down, across).order(),
+            true => exact_order(row_names, column_names),
+            false => LabelMatching::of(row_names, column_names).order(),
         };
         match order {
             Some(order) => self.reorder_columns(&order),
@@ -149,8 +149,8 @@ impl LabelledMatrix {
             None => self.warnings.push(format!(
                 "The labels of the rows and columns don't match, so the matrix is read by position. \
                  The rows have {}, where the columns have {}.",
-                Matching::of(down, across).unmatched(down),
-                Matching::of(across, down).unmatched(across)
+                LabelMatching::of(row_names, column_names).unmatched(row_names),
+                LabelMatching::of(column_names, row_names).unmatched(column_names)
             )),
         }
     }
@@ -158,13 +158,13 @@ impl LabelledMatrix {
     fn reorder_rows(&mut self, order: &[usize]) {
         self.matrix.values = order.iter().flat_map(|row| self.matrix.row(*row)).copied().collect();
         self.row_labels.iter_mut().for_each(|labels| reorder(labels, order));
-        self.places.iter_mut().for_each(|places| reorder(&mut places.lines, order));
+        self.positions.iter_mut().for_each(|positions| reorder(&mut positions.lines, order));
     }
 
     fn reorder_columns(&mut self, order: &[usize]) {
         (0..self.matrix.rows).for_each(|row| reorder(self.matrix.row_mut(row), order));
         self.column_labels.iter_mut().for_each(|labels| reorder(labels, order));
-        self.places.iter_mut().for_each(|places| reorder(&mut places.columns, order));
+        self.positions.iter_mut().for_each(|positions| reorder(&mut positions.columns, order));
     }
 
     fn fill_blanks(&mut self, entries: Entries) -> Result<()> {

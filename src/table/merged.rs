@@ -4,7 +4,7 @@ use std::ops::RangeInclusive;
 
 use super::delimited::Separator;
 use super::grid::Grid;
-use super::outline::Outline;
+use super::structure::TableStructure;
 use crate::fault::Result;
 
 /// Lines count from 1, and columns from 0.
@@ -15,18 +15,18 @@ pub struct Merge {
 
 /// Copies each merged value to the cells that it covers, or gives `None` if that changes nothing.
 ///
-/// Titles, footnotes and totals are left alone, and so is a line with no cell of its own: filled, they would pass for
-/// rows. `spend` is told the cells and bytes before they are made.
+/// Titles, footnotes, totals and lines with no cell of their own are not filled, since they would then look like data
+/// rows. `spend` is called with the cells and bytes before they are allocated.
 pub fn fill(
     grid: &Grid,
     mut merges: Vec<Merge>,
     mut spend: impl FnMut(usize, usize) -> Result<()>,
 ) -> Result<Option<Grid>> {
-    let outline = Outline::of(grid, Separator::Nothing);
-    let header = grid.line(outline.first);
+    let structure = TableStructure::of(grid, Separator::Nothing);
+    let header = grid.line(structure.first);
     let groups_columns = |merge: &Merge| *merge.lines.start() == header && merge.columns.start() < merge.columns.end();
-    // Below a header that groups columns come their own names.
-    let header_end = outline.first + usize::from(outline.has_header && merges.iter().any(groups_columns));
+    // If the header groups columns, their own names are on the next line.
+    let header_end = structure.first + usize::from(structure.has_header && merges.iter().any(groups_columns));
     merges.retain(|merge| *merge.lines.end() >= header);
     if merges.is_empty() {
         return Ok(None);
@@ -42,8 +42,8 @@ pub fn fill(
         }
         open.retain(|(merge, _)| merge.lines.contains(&line));
         spend(cells.len() + open.len(), cells.iter().map(|cell| cell.len()).sum())?;
-        let is_header = outline.has_header && (outline.first..=header_end).contains(&record);
-        let is_row = !is_header && outline.rows.binary_search(&(record as u32)).is_ok();
+        let is_header = structure.has_header && (structure.first..=header_end).contains(&record);
+        let is_row = !is_header && structure.rows.binary_search(&(record as u32)).is_ok();
         let is_heading = grid.filled(record).count() == 1 && open.iter().all(|(merge, _)| *merge.lines.start() == line);
         for (merge, value) in open.iter().filter(|_| is_header || (is_row && !is_heading)) {
             let (first, last) = (*merge.columns.start(), *merge.columns.end());

@@ -5,31 +5,31 @@ const MISSING: [&str; 9] = ["", "NA", "N/A", "#N/A", "null", "None", ".", "-", "
 const GROUPING: [char; 6] = [' ', '\u{a0}', '\u{202f}', '\u{2009}', '\'', '’'];
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Mark {
+pub enum DecimalMark {
     Point,
     Comma,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Reading {
+pub enum ParsedCell {
     Missing,
     Text,
-    /// With the decimal mark that its spelling proves, if any.
-    Number(f64, Option<Mark>),
+    /// The value, and its decimal mark if it has one that can't be a thousands separator.
+    Number(f64, Option<DecimalMark>),
     /// `1,234` or `1.234`: the mark is a decimal one, or groups thousands.
-    Either {
-        mark: Mark,
+    Ambiguous {
+        mark: DecimalMark,
         decimal: f64,
         grouped: f64,
     },
 }
 
 pub fn is_number(cell: &str) -> bool {
-    matches!(read(cell), Reading::Number(..) | Reading::Either { .. })
+    matches!(read(cell), ParsedCell::Number(..) | ParsedCell::Ambiguous { .. })
 }
 
 pub fn is_text(cell: &str) -> bool {
-    read(cell) == Reading::Text
+    read(cell) == ParsedCell::Text
 }
 
 pub fn is_missing(cell: &str) -> bool {
@@ -47,35 +47,39 @@ pub fn read_digits(cell: &str) -> Option<f64> {
         .map(f64::from)
 }
 
-pub fn read(cell: &str) -> Reading {
+pub fn read(cell: &str) -> ParsedCell {
     if let Ok(value) = cell.parse::<f64>() {
         match cell.split_once('.') {
-            None => return Reading::Number(value, None),
+            None => return ParsedCell::Number(value, None),
             Some((_, decimals)) if decimals.len() != 3 || !(1.0..1000.0).contains(&value.abs()) => {
-                return Reading::Number(value, Some(Mark::Point));
+                return ParsedCell::Number(value, Some(DecimalMark::Point));
             }
             Some((_, decimals)) if decimals.bytes().all(|byte| byte.is_ascii_digit()) => {
-                return Reading::Either { mark: Mark::Point, decimal: value, grouped: (value * 1000.0).round() };
+                return ParsedCell::Ambiguous {
+                    mark: DecimalMark::Point,
+                    decimal: value,
+                    grouped: (value * 1000.0).round(),
+                };
             }
             Some(_) => {}
         }
     }
     match cell {
-        _ if is_missing(cell) => Reading::Missing,
-        "TRUE" | "True" | "true" => Reading::Number(1.0, None),
-        "FALSE" | "False" | "false" => Reading::Number(0.0, None),
-        _ => Spelling::of(cell).and_then(|spelling| spelling.read()).unwrap_or(Reading::Text),
+        _ if is_missing(cell) => ParsedCell::Missing,
+        "TRUE" | "True" | "true" => ParsedCell::Number(1.0, None),
+        "FALSE" | "False" | "false" => ParsedCell::Number(0.0, None),
+        _ => NumberParts::of(cell).and_then(|parts| parts.read()).unwrap_or(ParsedCell::Text),
     }
 }
 
 /// A number taken apart: `−1.234,5 %` has the sign `-`, the digits `1.234,5` and the exponent `e-2`.
-struct Spelling<'a> {
+struct NumberParts<'a> {
     sign: &'a str,
     digits: &'a str,
     exponent: &'a str,
 }
 
-impl<'a> Spelling<'a> {
+impl<'a> NumberParts<'a> {
     fn of(cell: &'a str) -> Option<Self> {
         let (sign, rest) = match cell.strip_prefix(['-', '−', '–']) {
             Some(rest) => ("-", rest),
@@ -89,14 +93,16 @@ impl<'a> Spelling<'a> {
         digits.chars().all(is_numeral).then_some(Self { sign, digits, exponent })
     }
 
-    fn read(&self) -> Option<Reading> {
-        let mark = if self.digits.contains(',') { Mark::Comma } else { Mark::Point };
+    fn read(&self) -> Option<ParsedCell> {
+        let mark = if self.digits.contains(',') { DecimalMark::Comma } else { DecimalMark::Point };
         match (self.value('.', ','), self.value(',', '.')) {
-            (Some(a), Some(b)) if a == b => Some(Reading::Number(a, None)),
-            (Some(decimal), Some(grouped)) if mark == Mark::Point => Some(Reading::Either { mark, decimal, grouped }),
-            (Some(grouped), Some(decimal)) => Some(Reading::Either { mark, decimal, grouped }),
-            (Some(value), None) => Some(Reading::Number(value, Some(Mark::Point))),
-            (None, Some(value)) => Some(Reading::Number(value, Some(Mark::Comma))),
+            (Some(a), Some(b)) if a == b => Some(ParsedCell::Number(a, None)),
+            (Some(decimal), Some(grouped)) if mark == DecimalMark::Point => {
+                Some(ParsedCell::Ambiguous { mark, decimal, grouped })
+            }
+            (Some(grouped), Some(decimal)) => Some(ParsedCell::Ambiguous { mark, decimal, grouped }),
+            (Some(value), None) => Some(ParsedCell::Number(value, Some(DecimalMark::Point))),
+            (None, Some(value)) => Some(ParsedCell::Number(value, Some(DecimalMark::Comma))),
             (None, None) => None,
         }
     }

@@ -1,6 +1,5 @@
 //! How a request names a table or a matrix. Pointers in errors are relative to the field that holds the source.
 
-use std::collections::BTreeMap;
 use std::fmt;
 use std::sync::Arc;
 
@@ -9,61 +8,10 @@ use serde::de::{self, MapAccess, SeqAccess, Visitor};
 use serde::{Deserialize, Deserializer, Serialize};
 use utoipa::ToSchema;
 
-use super::{Entries, LabelledMatrix, Table, TableFile};
+use super::{Datasets, Entries, LabelledMatrix, Table};
 use crate::fault::{Result, Within, fault};
 use crate::linalg::Matrix;
 use crate::phrase::{quoted, unknown};
-
-/// The stored tables, by id.
-pub trait Datasets {
-    fn get(&self, id: &str) -> Option<Arc<TableFile>>;
-
-    /// The rules by which the request's tables are read, stored or inline.
-    fn edition(&self) -> Edition {
-        Edition::LATEST
-    }
-}
-
-/// The rules for reading tables. A stored job keeps those that it began with, so that its model stays the same.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-pub enum Edition {
-    /// Release 0.1.0.
-    First,
-    /// Matches labels loosely, reads totals and blank zeros, passes over cover sheets, and fills merged cells.
-    Second,
-}
-
-impl Edition {
-    pub const LATEST: Self = Self::Second;
-}
-
-/// Tables as an [`Edition`] reads them.
-pub struct WithEdition<'a>(pub Edition, pub &'a dyn Datasets);
-
-impl Datasets for WithEdition<'_> {
-    fn get(&self, id: &str) -> Option<Arc<TableFile>> {
-        self.1.get(id)
-    }
-
-    fn edition(&self) -> Edition {
-        self.0
-    }
-}
-
-/// For where nothing is stored.
-pub struct NoDatasets;
-
-impl Datasets for NoDatasets {
-    fn get(&self, _: &str) -> Option<Arc<TableFile>> {
-        None
-    }
-}
-
-impl Datasets for BTreeMap<String, Arc<TableFile>> {
-    fn get(&self, id: &str) -> Option<Arc<TableFile>> {
-        BTreeMap::get(self, id).cloned()
-    }
-}
 
 /// A table. Its separator, decimal mark and header are told from its content.
 #[derive(Clone, Debug, PartialEq, Serialize, ToSchema)]
@@ -88,8 +36,8 @@ impl TableSource {
             Self::Csv { csv } => Table::from_text(csv).map(Arc::new).within("csv"),
             Self::Dataset { dataset, sheet } => {
                 let file = datasets.get(dataset).ok_or_else(|| {
-                    let cure = "Upload the file with POST /v1/datasets, and use its `id`.";
-                    fault!("There is no dataset {}. {cure}", quoted(dataset)).within("dataset")
+                    let hint = "Upload the file with POST /v1/datasets, and use its `id`.";
+                    fault!("There is no dataset {}. {hint}", quoted(dataset)).within("dataset")
                 })?;
                 file.table(sheet.as_deref(), datasets.edition()).within("sheet")
             }
@@ -149,7 +97,7 @@ impl MatrixSource {
             Self::Rows(rows) => from_rows(rows),
             Self::Table(source) => source.open(datasets)?.to_matrix(entries, datasets.edition()),
         }?
-        .settle(entries)
+        .normalise(entries)
     }
 }
 

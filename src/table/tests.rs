@@ -8,8 +8,12 @@ use self::workbook::{sheet_rows, workbook_of};
 use super::*;
 use crate::wire;
 
+fn numbers(table: &Table, column: usize) -> Result<Vec<Option<f64>>> {
+    (0..table.rows()).map(|row| table.number(row, column)).collect()
+}
+
 fn column(table: &Table, name: &str) -> Vec<f64> {
-    table.numbers(table.column(name).unwrap()).unwrap()
+    numbers(table, table.column(name).unwrap()).unwrap().into_iter().map(Option::unwrap).collect()
 }
 
 fn parse(bytes: &[u8]) -> Result<std::sync::Arc<Table>> {
@@ -21,7 +25,7 @@ fn square(text: &str) -> Result<LabelledMatrix> {
 }
 
 #[test]
-fn no_jumble_of_separators_trips_the_reader() {
+fn random_text_never_makes_the_reader_panic() {
     use rand::{SeedableRng, seq::IndexedRandom};
     let pieces = [
         ",", ";", "\t", " ", "\n", "\n", "\r", "\"", "#", "1", "2", ".5", "a", "é", "NA", "sep=", "Total", "a b", "-",
@@ -89,7 +93,7 @@ fn every_way_of_saving_a_table_gives_the_same_cells() {
 #[test]
 fn a_bad_cell_is_named_by_line_and_column() {
     let table = Table::from_text("Title\n\na,b\n1,\"x\ny\"\n\noops,\n").unwrap();
-    let fault = table.numbers(0).unwrap_err();
+    let fault = numbers(&table, 0).unwrap_err();
     assert_eq!((fault.line, fault.column), (Some(7), Some(1)));
     assert_eq!(fault.detail, "Line 7, column `a`: `oops` is not a number.");
     assert_eq!(table.number(1, 1), Ok(None));
@@ -98,7 +102,8 @@ fn a_bad_cell_is_named_by_line_and_column() {
 
 #[test]
 fn an_ambiguous_file_is_refused_with_its_cause() {
-    let refusal = |text: &str| Table::from_text(text).and_then(|table| table.numbers(table.column("a")?)).unwrap_err();
+    let refusal =
+        |text: &str| Table::from_text(text).and_then(|table| numbers(&table, table.column("a")?)).unwrap_err();
     for (text, line, cause) in [
         ("a\tb\n1,234\t5\n", 2, "may mean 1.234 or 1234"),
         ("a,b\n1,2\n1,5,2\n3,4\n", 3, "has 3 cells"),

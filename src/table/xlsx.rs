@@ -12,7 +12,7 @@ use crate::fault::{Fault, Result, fault};
 use crate::limits::{WORKBOOK_BYTES, WORKBOOK_CELLS};
 
 /// The sheets that are searched for the first filled one.
-const SEARCHED: usize = 8;
+const SHEETS_SEARCHED: usize = 8;
 const MOST_SHEETS: usize = 1000;
 
 pub fn is_zip(bytes: &[u8]) -> bool {
@@ -22,18 +22,18 @@ pub fn is_zip(bytes: &[u8]) -> bool {
 pub struct Workbook<'a> {
     reader: Xlsx<Cursor<&'a [u8]>>,
     has_merges: bool,
-    /// Many sheets may share one vast part of the archive, so the passes over a sheet are counted.
+    /// Many sheets may refer to one huge part of the archive, so the passes over sheets are limited.
     passes_left: usize,
-    room: Room,
+    budget: SizeBudget,
 }
 
-/// What may still be stored.
-struct Room {
+/// The cells and bytes that may still be stored.
+struct SizeBudget {
     cells: usize,
     bytes: usize,
 }
 
-impl Room {
+impl SizeBudget {
     fn of_sheets(sheets: usize) -> Self {
         Self { cells: sheets * WORKBOOK_CELLS, bytes: sheets * WORKBOOK_BYTES }
     }
@@ -46,13 +46,13 @@ impl Room {
 
 impl<'a> Workbook<'a> {
     pub fn open(bytes: &'a [u8]) -> Result<Self> {
-        let (largest_part, has_merges) = survey(bytes)?;
+        let (largest_part, has_merges) = scan_archive(bytes)?;
         let reader = Xlsx::new(Cursor::new(bytes)).map_err(unreadable)?;
         Ok(Self {
             reader,
             has_merges,
-            passes_left: SEARCHED * (WORKBOOK_BYTES / largest_part),
-            room: Room::of_sheets(2),
+            passes_left: SHEETS_SEARCHED * (WORKBOOK_BYTES / largest_part),
+            budget: SizeBudget::of_sheets(2),
         })
     }
 
@@ -63,10 +63,10 @@ impl<'a> Workbook<'a> {
 
     /// The first visible sheet that holds more than a line or two of notes, with its name.
     pub fn first_filled_sheet(&mut self) -> Result<(String, Grid)> {
-        let shown: Vec<_> = self.worksheets().filter(|(_, is_visible)| *is_visible).take(SEARCHED).collect();
+        let shown: Vec<_> = self.worksheets().filter(|(_, is_visible)| *is_visible).take(SHEETS_SEARCHED).collect();
         let mut found = (String::new(), Grid::default());
         for (name, _) in shown {
-            let grid = read_cells(&mut self.reader, &name, &mut Room::of_sheets(1))?;
+            let grid = read_cells(&mut self.reader, &name, &mut SizeBudget::of_sheets(1))?;
             let is_table = (0..grid.len()).any(|record| grid.filled(record).any(is_number) || grid.span(record) > 1);
             if is_table || found.1.is_empty() {
                 found = (name, grid);
@@ -75,14 +75,14 @@ impl<'a> Workbook<'a> {
                 break;
             }
         }
-        self.room.take(found.1.cell_count(), found.1.text_bytes());
+        self.budget.take(found.1.cell_count(), found.1.text_bytes());
         Ok(found)
     }
 
     /// Lines are the sheet's row numbers.
     pub fn read_sheet(&mut self, name: &str) -> Result<Grid> {
         self.count_pass()?;
-        read_cells(&mut self.reader, name, &mut self.room)
+        read_cells(&mut self.reader, name, &mut self.budget)
     }
 
     /// The sheet's `grid` with its merged cells filled, if that changes it.
@@ -92,12 +92,12 @@ impl<'a> Workbook<'a> {
         }
         self.count_pass()?;
         let areas = self.reader.merge_cells_by_sheet_name(name).map_err(unreadable)?;
-        self.room.take(0, areas.len() * 2 * size_of::<Merge>()).ok_or_else(too_large)?;
+        self.budget.take(0, areas.len() * 2 * size_of::<Merge>()).ok_or_else(too_large)?;
         let merges = areas.into_iter().map(|area| Merge {
             lines: area.start.0 as usize + 1..=area.end.0 as usize + 1,
             columns: area.start.1 as usize..=area.end.1 as usize,
         });
-        merged::fill(grid, merges.collect(), |cells, bytes| self.room.take(cells, bytes).ok_or_else(too_large))
+        merged::fill(grid, merges.collect(), |cells, bytes| self.budget.take(cells, bytes).ok_or_else(too_large))
     }
 
     fn worksheets(&self) -> impl Iterator<Item = (String, bool)> {
@@ -113,14 +113,14 @@ impl<'a> Workbook<'a> {
 
 /// The size of the largest part, and whether any has merged cells. The sizes that an archive declares may be false,
 /// so every part is unpacked and counted.
-fn survey(bytes: &[u8]) -> Result<(usize, bool)> {
+fn scan_archive(bytes: &[u8]) -> Result<(usize, bool)> {
     let mut archive = zip::ZipArchive::new(Cursor::new(bytes)).map_err(unreadable)?;
-    let (mut room, mut largest, mut search) = (WORKBOOK_BYTES as u64, 1, MergeSearch::default());
+    let (mut budget, mut largest, mut search) = (WORKBOOK_BYTES as u64, 1, MergeSearch::default());
     for index in 0..archive.len() {
         let part = archive.by_index(index).map_err(unreadable)?;
         let is_read_whole = part.name().as_ref().is_ok_and(|name| name.contains("sharedStrings"));
-        let size = io::copy(&mut part.take(room + 1), &mut search).map_err(unreadable)?;
-        room = room.checked_sub(size).ok_or_else(|| {
+        let size = io::copy(&mut part.take(budget + 1), &mut search).map_err(unreadable)?;
+        budget = budget.checked_sub(size).ok_or_else(|| {
             fault!("The workbook unpacks to more than {} MB. Save its table as CSV.", WORKBOOK_BYTES >> 20)
         })?;
         crate::heap::check_room(if is_read_whole { size as usize } else { 0 })?;
@@ -150,10 +150,10 @@ impl Write for MergeSearch {
     }
 }
 
-/// Cell by cell: the sheet's whole rectangle may be vast and all but empty.
-fn read_cells(workbook: &mut Xlsx<Cursor<&[u8]>>, name: &str, shared: &mut Room) -> Result<Grid> {
+/// Reads cell by cell, since the sheet's bounding rectangle may be huge and nearly empty.
+fn read_cells(workbook: &mut Xlsx<Cursor<&[u8]>>, name: &str, shared: &mut SizeBudget) -> Result<Grid> {
     let mut reader = workbook.worksheet_cells_reader(name).map_err(unreadable)?;
-    let (mut grid, mut own) = (Grid::default(), Room::of_sheets(1));
+    let (mut grid, mut own) = (Grid::default(), SizeBudget::of_sheets(1));
     let (mut line, mut width) = (0, 0);
     while let Some(cell) = reader.next_cell().map_err(unreadable)? {
         let Some(text) = text_of(cell.get_value()) else { continue };
@@ -191,7 +191,7 @@ fn text_of(value: &DataRef) -> Option<String> {
         DataRef::Bool(truth) => if *truth { "TRUE" } else { "FALSE" }.into(),
         DataRef::SharedString(text) => (*text).into(),
         DataRef::String(text) | DataRef::DateTimeIso(text) | DataRef::DurationIso(text) => text.clone(),
-        // Excel turns `1/2` and `1.5` into dates. Their day count must not pass for the number that was meant.
+        // Excel turns `1/2` and `1.5` into dates. Their day count must not be mistaken for the number that was meant.
         DataRef::DateTime(date) => format!("a date or time ({})", date.as_f64()),
         DataRef::Error(error) => error.to_string(),
     })

@@ -23,12 +23,12 @@ pub fn read_fields<'a, T: Deserialize<'a>>(value: &'a Value) -> Result<T> {
 }
 
 pub fn type_of<'a>(value: &'a Value, types: &[&str]) -> Result<&'a str> {
-    let choices = || listed(types.iter().map(|name| quoted(name)));
+    let known_types = || listed(types.iter().map(|name| quoted(name)));
     match value.as_object().map(|fields| fields.get("type")) {
         Some(Some(Value::String(name))) => Ok(name),
-        Some(_) => Err(fault!("`type` is needed, as text. The types are {}.", choices()).within("type")),
+        Some(_) => Err(fault!("`type` is needed, as text. The types are {}.", known_types()).within("type")),
         None => {
-            Err(fault!("Expected an object with a `type`, found {}. The types are {}.", describe(value), choices()))
+            Err(fault!("Expected an object with a `type`, found {}. The types are {}.", describe(value), known_types()))
         }
     }
 }
@@ -141,12 +141,12 @@ impl<'de> de::Deserializer<'de> for Reader<'de> {
     fn deserialize_seq<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value> {
         let items = self.value.as_array().ok_or_else(|| self.expected("a list"))?;
         crate::heap::check_room_for(items.len())?;
-        visitor.visit_seq(Items(items.iter().enumerate()))
+        visitor.visit_seq(ListAccess(items.iter().enumerate()))
     }
 
     fn deserialize_map<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value> {
         let fields = self.value.as_object().ok_or_else(|| self.expected("an object"))?;
-        visitor.visit_map(Fields { rest: fields.iter(), current: None, skips_type: self.skips_type })
+        visitor.visit_map(ObjectAccess { rest: fields.iter(), current: None, skips_type: self.skips_type })
     }
 
     fn deserialize_struct<V: Visitor<'de>>(
@@ -169,9 +169,9 @@ impl<'de> de::Deserializer<'de> for Reader<'de> {
     }
 }
 
-struct Items<'a>(std::iter::Enumerate<std::slice::Iter<'a, Value>>);
+struct ListAccess<'a>(std::iter::Enumerate<std::slice::Iter<'a, Value>>);
 
-impl<'de> de::SeqAccess<'de> for Items<'de> {
+impl<'de> de::SeqAccess<'de> for ListAccess<'de> {
     type Error = Fault;
 
     fn next_element_seed<T: DeserializeSeed<'de>>(&mut self, seed: T) -> Result<Option<T::Value>> {
@@ -183,13 +183,13 @@ impl<'de> de::SeqAccess<'de> for Items<'de> {
     }
 }
 
-struct Fields<'a> {
+struct ObjectAccess<'a> {
     rest: serde_json::map::Iter<'a>,
     current: Option<(&'a String, &'a Value)>,
     skips_type: bool,
 }
 
-impl<'de> de::MapAccess<'de> for Fields<'de> {
+impl<'de> de::MapAccess<'de> for ObjectAccess<'de> {
     type Error = Fault;
 
     fn next_key_seed<K: DeserializeSeed<'de>>(&mut self, seed: K) -> Result<Option<K::Value>> {
@@ -211,7 +211,7 @@ mod tests {
 
     #[derive(Debug, Deserialize, PartialEq)]
     #[serde(deny_unknown_fields)]
-    struct Sample {
+    struct ExampleRequest {
         count: u64,
         #[serde(default)]
         values: Vec<f64>,
@@ -219,13 +219,13 @@ mod tests {
 
     #[test]
     fn reads_numbers_as_tools_write_them() {
-        let sample: Sample = read(&json!({"count": 1e3, "values": ["-inf", 2]})).unwrap();
-        assert_eq!(sample, Sample { count: 1000, values: vec![f64::NEG_INFINITY, 2.0] });
+        let request: ExampleRequest = read(&json!({"count": 1e3, "values": ["-inf", 2]})).unwrap();
+        assert_eq!(request, ExampleRequest { count: 1000, values: vec![f64::NEG_INFINITY, 2.0] });
     }
 
     #[test]
     fn points_at_the_field_at_fault() {
-        let pointer = |value| read::<Sample>(&value).unwrap_err().pointer.clone();
+        let pointer = |value| read::<ExampleRequest>(&value).unwrap_err().pointer.clone();
         assert_eq!(pointer(json!({"count": 1.5})), "/count");
         assert_eq!(pointer(json!({"count": -1})), "/count");
         assert_eq!(pointer(json!({"count": 1, "values": [1, "2"]})), "/values/1");

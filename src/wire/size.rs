@@ -1,4 +1,4 @@
-//! The memory that JSON takes once it is parsed. Parsing can't be interrupted, so that is asked for first.
+//! Estimates the memory of parsed JSON. Parsing can't be interrupted, so the budget is checked beforehand.
 
 use serde_json::Value;
 
@@ -9,8 +9,8 @@ use crate::heap;
 pub fn parsed_size(json: &[u8]) -> usize {
     /// The parser refuses deeper nesting.
     const DEEPEST: usize = 128;
-    // Fields have room for four at first, which doubles. Each has its name, hash and index too.
-    let room = |closing: u8, items: usize| match closing {
+    // An object's capacity starts at four fields and doubles. Each field also holds its name, hash and index.
+    let capacity_bytes = |closing: u8, items: usize| match closing {
         b'}' => items.next_power_of_two().max(4) * (size_of::<Value>() + 64),
         _ => items * size_of::<Value>(),
     };
@@ -25,15 +25,15 @@ pub fn parsed_size(json: &[u8]) -> usize {
             b'N' | b'I' => (bytes, copy) = (bytes + 8, json.len()),
             b'[' | b'{' if open.len() <= DEEPEST => open.push(1),
             b',' => open.last_mut().into_iter().for_each(|items| *items += 1),
-            b']' | b'}' => bytes += open.pop().map_or(0, |items| room(byte, items)),
+            b']' | b'}' => bytes += open.pop().map_or(0, |items| capacity_bytes(byte, items)),
             _ => {}
         }
         is_escaped = byte == b'\\' && !is_escaped;
     }
-    bytes + copy + longest + open.into_iter().map(|items| room(b'}', items)).sum::<usize>()
+    bytes + copy + longest + open.into_iter().map(|items| capacity_bytes(b'}', items)).sum::<usize>()
 }
 
-/// A request that was accepted earlier.
+/// Parses a request that was accepted earlier, if the memory budget allows.
 pub fn parse_stored(json: &str) -> Result<Value> {
     heap::check_room(parsed_size(json.as_bytes()))?;
     super::parse(json.as_bytes()).map_err(|error| fault!("The stored request can't be read: {error}."))
@@ -49,9 +49,9 @@ mod tests {
     use super::*;
 
     #[derive(Default)]
-    struct Peak(AtomicUsize);
+    struct PeakMemory(AtomicUsize);
 
-    impl heap::Quota for Peak {
+    impl heap::Quota for PeakMemory {
         fn grant(&self, held: usize, _: usize) -> bool {
             self.0.fetch_max(held, Ordering::Relaxed);
             true
@@ -62,7 +62,7 @@ mod tests {
     fn the_estimate_is_near_what_is_allocated() {
         let table = json!({"csv": "a,\"[b,c]\",d\\\n".repeat(300_000)});
         for value in [json!(vec![[0.5; 20]; 2000]), json!(vec![json!({"from": 1, "to": "b"}); 10_000]), table] {
-            let (text, peak) = (value.to_string(), Arc::new(Peak::default()));
+            let (text, peak) = (value.to_string(), Arc::new(PeakMemory::default()));
             heap::measure(peak.clone(), || super::super::parse(text.as_bytes()).is_ok());
             let ratio = parsed_size(text.as_bytes()) as f64 / peak.0.load(Ordering::Relaxed) as f64;
             assert!((0.85..1.5).contains(&ratio), "{ratio} for {text:.40}");

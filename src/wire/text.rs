@@ -13,7 +13,8 @@ pub fn parse(json: &[u8]) -> serde_json::Result<Value> {
         if bare_words(json).next().is_none() {
             return Err(error);
         }
-        // Quotes move the columns after them. To place an error, they take the place of each word's ends instead.
+        // Adding quotes shifts the columns after them. To locate an error, the quotes overwrite each word's ends
+        // instead.
         from_slice(&quoted(json, 0)).or_else(|error| from_slice(&quoted(json, 1)).and(Err(error)))
     })
 }
@@ -31,7 +32,7 @@ fn quoted(json: &[u8], trim: usize) -> Vec<u8> {
     text
 }
 
-/// Where the values are that spell a number that is not finite, outside strings.
+/// The ranges of the bare words, outside strings, that spell a number that is not finite.
 fn bare_words(json: &[u8]) -> impl Iterator<Item = Range<usize>> {
     let is_in_word = |byte: &u8| byte.is_ascii_alphanumeric() || b"+-.".contains(byte);
     let (mut at, mut is_text) = (0, false);
@@ -68,8 +69,8 @@ mod tests {
     }
 
     #[test]
-    fn other_mistakes_keep_their_places() {
-        for (text, place) in [
+    fn other_errors_keep_their_line_and_column() {
+        for (text, location) in [
             ("[NaN,\n -Infinity, NaN, oops]", (2, 18)),
             ("[NaN NaN]", (1, 6)),
             ("{NaN: 1}", (1, 2)),
@@ -77,7 +78,7 @@ mod tests {
             ("[NaN, \"\\", (1, 8)),
         ] {
             let error = parse(text.as_bytes()).unwrap_err();
-            assert_eq!((error.line(), error.column()), place, "{text}");
+            assert_eq!((error.line(), error.column()), location, "{text}");
         }
     }
 }

@@ -1,4 +1,4 @@
-//! A JSON tree whose lists have no spare room. A matrix of short rows otherwise takes up to twice the memory.
+//! Parses JSON into lists with no spare capacity. A matrix of short rows otherwise takes up to twice the memory.
 
 use std::fmt;
 
@@ -6,18 +6,18 @@ use serde::de::{Deserialize, Deserializer, MapAccess, SeqAccess, Visitor};
 use serde_json::{Map, Value};
 
 pub fn from_slice(json: &[u8]) -> serde_json::Result<Value> {
-    serde_json::from_slice(json).map(|Tight(value)| value)
+    serde_json::from_slice(json).map(|CompactValue(value)| value)
 }
 
-struct Tight(Value);
+struct CompactValue(Value);
 
-impl<'de> Deserialize<'de> for Tight {
+impl<'de> Deserialize<'de> for CompactValue {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        deserializer.deserialize_any(TightVisitor).map(Self)
+        deserializer.deserialize_any(CompactVisitor).map(Self)
     }
 }
 
-struct TightVisitor;
+struct CompactVisitor;
 
 macro_rules! visit_plain {
     ($($method:ident $type:ty),*) => {$(
@@ -27,7 +27,7 @@ macro_rules! visit_plain {
     )*};
 }
 
-impl<'de> Visitor<'de> for TightVisitor {
+impl<'de> Visitor<'de> for CompactVisitor {
     type Value = Value;
 
     visit_plain!(visit_bool bool, visit_i64 i64, visit_u64 u64, visit_f64 f64, visit_str &str);
@@ -42,7 +42,7 @@ impl<'de> Visitor<'de> for TightVisitor {
 
     fn visit_seq<A: SeqAccess<'de>>(self, mut items: A) -> Result<Value, A::Error> {
         let mut values = Vec::new();
-        while let Some(Tight(value)) = items.next_element()? {
+        while let Some(CompactValue(value)) = items.next_element()? {
             values.push(value);
         }
         values.shrink_to_fit();
@@ -51,7 +51,7 @@ impl<'de> Visitor<'de> for TightVisitor {
 
     fn visit_map<A: MapAccess<'de>>(self, mut fields: A) -> Result<Value, A::Error> {
         let mut values = Map::new();
-        while let Some((name, Tight(value))) = fields.next_entry()? {
+        while let Some((name, CompactValue(value))) = fields.next_entry()? {
             values.insert(name, value);
         }
         Ok(Value::Object(values))

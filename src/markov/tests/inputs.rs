@@ -16,9 +16,9 @@ fn states_reorder_a_table_and_its_proposal() {
 }
 
 #[test]
-fn rows_that_are_no_distributions_are_refused_with_the_cure() {
+fn rows_that_do_not_sum_to_one_are_refused_with_a_hint() {
     let refusal = |matrix: Value| answer(&json!({"matrix": matrix})).unwrap_err().detail.clone();
-    for (matrix, cures) in [
+    for (matrix, hints) in [
         (json!([[66.7, 33.4], [50, 50]]), "percent"),
         (json!([[0.9, 0.5], [0.1, 0.5]]), "transpose"),
         (json!([[0.5, 0.5, 0], [0.5, 0.5, 0.5], [0, 0, 0.5]]), "transpose"),
@@ -30,8 +30,8 @@ fn rows_that_are_no_distributions_are_refused_with_the_cure() {
     ] {
         let detail = refusal(matrix);
         let named =
-            ["percent", "transpose", "counts", "joint", "rounded"].into_iter().filter(|cure| detail.contains(cure));
-        assert_eq!(named.collect::<Vec<_>>().join(" "), cures, "{detail}");
+            ["percent", "transpose", "counts", "joint", "rounded"].into_iter().filter(|hint| detail.contains(hint));
+        assert_eq!(named.collect::<Vec<_>>().join(" "), hints, "{detail}");
     }
 }
 

@@ -1,4 +1,4 @@
-//! Labels, totals and empty cells, by today's rules and by those of the first edition.
+//! Labels, totals and empty cells, under the latest edition of the rules and under the first.
 
 use crate::fault::Result;
 use crate::table::{Edition, Entries, LabelledMatrix, MatrixSource, NoDatasets, TableSource, WithEdition};
@@ -33,7 +33,7 @@ fn labels_match_whatever_their_case_spaces_and_mangling() {
 }
 
 #[test]
-fn labels_that_match_in_no_one_way_are_read_by_position_with_a_warning() {
+fn labels_with_no_unique_match_are_read_by_position_with_a_warning() {
     for (text, named) in [
         (",new,active\nchurned,1,2\nactive,3,4\n", "`churned`, where the columns have `new`"),
         (",aA,AA\nAa,1,2\naa,3,4\n", "`Aa` and `aa`"),
@@ -78,7 +78,7 @@ fn captions_and_totals_are_left_out() {
 }
 
 #[test]
-fn an_empty_cell_means_what_its_matrix_makes_of_it() {
+fn the_kind_of_matrix_decides_what_an_empty_cell_means() {
     use Entries::{Covariances, Distances, Numbers, Probabilities, Weights};
     for (text, entries, values) in [
         (",a,b,c\na,0.5,0.5,\nb,1,,\nc,1,,\n", Probabilities, [0.5, 0.5, 0., 1., 0., 0., 1., 0., 0.]),
@@ -134,7 +134,7 @@ fn a_large_stored_matrix_keeps_its_first_edition() {
     let text = (0..side).fold(header, |text, state| format!("{text}\ns{state}{entries}"));
     let table = super::parse(text.as_bytes()).unwrap();
     let corner = |edition| {
-        table.to_matrix(Entries::Distances, edition)?.settle(Entries::Distances).map(|read| read.matrix[(0, 0)])
+        table.to_matrix(Entries::Distances, edition)?.normalise(Entries::Distances).map(|read| read.matrix[(0, 0)])
     };
     assert_eq!((corner(Edition::First), corner(Edition::LATEST)), (Ok(0.5), Ok(299.5)));
 }

@@ -15,7 +15,7 @@ fn text(table: &Table) -> String {
 const DATA: &str = "mode,cost\nbus,2\ncar,4";
 
 #[test]
-fn a_cover_sheet_is_passed_over_but_a_small_table_is_not() {
+fn a_cover_sheet_is_skipped_but_a_small_table_is_not() {
     for (name, lines, is_cover) in [
         ("a", "Trips in March\n2024", true),
         ("a", "Author,Ann\nYear,2024\nWave,3", true),
@@ -49,7 +49,7 @@ fn every_sheet_is_counted_and_can_be_named() {
 }
 
 #[test]
-fn merged_cells_fill_rows_and_make_none() {
+fn merged_cells_fill_existing_rows_and_add_none() {
     for (lines, merges, filled) in [
         ("Trips\nid,a,b\n7,1,\n,2,3\nSource: us", &["A1:C1", "A3:A4", "B3:C3", "A5:C5"][..], "id,a,b\n7,1,1\n7,2,3"),
         ("id,a\n7,1\n\n8,2", &["A2:A3", "B2:B3"], "id,a\n7,1\n8,2"),
@@ -67,7 +67,7 @@ fn merged_cells_fill_rows_and_make_none() {
     }
     let crosstab = file(&[("s", ",,To,\n,,a,b\nFrom,a,0.9,0.1\n,b,1", &["C1:D1", "A3:A4"])]);
     let read = crosstab.table(None, Edition::LATEST).unwrap().to_matrix(Entries::Probabilities, Edition::LATEST);
-    assert_eq!(read.unwrap().settle(Entries::Probabilities).unwrap().matrix.values, [0.9, 0.1, 1.0, 0.0]);
+    assert_eq!(read.unwrap().normalise(Entries::Probabilities).unwrap().matrix.values, [0.9, 0.1, 1.0, 0.0]);
 }
 
 #[test]

@@ -1,4 +1,4 @@
-//! The least that is an .xlsx file.
+//! Builds minimal .xlsx files.
 
 /// `rows` is the XML of its one sheet.
 pub fn workbook_of(rows: &str) -> Vec<u8> {

@@ -1,4 +1,4 @@
-//! Non-negative reals with a double's precision and no practical bound on their exponent.
+//! Non-negative reals with the precision of an `f64` and a practically unbounded exponent.
 
 use std::iter::Sum;
 use std::ops::{Add, Div, Mul};
@@ -13,12 +13,12 @@ const MOST: f64 = power_of_two(256);
 
 /// `fraction` × 2^(512 × `exponent`). The coarse exponent seldom changes, so arithmetic stays cheap.
 #[derive(Clone, Copy, Debug)]
-pub struct Wide {
+pub struct ExtendedFloat {
     fraction: f64,
     exponent: i32,
 }
 
-impl Wide {
+impl ExtendedFloat {
     pub const ZERO: Self = Self { fraction: 0.0, exponent: i32::MIN / 4 };
     pub const ONE: Self = Self { fraction: 1.0, exponent: 0 };
 
@@ -49,14 +49,14 @@ impl Wide {
     }
 }
 
-impl From<f64> for Wide {
+impl From<f64> for ExtendedFloat {
     #[inline]
     fn from(value: f64) -> Self {
         Self::new(value, 0)
     }
 }
 
-impl Add for Wide {
+impl Add for ExtendedFloat {
     type Output = Self;
 
     #[inline]
@@ -70,7 +70,7 @@ impl Add for Wide {
     }
 }
 
-impl Mul for Wide {
+impl Mul for ExtendedFloat {
     type Output = Self;
 
     #[inline]
@@ -79,7 +79,7 @@ impl Mul for Wide {
     }
 }
 
-impl Div for Wide {
+impl Div for ExtendedFloat {
     type Output = Self;
 
     #[inline]
@@ -88,7 +88,7 @@ impl Div for Wide {
     }
 }
 
-impl Sum for Wide {
+impl Sum for ExtendedFloat {
     fn sum<I: Iterator<Item = Self>>(terms: I) -> Self {
         terms.fold(Self::ZERO, Add::add)
     }

@@ -9,7 +9,7 @@ use crate::table::{Datasets, Entries, MatrixSource};
 
 /// How far from 1 a distribution may sum. The excess lets three times 0.3333 pass despite rounding.
 const SUM_TOLERANCE: f64 = 1.000_001e-4;
-/// A sum this near 1 is rescaled without a word.
+/// A sum this near 1 is rescaled with no warning.
 const SILENT_TOLERANCE: f64 = 1e-9;
 
 const PERCENTAGES: &str = " If these are percentages, divide them by 100, or write them in a table as `90%`.";
@@ -22,8 +22,8 @@ pub struct TransitionMatrix {
 }
 
 impl TransitionMatrix {
-    /// The checked matrix, and its labels if it is a table that has them. If those are the `states` in another
-    /// order, it is put in theirs. Faults point at the row or entry.
+    /// The checked matrix, and its labels if it is a table that has them. If those are the `states` in another order,
+    /// the matrix is reordered. Faults point at the row or entry.
     pub fn open(
         source: &MatrixSource,
         states: Option<&[String]>,
@@ -37,7 +37,7 @@ impl TransitionMatrix {
                 Ok(is_notable) => rescaled_rows.extend(is_notable.then_some(row)),
                 Err((fault, Some(column))) => return Err(given.at_entry(row, column, fault)),
                 Err((fault, None)) => {
-                    return Err(given.at_row(row, fault.reword(|cause| format!("{cause}{}", cure(&given.matrix)))));
+                    return Err(given.at_row(row, fault.reword(|cause| format!("{cause}{}", hint(&given.matrix)))));
                 }
             }
         }
@@ -53,7 +53,7 @@ impl TransitionMatrix {
     }
 
     /// For rows that are distributions by construction.
-    pub(super) fn built(matrix: Matrix) -> Self {
+    pub(super) fn unchecked(matrix: Matrix) -> Self {
         Self { matrix, warnings: Vec::new() }
     }
 
@@ -98,8 +98,8 @@ impl TransitionMatrix {
     }
 }
 
-/// What else the numbers may be, if their rows are no distributions.
-fn cure(matrix: &Matrix) -> &'static str {
+/// A hint for a matrix whose rows don't sum to 1: it may be transposed, or hold counts or joint probabilities.
+fn hint(matrix: &Matrix) -> &'static str {
     let rows: Vec<f64> = (0..matrix.rows).map(|row| sum(matrix.row(row))).collect();
     let mut columns = vec![0.0; matrix.columns];
     (0..matrix.rows).for_each(|row| add_scaled(&mut columns, 1.0, matrix.row(row)));
@@ -122,7 +122,7 @@ fn cure(matrix: &Matrix) -> &'static str {
     }
 }
 
-/// As near as a sum of rounded figures is.
+/// Whether `sum` equals `total` up to the error of adding rounded figures.
 fn is_near(sum: f64, total: f64) -> bool {
     (sum - total).abs() <= 0.025 * total
 }
@@ -135,8 +135,8 @@ pub(super) fn check_state_count(states: usize) -> Result<()> {
     }
 }
 
-/// Makes `distribution` sum to 1, and says whether that deserves a warning. `name` begins a sentence.
-/// A fault comes with the entry that caused it, if one did.
+/// Rescales `distribution` to sum to 1, and returns whether that deserves a warning. `name` begins the error message. A
+/// fault comes with the entry that caused it, if one did.
 pub(super) fn rescale_distribution(
     distribution: &mut [f64],
     name: impl Fn() -> String,
@@ -149,8 +149,8 @@ pub(super) fn rescale_distribution(
     let total = sum(distribution);
     let error = (total - 1.0).abs();
     if error > SUM_TOLERANCE {
-        let cure = if is_near(total, 100.0) { PERCENTAGES } else { "" };
-        return Err((fault!("{} sums to {}. Its probabilities must sum to 1.{cure}", name(), figure(total)), None));
+        let hint = if is_near(total, 100.0) { PERCENTAGES } else { "" };
+        return Err((fault!("{} sums to {}. Its probabilities must sum to 1.{hint}", name(), figure(total)), None));
     }
     if error > 4.0 * f64::EPSILON {
         distribution.iter_mut().for_each(|entry| *entry /= total);

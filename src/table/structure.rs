@@ -1,4 +1,4 @@
-//! Tells a file's title, header and footnotes from its rows.
+//! Classifies a file's records as title, header, data rows or footnotes.
 
 use rustc_hash::FxHashSet;
 
@@ -6,11 +6,11 @@ use super::delimited::Separator;
 use super::grid::{Grid, commonest};
 use super::number::{is_number, is_text};
 
-const SAMPLE: usize = 200;
+const SAMPLED_RECORDS: usize = 200;
 const LONGEST_TITLE: usize = 50;
 
 #[derive(Clone, Debug)]
-pub struct Outline {
+pub struct TableStructure {
     /// The first record below the title.
     pub first: usize,
     /// Whether that record names the columns.
@@ -21,30 +21,30 @@ pub struct Outline {
     pub rows: Vec<u32>,
 }
 
-impl Outline {
+impl TableStructure {
     /// The grid must have a record.
     pub fn of(grid: &Grid, separator: Separator) -> Self {
-        let sample = grid.len().min(SAMPLE);
+        let sample = grid.len().min(SAMPLED_RECORDS);
         let (width, _) = commonest((0..sample).map(|record| grid.span(record)));
-        let shape = Shape { grid, separator, width, sample };
-        let first = (0..(grid.len() - 1).min(LONGEST_TITLE)).take_while(|record| shape.is_title(*record)).count();
+        let classifier = RecordClassifier { grid, separator, width, sample };
+        let first = (0..(grid.len() - 1).min(LONGEST_TITLE)).take_while(|record| classifier.is_title(*record)).count();
         let footnotes = (first + 2..grid.len())
             .rev()
-            .take_while(|record| shape.is_footnote(*record) || shape.is_total(*record))
+            .take_while(|record| classifier.is_footnote(*record) || classifier.is_total(*record))
             .count();
         let has_header = grid.filled(first).any(is_text);
-        let units =
-            Some(first + 1).filter(|record| has_header && (shape.holds_units(*record) || shape.is_stub(*record)));
+        let units = Some(first + 1)
+            .filter(|record| has_header && (classifier.holds_units(*record) || classifier.is_row_caption(*record)));
         // Files that were joined end to end repeat their header.
         let is_header = |record: usize| has_header && grid.cells(record).eq(grid.cells(first));
         let rows = (first..grid.len() - footnotes)
-            .filter(|record| !is_header(*record) && !shape.is_remark(*record) && Some(*record) != units);
-        let header_shift = usize::from(shape.lacks_corner(first));
+            .filter(|record| !is_header(*record) && !classifier.is_comment_row(*record) && Some(*record) != units);
+        let header_shift = usize::from(classifier.lacks_corner(first));
         Self { first, has_header, header_shift, rows: rows.map(|record| record as u32).collect() }
     }
 }
 
-struct Shape<'a> {
+struct RecordClassifier<'a> {
     grid: &'a Grid,
     separator: Separator,
     /// The commonest span of a record.
@@ -52,7 +52,7 @@ struct Shape<'a> {
     sample: usize,
 }
 
-impl Shape<'_> {
+impl RecordClassifier<'_> {
     fn is_title(&self, record: usize) -> bool {
         let grid = self.grid;
         let (texts, filled) = (grid.filled(record).filter(|cell| is_text(cell)).count(), grid.filled(record).count());
@@ -61,11 +61,12 @@ impl Shape<'_> {
         }
         let is_narrow = grid.span(record) < self.width || (filled == 1 && self.width > 2);
         let is_sentence = self.separator == Separator::Spaces && grid.span(record) > self.width;
-        (is_narrow && !self.lacks_corner(record)) || is_sentence || self.yields_to_next(record)
+        (is_narrow && !self.lacks_corner(record)) || is_sentence || self.precedes_header(record)
     }
 
-    /// A title may split into as many cells as the header below it has.
-    fn yields_to_next(&self, record: usize) -> bool {
+    /// Whether the next record is a better header than this one. A title may split into as many cells as the header
+    /// has.
+    fn precedes_header(&self, record: usize) -> bool {
         let (grid, next) = (self.grid, record + 1);
         let is_wide = grid.span(next) >= self.width || self.lacks_corner(next);
         if !is_wide || !grid.filled(next).all(is_text) || next + 1 == grid.len() {
@@ -83,7 +84,8 @@ impl Shape<'_> {
         (is_prose(record) && !is_prose(next)) || (has_numbers_below && stands_apart)
     }
 
-    /// With commas, a row that is one cell too long more likely holds a decimal comma.
+    /// Whether the record is a header with no cell above the row names. With commas, a longer row more likely holds a
+    /// decimal comma.
     fn lacks_corner(&self, record: usize) -> bool {
         let grid = self.grid;
         let is_short_header = self.width > 2 && grid.span(record) + 1 == self.width && grid.filled(record).all(is_text);
@@ -123,7 +125,7 @@ impl Shape<'_> {
     }
 
     /// The second line of a printed crosstab's header, which names the variable of the rows.
-    fn is_stub(&self, record: usize) -> bool {
+    fn is_row_caption(&self, record: usize) -> bool {
         let grid = self.grid;
         let is_square = self.width > 2 && (grid.len() - record).abs_diff(self.width) <= 1;
         self.separator == Separator::Spaces
@@ -133,7 +135,7 @@ impl Shape<'_> {
             && is_text(grid.cell(record, 0))
     }
 
-    fn is_remark(&self, record: usize) -> bool {
+    fn is_comment_row(&self, record: usize) -> bool {
         self.width > 1 && self.grid.span(record) == 1 && self.grid.cell(record, 0).starts_with('#')
     }
 }

@@ -4,8 +4,8 @@ use std::cell::OnceCell;
 use std::ops::Range;
 
 use super::delimited::Separator;
-use super::labels::{Matching, counts_up, exact_order};
-use super::matrix::{BLANK, Entries, LabelledMatrix, Places, is_blank};
+use super::labels::{LabelMatching, counts_up, exact_order};
+use super::matrix::{BLANK, Entries, LabelledMatrix, SourcePositions, is_blank};
 use super::number::{is_missing, is_number, is_text};
 use super::{Edition, Table, cell_fault};
 use crate::fault::{Result, fault};
@@ -18,7 +18,7 @@ const MOST_NOTES: usize = 8;
 
 /// The part of a table that a matrix and its labels fill.
 #[derive(Clone)]
-pub(super) struct Frame<'a> {
+pub(super) struct MatrixRegion<'a> {
     pub table: &'a Table,
     pub entries: Entries,
     edition: Edition,
@@ -28,7 +28,7 @@ pub(super) struct Frame<'a> {
     pub below: Vec<usize>,
     /// The first column that holds anything.
     pub left: usize,
-    /// Where the columns end that are read.
+    /// One past the last column that is read.
     pub right: usize,
     /// Whether some row has an empty cell among its entries.
     is_sparse: OnceCell<bool>,
@@ -40,20 +40,28 @@ impl Table {
         if let Some(square) = self.square.as_ref().filter(|_| entries.is_square() && edition == Edition::LATEST) {
             return Ok(square.clone());
         }
-        let top = self.outline.first;
+        let top = self.structure.first;
         let below: Vec<usize> = (0..self.rows()).map(|row| self.record(row)).filter(|record| *record != top).collect();
-        let mut frame =
-            Frame { table: self, entries, edition, top, below, left: 0, right: usize::MAX, is_sparse: OnceCell::new() };
-        frame.left = frame.indent();
+        let mut region = MatrixRegion {
+            table: self,
+            entries,
+            edition,
+            top,
+            below,
+            left: 0,
+            right: usize::MAX,
+            is_sparse: OnceCell::new(),
+        };
+        region.left = region.indent();
         if edition == Edition::First {
-            return frame.read();
+            return region.read();
         }
-        frame.skip_captions();
-        frame.read_without_totals().map_or_else(|| frame.read(), Ok)
+        region.skip_captions();
+        region.read_without_totals().map_or_else(|| region.read(), Ok)
     }
 }
 
-impl Frame<'_> {
+impl MatrixRegion<'_> {
     pub fn read(&self) -> Result<LabelledMatrix> {
         let grid = &self.table.grid;
         let has_header = self.has_column_labels()?;
@@ -65,7 +73,7 @@ impl Frame<'_> {
         if records.is_empty() || end <= start {
             return Err(fault!("The table holds no matrix: it has labels, but no rows of numbers."));
         }
-        if self.takes_blanks() && records.len() * (end - start) > grid.cell_count().max(MATRIX_STATES.pow(2)) {
+        if self.allows_blanks() && records.len() * (end - start) > grid.cell_count().max(MATRIX_STATES.pow(2)) {
             let (rows, columns) = (records.len(), end - start);
             return Err(fault!(
                 "The matrix has {rows} rows and {columns} columns, which is too many for so few numbers."
@@ -80,15 +88,15 @@ impl Frame<'_> {
         let cells_of = |column| records.iter().map(|row| grid.cell(*row, column).into()).collect::<Vec<String>>();
         let column_labels: Option<Vec<String>> =
             has_header.then(|| header[start..end].iter().map(|label| (*label).into()).collect());
-        // Labels on the right must not pass for notes: they may put the rows in another order than the columns.
+        // Labels on the right must not be mistaken for notes: they may put the rows in another order than the columns.
         let are_labels = |cells: &Vec<String>| match (&column_labels, self.edition) {
             (None, _) => false,
-            (Some(across), Edition::First) => exact_order(cells, across).is_some(),
-            (Some(across), _) => Matching::of(cells, across).order().is_some(),
+            (Some(column_names), Edition::First) => exact_order(cells, column_names).is_some(),
+            (Some(column_names), _) => LabelMatching::of(cells, column_names).order().is_some(),
         };
         let on_the_right = || (end..full_span).take(MOST_NOTES).map(cells_of).find(are_labels);
         Ok(LabelledMatrix {
-            places: Some(Places {
+            positions: Some(SourcePositions {
                 edition: self.edition,
                 lines: records.iter().map(|record| grid.line(*record)).collect(),
                 columns: (start..end).collect(),
@@ -102,12 +110,12 @@ impl Frame<'_> {
     }
 
     pub fn header(&self) -> impl Iterator<Item = &str> + Clone {
-        let outline = &self.table.outline;
-        let shift = if self.top == outline.first { outline.header_shift } else { 0 };
+        let structure = &self.table.structure;
+        let shift = if self.top == structure.first { structure.header_shift } else { 0 };
         std::iter::repeat_n("", shift).chain(self.table.grid.cells(self.top)).take(self.right)
     }
 
-    /// The empty columns on the left.
+    /// The number of empty columns on the left.
     pub fn indent(&self) -> usize {
         let of_record = |record: &usize| self.table.grid.cells(*record).take_while(|cell| cell.is_empty()).count();
         self.below.iter().chain([&self.top]).map(of_record).min().unwrap_or(0)
@@ -125,21 +133,21 @@ impl Frame<'_> {
         records.iter().map(|record| self.table.grid.cell(*record, self.left))
     }
 
-    fn takes_blanks(&self) -> bool {
+    fn allows_blanks(&self) -> bool {
         self.edition > Edition::First && self.entries != Entries::Numbers
     }
 
-    /// Whether a record has cells up to `end`. A row that just stops may have lost an entry anywhere, so it ends in
-    /// blanks only if it has their separators, or if the table shows that it leaves zeros out.
+    /// Whether a record has cells up to `end`. A short row may have lost an entry anywhere, so it is padded with blanks
+    /// only if it has their separators, or if the table omits zeros elsewhere.
     fn reaches(&self, record: usize, end: usize) -> bool {
         let grid = &self.table.grid;
         let has_gap = |record: &usize| grid.cells(*record).take(self.right).skip(self.left + 1).any(str::is_empty);
         let is_sparse = || self.table.separator == Separator::Nothing || self.below.iter().any(has_gap);
         self.span(record) >= end
-            || (self.takes_blanks() && (grid.width(record) >= end || *self.is_sparse.get_or_init(is_sparse)))
+            || (self.allows_blanks() && (grid.width(record) >= end || *self.is_sparse.get_or_init(is_sparse)))
     }
 
-    /// Where the entries end, and where the notes beside them do.
+    /// The end of the columns of entries, and the end of the columns of notes beside them.
     fn ends(&self, start: usize, records: &[usize], has_header: bool) -> (usize, usize) {
         let longest = records.iter().map(|record| self.span(*record)).max().unwrap_or(0);
         let labels = self.header().count();
@@ -161,7 +169,7 @@ impl Frame<'_> {
         (end, if has_header { labels } else { end })
     }
 
-    /// Where the columns end that hold more than notes.
+    /// One past the last column that holds more than notes.
     fn numbers_end(&self) -> usize {
         let grid = &self.table.grid;
         let last = |record: &usize| (0..self.span(*record)).rfind(|column| !is_note(grid.cell(*record, *column)));
@@ -190,7 +198,7 @@ impl Frame<'_> {
         let columns = self.left..self.header().count();
         let has_blank = |record: &usize| columns.clone().any(|column| grid.cell(*record, column).is_empty());
         let is_in_doubt = self.corner().is_empty() && others.clone().all(is_number) && self.below.iter().any(has_blank);
-        if !self.takes_blanks() || !is_in_doubt {
+        if !self.allows_blanks() || !is_in_doubt {
             return Ok(false);
         }
         if columns.len() == 2 || others.clone().any(|cell| cell.parse::<i64>().is_err()) {
@@ -198,8 +206,8 @@ impl Frame<'_> {
         }
         if self.entries == Entries::Distances && !counts_up(others) {
             let line = grid.line(self.top);
-            let cure = "Write a word in its empty first cell if they are labels, and 0 if they are distances.";
-            return Err(fault!("The numbers on line {line} may be labels or distances. {cure}").at_line(line));
+            let hint = "Write a word in its empty first cell if they are labels, and 0 if they are distances.";
+            return Err(fault!("The numbers on line {line} may be labels or distances. {hint}").at_line(line));
         }
         Ok(false)
     }
@@ -221,10 +229,10 @@ impl Frame<'_> {
 
     /// Whether the first cells of `records` are the labels beside the corner.
     fn repeats_header(&self, records: &[usize]) -> bool {
-        let (down, across): (Vec<&str>, Vec<&str>) =
+        let (row_names, column_names): (Vec<&str>, Vec<&str>) =
             (self.first_cells(records).collect(), self.header().skip(self.left + 1).collect());
-        let may_differ = self.edition > Edition::First && down.len() == across.len();
-        down == across || (may_differ && Matching::of(&down, &across).order().is_some())
+        let may_differ = self.edition > Edition::First && row_names.len() == column_names.len();
+        row_names == column_names || (may_differ && LabelMatching::of(&row_names, &column_names).order().is_some())
     }
 
     /// Columns of notes may follow, up to `full_span`.
@@ -256,7 +264,7 @@ impl Frame<'_> {
         match self.table.read_number(cell, column) {
             Ok(Some(value)) => Ok(value),
             // Accountants write a dash for 0, and R's sparse matrices a point.
-            Ok(None) if self.takes_blanks() && matches!(cell, "" | "-" | ".") => Ok(BLANK),
+            Ok(None) if self.allows_blanks() && matches!(cell, "" | "-" | ".") => Ok(BLANK),
             Ok(None) if cell.is_empty() => Err("the cell is empty. Write 0 if that is meant.".into()),
             Ok(None) => Err(format!("{} is not a number. Write 0 if that is meant.", quoted(cell))),
             Err(cause) => fraction(cell).ok_or(cause),

@@ -1,6 +1,6 @@
 //! Kolmogorov's criterion: a chain is reversible if every cycle is as likely forwards as backwards.
 
-use super::wide::Wide;
+use super::extended::ExtendedFloat;
 use crate::linalg::Matrix;
 
 /// The relative gap between a cycle's two products that is put down to rounding.
@@ -10,8 +10,8 @@ const TOLERANCE: f64 = 1e-9;
 ///
 /// Only the cycles that one move closes in a spanning tree need a test, since all others are made of those.
 pub fn unbalanced_cycle(matrix: &Matrix, class: &[usize]) -> Option<Vec<usize>> {
-    let tree = Tree::grow(matrix, class, class[0]);
-    let mut masses = vec![Wide::ONE; matrix.rows];
+    let tree = SpanningTree::grow(matrix, class, class[0]);
+    let mut masses = vec![ExtendedFloat::ONE; matrix.rows];
     for &state in &tree.order[1..] {
         let parent = tree.parent[state];
         if matrix[(state, parent)] == 0.0 {
@@ -42,19 +42,19 @@ pub fn cycle_products(matrix: &Matrix, cycle: &[usize]) -> (f64, f64) {
 
 /// The shortest cycle through a move that has no reverse.
 fn one_way_cycle(matrix: &Matrix, class: &[usize], from: usize, to: usize) -> Vec<usize> {
-    let mut cycle = Tree::grow(matrix, class, to).path_to(from);
+    let mut cycle = SpanningTree::grow(matrix, class, to).path_to(from);
     cycle.rotate_right(1);
     cycle
 }
 
 /// Shortest paths from a root to the rest of its class.
-struct Tree {
+struct SpanningTree {
     order: Vec<usize>,
     /// The root is its own parent.
     parent: Vec<usize>,
 }
 
-impl Tree {
+impl SpanningTree {
     fn grow(matrix: &Matrix, class: &[usize], root: usize) -> Self {
         let mut tree = Self { order: vec![root], parent: vec![root; matrix.rows] };
         let mut unreached: Vec<usize> = class.iter().copied().filter(|&state| state != root).collect();

@@ -1,4 +1,4 @@
-//! What a long computation may take of the machine.
+//! The interrupt and the spare threads of a long computation.
 
 use std::thread;
 
@@ -9,13 +9,14 @@ use crate::interrupt::Interrupt;
 #[derive(Clone, Copy)]
 pub struct ComputeContext<'a> {
     pub interrupt: &'a Interrupt,
-    /// Whether one of the threads that the operator allows has nothing to do just now.
+    /// Whether one of the server's threads is idle just now.
     pub has_idle_thread: &'a dyn Fn() -> bool,
 }
 
 impl ComputeContext<'_> {
-    /// Works on both parts, side by side if a thread is idle. They must be short, since other work may come.
-    pub fn share<Part: Send>(&self, parts: [Part; 2], work: impl Fn(Part) + Sync) {
+    /// Runs `work` on both parts, in parallel if a thread is idle. The parts must be short, since that thread may be
+    /// needed again.
+    pub fn run_both<Part: Send>(&self, parts: [Part; 2], work: impl Fn(Part) + Sync) {
         let parts = Mutex::new(parts.into_iter());
         let finish = || std::iter::from_fn(|| parts.lock().next()).for_each(&work);
         thread::scope(|scope| {
