@@ -41,8 +41,8 @@ pub trait Context {
     /// function into a graph of its own, swap that graph in, `call`, and swap back.
     fn graph(&mut self) -> &mut Graph;
 
-    /// The random number generator. There is one wherever the checker allows an `_rng` function, and every argument is
-    /// then known.
+    /// The random number generator.
+    /// There is one wherever the checker allows an `_rng` function, and every argument is then known.
     fn rng(&mut self) -> EvalResult<&mut Rng>;
 
     /// Calls a `Value::Function`.

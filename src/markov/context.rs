@@ -14,8 +14,8 @@ pub struct ComputeContext<'a> {
 }
 
 impl ComputeContext<'_> {
-    /// Runs `work` on both parts, in parallel if a thread is idle. The parts must be short, since that thread may be
-    /// needed again.
+    /// Runs `work` on both parts, in parallel if a thread is idle.
+    /// The parts must be short, since that thread may be needed again.
     pub fn run_both<Part: Send>(&self, parts: [Part; 2], work: impl Fn(Part) + Sync) {
         let parts = Mutex::new(parts.into_iter());
         let finish = || std::iter::from_fn(|| parts.lock().next()).for_each(&work);

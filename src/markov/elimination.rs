@@ -1,8 +1,8 @@
 //! The elimination of Grassmann, Taksar and Heyman (1985).
 //!
 //! States are removed in turn, leaving the censored chain on those that remain. The probability of leaving a state is
-//! found as a sum, never as one minus that of staying. Nothing is subtracted, so every result keeps its relative
-//! accuracy.
+//! found as a sum, never as one minus that of staying.
+//! Nothing is subtracted, so every result keeps its relative accuracy.
 
 use super::ComputeContext;
 use super::extended::{ExtendedFloat, power_of_two};
@@ -76,8 +76,8 @@ impl Elimination {
         }
     }
 
-    /// The flow into `state` from the later states, which have these masses. `None` unless `f64` computes it to full
-    /// precision.
+    /// The flow into `state` from the later states, which have these masses.
+    /// `None` unless `f64` computes it to full precision.
     pub fn plain_inflow(&self, state: usize, later_masses: &[f64]) -> Option<ExtendedFloat> {
         let Self::Blocked(blocked) = self else { return None };
         let flow = dot(&blocked.incoming.row(state)[state + 1..], later_masses);
@@ -87,8 +87,8 @@ impl Elimination {
     }
 }
 
-/// The fast form, in `f64`. Moves into a state are stored as a row too, so that all the work is matrix products along
-/// rows.
+/// The fast form, in `f64`.
+/// Moves into a state are stored as a row too, so that all the work is matrix products along rows.
 pub struct BlockedElimination {
     outgoing: Matrix,
     incoming: Matrix,

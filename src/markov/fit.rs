@@ -166,7 +166,8 @@ impl TransitionCounts {
             count => format!("{count} cells are gaps"),
         };
         Some(format!(
-            "{cells}, marked by {words}, and no move is counted across a gap. To make such a word a state, list it in `states`."
+            "{cells}, marked by {words}, and no move is counted across a gap. \
+             To make such a word a state, list it in `states`."
         ))
     }
 }

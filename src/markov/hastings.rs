@@ -20,8 +20,8 @@ impl TransitionMatrix {
         Self::unchecked(matrix)
     }
 
-    /// The chain that proposes by `self` and keeps the distribution of `weights`: one finite weight of at least 0 per state.
-    /// From a state of weight 0, every proposal is accepted.
+    /// The Metropolis-Hastings chain with the proposal `self`, whose stationary distribution is proportional to
+    /// `weights`: one finite weight of at least 0 per state. From a state of weight 0, every proposal is accepted.
     pub fn hastings(&self, weights: &[f64]) -> Self {
         let (states, proposal) = (self.states(), self.matrix());
         let flow = |from: usize, to: usize| ExtendedFloat::from(weights[from]) * proposal[(from, to)].into();

@@ -115,8 +115,8 @@ impl AnalysisRequest {
                 fault!("`initial` has {found} probabilities for {states} states. Give one each.").within("initial")
             );
         }
-        let place = |(fault, entry): (Fault, Option<usize>)| entry.into_iter().fold(fault, Fault::within);
-        if rescale_distribution(&mut distribution, || "`initial`".into()).map_err(place).within("initial")? {
+        let locate = |(fault, entry): (Fault, Option<usize>)| entry.into_iter().fold(fault, Fault::within);
+        if rescale_distribution(&mut distribution, || "`initial`".into()).map_err(locate).within("initial")? {
             chain.warnings.push("The sum of `initial` is not quite 1, so it was rescaled.".into());
         }
         Ok(Some((distribution, steps)))

@@ -17,8 +17,8 @@ pub trait Datasets {
     }
 }
 
-/// A version of the rules for reading tables. A stored job keeps the one that it began with, so that its model stays
-/// the same.
+/// A version of the rules for reading tables.
+/// A stored job keeps the one that it began with, so that its model stays the same.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub enum Edition {
     /// Release 0.1.0.

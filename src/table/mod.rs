@@ -48,8 +48,8 @@ pub struct Table {
     names: Vec<String>,
     /// The decimal marks seen in the whole table, and in each column.
     marks: OnceLock<(DecimalMarks, Vec<DecimalMarks>)>,
-    /// The cached numbers of a large square matrix. Parsing them takes a third of an analysis, so a stored file does it
-    /// once.
+    /// The cached numbers of a large square matrix.
+    /// Parsing them takes a third of an analysis, so a stored file does it once.
     square: Option<LabelledMatrix>,
 }
 

@@ -242,7 +242,8 @@ impl MatrixRegion<'_> {
         if !self.reaches(record, columns.end) || span > full_span {
             let (row, found) = (values.len() / columns.len() + 1, span.saturating_sub(columns.start));
             let fault = fault!(
-                "Row {row} of the matrix, on line {line}, has {found} entries, but line {} has {}. Give every row as many.",
+                "Row {row} of the matrix, on line {line}, has {found} entries, but line {} has {}. \
+                 Give every row as many.",
                 grid.line(self.top),
                 columns.len()
             );

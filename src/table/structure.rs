@@ -64,8 +64,8 @@ impl RecordClassifier<'_> {
         (is_narrow && !self.lacks_corner(record)) || is_sentence || self.precedes_header(record)
     }
 
-    /// Whether the next record is a better header than this one. A title may split into as many cells as the header
-    /// has.
+    /// Whether the next record is a better header than this one.
+    /// A title may split into as many cells as the header has.
     fn precedes_header(&self, record: usize) -> bool {
         let (grid, next) = (self.grid, record + 1);
         let is_wide = grid.span(next) >= self.width || self.lacks_corner(next);
@@ -84,8 +84,8 @@ impl RecordClassifier<'_> {
         (is_prose(record) && !is_prose(next)) || (has_numbers_below && stands_apart)
     }
 
-    /// Whether the record is a header with no cell above the row names. With commas, a longer row more likely holds a
-    /// decimal comma.
+    /// Whether the record is a header with no cell above the row names.
+    /// With commas, a longer row more likely holds a decimal comma.
     fn lacks_corner(&self, record: usize) -> bool {
         let grid = self.grid;
         let is_short_header = self.width > 2 && grid.span(record) + 1 == self.width && grid.filled(record).all(is_text);

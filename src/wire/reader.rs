@@ -11,8 +11,8 @@ use super::non_finite;
 use crate::fault::{Fault, Result, Within, fault};
 use crate::phrase::{listed, quoted, unknown};
 
-/// Reads `1e3` as a whole number and `"Inf"` as a real. Put `deny_unknown_fields` on every struct.
-/// Serde's `untagged` and `flatten` would lose the pointer: hold such a field as a `Value` and read it in a second step.
+/// Reads `1e3` as a whole number and `"Inf"` as a real. Put `deny_unknown_fields` on every struct. Serde's `untagged`
+/// and `flatten` would lose the pointer: hold such a field as a `Value` and read it in a second step.
 pub fn read<'a, T: Deserialize<'a>>(value: &'a Value) -> Result<T> {
     T::deserialize(Reader { value, skips_type: false })
 }

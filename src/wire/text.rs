@@ -13,8 +13,8 @@ pub fn parse(json: &[u8]) -> serde_json::Result<Value> {
         if bare_words(json).next().is_none() {
             return Err(error);
         }
-        // Adding quotes shifts the columns after them. To locate an error, the quotes overwrite each word's ends
-        // instead.
+        // Adding quotes shifts the columns after them.
+        // To locate an error, the quotes overwrite each word's ends instead.
         from_slice(&quoted(json, 0)).or_else(|error| from_slice(&quoted(json, 1)).and(Err(error)))
     })
 }

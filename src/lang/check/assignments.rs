@@ -36,7 +36,8 @@ impl Checker {
                 if name == "jacobian" && !self.scope.contains_key(name) =>
             {
                 if self.block != Block::TransformedParameters && !self.is_in_function("_jacobian") {
-                    let detail = "`jacobian +=` belongs in transformed parameters, or in a function whose name ends in `_jacobian`.";
+                    let detail = "`jacobian +=` belongs in transformed parameters, \
+                        or in a function whose name ends in `_jacobian`.";
                     return Err(self.fault(location, detail));
                 }
                 StmtKind::AddToJacobian(self.increment(right)?)

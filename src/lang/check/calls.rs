@@ -13,8 +13,8 @@ use crate::lang::syntax::ast::{self, Block};
 use crate::lang::types::{Base, Type};
 use crate::phrase::{nearest, quoted};
 
-/// Deprecated or equivalent suffixes, each with the one it stands for. Constants are never dropped, so `_lupdf` is
-/// `_lpdf`.
+/// Deprecated or equivalent suffixes, each with the one it stands for.
+/// Constants are never dropped, so `_lupdf` is `_lpdf`.
 const SUFFIX_ALIASES: [(&str, &str); 6] = [
     ("_lupdf", "_lpdf"),
     ("_lupmf", "_lpmf"),
@@ -59,7 +59,7 @@ impl Checker {
     }
 
     /// The name under which a function is defined, after resolving an alias of its suffix.
-    pub(super) fn defined_name(&self, name: &str) -> Option<String> {
+    fn defined_name(&self, name: &str) -> Option<String> {
         let others = SUFFIX_ALIASES.iter().filter_map(|(old, new)| Some(format!("{}{new}", name.strip_suffix(old)?)));
         std::iter::once(name.to_string()).chain(others).find(|name| self.is_function(name))
     }

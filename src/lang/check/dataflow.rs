@@ -43,8 +43,8 @@ impl Dataflow {
         self.controls.pop();
     }
 
-    /// Records a `break` or `continue`, which makes the whole loop depend on its conditions. Returns false outside a
-    /// loop.
+    /// Records a `break` or `continue`, which makes the whole loop depend on its conditions.
+    /// Returns false outside a loop.
     pub fn jump(&mut self) -> bool {
         let innermost = self.controls.iter().rfind(|(_, is_loop)| *is_loop).map(|(control, _)| *control);
         innermost.map(|control| self.write(control)).is_some()

@@ -68,8 +68,7 @@ impl Checker {
         Ok(TruncationMethod::Tails { lcdf, lccdf, log_diff_exp, is_discrete })
     }
 
-    /// Resolves a log cdf or its complement. A built-in one is called element by element, and a user's as it is
-    /// defined.
+    /// Resolves a log cdf or its complement. A built-in one is called element by element, and a user's as defined.
     fn tail(
         &self,
         statement: &DistributionStatement,

@@ -74,7 +74,7 @@ impl Checker {
         let ty = common_type(&then_branch, &else_branch).ok_or_else(|| {
             self.fault(
                 location,
-                format!("The two choices must have one type, and are {} and {}.", then_branch.ty, else_branch.ty),
+                format!("The two branches must have one type, and are {} and {}.", then_branch.ty, else_branch.ty),
             )
         })?;
         let coercion = then_branch.coercion.min(else_branch.coercion);

@@ -60,8 +60,8 @@ impl Checker {
     fn define_function(&mut self, function: &Function, body: &Statement) -> Result<()> {
         (self.function, self.unit.slots) = (Some(signature_of(function)), 0);
         let is_void = function.result == Type::VOID;
-        // In a non-void function, falling off the end is lowered to a `break`, which the interpreter reports as a
-        // missing `return`.
+        // In a non-void function, falling off the end is lowered to a `break`,
+        // which the interpreter reports as a missing `return`.
         let ending = if is_void { code::StmtKind::Return(None) } else { code::StmtKind::Break };
         let code = self.body(|checker, code| {
             function.arguments.iter().try_for_each(|(ty, name)| checker.bind(name, ty.clone(), None).map(drop))?;

@@ -118,8 +118,8 @@ impl Checker {
         self.prints
     }
 
-    /// Declares a variable whose value the caller supplies. If it is an array, it may also be used as a vector or a
-    /// matrix.
+    /// Declares a variable whose value the caller supplies.
+    /// If it is an array, it may also be used as a vector or a matrix.
     pub fn input(&mut self, name: &str, is_integer: bool, rank: usize) -> usize {
         let ty = if is_integer { Type::INT } else { Type::REAL }.array(rank);
         let slot = self.new_slot();

@@ -98,8 +98,8 @@ impl Constraint<'_> {
     }
 }
 
-/// A bound that a branch selects may be infinite at other points, which need another transform. This guards against
-/// that.
+/// A bound that a branch selects may be infinite at other points, which need another transform.
+/// This guards against that.
 fn assume_finite(context: &mut impl Context, bound: Real) {
     if bound.node().is_some_and(|node| matches!(context.graph().op(node), Op::Select | Op::Pick)) {
         let size = context.graph().abs(bound);

@@ -10,8 +10,8 @@ use crate::lang::types::{Base, Type, joined};
 use crate::lang::value::{Shape, Value, shape_text};
 use crate::phrase::quoted;
 
-/// Each function's name without its suffix, its type, and its arguments after the first. `Real` stands for any type
-/// with bounds.
+/// Each function's name without its suffix, its type, and its arguments after the first.
+/// `Real` stands for any type with bounds.
 const TRANSFORMS: [(&str, TypeName, &[&str]); 15] = [
     ("lower_bound", TypeName::Real, &["lower"]),
     ("upper_bound", TypeName::Real, &["upper"]),

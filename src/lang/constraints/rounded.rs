@@ -124,10 +124,10 @@ fn map_in_place(elements: &mut [Real], change: impl Fn(usize, f64) -> f64) {
     elements.iter_mut().enumerate().for_each(|(at, element)| *element = change(at, element.number()).into());
 }
 
-fn normalise(shares: &mut [Real]) {
-    let total: f64 = shares.iter().map(|share| share.number()).sum();
+fn normalise(probabilities: &mut [Real]) {
+    let total: f64 = probabilities.iter().map(|p| p.number()).sum();
     if (total - 1.0).abs() > TOLERANCE {
-        map_in_place(shares, |_, share| share / total);
+        map_in_place(probabilities, |_, p| p / total);
     }
 }
 

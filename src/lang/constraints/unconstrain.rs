@@ -94,8 +94,8 @@ fn line_contrasts(graph: &mut Graph, line: &[Real]) -> Vec<Real> {
     contrasts(graph, &line)
 }
 
-fn log_contrasts(graph: &mut Graph, shares: &[Real]) -> Vec<Real> {
-    let logs: Vec<Real> = shares.iter().map(|share| graph.log(*share)).collect();
+fn log_contrasts(graph: &mut Graph, probabilities: &[Real]) -> Vec<Real> {
+    let logs: Vec<Real> = probabilities.iter().map(|p| graph.log(*p)).collect();
     contrasts(graph, &logs)
 }
 

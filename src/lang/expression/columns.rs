@@ -1,5 +1,5 @@
-//! An expression of a table's columns, evaluated a block of rows at a time. NaN stands for an empty cell, and
-//! propagates.
+//! An expression of a table's columns, evaluated a block of rows at a time.
+//! NaN stands for an empty cell, and propagates.
 
 use std::ops::Range;
 
@@ -145,8 +145,8 @@ fn unless_missing(binary: Binary, a: f64, b: f64) -> f64 {
     if a.is_nan() || b.is_nan() { f64::NAN } else { binary.value(a, b) }
 }
 
-fn number(outcome: EvalResult<Value>) -> Result<f64> {
-    match outcome {
+fn number(result: EvalResult<Value>) -> Result<f64> {
+    match result {
         Ok(value) => Ok(value.scalar().number()),
         Err(EvalError::Reject(_)) => Ok(f64::NAN),
         Err(EvalError::Fatal(fault)) => Err(fault),

@@ -142,7 +142,8 @@ impl Splitter<'_> {
             return Ok(());
         };
         let detail = format!(
-            "A utility must be linear in the parameters, and this is not linear in {}. Write a `stan` target for such a model.",
+            "A utility must be linear in the parameters, and this is not linear in {}. \
+             Write a `stan` target for such a model.",
             quoted(name)
         );
         Err(self.sources.locate(Fault::new(detail), expression.location))

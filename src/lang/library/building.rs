@@ -96,10 +96,10 @@ fn linspaced(call: Call) -> EvalResult<Value> {
 fn linspaced_ints(call: Call) -> EvalResult<Value> {
     check_range(call)?;
     let (lower, upper) = (call.decided(1)?, call.decided(2)?);
-    let choices = upper - lower + 1.0;
+    let distinct = upper - lower + 1.0;
     sequence(call, |at, size| match size {
         1.0 => upper,
-        _ if size > choices => lower + (at / (size / choices).ceil()).floor(),
+        _ if size > distinct => lower + (at / (size / distinct).ceil()).floor(),
         _ => lower + at * ((upper - lower) / (size - 1.0)).floor(),
     })
 }

@@ -15,8 +15,8 @@ use crate::random::Rng;
 
 pub type Call<'c> = &'c CallFrame<'c>;
 
-/// The context is in a `RefCell` so that every [`Var`] can reach it. No method keeps it borrowed while it computes with
-/// `Var`s.
+/// The context is in a `RefCell` so that every [`Var`] can reach it.
+/// No method keeps it borrowed while it computes with `Var`s.
 pub struct CallFrame<'c> {
     entry: &'static Entry,
     pub arguments: &'c [Value],

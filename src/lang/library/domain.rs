@@ -1,5 +1,5 @@
-//! The domains of arguments. A known number outside its domain is an error, and a parameter outside it gives zero
-//! density.
+//! The domains of arguments.
+//! A known number outside its domain is an error, and a parameter outside it gives zero density.
 
 use super::call::CallFrame;
 use crate::lang::context::EvalResult;

@@ -43,8 +43,8 @@ fn is_result_of(term: Var, unary: Unary) -> bool {
     term.real.node().is_some_and(|node| term.call.graph().op(node) == Op::Unary(unary))
 }
 
-/// Whether `term` is exp(x − log_sum_exp(…)), as the elements of a simplex are. Its derivative vanishes where it rounds
-/// to 1.
+/// Whether `term` is exp(x − log_sum_exp(…)), as the elements of a simplex are.
+/// Its derivative vanishes where it rounds to 1.
 fn is_softmax_element(term: Var) -> bool {
     let graph = term.call.graph();
     let last_operand =

@@ -143,8 +143,8 @@ fn result_type(word: &str, patterns: &[&str], given: &[Type]) -> Option<Type> {
     }
 }
 
-/// The type of an elementwise result. Scalars combine with any container, and an array of ints with any container of
-/// its rank.
+/// The type of an elementwise result.
+/// Scalars combine with any container, and an array of ints with any container of its rank.
 fn shared_shape(given: &[Type]) -> Option<Type> {
     let lead = given.iter().max_by_key(|argument| (argument.rank(), argument.base != Base::Int))?;
     let agrees =

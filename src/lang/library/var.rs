@@ -56,7 +56,8 @@ impl Var<'_> {
     methods!(binary: pow Pow, min Min, max Max, below Less, at_most LessEqual, equals Equal, differs NotEqual);
     methods!(binary: and And, or Or);
     methods!(primitive: lgamma() LGAMMA, log_phi() LOG_PHI, log1m_exp() LOG1M_EXP, sin() SIN, cos() COS, expm1() EXPM1);
-    methods!(primitive: lbeta(b) LBETA, lchoose(k) LCHOOSE, log_diff_exp(b) LOG_DIFF_EXP, log_rising(n) LOG_RISING_FACTORIAL);
+    methods!(primitive: lbeta(b) LBETA, lchoose(k) LCHOOSE, log_diff_exp(b) LOG_DIFF_EXP);
+    methods!(primitive: log_rising(n) LOG_RISING_FACTORIAL);
 
     /// Another number in the same graph.
     #[inline]

@@ -40,6 +40,7 @@ impl Interpreter<'_> {
         Ok(self.decide(holds)? != 0.0)
     }
 
+    /// The value of a node at the point being traced, under a guard.
     pub(super) fn decide_node(&mut self, real: Real) -> EvalResult<f64> {
         self.forbid_predication()?;
         self.has_decided = true;
@@ -49,8 +50,7 @@ impl Interpreter<'_> {
         Ok(self.graph.decide(real))
     }
 
-    /// For code that can't run under a predicate: if there is one, fails so that the run restarts with that branch
-    /// guarded.
+    /// For code that can't run under a predicate. If there is one, this fails, and the run restarts with a guard.
     pub(super) fn forbid_predication(&mut self) -> EvalResult<()> {
         self.predication.map_or(Ok(()), |predication| Err(self.abandon(predication.branch)))
     }
@@ -60,10 +60,11 @@ impl Interpreter<'_> {
         EvalError::Fatal(Fault::new("Both sides of this branch can't be traced."))
     }
 
+    /// Repeats `attempt` until no if-conversion fails. Each branch that does fail is guarded from then on.
     pub(super) fn retrying<T>(&mut self, mut attempt: impl FnMut(&mut Self) -> EvalResult<T>) -> EvalResult<T> {
         loop {
-            let outcome = attempt(self);
-            let Some(branch) = self.abandoned.take() else { return outcome };
+            let result = attempt(self);
+            let Some(branch) = self.abandoned.take() else { return result };
             self.guarded_branches.push(branch);
         }
     }
@@ -100,9 +101,9 @@ impl Interpreter<'_> {
         let outer = self.predication;
         let predicate = outer.map_or(condition, |outer| self.graph.and(outer.predicate, condition));
         self.predication = Some(Predication { branch, predicate, first_local });
-        let outcome = side(self);
+        let result = side(self);
         self.predication = outer;
-        let error = match outcome {
+        let error = match result {
             Err(error) if self.abandoned.is_none() => error,
             other => return other.map(Some),
         };
@@ -114,6 +115,7 @@ impl Interpreter<'_> {
         self.spend(0).map(|()| None)
     }
 
+    /// Traces both sides of an `if` statement.
     pub(super) fn if_convert(
         &mut self,
         condition: Real,
@@ -144,6 +146,7 @@ impl Interpreter<'_> {
         Ok(flow)
     }
 
+    /// Traces both sides of `condition ? a : b`.
     pub(super) fn if_convert_conditional(
         &mut self,
         condition: Real,
@@ -171,6 +174,7 @@ impl Interpreter<'_> {
         Ok(self.run_predicated((branch, self.slots.len()), condition, |run| run.scalar(right))?.unwrap_or(Real::ZERO))
     }
 
+    /// `first` where `condition` holds, and `second` elsewhere. If their shapes differ, the if-conversion fails.
     fn merged(&mut self, condition: Real, mut first: Value, second: &Value, branch: Location) -> EvalResult<Value> {
         if let Value::Tuple(members) = &first {
             let pairs = members.iter().zip(second.members());

@@ -9,8 +9,8 @@ use crate::lang::value::{UNSET_INT, Value};
 use crate::limits;
 use crate::phrase::figure;
 
-/// Indices that depend on parameters: the offsets that they may select, and a node for which one they do, counted from
-/// 0.
+/// Indices that depend on parameters:
+/// the offsets that they may select, and the position among those of the one selected.
 struct DynamicIndex {
     offsets: Vec<usize>,
     selected: Real,
@@ -91,9 +91,9 @@ impl Interpreter<'_> {
         change: impl FnOnce(&mut Self, &mut Value) -> EvalResult<()>,
     ) -> EvalResult<()> {
         let mut value = std::mem::replace(&mut self.slots[self.base + slot], Value::known(f64::NAN));
-        let outcome = change(self, &mut value);
+        let result = change(self, &mut value);
         self.slots[self.base + slot] = value;
-        outcome
+        result
     }
 
     #[cold]
@@ -121,8 +121,7 @@ impl Interpreter<'_> {
             };
             let old = elements[offset];
             elements[offset] = match update {
-                // Adding a predicated term keeps the result a sum, whose terms the tape can batch and update one at a
-                // time.
+                // Adding a predicated term keeps the result a sum, whose terms the tape can batch or update singly.
                 Some(binary @ (Binary::Add | Binary::Sub)) => {
                     let term = self.graph.select(is_set, new, 0.0);
                     self.graph.binary(binary, old, term)

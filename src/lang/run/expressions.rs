@@ -88,8 +88,8 @@ impl Interpreter<'_> {
             Some(truth) if (truth != 0.0) == (binary == Binary::Or) => return Ok(Real::from(truth != 0.0)),
             Some(_) => self.scalar(right)?,
             None => {
-                let is_open = if binary == Binary::And { left } else { self.graph.not(left) };
-                self.predicated_scalar(is_open, right, location)?
+                let needs_right_side = if binary == Binary::And { left } else { self.graph.not(left) };
+                self.predicated_scalar(needs_right_side, right, location)?
             }
         };
         Ok(self.graph.binary(binary, left, right))

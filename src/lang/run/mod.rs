@@ -26,8 +26,8 @@ use crate::limits;
 use crate::random::Rng;
 use branches::Predication;
 
-/// Data of up to this many elements are copied for each thread, so that threads don't contend for their reference
-/// counts.
+/// Data of up to this many elements are copied for each thread,
+/// so that threads don't contend for their reference counts.
 const COPIED_ELEMENTS: usize = 4096;
 
 /// What an interpreter keeps from one run to the next.
@@ -70,8 +70,8 @@ pub struct Interpreter<'a> {
     pub may_decide: bool,
     /// Whether the run has needed the value of a node.
     pub has_decided: bool,
-    /// Whether branches on parameters are if-converted. If false, only the side taken is traced, as suits a trace for
-    /// one point.
+    /// Whether branches on parameters are if-converted.
+    /// If false, only the side taken is traced, as suits a trace for one point.
     pub if_converts: bool,
     /// If true, the statement that first makes the log density infinite or NaN rejects the point.
     pub explains: bool,

@@ -41,29 +41,29 @@ impl Interpreter<'_> {
         tried: &mut [Value],
         first: EvalError,
     ) -> EvalResult<Value> {
-        let is_open = |at: &usize| arguments[*at].elements().iter().any(|element| !element.is_known());
-        let open: Vec<usize> = (0..arguments.len()).filter(is_open).collect();
+        let is_unknown = |at: &usize| arguments[*at].elements().iter().any(|element| !element.is_known());
+        let unknown: Vec<usize> = (0..arguments.len()).filter(is_unknown).collect();
         let size: usize = arguments.iter().map(|argument| argument.elements().len()).sum();
-        let combinations = PATTERNS.len().pow(open.len() as u32);
-        let choices = |number: usize| {
-            (0..open.len() as u32).map(move |location| number / PATTERNS.len().pow(location) % PATTERNS.len())
+        let combinations = PATTERNS.len().pow(unknown.len() as u32);
+        let patterns = |number: usize| {
+            (0..unknown.len() as u32).map(move |location| number / PATTERNS.len().pow(location) % PATTERNS.len())
         };
         // The likeliest patterns come first for all arguments at once.
         let mut numbers: Vec<usize> = (0..combinations).collect();
-        numbers.sort_by_key(|number| choices(*number).max());
+        numbers.sort_by_key(|number| patterns(*number).max());
         let mut failures = Vec::new();
         for number in numbers {
             self.spend(size)?;
-            for (&at, choice) in open.iter().zip(choices(number)) {
-                tried[at] = filled(arguments[at].shape(), PATTERNS[choice]);
+            for (&at, pattern) in unknown.iter().zip(patterns(number)) {
+                tried[at] = filled(arguments[at].shape(), PATTERNS[pattern]);
             }
             match builtin.call(self, tried) {
                 Ok(drawn) => return Ok(drawn),
                 Err(error) => failures.push(error),
             }
         }
-        // A mismatch of sizes may show only once the values pass. Otherwise the commonest error is the one that no
-        // placeholder caused.
+        // A mismatch of sizes may show only once the values pass.
+        // Otherwise the commonest error is the one that no placeholder caused.
         let mut counts = FxHashMap::<String, usize>::default();
         let detail = |error: &EvalError| error.clone().into_fault().detail.clone();
         failures.iter().for_each(|error| *counts.entry(detail(error)).or_default() += 1);

@@ -128,8 +128,8 @@ impl Interpreter<'_> {
         }
     }
 
-    /// Evaluates a number that control flow depends on, such as a size or a loop's bound. If it is a node, that adds a
-    /// guard.
+    /// Evaluates a number that control flow depends on, such as a size or a loop's bound.
+    /// If it is a node, that adds a guard.
     #[inline(always)]
     pub fn decided(&mut self, expression: &Expression) -> EvalResult<f64> {
         let real = self.scalar(expression)?;

@@ -46,14 +46,14 @@ impl Interpreter<'_> {
         let density = self.apply(&truncation.density.callee, &arguments)?.scalar();
         // The lower bound of a discrete distribution belongs to its range.
         let bounds = [lower.map(|lower| self.graph.sub(lower, f64::from(is_discrete))), upper];
-        let is_listed = |argument: &Value| !argument.shape().is_empty();
+        let is_container = |argument: &Value| !argument.shape().is_empty();
         let varying =
-            arguments[1..].iter().find(|argument| is_listed(argument)).map(|argument| argument.elements().len());
+            arguments[1..].iter().find(|argument| is_container(argument)).map(|argument| argument.elements().len());
         let masses = match (tails.lcdf.or(tails.lccdf), varying) {
             (Some(Callee::Builtin(_)), Some(count)) => {
                 let mass = |at: usize| {
                     let element = |argument: &Value| {
-                        let element = argument.elements().get(if is_listed(argument) { at } else { 0 });
+                        let element = argument.elements().get(if is_container(argument) { at } else { 0 });
                         element.map_or(Real::NAN, |element| *element).into()
                     };
                     Ok((-1.0, self.log_mass(&tails, bounds, &mut arguments.iter().map(element).collect::<Vec<_>>())?))
@@ -84,15 +84,16 @@ impl Interpreter<'_> {
             arguments[0] = point.into();
             run.apply(function, arguments).map(|tail| tail.scalar())
         };
-        let (rising, falling) = ([f64::NEG_INFINITY, 0.0], [0.0, f64::NEG_INFINITY]);
+        let (lcdf_limits, lccdf_limits) = ([f64::NEG_INFINITY, 0.0], [0.0, f64::NEG_INFINITY]);
         let mass = match (tails.lcdf.zip(upper), tails.lccdf.zip(lower), lower) {
-            (Some((lcdf, upper)), _, None) => tail(self, lcdf, upper, rising)?,
-            (None, Some((lccdf, lower)), _) => tail(self, lccdf, lower, falling)?,
+            (Some((lcdf, upper)), _, None) => tail(self, lcdf, upper, lcdf_limits)?,
+            (None, Some((lccdf, lower)), _) => tail(self, lccdf, lower, lccdf_limits)?,
             (Some((lcdf, upper)), complement, Some(lower)) => {
-                let [mut larger, mut smaller] = [tail(self, lcdf, upper, rising)?, tail(self, lcdf, lower, rising)?];
+                let [mut larger, mut smaller] =
+                    [tail(self, lcdf, upper, lcdf_limits)?, tail(self, lcdf, lower, lcdf_limits)?];
                 let is_upper = self.graph.less(NEARLY_CERTAIN, smaller);
                 if let Some((lccdf, _)) = complement.filter(|_| self.graph.may_hold(is_upper)) {
-                    let [from, to] = [tail(self, lccdf, lower, falling)?, tail(self, lccdf, upper, falling)?];
+                    let [from, to] = [tail(self, lccdf, lower, lccdf_limits)?, tail(self, lccdf, upper, lccdf_limits)?];
                     (larger, smaller) =
                         (self.graph.select(is_upper, from, larger), self.graph.select(is_upper, to, smaller));
                 }

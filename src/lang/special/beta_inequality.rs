@@ -41,9 +41,9 @@ fn log_proportion<const N: usize>(part: Dual<N>, rest: Dual<N>) -> Dual<N> {
 /// ln P(X < Y), as the beta negative binomial's masses below `c`, from the last one down.
 fn log_masses<const N: usize>([a, b, c, d]: [Dual<N>; 4]) -> Dual<N> {
     let count = Dual::from(c.value);
-    let shares =
+    let proportions =
         log_proportion(d, count) + log_proportion(a, count) + log_proportion(b, a) - log_proportion(b + d, a + count);
-    let (mut mass, mut sum) = (log_contingency_term([count, d, a, b]) + shares, None::<Dual<N>>);
+    let (mut mass, mut sum) = (log_contingency_term([count, d, a, b]) + proportions, None::<Dual<N>>);
     for below in (0..c.value as u32).rev().map(f64::from) {
         mass = mass + ((a + b + d + below) / (d + below)).ln() + (below + 1.0).ln() - (a + below).ln();
         sum = Some(sum.map_or(mass, |sum| sum.log_sum_exp(mass)));

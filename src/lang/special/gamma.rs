@@ -79,8 +79,8 @@ fn bernoulli_difference(x: f64, gap: f64, weight: impl Fn(f64) -> f64) -> f64 {
     -quotient * (gap * far) * near * (near + far)
 }
 
-/// The ratio Γ(to) / Γ(from), with `gap = to - from`. All three are stored, since computing one from the others may
-/// cancel.
+/// The ratio Γ(to) / Γ(from), with `gap = to - from`.
+/// All three are stored, since computing one from the others may cancel.
 #[derive(Clone, Copy)]
 pub struct GammaRatio {
     pub from: f64,

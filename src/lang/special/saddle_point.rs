@@ -68,8 +68,8 @@ pub fn log_beta_term<const N: usize>(a: Dual<N>, b: Dual<N>, log_odds: Dual<N>) 
     part(a, excess, log_x) + part(b, -excess, log_y) + factorial_remainder(a + b) - log_total
 }
 
-/// The log probability of the contingency table with the rows (a, b) and (c, d), given its margins. The cells may be
-/// fractions.
+/// The log probability of the contingency table with the rows (a, b) and (c, d), given its margins.
+/// The cells may be fractions.
 pub fn log_contingency_term<const N: usize>([a, b, c, d]: [Dual<N>; 4]) -> Dual<N> {
     let (rows, columns, total) = ([a + b, c + d], [a + c, b + d], a + b + c + d);
     let excess = b * (c / total) - a * (d / total);

@@ -54,8 +54,8 @@ fn up_to_trials([trials, ..]: Parameters<'_>) -> [Var<'_>; 2] {
     [trials.with(0.0), trials]
 }
 
-/// The binomial log probability in saddle-point form, if successes and failures are both so many that the usual form
-/// would cancel.
+/// The binomial log probability in saddle-point form,
+/// if successes and failures are both so many that the usual form would cancel.
 fn huge_binomial<'c>(n: Var<'c>, trials: Var<'c>, log_odds: impl FnOnce() -> Var<'c>) -> Option<Var<'c>> {
     if !trials.at_least(HUGE).holds_now() || !n.min(trials - n).at_least(0.1 * HUGE).holds_now() {
         return None;

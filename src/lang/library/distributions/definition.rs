@@ -32,8 +32,8 @@ pub struct Univariate {
     pub draw: fn(&mut Rng, [f64; 3]) -> f64,
 }
 
-/// Ratios for truncation far out in a light tail, where the log density and the log probability are so large that their
-/// difference cancels.
+/// Ratios for truncation far out in a light tail,
+/// where the log density and the log probability are so large that their difference cancels.
 pub struct TailRatios {
     pub side: Tail,
     /// The log density at the first point minus that at the second.

@@ -59,8 +59,8 @@ struct ForwardBackwardInstance {
     interrupt: Interrupt,
 }
 
-/// ln Σ `weights[k]` · `probability(k)`, where `probability` also gives its logarithm. Only a tiny sum needs the
-/// logarithms.
+/// ln Σ `weights[k]` · `probability(k)`, where `probability` also gives its logarithm.
+/// Only a tiny sum needs the logarithms.
 fn log_mixture(logs: &[f64], weights: &[f64], probability: impl Fn(usize) -> [f64; 2] + Copy) -> f64 {
     let sum: f64 = weights.iter().enumerate().map(|(k, weight)| weight * probability(k)[0]).sum();
     if sum > 1e-250 {
@@ -121,7 +121,7 @@ impl OperationInstance for ForwardBackwardInstance {
     }
 
     fn reverse(&mut self, inputs: &[f64], outputs: &[f64], output_adjoints: &[f64], input_adjoints: &mut [f64]) {
-        let (states, adjoint, [backward, arriving, shares]) = (self.states, output_adjoints[0], &mut self.scratch);
+        let (states, adjoint, [backward, arriving, scaled]) = (self.states, output_adjoints[0], &mut self.scratch);
         if !outputs[0].is_finite() || self.scales.is_empty() {
             return;
         }
@@ -139,28 +139,28 @@ impl OperationInstance for ForwardBackwardInstance {
             }
             let now = time * states;
             (0..states).for_each(|state| arriving[state] = self.forward[now + state] + backward[state]);
-            exponentiate(arriving, greatest(arriving), shares);
-            let scale = adjoint / shares.iter().sum::<f64>();
+            exponentiate(arriving, greatest(arriving), scaled);
+            let scale = adjoint / scaled.iter().sum::<f64>();
             for state in 0..states {
-                by_emissions[now + state] += scale * shares[state];
+                by_emissions[now + state] += scale * scaled[state];
                 arriving[state] = backward[state] + (log_emissions[now + state] - density - predicted);
             }
             let Some(before) = now.checked_sub(states) else { break };
             let shift = greatest(arriving);
-            exponentiate(arriving, shift, shares);
+            exponentiate(arriving, shift, scaled);
             let size = shift.exp();
             for (from, derivatives) in by_transitions.chunks_exact_mut(states).enumerate() {
                 let (log, weight) = (self.forward[before + from], self.weights[before + from]);
                 for (to, derivative) in derivatives.iter_mut().enumerate() {
                     *derivative +=
-                        adjoint * if shift < 200.0 { weight * shares[to] * size } else { (log + arriving[to]).exp() };
+                        adjoint * if shift < 200.0 { weight * scaled[to] * size } else { (log + arriving[to]).exp() };
                 }
             }
             arriving.iter_mut().for_each(|log| *log -= shift);
             for (from, backward) in backward.iter_mut().enumerate() {
                 let probability =
                     |to: usize| [transitions[from * states + to], self.log_transitions[from * states + to]];
-                *backward = shift + log_mixture(arriving, shares, probability);
+                *backward = shift + log_mixture(arriving, scaled, probability);
             }
         }
         by_initial.iter_mut().zip(arriving).for_each(|(derivative, log)| *derivative += adjoint * log.exp());

@@ -43,8 +43,8 @@ pub fn register(registry: &mut Registry) {
     });
 }
 
-/// The number of observations, and `x * beta`. Each argument in `others` must be a scalar or have one element per
-/// observation.
+/// The number of observations, and `x * beta`.
+/// Each argument in `others` must be a scalar or have one element per observation.
 fn products<'c>(call: Call<'c>, x: usize, beta: usize, others: &[usize]) -> EvalResult<(usize, VarMatrix<'c>)> {
     call.check(x, Domain::Finite)?;
     call.check(beta, Domain::Finite)?;

@@ -60,8 +60,8 @@ static EXPONENTIAL: Univariate = Univariate {
     ..Univariate::DEFAULTS
 };
 
-/// A variate scaled to the gamma distribution of rate 1, with its logarithm, which stays accurate when the variate
-/// underflows.
+/// A variate scaled to the gamma distribution of rate 1, with its logarithm,
+/// which stays accurate when the variate underflows.
 #[derive(Clone, Copy)]
 pub struct GammaArgument<'c> {
     pub point: Var<'c>,

@@ -56,8 +56,8 @@ fn normal_mills_ratio<'c>(y: Var<'c>, [mu, sigma, _]: Parameters<'c>, side: Tail
     y.apply(&LOG_MILLS_RATIO, &[side.mirror((y - mu) / sigma).real]) + sigma.log()
 }
 
-/// Both tails' ratios for a normal distribution. `$parameters` maps the distribution's parameters to the mean and the
-/// scale.
+/// Both tails' ratios for a normal distribution.
+/// `$parameters` maps the distribution's parameters to the mean and the scale.
 macro_rules! normal_tails {
     ($parameters:expr) => {
         &[normal_tails!($parameters, Tail::Lower), normal_tails!($parameters, Tail::Upper)]

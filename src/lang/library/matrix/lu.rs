@@ -54,7 +54,7 @@ impl<'a> Lu<'a> {
         (0..self.size).rev().for_each(|i| x[i] = (x[i] - dot(&self.row(i)[i + 1..], &x[i + 1..])) / self.row(i)[i]);
     }
 
-    pub fn solve_transposed(&self, x: &mut [f64]) {
+    fn solve_transposed(&self, x: &mut [f64]) {
         for i in 0..self.size {
             x[i] /= self.row(i)[i];
             axpy(-x[i], &self.row(i)[i + 1..], &mut x[i + 1..]);

@@ -10,8 +10,8 @@ use crate::simd::{axpy, dot};
 const SMALL: usize = 6;
 
 impl VarMatrix<'_> {
-    /// Reads the lower triangle, and rejects a matrix that is not positive definite. `name` names the matrix in the
-    /// error.
+    /// Reads the lower triangle, and rejects a matrix that is not positive definite.
+    /// `name` names the matrix in the error.
     pub fn cholesky(&self, name: &dyn Fn() -> String) -> EvalResult<Self> {
         let (call, size) = (self.call, self.rows);
         let why = || format!("{} is not positive definite", name());

@@ -10,8 +10,8 @@ use crate::random::{index, normal};
 const SIZES: [usize; 2] = [3, 14];
 
 /// Traces a call in which the real arguments marked in `varying` are inputs, each moved by `shift` of its index. Equal
-/// numbers share an input, so a symmetric matrix stays symmetric. Zeros and ones are taken as structure, and stay
-/// constant.
+/// numbers share an input, so a symmetric matrix stays symmetric.
+/// Zeros and ones are taken as structure, and stay constant.
 fn traced(builtin: Builtin, arguments: &[Value], varying: &[bool], shift: impl Fn(usize) -> f64) -> (Graph, Vec<Real>) {
     let (mut context, mut inputs) = (TestContext::new(), rustc_hash::FxHashMap::default());
     let mut arguments = arguments.to_vec();
@@ -72,7 +72,7 @@ fn every_derivative_matches_finite_differences_and_every_result_has_its_type() {
                 }
                 // All the real arguments at once, and then each alone, as when the others are data.
                 for only in [None].into_iter().chain((0..types.len()).filter(|_| types.len() > 1).map(Some)) {
-                    let varies = |(at, of): (usize, &Type)| of.base != Base::Int && only.is_none_or(|only| only == at);
+                    let varies = |(at, ty): (usize, &Type)| ty.base != Base::Int && only.is_none_or(|only| only == at);
                     let varying: Vec<bool> = types.iter().enumerate().map(varies).collect();
                     check_derivative(&what, Builtin(entry), &arguments, &varying, &result, &mut rng);
                 }
@@ -86,11 +86,11 @@ fn an_int_that_is_a_parameter_gives_what_the_same_datum_does() {
     let mut rng = TestContext::new().rng;
     for entry in plain_entries().filter(|entry| !entry.name.ends_with("_rng")) {
         for types in
-            (0..3).map(|variant| types(entry, variant)).filter(|types| types.iter().any(|of| of.base == Base::Int))
+            (0..3).map(|variant| types(entry, variant)).filter(|types| types.iter().any(|ty| ty.base == Base::Int))
         {
             let (mut arguments, known) = valid_arguments(entry, &types, 3, &mut rng);
             let mut context = TestContext::new();
-            for (argument, _) in arguments.iter_mut().zip(&types).filter(|(_, of)| of.base == Base::Int) {
+            for (argument, _) in arguments.iter_mut().zip(&types).filter(|(_, ty)| ty.base == Base::Int) {
                 argument.elements_mut().iter_mut().for_each(|int| *int = context.graph.integer(int.number() as i64));
             }
             let traced = flattened(&Builtin(entry).call(&mut context, &arguments).unwrap());
@@ -103,10 +103,10 @@ fn an_int_that_is_a_parameter_gives_what_the_same_datum_does() {
 }
 
 /// Sizes that may be zero or disagree, and numbers from the edges of what their types hold.
-fn edge_case(rng: &mut Rng, of: &Type, usual: &Value) -> Value {
+fn edge_case(rng: &mut Rng, ty: &Type, usual: &Value) -> Value {
     let resized = |extent: &usize| if index(rng, 3) == 0 { index(rng, 5) } else { *extent };
     let shape = Shape::new(&usual.shape().iter().map(resized).collect::<Vec<_>>());
-    let edges: &[f64] = match of.base {
+    let edges: &[f64] = match ty.base {
         Base::Int => &[-2147483648.0, -1.0, 0.0, 1.0, 4.0, 2147483647.0],
         _ => &[f64::NAN, f64::INFINITY, f64::NEG_INFINITY, 0.0, -1.0, 1.0, 1e-300, 1e300, 1e12],
     };
@@ -127,7 +127,7 @@ fn no_argument_makes_a_function_panic_or_hang() {
             for round in 0..20 {
                 let mut context = TestContext::new();
                 let mut arguments: Vec<Value> =
-                    types.iter().zip(&usual).map(|(of, usual)| edge_case(&mut rng, of, usual)).collect();
+                    types.iter().zip(&usual).map(|(ty, usual)| edge_case(&mut rng, ty, usual)).collect();
                 if round % 2 == 1 && !entry.name.ends_with("_rng") {
                     arguments
                         .iter_mut()

@@ -33,18 +33,18 @@ pub fn one_of<T: Copy>(rng: &mut Rng, options: &[T]) -> T {
 }
 
 /// A value of one of the kinds that functions ask for, such as a simplex or a Cholesky factor.
-pub fn random_argument(rng: &mut Rng, of: &Type, name: &str, size: usize) -> Value {
-    let shape = Shape::new(&vec![if of.rank() > 2 { 2 } else { size }; of.rank()]);
+fn random_argument(rng: &mut Rng, ty: &Type, name: &str, size: usize) -> Value {
+    let shape = Shape::new(&vec![if ty.rank() > 2 { 2 } else { size }; ty.rank()]);
     let large = size as f64;
     let (low, high) =
         one_of(rng, &[(0.2, 0.8), (0.2, 0.8), (1.2, 2.5), (large, large + 1.0), (-0.3, -0.1), (0.02, 0.08)]);
     let mut numbers: Vec<f64> = (0..shape.size()).map(|_| low + (high - low) * uniform(rng)).collect();
-    match (&of.base, index(rng, 5)) {
+    match (&ty.base, index(rng, 5)) {
         (Base::Int, _) if name == "u" => {
             return Value::list((0..=size).map(|at| Real::from(at as f64 + 1.0)).collect());
         }
         (Base::Int, kind) => numbers.fill([0.0, 1.0, 2.0, 3.0, large][kind]),
-        (_, 0) if of.rank() > 0 => numbers.chunks_mut(size).for_each(|row| {
+        (_, 0) if ty.rank() > 0 => numbers.chunks_mut(size).for_each(|row| {
             let total: f64 = row.iter().sum();
             row.iter_mut().for_each(|share| *share /= total);
         }),
@@ -82,7 +82,7 @@ pub fn valid_arguments(entry: &'static Entry, types: &[Type], size: usize, rng: 
         let size_of = |name| if entry.name == "hypergeometric_3F2" { 2 + usize::from(name == "a") } else { size };
         let named = types.iter().zip(entry.signature.arguments());
         let arguments: Vec<Value> =
-            named.map(|(of, (_, name))| random_argument(rng, of, name, size_of(name))).collect();
+            named.map(|(ty, (_, name))| random_argument(rng, ty, name, size_of(name))).collect();
         let result = Builtin(entry).call(&mut context, &arguments).ok()?;
         let is_moderate = flattened(&result).iter().all(|element| element.number().abs() < 1e9);
         (is_moderate || types.is_empty()).then_some((arguments, result))

@@ -93,12 +93,12 @@ impl<T: Arithmetic> Series<T> {
     ///
     /// Each upper parameter is paired with a lower one. Their ratio is largest at an end of any block of terms.
     fn log_tail(&self, k: f64) -> f64 {
-        let falling = |mut numbers: Vec<f64>| {
+        let descending = |mut numbers: Vec<f64>| {
             numbers.sort_by(|a, b| b.total_cmp(a));
             numbers
         };
-        let upper = falling(self.upper.iter().map(T::rounded).collect());
-        let lower = falling(self.lower.iter().map(T::rounded).chain([1.0]).collect());
+        let upper = descending(self.upper.iter().map(T::rounded).collect());
+        let lower = descending(self.lower.iter().map(T::rounded).chain([1.0]).collect());
         if upper.len() > lower.len() {
             return f64::INFINITY;
         }
@@ -111,9 +111,9 @@ impl<T: Arithmetic> Series<T> {
         };
         let (mut from, mut log_term, mut tail) = (k, 0.0, 0.0);
         while from < 1e30 && tail < f64::INFINITY {
-            let for_ever = log_ratio(from, f64::INFINITY);
-            if for_ever < 0.0 {
-                return (tail + (log_term + for_ever).exp() / -for_ever.exp_m1()).ln();
+            let limit_ratio = log_ratio(from, f64::INFINITY);
+            if limit_ratio < 0.0 {
+                return (tail + (log_term + limit_ratio).exp() / -limit_ratio.exp_m1()).ln();
             }
             let length = (0.25 * from).ceil();
             let growth = length * log_ratio(from, from + length);

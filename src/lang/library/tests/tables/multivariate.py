@@ -6,7 +6,7 @@ from math import inf
 
 from mpmath import exp, fprod, fsum, log, loggamma, matrix, mp, mpf, ncdf, pi
 
-from reference import LAWS, inv_logit
+from reference import FAMILIES, inv_logit
 from table import Arguments, Fixed, Function, Number, refusals, section, write
 
 BILLION = 10**9
@@ -76,7 +76,7 @@ def categories() -> Iterator[str]:
 def regressions() -> Iterator[str]:
     def of(name: str, position: int) -> Function:
         def density(*x: Number) -> Number:
-            return LAWS[name].density(*x[:position], x[position] + 2 * x[position + 1], *x[position + 2 :])
+            return FAMILIES[name].density(*x[:position], x[position] + 2 * x[position + 1], *x[position + 2 :])
 
         return density
 

@@ -30,7 +30,7 @@ Tails = tuple[Number, Number]
 HALF = mpf(1) / 2
 
 
-class Law(NamedTuple):
+class Family(NamedTuple):
     density: Function
     tails: Callable[..., Tails]
 
@@ -40,9 +40,9 @@ class Law(NamedTuple):
     def lccdf(self, *arguments: Number) -> Number:
         return log_first(*reversed(self.tails(*arguments)))
 
-    def given(self, change: Callable[..., tuple[Number, ...]]) -> "Law":
-        """The same law with other parameters."""
-        return Law(lambda y, *own: self.density(y, *change(*own)), lambda y, *own: self.tails(y, *change(*own)))
+    def given(self, change: Callable[..., tuple[Number, ...]]) -> "Family":
+        """The same family with other parameters."""
+        return Family(lambda y, *own: self.density(y, *change(*own)), lambda y, *own: self.tails(y, *change(*own)))
 
 
 def log_first(first: Number, second: Number) -> Number:
@@ -118,26 +118,28 @@ def hazard(total: Number) -> Tails:
     return -expm1(-total), exp(-total)
 
 
-def located(density: Function, tails: Callable[..., Tails]) -> Law:
-    """A standard law, moved and scaled by its first two parameters."""
-    return Law(
+def located(density: Function, tails: Callable[..., Tails]) -> Family:
+    """A standard family, moved and scaled by its first two parameters."""
+    return Family(
         lambda y, mu, sigma, *rest: density((y - mu) / sigma, *rest) - log(sigma),
         lambda y, mu, sigma, *rest: tails((y - mu) / sigma, *rest),
     )
 
 
-def logged(law: Law) -> Law:
-    """The law of the exponential."""
-    return Law(lambda y, *own: law.density(log(y), *own) - log(y), lambda y, *own: law.tails(log(y), *own))
+def logged(family: Family) -> Family:
+    """The distribution of the exponential."""
+    return Family(lambda y, *own: family.density(log(y), *own) - log(y), lambda y, *own: family.tails(log(y), *own))
 
 
-def inverted(law: Law) -> Law:
-    """The law of the reciprocal."""
-    return Law(lambda y, *own: law.density(1 / y, *own) - 2 * log(y), lambda y, *own: swapped(law.tails(1 / y, *own)))
+def inverted(family: Family) -> Family:
+    """The distribution of the reciprocal."""
+    return Family(
+        lambda y, *own: family.density(1 / y, *own) - 2 * log(y), lambda y, *own: swapped(family.tails(1 / y, *own))
+    )
 
 
-def summed(density: Function, least: Function, greatest: Function) -> Law:
-    """A law of ints whose shorter side is added up."""
+def summed(density: Function, least: Function, greatest: Function) -> Family:
+    """A discrete family whose tails are found by summing the shorter side."""
 
     def tails(n: Number, *own: Number) -> Tails:
         first, last = least(*own), greatest(*own)
@@ -146,7 +148,7 @@ def summed(density: Function, least: Function, greatest: Function) -> Law:
         total = fsum(exp(density(mpf(k), *own)) for k in values)
         return (total, 1 - total) if is_lower else (1 - total, total)
 
-    return Law(density, tails)
+    return Family(density, tails)
 
 
 def standard_normal(z: Number) -> Number:
@@ -226,33 +228,33 @@ SKEW_LAPLACE = located(
     lambda z, tau: log(2 * tau * (1 - tau)) - 2 * z * (tau - 1 if z < 0 else tau),
     two_exponentials,
 )
-GAMMA = Law(
+GAMMA = Family(
     lambda y, a, b: a * log(b) + times_log(a - 1, y) - b * y - loggamma(a),
     lambda y, a, b: gamma_tails(a, b * y),
 )
-BETA = Law(
+BETA = Family(
     lambda y, a, b: times_log(a - 1, y) + times_log(b - 1, 1 - y) - lbeta(a, b),
     lambda y, a, b: beta_tails(a, b, y / (1 - y)),
 )
-WEIBULL = Law(
+WEIBULL = Family(
     lambda y, a, s: log(a / s) + (a - 1) * log(y / s) - (y / s) ** a,
     lambda y, a, s: hazard((y / s) ** a),
 )
 LOMAX = located(lambda z, a: log(a) - (a + 1) * log1p(z), lambda z, a: hazard(a * log1p(z)))
-BINOMIAL_ODDS = Law(
+BINOMIAL_ODDS = Family(
     lambda n, trials, odds: lchoose(trials, n) + times_log(n, odds) - trials * log1p(odds),
     lambda n, trials, odds: swapped(beta_tails(n + 1, trials - n, odds)),
 )
-POISSON = Law(
+POISSON = Family(
     lambda n, mean: times_log(n, mean) - mean - loggamma(n + 1),
     lambda n, mean: swapped(gamma_tails(n + 1, mean)),
 )
-NEG_BINOMIAL = Law(
+NEG_BINOMIAL = Family(
     lambda n, a, b: lchoose(n + a - 1, n) - a * log1p(1 / b) - n * log1p(b),
     lambda n, a, b: beta_tails(a, n + 1, b),
 )
 
-LAWS = {
+FAMILIES = {
     "normal": NORMAL,
     "std_normal": NORMAL.given(lambda: (0, 1)),
     "exp_mod_normal": located(
@@ -269,15 +271,15 @@ LAWS = {
     "skew_double_exponential": SKEW_LAPLACE,
     "logistic": LOGISTIC,
     "gumbel": located(lambda z: -z - exp(-z), lambda z: swapped(hazard(exp(-z)))),
-    "uniform": Law(lambda _, a, b: -log(b - a), lambda y, a, b: ((y - a) / (b - a), (b - y) / (b - a))),
+    "uniform": Family(lambda _, a, b: -log(b - a), lambda y, a, b: ((y - a) / (b - a), (b - y) / (b - a))),
     "beta": BETA,
     "beta_proportion": BETA.given(lambda mu, kappa: (mu * kappa, (1 - mu) * kappa)),
-    "von_mises": Law(
+    "von_mises": Family(
         von_mises_density,
         lambda y, *own: (von_mises_arc(mp.dps, -pi, y, *own), von_mises_arc(mp.dps, y, +pi, *own)),
     ),
     "lognormal": logged(NORMAL),
-    "exponential": Law(lambda y, b: log(b) - b * y, lambda y, b: hazard(b * y)),
+    "exponential": Family(lambda y, b: log(b) - b * y, lambda y, b: hazard(b * y)),
     "gamma": GAMMA,
     "chi_square": GAMMA.given(lambda nu: (nu / 2, HALF)),
     "inv_gamma": inverted(GAMMA),
@@ -303,7 +305,7 @@ LAWS = {
         lambda taken, _, b: max(0, taken - b),
         lambda taken, a, _: min(taken, a),
     ),
-    "discrete_range": Law(
+    "discrete_range": Family(
         lambda _, a, b: -log(b - a + 1),
         lambda n, a, b: ((n - a + 1) / (b - a + 1), (b - n) / (b - a + 1)),
     ),
@@ -317,5 +319,5 @@ LAWS = {
         lambda *_: 0,
         lambda *_: inf,
     ),
-    "yule_simon": Law(lambda n, a: log(a) + lbeta(n, a + 1), lambda n, a: hazard(-log(n) - lbeta(n, a + 1))),
+    "yule_simon": Family(lambda n, a: log(a) + lbeta(n, a + 1), lambda n, a: hazard(-log(n) - lbeta(n, a + 1))),
 }

@@ -37,8 +37,8 @@ def results(function: Function, arguments: Arguments) -> list[str]:
         return (above - below) / (2 * step)
 
     is_finite = math.isfinite(value)
-    slopes = (shown(derivative(at)) if is_finite and is_free(x) else "_" for at, x in enumerate(arguments))
-    return [shown(value), *slopes]
+    derivatives = (shown(derivative(at)) if is_finite and is_free(x) else "_" for at, x in enumerate(arguments))
+    return [shown(value), *derivatives]
 
 
 def settled(function: Function, arguments: Arguments) -> list[str]:

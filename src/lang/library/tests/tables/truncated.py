@@ -5,7 +5,7 @@ from math import inf
 
 from mpmath import log, mp
 
-from reference import LAWS, Law, Tails, von_mises_arc
+from reference import FAMILIES, Family, Tails, von_mises_arc
 from table import Arguments, Fixed, Function, Number, refusals, section, write
 
 BILLION = 10**9
@@ -72,7 +72,7 @@ POINTS: dict[str, list[Arguments]] = {
     "yule_simon": [(BILLION, BILLION, 2 * BILLION, 40.0)],
 }  # fmt: skip
 
-# The least and greatest variate of the laws whose reference knows no others.
+# The least and greatest variate of the families whose reference knows no others.
 LIMITS: dict[str, Callable[..., tuple[Number, Number]]] = {
     "uniform": lambda *own: (own[0], own[1]),
     "beta": lambda *_: (0, 1),
@@ -88,16 +88,16 @@ LIMITS: dict[str, Callable[..., tuple[Number, Number]]] = {
 }
 
 
-def truncated(name: str, law: Law, is_whole: bool) -> Function:
+def truncated(name: str, family: Family, is_whole: bool) -> Function:
     def density(y: Number, lower: Number, upper: Number, *own: Number) -> Number:
         least, greatest = LIMITS[name](*own) if name in LIMITS else (-inf, inf)
 
         def tails(point: Number) -> Tails:
-            return (0, 1) if point <= least else (1, 0) if point >= greatest else law.tails(point, *own)
+            return (0, 1) if point <= least else (1, 0) if point >= greatest else family.tails(point, *own)
 
         (below_lower, above_lower), (below_upper, above_upper) = tails(lower - is_whole), tails(upper)
         mass = below_upper - below_lower if below_lower < above_lower else above_lower - above_upper
-        return law.density(y, *own) - log(mass)
+        return family.density(y, *own) - log(mass)
 
     return density
 
@@ -105,14 +105,14 @@ def truncated(name: str, law: Law, is_whole: bool) -> Function:
 def sections() -> Iterator[str]:
     for name, points in POINTS.items():
         own = ", ".join(f"x{at}" for at in range(4, len(points[0]) + 1))
-        density = truncated(name, LAWS[name], isinstance(points[0][0], int))
+        density = truncated(name, FAMILIES[name], isinstance(points[0][0], int))
         yield section(f"x1 ~ {name}({own}) T[x2, x3]", density, points, 1e-8, 1e-7)
     normal, gamma, poisson = (
-        truncated(name, LAWS[name], name == "poisson_log") for name in ("normal", "gamma", "poisson_log")
+        truncated(name, FAMILIES[name], name == "poisson_log") for name in ("normal", "gamma", "poisson_log")
     )
     yield section(
         "x1 ~ von_mises(x4, x5) T[x2, x3]",
-        lambda y, a, b, *own: LAWS["von_mises"].density(y, *own) - log(von_mises_arc(mp.dps, a, b, *own)),
+        lambda y, a, b, *own: FAMILIES["von_mises"].density(y, *own) - log(von_mises_arc(mp.dps, a, b, *own)),
         [(3.0, 2.9, 3.1, 0.1, 900.0), (4.0, 1.0, 5.0, 0.1, 1.2)],
         1e-8,
         1e-7,

@@ -5,7 +5,7 @@ from math import inf
 
 from mpmath import erf, erfinv, exp, findroot, log, mpf, ncdf, sqrt
 
-from reference import LAWS, Tails, beta_tails, gamma_tails, owen_rest, student_tails, wiener
+from reference import FAMILIES, Tails, beta_tails, gamma_tails, owen_rest, student_tails, wiener
 from table import Arguments, Fixed, Number, refusals, section, write
 
 BILLION = 10**9
@@ -121,14 +121,14 @@ def call(function: str, count: int) -> str:
     return f"{function}(x1 | {rest})" if rest else f"{function}(x1)"
 
 
-def laws() -> Iterator[str]:
-    assert POINTS.keys() == LAWS.keys()
+def families() -> Iterator[str]:
+    assert POINTS.keys() == FAMILIES.keys()
     for name, points in POINTS.items():
-        law, count = LAWS[name], len(points[0])
+        family, count = FAMILIES[name], len(points[0])
         density = f"{name}_lpmf" if isinstance(points[0][0], int) else f"{name}_lpdf"
-        yield section(call(density, count), law.density, points + DENSITIES.get(name, []), 1e-8, 1e-8)
-        yield section(call(f"{name}_lcdf", count), law.lcdf, points, 1e-8)
-        yield section(call(f"{name}_lccdf", count), law.lccdf, points, 1e-8)
+        yield section(call(density, count), family.density, points + DENSITIES.get(name, []), 1e-8, 1e-8)
+        yield section(call(f"{name}_lcdf", count), family.lcdf, points, 1e-8)
+        yield section(call(f"{name}_lccdf", count), family.lccdf, points, 1e-8)
 
 
 def quantile(tails: Callable[[Number], Tails], p: Number, start: float) -> Number:
@@ -189,4 +189,4 @@ def functions() -> Iterator[str]:
 
 
 if __name__ == "__main__":
-    write(__file__, [*laws(), *functions()])
+    write(__file__, [*families(), *functions()])
