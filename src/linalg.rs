@@ -93,6 +93,11 @@ pub fn add_products(sums: &mut [f64], scale: f64, left: &[f64], right: &[f64]) {
 }
 
 impl Matrix {
+    /// For a matrix that was read from bytes, whose fields may disagree.
+    pub fn has_shape(&self, rows: usize, columns: usize) -> bool {
+        (self.rows, self.columns) == (rows, columns) && Some(self.values.len()) == rows.checked_mul(columns)
+    }
+
     pub fn zeros(rows: usize, columns: usize) -> Self {
         Self { rows, columns, values: vec![0.0; rows * columns] }
     }

@@ -25,12 +25,12 @@ pub trait Sampler: Send + Sync {
 }
 
 pub trait Chain: Send {
-    /// Runs until the chain has `draws` draws, or `pace` or `sink` ends the slice. If `interrupt` is raised
+    /// Runs until the chain has `draws` draws, or `limit` or `sink` ends the slice. If `interrupt` is raised
     /// meanwhile, the chain goes back to where the slice began, and what `sink` was given must be dropped.
     fn advance(
         &mut self,
         draws: u64,
-        pace: &mut dyn SliceLimit,
+        limit: &mut dyn SliceLimit,
         sink: &mut dyn DrawSink,
         interrupt: &Interrupt,
     ) -> Result<(), SliceError>;
@@ -49,7 +49,7 @@ pub enum SliceError {
     Failed(Fault),
 }
 
-/// The scheduler's say in how long a slice is. It changes no bit of the draws.
+/// Lets the scheduler end a slice, the run of iterations between two saves. It changes no bit of the draws.
 pub trait SliceLimit {
     /// How many iterations to run before asking again; 0 ends the slice.
     fn next_iterations(&mut self) -> u64;
@@ -114,17 +114,17 @@ impl Profile {
 }
 
 pub fn sampler(kernel: impl Kernel) -> Arc<dyn Sampler> {
-    Arc::new(Bound { profile: kernel.profile(), kernel })
+    Arc::new(KernelSampler { profile: kernel.profile(), kernel })
 }
 
-struct Bound<K> {
+struct KernelSampler<K> {
     kernel: K,
     profile: Profile,
 }
 
 /// All of a chain that is saved.
 #[derive(Clone, Serialize, Deserialize)]
-struct Saved<State> {
+struct SavedChain<State> {
     index: usize,
     counts: Counts,
     /// Iterations since the last draw, or since the phase began.
@@ -135,19 +135,19 @@ struct Saved<State> {
     state: Option<State>,
 }
 
-struct Running<K: Kernel> {
-    bound: Arc<Bound<K>>,
-    saved: Saved<K::State>,
+struct KernelChain<K: Kernel> {
+    sampler: Arc<KernelSampler<K>>,
+    saved: SavedChain<K::State>,
     /// Buffers, with the interrupt that they poll.
     scratch: Option<(K::Scratch, Interrupt)>,
     width: usize,
 }
 
-fn decode<K: Kernel>(saved: &[u8]) -> Result<Saved<K::State>> {
+fn decode<K: Kernel>(saved: &[u8]) -> Result<SavedChain<K::State>> {
     postcard::from_bytes(saved).map_err(|error| fault!("A saved chain can't be read: {error}."))
 }
 
-impl<K: Kernel> Sampler for Bound<K> {
+impl<K: Kernel> Sampler for KernelSampler<K> {
     fn profile(&self) -> &Profile {
         &self.profile
     }
@@ -155,12 +155,13 @@ impl<K: Kernel> Sampler for Bound<K> {
     fn chain(self: Arc<Self>, seed: u64, index: usize, width: usize) -> Box<dyn Chain> {
         let [moves, output, warmup_output] =
             [Purpose::Moves, Purpose::Output, Purpose::WarmupOutput].map(|purpose| stream(seed, purpose, index));
-        let saved = Saved { index, counts: Counts::default(), skipped: 0, moves, output, warmup_output, state: None };
-        Box::new(Running { bound: self, saved, scratch: None, width })
+        let saved =
+            SavedChain { index, counts: Counts::default(), skipped: 0, moves, output, warmup_output, state: None };
+        Box::new(KernelChain { sampler: self, saved, scratch: None, width })
     }
 
     fn restore(self: Arc<Self>, saved: &[u8], width: usize) -> Result<Box<dyn Chain>> {
-        Ok(Box::new(Running { bound: self, saved: decode::<K>(saved)?, scratch: None, width }))
+        Ok(Box::new(KernelChain { sampler: self, saved: decode::<K>(saved)?, scratch: None, width }))
     }
 
     fn conclude(&self, saved: &[&[u8]], interrupt: &Interrupt) -> Result<Option<Value>> {
@@ -170,16 +171,16 @@ impl<K: Kernel> Sampler for Bound<K> {
     }
 }
 
-impl<K: Kernel> Running<K> {
+impl<K: Kernel> KernelChain<K> {
     fn run(
         &mut self,
         draws: u64,
-        pace: &mut dyn SliceLimit,
+        limit: &mut dyn SliceLimit,
         sink: &mut dyn DrawSink,
         interrupt: &Interrupt,
     ) -> Result<()> {
-        let Bound { kernel, profile } = &*self.bound;
-        let Saved { index, counts, skipped, moves, output, warmup_output, state } = &mut self.saved;
+        let KernelSampler { kernel, profile } = &*self.sampler;
+        let SavedChain { index, counts, skipped, moves, output, warmup_output, state } = &mut self.saved;
         self.scratch.take_if(|(_, polled)| !polled.is_same_as(interrupt));
         let (scratch, _) = self.scratch.get_or_insert_with(|| (kernel.scratch(interrupt), interrupt.clone()));
         let state = match state {
@@ -187,18 +188,18 @@ impl<K: Kernel> Running<K> {
             None => state.insert(kernel.start(*index, scratch, moves)?),
         };
         let mut row = profile.empty_row(self.width);
-        let mut stride = 0;
+        let mut allowed = 0;
         while counts.draws < draws {
-            if stride == 0 {
-                stride = pace.next_iterations();
-                if stride == 0 || interrupt.is_raised() {
+            if allowed == 0 {
+                allowed = limit.next_iterations();
+                if allowed == 0 || interrupt.is_raised() {
                     break;
                 }
             }
             let left_in_phase = profile.warmup.checked_sub(counts.iterations).filter(|left| *left > 0);
-            let count = stride.min(profile.thin - *skipped).min(left_in_phase.unwrap_or(u64::MAX));
+            let count = allowed.min(profile.thin - *skipped).min(left_in_phase.unwrap_or(u64::MAX));
             iterate(kernel, state, scratch, moves, counts, profile.warmup, count)?;
-            (stride, *skipped) = (stride - count, *skipped + count);
+            (allowed, *skipped) = (allowed - count, *skipped + count);
             let at = Iteration { index: counts.iterations - 1, warmup: profile.warmup };
             let is_due = *skipped == profile.thin;
             if is_due || at.is_last_of_warmup() {
@@ -238,16 +239,16 @@ fn iterate<K: Kernel>(
     Ok(())
 }
 
-impl<K: Kernel> Chain for Running<K> {
+impl<K: Kernel> Chain for KernelChain<K> {
     fn advance(
         &mut self,
         draws: u64,
-        pace: &mut dyn SliceLimit,
+        limit: &mut dyn SliceLimit,
         sink: &mut dyn DrawSink,
         interrupt: &Interrupt,
     ) -> Result<(), SliceError> {
         let before = self.saved.clone();
-        let outcome = self.run(draws, pace, sink, interrupt);
+        let outcome = self.run(draws, limit, sink, interrupt);
         if interrupt.is_raised() {
             self.saved = before;
             self.scratch = None;
@@ -257,7 +258,7 @@ impl<K: Kernel> Chain for Running<K> {
     }
 
     fn report(&self) -> ChainReport {
-        let (kernel, state) = (&self.bound.kernel, self.saved.state.as_ref());
+        let (kernel, state) = (&self.sampler.kernel, self.saved.state.as_ref());
         ChainReport {
             counts: self.saved.counts,
             tuned: state.map(|state| kernel.tuned(state)).unwrap_or_default(),
@@ -270,14 +271,15 @@ impl<K: Kernel> Chain for Running<K> {
     }
 
     fn recheck(&mut self, interrupt: &Interrupt) -> Recheck {
-        let (kernel, Some(state)) = (&self.bound.kernel, &self.saved.state) else { return Recheck::Same };
+        let (kernel, Some(state)) = (&self.sampler.kernel, &self.saved.state) else { return Recheck::Same };
         // The buffers serve the next slice too.
         let (scratch, _) = self.scratch.insert((kernel.scratch(interrupt), interrupt.clone()));
         kernel.recheck(state, scratch)
     }
 
     fn repeat_last_draw(&self, sink: &mut dyn DrawSink, interrupt: &Interrupt) -> Result<bool> {
-        let (Bound { kernel, profile }, Saved { counts, skipped, output, state, .. }) = (&*self.bound, &self.saved);
+        let (KernelSampler { kernel, profile }, SavedChain { counts, skipped, output, state, .. }) =
+            (&*self.sampler, &self.saved);
         let Some(state) = state.as_ref().filter(|_| counts.draws > 0 && *skipped == 0) else { return Ok(false) };
         let (mut row, mut rng) = (profile.empty_row(self.width), output.clone());
         kernel.record(state, &mut kernel.scratch(interrupt), &mut rng, &mut row)?;

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::json;
 use utoipa::ToSchema;
 
-use super::continuous::{ContinuousProblem, check_fatal, record};
+use super::continuous::{ChainDensity, ContinuousProblem, Coordinates, check_fatal};
 use super::nuts::{Nuts, NutsSettings};
 use super::slice::{SlicePoint, SliceSampler};
 use super::{CheckedMethod, Iteration, Kernel, Method, Profile, Recheck, Remedies, Setup, Step};
@@ -56,17 +56,15 @@ impl Method for GibbsSpec {
         if let Some(checked) = super::discrete::gibbs(self, setup) {
             return checked;
         }
-        let reals = ContinuousProblem::new(setup)?;
-        if self.reals == Some(RealMoves::Nuts) && reals.dimension() > 0 {
-            let method = json!({"type": "gibbs", "scan": scan, "reals": "nuts"});
-            return Ok(CheckedMethod::without_fit(Nuts {
-                settings: NutsSettings::cautious(reals.target.cost),
-                reals,
-                thin: 1,
-                method,
-            }));
+        let problem = ContinuousProblem::new(setup)?;
+        if self.reals == Some(RealMoves::Nuts) && problem.dimension() > 0 {
+            let block = move |problem: ContinuousProblem| {
+                let settings = NutsSettings::cautious(problem.target.cost);
+                Nuts::new(problem, settings, json!({"type": "gibbs", "scan": scan, "reals": "nuts"}))
+            };
+            return Ok(problem.solved_by(block, Coordinates::Any));
         }
-        Ok(CheckedMethod::without_fit(RealGibbs { reals, scan }))
+        Ok(problem.solved_by(move |problem| RealGibbs { problem, scan }, Coordinates::Own("gibbs")))
     }
 
     fn remedies(&self) -> Remedies {
@@ -75,7 +73,7 @@ impl Method for GibbsSpec {
 }
 
 pub struct RealGibbs {
-    pub reals: ContinuousProblem,
+    pub problem: ContinuousProblem,
     pub scan: Scan,
 }
 
@@ -84,39 +82,39 @@ impl RealGibbs {
     fn update(
         &self,
         coordinate: usize,
-        (here, slicer): &mut (SlicePoint, SliceSampler),
+        (here, slice_sampler): &mut (SlicePoint, SliceSampler),
         density: &mut dyn Density,
         rng: &mut Rng,
         at: Iteration,
     ) -> u32 {
-        if let Some(conditionals) = &self.reals.target.conditionals {
+        if let Some(conditionals) = &self.problem.target.conditionals {
             here.position[coordinate] = conditionals.draw_conditional(coordinate, &here.position, rng);
             return 0;
         }
-        slicer.update(coordinate, here, density, rng, at)
+        slice_sampler.update(coordinate, here, density, rng, at)
     }
 }
 
 impl Kernel for RealGibbs {
     type State = (SlicePoint, SliceSampler);
-    type Scratch = (Box<dyn Density>, Interrupt);
+    type Scratch = (ChainDensity, Interrupt);
 
     fn profile(&self) -> Profile {
-        let dimension = self.reals.dimension();
+        let dimension = self.problem.dimension();
         let sweep = if self.scan == Scan::Random { dimension } else { dimension.min(1) };
-        let profile = self.reals.profile(json!({"type": "gibbs", "scan": self.scan}), 300 * sweep as u64, 2);
+        let profile = self.problem.profile(json!({"type": "gibbs", "scan": self.scan}), 300 * sweep as u64, 2);
         Profile { has_one_state: dimension == 0, ..profile }
     }
 
     fn scratch(&self, interrupt: &Interrupt) -> Self::Scratch {
-        (self.reals.density(interrupt), interrupt.clone())
+        (self.problem.chain_density(interrupt), interrupt.clone())
     }
 
     fn start(&self, chain: usize, (density, _): &mut Self::Scratch, _: &mut Rng) -> Result<Self::State> {
-        let position = self.reals.starts[chain].clone();
+        let position = self.problem.starts[chain].clone();
         Ok((
             SlicePoint { log_density: density.log_density(&position), position },
-            SliceSampler::new(self.reals.dimension()),
+            SliceSampler::new(self.problem.dimension()),
         ))
     }
 
@@ -127,7 +125,7 @@ impl Kernel for RealGibbs {
         rng: &mut Rng,
         at: Iteration,
     ) -> Result<Step> {
-        let dimension = self.reals.dimension();
+        let dimension = self.problem.dimension();
         let chosen = (self.scan == Scan::Random && dimension > 0).then(|| index(rng, dimension));
         let mut step = Step { acceptance: 1.0, ..Step::default() };
         for coordinate in chosen.map_or(0..dimension, |chosen| chosen..chosen + 1) {
@@ -150,7 +148,7 @@ impl Kernel for RealGibbs {
         rng: &mut Rng,
         row: &mut [f64],
     ) -> Result<()> {
-        record(&mut **density, &here.position, &[here.log_density], rng, row)
+        density.record_draw(&here.position, &[here.log_density], rng, row)
     }
 
     fn recheck(&self, (here, _): &Self::State, (density, _): &mut Self::Scratch) -> Recheck {

@@ -20,7 +20,7 @@ pub trait Kernel: Send + Sync + 'static {
 
     fn scratch(&self, interrupt: &Interrupt) -> Self::Scratch;
 
-    /// The first state of `chain`, counted from 0. It should be cheap: starts were found when the request was checked.
+    /// The first state of `chain`, counted from 0. It should be cheap: the starts are in the fit.
     fn start(&self, chain: usize, scratch: &mut Self::Scratch, rng: &mut Rng) -> Result<Self::State>;
 
     fn step(&self, state: &mut Self::State, scratch: &mut Self::Scratch, rng: &mut Rng, at: Iteration) -> Result<Step>;
@@ -28,7 +28,7 @@ pub trait Kernel: Send + Sync + 'static {
     /// Writes the target's variables, then the values of [`Profile::columns`].
     fn record(&self, state: &Self::State, scratch: &mut Self::Scratch, rng: &mut Rng, row: &mut [f64]) -> Result<()>;
 
-    /// Evaluates again what a state that another release saved has cached of the target.
+    /// Evaluates again what a restored state has cached of the target. It should cost about one evaluation.
     fn recheck(&self, _state: &Self::State, _scratch: &mut Self::Scratch) -> Recheck {
         Recheck::Unknown
     }
@@ -48,6 +48,7 @@ pub trait Kernel: Send + Sync + 'static {
     }
 }
 
+/// Whether what a saved state has cached is what this process computes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Recheck {
     Same,

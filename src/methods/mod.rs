@@ -1,11 +1,12 @@
-//! How chains move. A method checks its settings against a target and gives a [`Kernel`].
+//! How chains move. A [`Method`] checks its settings against a target, a [`Fitter`] fits it and binds a [`Kernel`] to
+//! the fit, and [`chain`] runs that kernel.
 
 mod accept;
 mod adapt;
 mod approximate;
 mod chain;
 mod continuous;
-mod default_reals;
+mod default;
 mod discrete;
 mod fit;
 mod fitter;
@@ -17,6 +18,7 @@ mod metropolis;
 mod nuts;
 mod optimise;
 mod proposer;
+mod recentre;
 mod remedies;
 mod simulate;
 mod slice;
@@ -27,9 +29,8 @@ use std::cell::RefCell;
 use std::sync::Arc;
 
 pub use accept::{accept, acceptance_probability, passes};
-#[cfg(test)]
-pub use approximate::SKIPS_SQUEEZE;
 pub use chain::{CHAIN_FORMAT, Chain, ChainReport, Counts, DrawSink, Phase, Sampler, SliceError, SliceLimit, sampler};
+pub use default::check_default;
 pub use fit::{Fit, FitData, check_fit_size, misfit};
 pub use fitter::{CheckedMethod, Fitted, Fitter};
 pub use kernel::{Best, Findings, Iteration, Kernel, Profile, Recheck, Step};
@@ -154,7 +155,7 @@ macro_rules! methods {
 methods! {
     "random_walk" => RandomWalk(walk::RandomWalkSpec),
     "gradient" => Gradient(walk::GradientSpec),
-    "mixed" => Mixed(walk::MixedSpec),
+    "mixed" => Mixed(walk::WalkMixtureSpec),
     "independent" => Independent(independent::IndependentSpec),
     "nuts" => Nuts(nuts::NutsSpec),
     "gibbs" => Gibbs(gibbs::GibbsSpec),
@@ -190,16 +191,4 @@ fn check_named<M: Method>(name: &str, method: &M, setup: &Setup) -> Result<Check
             .under("/method/type"));
     }
     Ok(method.check(setup)?.because(format!("the request named `{name}`")))
-}
-
-/// The method of a request that names none.
-pub fn check_default(setup: &Setup) -> Result<CheckedMethod> {
-    if setup.objective.is_some() {
-        let annealing = optimise::AnnealingSpec::default().check(setup)?;
-        return Ok(annealing.because("the request has an objective, so the method is `annealing`"));
-    }
-    if let Some(model) = integers::model(&setup.target) {
-        return integers::check_default(model, setup);
-    }
-    discrete::default(setup).unwrap_or_else(|| default_reals::check(setup))
 }

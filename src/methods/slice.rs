@@ -77,7 +77,7 @@ impl SliceSampler {
     }
 }
 
-/// Now and then a far wider interval, so that a chain can cross a gap of zero density.
+/// A factor on the width: now and then a far wider interval, so that a chain can cross a gap of zero density.
 fn stretch(rng: &mut Rng) -> f64 {
     match uniform(rng) {
         chance if chance < 0.9 => 1.0,

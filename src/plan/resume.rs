@@ -51,11 +51,11 @@ impl Prepared {
     }
 
     fn replays(&self, chain: &StoredChain, interrupt: &Interrupt) -> bool {
-        let (mut runner, mut pace, mut seen) = (self.start(chain.index), IterationLimit(chain.iterations), 0);
+        let (mut runner, mut limit, mut seen) = (self.start(chain.index), IterationLimit(chain.iterations), 0);
         let wanted = chain.draws.len().min(REPLAYED_DRAWS);
         // A chain with no draw yet is run as far as it had come, and must then be the very same.
-        while seen < wanted.max(1) && pace.0 > 0 {
-            let slice = runner.advance(wanted.max(1) as u64, &mut pace, interrupt);
+        while seen < wanted.max(1) && limit.0 > 0 {
+            let slice = runner.advance(wanted.max(1) as u64, &mut limit, interrupt);
             let Some(slice) = slice.filter(|slice| slice.fault.is_none()) else { return false };
             for row in slice.draws.chunks(self.layout().width()) {
                 if seen == wanted || !self.matches(row, &chain.draws, seen, false) {
@@ -63,7 +63,7 @@ impl Prepared {
                 }
                 seen += 1;
             }
-            pace.0 = chain.iterations - runner.report().counts.iterations;
+            limit.0 = chain.iterations - runner.report().counts.iterations;
         }
         seen == wanted && (wanted > 0 || runner.save() == *chain.saved)
     }
@@ -84,7 +84,7 @@ fn is_close(stored: f64, fresh: f64) -> bool {
     stored == fresh || (stored.is_nan() && fresh.is_nan()) || (stored - fresh).abs() < tolerance
 }
 
-/// One stride of this many iterations.
+/// Ends a slice after this many iterations.
 pub(super) struct IterationLimit(pub u64);
 
 impl SliceLimit for IterationLimit {

@@ -27,7 +27,7 @@ pub struct Prepared {
 }
 
 impl Prepared {
-    pub(super) fn new(plan: &Plan, sampler: Arc<dyn Sampler>) -> Result<Self> {
+    pub fn new(plan: &Plan, sampler: Arc<dyn Sampler>) -> Result<Self> {
         let mut layout = plan.layout().clone();
         let mut own_columns = sampler.profile().columns.iter().filter(|column| column.role == Role::Sampler);
         own_columns.try_for_each(|column| layout.push(column.clone()))?;
@@ -126,13 +126,13 @@ pub struct ChainRunner {
 }
 
 impl ChainRunner {
-    /// Runs until the chain has `draws` draws, `pace` says stop, or the slice is full.
+    /// Runs until the chain has `draws` draws, `limit` says stop, or the slice is full.
     /// Gives `None`, with the chain as it was before, if `interrupt` was raised.
-    pub fn advance(&mut self, draws: u64, pace: &mut dyn SliceLimit, interrupt: &Interrupt) -> Option<Slice> {
+    pub fn advance(&mut self, draws: u64, limit: &mut dyn SliceLimit, interrupt: &Interrupt) -> Option<Slice> {
         self.writer.take_if(|writer| !writer.polls(interrupt));
         let writer = self.writer.get_or_insert_with(|| self.prepared.output.writer(interrupt));
         let mut collector = Collector { prepared: &self.prepared, writer, slice: Slice::default() };
-        match self.chain.advance(draws, pace, &mut collector, interrupt) {
+        match self.chain.advance(draws, limit, &mut collector, interrupt) {
             Ok(()) => Some(collector.slice),
             Err(SliceError::Failed(fault)) => Some(Slice { fault: Some(fault), ..collector.slice }),
             Err(SliceError::Interrupted) => None,

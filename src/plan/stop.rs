@@ -42,9 +42,10 @@ impl Stop {
                 return Err(fault!("`{field}` must be a finite number above {floor}.").within(field));
             }
             if value.is_some() && optimises && field != "seconds" {
-                return Err(
-                    fault!("An optimiser does not converge in law. Stop it by `objective` or `seconds`.").within(field)
-                );
+                return Err(fault!(
+                    "An optimiser does not converge to a distribution. Stop it by `objective` or `seconds`."
+                )
+                .within(field));
             }
         }
         match self.objective {

@@ -1,26 +1,17 @@
 //! One suite that holds every continuous method against exact answers.
 
-use std::cell::Cell;
-
 use serde_json::{Value, json};
 
 use crate::interrupt::Interrupt;
-use crate::testing::{CHAINS, Iterations, plan, prepared, refusal, run};
-
-thread_local!(static DROPS_HASTINGS: Cell<bool> = const { Cell::new(false) });
-
-/// The fault that the suite must catch.
-pub fn drops_hastings() -> bool {
-    DROPS_HASTINGS.get()
-}
+use crate::testing::{CHAINS, Finished, Iterations, plan, prepared, refusal, run};
 
 /// A target, with expressions whose exact means and standard deviations are known.
-struct Known {
+pub struct Known {
     target: Value,
     moments: Vec<(String, f64, f64)>,
 }
 
-fn correlated_gaussian() -> Known {
+pub fn correlated_gaussian() -> Known {
     let target =
         json!({"type": "gaussian", "mean": [1, -2, 0], "covariance": [[1, 0.8, 0], [0.8, 1, 0.2], [0, 0.2, 0.5]]});
     let moments = [
@@ -67,7 +58,7 @@ fn skewed_logit() -> Known {
     }
 }
 
-fn methods() -> Vec<Value> {
+pub fn methods() -> Vec<Value> {
     let all = json!([
         null,
         {"type": "random_walk"},
@@ -92,8 +83,12 @@ fn methods() -> Vec<Value> {
     all.as_array().unwrap().clone()
 }
 
-/// Every mean must be right, with a standard error under 4% of a standard deviation.
 fn check(known: &Known, method: &Value) -> Result<(), String> {
+    check_with(known, method, run)
+}
+
+/// Every mean must be right, with a standard error under 4% of a standard deviation.
+pub fn check_with(known: &Known, method: &Value, run: impl Fn(&Value) -> Finished) -> Result<(), String> {
     let derive: serde_json::Map<_, _> =
         known.moments.iter().enumerate().map(|(at, moment)| (format!("m{at}"), json!(moment.0))).collect();
     let is_local = ["random_walk", "gradient", "mixed"].iter().any(|name| method["type"] == *name);
@@ -120,7 +115,7 @@ fn every_method_samples_a_skewed_logit() {
 }
 
 #[test]
-fn methods_that_need_no_derivative_sample_a_histogram() {
+pub fn methods_that_need_no_derivative_sample_a_histogram() {
     let is_hamiltonian = |method: &Value| method["type"] == "nuts" || method["reals"] == "nuts";
     methods()
         .iter()
@@ -138,15 +133,6 @@ fn a_given_proposal_is_corrected_for() {
         )
         .unwrap();
     }
-}
-
-#[test]
-fn the_suite_fails_without_the_hastings_correction() {
-    DROPS_HASTINGS.set(true);
-    for method in methods().iter().filter(|method| method["type"] == "gradient" || method["type"] == "mixed") {
-        assert!(check(&correlated_gaussian(), method).is_err(), "{method} passed");
-    }
-    DROPS_HASTINGS.set(false);
 }
 
 #[test]

@@ -1,4 +1,4 @@
-//! The default method on centred hierarchical models, which it recentres.
+//! Centred hierarchical models, which the default and most named methods recentre.
 
 use std::sync::Arc;
 
@@ -6,7 +6,7 @@ use serde_json::{Value, json};
 
 use crate::interrupt::Interrupt;
 use crate::random::{Purpose, normal, stream, uniform};
-use crate::targets::{Change, Continuous, DensitySource, EffectCurvature, Recentred};
+use crate::targets::{Continuous, CoordinateChange, DensitySource, EffectCurvature, Recentred};
 use crate::testing::{CHAINS, Finished, plan, run, run_in_slices, seed};
 
 const SCORES: [f64; 8] = [28.0, 8.0, -3.0, 7.0, -1.0, 1.0, 18.0, 12.0];
@@ -42,13 +42,60 @@ fn recentred(finished: &Finished) -> u64 {
 }
 
 #[test]
-fn centred_schools_are_right_with_weak_middling_and_strong_evidence() {
+fn centred_schools_are_right_with_weak_middling_and_strong_data() {
     for (share, effects) in [(1.0, 8), (0.6, 8), (0.02, 0)] {
         let finished = run(&json!({"target": schools(share), "chains": CHAINS, "derive": {"log_tau": "log(tau)"}}));
         assert_eq!(recentred(&finished), effects);
         for (name, exact) in ["log_tau", "mu", "theta[1]"].into_iter().zip(exact_means(share)) {
             finished.check_mean(name, exact, if name == "log_tau" { 0.03 } else { 0.1 }).unwrap();
         }
+    }
+}
+
+#[test]
+fn named_methods_are_right_on_centred_schools() {
+    for (method, thin) in [
+        (json!({"type": "nuts", "max_depth": 12}), 2),
+        (json!({"type": "gibbs", "reals": "nuts"}), 2),
+        (json!({"type": "independent"}), 10),
+        (json!({"type": "random_walk"}), 60),
+        (json!({"type": "gradient"}), 30),
+    ] {
+        let derive = json!({"log_tau": "log(tau)"});
+        let finished =
+            run(&json!({"target": schools(1.0), "method": method, "thin": thin, "chains": CHAINS, "derive": derive}));
+        assert_eq!(recentred(&finished), 8, "{method}");
+        for (name, exact) in ["log_tau", "mu", "theta[1]"].into_iter().zip(exact_means(1.0)) {
+            finished.check_mean(name, exact, if name == "log_tau" { 0.04 } else { 0.15 }).unwrap();
+        }
+    }
+}
+
+#[test]
+fn a_method_whose_settings_refer_to_the_model_s_coordinates_is_not_recentred() {
+    for method in [
+        json!({"type": "nuts", "metric": "diagonal"}),
+        json!({"type": "random_walk", "step": 0.5}),
+        json!({"type": "gradient", "drift": 0.1}),
+        json!({"type": "independent", "mean": vec![1; 10]}),
+        json!({"type": "gibbs"}),
+    ] {
+        let request = json!({"target": schools(1.0), "method": method, "chains": 1, "warmup": 0, "draws": 1});
+        let plan = plan(&request).unwrap();
+        let reason = plan.fit(&Interrupt::default()).unwrap().reason().to_owned();
+        assert!(recentred(&run(&request)) == 0 && reason.contains("not recentred"), "{reason}");
+    }
+}
+
+#[test]
+fn a_recentred_chain_begins_at_its_init() {
+    // The first step is so short that the first draw is still next to the start.
+    let init = json!({"mu": 30, "tau": 0.001, "theta": vec![30; 8]});
+    let method = json!({"type": "nuts", "max_depth": 1});
+    let finished = run(&json!({"target": schools(1.0), "method": method, "init": init, "warmup": 0, "draws": 1}));
+    assert_eq!(recentred(&finished), 8);
+    for (name, least, most) in [("mu", 27.0, 33.0), ("tau", 1e-4, 1e-2), ("theta[8]", 27.0, 33.0)] {
+        assert!(finished.draws(name).iter().all(|chain| (least..most).contains(&chain[0])), "{name}");
     }
 }
 
@@ -70,7 +117,14 @@ fn a_funnel_that_is_written_as_a_hierarchy_is_sampled_to_its_neck() {
 
 #[test]
 fn draws_and_their_log_density_are_in_the_model_s_own_coordinates() {
-    let request = json!({"target": schools(1.0), "chains": 1, "draws": 30, "init": {"tau": 2, "theta": SCORES}});
+    [json!(null), json!({"type": "nuts", "max_depth": 12}), json!({"type": "random_walk"})]
+        .iter()
+        .for_each(assert_own_coordinates);
+}
+
+fn assert_own_coordinates(method: &Value) {
+    let init = json!({"tau": 2, "theta": SCORES});
+    let request = json!({"target": schools(1.0), "method": method, "chains": 1, "draws": 30, "init": init});
     let finished = run(&request);
     assert_eq!((recentred(&finished), &finished.rows), (8, &run_in_slices(&request, 7, None).rows));
     let mut density = finished.target.continuous.clone().unwrap().density(&Interrupt::default());
@@ -87,7 +141,7 @@ fn continuous(body: &str) -> Continuous {
 }
 
 #[test]
-fn only_effects_that_shape_no_other_are_recentred() {
+fn only_effects_that_appear_in_no_other_prior_are_recentred() {
     let cases: [(&str, &[usize]); 6] = [
         ("u ~ normal(a, s); x ~ normal(u[{1, 1, 2, 3}], s);", &[5, 6, 7, 8]),
         ("u ~ normal(a, s); x ~ normal(a, 2);", &[2, 3, 4]),
@@ -106,7 +160,7 @@ fn only_effects_that_shape_no_other_are_recentred() {
 }
 
 #[test]
-fn the_change_has_its_jacobian_and_its_gradient_whatever_the_evidence() {
+fn the_change_has_its_jacobian_and_its_gradient_whatever_the_curvatures() {
     let (rng, interrupt) = (&mut stream(seed(), Purpose::Data, 0), Interrupt::default());
     for body in [
         "u ~ normal(a, s); x ~ normal(u[{1, 1, 2, 3}] + a * [1, 2, 3, 4]', s * exp(u[1])); 3 ~ poisson_log(x);",
@@ -115,14 +169,14 @@ fn the_change_has_its_jacobian_and_its_gradient_whatever_the_evidence() {
     ] {
         let original = continuous(body);
         let hierarchy = original.hierarchy.clone().unwrap();
-        let effect_curvature = hierarchy.effects.iter().map(|_| EffectCurvature {
+        let curvatures = hierarchy.effects.iter().map(|_| EffectCurvature {
             mean: normal(rng),
             following: uniform(rng),
             precision: 3.0 * uniform(rng),
         });
-        let target =
-            Arc::new(Recentred { effect_curvature: effect_curvature.collect(), original: original.clone(), hierarchy });
-        let (mut density, mut change) = (target.clone().density(&interrupt), Change::new(&target, &interrupt));
+        let target = Arc::new(Recentred { curvatures: curvatures.collect(), original: original.clone(), hierarchy });
+        let (mut density, mut change) =
+            (target.clone().density(&interrupt), CoordinateChange::new(&target, &interrupt));
         for _ in 0..20 {
             let (mut scores, mut gradient) = ([0.0; 9].map(|_| 0.5 * normal(rng)), [0.0; 9]);
             scores[0] += 0.1_f64.copysign(scores[0]);

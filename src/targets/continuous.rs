@@ -23,8 +23,6 @@ pub struct Continuous {
     pub has_hard_constraints: bool,
     /// Whether the log density is known to be concave, so that it has one mode.
     pub is_log_concave: bool,
-    /// How many of the coordinates are not the model's own, but scores that stand for them.
-    pub recentred_effects: usize,
     /// The coordinates that have a normal prior whose scale depends on other coordinates.
     pub hierarchy: Option<Arc<Hierarchy>>,
     pub bounds: Option<Arc<dyn DensityBounds>>,
@@ -64,7 +62,6 @@ impl Continuous {
             evaluator_bytes: 0,
             has_hard_constraints: false,
             is_log_concave: false,
-            recentred_effects: 0,
             hierarchy: None,
             bounds: None,
             conditionals: None,

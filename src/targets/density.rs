@@ -19,11 +19,6 @@ pub trait Density: Send {
     /// Writes the target's variables into `row`. Without `rng`, generated quantities are left out.
     fn record(&mut self, point: &[f64], rng: Option<&mut Rng>, row: &mut [f64]) -> Result<()>;
 
-    /// What the log density has beyond the model's own, if its coordinates are others.
-    fn added_log_jacobian(&mut self, _point: &[f64]) -> f64 {
-        0.0
-    }
-
     /// Why the density is not finite at `point`, such as the statement that failed. It points into the target's object.
     fn explain(&mut self, point: &[f64]) -> Option<Fault>;
 

@@ -1,5 +1,7 @@
 //! Bounds on a log density near one point, at a cost that does not grow with the data.
 
+use serde::{Deserialize, Serialize};
+
 use crate::linalg::Matrix;
 use crate::simd::{Block, Isa, LANES, Lanes, dispatch};
 
@@ -10,6 +12,8 @@ const UNBOUNDED: Bounds = [f64::NEG_INFINITY, f64::INFINITY];
 
 /// A cubic Taylor polynomial, and a quartic form E such that the log density lies from E below it to E / 2 above it.
 /// Both are in the standard coordinates z of a normal distribution. A pair is a product `z[a] z[b]`, in the order of [`pairs`].
+/// Fits store it, so its fields are frozen.
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Envelope {
     pub centre: Vec<f64>,
     /// The lower Cholesky factor of that distribution.
@@ -35,6 +39,16 @@ impl Envelope {
     pub fn cost(dimension: usize) -> f64 {
         let pairs = pairs(dimension).count() as f64;
         10.0 + 0.2 * pairs * (dimension as f64 + 0.5 * pairs)
+    }
+
+    /// Whether every part has the size that `dimension` coordinates need.
+    pub fn has_dimension(&self, dimension: usize) -> bool {
+        let pairs = pairs(dimension).count();
+        let lengths = [self.centre.len(), self.derivatives.len(), self.quadratic.len()];
+        lengths == [dimension, dimension, pairs]
+            && self.factor.has_shape(dimension, dimension)
+            && self.cubic.has_shape(dimension, pairs)
+            && self.error.has_shape(pairs, pairs)
     }
 
     /// Bounds the log densities of points laid end to end.

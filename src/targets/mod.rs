@@ -39,7 +39,7 @@ pub use markov_chain::MarkovChain;
 pub use network::{Estimator, Reliability, Workspace};
 pub use partition::Partition;
 pub use predictions::{Predictions, PredictionsRequest, Predictor};
-pub use recentred::{Change, EffectCurvature, Recentred};
+pub use recentred::{CoordinateChange, EffectCurvature, Recentred, RecentredDensity};
 pub use space::{Offer, Proposal, Space, feasible};
 pub use target::{RunWarnings, Simulation, Target};
 

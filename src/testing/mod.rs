@@ -77,8 +77,13 @@ pub fn run(request: &Value) -> Finished {
 
 /// Saves and restores each chain every `iterations`. `draws` extends the job.
 pub fn run_in_slices(request: &Value, iterations: u64, draws: Option<u64>) -> Finished {
-    let (plan, interrupt) = (plan(request).unwrap(), Interrupt::default());
-    let (prepared, draws) = (prepared(&plan), draws.unwrap_or(plan.draws));
+    let plan = plan(request).unwrap();
+    run_prepared(&plan, prepared(&plan), iterations, draws.unwrap_or(plan.draws))
+}
+
+/// For a test that brings its own fit or kernel.
+pub fn run_prepared(plan: &Plan, prepared: Prepared, iterations: u64, draws: u64) -> Finished {
+    let interrupt = Interrupt::default();
     let run_chain = |index| {
         let (mut runner, mut rows) = (prepared.start(index), Vec::new());
         while runner.report().counts.draws < draws {
@@ -90,7 +95,7 @@ pub fn run_in_slices(request: &Value, iterations: u64, draws: Option<u64>) -> Fi
         (rows, runner.report(), runner.save())
     };
     let (rows, reports, saved) = (0..plan.chains).map(run_chain).collect();
-    Finished { target: plan.target, prepared, rows, reports, saved }
+    Finished { target: plan.target.clone(), prepared, rows, reports, saved }
 }
 
 impl Finished {

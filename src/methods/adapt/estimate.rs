@@ -7,7 +7,7 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Lesson, Metric, Shape};
+use super::{AdaptationSettings, Metric, MetricShape};
 use crate::linalg::{Matrix, add_scaled, dot};
 use crate::methods::continuous::Point;
 
@@ -24,12 +24,12 @@ const FIT_COST: f64 = 2.5;
 
 /// Points and their gradients, a row each.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Sample {
+pub struct GradientSample {
     points: Matrix,
     gradients: Matrix,
 }
 
-impl Sample {
+impl GradientSample {
     pub fn new(dimension: usize) -> Self {
         Self { points: Matrix::zeros(0, dimension), gradients: Matrix::zeros(0, dimension) }
     }
@@ -73,15 +73,16 @@ impl Sample {
 /// Variances along orthonormal directions, which are the columns.
 type Axes = (Vec<f64>, Matrix);
 
-/// `budget` is the nanoseconds that [`Shape::Best`] may spend.
-pub fn estimate(sample: &Sample, scales: Vec<f64>, lesson: Lesson, budget: f64) -> Metric {
+/// `budget` is the nanoseconds that [`MetricShape::Best`] may spend.
+pub fn estimate(sample: &GradientSample, scales: Vec<f64>, settings: AdaptationSettings, budget: f64) -> Metric {
     let dimension = scales.len();
-    let keeps_all = lesson.shape == Shape::Dense || (lesson.shape == Shape::Best && dimension <= SMALL_DIMENSION);
-    let side = match lesson.shape {
-        Shape::Best if !keeps_all => ((budget / FIT_COST).cbrt() as usize).min(LARGEST_SIDE),
+    let keeps_all =
+        settings.shape == MetricShape::Dense || (settings.shape == MetricShape::Best && dimension <= SMALL_DIMENSION);
+    let side = match settings.shape {
+        MetricShape::Best if !keeps_all => ((budget / FIT_COST).cbrt() as usize).min(LARGEST_SIDE),
         _ => LARGEST_SIDE,
     };
-    let axes = match lesson.trusts_gradients {
+    let axes = match settings.trusts_gradients {
         _ if dimension < 2 => None,
         true => fisher_axes(sample, &scales, side),
         false => sample_axes(sample, &scales, side),
@@ -92,12 +93,12 @@ pub fn estimate(sample: &Sample, scales: Vec<f64>, lesson: Lesson, budget: f64) 
         .filter(|&axis| variances[axis].is_normal() && variances[axis].ln().abs() >= least_ratio.ln())
         .collect();
     let is_nearly_round = variances.iter().all(|variance| variance.ln().abs() < ROUND_RATIO.ln());
-    if kept.is_empty() || (lesson.shape == Shape::Best && is_nearly_round) {
+    if kept.is_empty() || (settings.shape == MetricShape::Best && is_nearly_round) {
         return Metric::Diagonal(scales);
     }
     let directions = Matrix::from_fn(kept.len(), dimension, |rank, j| directions[(j, kept[rank])]);
     let variances: Vec<f64> = kept.iter().map(|&axis| variances[axis]).collect();
-    let is_dense = lesson.shape != Shape::LowRank && 3 * kept.len() > dimension;
+    let is_dense = settings.shape != MetricShape::LowRank && 3 * kept.len() > dimension;
     match is_dense.then(|| dense_factor(&scales, &directions, &variances)).flatten() {
         Some(lower) => Metric::dense(lower),
         None => Metric::LowRank {
@@ -110,7 +111,7 @@ pub fn estimate(sample: &Sample, scales: Vec<f64>, lesson: Lesson, budget: f64) 
 
 /// With few points, directions come from most of them and variances from the rest. A direction that is only noise
 /// then gets a variance near 1, so the fit is never much worse than a diagonal one.
-fn fisher_axes(sample: &Sample, scales: &[f64], side: usize) -> Option<Axes> {
+fn fisher_axes(sample: &GradientSample, scales: &[f64], side: usize) -> Option<Axes> {
     let (count, dimension) = (sample.len(), scales.len());
     let is_plenty = count >= 8 * dimension || (count < 24 && count >= 2 * dimension + 2);
     if is_plenty && dimension <= side {
@@ -130,18 +131,18 @@ fn fisher_axes(sample: &Sample, scales: &[f64], side: usize) -> Option<Axes> {
         basis.times(&geometric_mean(&training.projected(&basis), ridge)?.1)
     };
     let held_out = sample.standardised(fitted_end..count, scales).projected(&directions);
-    let (spreads, steepnesses) = (held_out.points.transposed(), held_out.gradients.transposed());
+    let (spreads, gradient_spreads) = (held_out.points.transposed(), held_out.gradients.transposed());
     let square = |matrix: &Matrix, axis| dot(matrix.row(axis), matrix.row(axis));
     Some((
         (0..directions.columns)
-            .map(|axis| (square(&spreads, axis) / square(&steepnesses, axis)).sqrt().clamp(1e-10, 1e6))
+            .map(|axis| (square(&spreads, axis) / square(&gradient_spreads, axis)).sqrt().clamp(1e-10, 1e6))
             .collect(),
         directions,
     ))
 }
 
 /// The sample covariance, shrunk towards the diagonal.
-fn sample_axes(sample: &Sample, scales: &[f64], side: usize) -> Option<Axes> {
+fn sample_axes(sample: &GradientSample, scales: &[f64], side: usize) -> Option<Axes> {
     let (count, dimension) = (sample.len(), scales.len());
     if count < 10 * dimension || dimension > side {
         return None;
@@ -157,7 +158,7 @@ fn covariance(centred: &Matrix, ridge: f64) -> Matrix {
 }
 
 /// With `Cov(gradient) = L Lᵀ`, the solution is `L⁻ᵀ (Lᵀ Cov(point) L)^½ L⁻¹`.
-fn geometric_mean(sample: &Sample, ridge: f64) -> Option<Axes> {
+fn geometric_mean(sample: &GradientSample, ridge: f64) -> Option<Axes> {
     let lower = covariance(&sample.gradients, ridge).cholesky()?;
     let (values, vectors) =
         lower.transposed().times(&covariance(&sample.points, ridge)).times(&lower).symmetric_eigen()?;
@@ -170,7 +171,7 @@ fn geometric_mean(sample: &Sample, ridge: f64) -> Option<Axes> {
 }
 
 /// An orthonormal basis, as columns, of all the points and gradients: Gram-Schmidt, done twice for accuracy.
-fn span(sample: &Sample) -> Option<Matrix> {
+fn span(sample: &GradientSample) -> Option<Matrix> {
     let mut basis = Matrix::zeros(0, sample.points.columns);
     for row in (0..sample.len()).flat_map(|row| [sample.points.row(row), sample.gradients.row(row)]) {
         let mut rest = row.to_vec();

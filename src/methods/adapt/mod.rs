@@ -1,10 +1,10 @@
 //! What warm-up tunes: the metric and the step size.
 
 mod estimate;
-mod learner;
 mod metric;
 mod step_size;
+mod windows;
 
-pub use learner::{Learner, Lesson, Shape};
 pub use metric::Metric;
 pub use step_size::StepSize;
+pub use windows::{AdaptationSettings, MetricAdaptation, MetricShape};

@@ -18,7 +18,7 @@ pub struct StepSize {
     sign_changes: u32,
     was_above: bool,
     recovery: u32,
-    sure_streak: u32,
+    high_acceptance_streak: u32,
     log_sum: f64,
     averaged: u64,
 }
@@ -31,7 +31,7 @@ impl StepSize {
             sign_changes: 0,
             was_above: false,
             recovery: RECOVERY,
-            sure_streak: 0,
+            high_acceptance_streak: 0,
             log_sum: 0.0,
             averaged: 0,
         }
@@ -42,13 +42,16 @@ impl StepSize {
         self.sign_changes = self.sign_changes.saturating_add(u32::from(is_above != self.was_above));
         self.was_above = is_above;
         self.recovery = self.recovery.saturating_sub(1);
-        self.sure_streak =
-            if 1.0 - acceptance < (1.0 - self.target) / 8.0 { self.sure_streak.saturating_add(1) } else { 0 };
-        // Near a rate of 1, the rate responds to the step in proportion to what it lacks.
+        self.high_acceptance_streak = if 1.0 - acceptance < (1.0 - self.target) / 8.0 {
+            self.high_acceptance_streak.saturating_add(1)
+        } else {
+            0
+        };
+        // Near a rate of 1, the rate responds to the step in proportion to 1 − rate.
         let response = (5.0 * (1.0 - self.target)).clamp(0.25, 1.0);
         let gain = (3.0 / response / (2.0 + f64::from(self.sign_changes))).min(1.5);
-        let spurt = if self.recovery > 0 && self.sure_streak >= 3 { 0.4 } else { 0.0 };
-        let log_step = (self.step.ln() + gain * (acceptance - self.target) + spurt).clamp(-200.0, 200.0);
+        let boost = if self.recovery > 0 && self.high_acceptance_streak >= 3 { 0.4 } else { 0.0 };
+        let log_step = (self.step.ln() + gain * (acceptance - self.target) + boost).clamp(-200.0, 200.0);
         self.step = log_step.exp();
         if (at.warmup - at.index) as f64 <= AVERAGED_SHARE * at.warmup as f64 {
             self.log_sum += log_step;
@@ -59,8 +62,8 @@ impl StepSize {
         }
     }
 
-    /// Forgets some confidence, since the metric has changed.
-    pub fn loosen(&mut self) {
+    /// Raises the gain again, since the metric has changed.
+    pub fn reopen(&mut self) {
         self.sign_changes = self.sign_changes.min(6.max(self.sign_changes / 2));
         self.recovery = RECOVERY;
     }

@@ -1,122 +1,116 @@
-//! Finds the modes that dispersed starts lead to, each with its normal approximation.
+//! Finds the modes that dispersed starts lead to, each with its normal (Laplace) approximation.
 
-use super::Student;
-use super::climb::Climber;
+use super::bfgs::Bfgs;
+use super::{Student, Trial};
 use crate::fault::Result;
 use crate::interrupt::Interrupt;
 use crate::linalg::{Matrix, add_scaled, dot};
 use crate::methods::continuous::{ContinuousProblem, Point, check_fatal, find_start};
-use crate::random::Rng;
+use crate::methods::default::policy::ModePolicy;
 use crate::targets::{Density, Init};
 
-/// Starts are added to the chains' own until there are this many; more once they disagree.
-const CLIMBS: usize = 8;
-const CLIMBS_AMONG_MODES: usize = 24;
-/// A mode with less than exp(−this) of the largest one's mass does not matter.
-const NEGLIGIBLE_LOG_MASS: f64 = 16.0;
-/// The width of the differences that measure curvature, in standard deviations.
-const PROBE_WIDTH: f64 = 0.02;
+/// The width of the finite differences that measure the Hessian, in standard deviations.
+const DIFFERENCE_WIDTH: f64 = 0.02;
 
-pub struct Mode {
-    pub normal: Student,
-    pub log_density: f64,
-    /// By Laplace's approximation.
-    log_mass: f64,
-    climbs: usize,
-}
-
-pub enum Survey {
-    /// Some climb found no proper mode, and may matter: a funnel, a ridge or a plateau.
-    Unclear,
-    /// The modes that matter, the heaviest first.
-    Modes(Vec<Mode>),
-}
-
-pub fn survey(
-    reals: &ContinuousProblem,
-    density: &mut dyn Density,
-    rng: &mut Rng,
-    interrupt: &Interrupt,
-) -> Result<Survey> {
-    let mut explorer = Explorer { density, interrupt, modes: Vec::new(), lost: Vec::new() };
-    for climb in 0.. {
-        let is_in_doubt = explorer.modes.len() + explorer.lost.len() > 1;
-        // Starts that a user gave say which mode is meant, so no others are tried.
-        let wanted = if reals.has_init {
-            0
-        } else if is_in_doubt {
-            CLIMBS_AMONG_MODES
-        } else {
-            CLIMBS
-        };
-        let is_settled = match explorer.modes.len() {
-            0 => explorer.lost.len() >= 3,
-            _ => reals.target.is_log_concave,
-        };
-        if is_settled || climb >= wanted.max(reals.starts.len()) {
+/// The normal approximations of the modes that matter, the heaviest first. `None` if a search that may matter found no
+/// proper mode, as in a funnel, on a ridge or on a plateau.
+pub fn find_modes(problem: &ContinuousProblem, policy: &ModePolicy, trial: &mut Trial) -> Result<Option<Vec<Student>>> {
+    let (density, interrupt) = (&mut *trial.density, trial.interrupt);
+    let mut search = ModeSearch { density, interrupt, policy, modes: Vec::new(), failures: Vec::new() };
+    for index in 0.. {
+        if search.is_finished(index, problem) {
             break;
         }
-        let start = match reals.starts.get(climb) {
+        let start = match problem.starts.get(index) {
             Some(start) => Some(start.clone()),
-            None => find_start(&reals.target, explorer.density, &Init::default(), rng, interrupt).ok(),
+            None => find_start(&problem.target, search.density, &Init::default(), &mut trial.rng, interrupt).ok(),
         };
-        start.map_or(Ok(()), |start| explorer.climb(start))?;
+        start.map_or(Ok(()), |start| search.ascend_from(start))?;
     }
-    Ok(explorer.conclude(reals.dimension()))
+    Ok(search.modes_that_matter(problem.dimension()))
 }
 
-struct Explorer<'a> {
+struct Mode {
+    normal: Student,
+    log_density: f64,
+    /// By Laplace's approximation.
+    log_mass: f64,
+    /// How many searches ended here.
+    hits: usize,
+}
+
+struct ModeSearch<'a> {
     density: &'a mut dyn Density,
     interrupt: &'a Interrupt,
+    policy: &'a ModePolicy,
     modes: Vec<Mode>,
-    /// The log densities where climbs ended without a mode.
-    lost: Vec<f64>,
+    /// The log densities where searches ended without a mode.
+    failures: Vec<f64>,
 }
 
-impl Explorer<'_> {
-    fn climb(&mut self, start: Vec<f64>) -> Result<()> {
-        let mut steps_left = 200 + 12 * start.len();
-        let mut climber = Climber::new(Point::at(start, self.density), None);
+impl ModeSearch<'_> {
+    fn is_finished(&self, searches: usize, problem: &ContinuousProblem) -> bool {
+        // Starts that a user gave say which mode is meant, so no others are tried.
+        let wanted = match problem.has_init {
+            true => 0,
+            false if self.is_in_doubt() => self.policy.searches_in_doubt,
+            false => self.policy.searches,
+        };
+        let is_settled = match self.modes.len() {
+            0 => self.failures.len() >= self.policy.failed_searches,
+            _ => problem.target.is_log_concave,
+        };
+        is_settled || searches >= wanted.max(problem.starts.len())
+    }
+
+    /// Whether searches have ended in different places.
+    fn is_in_doubt(&self) -> bool {
+        self.modes.len() + self.failures.len() > 1
+    }
+
+    fn ascend_from(&mut self, start: Vec<f64>) -> Result<()> {
+        let mut steps_left = self.policy.steps.0 + self.policy.steps.1 * start.len();
+        let mut bfgs = Bfgs::new(Point::at(start, self.density), None);
         for _ in 0..4 {
             loop {
                 self.interrupt.check()?;
                 check_fatal(self.density)?;
-                if let Some(known) = self.modes.iter_mut().find(|mode| mode.holds(&climber.point)) {
-                    known.climbs += 1;
+                if let Some(known) = self.modes.iter_mut().find(|mode| mode.attracts(&bfgs.point)) {
+                    known.hits += 1;
                     return Ok(());
                 }
-                if steps_left == 0 || !climber.step(&mut |point| point.evaluate(self.density)) {
+                if steps_left == 0 || !bfgs.step(&mut |point| point.evaluate(self.density)) {
                     break;
                 }
                 steps_left -= 1;
             }
-            let Some((factor, is_concave)) = self.curvature(&climber) else { break };
+            let Some((factor, is_concave)) = self.curvature(&bfgs) else { break };
             let covariance = factor.times(&factor.transposed());
-            let mode = Mode::new(&climber.point, factor);
-            let derivative = mode.normal.whiten_gradient(&climber.point.gradient);
-            let is_level = dot(&derivative, &derivative) < 1e-3;
-            if is_level && is_concave {
+            let mode = Mode::new(&bfgs.point, factor);
+            let gradient = mode.normal.whiten_gradient(&bfgs.point.gradient);
+            let is_stationary = dot(&gradient, &gradient) < 1e-3;
+            if is_stationary && is_concave {
                 self.modes.push(mode);
                 return Ok(());
             }
-            if is_level || steps_left == 0 {
+            if is_stationary || steps_left == 0 {
                 break;
             }
-            // The climb stalled on a plateau that its guess of the scales made look flat.
-            climber = Climber::new(climber.point, Some(covariance));
+            // BFGS stalled because its estimate of the scales was poor, so it starts again with the Hessian's.
+            bfgs = Bfgs::new(bfgs.point, Some(covariance));
         }
-        self.lost.push(climber.point.log_density);
+        self.failures.push(bfgs.point.log_density);
         Ok(())
     }
 
     /// The Cholesky factor of the inverse Hessian, with its eigenvalues made positive, and whether all were negative.
-    /// Differences are taken along the axes of the best guess so far, so that scales which differ by many orders of
+    /// Differences are taken along the axes of the best estimate so far, so that scales which differ by many orders of
     /// magnitude lose no accuracy.
-    fn curvature(&mut self, climber: &Climber) -> Option<(Matrix, bool)> {
-        let dimension = climber.covariance.matrix.rows;
-        let mut factor = climber.covariance.matrix.cholesky().unwrap_or_else(|| Matrix::identity(dimension));
+    fn curvature(&mut self, bfgs: &Bfgs) -> Option<(Matrix, bool)> {
+        let dimension = bfgs.covariance.matrix.rows;
+        let mut factor = bfgs.covariance.matrix.cholesky().unwrap_or_else(|| Matrix::identity(dimension));
         for _ in 0..4 {
-            let (curvatures, axes) = self.hessian_along(&climber.point.position, &factor)?.symmetric_eigen()?;
+            let (curvatures, axes) = self.hessian_along(&bfgs.point.position, &factor)?.symmetric_eigen()?;
             let half = factor.times(&Matrix::from_fn(dimension, dimension, |i, j| {
                 axes[(i, j)] / curvatures[j].abs().max(1e-8).sqrt()
             }));
@@ -133,43 +127,38 @@ impl Explorer<'_> {
         let mut changes = Matrix::zeros(axes.rows, axes.rows);
         for (axis, side) in (0..axes.rows).flat_map(|axis| [(axis, 1.0), (axis, -1.0)]) {
             self.interrupt.check().ok()?;
-            let mut probe = position.to_vec();
-            add_scaled(&mut probe, side * PROBE_WIDTH, axes.row(axis));
-            let probe = Some(Point::at(probe, self.density)).filter(Point::is_finite)?;
-            add_scaled(changes.row_mut(axis), -side / (2.0 * PROBE_WIDTH), &probe.gradient);
+            let mut nearby = position.to_vec();
+            add_scaled(&mut nearby, side * DIFFERENCE_WIDTH, axes.row(axis));
+            let nearby = Some(Point::at(nearby, self.density)).filter(Point::is_finite)?;
+            add_scaled(changes.row_mut(axis), -side / (2.0 * DIFFERENCE_WIDTH), &nearby.gradient);
         }
         let hessian = changes.times(factor);
         Some(Matrix::from_fn(axes.rows, axes.rows, |i, j| 0.5 * (hessian[(i, j)] + hessian[(j, i)])))
     }
 
-    fn conclude(mut self, dimension: usize) -> Survey {
+    fn modes_that_matter(mut self, dimension: usize) -> Option<Vec<Student>> {
         self.modes.sort_by(|a, b| b.log_mass.total_cmp(&a.log_mass));
-        let Some(best) = self.modes.first() else { return Survey::Unclear };
-        let floor = best.log_density - 25.0 - 2.0 * dimension as f64;
-        // If one climb alone found the best of several modes, a better one may well have been missed.
-        let is_lucky = best.climbs == 1 && self.modes.len() + self.lost.len() > 1;
-        let least_mass = best.log_mass - NEGLIGIBLE_LOG_MASS;
+        let (best, (depth, depth_per_coordinate)) = (self.modes.first()?, self.policy.negligible_log_density);
+        let floor = best.log_density - depth - depth_per_coordinate * dimension as f64;
+        // If one search alone found the best of several modes, a better one may well have been missed.
+        let is_lucky = best.hits == 1 && self.is_in_doubt();
+        let least_mass = best.log_mass - self.policy.negligible_log_mass;
         self.modes.retain(|mode| mode.log_mass >= least_mass);
-        if self.modes.len() == 1 && (is_lucky || self.lost.iter().any(|&lost| lost > floor)) {
-            return Survey::Unclear;
+        if self.modes.len() == 1 && (is_lucky || self.failures.iter().any(|&failure| failure > floor)) {
+            return None;
         }
-        Survey::Modes(self.modes)
+        Some(self.modes.into_iter().map(|mode| mode.normal).collect())
     }
 }
 
 impl Mode {
     fn new(point: &Point, factor: Matrix) -> Self {
         let normal = Student::new(point.position.clone(), factor, f64::INFINITY);
-        Self {
-            log_mass: point.log_density - normal.log_density(0.0),
-            log_density: point.log_density,
-            normal,
-            climbs: 1,
-        }
+        Self { log_mass: point.log_density - normal.log_density(0.0), log_density: point.log_density, normal, hits: 1 }
     }
 
     /// Whether `point` is within a standard deviation of this mode, and so on its way there.
-    fn holds(&self, point: &Point) -> bool {
+    fn attracts(&self, point: &Point) -> bool {
         point.log_density > self.log_density - 2.0 && self.normal.squared_radius(&point.position) < 1.0
     }
 }

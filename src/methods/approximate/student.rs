@@ -33,7 +33,7 @@ impl Student {
     }
 
     /// The same shape, `scale` times as wide, with other tails.
-    pub fn with(&self, scale: f64, df: f64) -> Self {
+    pub fn rescaled(&self, scale: f64, df: f64) -> Self {
         let factor = Matrix { values: self.factor.values.iter().map(|entry| scale * entry).collect(), ..self.factor };
         Self::new(self.mean.clone(), factor, df)
     }
@@ -57,7 +57,7 @@ impl Student {
     }
 
     /// The position whose standard coordinates are `white`.
-    pub fn place(&self, white: &[f64]) -> Vec<f64> {
+    pub fn unwhiten(&self, white: &[f64]) -> Vec<f64> {
         self.mean.iter().enumerate().map(|(i, mean)| mean + dot(self.factor.row(i), white)).collect()
     }
 
@@ -87,7 +87,7 @@ impl Student {
     }
 
     /// The gradient of the log density in standard coordinates is minus this times those coordinates.
-    pub fn pull(&self, squared_radius: f64) -> f64 {
+    pub fn gradient_factor(&self, squared_radius: f64) -> f64 {
         if self.df.is_finite() { (self.df + self.dimension() as f64) / (self.df + squared_radius) } else { 1.0 }
     }
 }

@@ -1,69 +1,36 @@
-//! What the methods on real coordinates share: a target with its starts, and a point with its density.
+//! What the methods on real coordinates share: a target with its starts, their part of a fit, and a chain's evaluator.
 
-use serde::{Deserialize, Serialize};
+mod density;
+mod fit;
+mod named;
+mod point;
+mod starts;
+
+use std::sync::Arc;
+
 use serde_json::{Map, Value};
 
-use super::{Profile, Recheck, Setup};
-use crate::fault::{Fault, Result, fault};
+pub use density::{ChainDensity, check_fatal, record};
+pub use fit::ContinuousFit;
+pub use named::{Coordinates, KernelFitter};
+pub use point::{Point, finite_or_impossible};
+pub use starts::find_start;
+
+use super::{Profile, Setup};
+use crate::fault::{Result, fault};
 use crate::interrupt::Interrupt;
-use crate::random::{Purpose, Rng, stream};
-use crate::targets::{Continuous, Density, Init, Target};
+use crate::lang::model::Hierarchy;
+use crate::random::{Purpose, stream};
+use crate::targets::{Continuous, Density, Recentred, RecentredDensity, Target};
 use crate::variables::{LOG_DENSITY, Role, Variable};
-
-/// Radii of random starts, tried in turn: Stan's, then narrower for densities that overflow, then wider for far supports.
-const RADII: [(f64, usize); 6] = [(2.0, 60), (0.5, 20), (0.05, 10), (0.0, 1), (8.0, 60), (100.0, 60)];
-/// A cheap density with hard constraints gets more tries, up to this much work, since its support may be small.
-const SEARCH_NANOSECONDS: f64 = 2e8;
-
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub struct Point {
-    pub position: Vec<f64>,
-    pub gradient: Vec<f64>,
-    pub log_density: f64,
-}
-
-impl Point {
-    pub fn zeros(dimension: usize) -> Self {
-        Self { position: vec![0.0; dimension], gradient: vec![0.0; dimension], log_density: 0.0 }
-    }
-
-    pub fn at(position: Vec<f64>, density: &mut dyn Density) -> Self {
-        let mut point = Self { gradient: vec![0.0; position.len()], position, log_density: 0.0 };
-        point.evaluate(density);
-        point
-    }
-
-    #[inline]
-    pub fn evaluate(&mut self, density: &mut dyn Density) {
-        self.log_density = finite_or_impossible(density.gradient(&self.position, &mut self.gradient));
-    }
-
-    pub fn recheck(&self, density: &mut dyn Density) -> Recheck {
-        Recheck::of_log_density(self.log_density, Self::at(self.position.clone(), density).log_density)
-    }
-
-    pub fn is_finite(&self) -> bool {
-        self.log_density.is_finite() && self.gradient.iter().all(|derivative| derivative.is_finite())
-    }
-
-    #[inline]
-    pub fn copy_from(&mut self, other: &Self) {
-        self.position.copy_from_slice(&other.position);
-        self.gradient.copy_from_slice(&other.gradient);
-        self.log_density = other.log_density;
-    }
-}
-
-/// NaN and +∞ count as zero density, so that no chain is ever caught on one.
-#[inline]
-pub fn finite_or_impossible(log_density: f64) -> f64 {
-    if log_density < f64::INFINITY { log_density } else { f64::NEG_INFINITY }
-}
 
 /// A continuous target with a start of finite density for every chain.
 #[derive(Clone)]
 pub struct ContinuousProblem {
+    /// In the coordinates where the chains move.
     pub target: Continuous,
+    /// The same target, if it is a recentred one.
+    recentred: Option<Arc<Recentred>>,
     pub starts: Vec<Vec<f64>>,
     pub has_init: bool,
     pub seed: u64,
@@ -74,7 +41,7 @@ pub struct ContinuousProblem {
 }
 
 impl ContinuousProblem {
-    pub fn suit(target: &Target) -> bool {
+    pub fn suits(target: &Target) -> bool {
         target.continuous.as_ref().is_some_and(|target| target.dimension > 0)
     }
 
@@ -89,6 +56,7 @@ impl ContinuousProblem {
             starts: starts.collect::<Result<_>>()?,
             has_init: setup.inits.iter().any(|init| !init.is_empty()),
             target,
+            recentred: None,
             seed: setup.seed,
             warmup: setup.warmup,
             thin: setup.thin,
@@ -109,10 +77,26 @@ impl ContinuousProblem {
         self.target.density(interrupt)
     }
 
+    pub fn chain_density(&self, interrupt: &Interrupt) -> ChainDensity {
+        match &self.recentred {
+            Some(target) => ChainDensity::Recentred(Box::new(RecentredDensity::new(target, interrupt))),
+            None => ChainDensity::Own(self.density(interrupt)),
+        }
+    }
+
+    /// The effects that could be recentred. Measuring them takes NUTS, which hard constraints would stop short.
+    pub fn hierarchy(&self) -> Option<Arc<Hierarchy>> {
+        self.target.hierarchy.clone().filter(|_| !self.target.has_hard_constraints)
+    }
+
+    /// The same request on `target`, whose coordinates `starts` are in.
+    pub fn with_recentred(&self, target: Arc<Recentred>, starts: Vec<Vec<f64>>) -> Self {
+        Self { target: target.clone().continuous(), recentred: Some(target), starts, ..*self }
+    }
+
     /// A chain's tuned `settings`, with the number of recentred effects if there are any.
     pub fn tuned(&self, mut settings: Map<String, Value>) -> Map<String, Value> {
-        let effects = self.target.recentred_effects;
-        settings.extend((effects > 0).then(|| ("recentred".to_owned(), effects.into())));
+        settings.extend(self.recentred.iter().map(|target| ("recentred".to_owned(), target.curvatures.len().into())));
         settings
     }
 
@@ -126,30 +110,6 @@ impl ContinuousProblem {
     }
 }
 
-/// Writes the target's variables at `position`, then the sampler's own `columns`, of which the first is `lp__`.
-pub fn record(
-    density: &mut dyn Density,
-    position: &[f64],
-    columns: &[f64],
-    rng: &mut Rng,
-    row: &mut [f64],
-) -> Result<()> {
-    let (variables, own) = row.split_at_mut(row.len() - columns.len());
-    own.copy_from_slice(columns);
-    own[0] -= density.added_log_jacobian(position);
-    density.record(position, Some(rng), variables).map_err(in_target)
-}
-
-/// Fails the chain if the density met an error that is no mere rejection.
-#[inline]
-pub fn check_fatal(density: &mut dyn Density) -> Result<()> {
-    density.take_fatal().map_or(Ok(()), |fault| Err(in_target(fault)))
-}
-
-fn in_target(fault: Fault) -> Fault {
-    fault.within("target")
-}
-
 pub fn check_positive(setting: &str, value: Option<f64>) -> Result<()> {
     match value {
         Some(value) if !(value > 0.0 && value.is_finite()) => {
@@ -157,48 +117,4 @@ pub fn check_positive(setting: &str, value: Option<f64>) -> Result<()> {
         }
         _ => Ok(()),
     }
-}
-
-pub fn find_start(
-    target: &Continuous,
-    density: &mut dyn Density,
-    init: &Init,
-    rng: &mut Rng,
-    interrupt: &Interrupt,
-) -> Result<Vec<f64>> {
-    let rounds = if target.has_hard_constraints {
-        (SEARCH_NANOSECONDS / (200.0 * (target.cost + 200.0))).max(1.0) as usize
-    } else {
-        1
-    };
-    let radii =
-        RADII.iter().cycle().take(rounds * RADII.len()).flat_map(|&(radius, tries)| std::iter::repeat_n(radius, tries));
-    let mut first: Option<Vec<f64>> = None;
-    for radius in radii {
-        interrupt.check()?;
-        let position = target.start(init, radius, rng).map_err(|fault| fault.under(&init.pointer))?;
-        if radius == RADII[0].0 && !init.is_empty() && first.as_ref() == Some(&position) {
-            break;
-        }
-        let point = Point::at(position, density);
-        check_fatal(density)?;
-        if point.is_finite() {
-            return Ok(point.position);
-        }
-        first.get_or_insert(point.position);
-    }
-    Err(no_start(density.explain(&first.unwrap_or_default()), init))
-}
-
-fn no_start(cause: Option<Fault>, init: &Init) -> Fault {
-    if init.is_empty() {
-        let advice =
-            "No random start has a finite log density and gradient. Give `init`, or declare the parameters' bounds.";
-        return in_target(
-            cause.map_or_else(|| Fault::new(advice), |cause| cause.reword(|why| format!("{advice} {why}"))),
-        );
-    }
-    let why = cause.map(|cause| format!(" {}", cause.detail)).unwrap_or_default();
-    fault!("The density is zero, or its gradient is not finite, at `init`. Start where the target is possible.{why}")
-        .under(&init.pointer)
 }

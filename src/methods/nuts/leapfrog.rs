@@ -1,7 +1,7 @@
 //! One step along a trajectory, made in smaller steps where the energy is not kept.
 //!
 //! This is the deterministic rule of Bou-Rabee, Carpenter, Kleppe and Liu's within-orbit adaptive leapfrog. A step is
-//! halved until its error is small. It stands only if the way back would choose the same number of halvings, so the
+//! halved until its error is small. It is kept only if the reverse step would choose the same number of halvings, so the
 //! map stays its own inverse and the distribution stays exact.
 
 use crate::interrupt::Interrupt;
@@ -14,14 +14,14 @@ use crate::targets::Density;
 const TOLERATED_ERROR: f64 = 2.0;
 
 /// A point with its momentum, which lives in the metric's standard coordinates, where the mass matrix is the identity.
-pub struct Particle {
+pub struct PhasePoint {
     pub point: Point,
     pub momentum: Vec<f64>,
     pub white_gradient: Vec<f64>,
     pub energy: f64,
 }
 
-impl Particle {
+impl PhasePoint {
     pub fn new(dimension: usize) -> Self {
         Self {
             point: Point::zeros(dimension),
@@ -45,13 +45,13 @@ impl Particle {
     }
 }
 
-pub enum Landing {
+pub enum StepOutcome {
     /// After this many halvings.
-    Made(u32),
-    /// The way back would be another.
+    Completed(u32),
+    /// The reverse step would take fewer halvings.
     Irreversible,
     /// No number of halvings that is allowed keeps the energy.
-    Lost,
+    Diverged,
 }
 
 pub struct Leapfrog<'a> {
@@ -59,56 +59,56 @@ pub struct Leapfrog<'a> {
     pub metric: &'a Metric,
     pub step: f64,
     pub max_halvings: u32,
-    pub spare: &'a mut Particle,
+    pub spare: &'a mut PhasePoint,
     pub interrupt: &'a Interrupt,
     pub gradients: u32,
 }
 
 impl Leapfrog<'_> {
     #[inline]
-    pub fn advance(&mut self, particle: &mut Particle) -> Landing {
+    pub fn advance(&mut self, phase_point: &mut PhasePoint) -> StepOutcome {
         if self.max_halvings == 0 {
-            self.keeps_energy(particle, self.step, 0);
-            return Landing::Made(0);
+            self.keeps_energy(phase_point, self.step, 0);
+            return StepOutcome::Completed(0);
         }
-        self.spare.copy_from(particle);
+        self.spare.copy_from(phase_point);
         let mut halvings = 0;
-        while !self.keeps_energy(particle, self.step, halvings) {
+        while !self.keeps_energy(phase_point, self.step, halvings) {
             if halvings == self.max_halvings {
-                return Landing::Lost;
+                return StepOutcome::Diverged;
             }
-            particle.copy_from(self.spare);
+            phase_point.copy_from(self.spare);
             halvings += 1;
         }
         if halvings == 0 {
-            return Landing::Made(0);
+            return StepOutcome::Completed(0);
         }
-        self.spare.copy_from(particle);
+        self.spare.copy_from(phase_point);
         for fewer in 0..halvings {
-            if self.keeps_energy(particle, -self.step, fewer) {
-                return Landing::Irreversible;
+            if self.keeps_energy(phase_point, -self.step, fewer) {
+                return StepOutcome::Irreversible;
             }
-            particle.copy_from(self.spare);
+            phase_point.copy_from(self.spare);
         }
-        Landing::Made(halvings)
+        StepOutcome::Completed(halvings)
     }
 
     /// Moves by `length` in 2^`halvings` leapfrog steps.
-    fn keeps_energy(&mut self, particle: &mut Particle, length: f64, halvings: u32) -> bool {
-        let (before, step) = (particle.energy, length / f64::from(1u32 << halvings));
+    fn keeps_energy(&mut self, phase_point: &mut PhasePoint, length: f64, halvings: u32) -> bool {
+        let (before, step) = (phase_point.energy, length / f64::from(1u32 << halvings));
         for _ in 0..1u32 << halvings {
-            add_scaled(&mut particle.momentum, 0.5 * step, &particle.white_gradient);
-            self.metric.shift(&mut particle.point.position, step, &particle.momentum);
-            particle.point.evaluate(self.density);
-            self.metric.whiten_gradient(&particle.point.gradient, &mut particle.white_gradient);
-            add_scaled(&mut particle.momentum, 0.5 * step, &particle.white_gradient);
+            add_scaled(&mut phase_point.momentum, 0.5 * step, &phase_point.white_gradient);
+            self.metric.shift(&mut phase_point.point.position, step, &phase_point.momentum);
+            phase_point.point.evaluate(self.density);
+            self.metric.whiten_gradient(&phase_point.point.gradient, &mut phase_point.white_gradient);
+            add_scaled(&mut phase_point.momentum, 0.5 * step, &phase_point.white_gradient);
             self.gradients += 1;
-            if particle.point.log_density == f64::NEG_INFINITY || self.interrupt.is_raised() {
+            if phase_point.point.log_density == f64::NEG_INFINITY || self.interrupt.is_raised() {
                 break;
             }
         }
-        particle.measure_energy();
-        (particle.energy - before).abs() <= TOLERATED_ERROR
+        phase_point.measure_energy();
+        (phase_point.energy - before).abs() <= TOLERATED_ERROR
     }
 }
 
@@ -121,31 +121,35 @@ mod tests {
     /// The step from where a step landed, with the momentum turned round, must undo it. In a funnel's neck, steps are
     /// often halved more on the way in than they would be on the way out.
     #[test]
-    fn a_halved_step_that_stands_is_its_own_inverse() {
+    fn a_completed_halved_step_is_its_own_inverse() {
         let funnel = "-x[1]^2 / 18 - x[2]^2 / exp(x[1]) / 2 - x[1] / 2";
         let target = serde_json::json!({"type": "density", "parameters": {"x": "vector[2]"}, "log_density": funnel});
         let (interrupt, metric) = (&Interrupt::default(), &Metric::identity(2));
         let target = plan(&serde_json::json!({"target": target})).unwrap().target.continuous.clone().unwrap();
-        let (density, spare) = (&mut *target.density(interrupt), &mut Particle::new(2));
+        let (density, spare) = (&mut *target.density(interrupt), &mut PhasePoint::new(2));
         let mut leapfrog = Leapfrog { density, metric, step: 1.0, max_halvings: 8, spare, interrupt, gradients: 0 };
-        let (rng, mut particle) = (&mut stream(seed(), Purpose::Data, 0), Particle::new(2));
+        let (rng, mut phase_point) = (&mut stream(seed(), Purpose::Data, 0), PhasePoint::new(2));
         let (mut halved, mut refused) = (0, 0);
         for _ in 0..2000 {
             let level = normal(rng) - 3.0;
             let start = [level, normal(rng) * (0.5 * level).exp(), normal(rng), normal(rng)];
-            particle.point = Point::at(start[..2].to_vec(), leapfrog.density);
-            particle.momentum.copy_from_slice(&start[2..]);
-            metric.whiten_gradient(&particle.point.gradient, &mut particle.white_gradient);
-            particle.measure_energy();
-            let Landing::Made(halvings) = leapfrog.advance(&mut particle) else {
+            phase_point.point = Point::at(start[..2].to_vec(), leapfrog.density);
+            phase_point.momentum.copy_from_slice(&start[2..]);
+            metric.whiten_gradient(&phase_point.point.gradient, &mut phase_point.white_gradient);
+            phase_point.measure_energy();
+            let StepOutcome::Completed(halvings) = leapfrog.advance(&mut phase_point) else {
                 refused += 1;
                 continue;
             };
             halved += u32::from(halvings > 0);
-            particle.momentum.iter_mut().for_each(|momentum| *momentum = -*momentum);
-            let back = leapfrog.advance(&mut particle);
-            assert!(matches!(back, Landing::Made(again) if again == halvings), "another way back to {start:?}");
-            let end = particle.point.position.iter().copied().chain(particle.momentum.iter().map(|momentum| -momentum));
+            phase_point.momentum.iter_mut().for_each(|momentum| *momentum = -*momentum);
+            let back = leapfrog.advance(&mut phase_point);
+            assert!(
+                matches!(back, StepOutcome::Completed(again) if again == halvings),
+                "another way back to {start:?}"
+            );
+            let end =
+                phase_point.point.position.iter().copied().chain(phase_point.momentum.iter().map(|momentum| -momentum));
             assert!(end.zip(start).all(|(end, start)| (end - start).abs() < 1e-8), "no way back to {start:?}");
         }
         assert!(halved > 200 && refused > 20, "{halved} steps were halved and {refused} refused");

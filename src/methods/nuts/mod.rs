@@ -1,5 +1,6 @@
 //! The No-U-Turn sampler.
 
+mod fit;
 mod leapfrog;
 mod state;
 mod trajectory;
@@ -8,17 +9,18 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
 use utoipa::ToSchema;
 
+pub use fit::NutsFit;
 pub use state::{NutsSettings, NutsState};
 pub use trajectory::Trajectory;
 
-use super::adapt::Shape;
-use super::continuous::{ContinuousProblem, Point, check_fatal, record};
+use super::adapt::MetricShape;
+use super::continuous::{ChainDensity, ContinuousProblem, Coordinates, Point, check_fatal};
 use super::{CheckedMethod, Iteration, Kernel, Method, Profile, Recheck, Setup, Step};
 use crate::fault::{Result, fault};
 use crate::interrupt::Interrupt;
 use crate::limits;
 use crate::random::Rng;
-use crate::targets::{Density, Target};
+use crate::targets::Target;
 
 /// Hamiltonian Monte Carlo that chooses the length of each trajectory.
 #[derive(Deserialize, ToSchema)]
@@ -48,7 +50,7 @@ impl Method for NutsSpec {
     const STAN_ENGINE: Option<&str> = Some("nuts");
 
     fn suits(target: &Target) -> bool {
-        ContinuousProblem::suit(target)
+        ContinuousProblem::suits(target)
     }
 
     fn check(&self, setup: &Setup) -> Result<CheckedMethod> {
@@ -63,67 +65,68 @@ impl Method for NutsSpec {
         if max_halvings > limits::HALVINGS {
             return Err(fault!("`max_halvings` must be from 0 to {}.", limits::HALVINGS).under("/method/max_halvings"));
         }
-        let reals = ContinuousProblem::new(setup)?;
+        let problem = ContinuousProblem::new(setup)?;
         let (shape, most) = match self.metric {
-            None => (Shape::Best, usize::MAX),
-            Some(MetricKind::Diagonal) => (Shape::Diagonal, usize::MAX),
-            Some(MetricKind::Dense) => (Shape::Dense, limits::DENSE_DIMENSION),
-            Some(MetricKind::LowRank) => (Shape::LowRank, limits::LOW_RANK_DIMENSION),
+            None => (MetricShape::Best, usize::MAX),
+            Some(MetricKind::Diagonal) => (MetricShape::Diagonal, usize::MAX),
+            Some(MetricKind::Dense) => (MetricShape::Dense, limits::DENSE_DIMENSION),
+            Some(MetricKind::LowRank) => (MetricShape::LowRank, limits::LOW_RANK_DIMENSION),
         };
-        if reals.dimension() > most {
+        if problem.dimension() > most {
             return Err(fault!(
                 "This metric serves up to {most} coordinates, and the target has {}. Leave `metric` out.",
-                reals.dimension()
+                problem.dimension()
             )
             .under("/method/metric"));
         }
-        let settings = NutsSettings {
-            target_accept,
-            is_cautious: false,
-            max_depth,
-            max_halvings,
-            shape,
-            metric: None,
-            gradient_cost: reals.target.cost,
-        };
         let mut method = json!({"type": "nuts", "target_accept": target_accept, "max_depth": max_depth, "max_halvings": max_halvings});
         if let Some(metric) = self.metric {
             method["metric"] = json!(metric);
         }
-        Ok(CheckedMethod::without_fit(Nuts { reals, settings, thin: 1, method }))
+        let coordinates = Coordinates::own_if_given(&[("metric", self.metric.is_some())]);
+        let kernel = move |problem: ContinuousProblem| {
+            let defaults = NutsSettings::cautious(problem.target.cost);
+            let settings =
+                NutsSettings { target_accept, raises_target_accept: false, max_depth, max_halvings, shape, ..defaults };
+            Nuts::new(problem, settings, method.clone())
+        };
+        Ok(problem.solved_by(kernel, coordinates))
     }
 }
 
 pub struct Nuts {
-    pub reals: ContinuousProblem,
-    pub settings: NutsSettings,
-    /// Unless the request gives one.
-    pub thin: u64,
+    problem: ContinuousProblem,
+    settings: NutsSettings,
+    /// These two hold unless the request gives others.
+    warmup: u64,
+    thin: u64,
     /// As the job reports it.
-    pub method: Value,
+    method: Value,
+}
+
+impl Nuts {
+    pub fn new(problem: ContinuousProblem, settings: NutsSettings, method: Value) -> Self {
+        Self { warmup: settings.default_warmup(problem.dimension()), thin: 1, problem, settings, method }
+    }
 }
 
 impl Kernel for Nuts {
     type State = NutsState;
-    type Scratch = (Box<dyn Density>, Trajectory);
+    type Scratch = (ChainDensity, Trajectory);
 
     fn profile(&self) -> Profile {
-        let dimension = self.reals.dimension();
-        let mut profile = self.reals.profile(
-            self.method.clone(),
-            self.settings.default_warmup(dimension),
-            self.settings.vectors(dimension),
-        );
+        let dimension = self.problem.dimension();
+        let mut profile = self.problem.profile(self.method.clone(), self.warmup, self.settings.vectors(dimension));
         profile.columns.extend(NutsState::column_variables());
-        Profile { thin: self.reals.thin.unwrap_or(self.thin), ..profile }
+        Profile { thin: self.problem.thin.unwrap_or(self.thin), ..profile }
     }
 
     fn scratch(&self, interrupt: &Interrupt) -> Self::Scratch {
-        (self.reals.density(interrupt), Trajectory::new(self.reals.dimension(), interrupt))
+        (self.problem.chain_density(interrupt), Trajectory::new(self.problem.dimension(), interrupt))
     }
 
     fn start(&self, chain: usize, (density, _): &mut Self::Scratch, _: &mut Rng) -> Result<NutsState> {
-        Ok(NutsState::new(Point::at(self.reals.starts[chain].clone(), &mut **density), &self.settings))
+        Ok(NutsState::new(Point::at(self.problem.starts[chain].clone(), &mut **density), &self.settings))
     }
 
     fn step(
@@ -144,7 +147,7 @@ impl Kernel for Nuts {
         rng: &mut Rng,
         row: &mut [f64],
     ) -> Result<()> {
-        record(&mut **density, &state.point.position, &state.columns(), rng, row)
+        density.record_draw(&state.point.position, &state.columns(), rng, row)
     }
 
     fn recheck(&self, state: &NutsState, (density, _): &mut Self::Scratch) -> Recheck {
@@ -152,6 +155,6 @@ impl Kernel for Nuts {
     }
 
     fn tuned(&self, state: &NutsState) -> Map<String, Value> {
-        self.reals.tuned(state.tuned())
+        self.problem.tuned(state.tuned())
     }
 }

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::leapfrog::{Landing, Leapfrog, Particle};
+use super::leapfrog::{Leapfrog, PhasePoint, StepOutcome};
 use crate::interrupt::Interrupt;
 use crate::linalg::{add_scaled, dot};
 use crate::methods::adapt::Metric;
@@ -17,7 +17,7 @@ const LARGEST_LOG_WEIGHT: f64 = 600.0;
 
 /// What happened along a trajectory.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
-pub struct Journey {
+pub struct TransitionStats {
     pub depth: u32,
     pub leapfrogs: u32,
     pub points: u32,
@@ -31,28 +31,28 @@ pub struct Journey {
     pub hit_max_depth: bool,
 }
 
-/// How a transition may move.
+/// The step size and the limits of one transition.
 #[derive(Clone, Copy)]
-pub struct Stride {
+pub struct StepOptions {
     pub step: f64,
     pub max_depth: u32,
     pub max_halvings: u32,
 }
 
-/// A run of points, from its inner end outwards.
-struct Tree {
+/// Consecutive points of a trajectory, from its inner end outwards.
+struct Subtree {
     momentum_sum: Vec<f64>,
     inner_momentum: Vec<f64>,
     outer_momentum: Vec<f64>,
     chosen: Point,
     chosen_energy: f64,
     weight: f64,
-    /// The small steps that lead to the inner point, and those between the tree's own points.
+    /// The leapfrog steps that lead to the inner point, and those between the tree's own points.
     entry_steps: u32,
     steps: u32,
 }
 
-impl Tree {
+impl Subtree {
     fn new(dimension: usize) -> Self {
         let zeros = vec![0.0; dimension];
         Self {
@@ -68,7 +68,7 @@ impl Tree {
     }
 
     /// Appends `outer`, and says whether the whole has turned back. As in Stan, each half is also checked with the
-    /// nearest point of the other, since a turn at the seam escapes the plain check.
+    /// nearest point of the other, since a U-turn between the halves escapes the plain check.
     fn join(&mut self, outer: &mut Self, is_pair: bool) -> bool {
         let turned_at_seam = !is_pair
             && (has_turned(&self.inner_momentum, &outer.inner_momentum, &self.momentum_sum, &outer.inner_momentum)
@@ -113,31 +113,32 @@ fn has_turned(first: &[f64], last: &[f64], sum: &[f64], extra: &[f64]) -> bool {
 /// The buffers of a transition.
 pub struct Trajectory {
     /// Their momenta point outwards, so both are extended by the same code.
-    ends: [Particle; 2],
-    spare_particle: Particle,
-    whole: Tree,
+    ends: [PhasePoint; 2],
+    spare_end: PhasePoint,
+    whole: Subtree,
     /// One per level of the recursion; they are made as deeper trees come.
-    spares: Vec<Tree>,
+    spares: Vec<Subtree>,
     interrupt: Interrupt,
 }
 
 /// What all the steps of a transition share.
-struct Builder<'a> {
+struct TreeBuilder<'a> {
     leapfrog: Leapfrog<'a>,
     rng: &'a mut Rng,
     first_energy: f64,
-    /// A tree with this many small steps counts as turned. Like a turn, that does not depend on where it began.
+    /// A subtree with this many leapfrog steps ends the trajectory, as a U-turn does. Neither depends on which of its
+    /// points was the first, so the transition stays reversible.
     most_steps: u32,
-    journey: Journey,
+    stats: TransitionStats,
 }
 
 impl Trajectory {
     pub fn new(dimension: usize, interrupt: &Interrupt) -> Self {
-        let particle = || Particle::new(dimension);
+        let phase_point = || PhasePoint::new(dimension);
         Self {
-            ends: [particle(), particle()],
-            spare_particle: particle(),
-            whole: Tree::new(dimension),
+            ends: [phase_point(), phase_point()],
+            spare_end: phase_point(),
+            whole: Subtree::new(dimension),
             spares: Vec::new(),
             interrupt: interrupt.clone(),
         }
@@ -153,26 +154,26 @@ impl Trajectory {
         point: &mut Point,
         density: &mut dyn Density,
         metric: &Metric,
-        stride: Stride,
+        options: StepOptions,
         rng: &mut Rng,
-    ) -> Journey {
+    ) -> TransitionStats {
         let first_energy = self.begin(point, metric, rng);
-        let Stride { step, max_depth, max_halvings } = stride;
+        let StepOptions { step, max_depth, max_halvings } = options;
         let leapfrog = Leapfrog {
             density,
             metric,
             step,
             max_halvings,
-            spare: &mut self.spare_particle,
+            spare: &mut self.spare_end,
             interrupt: &self.interrupt,
             gradients: 0,
         };
-        let journey = Journey { energy: first_energy, ..Journey::default() };
-        let mut builder = Builder { leapfrog, rng, first_energy, most_steps: (1 << max_depth) - 1, journey };
-        while !builder.journey.hit_max_depth {
-            let depth = builder.journey.depth as usize;
+        let stats = TransitionStats { energy: first_energy, ..TransitionStats::default() };
+        let mut builder = TreeBuilder { leapfrog, rng, first_energy, most_steps: (1 << max_depth) - 1, stats };
+        while !builder.stats.hit_max_depth {
+            let depth = builder.stats.depth as usize;
             if self.spares.len() <= depth {
-                self.spares.push(Tree::new(point.position.len()));
+                self.spares.push(Subtree::new(point.position.len()));
             }
             if uniform(builder.rng) < 0.5 {
                 self.ends.swap(0, 1);
@@ -183,21 +184,21 @@ impl Trajectory {
             if !builder.grow(&mut self.ends[0], new, spares) {
                 break;
             }
-            builder.journey.depth += 1;
+            builder.stats.depth += 1;
             // Favouring the new half moves further than choosing in proportion, and keeps the distribution.
             if new.weight >= self.whole.weight || uniform(builder.rng) * self.whole.weight < new.weight {
                 std::mem::swap(point, &mut new.chosen);
-                (builder.journey.energy, builder.journey.moved) = (new.chosen_energy, true);
+                (builder.stats.energy, builder.stats.moved) = (new.chosen_energy, true);
             }
             if self.whole.join(new, depth == 0) {
                 break;
             }
-            builder.journey.hit_max_depth = self.whole.steps >= builder.most_steps;
+            builder.stats.hit_max_depth = self.whole.steps >= builder.most_steps;
         }
-        let mut journey = Journey { leapfrogs: builder.leapfrog.gradients, ..builder.journey };
-        journey.acceptance /= f64::from(journey.points);
-        journey.symmetric_acceptance /= f64::from(journey.points);
-        journey
+        let mut stats = TransitionStats { leapfrogs: builder.leapfrog.gradients, ..builder.stats };
+        stats.acceptance /= f64::from(stats.points);
+        stats.symmetric_acceptance /= f64::from(stats.points);
+        stats
     }
 
     /// Draws a momentum, and gives the energy.
@@ -214,9 +215,9 @@ impl Trajectory {
     }
 }
 
-impl Builder<'_> {
+impl TreeBuilder<'_> {
     /// Fills `tree` with 2^`spares.len()` points beyond `end`. False if they turned back or diverged.
-    fn grow(&mut self, end: &mut Particle, tree: &mut Tree, spares: &mut [Tree]) -> bool {
+    fn grow(&mut self, end: &mut PhasePoint, tree: &mut Subtree, spares: &mut [Subtree]) -> bool {
         let Some((outer, spares)) = spares.split_last_mut() else { return self.add_point(end, tree) };
         if !self.grow(end, tree, spares) || !self.grow(end, outer, spares) {
             return false;
@@ -227,21 +228,21 @@ impl Builder<'_> {
         !tree.join(outer, spares.is_empty()) && tree.steps < self.most_steps
     }
 
-    fn add_point(&mut self, end: &mut Particle, leaf: &mut Tree) -> bool {
-        self.journey.points += 1;
-        let (landing, error) = (self.leapfrog.advance(end), end.energy - self.first_energy);
-        let halvings = match landing {
-            Landing::Made(halvings) if error <= DIVERGENT_ERROR => halvings,
-            Landing::Irreversible => return false,
-            Landing::Made(_) | Landing::Lost => {
-                self.journey.diverged = true;
+    fn add_point(&mut self, end: &mut PhasePoint, leaf: &mut Subtree) -> bool {
+        self.stats.points += 1;
+        let (outcome, error) = (self.leapfrog.advance(end), end.energy - self.first_energy);
+        let halvings = match outcome {
+            StepOutcome::Completed(halvings) if error <= DIVERGENT_ERROR => halvings,
+            StepOutcome::Irreversible => return false,
+            StepOutcome::Completed(_) | StepOutcome::Diverged => {
+                self.stats.diverged = true;
                 return false;
             }
         };
         let weight = (-error).min(LARGEST_LOG_WEIGHT).exp();
-        self.journey.acceptance += weight.min(1.0);
+        self.stats.acceptance += weight.min(1.0);
         if halvings == 0 {
-            self.journey.symmetric_acceptance += 2.0 * weight.min(1.0) / (1.0 + weight);
+            self.stats.symmetric_acceptance += 2.0 * weight.min(1.0) / (1.0 + weight);
         }
         leaf.hold_only(&end.momentum, weight, 1 << halvings);
         leaf.chosen.copy_from(&end.point);

@@ -98,7 +98,7 @@ fn requests(r: f64) -> Vec<(String, Value)> {
 }
 
 /// With so many rows, most proposals are decided by bounds, and `lp__` is not stored.
-fn logit(r: f64) -> Value {
+pub fn logit(r: f64) -> Value {
     let rows = (0..2000).map(|row| format!("{},{}\n", 1 + row % 3 % 2, f64::from(row) / 1000.0));
     let alternatives = json!([{"id": 1, "utility": format!("b * x * {r}")}, {"id": 2, "utility": "0"}]);
     let data = json!({"csv": format!("choice,x\n{}", rows.collect::<String>())});

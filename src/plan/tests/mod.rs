@@ -1,4 +1,5 @@
-//! Whole requests whose outcome is certain: what is refused, and how saved chains go on.
+//! Whole requests whose outcome is certain: what is refused, and how stored fits and saved chains go on.
 
 mod discrete_inputs;
+mod fits;
 mod golden;

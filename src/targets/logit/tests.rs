@@ -2,11 +2,10 @@ use serde_json::{Value, json};
 
 use super::*;
 use crate::linalg::dot;
-use crate::methods::SKIPS_SQUEEZE;
 use crate::random::{Purpose, index, normal, stream};
 use crate::simd::with_each_instruction_set;
 use crate::table::NoDatasets;
-use crate::testing::{refusal, run, run_in_slices};
+use crate::testing::refusal;
 use crate::wire;
 
 fn load(mut target: Value) -> Target {
@@ -144,28 +143,6 @@ fn the_envelope_holds_the_density_and_closes_in_as_rows_are_added() {
             assert!(radius > 3.0 || most - least < widest, "{count} rows at {radius}: {least} to {most}");
         }
     }
-}
-
-#[test]
-fn bounds_spare_most_evaluations_and_change_no_move() {
-    let mut target = Survey::random(&mut stream(10, Purpose::Moves, 0), 1500, 3, false).target();
-    target["type"] = "logit".into();
-    let pilot = run(&json!({"target": target, "chains": 1}));
-    let mean = ["slope", "asc1", "asc2"].map(|name| pilot.estimate(name).0);
-    let covariance = json!([[0.002, 0, 0], [0, 0.008, 0.003], [0, 0.003, 0.008]]);
-    let method = json!({"type": "independent", "mean": mean, "covariance": covariance, "df": 20});
-    let request = json!({"target": target, "method": method, "chains": 2, "draws": 5000});
-    let squeezed = run_in_slices(&request, 777, None);
-    SKIPS_SQUEEZE.set(true);
-    let plain = run(&request);
-    SKIPS_SQUEEZE.set(false);
-    assert_eq!(squeezed.draws("slope"), plain.draws("slope"));
-    let evaluations = squeezed.reports[0].counts.evaluations;
-    assert!(evaluations > 0 && 4 * evaluations < plain.reports[0].counts.evaluations, "{evaluations}");
-    // Without every coordinate, the log density could not be evaluated later.
-    let mut partial = request;
-    partial["keep"] = json!(["slope"]);
-    assert_eq!(run(&partial).draws("lp__"), plain.draws("lp__"));
 }
 
 fn two_modes(csv: &str) -> Value {

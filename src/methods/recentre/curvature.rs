@@ -1,4 +1,4 @@
-//! Measures what all but its prior says of each effect of a hierarchical model, from gradients near some points.
+//! Measures the curvature of each effect's likelihood, from differences of gradients at some points.
 
 use std::collections::BTreeMap;
 
@@ -6,17 +6,17 @@ use crate::fault::Result;
 use crate::interrupt::Interrupt;
 use crate::methods::continuous::Point;
 use crate::random::{Rng, uniform};
-use crate::targets::{Change, Density, EffectCurvature, Recentred};
+use crate::targets::{CoordinateChange, Density, EffectCurvature, Recentred};
 
-/// Effects are moved in this many sets. Random signs cancel what those of one set do to each other.
+/// Effects are perturbed in this many sets, a gradient each. Random signs cancel the cross terms within a set.
 const SETS: usize = 12;
-/// In conditional standard deviations: wide, so that a kink counts as curvature.
+/// The perturbation, in conditional standard deviations: wide, so that a kink counts as curvature.
 const SECANT: f64 = 0.5;
 /// A precision below this share of the prior's is rounding error.
 const NO_PRECISION: f64 = 1e-8;
 
 /// One effect at one point. The derivative and the precision are its likelihood's.
-struct Reading {
+struct LocalCurvature {
     value: f64,
     derivative: f64,
     precision: f64,
@@ -32,21 +32,22 @@ pub fn measure(
     rng: &mut Rng,
     interrupt: &Interrupt,
 ) -> Result<Vec<EffectCurvature>> {
-    let (effects, mut change) = (&target.hierarchy.effects, Change::new(target, interrupt));
-    let mut readings: Vec<Vec<Reading>> = effects.iter().map(|_| Vec::new()).collect();
+    let (effects, mut change) = (&target.hierarchy.effects, CoordinateChange::new(target, interrupt));
+    let mut samples: Vec<Vec<LocalCurvature>> = effects.iter().map(|_| Vec::new()).collect();
     for point in points {
-        change.guess_at(point);
+        change.condition_on(point);
         let here = Point::at(point.clone(), density);
         for set in (0..SETS.min(effects.len())).map(|first| (first..effects.len()).step_by(SETS)) {
             interrupt.check()?;
             let mut moved = point.clone();
             for index in set.clone() {
-                moved[effects[index].coordinate] += (SECANT * change.guesses[index].sd).copysign(uniform(rng) - 0.5);
+                moved[effects[index].coordinate] +=
+                    (SECANT * change.conditionals[index].sd).copysign(uniform(rng) - 0.5);
             }
             let there = Point::at(moved, density);
             for index in set.filter(|_| here.is_finite() && there.is_finite()) {
-                let (effect, terms) = (&effects[index], &change.distributions.terms);
-                readings[index].extend(Reading::new(
+                let (effect, terms) = (&effects[index], &change.priors.terms);
+                samples[index].extend(LocalCurvature::new(
                     &here,
                     &there,
                     effect.coordinate,
@@ -56,23 +57,22 @@ pub fn measure(
             }
         }
     }
-    let fits: Vec<Option<Fit>> = readings.iter().map(|readings| Fit::new(readings)).collect();
+    let means: Vec<Option<MeanCurvature>> = samples.iter().map(|samples| MeanCurvature::new(samples)).collect();
     // One regression serves all effects of one scale.
     let mut regressions: BTreeMap<usize, [f64; 2]> = BTreeMap::new();
-    for (effect, fit) in effects.iter().zip(&fits).filter_map(|(effect, fit)| Some((effect, fit.as_ref()?))) {
+    for (effect, own) in effects.iter().zip(&means).filter_map(|(effect, own)| Some((effect, own.as_ref()?))) {
         let sums = regressions.entry(effect.scale).or_default();
-        *sums = [sums[0] + fit.precision * fit.products, sums[1] + fit.precision * fit.squares];
+        *sums = [sums[0] + own.precision * own.products, sums[1] + own.precision * own.squares];
     }
-    let effect_curvature = |fit: Fit, [products, squares]: [f64; 2]| {
+    let curvature = |own: MeanCurvature, [products, squares]: [f64; 2]| {
         let following = if squares > 0.0 { (products / squares).clamp(0.0, 1.0) } else { 0.0 };
-        EffectCurvature { mean: fit.mean - following * fit.location, following, precision: fit.precision }
+        EffectCurvature { mean: own.mean - following * own.location, following, precision: own.precision }
     };
-    let each =
-        effects.iter().zip(fits).map(|(effect, fit)| fit.map(|fit| effect_curvature(fit, regressions[&effect.scale])));
+    let each = effects.iter().zip(means).map(|(effect, own)| own.map(|own| curvature(own, regressions[&effect.scale])));
     Ok(each.map(Option::unwrap_or_default).collect())
 }
 
-impl Reading {
+impl LocalCurvature {
     fn new(here: &Point, there: &Point, coordinate: usize, location: f64, scale: f64) -> Option<Self> {
         let (value, derivative, prior_precision) =
             (here.position[coordinate], here.gradient[coordinate], scale.powi(-2));
@@ -84,7 +84,7 @@ impl Reading {
 }
 
 /// One effect's means over the points, and the sums for regressing its likelihood's mean on its prior's location.
-struct Fit {
+struct MeanCurvature {
     precision: f64,
     mean: f64,
     location: f64,
@@ -92,11 +92,11 @@ struct Fit {
     squares: f64,
 }
 
-impl Fit {
-    fn new(readings: &[Reading]) -> Option<Self> {
-        let average = |of: &dyn Fn(&Reading) -> f64| readings.iter().map(of).sum::<f64>() / readings.len() as f64;
+impl MeanCurvature {
+    fn new(samples: &[LocalCurvature]) -> Option<Self> {
+        let average = |of: &dyn Fn(&LocalCurvature) -> f64| samples.iter().map(of).sum::<f64>() / samples.len() as f64;
         let (precision, location) = (average(&|at| at.precision), average(&|at| at.location));
-        let peak = |at: &Reading| at.value + at.derivative / precision;
+        let peak = |at: &LocalCurvature| at.value + at.derivative / precision;
         let mean = average(&peak);
         (precision > NO_PRECISION * average(&|at| at.prior_precision)).then(|| Self {
             precision,

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::Metric;
-use super::estimate::{Sample, estimate};
+use super::estimate::{GradientSample, estimate};
 use crate::methods::Iteration;
 use crate::methods::continuous::Point;
 
@@ -15,7 +15,7 @@ const WINDOW_SHARE: f64 = 0.35;
 const STORED_VALUES: usize = 300_000;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub enum Shape {
+pub enum MetricShape {
     Diagonal,
     Dense,
     LowRank,
@@ -23,26 +23,26 @@ pub enum Shape {
     Best,
 }
 
-/// What is fixed about the learning.
+/// What stays fixed while a metric is adapted.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-pub struct Lesson {
-    pub shape: Shape,
+pub struct AdaptationSettings {
+    pub shape: MetricShape,
     /// Gradients say nothing of hard constraints, so such a target is learnt from its draws alone.
     pub trusts_gradients: bool,
     pub shortest_window: u64,
     /// Whether the first metric is a good one already.
-    pub is_informed: bool,
+    pub has_good_metric: bool,
     /// See [`crate::targets::Continuous::cost`].
     pub gradient_cost: f64,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Learner {
-    lesson: Lesson,
-    /// Moments since the start of the previous window, and of this one.
+pub struct MetricAdaptation {
+    settings: AdaptationSettings,
+    /// Moments of the positions and of the gradients: since the start of the previous window, and of this one.
     recent: [Moments; 2],
     current: [Moments; 2],
-    sample: Sample,
+    sample: GradientSample,
     /// The points of `sample` that belong to the previous window.
     previous_points: usize,
     window: (u64, u64),
@@ -50,22 +50,22 @@ pub struct Learner {
     has_correlations: bool,
 }
 
-impl Learner {
-    pub fn new(dimension: usize, lesson: Lesson) -> Self {
+impl MetricAdaptation {
+    pub fn new(dimension: usize, settings: AdaptationSettings) -> Self {
         let moments = [Moments::new(dimension), Moments::new(dimension)];
         Self {
-            lesson,
+            settings,
             recent: moments.clone(),
             current: moments,
-            sample: Sample::new(dimension),
+            sample: GradientSample::new(dimension),
             previous_points: 0,
-            window: (0, lesson.shortest_window),
+            window: (0, settings.shortest_window),
             gradients_in_window: 0,
-            has_correlations: lesson.is_informed,
+            has_correlations: settings.has_good_metric,
         }
     }
 
-    /// The vectors that a learner may hold.
+    /// The vectors that it may hold.
     pub fn vectors(dimension: usize) -> usize {
         8 + 4 * points_per_window(dimension)
     }
@@ -77,7 +77,7 @@ impl Learner {
             return false;
         }
         self.gradients_in_window += u64::from(gradients);
-        if (moved || !self.lesson.trusts_gradients) && point.is_finite() {
+        if (moved || !self.settings.trusts_gradients) && point.is_finite() {
             self.add(point, at.index);
         }
         if done == self.window.1 || done == last {
@@ -85,7 +85,10 @@ impl Learner {
             self.open_window(done, last);
             return true;
         }
-        if !self.has_correlations && self.lesson.trusts_gradients && 3 * done < at.warmup && self.recent[0].count >= 3.0
+        if !self.has_correlations
+            && self.settings.trusts_gradients
+            && 3 * done < at.warmup
+            && self.recent[0].count >= 3.0
         {
             *metric = self.scales().map_or_else(|| metric.clone(), Metric::Diagonal);
         }
@@ -98,7 +101,7 @@ impl Learner {
             gradients.add(&point.gradient);
         }
         let room = points_per_window(point.position.len()) as u64;
-        if self.lesson.shape != Shape::Diagonal
+        if self.settings.shape != MetricShape::Diagonal
             && room > 0
             && index.is_multiple_of((self.window.1 - self.window.0).div_ceil(room).max(1))
         {
@@ -109,14 +112,15 @@ impl Learner {
     fn refit(&mut self, metric: &mut Metric, iterations_left: u64) {
         let Some(scales) = self.scales() else { return };
         // Fitting may cost about what the gradients of this window did; the last fit, which stays, a few times more.
-        let budget =
-            self.gradients_in_window as f64 * self.lesson.gradient_cost * if iterations_left == 0 { 2.0 } else { 0.5 };
-        *metric = estimate(&self.sample, scales, self.lesson, budget);
+        let budget = self.gradients_in_window as f64
+            * self.settings.gradient_cost
+            * if iterations_left == 0 { 2.0 } else { 0.5 };
+        *metric = estimate(&self.sample, scales, self.settings, budget);
         self.has_correlations = !matches!(metric, Metric::Diagonal(_));
     }
 
     fn open_window(&mut self, done: u64, last: u64) {
-        let length = self.lesson.shortest_window.max((WINDOW_SHARE * done as f64) as u64);
+        let length = self.settings.shortest_window.max((WINDOW_SHARE * done as f64) as u64);
         self.window = (done, if done + length + length / 2 > last { last } else { done + length });
         let empty = Moments::new(self.current[0].mean.len());
         self.recent = std::mem::replace(&mut self.current, [empty.clone(), empty]);
@@ -129,12 +133,12 @@ impl Learner {
     /// (Seyboldt, Carlson and Carpenter): exact for independent normals from any two points.
     fn scales(&self) -> Option<Vec<f64>> {
         let [positions, gradients] = &self.recent;
-        let scale = |(spread, steepness): (&f64, &f64)| {
+        let scale = |(spread, gradient_spread): (&f64, &f64)| {
             let variance = spread / (positions.count - 1.0);
             // Where the density is log-linear the gradient is constant, and only the draws tell the scale.
-            let is_curved = self.lesson.trusts_gradients && *steepness > 0.0;
+            let is_curved = self.settings.trusts_gradients && *gradient_spread > 0.0;
             let scale =
-                if is_curved { (spread / steepness).sqrt().min(1e6 * variance).sqrt() } else { variance.sqrt() };
+                if is_curved { (spread / gradient_spread).sqrt().min(1e6 * variance).sqrt() } else { variance.sqrt() };
             (scale > 0.0 && scale.is_finite()).then_some(scale)
         };
         (positions.count >= 3.0).then(|| positions.squares.iter().zip(&gradients.squares).map(scale).collect())?
