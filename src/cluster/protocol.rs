@@ -4,7 +4,6 @@
 //! and chain format. Otherwise the answer is empty, and its headers name the server's. An empty request only asks
 //! whether a server is there. These rules hold for all releases, and everything else may change with each.
 
-use std::sync::Arc;
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
@@ -12,7 +11,7 @@ use serde::{Deserialize, Serialize};
 use super::compatibility::RoundingHash;
 use super::connection::Payload;
 use crate::fault::{Result, fault};
-use crate::jobs::{ChainCursor, ChainUpdate, SamplerInfo};
+use crate::jobs::{ChainCursor, ChainUpdate};
 use crate::table::Edition;
 
 pub const SERVER_SUBJECT: &str = "ergodic.server";
@@ -83,8 +82,8 @@ pub struct ModelBundle<'a> {
     pub edition: Edition,
     /// Each dataset's id and file.
     pub datasets: Vec<(&'a str, &'a [u8])>,
-    /// What the model must come out as.
-    pub sampler: Arc<SamplerInfo>,
+    /// The server's fit of the method. A worker never fits.
+    pub fit: &'a [u8],
 }
 
 pub fn encode(message: &impl Serialize) -> Result<Vec<u8>> {

@@ -11,6 +11,7 @@ use super::error::{Error, Result};
 use super::memory::{Budget, footprint};
 use super::service::Service;
 use super::state::JobState;
+use super::storage::FILE_VERSION;
 use crate::interrupt::Interrupt;
 use crate::methods::CHAIN_FORMAT;
 use crate::plan::{Extension, Plan};
@@ -51,6 +52,7 @@ pub fn admit(
     };
     let header = Header {
         release: RELEASE.into(),
+        file_version: FILE_VERSION,
         chain_format: CHAIN_FORMAT,
         edition: Edition::LATEST,
         id: String::new(),

@@ -11,7 +11,7 @@ use utoipa::ToSchema;
 use super::error::{Error, Result};
 use crate::draws::Chunk;
 use crate::fault::Fault;
-use crate::methods::{CHAIN_FORMAT, ChainReport, Counts, Findings};
+use crate::methods::{CHAIN_FORMAT, ChainReport, Counts, Findings, Fit};
 use crate::plan::{Prepared, Stop};
 use crate::table::Edition;
 use crate::variables::Variable;
@@ -23,6 +23,8 @@ pub const RELEASE: &str = env!("CARGO_PKG_VERSION");
 pub struct Header {
     /// The release that accepted it.
     pub release: String,
+    /// The version of the format of its file, which it keeps for life. It is the latest if there is no file.
+    pub file_version: u32,
     /// The [`CHAIN_FORMAT`] of its saved chains.
     pub chain_format: u32,
     /// The rules by which its tables are read.
@@ -48,6 +50,12 @@ pub struct Header {
 }
 
 impl Header {
+    /// Files before version 3 have no place for the fit. Their jobs are fitted again after each restart, by the rules
+    /// of the releases that wrote them.
+    pub fn stores_fit(&self) -> bool {
+        self.file_version >= 3
+    }
+
     pub fn check_chain_format(&self) -> Result<()> {
         match self.chain_format {
             CHAIN_FORMAT => Ok(()),
@@ -63,7 +71,8 @@ impl Header {
 #[derive(Debug)]
 pub enum Entry {
     Started(SystemTime),
-    Prepared(Arc<SamplerInfo>),
+    /// The method was chosen and fitted. The fit is missing only in files that do not store it.
+    Prepared(Arc<SamplerInfo>, Option<Arc<StoredFit>>),
     /// A chain advanced. The number is the seconds that the job had run by then.
     Advanced(ChainUpdate, f64),
     Ended(Termination),
@@ -84,9 +93,8 @@ pub struct Segment {
 }
 
 /// What clients are told of the chosen method. It is stored so that a job can be read without building its model.
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Debug)]
 pub struct SamplerInfo {
-    #[serde(with = "as_text")]
     pub method: Value,
     pub warmup: u64,
     pub thin: u64,
@@ -94,7 +102,6 @@ pub struct SamplerInfo {
     pub variables: Vec<Variable>,
     pub maximises: Option<bool>,
     pub has_one_state: bool,
-    #[serde(with = "as_text")]
     pub pinned: Map<String, Value>,
 }
 
@@ -112,27 +119,27 @@ impl SamplerInfo {
         }
     }
 
-    /// Whether a method that was set up again is the same, but for rounding in the settings that it fitted.
-    pub fn matches(&self, other: &Self) -> bool {
-        let Self { method, warmup, thin, variables, maximises, has_one_state, pinned } = self;
-        (warmup, thin, variables) == (&other.warmup, &other.thin, &other.variables)
-            && (maximises, has_one_state, pinned) == (&other.maximises, &other.has_one_state, &other.pinned)
-            && is_alike(method, &other.method)
-    }
-
     /// The iterations that give `draws` draws.
     pub fn iterations(&self, draws: u64) -> u64 {
         self.warmup.saturating_add(draws.saturating_mul(self.thin))
     }
 }
 
-fn is_alike(first: &Value, second: &Value) -> bool {
-    match (first, second, first.as_f64().zip(second.as_f64())) {
-        (Value::Object(first), Value::Object(second), _) => {
-            first.keys().eq(second.keys()) && first.values().zip(second.values()).all(|(a, b)| is_alike(a, b))
-        }
-        (_, _, Some((a, b))) if first.is_f64() => (a - b).abs() <= 1e-9 * a.abs(),
-        _ => first == second,
+/// A [`Fit`] that is decoded only when chains need it, so that a job can be read whatever the format of its fit.
+#[derive(Debug)]
+pub struct StoredFit {
+    /// Why the job has its method.
+    pub reason: String,
+    pub bytes: Box<[u8]>,
+}
+
+impl StoredFit {
+    pub fn of(fit: &Fit) -> Self {
+        Self { reason: fit.reason().into(), bytes: fit.bytes().into() }
+    }
+
+    pub fn memory_bytes(&self) -> usize {
+        size_of::<Self>() + self.reason.len() + self.bytes.len()
     }
 }
 
@@ -244,22 +251,5 @@ pub mod as_text {
 
     pub fn deserialize<'de, D: Deserializer<'de>, T: DeserializeOwned>(deserializer: D) -> Result<T, D::Error> {
         serde_json::from_str(&String::deserialize(deserializer)?).map_err(de::Error::custom)
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use serde_json::json;
-
-    use super::*;
-
-    #[test]
-    fn settings_may_differ_by_rounding_alone() {
-        let method = |start: f64, cycle: u64| json!({"type": "annealing", "start": start, "cycle": cycle});
-        let first = method(0.3, 1 << 40);
-        assert!(is_alike(&first, &method(0.1 + 0.2, 1 << 40)));
-        for other in [method(0.300_001, 1 << 40), method(0.3, (1 << 40) + 1), json!({"type": "annealing"})] {
-            assert!(!is_alike(&first, &other), "{other}");
-        }
     }
 }

@@ -10,7 +10,7 @@ use tokio::sync::watch;
 
 use super::datasets::Dataset;
 use super::diagnosis::DiagnosticsCache;
-use super::entry::{ChainUpdate, Entry, Header, Segment, Status, Termination};
+use super::entry::{ChainUpdate, Entry, Header, SamplerInfo, Segment, Status, StoredFit, Termination};
 use super::error::{Error, Result};
 use super::memory::{Budget, Cached, Reservation, footprint};
 use super::model::LoadedModel;
@@ -20,6 +20,7 @@ use super::snapshot::ComputedCache;
 use super::state::{CommitOutcome, JobState};
 use super::storage::Journal;
 use crate::interrupt::Interrupt;
+use crate::plan::Prepared;
 
 pub struct Job {
     pub header: Header,
@@ -47,11 +48,22 @@ pub struct Job {
     is_stored: bool,
 }
 
+/// What only the holder of the journal lock may touch.
 struct JobWriter {
     journal: Option<Journal>,
     is_deleted: bool,
     fixed_bytes: usize,
     memory: Reservation,
+}
+
+impl JobWriter {
+    fn append(&mut self, entry: &Entry) -> Result<()> {
+        self.journal.as_mut().map_or(Ok(()), |journal| journal.append(entry))
+    }
+
+    fn count_memory(&mut self, state: &JobState) {
+        self.memory.set(self.fixed_bytes + state.bytes);
+    }
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -162,8 +174,23 @@ impl Job {
     /// Writes an entry to the journal, and only then applies it.
     pub(super) fn append(&self, entry: &Entry) -> Result<()> {
         self.with_journal_lock(|writer| {
-            writer.journal.as_mut().map_or(Ok(()), |journal| journal.append(entry))?;
+            writer.append(entry)?;
             Ok(self.state().apply(entry)?)
+        })
+    }
+
+    /// Keeps a fit that has just been computed. The first of a job is journalled, before any chain can run.
+    pub(super) fn keep_fit(&self, fit: Arc<StoredFit>, prepared: &Prepared) -> Result<()> {
+        self.with_journal_lock(|writer| {
+            if self.state().sampler.is_some() {
+                self.state().set_fit(fit);
+            } else {
+                let entry = Entry::Prepared(Arc::new(SamplerInfo::of(prepared)), Some(fit));
+                writer.append(&entry)?;
+                self.state().apply(&entry)?;
+            }
+            writer.count_memory(&self.state());
+            Ok(())
         })
     }
 
@@ -180,7 +207,7 @@ impl Job {
             let drawn = update.report.counts.draws.saturating_sub(state.chains[index].draws_made());
             self.resources.counters().draws.fetch_add(drawn, Ordering::Relaxed);
             let _ = state.apply(&Entry::Advanced(update.clone(), seconds));
-            writer.memory.set(writer.fixed_bytes + state.bytes);
+            writer.count_memory(&state);
             if footprint::has_outgrown(&state, index, self.resources.budget()) {
                 self.request_stop(StopRequest::Memory);
             }
@@ -252,7 +279,7 @@ impl Job {
                 return Err(Error::NotFound("The job was deleted.".into()));
             }
             let entry = Entry::Extended(plan(&self.state())?);
-            writer.journal.as_mut().map_or(Ok(()), |journal| journal.append(&entry))?;
+            writer.append(&entry)?;
             self.stop_request.send_replace(None);
             self.has_ended.send_replace(false);
             Ok(self.state().apply(&entry)?)

@@ -1,16 +1,18 @@
-//! A job's model: built when the job is posted, and again after a restart or an eviction.
+//! A job's model: built when the job is posted, and again after a restart or an eviction. Its method is fitted only
+//! once, and later models are bound to the stored fit.
 
 use std::ops::Deref;
 use std::sync::Arc;
 
 use tokio::sync::OnceCell;
 
-use super::entry::SamplerInfo;
+use super::entry::StoredFit;
 use super::error::{Error, Result};
 use super::job::Job;
-use super::memory::{Budget, MemorySize, Reservation};
+use super::memory::{Budget, Measured, MemorySize, Reservation};
 use crate::fault::Fault;
 use crate::interrupt::Interrupt;
+use crate::methods::Fit;
 use crate::plan::{Plan, Prepared};
 use crate::table::WithEdition;
 use crate::wire;
@@ -48,7 +50,7 @@ impl MemorySize for LoadedModel {
 }
 
 impl Job {
-    /// Hold it for as long as any part of it is used, so that it is counted.
+    /// The job's model, built again if need be. Hold it for as long as any part of it is used, so that it is counted.
     pub async fn model(self: &Arc<Self>) -> Result<Arc<LoadedModel>> {
         let job = self.clone();
         let replan = move |interrupt: &Interrupt| {
@@ -66,32 +68,42 @@ impl Job {
         self.model.get_or_build(&self.budget, build).await
     }
 
-    /// The model's method, fitted. It must be the one that the job began with.
+    /// The model's method, bound to the job's fit. The first call in a job's life computes that fit and stores it.
     pub(super) async fn prepared<'a>(self: &Arc<Self>, model: &'a LoadedModel) -> Result<&'a Prepared> {
         self.header.check_chain_format()?;
-        let prepare = || async {
-            let (plan, job) = (model.plan.clone(), self.clone());
-            let fit = move |interrupt: &Interrupt| {
-                let prepared = plan.prepare(&plan.fit(interrupt)?, interrupt)?;
-                job.check_model(&prepared, interrupt).map(|()| prepared)
+        Ok(&model.prepared.get_or_try_init(|| self.prepare(model)).await?.0)
+    }
+
+    /// Fitting and binding share one quantum, so that a small job changes threads only once for both.
+    async fn prepare(self: &Arc<Self>, model: &LoadedModel) -> Result<(Prepared, Reservation)> {
+        let (plan, job, stored) = (model.plan.clone(), self.clone(), self.state().fit.clone());
+        let fit_and_bind = move |interrupt: &Interrupt| {
+            let fit = match &stored {
+                Some(stored) => Fit::from_bytes(&stored.bytes)?,
+                None if job.header.stores_fit() => plan.fit(interrupt)?,
+                None => plan.legacy_fit(interrupt)?,
             };
-            let fitted = match self.tasks.measure(&self.budget, fit).await {
-                Err(Error::Invalid(fault)) if self.state().sampler.is_some() => return Err(unbuildable(fault)),
-                fitted => fitted?,
-            };
-            Ok::<_, Error>((fitted.value, self.budget.reserve_running(fitted.memory.bytes(), "The method", "")?))
+            let prepared = plan.prepare(&fit, interrupt)?;
+            job.check_resumable(&prepared, interrupt)?;
+            Ok((prepared, stored.is_none().then(|| Arc::new(StoredFit::of(&fit)))))
         };
-        let (prepared, _) = model.prepared.get_or_try_init(prepare).await?;
-        if self.state().sampler.as_ref().is_some_and(|stored| !stored.matches(&SamplerInfo::of(prepared))) {
-            let detail = "The method comes out differently than when the job began, as it may on another kind of processor. \
-                          The draws can still be read. To draw more, post the job's `spec` as a new job.";
-            return Err(Error::Conflict(detail.into()));
+        let Measured { value: (prepared, new_fit), memory, .. } =
+            match self.tasks.measure(&self.budget, fit_and_bind).await {
+                Err(Error::Invalid(fault)) if self.state().sampler.is_some() => return Err(unbuildable(fault)),
+                measured => measured?,
+            };
+        let mut bytes = memory.bytes();
+        if let Some(fit) = new_fit {
+            // The fit is counted with the job's state, which outlives the model.
+            bytes = bytes.saturating_sub(fit.memory_bytes());
+            self.keep_fit(fit, &prepared)?;
         }
-        Ok(prepared)
+        Ok((prepared, self.budget.reserve_running(bytes, "The method", "")?))
     }
 }
 
-/// It was built once, so what refuses it now is a missing dataset or another release, and not the job's own fault.
+/// The model was built once, so a failure now is due to a missing dataset or another release, and is not the job's own
+/// fault.
 fn unbuildable(fault: Fault) -> Error {
     Error::Conflict(format!("The job's model can't be built again. {fault}"))
 }

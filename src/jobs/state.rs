@@ -5,7 +5,7 @@ use std::time::{Instant, SystemTime};
 
 use serde_json::Value;
 
-use super::entry::{ChainUpdate, Entry, Header, ProgressReport, SamplerInfo, Segment, Status, Termination};
+use super::entry::{ChainUpdate, Entry, Header, ProgressReport, SamplerInfo, Segment, Status, StoredFit, Termination};
 use crate::draws::{ChainDraws, Draws};
 use crate::fault::{Fault, Result, fault};
 use crate::methods::Phase;
@@ -19,6 +19,8 @@ pub struct JobState {
     pub is_extended: bool,
     pub started_at: Option<SystemTime>,
     pub sampler: Option<Arc<SamplerInfo>>,
+    /// Set with `sampler`. If the job's file does not store it, it is `None` after a restart until it is computed again.
+    pub fit: Option<Arc<StoredFit>>,
     pub layout: Arc<Layout>,
     pub chains: Vec<ChainState>,
     pub termination: Option<Termination>,
@@ -28,7 +30,7 @@ pub struct JobState {
     pub revision: u64,
     /// The draws at which the stop rule is likely to be met.
     pub expected_draws: Option<u64>,
-    /// The memory of all chains' draws and saved states.
+    /// The memory of the fit, and of all chains' draws and saved states.
     pub bytes: usize,
     /// The time run before `running_since`.
     seconds: f64,
@@ -88,6 +90,7 @@ impl JobState {
             is_extended: false,
             started_at: None,
             sampler: None,
+            fit: None,
             layout: Arc::new(stored_layout(&header.variables)?),
             chains: vec![ChainState::default(); header.chains],
             termination: None,
@@ -103,10 +106,11 @@ impl JobState {
     pub fn apply(&mut self, entry: &Entry) -> Result<()> {
         match entry {
             Entry::Started(at) => self.started_at = Some(*at),
-            Entry::Prepared(_) if self.sampler.is_some() => return Err(fault!("it is prepared twice")),
-            Entry::Prepared(sampler) => {
+            Entry::Prepared(..) if self.sampler.is_some() => return Err(fault!("it is prepared twice")),
+            Entry::Prepared(sampler, fit) => {
                 self.layout = Arc::new(stored_layout(&sampler.variables)?);
                 self.sampler = Some(sampler.clone());
+                fit.iter().for_each(|fit| self.set_fit(fit.clone()));
             }
             Entry::Advanced(update, _) if self.check_update(update) != CommitOutcome::Applied => {
                 return Err(fault!("a checkpoint is out of place"));
@@ -129,6 +133,12 @@ impl JobState {
         }
         self.revision += 1;
         Ok(())
+    }
+
+    /// Requires that there is none yet.
+    pub fn set_fit(&mut self, fit: Arc<StoredFit>) {
+        self.bytes += fit.memory_bytes();
+        self.fit = Some(fit);
     }
 
     pub fn check_update(&self, update: &ChainUpdate) -> CommitOutcome {

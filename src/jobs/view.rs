@@ -25,6 +25,9 @@ pub struct JobView {
     /// The method that runs, with its settings. If the request names none, it is null until one is chosen.
     #[schema(value_type = Option<Object>)]
     method: Value,
+    /// Why the job has this method, in a sentence. It is null until the method is set up, and for a job that was stored
+    /// before reasons were.
+    method_reason: Option<String>,
     /// Iterations of warm-up per chain; null until the method is set up.
     warmup: Option<u64>,
     /// Iterations per kept draw; null until the method is set up.
@@ -98,6 +101,7 @@ impl Job {
             warnings: termination.map_or_else(|| self.warnings(), |termination| termination.warnings.clone()),
             seed: header.seed,
             method: sampler.map_or(&header.method, |sampler| &sampler.method).clone(),
+            method_reason: state.fit.as_ref().filter(|_| header.stores_fit()).map(|fit| fit.reason.clone()),
             warmup: sampler.map(|sampler| sampler.warmup),
             thin: sampler.map(|sampler| sampler.thin),
             created_at: timestamp(header.created_at),

@@ -41,7 +41,7 @@ fn assert_equals_an_unbroken_run(job: &Job<'_>) {
 /// A job's view without its id and times.
 fn outcome(job: &Job<'_>) -> Value {
     let view = job.wait();
-    ["status", "stopped_by", "error", "method", "chains"].map(|field| view[field].clone()).into()
+    ["status", "stopped_by", "error", "method", "method_reason", "chains"].map(|field| view[field].clone()).into()
 }
 
 #[track_caller]

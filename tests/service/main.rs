@@ -2,6 +2,7 @@
 
 mod broker;
 mod harness;
+mod journal;
 #[path = "../../src/table/tests/workbook.rs"]
 mod workbook;
 
@@ -17,6 +18,7 @@ mod manual;
 mod memory;
 mod openapi;
 mod operations;
+mod resumption;
 mod scheduling;
 mod seeds;
 mod storage;

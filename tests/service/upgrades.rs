@@ -9,9 +9,10 @@ use tempfile::TempDir;
 
 use crate::broker::Broker;
 use crate::harness::{Job, Reply, Server, repository};
-use crate::storage::{edit, job_file, serve};
+use crate::journal::JobFile;
+use crate::storage::{job_file, serve};
 
-const FIXTURES: [&str; 2] = ["data-0.1.0", "data-2"];
+const FIXTURES: [&str; 3] = ["data-0.1.0", "data-2", "data-2-hierarchy"];
 /// The tolerance for values that are computed anew, perhaps on another processor.
 const ROUNDING: f64 = 1e-7;
 
@@ -111,6 +112,8 @@ fn assert_has_the_later_draws(server: &Server, recorded: &Recorded) {
     let (job, name) = (recorded.job(server), &recorded.name);
     let view = job.wait();
     assert_eq!(view["status"], "succeeded", "{view}");
+    let first_answer = &recorded.answers[0].3;
+    assert!(recorded.kind == "running" || view["method_reason"] == first_answer["method_reason"], "{view}");
     let (draws, later) = (job.get("draws")["draws"].take(), recorded.later.as_ref().unwrap());
     assert!(includes(&draws, later, ROUNDING), "{name}: {draws} is not {later}");
 }
@@ -125,7 +128,9 @@ fn continue_jobs(server: &Server, fixture: &str) -> Vec<Recorded> {
         }
         assert_has_the_later_draws(server, recorded);
     }
-    assert!(jobs.iter().any(|job| job.kind == "running") && jobs.iter().any(|job| job.kind == "cancelled"));
+    // This fixture only adds a model to data-2. A named method did not recentre it then, and must not now.
+    let kinds: &[&str] = if fixture == "data-2-hierarchy" { &["succeeded"] } else { &["running", "cancelled"] };
+    assert!(kinds.iter().all(|kind| jobs.iter().any(|job| job.kind == *kind)));
     jobs
 }
 
@@ -169,6 +174,34 @@ fn workers_resume_old_jobs_and_read_their_tables_by_the_old_rules() {
 }
 
 #[test]
+fn workers_are_sent_the_fit_of_an_old_job() {
+    let (broker, copy) = (Broker::start(), copy_of("data-2-hierarchy"));
+    let (server, _worker) = (broker.server(&["--data-dir", copy.path().to_str().unwrap()]), broker.worker(&[]));
+    continue_jobs(&server, "data-2-hierarchy");
+}
+
+/// The job is fitted for the first time, and its file has no place for the result.
+#[test]
+fn an_old_job_that_had_not_begun_runs_as_its_release_would_have_run_it() {
+    let (fixture, copy) = ("data-2-hierarchy", copy_of("data-2-hierarchy"));
+    for path in fs::read_dir(copy.path().join("jobs")).unwrap() {
+        let mut file = JobFile::read(&path.unwrap().path());
+        file.payloads.truncate(1);
+        file.write();
+    }
+    let mut jobs = recorded(fixture);
+    jobs.retain(|job| job.kind != "datasets");
+    let first = serve(copy.path());
+    assert!(jobs.iter().all(|job| job.job(&first).wait()["method_reason"].is_null()));
+    drop(first);
+    let second = serve(copy.path());
+    for recorded in &jobs {
+        recorded.job(&second).post("extend", &json!({"draws": 3})).json();
+        assert_has_the_later_draws(&second, recorded);
+    }
+}
+
+#[test]
 fn no_chain_is_resumed_under_a_corrected_density() {
     let (fixture, cause) = (FIXTURES[0], "run by ergodic 0.1.0, and its model comes out differently");
     let copy = copy_of(fixture);
@@ -192,14 +225,9 @@ fn no_chain_is_resumed_under_a_corrected_density() {
 /// Overwrites the start of every job's header, and repairs its checksums.
 fn overwrite_headers(directory: &Path, prefix: &[u8]) {
     for file in fs::read_dir(directory.join("jobs")).unwrap() {
-        edit(&file.unwrap().path(), |bytes| {
-            let (head, rest) = bytes[16..].split_at_mut(16);
-            let payload = &mut rest[..u64::from_le_bytes(head[..8].try_into().unwrap()) as usize];
-            payload[..prefix.len()].copy_from_slice(prefix);
-            head[8..12].copy_from_slice(&crc32fast::hash(payload).to_le_bytes());
-            let checksum = crc32fast::hash(&head[..12]);
-            head[12..].copy_from_slice(&checksum.to_le_bytes());
-        });
+        let mut file = JobFile::read(&file.unwrap().path());
+        file.payloads[0][..prefix.len()].copy_from_slice(prefix);
+        file.write();
     }
 }
 

@@ -1,6 +1,5 @@
 //! What workers need to build a job's model, packed once for all that ask.
 
-use std::sync::Arc;
 use std::time::Instant;
 
 use tokio::sync::Mutex;
@@ -9,7 +8,7 @@ use crate::cluster::connection::{Connection, DeleteOnDrop, Payload};
 use crate::cluster::protocol::{self, ModelBundle};
 use crate::cluster::queue::OBJECT_LIFE;
 use crate::fault::Result;
-use crate::jobs::{JobRun, SamplerInfo};
+use crate::jobs::JobRun;
 
 /// Keeps a job's [`ModelBundle`] in the broker's object store, and deletes it there when dropped.
 pub struct BundleStore {
@@ -35,8 +34,9 @@ impl BundleStore {
         if let Some(fresh) = stored.iter().find(|stored| stored.since.elapsed() < OBJECT_LIFE / 2) {
             return Ok(fresh.payload.clone());
         }
-        let job = &self.run.job;
-        let bytes = job.header.request.len() + job.datasets.iter().map(|dataset| dataset.content.len()).sum::<usize>();
+        let JobRun { job, fit, .. } = &self.run;
+        let tables: usize = job.datasets.iter().map(|dataset| dataset.content.len()).sum();
+        let bytes = job.header.request.len() + tables + fit.bytes.len();
         // One copy is packed, and another may wait in the client's buffer.
         let _memory = job.budget.reserve_work(2 * bytes, "Sending the job's data to workers", "").await?;
         let since = Instant::now();
@@ -50,13 +50,13 @@ impl BundleStore {
     }
 
     fn encode(&self) -> Result<Vec<u8>> {
-        let JobRun { job, prepared, .. } = &self.run;
+        let JobRun { job, fit, .. } = &self.run;
         protocol::encode(&ModelBundle {
             request: &job.header.request,
             seed: job.header.seed,
             edition: job.header.edition,
             datasets: job.datasets.iter().map(|dataset| (dataset.id.as_str(), &*dataset.content)).collect(),
-            sampler: Arc::new(SamplerInfo::of(prepared)),
+            fit: &fit.bytes,
         })
     }
 }

@@ -7,9 +7,10 @@ use parking_lot::Mutex;
 use rustc_hash::FxHashMap;
 
 use crate::cluster::protocol::{self, ModelBundle};
-use crate::fault::{Result, fault};
+use crate::fault::Result;
 use crate::interrupt::Interrupt;
-use crate::jobs::{Budget, Cached, Error, MemorySize, Reservation, Resources, SamplerInfo, TaskGroup};
+use crate::jobs::{Budget, Cached, Error, MemorySize, Reservation, Resources, TaskGroup};
+use crate::methods::Fit;
 use crate::plan::{Plan, Prepared};
 use crate::table::{Datasets, TableFile, WithEdition};
 use crate::targets::Target;
@@ -107,12 +108,6 @@ fn prepare(bundle: &ModelBundle<'_>, interrupt: &Interrupt) -> Result<(Arc<Targe
     let tables = Tables(tables.collect::<Result<_>>()?);
     let request = crate::wire::parse_stored(bundle.request)?;
     let plan = Plan::new(&request, bundle.seed, &WithEdition(bundle.edition, &tables), interrupt)?;
-    let prepared = plan.prepare(&plan.fit(interrupt)?, interrupt)?;
-    if !bundle.sampler.matches(&SamplerInfo::of(&prepared)) {
-        return Err(fault!(
-            "The method comes out differently than on the server, as it may on another kind of processor. \
-             Run one build on machines of one architecture."
-        ));
-    }
+    let prepared = plan.prepare(&Fit::from_bytes(bundle.fit)?, interrupt)?;
     Ok((plan.target, prepared))
 }

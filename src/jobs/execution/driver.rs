@@ -10,7 +10,7 @@ use futures_util::FutureExt;
 use super::executor::{Executor, JobRun};
 use super::stop_check::{StopDecision, check_stop_rule};
 use crate::interrupt::{CancelOnDrop, Interrupt};
-use crate::jobs::entry::{Entry, SamplerInfo, Segment, Status, StoppedBy, Termination};
+use crate::jobs::entry::{Entry, Segment, Status, StoppedBy, Termination};
 use crate::jobs::error::{Error, Result};
 use crate::jobs::job::{Job, StopRequest};
 use crate::jobs::model::LoadedModel;
@@ -138,7 +138,9 @@ async fn sample(
     executor: &dyn Executor,
     interrupt: &Interrupt,
 ) -> Result<Option<StoppedBy>> {
-    let run = prepare(job, model.insert(job.model().await?), interrupt).await?;
+    let prepared = job.prepared(model.insert(job.model().await?)).await?.clone();
+    let fit = job.state().fit.clone().ok_or(Error::Panicked)?;
+    let run = JobRun { job: job.clone(), prepared, fit, interrupt: interrupt.clone() };
     let mut chains = executor.open(run.clone());
     // After a restart the checks are made again from the first, and so fall on the same draw counts.
     let mut checks = Checks::new(segment.stop.as_ref(), job.header.chains, segment.from, segment.to);
@@ -156,12 +158,4 @@ async fn sample(
             StopDecision::Continue(shortfall) => checks.advance(shortfall),
         }
     }
-}
-
-async fn prepare(job: &Arc<Job>, model: &LoadedModel, interrupt: &Interrupt) -> Result<JobRun> {
-    let prepared = job.prepared(model).await?.clone();
-    if job.state().sampler.is_none() {
-        job.append(&Entry::Prepared(Arc::new(SamplerInfo::of(&prepared))))?;
-    }
-    Ok(JobRun { job: job.clone(), prepared, interrupt: interrupt.clone() })
 }

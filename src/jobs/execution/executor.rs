@@ -6,7 +6,7 @@ use futures_util::future::BoxFuture;
 use serde::{Deserialize, Serialize};
 
 use crate::interrupt::Interrupt;
-use crate::jobs::entry::{ChainUpdate, ProgressReport};
+use crate::jobs::entry::{ChainUpdate, ProgressReport, StoredFit};
 use crate::jobs::error::Result;
 use crate::jobs::job::Job;
 use crate::jobs::state::{CommitOutcome, JobState};
@@ -45,6 +45,8 @@ pub trait RunningChains: Send {
 pub struct JobRun {
     pub job: Arc<Job>,
     pub prepared: Prepared,
+    /// The fit that `prepared` is bound to.
+    pub fit: Arc<StoredFit>,
     /// Raised when the run is over.
     pub interrupt: Interrupt,
 }

@@ -7,7 +7,7 @@ use std::io::{self, Read, Seek, SeekFrom};
 
 use serde::Serialize;
 
-use super::format::VERSION;
+use super::format::FILE_VERSION;
 
 const MAGIC: &[u8; 12] = b"ergodic job\n";
 pub const SIGNATURE_BYTES: usize = 16;
@@ -16,7 +16,7 @@ pub const HEAD_BYTES: usize = 16;
 const SEARCH_BYTES: u64 = 64 << 20;
 
 pub fn signature() -> Vec<u8> {
-    [&MAGIC[..], &VERSION.to_le_bytes()].concat()
+    [&MAGIC[..], &FILE_VERSION.to_le_bytes()].concat()
 }
 
 pub fn push(bytes: &mut Vec<u8>, value: &impl Serialize) -> io::Result<()> {
@@ -67,10 +67,10 @@ impl<R: Read + Seek> Frames<R> {
         let mut signature = [0; SIGNATURE_BYTES];
         source.read_exact(&mut signature)?;
         match signature.strip_prefix(MAGIC).and_then(|version| Some(u32::from_le_bytes(version.try_into().ok()?))) {
-            Some(version @ 1..=VERSION) => Ok(Self { source, size, version, offset: SIGNATURE_BYTES as u64 }),
-            Some(other) => {
-                Err(io::Error::other(format!("it has format version {other}, and this release reads 1 to {VERSION}")))
-            }
+            Some(version @ 1..=FILE_VERSION) => Ok(Self { source, size, version, offset: SIGNATURE_BYTES as u64 }),
+            Some(other) => Err(io::Error::other(format!(
+                "it has format version {other}, and this release reads 1 to {FILE_VERSION}"
+            ))),
             None => Err(io::Error::other("it does not start as a job's file does")),
         }
     }

@@ -6,7 +6,7 @@ use std::io::{self, Seek, SeekFrom, Write};
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
-use super::format::{stored_entry, stored_header};
+use super::format::{FILE_VERSION, stored_entry, stored_header};
 use super::{frames, sync_folder_of, unless_missing, write_error, write_whole};
 use crate::jobs::entry::{ChainUpdate, Entry, Header};
 use crate::jobs::error::Result;
@@ -22,6 +22,8 @@ const MOST_PENDING_BYTES: usize = 4 << 20;
 /// The file is opened for each write, so that the number of jobs is not bounded by that of descriptors.
 pub struct Journal {
     path: PathBuf,
+    /// The version of the file's format, in which entries are appended.
+    version: u32,
     /// Where the valid frames end.
     length: u64,
     /// Each chain's updates since the last checkpoint, merged so that only its latest state is written.
@@ -37,12 +39,13 @@ impl Journal {
         frames::push(&mut bytes, &stored_header(header))
             .and_then(|()| write_whole(&path, &bytes))
             .map_err(write_error)?;
-        Ok(Self::resume(path, bytes.len() as u64))
+        Ok(Self::resume(path, FILE_VERSION, bytes.len() as u64))
     }
 
-    pub fn resume(path: PathBuf, length: u64) -> Self {
+    pub fn resume(path: PathBuf, version: u32, length: u64) -> Self {
         Self {
             path,
+            version,
             length,
             pending: BTreeMap::new(),
             pending_bytes: 0,
@@ -82,9 +85,11 @@ impl Journal {
         let slices = self.pending.values().map(|update| Entry::Advanced(update.clone(), self.seconds));
         slices
             .into_iter()
-            .try_for_each(|slice| frames::push(&mut bytes, &stored_entry(&slice)))
+            .try_for_each(|slice| frames::push(&mut bytes, &stored_entry(self.version, &slice)))
             .map_err(write_error)?;
-        entry.map_or(Ok(()), |entry| frames::push(&mut bytes, &stored_entry(entry))).map_err(write_error)?;
+        entry
+            .map_or(Ok(()), |entry| frames::push(&mut bytes, &stored_entry(self.version, entry)))
+            .map_err(write_error)?;
         self.write_at_end(&bytes, is_durable).map_err(write_error)?;
         self.length += bytes.len() as u64;
         self.pending.clear();

@@ -11,6 +11,7 @@ use std::fs::{self, File, TryLockError};
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
+pub use format::FILE_VERSION;
 #[cfg(fuzzing)]
 pub use fuzz::replay_unchecked;
 pub use journal::Journal;

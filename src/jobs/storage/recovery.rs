@@ -92,7 +92,8 @@ fn read_job(path: &Path, datasets: &Datasets, resources: &Resources) -> io::Resu
         state.apply(&Entry::Ended(failure)).map_err(io::Error::other)?;
     }
     let held = header.datasets.iter().filter_map(|id| datasets.held(id)).collect();
-    Ok(Job::new(header, state, held, Some(Journal::resume(path.into(), length)), resources.clone()))
+    let journal = Journal::resume(path.into(), header.file_version, length);
+    Ok(Job::new(header, state, held, Some(journal), resources.clone()))
 }
 
 fn drop_torn_tail(path: &Path, length: u64, size: u64) -> io::Result<()> {
@@ -125,10 +126,12 @@ pub(super) fn replay(source: impl Read + Seek, size: u64) -> io::Result<Replay> 
     loop {
         let length = frames.offset;
         let damage = match frames.next()? {
-            Next::Payload(payload) => match read_entry(&payload).and_then(|entry| state.apply(&entry)) {
-                Ok(()) => continue,
-                Err(fault) => Some(fault.detail.clone()),
-            },
+            Next::Payload(payload) => {
+                match read_entry(frames.version, &payload).and_then(|entry| state.apply(&entry)) {
+                    Ok(()) => continue,
+                    Err(fault) => Some(fault.detail.clone()),
+                }
+            }
             Next::Damaged => Some("a checksum is wrong".into()),
             Next::End | Next::Torn => None,
         };

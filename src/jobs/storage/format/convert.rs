@@ -3,11 +3,11 @@
 
 use std::sync::Arc;
 
-use super::{v1, v2};
+use super::{v1, v2, v3};
 use crate::draws::{Chunk, Packing};
 use crate::fault::{Cause, Fault, Result, fault};
 use crate::jobs::entry::{
-    ChainUpdate, Entry, Header, ProgressReport, SamplerInfo, Segment, Status, StoppedBy, Termination,
+    ChainUpdate, Entry, Header, ProgressReport, SamplerInfo, Segment, Status, StoppedBy, StoredFit, Termination,
 };
 use crate::methods::{Best, Counts, Findings};
 use crate::plan::Stop;
@@ -114,70 +114,87 @@ impl Convert for Fault {
     }
 }
 
-impl Convert for Header {
-    type Stored = v2::Header;
+pub fn store_header(header: &Header) -> v2::Header {
+    let rest = v1::Header {
+        release: header.release.clone(),
+        id: header.id.clone(),
+        created_at: header.created_at,
+        request: header.request.clone(),
+        idempotency_key: header.idempotency_key.clone(),
+        datasets: header.datasets.clone(),
+        name: header.name.clone(),
+        seed: header.seed,
+        chains: header.chains,
+        keeps_warmup: header.keeps_warmup,
+        optimises: header.optimises,
+        variables: header.variables.store(),
+        target_variables: header.target_variables.store(),
+        warnings: header.warnings.clone(),
+        method: header.method.clone(),
+        segment: header.segment.store(),
+    };
+    v2::Header { chain_format: header.chain_format, edition: header.edition.store(), rest }
+}
 
-    fn store(&self) -> v2::Header {
-        let rest = v1::Header {
-            release: self.release.clone(),
-            id: self.id.clone(),
-            created_at: self.created_at,
-            request: self.request.clone(),
-            idempotency_key: self.idempotency_key.clone(),
-            datasets: self.datasets.clone(),
-            name: self.name.clone(),
-            seed: self.seed,
-            chains: self.chains,
-            keeps_warmup: self.keeps_warmup,
-            optimises: self.optimises,
-            variables: self.variables.store(),
-            target_variables: self.target_variables.store(),
-            warnings: self.warnings.clone(),
-            method: self.method.clone(),
-            segment: self.segment.store(),
-        };
-        v2::Header { chain_format: self.chain_format, edition: self.edition.store(), rest }
+pub fn migrate_header(file_version: u32, v2::Header { chain_format, edition, rest }: v2::Header) -> Header {
+    Header {
+        file_version,
+        release: rest.release,
+        chain_format,
+        edition: Edition::migrate(edition),
+        id: rest.id,
+        created_at: rest.created_at,
+        request: rest.request,
+        idempotency_key: rest.idempotency_key,
+        datasets: rest.datasets,
+        name: rest.name,
+        seed: rest.seed,
+        chains: rest.chains,
+        keeps_warmup: rest.keeps_warmup,
+        optimises: rest.optimises,
+        variables: Vec::migrate(rest.variables),
+        target_variables: Vec::migrate(rest.target_variables),
+        warnings: rest.warnings,
+        method: rest.method,
+        segment: Segment::migrate(rest.segment),
     }
+}
 
-    fn migrate(v2::Header { chain_format, edition, rest }: v2::Header) -> Self {
-        Self {
-            release: rest.release,
-            chain_format,
-            edition: Edition::migrate(edition),
-            id: rest.id,
-            created_at: rest.created_at,
-            request: rest.request,
-            idempotency_key: rest.idempotency_key,
-            datasets: rest.datasets,
-            name: rest.name,
-            seed: rest.seed,
-            chains: rest.chains,
-            keeps_warmup: rest.keeps_warmup,
-            optimises: rest.optimises,
-            variables: Vec::migrate(rest.variables),
-            target_variables: Vec::migrate(rest.target_variables),
-            warnings: rest.warnings,
-            method: rest.method,
-            segment: Segment::migrate(rest.segment),
+/// Draws, fits and saved chains are large, so they are borrowed.
+pub fn store_entry(entry: &Entry) -> v3::Entry<'_> {
+    match entry {
+        Entry::Prepared(sampler, Some(fit)) => {
+            v3::Entry::Fitted(sampler.store(), v3::Fit { reason: &fit.reason, bytes: &fit.bytes })
+        }
+        other => v3::Entry::Unchanged(store_v1_entry(other)),
+    }
+}
+
+pub fn migrate_entry(entry: v3::Entry<'_>) -> Result<Entry> {
+    match entry {
+        v3::Entry::Unchanged(entry) => migrate_v1_entry(entry),
+        v3::Entry::Fitted(sampler, v3::Fit { reason, bytes }) => {
+            let fit = StoredFit { reason: reason.into(), bytes: bytes.into() };
+            Ok(Entry::Prepared(Arc::new(SamplerInfo::migrate(sampler)), Some(Arc::new(fit))))
         }
     }
 }
 
-/// Draws and saved chains are large, so they are borrowed.
-pub fn store_entry(entry: &Entry) -> v1::Entry<'_> {
+/// Leaves the fit out.
+pub fn store_v1_entry(entry: &Entry) -> v1::Entry<'_> {
     match entry {
         Entry::Started(at) => v1::Entry::Started(*at),
-        Entry::Prepared(sampler) => v1::Entry::Prepared(sampler.store()),
+        Entry::Prepared(sampler, _) => v1::Entry::Prepared(sampler.store()),
         Entry::Advanced(update, seconds) => v1::Entry::Advanced(Box::new(store_update(update)), *seconds),
         Entry::Ended(termination) => v1::Entry::Ended(termination.store()),
         Entry::Extended(segment) => v1::Entry::Extended(segment.store()),
     }
 }
 
-pub fn migrate_entry(entry: v1::Entry<'_>) -> Result<Entry> {
+pub fn migrate_v1_entry(entry: v1::Entry<'_>) -> Result<Entry> {
     Ok(match entry {
         v1::Entry::Started(at) => Entry::Started(at),
-        v1::Entry::Prepared(sampler) => Entry::Prepared(Arc::new(SamplerInfo::migrate(sampler))),
+        v1::Entry::Prepared(sampler) => Entry::Prepared(Arc::new(SamplerInfo::migrate(sampler)), None),
         v1::Entry::Advanced(update, seconds) => Entry::Advanced(migrate_update(*update)?, seconds),
         v1::Entry::Ended(termination) => Entry::Ended(Termination::migrate(termination)),
         v1::Entry::Extended(segment) => Entry::Extended(Segment::migrate(segment)),

@@ -8,14 +8,17 @@ use serde_json::json;
 use super::*;
 use crate::draws::Chunk;
 use crate::fault::Fault;
-use crate::jobs::entry::{ChainUpdate, ProgressReport, SamplerInfo, Segment, Status, StoppedBy, Termination};
+use crate::jobs::entry::{
+    ChainUpdate, ProgressReport, SamplerInfo, Segment, Status, StoppedBy, StoredFit, Termination,
+};
+use crate::jobs::state::JobState;
 use crate::methods::{Best, Counts, Findings};
 use crate::plan::Stop;
 use crate::table::Edition;
 use crate::variables::{Role, Variable};
 
-/// The bytes of the headers and entries below in hexadecimal, a line each.
-const RECORDED: &str = include_str!("recorded.txt");
+/// The bytes of the two headers and the entries below in hexadecimal, a line each, as each version writes them.
+const RECORDED: [(u32, &str); 2] = [(2, include_str!("recorded-2.txt")), (3, include_str!("recorded-3.txt"))];
 
 fn variables() -> Vec<Variable> {
     vec![
@@ -31,9 +34,10 @@ fn segment() -> Segment {
     Segment { from: 5, to: 300, is_open_ended: true, stop: Some(stop), seconds_before: 0.25 }
 }
 
-fn header(edition: Edition) -> Header {
+fn header(file_version: u32, edition: Edition) -> Header {
     Header {
         release: "0.2.0".into(),
+        file_version,
         chain_format: 7,
         edition,
         id: "id".into(),
@@ -87,7 +91,11 @@ fn update() -> ChainUpdate {
     }
 }
 
-fn entries() -> Vec<Entry> {
+fn fit() -> Arc<StoredFit> {
+    Arc::new(StoredFit { reason: "Because.".into(), bytes: [1, 0, 0, 0, 250].into() })
+}
+
+fn entries(fit: Option<Arc<StoredFit>>) -> Vec<Entry> {
     let at = UNIX_EPOCH + Duration::new(2_000_000, 8);
     let sampler = SamplerInfo {
         method: json!({"type": "annealing"}),
@@ -112,7 +120,7 @@ fn entries() -> Vec<Entry> {
     };
     [
         Entry::Started(at),
-        Entry::Prepared(Arc::new(sampler)),
+        Entry::Prepared(Arc::new(sampler), fit),
         Entry::Advanced(update(), 0.75),
         Entry::Extended(segment()),
     ]
@@ -127,10 +135,14 @@ fn hexadecimal(stored: impl Serialize) -> String {
 
 #[test]
 fn every_field_and_variant_is_written_as_recorded() {
-    let headers = [Edition::First, Edition::Second].map(|edition| hexadecimal(stored_header(&header(edition))));
-    let entries = entries();
-    let written: Vec<_> = headers.into_iter().chain(entries.iter().map(stored_entry).map(hexadecimal)).collect();
-    assert!(written.iter().eq(RECORDED.lines()), "\n{}\n", written.join("\n"));
+    let entries = entries(Some(fit()));
+    for (version, recorded) in RECORDED {
+        let headers =
+            [Edition::First, Edition::Second].map(|edition| hexadecimal(stored_header(&header(version, edition))));
+        let entries = entries.iter().map(|entry| hexadecimal(stored_entry(version, entry)));
+        let written: Vec<_> = headers.into_iter().chain(entries).collect();
+        assert!(written.iter().eq(recorded.lines()), "version {version}:\n{}\n", written.join("\n"));
+    }
 }
 
 #[test]
@@ -138,17 +150,29 @@ fn the_recorded_bytes_are_read_as_they_were_meant() {
     let bytes = |line: &str| -> Vec<u8> {
         (0..line.len()).step_by(2).map(|at| u8::from_str_radix(&line[at..at + 2], 16).unwrap()).collect()
     };
-    let payloads: Vec<_> = RECORDED.lines().map(bytes).collect();
-    for (payload, edition) in payloads.iter().zip([Edition::First, Edition::Second]) {
-        assert_eq!(format!("{:?}", read_header(2, payload).unwrap()), format!("{:?}", header(edition)));
+    for (version, recorded) in RECORDED {
+        let payloads: Vec<_> = recorded.lines().map(bytes).collect();
+        for (payload, edition) in payloads.iter().zip([Edition::First, Edition::Second]) {
+            let read = read_header(version, payload).unwrap();
+            assert_eq!(format!("{read:?}"), format!("{:?}", header(version, edition)));
+        }
+        let read: Vec<_> = payloads[2..].iter().map(|payload| read_entry(version, payload).unwrap()).collect();
+        assert_eq!(format!("{read:?}"), format!("{:?}", entries((version >= 3).then(fit))));
     }
-    let read: Vec<_> = payloads[2..].iter().map(|payload| read_entry(payload).unwrap()).collect();
-    assert_eq!(format!("{read:?}"), format!("{:?}", entries()));
 }
 
 #[test]
 fn version_1_means_the_first_chain_format_and_the_first_edition() {
-    let stored = Header { release: "0.1.0".into(), ..header(Edition::Second) }.store().rest;
+    let stored = store_header(&Header { release: "0.1.0".into(), ..header(1, Edition::Second) }).rest;
     let read = read_header(1, &postcard::to_stdvec(&stored).unwrap()).unwrap();
     assert_eq!((read.chain_format, read.edition, read.seed), (1, Edition::First, 1 << 40));
+}
+
+#[test]
+fn a_fit_that_is_read_back_counts_as_the_memory_of_its_job() {
+    let fit = Arc::new(StoredFit { reason: String::new(), bytes: vec![7; 5000].into() });
+    let written = postcard::to_stdvec(&stored_entry(3, &entries(Some(fit))[1])).unwrap();
+    let mut state = JobState::new(&header(3, Edition::Second)).unwrap();
+    state.apply(&read_entry(3, &written).unwrap()).unwrap();
+    assert!((5000..5100).contains(&state.bytes), "{}", state.bytes);
 }
