@@ -21,6 +21,14 @@ pub struct Guard {
     is_for_accuracy: bool,
 }
 
+impl Guard {
+    /// Whether a guard of the value `expected` holds where its node has the value `found`.
+    #[inline]
+    pub fn matches(found: f64, expected: f64) -> bool {
+        found == expected || (found.is_nan() && expected.is_nan())
+    }
+}
+
 impl Graph {
     /// Adds a check: the density is zero wherever `holds` is false. The compiler may drop a check that only overflow
     /// or underflow can break.
@@ -85,10 +93,7 @@ impl Graph {
 
     /// The outcome of the conditions at the point where the nodes have these `values`.
     pub(super) fn status_at(&self, values: &[f64]) -> Status {
-        let holds = |guard: &Guard| {
-            let value = guard.real.value_in(values);
-            value == guard.value || (value.is_nan() && guard.value.is_nan())
-        };
+        let holds = |guard: &Guard| Guard::matches(guard.real.value_in(values), guard.value);
         Status::new(self.guards.iter().all(holds), self.failed_check(values).is_none())
     }
 }

@@ -65,7 +65,11 @@ pub struct Graph {
 impl Graph {
     /// A graph whose operations stop when `interrupt` is raised.
     pub fn new(interrupt: &Interrupt) -> Self {
-        Self { interrupt: Some(interrupt.clone()), ..Self::default() }
+        Self::default().with_interrupt(interrupt)
+    }
+
+    pub fn with_interrupt(self, interrupt: &Interrupt) -> Self {
+        Self { interrupt: Some(interrupt.clone()), ..self }
     }
 
     pub fn interrupt(&self) -> Interrupt {

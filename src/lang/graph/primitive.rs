@@ -16,6 +16,8 @@ pub struct Primitive {
     /// Roughly the nanoseconds of one value.
     pub cost: u32,
     pub columns: Option<ColumnKernel>,
+    /// Whether it changes only by jumps, so that forward derivatives need no nodes for it.
+    pub is_stepwise: bool,
 }
 
 /// Evaluates a unary primitive on a column: the arguments, the values, and the derivatives if they are wanted.
@@ -50,8 +52,20 @@ impl Primitive {
         Self::new(name, Definition::Ternary(value, derivatives))
     }
 
+    /// A function of three numbers that is piecewise constant.
+    pub const fn stepwise(name: &'static str, value: fn(f64, f64, f64) -> f64) -> Self {
+        Self { is_stepwise: true, ..Self::ternary(name, value, |_, _, _, _| [0.0; 3]) }
+    }
+
     const fn new(name: &'static str, definition: Definition) -> Self {
-        Self { name, definition, range: (f64::NEG_INFINITY, f64::INFINITY), cost: 20, columns: None }
+        Self {
+            name,
+            definition,
+            range: (f64::NEG_INFINITY, f64::INFINITY),
+            cost: 20,
+            columns: None,
+            is_stepwise: false,
+        }
     }
 
     pub const fn within(self, lowest: f64, highest: f64) -> Self {

@@ -1,7 +1,7 @@
 //! Reverse-mode differentiation straight from the graph, one node at a time.
 
-use super::sweep::first_three;
 use super::{Graph, Op, Real, picked};
+use crate::interrupt::Interrupt;
 
 impl Graph {
     /// Writes the gradient of `target` by the real inputs, at the point being traced.
@@ -13,25 +13,31 @@ impl Graph {
     pub(super) fn gradient_at(&self, values: &[f64], target: Real, gradient: &mut [f64]) {
         gradient.fill(0.0);
         let Some(last) = target.node() else { return };
-        let mut adjoints = vec![0.0; self.len()];
+        let (mut adjoints, interrupt) = (vec![0.0; self.len()], self.interrupt());
         adjoints[last] = 1.0;
+        let value_of = |real: Real| real.value_in(values);
         for node in (0..=last).rev() {
+            let adjoint = adjoints[node];
             match self.op(node) {
+                Op::Call => self.reverse_call(node, value_of, &mut adjoints, &interrupt),
                 // Skipping a zero adjoint keeps a NaN in a branch not taken out of the gradient.
-                _ if adjoints[node] == 0.0 => {}
-                Op::Input => gradient[self.index(node)] = adjoints[node],
-                Op::Call => self.reverse_call(node, values, &mut adjoints),
-                _ => self.reverse(node, values, &mut adjoints),
+                _ if adjoint == 0.0 => {}
+                Op::Input => gradient[self.index(node)] = adjoint,
+                _ => self
+                    .for_each_partial(node, value_of, |operand, derivative| adjoints[operand] += adjoint * derivative),
             }
         }
     }
 
-    fn reverse(&self, node: usize, values: &[f64], adjoints: &mut [f64]) {
-        let (operands, value, adjoint) = (self.operands(node), values[node], adjoints[node]);
-        let at = |position: usize| operands[position].value_in(values);
+    /// Gives `visit` each operand that is a node, with the derivative of `node` by it, where the nodes have the values
+    /// that `value_of` gives. A call and its results have none here: see `reverse_call`.
+    #[inline]
+    pub fn for_each_partial(&self, node: usize, value_of: impl Fn(Real) -> f64, mut visit: impl FnMut(usize, f64)) {
+        let (operands, value) = (self.operands(node), value_of(Real::of_node(node)));
+        let at = |position: usize| value_of(operands[position]);
         let mut pass = |position: usize, derivative: f64| {
             if let Some(operand) = operands[position].node() {
-                adjoints[operand] += adjoint * derivative;
+                visit(operand, derivative);
             }
         };
         match self.op(node) {
@@ -53,21 +59,32 @@ impl Graph {
             }
             Op::Select => pass(if at(0) != 0.0 { 1 } else { 2 }, 1.0),
             Op::Pick => picked(at(0), operands.len() - 1).into_iter().for_each(|position| pass(1 + position, 1.0)),
+            Op::Primitive(index) if self.primitive(index).is_stepwise => {}
             Op::Primitive(index) => {
-                let derivatives = self.primitive(index).derivatives(first_three(operands, values), value);
+                let arguments =
+                    std::array::from_fn(|position| if position < operands.len() { at(position) } else { 0.0 });
+                let derivatives = self.primitive(index).derivatives(arguments, value);
                 (0..operands.len()).for_each(|by| pass(by, derivatives[by]));
             }
-            // This only marks the call as reached. It reads the adjoints of its results itself.
-            Op::Result => operands[0].node().into_iter().for_each(|call| adjoints[call] = 1.0),
-            Op::Input | Op::Integer | Op::Derivative(..) | Op::Call => {}
+            Op::Input | Op::Integer | Op::Derivative(..) | Op::Call | Op::Result => {}
         }
     }
 
-    fn reverse_call(&self, call: usize, values: &[f64], adjoints: &mut [f64]) {
+    /// Passes the adjoints of a call's results, which follow it, on to its operands.
+    pub fn reverse_call(
+        &self,
+        call: usize,
+        value_of: impl Fn(Real) -> f64,
+        adjoints: &mut [f64],
+        interrupt: &Interrupt,
+    ) {
         let (operation, operands) = (self.operation(call), &self.operands(call)[1..]);
-        let inputs: Vec<f64> = operands.iter().map(|operand| operand.value_in(values)).collect();
+        if adjoints[call + 1..][..operation.outputs()].iter().all(|adjoint| *adjoint == 0.0) {
+            return;
+        }
+        let inputs: Vec<f64> = operands.iter().map(|operand| value_of(*operand)).collect();
         let (mut outputs, mut input_adjoints) = (vec![0.0; operation.outputs()], vec![0.0; inputs.len()]);
-        let mut instance = operation.instantiate(&self.interrupt());
+        let mut instance = operation.instantiate(interrupt);
         instance.forward(&inputs, &mut outputs, true);
         instance.reverse(&inputs, &outputs, &adjoints[call + 1..][..outputs.len()], &mut input_adjoints);
         for (operand, adjoint) in operands.iter().zip(input_adjoints) {

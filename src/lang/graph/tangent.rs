@@ -61,6 +61,7 @@ impl Graph {
                 let excess = self.sub(operands[by], value);
                 self.exp(excess)
             }
+            Op::Primitive(index) if self.primitive(index).is_stepwise => Real::ZERO,
             Op::Primitive(index) => self.push(Op::Derivative(index, by as u8), &[operands, &[value]].concat()),
             _ => Real::ZERO,
         }

@@ -15,14 +15,15 @@ use std::sync::Arc;
 
 pub use executors::incremental::{DependencySet, IncrementalEvaluator};
 pub use executors::tape::TapeEvaluator;
+pub use simplify::merge_duplicates;
 
-use self::emit::emit;
+use self::emit::{emit, emit_sections};
 use self::executors::batch::BatchGraph;
-use self::instructions::{Bytecode, cost};
+use self::instructions::{Bytecode, Scalar, cost};
 use self::layout::lay_out;
 use self::prove::prove;
 use self::schedule::schedule;
-use self::simplify::simplify;
+use self::simplify::{simplify, simplify_exactly};
 use super::graph::{Graph, Real};
 use crate::fault::Result;
 use crate::heap;
@@ -68,6 +69,18 @@ impl Tape {
         Self::compile(graph, Roots::Outputs(outputs), interrupt)
     }
 
+    /// The outputs of all the sections in turn, without the graph's guards and checks. Each section can be run by
+    /// itself, and computes only what no earlier one does.
+    ///
+    /// Nothing is reordered or put in columns, so the outputs round as the program wrote them. A solver relies on that
+    /// next to a pole or a threshold.
+    pub fn in_sections(graph: &Graph, sections: &[&[Real]], interrupt: &Interrupt) -> Result<Self> {
+        let simplified = simplify_exactly(graph, sections.iter().copied().flatten().copied(), interrupt)?;
+        heap::check_room(simplified.graph.size() * CODE_BYTES)?;
+        let code = emit_sections(&simplified, sections.iter().map(|outputs| outputs.len()));
+        Ok(Self { code, is_density: false, batch: None })
+    }
+
     fn compile(traced: &Graph, roots: Roots, interrupt: &Interrupt) -> Result<Self> {
         let proof = prove(traced, roots)?;
         let simplified = simplify(traced, roots, proof, interrupt)?;
@@ -86,6 +99,13 @@ impl Tape {
     /// Roughly the nanoseconds of a gradient, or of the outputs.
     pub fn cost(&self) -> usize {
         cost::forward(&self.code).saturating_add(cost::reverse(&self.code)) / cost::CYCLES_PER_NANOSECOND
+    }
+
+    /// The number of inputs, constants and scalar operations. Each term of a sum counts as an operation.
+    pub fn scalar_size(&self) -> usize {
+        let code = &self.code;
+        let others = code.scalars.iter().filter(|scalar| !matches!(scalar, Scalar::Products { .. })).count();
+        code.inputs + code.constants.len() + code.pairs.len() + others
     }
 
     /// Roughly the memory of one evaluator.

@@ -4,9 +4,11 @@ mod clearing;
 mod columns;
 mod gathers;
 mod scalars;
+mod sections;
 mod sums;
 
 use rustc_hash::FxHashMap;
+pub use sections::emit_sections;
 
 use self::sums::Factor;
 use super::instructions::{Bytecode, Edge, Forward, Reverse, Scalar, Slot, Span};

@@ -1,5 +1,6 @@
 //! Runs a tape: the forward pass, and the reverse pass for a gradient.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use super::batch::BatchEvaluator;
@@ -34,8 +35,7 @@ impl Executor for TapeEvaluator {
     #[inline]
     fn evaluate(&mut self, reals: &[f64], outputs: &mut [f64]) -> Status {
         self.forward::<false>(reals);
-        let values = &*self.values;
-        outputs.iter_mut().zip(&self.tape.code.outputs).for_each(|(output, slot)| *output = values[*slot as usize]);
+        self.read_outputs(0, outputs);
         self.status()
     }
 }
@@ -83,6 +83,42 @@ impl TapeEvaluator {
         }
     }
 
+    /// The real inputs, which keep their values from one `run_section` to the next.
+    #[inline]
+    pub fn inputs_mut(&mut self) -> &mut [f64] {
+        &mut self.values[..self.tape.code.inputs]
+    }
+
+    /// Runs one section of a tape made by [`Tape::in_sections`]. It reads what the earlier sections computed last.
+    #[inline]
+    pub fn run_section(&mut self, section: usize) {
+        let code = &self.tape.code;
+        let steps = code.sections[section].clone();
+        match &code.forward[steps.clone()] {
+            // The usual case, which is short enough for the loop over steps to matter.
+            [Forward::Scalars(span)] => {
+                scalars::forward::<false>(code, &code.scalars[span.range()], &mut self.values, &self.interrupt)
+            }
+            _ => self.run_steps::<false>(steps),
+        }
+    }
+
+    /// An output as it was last computed.
+    #[inline]
+    pub fn output(&self, index: usize) -> f64 {
+        self.values[self.tape.code.outputs[index] as usize]
+    }
+
+    /// The outputs from `first` on, as they were last computed.
+    #[inline]
+    pub fn read_outputs(&self, first: usize, outputs: &mut [f64]) {
+        let values = &*self.values;
+        outputs
+            .iter_mut()
+            .zip(&self.tape.code.outputs[first..])
+            .for_each(|(output, slot)| *output = values[*slot as usize]);
+    }
+
     #[inline]
     fn status(&self) -> Status {
         let is_zero = |count: Slot| self.values[count as usize] == 0.0;
@@ -90,9 +126,13 @@ impl TapeEvaluator {
     }
 
     fn forward<const DERIVATIVES: bool>(&mut self, reals: &[f64]) {
+        self.inputs_mut().copy_from_slice(reals);
+        self.run_steps::<DERIVATIVES>(0..self.tape.code.forward.len());
+    }
+
+    fn run_steps<const DERIVATIVES: bool>(&mut self, steps: Range<usize>) {
         let (code, values) = (&self.tape.code, &mut *self.values);
-        values[..code.inputs].copy_from_slice(reals);
-        for step in &code.forward {
+        for step in &code.forward[steps] {
             match step {
                 Forward::Scalars(span) => {
                     scalars::forward::<DERIVATIVES>(code, &code.scalars[span.range()], values, &self.interrupt)

@@ -34,6 +34,8 @@ pub fn forward(code: &Bytecode) -> usize {
         Scalar::Unary { op, .. } => operation(Op::Unary(op), 1, &[], 1),
         Scalar::Binary { op, .. } => operation(Op::Binary(op), 2, &[], 1),
         Scalar::LogSumExp { .. } => operation(Op::LogSumExp, 2, &[], 1),
+        Scalar::Select { .. } => operation(Op::Select, 3, &[], 1),
+        Scalar::Primitive { index, .. } => operation(Op::Primitive(index), 3, &code.primitives, 1),
         Scalar::General { op, operands, .. } => 10 + operation(op, operands.range().len(), &code.primitives, 1),
     };
     let step = |step: &Forward| match step {

@@ -71,6 +71,17 @@ pub enum Scalar {
         a: Slot,
         b: Slot,
     },
+    /// With no derivatives.
+    Select {
+        out: Slot,
+        operands: [Slot; 3],
+    },
+    /// With no derivatives. Operands beyond its arity are ignored.
+    Primitive {
+        index: u16,
+        out: Slot,
+        operands: [Slot; 3],
+    },
     /// Any other operation. Its operands are a span of `Bytecode::lists`.
     General {
         op: Op,
@@ -249,4 +260,6 @@ pub struct Bytecode {
     pub failed_guards: Slot,
     pub failed_checks: Slot,
     pub outputs: Vec<Slot>,
+    /// The steps of `forward` in each section, if the tape has sections.
+    pub sections: Vec<Range<usize>>,
 }

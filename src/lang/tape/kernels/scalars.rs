@@ -37,6 +37,14 @@ pub fn forward<const DERIVATIVES: bool>(
                 let results = log_sum_exp_of_two(values[a as usize], values[b as usize]);
                 values[out as usize..][..3].copy_from_slice(&results);
             }
+            Scalar::Select { out, operands: [condition, if_true, if_false] } => {
+                values[out as usize] =
+                    values[if values[condition as usize] != 0.0 { if_true } else { if_false } as usize];
+            }
+            Scalar::Primitive { index, out, operands: [a, b, c] } => {
+                let arguments = [values[a as usize], values[b as usize], values[c as usize]];
+                values[out as usize] = code.primitives[usize::from(index)].value(arguments);
+            }
             Scalar::General { op, has_derivatives, out, operands } => {
                 let (earlier, results) = values.split_at_mut(out as usize);
                 let slots = &code.lists[operands.range()];

@@ -4,9 +4,12 @@ mod actions;
 mod algebra;
 pub mod exactness;
 mod interner;
+mod merge;
 mod rewriter;
 mod squares;
 mod sums;
+
+pub use merge::{merge_duplicates, simplify_exactly};
 
 use self::actions::{RewriteAction, choose_actions};
 use self::algebra::Algebra;
