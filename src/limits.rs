@@ -81,9 +81,9 @@ pub const PRINTED_BYTES: usize = 1_000;
 
 /// Rows of a matrix whose eigenvalues are computed. That can't be interrupted, and takes nearly all of `PROGRAM_STEPS`.
 pub const EIGEN_SIZE: usize = 1_200;
-/// Different courses through loops and early returns that the function of one solve may take.
-pub const SOLVER_COURSES: usize = 2_000;
-/// Operations and operands of the function of one solve and of its derivatives, over all its courses.
+/// Different control paths through loops and early returns that the function of one solve may take.
+pub const SOLVER_PATHS: usize = 2_000;
+/// Operations and operands of the function of one solve and of its derivatives, over all its control paths.
 pub const SOLVER_SIZE: usize = 10_000_000;
 
 // Compiled models

@@ -1,38 +1,35 @@
-//! Functions that take a function.
+//! Functions that take a function: ODEs, roots, integrals and maps.
 //!
-//! A solver's function is traced into a graph of its own and compiled with its Jacobian, once for each course that it
-//! takes. The solve is then one operation, which never goes back to the interpreter.
+//! The user's function is traced to a graph of its own and compiled to a tape with its Jacobian, once for each control
+//! path that it takes (`function`). The solve is then one operation of the model's graph (`operation`), which never
+//! returns to the interpreter.
 //!
-//! Where that function jumps or has a kink, it does so at a `switch`. With the switches held it is smooth, and interval
-//! arithmetic (`enclosure`) finds the time at which the next one flips (`events`) and any narrow peak before it
-//! (`pulses`). A solver stops there, and adds to its derivatives what the move of that time contributes (`crossing`).
+//! The function jumps or has a kink only at a switch, such as a comparison. While its switches are held on their
+//! sides it is smooth, and `events` finds when the next one flips, and any narrow pulse before that. `ode` and
+//! `quadrature` stop there.
 
-mod callback;
-mod crossing;
-mod curve;
-mod enclosure;
 mod events;
-mod explicit;
-mod implicit;
-mod integral;
-mod interval;
-mod machine;
+mod function;
 mod mapping;
 mod ode;
 mod operation;
-mod pieces;
-mod pulses;
+mod quadrature;
 mod root;
-mod routine;
-mod slide;
-mod stepper;
-mod switch;
 
+use super::call::Call;
+use super::domain::Domain;
 use super::registry::Registry;
+use crate::lang::context::EvalResult;
 
 pub fn register(registry: &mut Registry) {
     ode::register(registry);
     root::register(registry);
-    integral::register(registry);
+    quadrature::register(registry);
     mapping::register(registry);
+}
+
+/// A tolerance or a limit, which must be positive. Of a vector of them, the least.
+fn setting(call: Call, argument: usize) -> EvalResult<f64> {
+    call.check(argument, Domain::Positive)?;
+    call.elements(argument).iter().try_fold(f64::MAX, |least, element| Ok(least.min(call.context().decide(*element)?)))
 }

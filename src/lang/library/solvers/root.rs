@@ -1,8 +1,9 @@
-//! Roots of systems of equations, by Newton's method with Levenberg's damping. Derivatives are implicit.
+//! Roots of systems of equations, by Newton's method with Levenberg's damping. The implicit function theorem gives
+//! the derivatives.
 
-use super::callback::{Callback, Function, Stop};
-use super::ode::setting;
-use super::operation::{Problem, Solver, solve};
+use super::function::{Callback, SolveError, UserFunction};
+use super::operation::{SolveBuffers, Solver, solve};
+use super::setting;
 use crate::lang::context::EvalResult;
 use crate::lang::library::call::Call;
 use crate::lang::library::domain::Domain;
@@ -31,9 +32,9 @@ fn find(call: Call, settings: Option<usize>, passed: std::ops::Range<usize>) -> 
     let given = |offset: usize, default: f64| settings.map_or(Ok(default), |first| setting(call, first + offset));
     let root = Root {
         size: call.nonempty(1)?,
-        least_step: given(0, 1e-10)?,
+        min_step: given(0, 1e-10)?,
         residual: given(1, 1e-6)?,
-        most_steps: given(2, 1e3)?,
+        max_steps: given(2, 1e3)?,
     };
     let callback = Callback::new(call, 0, Some(root.size), passed);
     solve(root, &callback, call.elements(1)).map(Value::list)
@@ -43,16 +44,16 @@ fn find(call: Call, settings: Option<usize>, passed: std::ops::Range<usize>) -> 
 struct Root {
     size: usize,
     /// A step this small, relative to the point, is the last.
-    least_step: f64,
+    min_step: f64,
     /// The largest norm of the function at a solution.
     residual: f64,
-    most_steps: f64,
+    max_steps: f64,
 }
 
 #[derive(Default)]
-struct Scratch {
+struct RootWorkspace {
     /// The function's values and its Jacobian at the current point.
-    local: Vec<f64>,
+    linearisation: Vec<f64>,
     factors: Vec<f64>,
     step: Vec<f64>,
     trial: Vec<f64>,
@@ -64,57 +65,64 @@ const HALVINGS: usize = 40;
 impl Solver for Root {
     const NAME: &'static str = "solve";
     const EVALUATIONS: usize = 20;
-    type Scratch = Scratch;
+    type Workspace = RootWorkspace;
 
     fn outputs(&self) -> usize {
         self.size
     }
 
-    fn scratch_size(&self, columns: usize) -> usize {
+    fn workspace_size(&self, columns: usize) -> usize {
         self.size.saturating_mul(2 * self.size + columns + 4)
     }
 
-    fn solve(&self, problem: Problem, function: &mut Function, scratch: &mut Scratch) -> Result<(), Stop> {
-        let (point, mut steps_left, mut has_settled) = (problem.values, self.most_steps, false);
-        point.copy_from_slice(problem.given);
-        scratch.factors.resize(Lu::storage(self.size), 0.0);
+    fn solve(
+        &self,
+        buffers: SolveBuffers,
+        function: &mut UserFunction,
+        workspace: &mut RootWorkspace,
+    ) -> Result<(), SolveError> {
+        let (point, mut steps_left, mut has_converged) = (buffers.values, self.max_steps, false);
+        point.copy_from_slice(buffers.given);
+        workspace.factors.resize(Lu::storage(self.size), 0.0);
         loop {
-            scratch.local.clear();
-            scratch.local.extend(function.at(&[], point, true)?);
-            let norm = dot(&scratch.local[..self.size], &scratch.local).sqrt();
+            workspace.linearisation.clear();
+            workspace.linearisation.extend(function.at(&[], point, true)?);
+            let norm = dot(&workspace.linearisation[..self.size], &workspace.linearisation).sqrt();
             let is_root = norm <= self.residual;
-            if is_root && (has_settled || steps_left < 1.0) {
+            if is_root && (has_converged || steps_left < 1.0) {
                 break;
             }
             if steps_left < 1.0 {
-                return Err(Stop::Failed("no root was found within `max_steps` steps"));
+                return Err(SolveError::Failed("no root was found within `max_steps` steps"));
             }
-            if !self.descend(function, point, norm, scratch)? {
+            if !self.descend(function, point, norm, workspace)? {
                 if is_root {
                     break;
                 }
-                return Err(Stop::Failed("no step brings the function within `f_tol` of zero: try another `y_guess`"));
+                return Err(SolveError::Failed(
+                    "no step brings the function within `f_tol` of zero: try another `y_guess`",
+                ));
             }
-            has_settled =
-                point.iter().zip(&scratch.trial).all(|(old, new)| (new - old).abs() <= self.least_step * new.abs());
-            point.copy_from_slice(&scratch.trial);
+            has_converged =
+                point.iter().zip(&workspace.trial).all(|(old, new)| (new - old).abs() <= self.min_step * new.abs());
+            point.copy_from_slice(&workspace.trial);
             steps_left -= 1.0;
         }
-        self.differentiate(function, problem.varying.len(), problem.jacobian, scratch)
+        self.differentiate(function, buffers.varying.len(), buffers.jacobian, workspace)
     }
 }
 
 impl Root {
-    fn derivative(&self, local: &[f64], row: usize, column: usize) -> f64 {
-        local[self.size + row * (local.len() / self.size - 1) + column]
+    fn derivative(&self, linearisation: &[f64], row: usize, column: usize) -> f64 {
+        linearisation[self.size + row * (linearisation.len() / self.size - 1) + column]
     }
 
     fn factor(
         &self,
-        function: &Function,
+        function: &UserFunction,
         factors: &mut [f64],
         entry: impl Fn(usize, usize) -> f64,
-    ) -> Result<(), Stop> {
+    ) -> Result<(), SolveError> {
         factors
             .iter_mut()
             .take(self.size * self.size)
@@ -125,10 +133,16 @@ impl Root {
     }
 
     /// Leaves in `trial` a point with a smaller norm, if there is one along Newton's step or the damped one.
-    fn descend(&self, function: &mut Function, point: &[f64], norm: f64, scratch: &mut Scratch) -> Result<bool, Stop> {
-        let Scratch { local, factors, step, trial } = scratch;
-        let across = |entry: &dyn Fn(usize) -> f64, column| {
-            (0..self.size).map(|row| entry(row) * self.derivative(local, row, column)).sum::<f64>()
+    fn descend(
+        &self,
+        function: &mut UserFunction,
+        point: &[f64],
+        norm: f64,
+        workspace: &mut RootWorkspace,
+    ) -> Result<bool, SolveError> {
+        let RootWorkspace { linearisation, factors, step, trial } = workspace;
+        let dot_column = |entry: &dyn Fn(usize) -> f64, column| {
+            (0..self.size).map(|row| entry(row) * self.derivative(linearisation, row, column)).sum::<f64>()
         };
         // At a root, a full step that fails means that only rounding is left.
         let (attempts, halvings) = if norm <= self.residual { (1, 1) } else { (2, HALVINGS) };
@@ -136,12 +150,12 @@ impl Root {
             step.clear();
             if is_damped {
                 self.factor(function, factors, |i, j| {
-                    across(&|row| self.derivative(local, row, i), j) + norm * f64::from(i == j)
+                    dot_column(&|row| self.derivative(linearisation, row, i), j) + norm * f64::from(i == j)
                 })?;
-                step.extend((0..self.size).map(|column| across(&|row| local[row], column)));
+                step.extend((0..self.size).map(|column| dot_column(&|row| linearisation[row], column)));
             } else {
-                self.factor(function, factors, |i, j| self.derivative(local, i, j))?;
-                step.extend(&local[..self.size]);
+                self.factor(function, factors, |i, j| self.derivative(linearisation, i, j))?;
+                step.extend(&linearisation[..self.size]);
             }
             Lu::factored(self.size, factors).solve(step);
             for share in (0..halvings).map(|halving| 0.5_f64.powi(halving as i32)) {
@@ -149,7 +163,7 @@ impl Root {
                 trial.extend(point.iter().zip(&*step).map(|(point, step)| point - share * step));
                 match function.at(&[], trial, false) {
                     Ok(values) if dot(values, values).sqrt() < norm => return Ok(true),
-                    Ok(_) | Err(Stop::Failed(_)) => {}
+                    Ok(_) | Err(SolveError::Failed(_)) => {}
                     Err(stop) => return Err(stop),
                 }
             }
@@ -160,16 +174,16 @@ impl Root {
     /// The root does not depend on the guess, whose columns come first.
     fn differentiate(
         &self,
-        function: &Function,
+        function: &UserFunction,
         guesses: usize,
         jacobian: &mut [f64],
-        scratch: &mut Scratch,
-    ) -> Result<(), Stop> {
-        let Scratch { local, factors, step, .. } = scratch;
-        self.factor(function, factors, |i, j| self.derivative(local, i, j))?;
+        workspace: &mut RootWorkspace,
+    ) -> Result<(), SolveError> {
+        let RootWorkspace { linearisation, factors, step, .. } = workspace;
+        self.factor(function, factors, |i, j| self.derivative(linearisation, i, j))?;
         for parameter in 0..function.parameters.len() {
             step.clear();
-            step.extend((0..self.size).map(|row| -self.derivative(local, row, self.size + parameter)));
+            step.extend((0..self.size).map(|row| -self.derivative(linearisation, row, self.size + parameter)));
             Lu::factored(self.size, factors).solve(step);
             jacobian
                 .chunks_mut(guesses + function.parameters.len())

@@ -1,23 +1,21 @@
-//! Cuts an interval of integration where the integrand switches, and around its narrow peaks.
+//! Divides an interval of integration into pieces: where the integrand switches, and around its narrow peaks.
 
-use super::callback::{Function, Stop};
-use super::crossing::Crossing;
-use super::curve::Curve;
-use super::enclosure::{Enclosure, Group};
-use super::events::{Event, Search};
-use super::pulses::Pulses;
+use crate::lang::library::solvers::events::{
+    Crossing, Enclosure, Event, EventSearch, Interpolant, PulseDetector, Watched,
+};
+use crate::lang::library::solvers::function::{SolveError, UserFunction};
 
 /// Nothing is looked for beyond this, on the way to an infinite limit.
 const FAR: f64 = 1e15;
-const MOST_SWITCHES: usize = 100_000;
+const MAX_SWITCHES: usize = 100_000;
 /// Switches may go on for ever towards an infinite limit. What lies beyond this many is one piece.
-const MOST_SWITCHES_TO_INFINITY: usize = 2_000;
+const MAX_SWITCHES_TO_INFINITY: usize = 2_000;
 
 pub struct Piece {
     pub span: [f64; 2],
     /// The last point before the switch that ends it.
     pub latest: f64,
-    /// Those of the integral, or of its part on one side of zero.
+    /// The limits of the integral, or of its part on one side of zero.
     pub limits: [f64; 2],
 }
 
@@ -28,51 +26,52 @@ impl Piece {
 }
 
 #[derive(Default)]
-pub struct Cutter {
+pub struct Partition {
     pieces: Vec<Piece>,
-    cuts: Vec<f64>,
+    breakpoints: Vec<f64>,
     poles: Vec<usize>,
     enclosure: Enclosure,
-    search: Search,
-    pulses: Pulses,
+    search: EventSearch,
+    pulses: PulseDetector,
     crossing: Crossing,
 }
 
-impl Cutter {
-    /// Adds to `by_parameters` what the moves of the switches contribute.
-    pub fn cut(
+impl Partition {
+    /// Gives the pieces. It also adds to `by_parameters` the derivatives that come from the moves of the switches.
+    pub fn divide(
         &mut self,
-        function: &mut Function,
+        function: &mut UserFunction,
         [a, b]: [f64; 2],
         is_gauss: bool,
         by_parameters: &mut [f64],
-    ) -> Result<&[Piece], Stop> {
+    ) -> Result<&[Piece], SolveError> {
         self.pieces.clear();
         let middle = if a < 0.0 && b > 0.0 { 0.0 } else { b };
         for limits in [[a, middle], [middle, b]].into_iter().filter(|[from, to]| from < to) {
-            self.cut_side(function, limits, is_gauss, by_parameters)?;
+            self.divide_side(function, limits, is_gauss, by_parameters)?;
             function.release();
         }
         Ok(&self.pieces)
     }
 
-    fn cut_side(
+    /// Divides an interval that does not have zero inside it.
+    fn divide_side(
         &mut self,
-        function: &mut Function,
+        function: &mut UserFunction,
         limits @ [a, b]: [f64; 2],
         is_gauss: bool,
         by_parameters: &mut [f64],
-    ) -> Result<(), Stop> {
+    ) -> Result<(), SolveError> {
         let (mut from, mut start) = (a, if a.is_finite() { a } else { b - FAR });
         let end = if b.is_finite() { b } else { a + FAR };
         function.hold(&[start], &[0.0])?;
-        for count in 0..MOST_SWITCHES {
+        for count in 0..MAX_SWITCHES {
             let Self { enclosure, search, .. } = self;
-            enclosure.prepare(function.machine());
-            let goes_on = start < end && ((b - a).is_finite() || count < MOST_SWITCHES_TO_INFINITY);
-            let event = search.first(function, enclosure, Group::TimeSwitches, &Curve::NONE, [start, end])?;
+            enclosure.active.analyse(function.runner());
+            let goes_on = start < end && ((b - a).is_finite() || count < MAX_SWITCHES_TO_INFINITY);
+            let event = search.first(function, enclosure, Watched::TimeSwitches, &Interpolant::NONE, [start, end])?;
             let event = event.filter(|_| goes_on);
-            // A switch at a limit makes no cut, and the rule may go as near to that limit as it likes.
+            // A switch at a limit makes no breakpoint, and the rule may go as near to that limit as it likes.
             let inner = event.filter(|event| event.after < b);
             if inner.is_none_or(|event| event.before > a) {
                 let (latest, to) = inner.map_or((b, b), |event| (event.before, event.after));
@@ -86,23 +85,29 @@ impl Cutter {
             let Some(event) = inner else { return Ok(()) };
             start = event.after;
         }
-        Err(Stop::Failed("the integrand switches too often between the limits"))
+        Err(SolveError::Failed("the integrand switches too often between the limits"))
     }
 
-    /// Adds a piece with no switch, cut around the peaks in the `searched` part of it.
-    fn add(&mut self, function: &mut Function, piece: Piece, searched: [f64; 2], is_gauss: bool) -> Result<(), Stop> {
-        let (Self { pieces, cuts, enclosure, pulses, .. }, [mut from, to]) = (self, piece.span);
+    /// Adds a piece with no switch, divided around the peaks in the `searched` part of it.
+    fn add(
+        &mut self,
+        function: &mut UserFunction,
+        piece: Piece,
+        searched: [f64; 2],
+        is_gauss: bool,
+    ) -> Result<(), SolveError> {
+        let (Self { pieces, breakpoints, enclosure, pulses, .. }, [mut from, to]) = (self, piece.span);
         pulses.start(function, enclosure, searched)?;
         // The double exponential rule crowds its nodes at the ends. Towards infinity, the rules' unit of length is 1.
         let length = if (to - from).is_finite() { to - from } else { 1.0 };
-        cuts.clear();
-        pulses.add_cuts(function.machine(), enclosure, if is_gauss { length / 32.0 } else { 0.0 }, cuts);
-        cuts.sort_by(f64::total_cmp);
-        cuts.dedup();
-        for cut in cuts.iter().copied().chain([to]) {
+        breakpoints.clear();
+        pulses.add_breakpoints(function.runner(), enclosure, if is_gauss { length / 32.0 } else { 0.0 }, breakpoints);
+        breakpoints.sort_by(f64::total_cmp);
+        breakpoints.dedup();
+        for end in breakpoints.iter().copied().chain([to]) {
             pieces.push(Piece {
-                span: [std::mem::replace(&mut from, cut), cut],
-                latest: piece.latest.min(cut),
+                span: [std::mem::replace(&mut from, end), end],
+                latest: piece.latest.min(end),
                 ..piece
             });
         }
@@ -111,11 +116,11 @@ impl Cutter {
 
     fn cross(
         &mut self,
-        function: &mut Function,
+        function: &mut UserFunction,
         event: Event,
         [a, b]: [f64; 2],
         by_parameters: &mut [f64],
-    ) -> Result<(), Stop> {
+    ) -> Result<(), SolveError> {
         let Self { enclosure, crossing, poles, .. } = self;
         let to_limit = [if event.after - a < b - event.after { a - event.after } else { b - event.after }];
         let (gap, is_inner) = (event.after - event.before, a < event.before && event.after < b);
@@ -131,7 +136,7 @@ impl Cutter {
             function.hold(&[event.after], &to_limit)?;
         }
         if poles.iter().any(|pole| *pole == 0 || crossing.moves_with(pole - 1, by_parameters.len())) {
-            return Err(Stop::Failed("the integrand, or its derivative, has a pole between the limits"));
+            return Err(SolveError::Failed("the integrand, or its derivative, has a pole between the limits"));
         }
         Ok(())
     }
@@ -139,7 +144,7 @@ impl Cutter {
 
 /// Adds the positions, among the value and its derivatives, of those that grow so fast towards `x` that floats can't
 /// resolve their integrals.
-fn find_poles(function: &mut Function, x: f64, gap: f64, to_limit: &[f64], poles: &mut Vec<usize>) {
+fn find_poles(function: &mut UserFunction, x: f64, gap: f64, to_limit: &[f64], poles: &mut Vec<usize>) {
     let mut sizes = |gaps: f64| match function.at(&[x + gaps * gap], to_limit, true) {
         Ok(results) => results.iter().map(|result| result.abs()).collect(),
         Err(_) => Vec::new(),

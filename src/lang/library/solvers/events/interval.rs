@@ -12,7 +12,7 @@ impl Interval {
     pub const EMPTY: Self = Self { low: f64::INFINITY, high: f64::NEG_INFINITY };
     pub const ENTIRE: Self = Self { low: f64::NEG_INFINITY, high: f64::INFINITY };
 
-    /// An end that is NaN is no bound.
+    /// An end that is NaN becomes infinite.
     pub fn between(low: f64, high: f64) -> Self {
         Self { low: low.max(f64::NEG_INFINITY), high: high.min(f64::INFINITY) }
     }
@@ -29,7 +29,7 @@ impl Interval {
         self.high.max(-self.low)
     }
 
-    /// NaN adds nothing.
+    /// An `x` that is NaN is ignored.
     pub fn including(self, x: f64) -> Self {
         Self { low: self.low.min(x), high: self.high.max(x) }
     }
@@ -68,7 +68,7 @@ impl Interval {
     }
 }
 
-/// Where a function and its derivative stay during a span of time.
+/// Bounds on a function and on its derivative over a span of time.
 #[derive(Clone, Copy, Default)]
 pub struct Bounds {
     pub range: Interval,
@@ -88,7 +88,7 @@ impl Bounds {
         self.derivative.low >= 0.0 || self.derivative.high <= 0.0
     }
 
-    /// Narrowed by the mean value theorem, from the value at a time from which the span reaches `offsets`.
+    /// Narrowed by the mean value theorem, from the value at one time and the span's `offsets` from that time.
     pub fn centred(self, value: f64, offsets: Interval) -> Self {
         if !value.is_finite() {
             return self;
@@ -149,7 +149,7 @@ impl Bounds {
         }
     }
 
-    /// Through a function that rises in both arguments at rates that sum to 1.
+    /// The bounds after applying a function that rises in both arguments at rates that sum to 1.
     pub fn blend(self, other: Self, function: impl Fn(f64, f64) -> f64) -> Self {
         let (a, b) = (self.range, other.range);
         Self {
@@ -159,7 +159,7 @@ impl Bounds {
         }
     }
 
-    /// Through a function that, like its derivative, is monotone on each side of zero.
+    /// The bounds after applying a function that, like its derivative, is monotone on each side of zero.
     pub fn through(self, function: impl Fn(f64) -> f64, derivative: impl Fn(f64, f64) -> f64) -> Self {
         // Adding zero turns −0 into 0.
         let points = [self.range.low, self.range.high, self.range.low.max(0.0).min(self.range.high)].map(|x| x + 0.0);

@@ -2,16 +2,16 @@
 //!
 //! Step sizes follow the rule of Stan's `ode_rk45`, so that the two agree even at loose tolerances.
 
-use super::callback::Stop;
-use super::curve::{Curve, Polynomial};
-use super::ode::{System, check_progress};
+use super::system::{SensitivitySystem, check_progress};
+use crate::lang::library::solvers::events::{Interpolant, Polynomial};
+use crate::lang::library::solvers::function::SolveError;
 
 pub const FIRST_STEP: f64 = 0.1;
 const FIFTH_ORDER: [f64; 6] = [35.0 / 384.0, 0.0, 500.0 / 1113.0, 125.0 / 192.0, -2187.0 / 6784.0, 11.0 / 84.0];
 const ERROR: [f64; 7] =
     [71.0 / 57600.0, 0.0, -71.0 / 16695.0, 71.0 / 1920.0, -17253.0 / 339200.0, 22.0 / 525.0, -1.0 / 40.0];
-/// Each stage's share of the interpolant's bump is `scale × (constant − derivative × θ)`.
-const BUMP: [(f64, f64, f64); 7] = [
+/// The interpolant is a cubic plus θ²(θ − 1)² times a sum of the stages, each weighted `scale × (constant − slope × θ)`.
+const QUARTIC_TERM: [(f64, f64, f64); 7] = [
     (-5.0 / 11282082432.0, 2558722523.0, 31403016.0),
     (0.0, 0.0, 0.0),
     (100.0 / 32700410799.0, 882725551.0, 15701508.0),
@@ -28,7 +28,7 @@ const STIFF_STEPS: u32 = 15;
 const STEPS_WORTH_SAVING: f64 = 500.0;
 
 #[derive(Default)]
-pub struct Explicit {
+pub struct DormandPrince {
     pub time: f64,
     /// The size of the next step.
     pub step: f64,
@@ -38,6 +38,7 @@ pub struct Explicit {
     pub after: Vec<f64>,
     stage: Vec<f64>,
     rates: [Vec<f64>; 7],
+    /// Steps near the limit of stability add one to this, and other steps subtract one.
     stiffness: u32,
 }
 
@@ -52,8 +53,8 @@ fn combine<const N: usize>(sum: &mut [f64], start: &[f64], step: f64, weights: [
     }
 }
 
-impl Explicit {
-    pub fn start(&mut self, system: &mut System, time: f64, state: &[f64]) -> Result<(), Stop> {
+impl DormandPrince {
+    pub fn start(&mut self, system: &mut SensitivitySystem, time: f64, state: &[f64]) -> Result<(), SolveError> {
         for buffer in self.rates.iter_mut().chain([&mut self.before, &mut self.after, &mut self.stage]) {
             buffer.resize(state.len(), 0.0);
         }
@@ -61,7 +62,13 @@ impl Explicit {
         self.restart(system, time, FIRST_STEP, state)
     }
 
-    pub fn restart(&mut self, system: &mut System, time: f64, step: f64, state: &[f64]) -> Result<(), Stop> {
+    pub fn restart(
+        &mut self,
+        system: &mut SensitivitySystem,
+        time: f64,
+        step: f64,
+        state: &[f64],
+    ) -> Result<(), SolveError> {
         self.after.copy_from_slice(state);
         (self.time, self.step) = (time, step);
         system.rates(time, state, &mut self.rates[6])
@@ -76,8 +83,8 @@ impl Explicit {
     /// Writes the state at a time within the last step.
     pub fn interpolate(&self, time: f64, state: &mut [f64]) {
         let theta = 1.0 - (self.time - time) / self.last_step;
-        let (rise, bump) = (theta * theta * (3.0 - 2.0 * theta), (theta * (theta - 1.0)).powi(2));
-        let mut weights = BUMP.map(|(scale, constant, derivative)| bump * scale * (constant - derivative * theta));
+        let (rise, quartic) = (theta * theta * (3.0 - 2.0 * theta), (theta * (theta - 1.0)).powi(2));
+        let mut weights = QUARTIC_TERM.map(|(scale, constant, slope)| quartic * scale * (constant - slope * theta));
         weights.iter_mut().zip(FIFTH_ORDER).for_each(|(weight, whole)| *weight += rise * whole);
         weights[0] += theta * (theta - 1.0).powi(2);
         weights[6] += theta * theta * (theta - 1.0);
@@ -85,17 +92,17 @@ impl Explicit {
     }
 
     /// The same interpolant, for the first `count` elements.
-    pub fn fit(&self, count: usize, curve: &mut Curve) {
-        curve.elements.clear();
-        curve.elements.extend((0..count).map(|at| -> Polynomial {
+    pub fn fit(&self, count: usize, interpolant: &mut Interpolant) {
+        interpolant.elements.clear();
+        interpolant.elements.extend((0..count).map(|at| -> Polynomial {
             let change = |stage: usize| self.last_step * self.rates[stage][at];
             let (first, last, rise) = (change(0), change(6), self.after[at] - self.before[at]);
-            let (level, tilt) =
-                BUMP.iter().enumerate().fold((0.0, 0.0), |sums, (stage, (scale, constant, derivative))| {
-                    (sums.0 + scale * constant * change(stage), sums.1 - scale * derivative * change(stage))
+            let (level, gradient) =
+                QUARTIC_TERM.iter().enumerate().fold((0.0, 0.0), |sums, (stage, (scale, constant, slope))| {
+                    (sums.0 + scale * constant * change(stage), sums.1 - scale * slope * change(stage))
                 });
             let (square, cube) = (3.0 * rise - 2.0 * first - last, first + last - 2.0 * rise);
-            [self.before[at], first, square + level, cube - 2.0 * level + tilt, level - 2.0 * tilt, tilt]
+            [self.before[at], first, square + level, cube - 2.0 * level + gradient, level - 2.0 * gradient, gradient]
         }));
     }
 
@@ -107,7 +114,7 @@ impl Explicit {
     }
 
     /// One step, no further than `end`.
-    pub fn take(&mut self, system: &mut System, end: f64) -> Result<(), Stop> {
+    pub fn take_step(&mut self, system: &mut SensitivitySystem, end: f64) -> Result<(), SolveError> {
         std::mem::swap(&mut self.before, &mut self.after);
         self.rates.swap(0, 6);
         self.step = self.step.min(end - self.time);
@@ -117,7 +124,7 @@ impl Explicit {
             if error <= 1.0 {
                 self.time = if self.step == end - self.time { end } else { self.time + self.step };
                 self.last_step = self.step;
-                self.watch_stiffness(system.size);
+                self.detect_stiffness(system.size);
                 self.step *= if error < 0.5 { 0.9 * error.max(5_f64.powi(-5)).powf(-0.2) } else { 1.0 };
                 return Ok(());
             }
@@ -126,7 +133,7 @@ impl Explicit {
     }
 
     /// The largest error of a step, in units of the tolerance.
-    fn attempt(&mut self, system: &mut System) -> Result<f64, Stop> {
+    fn attempt(&mut self, system: &mut SensitivitySystem) -> Result<f64, SolveError> {
         let Self { time, step, ref before, ref mut after, ref mut stage, ref mut rates, .. } = *self;
         combine(stage, before, step, [0.2], rates);
         system.rates(time + 0.2 * step, stage, &mut rates[1])?;
@@ -150,14 +157,14 @@ impl Explicit {
         for (at, state) in before.iter().enumerate() {
             let error = step * ERROR.iter().zip(&*rates).map(|(weight, rates)| weight * rates[at]).sum::<f64>();
             let ratio = error.abs()
-                / (system.control.absolute + system.control.relative * (state.abs() + step * rates[0][at].abs()));
+                / (system.tolerances.absolute + system.tolerances.relative * (state.abs() + step * rates[0][at].abs()));
             worst = if ratio.is_nan() { f64::INFINITY } else { ratio.max(worst) };
         }
         Ok(worst)
     }
 
     /// The last two stages are at one time, so their difference shows the largest rate of decay (Hairer and Wanner, IV.2).
-    fn watch_stiffness(&mut self, size: usize) {
+    fn detect_stiffness(&mut self, size: usize) {
         let apart = |a: &[f64], b: &[f64]| a[..size].iter().zip(b).map(|(a, b)| (a - b) * (a - b)).sum::<f64>();
         let is_near = self.step.powi(2) * apart(&self.rates[6], &self.rates[5])
             > NEAR_INSTABILITY.powi(2) * apart(&self.after, &self.stage);

@@ -6,14 +6,14 @@ use super::interval::{Bounds, Interval};
 pub type Polynomial = [f64; 6];
 
 #[derive(Default)]
-pub struct Curve {
+pub struct Interpolant {
     pub start: f64,
     pub length: f64,
     pub elements: Vec<Polynomial>,
 }
 
-impl Curve {
-    /// For conditions that read no state.
+impl Interpolant {
+    /// For bounds on what depends on time alone.
     pub const NONE: Self = Self { start: 0.0, length: 0.0, elements: Vec::new() };
 
     pub fn at(&self, time: f64) -> impl Iterator<Item = f64> {

@@ -1,12 +1,14 @@
 //! Integrals over an interval, by Takahasi and Mori's (1974) double exponential rule or by adaptive Gauss rules.
 
+mod pieces;
+
 use std::f64::consts::PI;
 use std::sync::LazyLock;
 
-use super::callback::{Callback, Function, Stop};
-use super::ode::setting;
-use super::operation::{Problem, Solver, solve};
-use super::pieces::{Cutter, Piece};
+use self::pieces::{Partition, Piece};
+use super::function::{Callback, SolveError, UserFunction};
+use super::operation::{SolveBuffers, Solver, solve};
+use super::setting;
 use crate::lang::context::EvalResult;
 use crate::lang::library::call::Call;
 use crate::lang::library::domain::Domain;
@@ -14,11 +16,11 @@ use crate::lang::library::registry::Registry;
 use crate::lang::special::legendre_rule;
 use crate::lang::value::Value;
 
-/// Stan's defaults. The tolerance is the root of the machine precision.
+/// Stan's defaults. The tolerance is the square root of the machine precision.
 const DEFAULT: Integral = Integral { is_gauss: false, relative: 1.490_116_119_384_765_6e-8, absolute: 0.0, levels: 15 };
 /// No finer grid, and no deeper bisection, has points that differ.
-const MOST_LEVELS: f64 = 50.0;
-const UNCONVERGED: Stop = Stop::Failed("the estimate of the error stays above the tolerance");
+const MAX_LEVELS: f64 = 50.0;
+const UNCONVERGED: SolveError = SolveError::Failed("the estimate of the error stays above the tolerance");
 
 pub fn register(registry: &mut Registry) {
     let old = "function<real;real;real[];real[];int[];real> f, real a, real b, real[] theta, real[] x_r, int[] x_i";
@@ -36,7 +38,7 @@ pub fn register(registry: &mut Registry) {
             move |call| {
                 call.check(4, Domain::NonNegative)?;
                 let (relative, absolute, levels) =
-                    (setting(call, 3)?, call.decided(4)?, setting(call, 5)?.min(MOST_LEVELS) as u32);
+                    (setting(call, 3)?, call.decided(4)?, setting(call, 5)?.min(MAX_LEVELS) as u32);
                 integrate(call, Integral { is_gauss, relative, absolute, levels }, 6..call.arguments.len())
             },
         );
@@ -57,17 +59,17 @@ struct Integral {
     levels: u32,
 }
 
-/// The integrals of the function's size, of the function, and of each of its derivatives.
+/// The integrals of the function's absolute value, of the function, and of each of its derivatives.
 type Sums = Vec<f64>;
 
 #[derive(Default)]
-struct Scratch {
+struct IntegralWorkspace {
     sums: Sums,
-    cutter: Cutter,
+    partition: Partition,
 }
 
 /// A point, its distance to the nearer limit, and its weight.
-struct Node {
+struct QuadratureNode {
     x: f64,
     to_limit: f64,
     weight: f64,
@@ -76,26 +78,26 @@ struct Node {
 impl Solver for Integral {
     const NAME: &'static str = "integrate_1d";
     const EVALUATIONS: usize = 400;
-    type Scratch = Scratch;
+    type Workspace = IntegralWorkspace;
 
     fn outputs(&self) -> usize {
         1
     }
 
-    fn scratch_size(&self, columns: usize) -> usize {
+    fn workspace_size(&self, columns: usize) -> usize {
         columns + 2
     }
 
     fn solve(
         &self,
-        problem: Problem,
-        function: &mut Function,
-        Scratch { sums, cutter }: &mut Scratch,
-    ) -> Result<(), Stop> {
-        let (a, b) = (problem.given[0], problem.given[1]);
-        let (by_limits, by_parameters) = problem.jacobian.split_at_mut(problem.varying.len());
-        problem.values[0] = 0.0;
-        let pieces = cutter.cut(function, [a, b], self.is_gauss, by_parameters)?;
+        buffers: SolveBuffers,
+        function: &mut UserFunction,
+        IntegralWorkspace { sums, partition }: &mut IntegralWorkspace,
+    ) -> Result<(), SolveError> {
+        let (a, b) = (buffers.given[0], buffers.given[1]);
+        let (by_limits, by_parameters) = buffers.jacobian.split_at_mut(buffers.varying.len());
+        buffers.values[0] = 0.0;
+        let pieces = partition.divide(function, [a, b], self.is_gauss, by_parameters)?;
         let rule = Self { absolute: self.absolute_tolerance(function, pieces), ..*self };
         for piece in pieces {
             sums.clear();
@@ -105,24 +107,24 @@ impl Solver for Integral {
             } else {
                 rule.double_exponential(function, piece, sums)
             }?;
-            problem.values[0] += sums[1];
+            buffers.values[0] += sums[1];
             by_parameters.iter_mut().zip(&sums[2..]).for_each(|(total, part)| *total += part);
         }
         for (rate, &limit) in
-            by_limits.iter_mut().zip(problem.varying).filter(|(_, limit)| problem.given[**limit].is_finite())
+            by_limits.iter_mut().zip(buffers.varying).filter(|(_, limit)| buffers.given[**limit].is_finite())
         {
-            *rate = [-1.0, 1.0][limit] * function.at(&[problem.given[limit], 0.0], &[], false)?[0];
+            *rate = [-1.0, 1.0][limit] * function.at(&[buffers.given[limit], 0.0], &[], false)?[0];
         }
         Ok(())
     }
 }
 
 /// Adds a node's term to as many of the sums as there are.
-fn add(function: &mut Function, node: &Node, sums: &mut [f64]) -> Result<(), Stop> {
+fn add(function: &mut UserFunction, node: &QuadratureNode, sums: &mut [f64]) -> Result<(), SolveError> {
     function.poll()?;
     let values = function.at(&[node.x, node.to_limit], &[], sums.len() > 2)?;
     if !(node.weight * values[0]).is_finite() {
-        return Err(Stop::Failed("the integrand is not finite somewhere between the limits"));
+        return Err(SolveError::Failed("the integrand is not finite somewhere between the limits"));
     }
     sums[0] += node.weight * values[0].abs();
     // Where the function has underflowed, its derivatives are often 0 × ∞.
@@ -136,17 +138,17 @@ fn add(function: &mut Function, node: &Node, sums: &mut [f64]) -> Result<(), Sto
 
 /// The point at a share `near` of the way from the first limit and `far` from the second, with its rate of change.
 /// At most one limit is infinite.
-fn locate([a, b]: [f64; 2], near: f64, far: f64) -> Node {
+fn locate([a, b]: [f64; 2], near: f64, far: f64) -> QuadratureNode {
     match (a.is_finite(), b.is_finite()) {
-        (true, true) if near < far => Node { x: a + (b - a) * near, to_limit: (a - b) * near, weight: b - a },
-        (true, true) => Node { x: b - (b - a) * far, to_limit: (b - a) * far, weight: b - a },
-        (true, false) => Node { x: a + near / far, to_limit: f64::NAN, weight: far.powi(-2) },
-        (false, _) => Node { x: b - far / near, to_limit: f64::NAN, weight: near.powi(-2) },
+        (true, true) if near < far => QuadratureNode { x: a + (b - a) * near, to_limit: (a - b) * near, weight: b - a },
+        (true, true) => QuadratureNode { x: b - (b - a) * far, to_limit: (b - a) * far, weight: b - a },
+        (true, false) => QuadratureNode { x: a + near / far, to_limit: f64::NAN, weight: far.powi(-2) },
+        (false, _) => QuadratureNode { x: b - far / near, to_limit: f64::NAN, weight: near.powi(-2) },
     }
 }
 
 /// Like `locate`, for a piece. The distance is still that to the nearer of the integral's limits.
-fn locate_in(piece: &Piece, near: f64, far: f64) -> Node {
+fn locate_in(piece: &Piece, near: f64, far: f64) -> QuadratureNode {
     let node = locate(piece.span, near, far);
     if piece.is_whole() {
         return node;
@@ -158,12 +160,12 @@ fn locate_in(piece: &Piece, near: f64, far: f64) -> Node {
         () if after < before => -after,
         () => before,
     };
-    Node { x: node.x.max(from).min(piece.latest), to_limit, ..node }
+    QuadratureNode { x: node.x.max(from).min(piece.latest), to_limit, ..node }
 }
 
 impl Integral {
     /// A piece that adds next to nothing need not be accurate in itself.
-    fn absolute_tolerance(&self, function: &mut Function, pieces: &[Piece]) -> f64 {
+    fn absolute_tolerance(&self, function: &mut UserFunction, pieces: &[Piece]) -> f64 {
         if pieces.iter().all(Piece::is_whole) {
             return self.absolute;
         }
@@ -173,11 +175,16 @@ impl Integral {
         self.tolerance(0.1 * rough[0]) / pieces.len() as f64
     }
 
-    fn tolerance(&self, size: f64) -> f64 {
-        self.absolute.max(self.relative * size)
+    fn tolerance(&self, magnitude: f64) -> f64 {
+        self.absolute.max(self.relative * magnitude)
     }
 
-    fn double_exponential(&self, function: &mut Function, piece: &Piece, sums: &mut [f64]) -> Result<(), Stop> {
+    fn double_exponential(
+        &self,
+        function: &mut UserFunction,
+        piece: &Piece,
+        sums: &mut [f64],
+    ) -> Result<(), SolveError> {
         /// Nodes out here are within 1e-13 of a limit, where rounding may put them on a pole.
         const FRINGE: f64 = 3.0;
         let reach = if piece.span.iter().all(|limit| limit.is_finite()) { 6 } else { 5 };
@@ -192,7 +199,7 @@ impl Integral {
                 let mut node = locate_in(piece, near, far);
                 node.weight *= spacing * PI * t.cosh() * near * far;
                 match add(function, &node, sums) {
-                    Err(Stop::Failed(_)) if t.abs() >= FRINGE => {}
+                    Err(SolveError::Failed(_)) if t.abs() >= FRINGE => {}
                     outcome => outcome?,
                 }
             }
@@ -204,16 +211,21 @@ impl Integral {
     }
 
     /// Adds the Gauss rule on the shares of the interval from `from` to `to`.
-    fn panel(function: &mut Function, piece: &Piece, [from, to]: [f64; 2], sums: &mut [f64]) -> Result<(), Stop> {
+    fn panel(
+        function: &mut UserFunction,
+        piece: &Piece,
+        [from, to]: [f64; 2],
+        sums: &mut [f64],
+    ) -> Result<(), SolveError> {
         static RULE: LazyLock<Vec<(f64, f64)>> = LazyLock::new(|| legendre_rule(15));
         RULE.iter().try_for_each(|(share, weight)| {
             let near = from + (to - from) * share;
             let node = locate_in(piece, near, 1.0 - near);
-            add(function, &Node { weight: node.weight * weight * (to - from), ..node }, sums)
+            add(function, &QuadratureNode { weight: node.weight * weight * (to - from), ..node }, sums)
         })
     }
 
-    fn gauss(&self, function: &mut Function, piece: &Piece, sums: &mut [f64]) -> Result<(), Stop> {
+    fn gauss(&self, function: &mut UserFunction, piece: &Piece, sums: &mut [f64]) -> Result<(), SolveError> {
         let mut whole = [0.0; 2];
         Self::panel(function, piece, [0.0, 1.0], &mut whole)?;
         let error =
@@ -224,12 +236,12 @@ impl Integral {
     /// Adds a panel whose rough integral is known, halving it while its halves disagree with it. Gives the error.
     fn bisect(
         &self,
-        function: &mut Function,
+        function: &mut UserFunction,
         piece: &Piece,
         ([from, to], rough): ([f64; 2], f64),
         (allowed, levels): (f64, u32),
         sums: &mut [f64],
-    ) -> Result<f64, Stop> {
+    ) -> Result<f64, SolveError> {
         let (halves, mut parts) = ([[from, 0.5 * (from + to)], [0.5 * (from + to), to]], [[0.0; 2]; 2]);
         halves.iter().zip(&mut parts).try_for_each(|(half, part)| Self::panel(function, piece, *half, part))?;
         let error = (parts[0][1] + parts[1][1] - rough).abs();

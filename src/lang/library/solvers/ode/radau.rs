@@ -1,9 +1,9 @@
 //! The Radau IIA method of order 5 for stiff systems, after Hairer and Wanner, section IV.8.
 
-use super::callback::Stop;
-use super::curve::{Curve, Polynomial};
-use super::ode::{System, check_progress};
+use super::system::{SensitivitySystem, check_progress};
 use crate::lang::library::matrix::Lu;
+use crate::lang::library::solvers::events::{Interpolant, Polynomial};
+use crate::lang::library::solvers::function::SolveError;
 
 const ROOT_6: f64 = 2.449_489_742_783_178;
 const NODES: [f64; 3] = [(4.0 - ROOT_6) / 10.0, (4.0 + ROOT_6) / 10.0, 1.0];
@@ -18,7 +18,7 @@ const GAMMA: f64 = 0.274_888_829_595_677_4;
 const NEWTON_STEPS: usize = 12;
 
 #[derive(Default)]
-pub struct Implicit {
+pub struct Radau {
     pub time: f64,
     pub step: f64,
     /// The state before the last step.
@@ -39,15 +39,15 @@ pub struct Implicit {
 }
 
 /// Where an element of the state, or of one of its sensitivities, is stored. The state is column 0.
-fn position(system: &System, column: usize, element: usize) -> usize {
+fn position(system: &SensitivitySystem, column: usize, element: usize) -> usize {
     if column == 0 { element } else { system.size + element * system.directions + column - 1 }
 }
 
-impl Implicit {
-    pub fn start(&mut self, system: &System, time: f64, step: f64) {
+impl Radau {
+    pub fn start(&mut self, system: &SensitivitySystem, time: f64, step: f64) {
         (self.time, self.step) = (time, step);
-        self.relative = 0.1 * system.control.relative.powf(2.0 / 3.0);
-        self.absolute = self.relative * system.control.absolute / system.control.relative;
+        self.relative = 0.1 * system.tolerances.relative.powf(2.0 / 3.0);
+        self.absolute = self.relative * system.tolerances.absolute / system.tolerances.relative;
         for buffer in self.stages.iter_mut().chain(&mut self.rates).chain([
             &mut self.before,
             &mut self.trend,
@@ -62,11 +62,11 @@ impl Implicit {
     }
 
     /// Moves `state` on by one step, no further than `end`.
-    pub fn take(&mut self, system: &mut System, end: f64, state: &mut [f64]) -> Result<(), Stop> {
+    pub fn take_step(&mut self, system: &mut SensitivitySystem, end: f64, state: &mut [f64]) -> Result<(), SolveError> {
         self.linearise(system, state)?;
         let (step, growth) = self.find_step(system, end - self.time, state)?;
         let has_arrived = step == end - self.time;
-        // A step that was cut short to arrive says little about the next.
+        // A step that was cut short at `end` says little about the next.
         self.step = if has_arrived { self.step.max(step * growth) } else { step * growth };
         self.time = if has_arrived { end } else { self.time + step };
         self.before.copy_from_slice(state);
@@ -83,10 +83,10 @@ impl Implicit {
     }
 
     /// The last step's collocation polynomial, for the first `count` elements, by divided differences.
-    pub fn fit(&self, count: usize, curve: &mut Curve) {
+    pub fn fit(&self, count: usize, interpolant: &mut Interpolant) {
         let [a, b, _] = NODES;
-        curve.elements.clear();
-        curve.elements.extend((0..count).map(|at| -> Polynomial {
+        interpolant.elements.clear();
+        interpolant.elements.extend((0..count).map(|at| -> Polynomial {
             let [first, second, third] = [0, 1, 2].map(|stage| self.stages[stage][at] / NODES[stage]);
             let (early, late) = ((second - first) / (b - a), (third - second) / (1.0 - b));
             let cube = (late - early) / (1.0 - a);
@@ -94,7 +94,7 @@ impl Implicit {
         }));
     }
 
-    fn linearise(&mut self, system: &mut System, state: &[f64]) -> Result<(), Stop> {
+    fn linearise(&mut self, system: &mut SensitivitySystem, state: &[f64]) -> Result<(), SolveError> {
         system.rates(self.time, state, &mut self.first_rates)?;
         let (size, width) = (system.size, system.size + system.function.parameters.len());
         let rows = system.at(self.time, &state[..size], true)?[size..].chunks(width);
@@ -103,8 +103,13 @@ impl Implicit {
         Ok(())
     }
 
-    /// A step that is accurate, with its stages, and how much longer the next may be.
-    fn find_step(&mut self, system: &mut System, longest: f64, state: &[f64]) -> Result<(f64, f64), Stop> {
+    /// Finds a step within the tolerance, and its stages. Gives its length and the factor by which the next may grow.
+    fn find_step(
+        &mut self,
+        system: &mut SensitivitySystem,
+        longest: f64,
+        state: &[f64],
+    ) -> Result<(f64, f64), SolveError> {
         let mut is_retry = false;
         loop {
             let step = self.step.min(longest);
@@ -120,7 +125,12 @@ impl Implicit {
     }
 
     /// Factors `I − step × weight ⊗ J` for a method of `stages` stages.
-    fn factor(&mut self, system: &System, stages: usize, weight: impl Fn(usize, usize) -> f64) -> Result<(), Stop> {
+    fn factor(
+        &mut self,
+        system: &SensitivitySystem,
+        stages: usize,
+        weight: impl Fn(usize, usize) -> f64,
+    ) -> Result<(), SolveError> {
         let (size, side) = (system.size, stages * system.size);
         for (i, row) in self.factors.chunks_mut(side).take(side).enumerate() {
             for (j, entry) in row.iter_mut().enumerate() {
@@ -136,7 +146,7 @@ impl Implicit {
     }
 
     /// Solves for the stages by Newton's method. The state's matrix serves each sensitivity too.
-    fn converge(&mut self, system: &mut System, step: f64, state: &[f64]) -> Result<bool, Stop> {
+    fn converge(&mut self, system: &mut SensitivitySystem, step: f64, state: &[f64]) -> Result<bool, SolveError> {
         self.factor(system, 3, |i, j| step * WEIGHTS[i][j])?;
         for (stage, node) in self.stages.iter_mut().zip(NODES) {
             stage.iter_mut().zip(&self.trend).for_each(|(change, trend)| *change = node * step * trend);
@@ -167,7 +177,7 @@ impl Implicit {
     }
 
     /// One Newton step for one column. Gives its size in units of the tolerance.
-    fn correct(&mut self, system: &System, column: usize, step: f64, state: &[f64]) -> f64 {
+    fn correct(&mut self, system: &SensitivitySystem, column: usize, step: f64, state: &[f64]) -> f64 {
         let places =
             || (0..3).flat_map(|stage| (0..system.size).map(move |element| (stage, position(system, column, element))));
         for (residual, (stage, at)) in self.column.iter_mut().zip(places()) {
@@ -182,7 +192,13 @@ impl Implicit {
     }
 
     /// The error in units of the tolerance. After a rejection, a second pass damps what stiff parts add to it.
-    fn error(&mut self, system: &mut System, step: f64, state: &[f64], is_retry: bool) -> Result<f64, Stop> {
+    fn error(
+        &mut self,
+        system: &mut SensitivitySystem,
+        step: f64,
+        state: &[f64],
+        is_retry: bool,
+    ) -> Result<f64, SolveError> {
         self.factor(system, 1, |_, _| step * GAMMA)?;
         self.rates[0].copy_from_slice(&self.first_rates);
         let error = self.estimate(system, step, state);
@@ -193,8 +209,8 @@ impl Implicit {
         Ok(self.estimate(system, step, state))
     }
 
-    /// Reads the rates at the start from the first stage's, and leaves the state plus its error in `point`.
-    fn estimate(&mut self, system: &System, step: f64, state: &[f64]) -> f64 {
+    /// The error estimate, given the rates at the start in `rates[0]`. It leaves the state plus its error in `point`.
+    fn estimate(&mut self, system: &SensitivitySystem, step: f64, state: &[f64]) -> f64 {
         let mut largest = 0.0;
         for column in 0..=system.directions {
             let places = || (0..system.size).map(|element| position(system, column, element));
