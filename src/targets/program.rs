@@ -188,7 +188,7 @@ struct ProgramEvaluator(model::ModelEvaluator);
 
 impl Density for ProgramEvaluator {
     fn log_density(&mut self, point: &[f64]) -> f64 {
-        self.0.value(point)
+        self.0.log_density(point)
     }
 
     fn gradient(&mut self, point: &[f64], gradient: &mut [f64]) -> f64 {
@@ -196,7 +196,7 @@ impl Density for ProgramEvaluator {
     }
 
     fn log_densities(&mut self, points: &[f64], log_densities: &mut [f64]) {
-        self.0.values(points, log_densities);
+        self.0.log_densities(points, log_densities);
     }
 
     fn record(&mut self, point: &[f64], rng: Option<&mut Rng>, row: &mut [f64]) -> Result<()> {
@@ -222,11 +222,11 @@ impl Evaluator for ProgramEvaluator {
     }
 
     fn shortfall(&mut self, reals: &[f64]) -> f64 {
-        self.0.shortfall(reals)
+        self.0.constraint_violation(reals)
     }
 
     fn anchor(&mut self, reals: &[f64]) -> f64 {
-        self.0.anchor(reals)
+        self.0.set_base_point(reals)
     }
 
     fn try_change(&mut self, change: &[Assignment]) -> f64 {

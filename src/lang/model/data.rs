@@ -1,4 +1,4 @@
-//! Data in CmdStan's JSON, as the tools that write it really do.
+//! Reads data in CmdStan's JSON format, allowing for the quirks of the tools that write it.
 
 use serde_json::Value as Json;
 
@@ -15,7 +15,7 @@ pub type Data = serde_json::Map<String, Json>;
 
 const LARGEST_INT: f64 = (1u64 << 53) as f64;
 
-/// The name under which the data hold a declaration: a tuple's, for one of its members.
+/// The name under which the data hold a declaration: for a member of a tuple, the tuple's name.
 pub fn key_of(declaration: &Declaration) -> &str {
     declaration.name.split('.').next().unwrap_or_default()
 }
@@ -25,7 +25,7 @@ pub fn read_declared(data: &Data, declaration: &Declaration, shape: &[usize]) ->
     let key = key_of(declaration);
     let members: Vec<_> = declaration.member_depths.iter().copied().zip(declaration.members.iter().copied()).collect();
     match data.get(key) {
-        Some(json) => Reader::new(key, shape, declaration.type_name.is_discrete()).read(json, &members),
+        Some(json) => JsonReader::new(key, shape, declaration.type_name.is_discrete()).read(json, &members),
         None if shape.contains(&0) => Ok(Value::shaped(shape, Vec::new())),
         None => {
             let near = nearest(key, data.keys().map(String::as_str));
@@ -35,7 +35,7 @@ pub fn read_declared(data: &Data, declaration: &Declaration, shape: &[usize]) ->
     }
 }
 
-/// A number or nested lists of them, and whether all are whole.
+/// A number or nested lists of them, and whether all are integers.
 pub fn read_undeclared(name: &str, json: &Json) -> Result<(Value, bool)> {
     let (mut shape, mut first) = (Vec::new(), Some(json));
     while let Some(Json::Array(items)) = first {
@@ -45,7 +45,7 @@ pub fn read_undeclared(name: &str, json: &Json) -> Result<(Value, bool)> {
     if shape.len() > limits::RANK {
         return Err(fault!("{} has more than the limit of {} dimensions.", quoted(name), limits::RANK));
     }
-    let value = Reader::new(name, &shape, false).read(json, &[])?;
+    let value = JsonReader::new(name, &shape, false).read(json, &[])?;
     let is_integer = value.elements().iter().all(|element| is_whole(element.number()));
     Ok((value, is_integer))
 }
@@ -54,7 +54,7 @@ fn is_whole(number: f64) -> bool {
     number.fract() == 0.0 && number.abs() <= LARGEST_INT
 }
 
-struct Reader<'a> {
+struct JsonReader<'a> {
     name: &'a str,
     shape: &'a [usize],
     is_integer: bool,
@@ -63,7 +63,7 @@ struct Reader<'a> {
     elements: Vec<Real>,
 }
 
-impl<'a> Reader<'a> {
+impl<'a> JsonReader<'a> {
     fn new(name: &'a str, shape: &'a [usize], is_integer: bool) -> Self {
         Self { name, shape, is_integer, indices: Vec::new(), elements: Vec::new() }
     }

@@ -1,4 +1,5 @@
-//! The lowest level of a hierarchical model: its effects, and their distributions as functions of the other coordinates.
+//! The lowest level of a hierarchical model: its random effects, and their normal priors as functions of the other
+//! coordinates.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -11,15 +12,16 @@ use crate::interrupt::Interrupt;
 use crate::lang::graph::{Executor, Gradients, Graph, NormalPrior, Op, Real, Subgraph};
 use crate::lang::tape::{Tape, TapeEvaluator};
 
-/// No effect's distribution depends on an effect.
+/// No effect's prior depends on an effect.
 pub struct Hierarchy {
     pub effects: Vec<RandomEffect>,
-    /// The coordinates that the distributions depend on.
+    /// The coordinates that the priors depend on.
     sources: Vec<usize>,
-    /// The distinct locations and scales.
+    /// The number of terms: the distinct locations and scales.
     terms: usize,
     values: Arc<Tape>,
-    /// A weighted sum of the terms. Its inputs are the sources, then the weights.
+    /// A weighted sum of the terms, whose gradient is their vector-Jacobian product. Its inputs are the sources, then
+    /// the weights.
     weighted_sum: Arc<Tape>,
 }
 
@@ -32,17 +34,17 @@ pub struct RandomEffect {
 
 impl Hierarchy {
     pub fn find(graph: &Graph, interrupt: &Interrupt) -> Result<Option<Self>> {
-        let effects = lowest_effects(graph);
-        if effects.is_empty() {
+        let priors = lowest_priors(graph);
+        if priors.is_empty() {
             return Ok(None);
         }
         let mut terms: IndexSet<Real, FxBuildHasher> = IndexSet::default();
-        let mut member = |effect: &NormalPrior| RandomEffect {
-            coordinate: effect.input,
-            location: terms.insert_full(effect.location).0,
-            scale: terms.insert_full(effect.scale).0,
+        let mut effect = |prior: &NormalPrior| RandomEffect {
+            coordinate: prior.input,
+            location: terms.insert_full(prior.location).0,
+            scale: terms.insert_full(prior.scale).0,
         };
-        let effects = effects.iter().map(&mut member).collect();
+        let effects = priors.iter().map(&mut effect).collect();
         let Some(Subgraph { mut graph, inputs, roots }) = graph.subgraph(&Vec::from_iter(terms)) else {
             return Ok(None);
         };
@@ -63,21 +65,22 @@ impl Hierarchy {
     }
 }
 
-/// Those with one distribution that shape no other's. If they are the minority, as in a time series, there are none.
-fn lowest_effects(graph: &Graph) -> Vec<NormalPrior> {
-    let mut distributions: BTreeMap<usize, Option<NormalPrior>> = BTreeMap::new();
-    for effect in graph.normal_priors() {
-        distributions.entry(effect.input).or_insert(Some(*effect)).take_if(|earlier| earlier != effect);
+/// The priors of the inputs that have exactly one normal prior and appear in no other input's prior.
+/// If those are a minority of the inputs with normal priors, as in a time series, the list is empty.
+fn lowest_priors(graph: &Graph) -> Vec<NormalPrior> {
+    let mut priors: BTreeMap<usize, Option<NormalPrior>> = BTreeMap::new();
+    for prior in graph.normal_priors() {
+        priors.entry(prior.input).or_insert(Some(*prior)).take_if(|earlier| earlier != prior);
     }
-    if distributions.is_empty() {
+    if priors.is_empty() {
         return Vec::new();
     }
-    let count = distributions.len();
-    let uses = graph.uses(distributions.values().flatten().flat_map(|effect| [effect.location, effect.scale]));
+    let count = priors.len();
+    let uses = graph.uses(priors.values().flatten().flat_map(|prior| [prior.location, prior.scale]));
     for node in (0..graph.len()).filter(|node| uses[*node] > 0 && graph.op(*node) == Op::Input) {
-        distributions.remove(&graph.index(node));
+        priors.remove(&graph.index(node));
     }
-    let lowest: Vec<NormalPrior> = distributions.into_values().flatten().collect();
+    let lowest: Vec<NormalPrior> = priors.into_values().flatten().collect();
     if 2 * lowest.len() >= count { lowest } else { Vec::new() }
 }
 

@@ -3,7 +3,7 @@
 use indexmap::IndexMap;
 
 use super::data::{Data, key_of, read_declared, read_undeclared};
-use super::{LoadedModel, Parameter, Stage, validate};
+use super::{LoadedModel, Parameter, SizedBlock, validate};
 use crate::fault::{Fault, Result, Within, fault};
 use crate::interrupt::Interrupt;
 use crate::lang::check::Checker;
@@ -34,9 +34,9 @@ pub struct DensityText<'a> {
     pub condition: Option<&'a str>,
 }
 
-/// Checked code that has not met its data yet.
+/// Checked code, before the data are read.
 #[derive(Default)]
-struct Blocks {
+struct CheckedBlocks {
     blocks: [code::Block; 7],
     condition: Option<Expression>,
     /// The values of a density's data, which are its first slots.
@@ -45,15 +45,15 @@ struct Blocks {
 
 impl LoadedModel {
     /// Faults point to `/program` or to `/data/NAME`.
-    pub fn of_program(text: &str, setting: LoadContext) -> Result<Self> {
+    pub fn of_program(text: &str, context: LoadContext) -> Result<Self> {
         let mut checker = Checker::new(Dialect::Program);
         let program = syntax::program(&checker.add_source("/program", text)?)?;
         checker.functions(&program.functions)?;
-        let mut checked = Blocks::default();
+        let mut checked = CheckedBlocks::default();
         for (block, statements) in &program.blocks {
             checked.blocks[*block as usize] = checker.block(*block, statements)?;
         }
-        let model = Self::assemble(checker, checked, setting)?;
+        let model = Self::assemble(checker, checked, context)?;
         if model.layout.width() == 0 {
             return Err(fault!(
                 "The program has no parameters and no generated quantities, so there is nothing to draw."
@@ -63,16 +63,16 @@ impl LoadedModel {
         Ok(model)
     }
 
-    pub fn of_density(text: DensityText, setting: LoadContext) -> Result<Self> {
-        let (mut checker, mut checked) = (Checker::new(Dialect::Expression), Blocks::default());
-        for (name, json) in setting.data {
+    pub fn of_density(text: DensityText, context: LoadContext) -> Result<Self> {
+        let (mut checker, mut checked) = (Checker::new(Dialect::Expression), CheckedBlocks::default());
+        for (name, json) in context.data {
             let (value, is_integer) = read_undeclared(name, json).within(name).within("data")?;
             checker.input(name, is_integer, value.shape().len());
             checked.given.push(value);
         }
         for (name, of) in text.parameters {
             let pointer = Fault::new("").within(name).within("parameters").pointer.clone();
-            let declaration = parameter_declaration(name, &checker.add_source(&pointer, of)?, setting.data);
+            let declaration = parameter_declaration(name, &checker.add_source(&pointer, of)?, context.data);
             checker.parameter(&declaration?, &mut checked.blocks[Block::Parameters as usize])?;
         }
         let mut expression = |pointer: &str, text: &str| {
@@ -83,7 +83,7 @@ impl LoadedModel {
         checked.condition = text.condition.map(|text| expression("/where", text)).transpose()?;
         let statement = |term: Expression| Statement { location: term.location, kind: StmtKind::AddToTarget(term) };
         checked.blocks[Block::Model as usize].statements.extend(log_density.map(statement));
-        let model = Self::assemble(checker, checked, setting)?;
+        let model = Self::assemble(checker, checked, context)?;
         if model.layout.width() == 0 {
             return Err(
                 fault!("There is nothing to draw. Give a parameter, such as {{\"x\": \"real\"}}.").within("parameters")
@@ -92,25 +92,29 @@ impl LoadedModel {
         Ok(model)
     }
 
-    fn assemble(checker: Checker, Blocks { blocks, condition, given }: Blocks, setting: LoadContext) -> Result<Self> {
+    fn assemble(
+        checker: Checker,
+        CheckedBlocks { blocks, condition, given }: CheckedBlocks,
+        context: LoadContext,
+    ) -> Result<Self> {
         let [_, data, transformed_data, parameters, transformed, model, generated] = blocks;
-        let mut rng = random::stream(setting.seed, Purpose::Data, 0);
-        let mut workspace = Workspace::new(&given, setting.interrupt);
+        let mut rng = random::stream(context.seed, Purpose::Data, 0);
+        let mut workspace = Workspace::new(&given, context.interrupt);
         let mut run = Interpreter::new(&checker.unit, &mut workspace);
         (run.rng, run.printed) = (Some(&mut rng), Some(Vec::new()));
-        data.variables.iter().try_for_each(|declaration| read_variable(&mut run, declaration, setting.data))?;
+        data.variables.iter().try_for_each(|declaration| read_variable(&mut run, declaration, context.data))?;
         transform_data(&mut run, &transformed_data).map_err(EvalError::into_fault)?;
         let mut layout = Layout::default();
-        let mut stage = |block: code::Block, role: Role| -> Result<Stage> {
-            let stage = Stage { shapes: shapes_of(&mut run, &block)?, block };
-            for (declaration, shape) in stage.variables() {
+        let mut sized = |block: code::Block, role: Role| -> Result<SizedBlock> {
+            let sized = SizedBlock { shapes: shapes_of(&mut run, &block)?, block };
+            for (declaration, shape) in sized.variables() {
                 add_variable(&mut layout, declaration, shape, role)
                     .map_err(|fault| checker.unit.sources.locate(fault, declaration.location))?;
             }
-            Ok(stage)
+            Ok(sized)
         };
-        let declared = stage(parameters, Role::Parameter)?;
-        let (transformed, generated) = (stage(transformed, Role::Transformed)?, stage(generated, Role::Generated)?);
+        let declared = sized(parameters, Role::Parameter)?;
+        let (transformed, generated) = (sized(transformed, Role::Transformed)?, sized(generated, Role::Generated)?);
         let (parameters, dimension, integer_bounds) = Parameter::all(&mut run, &declared, checker.data_slots())?;
         let printed = run.printed.take().unwrap_or_default();
         let data = kept_data(workspace.slots, given.len(), [&data, &transformed_data]);
@@ -171,7 +175,7 @@ fn read_variable(run: &mut Interpreter, declaration: &Declaration, data: &Data) 
     })
 }
 
-/// A size may have changed since it was used, so each variable is checked in the shape that it has.
+/// A variable used as a size may have changed since, so each variable is validated in the shape that it has now.
 fn transform_data(run: &mut Interpreter, block: &code::Block) -> EvalResult<()> {
     run.run(&block.statements)?;
     block.variables.iter().try_for_each(|declaration| {

@@ -1,66 +1,75 @@
-//! A program with its data: what the `stan` and `density` targets are made of.
+//! What the `stan` and `density` targets are made of.
+//!
+//! A [`LoadedModel`] is a checked program with its data, a [`CompiledModel`] adds its tapes, and a [`ModelEvaluator`]
+//! is one thread's memory for evaluating that.
 
 mod changes;
+mod compiled;
+mod condition;
 mod data;
 mod evaluator;
-mod generation;
+mod generated;
 mod hierarchy;
+mod interpreted;
 mod load;
 mod objective;
 mod parameters;
+mod record;
+mod start;
 #[cfg(test)]
 mod tests;
-mod traces;
 
 use std::sync::OnceLock;
 
+pub use compiled::CompiledModel;
 pub use data::Data;
 pub use evaluator::ModelEvaluator;
 pub use hierarchy::{EffectPriors, Hierarchy, RandomEffect};
 pub use load::{DensityText, LoadContext};
 pub use objective::Objective;
 pub use parameters::{IntegerBounds, Parameter, ParameterKind};
-pub use traces::CompiledModel;
 
 use super::check::Checker;
-use super::code::{Block, CompilationUnit, Declaration, ExprKind, Expression, Statement};
-use super::context::{Context, EvalResult};
-use super::graph::{Binary, Real};
+use super::code::{Block, CompilationUnit, Declaration, Expression, Statement};
+use super::context::{EvalError, EvalResult};
+use super::graph::Real;
 use super::run::{Interpreter, Workspace};
 use super::value::{Shape, Value};
+use crate::fault::Result;
 use crate::interrupt::Interrupt;
 use crate::variables::Layout;
 
 pub struct LoadedModel {
-    /// As it stands after the last block, where an objective is checked.
+    /// In its state after the last block, so that an objective can be checked in that scope.
     checker: Checker,
     /// The slots of the data and transformed data.
     data: Vec<Value>,
     pub parameters: Vec<Parameter>,
-    transformed: Stage,
+    transformed: SizedBlock,
     /// A density's `where`.
     condition: Option<Expression>,
+    /// The model block.
     statements: Vec<Statement>,
-    generated: Stage,
+    generated: SizedBlock,
     pub layout: Layout,
     /// The number of unconstrained real coordinates.
     pub dimension: usize,
     /// The least and greatest value of each discrete parameter, if it has them.
     pub integer_bounds: Vec<IntegerBounds>,
+    /// What `print` wrote in transformed data.
     printed: Vec<String>,
     /// Why generated quantities were first rejected.
     rejection: OnceLock<String>,
 }
 
-/// Transformed parameters or generated quantities.
+/// A block whose variables are part of a draw, with their shapes.
 #[derive(Default)]
-struct Stage {
+struct SizedBlock {
     block: Block,
-    /// Those of the block's variables.
     shapes: Vec<Shape>,
 }
 
-impl Stage {
+impl SizedBlock {
     fn variables(&self) -> impl Iterator<Item = (&Declaration, &Shape)> {
         self.block.variables.iter().zip(&self.shapes)
     }
@@ -101,35 +110,42 @@ impl LoadedModel {
         self.data.iter().map(|value| size_of_val(value.elements())).sum()
     }
 
-    /// What `print` said while the program was loaded, and why generated quantities are NaN if they are.
+    /// What `print` wrote while the program was loaded, and why generated quantities are NaN if they are.
     pub fn warnings(&self) -> Vec<String> {
         let printed = self.printed.iter().map(|line| format!("The program prints: {line}"));
         let rejected = self.rejection.get().map(|why| format!("In some draws the generated quantities are NaN. {why}"));
         printed.chain(rejected).collect()
     }
 
+    /// As in Stan, a rejection in generated quantities spoils one draw and not the job. The first reason is kept.
+    fn unless_rejected<T>(&self, result: EvalResult<T>) -> Result<Option<T>> {
+        match result {
+            Ok(value) => Ok(Some(value)),
+            Err(EvalError::Fatal(fault)) => Err(fault),
+            Err(EvalError::Reject(fault)) => {
+                self.rejection.get_or_init(|| fault.detail.clone());
+                Ok(None)
+            }
+        }
+    }
+
     /// Sets the parameters and the transformed parameters.
-    fn prepare(&self, run: &mut Interpreter, reals: &[Real], integers: &[Real]) -> EvalResult<()> {
+    fn constrain(&self, run: &mut Interpreter, reals: &[Real], integers: &[Real]) -> EvalResult<()> {
         self.parameters.iter().try_for_each(|parameter| parameter.set(run, reals, integers))?;
         self.transformed.run(run)
     }
 
     fn log_density(&self, run: &mut Interpreter, reals: &[Real], integers: &[Real]) -> EvalResult<Real> {
-        self.prepare(run, reals, integers)?;
+        self.constrain(run, reals, integers)?;
         if let Some(condition) = &self.condition {
-            let holds = run.scalar(condition)?;
-            let size = run.graph.abs(holds);
-            // A comparison is its own truth, and any other number must be neither zero nor NaN.
-            let holds = if is_truth(condition) { holds } else { run.graph.less(0.0, size) };
-            run.require(holds, &|| "`where` is false.".into())
-                .map_err(|error| run.locate(error, condition.location))?;
+            condition::require(run, condition)?;
         }
         run.run(&self.statements)?;
         Ok(run.log_density())
     }
 
     /// The parameters, then the transformed parameters.
-    fn state_variables(&self) -> impl Iterator<Item = (&Declaration, &Shape)> {
+    fn constrained_variables(&self) -> impl Iterator<Item = (&Declaration, &Shape)> {
         self.parameters
             .iter()
             .map(|parameter| (&parameter.declaration, &parameter.shape))
@@ -137,17 +153,18 @@ impl LoadedModel {
     }
 
     /// The elements of the parameters and the transformed parameters, as in a row.
-    fn state(&self, run: &mut Interpreter) -> Vec<Real> {
-        elements_of(run, self.state_variables())
+    fn constrained_elements(&self, run: &mut Interpreter) -> Vec<Real> {
+        elements_of(run, self.constrained_variables())
     }
 
     fn generated_elements(&self, run: &mut Interpreter) -> Vec<Real> {
         elements_of(run, self.generated.variables())
     }
 
-    fn restore_state(&self, run: &mut Interpreter, mut state: &[Real]) {
-        for (declaration, shape) in self.state_variables() {
-            let elements = state.split_off(..shape.size()).unwrap_or_default();
+    /// The inverse of `constrained_elements`.
+    fn restore_constrained(&self, run: &mut Interpreter, mut row: &[Real]) {
+        for (declaration, shape) in self.constrained_variables() {
+            let elements = row.split_off(..shape.size()).unwrap_or_default();
             *run.variable(declaration) = Value::shaped(shape, elements.to_vec());
         }
     }
@@ -157,26 +174,4 @@ fn elements_of<'a>(run: &mut Interpreter, variables: impl Iterator<Item = (&'a D
     let mut elements = Vec::new();
     variables.for_each(|(declaration, _)| elements.extend_from_slice(run.variable(declaration).elements()));
     elements
-}
-
-fn is_truth(expression: &Expression) -> bool {
-    match expression.kind {
-        ExprKind::Arithmetic(binary, _) => binary.is_truth(),
-        _ => matches!(expression.kind, ExprKind::And(_) | ExprKind::Or(_)),
-    }
-}
-
-/// How far a condition is from true.
-fn shortfall(run: &mut Interpreter, condition: &Expression) -> f64 {
-    let mut number = |expression| run.scalar(expression).map_or(f64::NAN, Real::number);
-    let gap = match &condition.kind {
-        ExprKind::Arithmetic(binary, sides) if binary.is_truth() && *binary != Binary::NotEqual => {
-            let (left, right) = (number(&sides[0]), number(&sides[1]));
-            if binary.value(left, right) != 0.0 { 0.0 } else { (left - right).abs() + f64::MIN_POSITIVE }
-        }
-        ExprKind::And(sides) => shortfall(run, &sides[0]) + shortfall(run, &sides[1]),
-        ExprKind::Or(sides) => shortfall(run, &sides[0]).min(shortfall(run, &sides[1])),
-        _ => 1.0 - f64::from(number(condition).abs() > 0.0),
-    };
-    if gap.is_finite() { gap } else { 1.0 }
 }

@@ -9,17 +9,18 @@ use crate::lang::run::Interpreter;
 use crate::lang::syntax::{self, ast::Block};
 
 pub struct Objective {
-    /// The model's, with the expression's text added.
+    /// The model's unit, with the expression's text added.
     pub(super) unit: CompilationUnit,
     code: Expression,
     reads_generated: bool,
+    /// Whether its value depends on random numbers.
     pub is_noisy: bool,
     /// Whether evaluating it draws random numbers, if only for generated quantities that it does not read.
     pub draws: bool,
 }
 
 impl Objective {
-    /// A fault has no pointer.
+    /// A fault in `text` has an empty pointer, which the caller fills in.
     pub fn compile(model: &LoadedModel, text: &str) -> Result<Self> {
         let mut checker = model.checker.clone();
         let tree = syntax::expression(&checker.add_source("", text)?)?;
@@ -37,7 +38,7 @@ impl Objective {
         reals: &[Real],
         integers: &[Real],
     ) -> EvalResult<Real> {
-        model.prepare(run, reals, integers)?;
+        model.constrain(run, reals, integers)?;
         if self.reads_generated {
             model.generated.run(run)?;
         }

@@ -1,20 +1,19 @@
-//! Parameters: where their coordinates lie, their values at a point, and the point that `init` gives.
+//! Parameters: where their coordinates lie, and their values at a point.
 
 use std::ops::Range;
 
-use super::{LoadedModel, Stage};
-use crate::fault::{Fault, Result, Within, fault};
-use crate::interrupt::Interrupt;
+use super::SizedBlock;
+use crate::fault::{Result, fault};
 use crate::lang::code::{Declaration, Expression};
 use crate::lang::constraints::Constraint;
-use crate::lang::context::{Context, EvalError, EvalResult};
+use crate::lang::context::EvalResult;
 use crate::lang::graph::Real;
 use crate::lang::run::Interpreter;
 use crate::lang::syntax::ast::TypeName;
 use crate::lang::value::{Shape, Value};
 use crate::phrase::{figure, quoted};
-use crate::random::{Rng, index, uniform};
 
+/// The least and the greatest value, where they are finite and depend on no parameter.
 pub type IntegerBounds = [Option<i64>; 2];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -32,7 +31,7 @@ pub struct Parameter {
     /// Its place among the real coordinates, or among the integers.
     pub coordinates: Range<usize>,
     /// Whether a bound depends on another parameter.
-    has_moving_bounds: bool,
+    pub(super) has_dependent_bounds: bool,
 }
 
 impl Parameter {
@@ -43,10 +42,10 @@ impl Parameter {
     /// The parameters, the number of real coordinates, and the bounds of the integers.
     pub(super) fn all(
         run: &mut Interpreter,
-        declared: &Stage,
+        declared: &SizedBlock,
         data_slots: usize,
     ) -> Result<(Vec<Self>, usize, Vec<IntegerBounds>)> {
-        let moves = |bound: &Expression| bound.slots_read().iter().any(|slot| *slot >= data_slots);
+        let depends_on_parameters = |bound: &Expression| bound.slots_read().iter().any(|slot| *slot >= data_slots);
         let (mut parameters, mut dimension, mut integer_bounds) = (Vec::new(), 0, Vec::new());
         for (declaration, shape) in declared.variables() {
             let mut place = || -> EvalResult<(ParameterKind, Range<usize>)> {
@@ -56,20 +55,20 @@ impl Parameter {
                     return Ok((ParameterKind::Real, start..dimension));
                 }
                 let mut fixed = declaration.clone();
-                fixed.bounds.lower.take_if(|bound| moves(bound));
-                fixed.bounds.upper.take_if(|bound| moves(bound));
+                fixed.bounds.lower.take_if(|bound| depends_on_parameters(bound));
+                fixed.bounds.upper.take_if(|bound| depends_on_parameters(bound));
                 let start = integer_bounds.len();
                 let kind = add_integer_bounds(&run.constraint(&fixed, shape)?, &mut integer_bounds)?;
                 Ok((kind, start..integer_bounds.len()))
             };
             let (kind, coordinates) = place().map_err(|error| run.locate(error, declaration.location).into_fault())?;
-            let has_moving_bounds = declaration.bounds.iter().any(moves);
+            let has_dependent_bounds = declaration.bounds.iter().any(depends_on_parameters);
             parameters.push(Self {
                 declaration: declaration.clone(),
                 shape: *shape,
                 kind,
                 coordinates,
-                has_moving_bounds,
+                has_dependent_bounds,
             });
         }
         Ok((parameters, dimension, integer_bounds))
@@ -88,22 +87,10 @@ impl Parameter {
             return run.constrain(&constraint, &reals[self.coordinates.clone()]);
         }
         let elements = &integers[self.coordinates.clone()];
-        if self.has_moving_bounds {
+        if self.has_dependent_bounds {
             run.constraint(&self.declaration, &self.shape)?.validate(run, elements)?;
         }
         Ok(Value::shaped(&self.shape, elements.to_vec()))
-    }
-
-    fn free_coordinates(&self, run: &mut Interpreter, given: &[f64]) -> EvalResult<Vec<Real>> {
-        let mut elements = known(given);
-        let constraint = run.constraint(&self.declaration, &self.shape)?;
-        constraint.accept_start(run, &mut elements)?;
-        let free = constraint.unconstrain(run.graph, &elements);
-        let is_inside = free.iter().all(|free| free.number().is_finite());
-        run.require(is_inside.into(), &|| {
-            format!("{} starts on the edge of its range. Start strictly inside.", quoted(self.name()))
-        })?;
-        Ok(free)
     }
 }
 
@@ -131,64 +118,6 @@ fn add_integer_bounds(constraint: &Constraint, bounds: &mut Vec<IntegerBounds>) 
         bounds.push([lower, upper].map(|bound| bound.is_finite().then_some(bound as i64)));
     }
     Ok(kind)
-}
-
-impl LoadedModel {
-    /// The coordinates of the reals that `given` knows, and uniform draws within ±`radius` for the others.
-    /// A fault points to the parameter's name.
-    pub fn start<'a>(
-        &self,
-        given: impl Fn(&str) -> Option<&'a [f64]>,
-        integers: &[i64],
-        radius: f64,
-        rng: &mut Rng,
-    ) -> Result<Vec<f64>> {
-        let mut point: Vec<f64> = (0..self.dimension).map(|_| radius * (2.0 * uniform(rng) - 1.0)).collect();
-        let Some(last) = self.parameters.iter().rposition(|parameter| given(parameter.name()).is_some()) else {
-            return Ok(point);
-        };
-        let mut workspace = self.workspace(&Interrupt::default());
-        let mut run = Interpreter::new(self.unit(), &mut workspace);
-        let (mut reals, integers) = (known(&point), known_integers(integers));
-        let mut is_all_given = true;
-        for parameter in &self.parameters[..=last] {
-            let values = given(parameter.name());
-            match values
-                .filter(|_| parameter.kind == ParameterKind::Real)
-                .map(|values| parameter.free_coordinates(&mut run, values))
-            {
-                Some(Ok(free)) => reals[parameter.coordinates.clone()].copy_from_slice(&free),
-                // Another draw of the earlier parameters may suit it.
-                Some(Err(EvalError::Reject(_))) if parameter.has_moving_bounds && !is_all_given => {
-                    return Ok(vec![f64::NAN; self.dimension]);
-                }
-                Some(Err(error)) => return Err(Fault::new(error.into_fault().detail.clone())).within(parameter.name()),
-                None => {}
-            }
-            is_all_given &= values.is_some();
-            if parameter.set(&mut run, &reals, &integers).is_err() {
-                // The density is zero here too, and it will say why.
-                break;
-            }
-        }
-        write(&reals, &mut point);
-        Ok(point)
-    }
-
-    /// Some values that the integers may take.
-    pub(super) fn some_integers(&self, rng: &mut Rng) -> Vec<i64> {
-        let mut integers = Vec::new();
-        for parameter in self.parameters.iter().filter(|parameter| parameter.kind != ParameterKind::Real) {
-            let length = parameter.shape.last().map_or(1, |length| *length as i64);
-            let bounds = self.integer_bounds[parameter.coordinates.clone()].iter().zip(0..);
-            integers.extend(bounds.map(|(bounds, at)| match parameter.kind {
-                ParameterKind::Permutation => at % length + 1,
-                ParameterKind::Allocation { total } => total / length + i64::from(at % length < total % length),
-                _ => clamped(clamped(1, *bounds).saturating_add(index(rng, 7) as i64 - 3), *bounds),
-            }));
-        }
-        integers
-    }
 }
 
 pub fn clamped(integer: i64, [lower, upper]: IntegerBounds) -> i64 {

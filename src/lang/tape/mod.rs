@@ -9,7 +9,7 @@ mod prove;
 mod schedule;
 mod simplify;
 #[cfg(test)]
-mod tests;
+pub mod tests;
 
 use std::sync::Arc;
 

@@ -44,6 +44,6 @@ fn an_extreme_is_nan_only_if_its_first_element_is() {
     assert_gives("{max(rep_vector(0, 0)), min(rep_array(0.0, 0))}", &[-infinity, infinity]);
     let (mut evaluator, _) =
         load("parameters { real a; } model { target += max([log(a), 1]) + min([2, sqrt(a - 5)]); }").unwrap();
-    assert_eq!(evaluator.value(&[1.0]), 3.0);
-    assert!(!evaluator.value(&[-1.0]).is_finite());
+    assert_eq!(evaluator.log_density(&[1.0]), 3.0);
+    assert!(!evaluator.log_density(&[-1.0]).is_finite());
 }

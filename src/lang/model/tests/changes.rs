@@ -7,20 +7,14 @@ fn nodes_per_integer(text: &str, data: &Json) -> f64 {
     let compiled = program(text, data).unwrap();
     let (mut evaluator, bounds) = (evaluator(&compiled), &compiled.model.integer_bounds);
     let reals: Vec<f64> = (0..compiled.model.dimension).map(|at| (at as f64).cos()).collect();
-    assert!(evaluator.anchor(&reals).is_finite());
+    assert!(evaluator.set_base_point(&reals).is_finite());
     let mut nodes = 0;
     for end in [1, 0] {
         for (slot, bounds) in bounds.iter().enumerate() {
             let change = [(slot, bounds[end].unwrap())];
             assert!(evaluator.try_change(&change).is_finite());
             evaluator.commit(&change);
-            nodes += evaluator
-                .anchor
-                .incremental
-                .as_ref()
-                .filter(|_| evaluator.anchor.whole.is_none())
-                .unwrap()
-                .nodes_reached();
+            nodes += evaluator.base.incremental().unwrap().nodes_reached();
         }
     }
     nodes as f64 / (2 * bounds.len()) as f64

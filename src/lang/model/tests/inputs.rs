@@ -17,20 +17,20 @@ fn reads_data_as_real_tools_write_it() {
 fn a_densitys_data_are_typed_by_use() {
     let data = json!({"X": [[1, 2], [3, 4.5]], "y": [1, 0], "n": 2});
     let expression = "sum(X * b) + X[2] * b + y' * b + bernoulli_lpmf(y | 0.5) + b[n] / n";
-    let traced = density(json!({"b": "vector[n]"}), expression, None, &data).unwrap();
-    assert_near(evaluator(&traced).value(&[1.0, 2.0]), 17.0 + 12.0 + 1.0 - 4f64.ln() + 1.0);
+    let compiled = density(json!({"b": "vector[n]"}), expression, None, &data).unwrap();
+    assert_near(evaluator(&compiled).log_density(&[1.0, 2.0]), 17.0 + 12.0 + 1.0 - 4f64.ln() + 1.0);
 }
 
 #[test]
-fn init_leads_back_to_itself_and_the_rest_is_drawn() {
+fn init_round_trips_and_the_rest_is_drawn() {
     let text = "parameters { real a; real<lower=a> b; matrix<upper=9>[2, 2] m; simplex[3] s; real free; }";
-    let traced = program(text, &json!({})).unwrap();
+    let compiled = program(text, &json!({})).unwrap();
     let start = |given: &[(&str, &[f64])]| {
         let given = |name: &str| given.iter().find(|(known, _)| *known == name).map(|(_, values)| *values);
-        traced.model.start(given, &[], 2.0, &mut stream(1, Purpose::Start, 0))
+        compiled.model.start(given, &[], 2.0, &mut stream(1, Purpose::Start, 0))
     };
     let point = start(&[("a", &[5.0]), ("b", &[6.0]), ("m", &[1.0, 2.0, 3.0, 4.0]), ("s", &[0.2, 0.3, 0.5])]).unwrap();
-    let row = row_at(&traced, &point).unwrap();
+    let row = row_at(&compiled, &point).unwrap();
     row.iter().zip([5.0, 6.0, 1.0, 2.0, 3.0, 4.0, 0.2, 0.3, 0.5]).for_each(|(found, given)| assert_near(*found, given));
     assert!(row[9] != 0.0 && row[9].abs() < 2.0);
     assert_eq!(start(&[("a", &[5.0]), ("b", &[4.0])]).unwrap_err().pointer, "/b");
@@ -51,8 +51,8 @@ const CONSTRAINED: [&str; 10] = [
 ];
 
 /// The rows of `x` as nested lists.
-fn nested(traced: &CompiledModel, values: &[f64]) -> Json {
-    traced.model.layout.get("x").unwrap().0.to_json(values)
+fn nested(compiled: &CompiledModel, values: &[f64]) -> Json {
+    compiled.model.layout.get("x").unwrap().0.to_json(values)
 }
 
 #[test]
@@ -92,8 +92,8 @@ fn functions_take_what_was_printed_to_six_digits() {
     let expression =
         "categorical_lpmf(1 | p) + categorical_lpmf(2 | a * p + (1 - a) * [1, 0, 0]') + dirichlet_lpdf(p | [1, 1, 1]')
         + lkj_corr_lpdf(R | 1) + multi_normal_lpdf([a, a]' | [0, 0]', R)";
-    let traced = density(json!({"a": "real<lower=0, upper=1>"}), expression, None, &data).unwrap();
-    assert!(evaluator(&traced).value(&[0.0]).is_finite());
+    let compiled = density(json!({"a": "real<lower=0, upper=1>"}), expression, None, &data).unwrap();
+    assert!(evaluator(&compiled).log_density(&[0.0]).is_finite());
 }
 
 #[test]

@@ -58,9 +58,9 @@ fn huge_containers_are_refused_before_they_are_made() {
 fn an_endless_loop_meets_the_limit_or_an_interrupt() {
     let heavy = format!("if (0) x = {}1;", "1 + ".repeat(2_000));
     assert!(refusal(format!("generated quantities {{ real x; while (1) {{ {heavy} }} }}")).contains("endless"));
-    let traced = program("generated quantities { real x; while (1) {} }", &json!({})).unwrap();
+    let compiled = program("generated quantities { real x; while (1) {} }", &json!({})).unwrap();
     let interrupt = Interrupt::default();
-    let mut evaluator = ModelEvaluator::new(traced, &interrupt);
+    let mut evaluator = ModelEvaluator::new(compiled, &interrupt);
     interrupt.raise();
     let fault = evaluator.record(&[], Some(&mut stream(1, Purpose::Output, 0)), &mut [0.0]).unwrap_err();
     assert!(fault.detail.contains("interrupted"));

@@ -71,8 +71,8 @@ fn old_syntax_means_the_same() {
         model { real t; t <- s[1]; y ~ mine(t); increment_log_prob(normal_log(y, 0, s[2]) + normal_cdf_log(1, t, 1)); }";
     let new = "data { int N; array[N] real y; } parameters { array[2] real<lower=0> s; }
         model { target += -sum(y) * s[1] + normal_lpdf(y | 0, s[2]) + normal_lcdf(1 | s[1], 1); }";
-    let [old, new] =
-        [old, new].map(|text| evaluator(&program(text, &json!({"N": 2, "y": [1, 3]})).unwrap()).value(&[0.3, -0.2]));
+    let [old, new] = [old, new]
+        .map(|text| evaluator(&program(text, &json!({"N": 2, "y": [1, 3]})).unwrap()).log_density(&[0.3, -0.2]));
     assert_near(old, new);
 }
 
@@ -83,7 +83,7 @@ fn a_truncated_distribution_sums_to_one() {
         let mut evaluator = evaluator(&program(&text, &json!({})).unwrap());
         let mut mass = |k: i64| {
             evaluator.integers_mut()[0] = k;
-            evaluator.value(&[1.0]).exp()
+            evaluator.log_density(&[1.0]).exp()
         };
         assert_eq!(mass(values.start - 1), 0.0);
         assert_near(values.map(mass).sum(), 1.0);
@@ -104,7 +104,7 @@ fn a_transform_by_hand_equals_the_declared_one() {
         }";
     let point: Vec<f64> = (1..=13).map(|at| f64::from(at).sin()).collect();
     let [declared, by_hand] = [declared, by_hand]
-        .map(|head| evaluator(&program(&format!("{head} {model}"), &json!({})).unwrap()).value(&point));
+        .map(|head| evaluator(&program(&format!("{head} {model}"), &json!({})).unwrap()).log_density(&point));
     assert_near(by_hand, declared);
 }
 
@@ -112,48 +112,48 @@ fn a_transform_by_hand_equals_the_declared_one() {
 fn simple_branches_on_parameters_need_one_tape() {
     let text = "functions { real loss(real x) { if (x > 9) reject(x); if (x < 0) return sqrt(-x); return log(x); } }
         parameters { real x; } model { real y = 1; if (x > 1 && log(x) > 1) y = x; target += y * loss(x); }";
-    let traced = program(text, &json!({})).unwrap();
-    assert!(traced.tapes.len() == 1 && traced.state.is_some());
+    let compiled = program(text, &json!({})).unwrap();
+    assert!(compiled.paths.len() == 1 && compiled.is_density_with_one_path());
     let mut gradient = [0.0];
     for (x, value, derivative) in [(-4.0, 2.0, -0.25), (2.0, 2f64.ln(), 0.5), (4.0, 4.0 * 4f64.ln(), 4f64.ln() + 1.0)] {
-        assert_near(evaluator(&traced).gradient(&[x], &mut gradient), value);
+        assert_near(evaluator(&compiled).gradient(&[x], &mut gradient), value);
         assert_near(gradient[0], derivative);
     }
-    assert_eq!(evaluator(&traced).value(&[10.0]), f64::NEG_INFINITY);
+    assert_eq!(evaluator(&compiled).log_density(&[10.0]), f64::NEG_INFINITY);
 }
 
 #[test]
 fn an_error_on_one_side_of_a_branch_is_fatal_only_there() {
     let text = "parameters { vector[1] x; } model { if (x[1] > 5) target += x[2]; }";
     let mut evaluator = evaluator(&program(text, &json!({})).unwrap());
-    assert_eq!((evaluator.value(&[0.0]), evaluator.take_fatal()), (0.0, None));
-    assert_eq!(evaluator.value(&[6.0]), f64::NEG_INFINITY);
+    assert_eq!((evaluator.log_density(&[0.0]), evaluator.take_fatal()), (0.0, None));
+    assert_eq!(evaluator.log_density(&[6.0]), f64::NEG_INFINITY);
     assert!(evaluator.take_fatal().unwrap().detail.contains("index 2"));
 }
 
 #[test]
 fn the_statement_that_fails_is_named() {
     for failing in ["x ~ normal(0, -x^2);", "target += log(-x^2);", "if (x > 0) reject(\"x is \", x);"] {
-        let traced =
+        let compiled =
             program(&format!("parameters {{ real x; }} model {{\nx ~ normal(0, 1);\n{failing}\n}}"), &json!({}))
                 .unwrap();
-        assert!(!evaluator(&traced).value(&[1.0]).is_finite());
-        assert_eq!(evaluator(&traced).explain(&[1.0]).unwrap().line, Some(3));
+        assert!(!evaluator(&compiled).log_density(&[1.0]).is_finite());
+        assert_eq!(evaluator(&compiled).explain(&[1.0]).unwrap().line, Some(3));
     }
 }
 
 #[test]
 fn a_rejection_spoils_one_draw_and_says_why() {
     let text = "transformed data { print(\"n = \", {1, 2}); } parameters { real x; } generated quantities { real<lower=0> y = x; }";
-    let traced = program(text, &json!({})).unwrap();
-    assert_eq!(row_at(&traced, &[1.0]).unwrap(), [1.0, 1.0]);
-    assert_eq!(traced.warnings(), ["The program prints: n = [1, 2]"]);
-    assert_eq!(format!("{:?}", row_at(&traced, &[-1.0]).unwrap()), "[-1.0, NaN]");
-    assert!(traced.warnings()[1].contains("`y` is -1, but must be at least 0"));
+    let compiled = program(text, &json!({})).unwrap();
+    assert_eq!(row_at(&compiled, &[1.0]).unwrap(), [1.0, 1.0]);
+    assert_eq!(compiled.warnings(), ["The program prints: n = [1, 2]"]);
+    assert_eq!(format!("{:?}", row_at(&compiled, &[-1.0]).unwrap()), "[-1.0, NaN]");
+    assert!(compiled.warnings()[1].contains("`y` is -1, but must be at least 0"));
 }
 
 #[test]
-fn an_objective_is_noisy_only_if_chance_reaches_it() {
+fn an_objective_is_noisy_only_if_it_depends_on_a_random_number() {
     let text = "transformed data { real fixed = normal_rng(0, 1); } parameters { int k; }
         generated quantities {
             real plain = fixed + k;
@@ -162,22 +162,25 @@ fn an_objective_is_noisy_only_if_chance_reaches_it() {
             for (i in 1:3) { count += 1; if (bernoulli_rng(0.5)) break; }
             { real draw = normal_rng(0, 1); copy = draw; }
         }";
-    let traced = program(text, &json!({})).unwrap();
+    let compiled = program(text, &json!({})).unwrap();
     for (expression, is_noisy) in
         [("k", false), ("plain", false), ("count", true), ("copy", true), ("k + normal_rng(0, 1)", true)]
     {
-        assert_eq!(Objective::compile(&traced.model, expression).unwrap().is_noisy, is_noisy, "{expression}");
+        assert_eq!(Objective::compile(&compiled.model, expression).unwrap().is_noisy, is_noisy, "{expression}");
     }
 }
 
 #[test]
 fn where_is_a_hard_constraint_with_a_measure_of_distance() {
-    let traced =
+    let compiled =
         density(json!({"x": "vector[2]"}), "-1/2 * x[1]", Some("x[1] > 3 && (x[2] < -2 || x[2] > 5)"), &json!({}))
             .unwrap();
-    let mut evaluator = evaluator(&traced);
-    assert_eq!((evaluator.value(&[4.0, 6.0]), evaluator.shortfall(&[4.0, 6.0])), (-2.0, 0.0));
-    assert_eq!((evaluator.value(&[0.0, 0.0]), evaluator.shortfall(&[0.0, 0.0])), (f64::NEG_INFINITY, 5.0));
+    let mut evaluator = evaluator(&compiled);
+    assert_eq!((evaluator.log_density(&[4.0, 6.0]), evaluator.constraint_violation(&[4.0, 6.0])), (-2.0, 0.0));
+    assert_eq!(
+        (evaluator.log_density(&[0.0, 0.0]), evaluator.constraint_violation(&[0.0, 0.0])),
+        (f64::NEG_INFINITY, 5.0)
+    );
 }
 
 #[test]
@@ -204,13 +207,13 @@ fn generated_quantities_on_tapes_are_those_of_the_program() {
         for (k in 2:3) if (y[k] == max(y)) best = k;
         real<upper=0.5> chosen = x[best];
     }";
-    let traced = program(text, &json!({})).unwrap();
-    let (mut taped, mut plain) = (evaluator(&traced), evaluator(&traced));
-    assert!(plain.generator.take().is_some());
+    let compiled = program(text, &json!({})).unwrap();
+    let (mut taped, mut interpreted) = (evaluator(&compiled), evaluator(&compiled));
+    assert!(interpreted.generated.take().is_some());
     let mut rejected = 0;
     for seed in 0..50 {
-        let [found, expected] = [&mut taped, &mut plain].map(|evaluator| {
-            let mut row = vec![0.0; traced.model.layout.width()];
+        let [found, expected] = [&mut taped, &mut interpreted].map(|evaluator| {
+            let mut row = vec![0.0; compiled.model.layout.width()];
             evaluator.record(&[0.1, -0.4, 0.9], Some(&mut stream(seed, Purpose::Output, 0)), &mut row).unwrap();
             row
         });
@@ -229,13 +232,13 @@ fn generated_quantities_on_tapes_are_those_of_the_program() {
 fn early_exits_stay_on_one_tape() {
     let text = "functions { void bonus_lp(real x) { if (x < 1) return; target += 10; } }
         parameters { vector[3] x; } model { for (value in x) { if (value < 0) continue; target += log(value); bonus_lp(value); } }";
-    let traced = program(text, &json!({})).unwrap();
-    assert!(traced.tapes.len() == 1 && traced.state.is_some());
-    assert_near(evaluator(&traced).value(&[-1.0, 0.5, 4.0]), 10.0 + 2f64.ln());
+    let compiled = program(text, &json!({})).unwrap();
+    assert!(compiled.paths.len() == 1 && compiled.is_density_with_one_path());
+    assert_near(evaluator(&compiled).log_density(&[-1.0, 0.5, 4.0]), 10.0 + 2f64.ln());
 }
 
 #[test]
-fn a_bound_that_a_branch_makes_infinite_is_none() {
+fn a_bound_that_a_branch_makes_infinite_does_not_constrain() {
     let text = "parameters { real a; real<lower=(a > 0 ? 0 : negative_infinity())> b; } model { target += 3 * b; }";
     let (mut evaluator, mut gradient) = (evaluator(&program(text, &json!({})).unwrap()), [0.0; 2]);
     assert_eq!((evaluator.gradient(&[1.0, 0.0], &mut gradient), gradient), (3.0, [0.0, 4.0]));

@@ -2,6 +2,7 @@ mod changes;
 mod errors;
 mod inputs;
 mod limits;
+mod manual;
 mod meaning;
 mod random;
 mod recorded;
@@ -14,36 +15,47 @@ use super::*;
 use crate::fault::Result;
 use crate::random::{Purpose, stream};
 
-fn traced(load: impl FnOnce(LoadContext) -> Result<LoadedModel>, data: &Json) -> Result<Arc<CompiledModel>> {
+/// Lets tests compare the tapes with the interpreter.
+impl ModelEvaluator {
+    pub fn interpreted_log_density(&mut self, reals: &[f64]) -> f64 {
+        self.interpreter.log_density(reals)
+    }
+
+    pub fn interpreted_gradient(&mut self, reals: &[f64], gradient: &mut [f64]) -> f64 {
+        self.interpreter.gradient(reals, gradient)
+    }
+}
+
+fn compiled(load: impl FnOnce(LoadContext) -> Result<LoadedModel>, data: &Json) -> Result<Arc<CompiledModel>> {
     let interrupt = Interrupt::default();
     let model = load(LoadContext { data: data.as_object().unwrap(), seed: 1, interrupt: &interrupt })?;
     CompiledModel::new(Arc::new(model), None, &interrupt).map(Arc::new)
 }
 
 fn program(text: &str, data: &Json) -> Result<Arc<CompiledModel>> {
-    traced(|setting| LoadedModel::of_program(text, setting), data)
+    compiled(|context| LoadedModel::of_program(text, context), data)
 }
 
 fn density(parameters: Json, log_density: &str, condition: Option<&str>, data: &Json) -> Result<Arc<CompiledModel>> {
     let parameters = serde_json::from_value(parameters).unwrap();
-    traced(
-        |setting| {
+    compiled(
+        |context| {
             LoadedModel::of_density(
                 DensityText { parameters: &parameters, log_density: Some(log_density), condition },
-                setting,
+                context,
             )
         },
         data,
     )
 }
 
-fn evaluator(traced: &Arc<CompiledModel>) -> ModelEvaluator {
-    ModelEvaluator::new(traced.clone(), &Interrupt::default())
+fn evaluator(compiled: &Arc<CompiledModel>) -> ModelEvaluator {
+    ModelEvaluator::new(compiled.clone(), &Interrupt::default())
 }
 
-fn row_at(traced: &Arc<CompiledModel>, reals: &[f64]) -> Result<Vec<f64>> {
-    let mut row = vec![0.0; traced.model.layout.width()];
-    evaluator(traced).record(reals, Some(&mut stream(1, Purpose::Output, 0)), &mut row).map(|()| row)
+fn row_at(compiled: &Arc<CompiledModel>, reals: &[f64]) -> Result<Vec<f64>> {
+    let mut row = vec![0.0; compiled.model.layout.width()];
+    evaluator(compiled).record(reals, Some(&mut stream(1, Purpose::Output, 0)), &mut row).map(|()| row)
 }
 
 /// The generated quantities of a program with no parameters and no data.

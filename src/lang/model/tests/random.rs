@@ -1,4 +1,4 @@
-//! Seeded random programs: tapes against the plain path, and both against differences.
+//! Seeded random programs: tapes against the interpreter, and both against differences.
 
 use super::*;
 use crate::random::{Rng, index, uniform};
@@ -6,15 +6,15 @@ use crate::random::{Rng, index, uniform};
 const REALS: usize = 4;
 const INTEGERS: usize = 3;
 
-struct Writer {
+struct ProgramWriter {
     rng: Rng,
     /// Loops that enclose what is being written.
     loops: usize,
-    /// Whether the program may have loops, jumps and recursions whose course depends on parameters.
-    may_wander: bool,
+    /// Whether the program may have loops, jumps and recursions whose control path depends on parameters.
+    has_dynamic_paths: bool,
 }
 
-impl Writer {
+impl ProgramWriter {
     fn one_of<'a>(&mut self, options: &[&'a str]) -> &'a str {
         options[index(&mut self.rng, options.len())]
     }
@@ -44,7 +44,7 @@ impl Writer {
         let pattern = match depth {
             0 if self.loops > 0 && index(&mut self.rng, 3) == 0 => return format!("y[i{}]", self.loops - 1),
             0 => self.one_of(&["x[I]", "x[I]", "v[I]", "a", "0.7", "m[I, I]", "(I)"]),
-            _ if self.may_wander && index(&mut self.rng, 12) == 0 => "shrunk(R)",
+            _ if self.has_dynamic_paths && index(&mut self.rng, 12) == 0 => "shrunk(R)",
             _ => self.one_of(&[
                 "(R + R)",
                 "(R - R)",
@@ -71,7 +71,7 @@ impl Writer {
     fn statement(&mut self, depth: usize) -> String {
         let pattern = match index(&mut self.rng, 8) {
             0 | 1 if depth > 0 && self.loops < 2 => {
-                let last = if self.may_wander { self.one_of(&["12", "k[2]"]) } else { "12" };
+                let last = if self.has_dynamic_paths { self.one_of(&["12", "k[2]"]) } else { "12" };
                 self.loops += 1;
                 let body = self.fill("{ S S }", depth - 1);
                 self.loops -= 1;
@@ -80,7 +80,7 @@ impl Writer {
             2 | 3 if depth > 0 => {
                 self.one_of(&["if (C) { S S }", "if (C) { S } else { S }", "if (C) { S } else if (C) { S }"])
             }
-            4 if self.may_wander && self.loops > 0 => self.one_of(&["if (C) break;", "if (C) continue;"]),
+            4 if self.has_dynamic_paths && self.loops > 0 => self.one_of(&["if (C) break;", "if (C) continue;"]),
             _ => self.one_of(&[
                 "a = tanh(R);",
                 "a += sin(R) / 9;",
@@ -118,16 +118,17 @@ impl Writer {
 /// A program with a point, and an evaluator that holds the point's integers.
 fn cases() -> impl Iterator<Item = (String, Arc<CompiledModel>, Vec<f64>, ModelEvaluator)> {
     (0..150).flat_map(|seed| {
-        let mut writer = Writer { rng: stream(seed, Purpose::Trial, 0), loops: 0, may_wander: seed % 3 == 0 };
+        let mut writer =
+            ProgramWriter { rng: stream(seed, Purpose::Trial, 0), loops: 0, has_dynamic_paths: seed % 3 == 0 };
         let text = writer.program();
-        let traced = program(&text, &json!({})).unwrap_or_else(|fault| panic!("{fault}\n{text}"));
-        assert!(writer.may_wander || traced.tapes.len() <= 1, "{text}");
+        let compiled = program(&text, &json!({})).unwrap_or_else(|fault| panic!("{fault}\n{text}"));
+        assert!(writer.has_dynamic_paths || compiled.paths.len() <= 1, "{text}");
         (0..3).map(move |_| {
-            let mut evaluator = evaluator(&traced);
+            let mut evaluator = evaluator(&compiled);
             evaluator.integers_mut().fill_with(|| 1 + index(&mut writer.rng, 4) as i64);
             (
                 text.clone(),
-                traced.clone(),
+                compiled.clone(),
                 (0..REALS).map(|_| 2.0 * uniform(&mut writer.rng) - 1.0).collect(),
                 evaluator,
             )
@@ -140,39 +141,39 @@ fn is_close(found: f64, expected: f64, tolerance: f64) -> bool {
 }
 
 #[test]
-fn tapes_agree_with_the_plain_path_and_that_with_differences() {
+fn tapes_agree_with_the_interpreter_and_that_with_differences() {
     let (mut finite, mut smooth) = (0, 0);
     for (text, _, reals, mut evaluator) in cases() {
-        let (mut taped, mut plain) = ([0.0; REALS], [0.0; REALS]);
-        let value = evaluator.interpreted_gradient(&reals, &mut plain);
+        let (mut taped, mut interpreted) = ([0.0; REALS], [0.0; REALS]);
+        let value = evaluator.interpreted_gradient(&reals, &mut interpreted);
         assert!(is_close(evaluator.gradient(&reals, &mut taped), value, 1e-9), "{text}");
-        assert!(is_close(evaluator.value(&reals), value, 1e-9), "{text}");
+        assert!(is_close(evaluator.log_density(&reals), value, 1e-9), "{text}");
         assert!(
-            taped.iter().zip(plain).all(|(taped, plain)| is_close(*taped, plain, 1e-7)),
-            "{taped:?} {plain:?} {text}"
+            taped.iter().zip(interpreted).all(|(taped, interpreted)| is_close(*taped, interpreted, 1e-7)),
+            "{taped:?} {interpreted:?} {text}"
         );
         assert_eq!(evaluator.take_fatal(), None);
         let mut at =
             |step: f64| evaluator.interpreted_log_density(&reals.iter().map(|real| real + step).collect::<Vec<_>>());
         finite += usize::from(value.is_finite());
-        smooth += usize::from(is_close((at(1e-6) - at(-1e-6)) / 2e-6, plain.iter().sum(), 1e-4));
+        smooth += usize::from(is_close((at(1e-6) - at(-1e-6)) / 2e-6, interpreted.iter().sum(), 1e-4));
     }
     // A difference can straddle a branch.
     assert!(finite > 300 && smooth + 5 >= finite, "{finite} {smooth}");
 }
 
 #[test]
-fn changes_of_integers_equal_whole_evaluations_whatever_came_before() {
-    for (text, traced, reals, mut walker) in cases() {
+fn changes_of_integers_equal_full_evaluations_whatever_came_before() {
+    for (text, compiled, reals, mut walker) in cases() {
         let mut rng = stream(1, Purpose::Moves, 0);
-        if !walker.anchor(&reals).is_finite() {
+        if !walker.set_base_point(&reals).is_finite() {
             continue;
         }
         for _ in 0..4 {
             let change = [(index(&mut rng, INTEGERS), 1 + index(&mut rng, 4) as i64)];
-            let mut fresh = evaluator(&traced);
-            fresh.integers_mut().copy_from_slice(&walker.integers);
-            let before = fresh.anchor(&reals);
+            let mut fresh = evaluator(&compiled);
+            fresh.integers_mut().copy_from_slice(&walker.interpreter.integers);
+            let before = fresh.set_base_point(&reals);
             let difference = walker.try_change(&change);
             assert_eq!(difference.to_bits(), fresh.try_change(&change).to_bits(), "{text}");
             fresh.integers_mut()[change[0].0] = change[0].1;

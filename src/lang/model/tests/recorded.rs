@@ -26,13 +26,13 @@ fn read(file: &str) -> String {
 
 fn compare(name: &str, records: &[Record]) {
     let data = serde_json::from_str(&read(&format!("{name}.json"))).unwrap();
-    let traced = program(&read(&format!("{name}.stan")), &data).unwrap_or_else(|fault| panic!("{name}: {fault}"));
+    let compiled = program(&read(&format!("{name}.stan")), &data).unwrap_or_else(|fault| panic!("{name}: {fault}"));
     let tolerance = APPROXIMATED.iter().find(|(other, _)| *other == name).map_or(TOLERANCE, |(_, loose)| *loose);
-    let mut evaluator = evaluator(&traced);
+    let mut evaluator = evaluator(&compiled);
     // Stan drops constants.
-    let constant = evaluator.value(&records[0].point) - records[0].log_density;
+    let constant = evaluator.log_density(&records[0].point) - records[0].log_density;
     for Record { point, log_density, gradient, .. } in records {
-        assert_eq!(traced.model.dimension, point.len(), "{name}");
+        assert_eq!(compiled.model.dimension, point.len(), "{name}");
         for evaluate in [ModelEvaluator::gradient, ModelEvaluator::interpreted_gradient] {
             let mut ours = vec![0.0; point.len()];
             let value = evaluate(&mut evaluator, point, &mut ours) - constant;

@@ -1,4 +1,5 @@
 mod allocation;
+pub mod listing;
 mod stages;
 
 use std::sync::Arc;
