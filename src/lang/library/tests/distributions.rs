@@ -172,7 +172,7 @@ fn a_programs_own_distribution_is_truncated_by_the_tail_that_keeps_its_digits() 
         }
     }
     let (mut lacking, _) = load(&program(&["lpdf", "lcdf"], "own(a) T[40, 41]")).unwrap();
-    assert_eq!(lacking.value(&[0.0]), f64::NEG_INFINITY);
+    assert_eq!(lacking.log_density(&[0.0]), f64::NEG_INFINITY);
     assert!(lacking.explain(&[0.0]).unwrap().detail.contains("define the `_lccdf`"));
 }
 
