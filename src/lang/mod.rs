@@ -1,7 +1,8 @@
 //! Stan programs and expressions: one grammar, one checker and one interpreter.
 //!
-//! Text becomes a tree (`syntax`), then code (`check`). Running the code (`run`) with the data known and the
-//! parameters unknown leaves a `graph`, which is compiled to a `tape`. `model` and `expression` drive those steps.
+//! `syntax` parses text to a syntax tree, and `check` turns that into typed `code`. `run` interprets the code, calling
+//! the `library`. With the data known and the parameters unknown, that traces a `graph`, which is compiled to a `tape`.
+//! `model` and `expression` drive those steps. `graph` and `tape` know nothing of the language or its interpreter.
 
 mod check;
 mod code;

@@ -58,7 +58,7 @@ pub struct Graph {
     normal_priors: Vec<NormalPrior>,
     is_full: bool,
     interrupt: Option<Interrupt>,
-    /// Set for a solver's function, where one guard would make the whole program's control path depend on its parameters.
+    /// Set for a solver's function, where one guard would give the whole program several control paths.
     pub avoids_guards: bool,
 }
 

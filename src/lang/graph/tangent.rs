@@ -24,10 +24,8 @@ impl Graph {
                 let operand_tangents: Vec<Real> =
                     operands.iter().map(|operand| tangent_of(operand, &tangents)).collect();
                 if self.op(node) == Op::Call {
-                    let product = Arc::new(JacobianProduct {
-                        operation: self.operation(node).clone(),
-                        inputs: operands.len() - 1,
-                    });
+                    let (operation, inputs) = (self.operation(node).clone(), operands.len() - 1);
+                    let product = Arc::new(JacobianProduct { operation, inputs });
                     let results = self.operate(product, &[&operands[1..], &operand_tangents[1..]].concat());
                     tangents[node + 1..].iter_mut().zip(results).for_each(|(tangent, result)| *tangent = result);
                 } else {

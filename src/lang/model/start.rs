@@ -11,8 +11,8 @@ use crate::phrase::quoted;
 use crate::random::{Rng, index, uniform};
 
 impl LoadedModel {
-    /// The unconstrained coordinates of the real parameters that `given` has, and uniform draws within ±`radius` for the
-    /// others. A fault points to the parameter's name.
+    /// The unconstrained coordinates of the real parameters that `given` has, and uniform draws within ±`radius`
+    /// for the others. A fault points to the parameter's name.
     pub fn start<'a>(
         &self,
         given: impl Fn(&str) -> Option<&'a [f64]>,

@@ -119,7 +119,7 @@ fn is_close(found: f64, expected: f64, scale: f64) -> bool {
     found == expected || (found - expected).abs() <= tolerance || (found.is_nan() && expected.is_nan())
 }
 
-/// Calls `test` with the executor of each seed's random program, at three random points whose integers it has been given.
+/// Calls `test` with the executor of each seed's random program, at three random points. It sets their integers.
 fn at_random_points<E: Executor>(compile: Compile<E>, seeds: u64, test: impl Fn(&mut E, u64, &[f64], &[i64])) {
     let mut compiled = 0;
     for seed in 0..seeds {

@@ -10,7 +10,7 @@ use crate::random::{self, Purpose, Rng};
 pub const REALS: usize = 40;
 pub const INTEGERS: usize = 12;
 
-/// One iteration. `shape` makes the same choices in every iteration of a loop, and `data` does not.
+/// One iteration. `shape` gives the same random numbers in every iteration of a loop, and `data` does not.
 struct LoopBody<'a> {
     graph: &'a mut Graph,
     reals: &'a [Real],

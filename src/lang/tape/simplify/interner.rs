@@ -11,7 +11,7 @@ const NONE: u32 = u32::MAX;
 pub struct Interner {
     pub graph: Graph,
     pub has_user: Vec<bool>,
-    /// For each node, the first node that has it as its newest operand. Most nodes have one user, and so need no hashing.
+    /// For each node, the first node that has it as its newest operand. Most have one user, which needs no hashing.
     first_user: Vec<u32>,
     /// The hashes and indices of all other nodes, with linear probing.
     table: Vec<(u32, u32)>,
