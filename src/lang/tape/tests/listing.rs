@@ -73,6 +73,10 @@ fn scalar(code: &Bytecode, scalar: &Scalar) -> String {
         Scalar::Unary { op, out, a } => (out, call(Op::Unary(op), [a].into_iter().map(value))),
         Scalar::Binary { op, out, a, b } => (out, call(Op::Binary(op), [a, b].into_iter().map(value))),
         Scalar::LogSumExp { out, a, b } => (out, call(Op::LogSumExp, [a, b].into_iter().map(value))),
+        Scalar::Select { out, operands } => (out, call(Op::Select, operands.into_iter().map(value))),
+        Scalar::Primitive { index, out, operands } => {
+            (out, call(Op::Primitive(index), operands.into_iter().map(value)))
+        }
         Scalar::General { op, out, operands, .. } => {
             (out, call(op, code.lists[operands.range()].iter().copied().map(value)))
         }
