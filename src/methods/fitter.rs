@@ -60,11 +60,6 @@ impl CheckedMethod {
         Self::new(WithoutFit(sampler(kernel)))
     }
 
-    /// For a method that repeats its trials whenever it is bound.
-    pub fn refitting(prepare: impl Fn(&Interrupt) -> Result<Arc<dyn Sampler>> + Send + Sync + 'static) -> Self {
-        Self::new(Refitting(prepare))
-    }
-
     /// Opens the reason with why this method was taken, such as "the request named `nuts`".
     pub fn because(mut self, clause: impl Into<String>) -> Self {
         self.clauses.insert(0, clause.into());
@@ -123,19 +118,5 @@ impl Fitter for WithoutFit {
 
     fn bind(&self, (): (), _: &Interrupt) -> Result<Arc<dyn Sampler>> {
         Ok(self.0.clone())
-    }
-}
-
-struct Refitting<F>(F);
-
-impl<F: Fn(&Interrupt) -> Result<Arc<dyn Sampler>> + Send + Sync + 'static> Fitter for Refitting<F> {
-    type Fit = ();
-
-    fn fit(&self, _: &Interrupt) -> Result<Fitted<()>> {
-        Ok(Fitted::new(()))
-    }
-
-    fn bind(&self, (): (), interrupt: &Interrupt) -> Result<Arc<dyn Sampler>> {
-        self.0(interrupt)
     }
 }

@@ -44,7 +44,7 @@ pub enum RealMoves {
 impl Method for GibbsSpec {
     fn suits(target: &Target) -> bool {
         super::integers::model(target).is_some()
-            || super::discrete::is_structured(target)
+            || super::discrete::is_ready_made(target)
             || target.continuous.is_some()
     }
 

@@ -6,16 +6,23 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 use utoipa::ToSchema;
 
-use super::proposer::{Neighbours, ProposalSpec, Proposer, starts};
-use super::{CheckedMethod, Findings, Iteration, Kernel, Method, Profile, Recheck, Remedies, Setup, Step, accept};
+use super::lengths::{GivenLengths, Lengths};
+use super::on_space::{CountedState, SpaceProblem, accept_or_reject, check_fatal, is_stale};
+use super::proposer::{Neighbours, ProposalSpec, Proposer};
+use super::{
+    CheckedMethod, Findings, FitData, Fitted, Fitter, Iteration, Kernel, Method, Profile, Recheck, Remedies, Sampler,
+    Setup, Step, sampler,
+};
 use crate::fault::{Result, fault};
 use crate::interrupt::Interrupt;
 use crate::random::Rng;
-use crate::targets::{Offer, Space, Target, with_space};
+use crate::targets::integers::Position;
+use crate::targets::{NumberedStates, Space, Starts, Target, with_space};
 
+/// The default warm-up is so many sweeps, within these bounds in iterations.
+const WARMUP_SWEEPS: u64 = 100;
 const LEAST_WARMUP: u64 = 1_000;
 const MOST_WARMUP: u64 = 50_000_000;
-const WARMUP_SWEEPS: u64 = 100;
 
 /// Metropolis-Hastings on discrete states. One iteration is one proposal.
 #[derive(Deserialize, ToSchema)]
@@ -34,7 +41,7 @@ impl Method for MetropolisSpec {
 
     fn check(&self, setup: &Setup) -> Result<CheckedMethod> {
         let discrete = setup.target.discrete.clone().ok_or_else(|| fault!("The target is not discrete."))?;
-        with_space!(discrete, |space| self.kernel(space, setup).map(CheckedMethod::without_fit))
+        with_space!(discrete, |space| self.fitter(space, setup).map(CheckedMethod::new))
     }
 
     fn remedies(&self) -> Remedies {
@@ -43,110 +50,81 @@ impl Method for MetropolisSpec {
 }
 
 impl MetropolisSpec {
-    fn kernel<S: Space>(&self, space: Arc<S>, setup: &Setup) -> Result<Metropolis<S>> {
+    fn fitter<S: Starts>(&self, space: Arc<S>, setup: &Setup) -> Result<Metropolis<S>> {
         let proposer = Proposer::new(&*space, self.proposal.as_ref(), self.neighbours, setup)?;
         proposer.check_reach(&*space)?;
-        let mut method = Map::from_iter([("type".to_owned(), Value::from("metropolis"))]);
-        method.extend(proposer.settings());
-        let warmup = setup.warmup.unwrap_or((WARMUP_SWEEPS * space.sweep() as u64).clamp(LEAST_WARMUP, MOST_WARMUP));
-        let profile = profile(&*space, method.into(), warmup, setup.thin.unwrap_or(1));
-        Ok(Metropolis { starts: starts(&*space, setup)?, space, proposer, profile })
-    }
-}
-
-/// The profile of a sampler on `space`.
-pub fn profile(space: &impl Space, method: Value, warmup: u64, thin: u64) -> Profile {
-    Profile {
-        has_one_state: space.has_one_state(),
-        chain_bytes: space.chain_bytes(),
-        ..Profile::new(method, warmup, thin)
+        let problem = SpaceProblem::new(space, setup)?;
+        let warmup = (WARMUP_SWEEPS * problem.facts.sweep as u64).clamp(LEAST_WARMUP, MOST_WARMUP);
+        Ok(Metropolis { problem, proposer, lengths: GivenLengths::of(setup).or(warmup, 1) })
     }
 }
 
 struct Metropolis<S: Space> {
-    space: Arc<S>,
+    problem: SpaceProblem<S>,
     proposer: Proposer,
-    starts: Vec<S::State>,
-    profile: Profile,
+    lengths: Lengths,
 }
 
-/// A state, and how the proposals of each listed state ended.
-#[derive(Clone, Serialize, Deserialize)]
-pub struct Tallied<State> {
-    pub state: State,
-    tallies: Vec<[u64; 2]>,
+#[derive(Serialize, Deserialize)]
+struct MetropolisFit {
+    starts: Vec<Position>,
+    lengths: Lengths,
 }
 
-impl<State> Tallied<State> {
-    pub fn new<S: Space<State = State>>(space: &S, state: State) -> Self {
-        Self { state, tallies: vec![[0; 2]; space.tallied_states()] }
-    }
-
-    #[inline]
-    pub fn count(&mut self, proposed: usize, is_accepted: bool, at: Iteration) {
-        if let Some(tally) = self.tallies.get_mut(proposed).filter(|_| !at.is_warmup()) {
-            tally[usize::from(!is_accepted)] += 1;
-        }
-    }
-
-    pub fn findings(&self) -> Findings {
-        Findings { proposals: self.tallies.clone(), ..Findings::default() }
-    }
+impl FitData for MetropolisFit {
+    const TAG: &'static str = "metropolis";
 }
 
-/// Accepts or rejects `offer` under the distribution raised to the power `coldness`.
-#[inline]
-pub fn settle<S: Space>(
-    space: &S,
-    (state, scratch): (&mut S::State, &mut S::Scratch),
-    offer: Offer<S>,
-    coldness: f64,
-    rng: &mut Rng,
-) -> Step {
-    match offer {
-        Some(proposal) if proposal.stays => Step { moved: false, ..Step::proposal(true) },
-        Some(proposal) if accept(coldness * proposal.change + proposal.hastings, rng) => {
-            space.apply(state, scratch, proposal.step);
-            Step::proposal(true)
-        }
-        _ => Step::proposal(false),
+impl<S: Space> Fitter for Metropolis<S> {
+    type Fit = MetropolisFit;
+
+    fn fit(&self, _: &Interrupt) -> Result<Fitted<MetropolisFit>> {
+        Ok(Fitted::new(MetropolisFit { starts: self.problem.searched_starts(), lengths: self.lengths }))
+    }
+
+    fn bind(&self, fit: MetropolisFit, interrupt: &Interrupt) -> Result<Arc<dyn Sampler>> {
+        let problem = self.problem.with_starts(fit.starts, interrupt)?;
+        Ok(sampler(Self { problem, proposer: self.proposer.clone(), lengths: fit.lengths.checked()? }))
     }
 }
 
 impl<S: Space> Kernel for Metropolis<S> {
-    type State = Tallied<S::State>;
+    type State = CountedState<S::State>;
     type Scratch = S::Scratch;
 
     fn profile(&self) -> Profile {
-        self.profile.clone()
+        let mut method = Map::from_iter([("type".to_owned(), Value::from("metropolis"))]);
+        method.extend(self.proposer.settings());
+        self.problem.profile(method.into(), self.lengths)
     }
 
     fn scratch(&self, interrupt: &Interrupt) -> S::Scratch {
-        self.space.scratch(interrupt)
+        self.problem.space.scratch(interrupt)
     }
 
     fn start(&self, chain: usize, _: &mut S::Scratch, _: &mut Rng) -> Result<Self::State> {
-        Ok(Tallied::new(&*self.space, self.starts[chain].clone()))
+        Ok(self.problem.counted_start(chain))
     }
 
     #[inline]
     fn step(&self, chain: &mut Self::State, scratch: &mut S::Scratch, rng: &mut Rng, at: Iteration) -> Result<Step> {
-        let space = &*self.space;
-        let offer = self.proposer.offer(space, &mut chain.state, scratch, rng, true);
-        let proposed = offer.as_ref().and_then(|proposal| space.tally(&proposal.step));
-        let step = settle(space, (&mut chain.state, scratch), offer, 1.0, rng);
+        let space = &*self.problem.space;
+        let proposal = self.proposer.propose_any(space, &mut chain.state, scratch, rng, true);
+        let counted = space.numbered().filter(|_| chain.is_counting(at)).zip(proposal.as_ref());
+        let proposed = counted.map(|(numbered, proposal)| numbered.number_after(&chain.state, &proposal.step));
+        let step = accept_or_reject(space, (&mut chain.state, scratch), proposal, 1.0, rng);
         if let Some(proposed) = proposed {
-            chain.count(proposed, step.acceptance > 0.0, at);
+            chain.count(proposed, step.acceptance > 0.0);
         }
-        space.take_fatal(scratch).map_or(Ok(step), Err)
+        check_fatal(space, scratch).map(|()| step)
     }
 
     fn record(&self, chain: &Self::State, scratch: &mut S::Scratch, rng: &mut Rng, row: &mut [f64]) -> Result<()> {
-        self.space.record(&chain.state, scratch, Some(rng), row)
+        self.problem.space.record(&chain.state, scratch, Some(rng), row)
     }
 
     fn recheck(&self, chain: &Self::State, scratch: &mut S::Scratch) -> Recheck {
-        Recheck::changed_if(self.space.is_stale(&chain.state, scratch))
+        Recheck::changed_if(is_stale(&*self.problem.space, &chain.state, scratch))
     }
 
     fn findings(&self, chain: &Self::State) -> Findings {

@@ -68,6 +68,6 @@ pub fn log_sum_exp(logs: impl Iterator<Item = f64> + Clone) -> f64 {
 
 /// True with the probability that has these log odds.
 #[inline]
-pub fn toss(log_odds: f64, rng: &mut Rng) -> bool {
+pub fn bernoulli_logit(log_odds: f64, rng: &mut Rng) -> bool {
     (1.0 - uniform(rng)) * (1.0 + (-log_odds).exp()) <= 1.0
 }

@@ -2,15 +2,12 @@
 
 use std::sync::Arc;
 
-use super::Space;
 use super::integers::IntegerSpace;
 use super::knapsack::Knapsack;
 use super::network::{Connected, Trees};
 use super::path::Paths;
 use super::tour::Tours;
 use super::weights::Weights;
-use crate::interrupt::Interrupt;
-use crate::random::Rng;
 
 #[derive(Clone)]
 pub enum Discrete {
@@ -23,7 +20,7 @@ pub enum Discrete {
     Tours(Arc<Tours>),
 }
 
-/// Evaluates `$body` with `$space` bound to the `Arc` of the concrete [`Space`].
+/// Evaluates `$body` with `$space` bound to the `Arc` of the concrete [`super::Space`].
 macro_rules! with_space {
     ($discrete:expr, |$space:ident| $body:expr) => {
         match $discrete {
@@ -39,8 +36,9 @@ macro_rules! with_space {
 }
 pub(crate) use with_space;
 
-/// Like [`with_space`] for the spaces that are [`Structured`], and `None` for any other.
-macro_rules! with_structured {
+/// Like [`with_space`] for the ready-made targets, and `None` for any other. Their spaces also have
+/// [`super::RandomStart`], [`super::Conditionals`] and [`super::DirectSampling`].
+macro_rules! with_ready_made {
     ($discrete:expr, |$space:ident| $body:expr) => {
         match $discrete {
             Some($crate::targets::Discrete::Weights($space)) => Some($body),
@@ -53,47 +51,4 @@ macro_rules! with_structured {
         }
     };
 }
-pub(crate) use with_structured;
-
-/// The space of a ready-made target, which knows its conditionals and its own shortcuts.
-pub trait Structured: Space {
-    /// The parts of a state that Gibbs sampling redraws one at a time. There is at least one.
-    fn coordinates(&self) -> usize;
-
-    /// Draws one coordinate from its distribution given the others, and tells whether the state changed.
-    fn redraw(&self, state: &mut Self::State, scratch: &mut Self::Scratch, rng: &mut Rng, coordinate: usize) -> bool;
-
-    /// A feasible state, in words, that such draws are known never to reach from some other.
-    fn beyond_coordinates(&self) -> Option<String> {
-        self.beyond_neighbours()
-    }
-
-    /// Roughly the nanoseconds of one mixed move, from the target's size and never from a clock.
-    fn move_cost(&self) -> f64;
-
-    /// A way to replace the whole state at once, if one is quick on this instance. `rng` serves trials.
-    fn leap(self: Arc<Self>, _rng: &mut Rng, _interrupt: &Interrupt) -> Option<Leap<Self>> {
-        None
-    }
-}
-
-/// Changes a state in place, and tells whether it changed.
-pub type Update<S> = Box<dyn Fn(&mut <S as Space>::State, &mut <S as Space>::Scratch, &mut Rng) -> bool + Send + Sync>;
-
-pub enum Leap<S: Space> {
-    /// Draws from the distribution itself, whatever the state was.
-    Exact(Update<S>),
-    /// Keeps the distribution, but may be rejected.
-    Tentative(Update<S>),
-}
-
-impl<S: Space> Leap<S> {
-    pub fn exact(draw: impl Fn(&mut S::State, &mut S::Scratch, &mut Rng) -> bool + Send + Sync + 'static) -> Self {
-        Self::Exact(Box::new(draw))
-    }
-}
-
-/// Stores `new`, and tells whether it differs from what was there.
-pub fn overwrite<T: PartialEq>(old: &mut T, new: T) -> bool {
-    std::mem::replace(old, new) != *old
-}
+pub(crate) use with_ready_made;

@@ -21,7 +21,7 @@ pub enum Domain {
 
 /// An integer parameter or an array of them, or one permutation or allocation.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Group {
+pub struct IntegerGroup {
     /// The parameter's name. The groups of an array of permutations share it, and follow each other.
     pub name: String,
     pub domain: Domain,
@@ -36,7 +36,7 @@ pub type Assignment = (usize, i64);
 #[derive(Clone)]
 pub struct Joint {
     pub density: Arc<dyn JointDensity>,
-    pub groups: Arc<[Group]>,
+    pub groups: Arc<[IntegerGroup]>,
     /// The number of unconstrained real coordinates.
     pub dimension: usize,
     /// Roughly the nanoseconds of one evaluation, from the target's size and never from a clock.
@@ -51,7 +51,7 @@ pub trait JointDensity: Send + Sync {
     /// As [`super::DensitySource::start`], given the integers.
     fn start_reals(&self, init: &Init, integers: &[i64], radius: f64, rng: &mut Rng) -> Result<Vec<f64>>;
 
-    fn evaluator(&self, interrupt: &Interrupt) -> Box<dyn Evaluator>;
+    fn evaluator(&self, interrupt: &Interrupt) -> Box<dyn JointEvaluator>;
 
     /// A scalar expression of the data and of all the variables. A fault has a line and a column, and no pointer.
     fn objective(&self, expression: &str, interrupt: &Interrupt) -> Result<Objective>;
@@ -59,7 +59,7 @@ pub trait JointDensity: Send + Sync {
 
 /// A density of the reals, given the integers that it holds. Those are always within their domains.
 /// Every result depends on the point alone, bit for bit, and all share one constant, whatever the integers.
-pub trait Evaluator: Density {
+pub trait JointEvaluator: Density {
     fn set_integers(&mut self, integers: &[i64]);
 
     /// The part of the log density that comes from unconstraining the reals.
@@ -67,7 +67,7 @@ pub trait Evaluator: Density {
 
     /// How far `where` is from true: 0 if it holds, the gap of a comparison that fails, the sum over `&&`,
     /// the least over `||`, and otherwise 1. It guides the search for a start.
-    fn shortfall(&mut self, reals: &[f64]) -> f64;
+    fn constraint_violation(&mut self, reals: &[f64]) -> f64;
 
     /// Fixes the point that changes are tried from, and gives its log density.
     /// It is called again after [`Self::set_integers`]. Evaluations at other reals leave the anchor where it is.

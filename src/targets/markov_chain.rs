@@ -69,7 +69,7 @@ impl MarkovChain {
     }
 
     /// Whether looking every `thin` steps would miss some phase of a periodic class.
-    pub fn falls_in_step(&self, thin: u64) -> bool {
+    pub fn aliases_period(&self, thin: u64) -> bool {
         self.recurrent.iter().any(|class| common_divisor(thin as usize, class.period.unwrap_or(1)) > 1)
     }
 }

@@ -29,18 +29,20 @@ mod weights;
 pub use categorical::Categorical;
 pub use continuous::{Continuous, DensityBounds, DensitySource, ExactConditionals};
 pub use density::{ClosedForm, Density};
-pub use discrete::{Discrete, Leap, Structured, Update};
-pub(crate) use discrete::{with_space, with_structured};
+pub use discrete::Discrete;
+pub(crate) use discrete::{with_ready_made, with_space};
 pub use envelope::{Bounds, Envelope};
 pub use gaussian::{Normal, check_mean, covariance_factor};
 pub use init::Init;
-pub use joint::{Assignment, Domain, Evaluator, Group, Joint, JointDensity, MakeObserver, Objective, Observer};
+pub use joint::{
+    Assignment, Domain, IntegerGroup, Joint, JointDensity, JointEvaluator, MakeObserver, Objective, Observer,
+};
 pub use markov_chain::MarkovChain;
-pub use network::{Estimator, Reliability, Workspace};
+pub use network::{EstimatorScratch, Reliability, ReliabilityEstimator};
 pub use partition::Partition;
 pub use predictions::{Predictions, PredictionsRequest, Predictor};
 pub use recentred::{CoordinateChange, EffectCurvature, Recentred, RecentredDensity};
-pub use space::{Offer, Proposal, Space, feasible};
+pub use space::*;
 pub use target::{RunWarnings, Simulation, Target};
 
 use crate::fault::Result;

@@ -10,8 +10,8 @@ use utoipa::ToSchema;
 
 use super::integers::IntegerSpace;
 use super::{
-    Assignment, Continuous, Density, DensitySource, Discrete, Domain, Evaluator, Group, Init, Inputs, Joint,
-    JointDensity, Objective, Observer, RunWarnings, Target,
+    Assignment, Continuous, Density, DensitySource, Discrete, Domain, Init, Inputs, IntegerGroup, Joint, JointDensity,
+    JointEvaluator, Objective, Observer, RunWarnings, Target,
 };
 use crate::fault::{Fault, Result};
 use crate::interrupt::Interrupt;
@@ -119,9 +119,9 @@ impl Program {
     }
 }
 
-fn groups_of(parameter: &Parameter, bounds: &[IntegerBounds]) -> Vec<Group> {
+fn groups_of(parameter: &Parameter, bounds: &[IntegerBounds]) -> Vec<IntegerGroup> {
     let slots = parameter.coordinates.clone();
-    let group = |domain, start: usize, length: usize| Group {
+    let group = |domain, start: usize, length: usize| IntegerGroup {
         name: parameter.name().into(),
         domain,
         slots: start..start + length,
@@ -167,7 +167,7 @@ impl JointDensity for Program {
         self.compiled.model.start(|name| init.get(name), integers, radius, rng)
     }
 
-    fn evaluator(&self, interrupt: &Interrupt) -> Box<dyn Evaluator> {
+    fn evaluator(&self, interrupt: &Interrupt) -> Box<dyn JointEvaluator> {
         Box::new(self.new_evaluator(interrupt))
     }
 
@@ -212,7 +212,7 @@ impl Density for ProgramEvaluator {
     }
 }
 
-impl Evaluator for ProgramEvaluator {
+impl JointEvaluator for ProgramEvaluator {
     fn set_integers(&mut self, integers: &[i64]) {
         self.0.integers_mut().copy_from_slice(integers);
     }
@@ -221,7 +221,7 @@ impl Evaluator for ProgramEvaluator {
         self.0.log_jacobian(reals)
     }
 
-    fn shortfall(&mut self, reals: &[f64]) -> f64 {
+    fn constraint_violation(&mut self, reals: &[f64]) -> f64 {
         self.0.constraint_violation(reals)
     }
 

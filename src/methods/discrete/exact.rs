@@ -6,43 +6,42 @@ use serde_json::{Map, Value};
 
 use crate::fault::Result;
 use crate::interrupt::Interrupt;
-use crate::methods::metropolis::{Tallied, profile};
+use crate::methods::lengths::Lengths;
+use crate::methods::on_space::{CountedState, SpaceProblem};
 use crate::methods::{Findings, Iteration, Kernel, Profile, Step};
 use crate::random::Rng;
-use crate::targets::{Space, Update};
+use crate::targets::{ExactSampler, Space};
 
-pub struct Exact<S: Space> {
-    pub space: Arc<S>,
-    pub draw: Update<S>,
-    pub starts: Arc<[S::State]>,
-    pub warmup: Option<u64>,
-    pub thin: Option<u64>,
+pub struct ExactDraws<S: Space> {
+    pub problem: SpaceProblem<S>,
+    pub sampler: Arc<dyn ExactSampler<S>>,
+    pub lengths: Lengths,
 }
 
-impl<S: Space> Kernel for Exact<S> {
-    type State = Tallied<S::State>;
+impl<S: Space> Kernel for ExactDraws<S> {
+    type State = CountedState<S::State>;
     type Scratch = S::Scratch;
 
     fn profile(&self) -> Profile {
-        profile(&*self.space, super::reported_method(), self.warmup.unwrap_or(0), self.thin.unwrap_or(1))
+        self.problem.profile(super::reported_method(), self.lengths)
     }
 
     fn scratch(&self, interrupt: &Interrupt) -> S::Scratch {
-        self.space.scratch(interrupt)
+        self.problem.space.scratch(interrupt)
     }
 
     fn start(&self, chain: usize, _: &mut S::Scratch, _: &mut Rng) -> Result<Self::State> {
-        Ok(Tallied::new(&*self.space, self.starts[chain].clone()))
+        Ok(self.problem.counted_start(chain))
     }
 
     fn step(&self, chain: &mut Self::State, scratch: &mut S::Scratch, rng: &mut Rng, at: Iteration) -> Result<Step> {
-        let moved = (self.draw)(&mut chain.state, scratch, rng);
-        chain.count(self.space.number(&chain.state), true, at);
+        let moved = self.sampler.draw(&mut chain.state, scratch, rng);
+        chain.count_draw(&*self.problem.space, at);
         Ok(Step { moved, ..Step::proposal(true) })
     }
 
     fn record(&self, chain: &Self::State, scratch: &mut S::Scratch, rng: &mut Rng, row: &mut [f64]) -> Result<()> {
-        self.space.record(&chain.state, scratch, Some(rng), row)
+        self.problem.space.record(&chain.state, scratch, Some(rng), row)
     }
 
     fn tuned(&self, _: &Self::State) -> Map<String, Value> {

@@ -5,12 +5,15 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 use serde_json::{Value, json};
 
+use super::kernel::GibbsScratch;
 use super::*;
 use crate::fault::Fault;
+use crate::methods::{Iteration, Kernel};
 use crate::plan::load_target;
-use crate::random::{Purpose, stream};
+use crate::random::{Purpose, Rng, stream};
 use crate::table::NoDatasets;
-use crate::targets::{Assignment, Density, Evaluator, Init, Inputs};
+use crate::targets::integers::IncrementalDensity;
+use crate::targets::{Assignment, Density, Init, Inputs, JointEvaluator};
 
 #[derive(Default)]
 struct Calls {
@@ -19,15 +22,15 @@ struct Calls {
 }
 
 /// An evaluator that counts what it is asked.
-struct Counting(Box<dyn Evaluator>, Arc<Calls>);
+struct Counting(Box<dyn JointEvaluator>, Arc<Calls>);
 
 impl Counting {
-    fn whole(&mut self) -> &mut dyn Evaluator {
+    fn whole(&mut self) -> &mut dyn JointEvaluator {
         self.1.whole.fetch_add(1, Ordering::Relaxed);
         &mut *self.0
     }
 
-    fn incremental(&mut self, change: &[Assignment]) -> &mut dyn Evaluator {
+    fn incremental(&mut self, change: &[Assignment]) -> &mut dyn JointEvaluator {
         self.1.changed_slots.fetch_add(change.len(), Ordering::Relaxed);
         &mut *self.0
     }
@@ -59,7 +62,7 @@ impl Density for Counting {
     }
 }
 
-impl Evaluator for Counting {
+impl JointEvaluator for Counting {
     fn set_integers(&mut self, integers: &[i64]) {
         self.whole().set_integers(integers);
     }
@@ -68,8 +71,8 @@ impl Evaluator for Counting {
         self.whole().log_jacobian(reals)
     }
 
-    fn shortfall(&mut self, reals: &[f64]) -> f64 {
-        self.whole().shortfall(reals)
+    fn constraint_violation(&mut self, reals: &[f64]) -> f64 {
+        self.whole().constraint_violation(reals)
     }
 
     fn anchor(&mut self, reals: &[f64]) -> f64 {
@@ -93,20 +96,14 @@ fn calls_per_integer(program: &str, data: Value) -> f64 {
     let target = load_target(Inputs { json, datasets: &NoDatasets, interrupt: &interrupt, seed: 1 }).unwrap();
     let model = model(&target).unwrap();
     let starts = find_starts(&model, &[Init::default()], 1, &interrupt).unwrap();
-    let (lattice, evaluator) =
-        (Lattice::new(&model.groups), Counting(model.density.evaluator(&interrupt), calls.clone()));
-    let size = lattice.size();
-    let kernel = Sweeps {
-        model,
-        lattice,
-        starts,
-        scan: Scan::Systematic,
-        nuts: None,
-        is_default: true,
-        warmup: None,
-        thin: None,
-    };
-    let scratch = &mut Scratch { density: Anchored::new(Box::new(evaluator)), ..kernel.scratch(&interrupt) };
+    let (support, evaluator) =
+        (IntegerSupport::new(&model.groups), Counting(model.density.evaluator(&interrupt), calls.clone()));
+    let size = support.size();
+    let (updates, lengths) =
+        (IntegerUpdates::WithJointMoves { per_sweep: size as u32 / 8 }, Lengths { warmup: 0, thin: 1 });
+    let kernel = IntegerGibbs { model, support, starts, scan: Scan::Systematic, updates, nuts: None, lengths };
+    let scratch =
+        &mut GibbsScratch { density: IncrementalDensity::new(Box::new(evaluator)), ..kernel.scratch(&interrupt) };
     let rng = &mut stream(1, Purpose::Moves, 0);
     let state = &mut kernel.start(0, scratch, rng).unwrap();
     for index in 0..SWEEPS {

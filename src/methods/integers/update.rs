@@ -7,40 +7,40 @@ use crate::limits;
 use crate::methods::{Iteration, Step, accept};
 use crate::random::{Rng, normal, uniform};
 use crate::targets::Domain;
-use crate::targets::integers::{Anchored, Change, Lattice, Position, other_slot, signed};
+use crate::targets::integers::{IncrementalDensity, IntegerChange, IntegerSupport, Position, other_slot, signed};
 
 /// The default method always draws from a conditional distribution with at most this many values.
 const FEW_VALUES: f64 = 12.0;
 /// From a longer one it draws now and then, at this many evaluations per sweep on average.
 const ENUMERATION_BUDGET: f64 = 6.0;
-/// Tuned steps per update. A leap follows them.
+/// Tuned steps per update. A long_step follows them.
 const WALK_STEPS: usize = 3;
 const TARGET_ACCEPTANCE: f64 = 0.35;
 
 /// The states that differ from the current one in one integer, or in how two boxes of an allocation share their units.
-struct Line {
+struct CoordinateLine {
     slot: usize,
     /// The other box, and what the two hold together.
     partner: Option<(usize, i64)>,
     values: RangeInclusive<i64>,
 }
 
-impl Line {
+impl CoordinateLine {
     #[inline]
-    fn at(&self, value: i64) -> Change {
+    fn at(&self, value: i64) -> IntegerChange {
         match self.partner {
-            None => Change::One([(self.slot, value)]),
-            Some((other, units)) => Change::Two([(self.slot, value), (other, units - value)]),
+            None => IntegerChange::One([(self.slot, value)]),
+            Some((other, units)) => IntegerChange::Two([(self.slot, value), (other, units - value)]),
         }
     }
 }
 
-pub struct Updater<'a> {
-    pub lattice: &'a Lattice,
+pub struct IntegerUpdater<'a> {
+    pub support: &'a IntegerSupport,
     pub position: &'a mut Position,
     /// The usual length of each slot's steps, tuned in warm-up.
     pub scales: &'a mut [f32],
-    pub density: &'a mut Anchored,
+    pub density: &'a mut IncrementalDensity,
     pub weights: &'a mut Vec<f64>,
     pub interrupt: &'a Interrupt,
     pub rng: &'a mut Rng,
@@ -49,12 +49,12 @@ pub struct Updater<'a> {
     pub step: &'a mut Step,
 }
 
-impl Updater<'_> {
+impl IntegerUpdater<'_> {
     /// Gibbs's own update: an exact conditional draw wherever the values can be listed.
     pub fn redraw(&mut self, slot: usize) {
         let Some(line) = self.line(slot) else {
-            let other = other_slot(&self.lattice.group(slot).slots, slot, self.rng);
-            let swap = Change::swap(&self.position.integers, slot, other);
+            let other = other_slot(&self.support.group(slot).slots, slot, self.rng);
+            let swap = IntegerChange::swap(&self.position.integers, slot, other);
             if !swap.is_empty() && uniform(self.rng) * (1.0 + (-self.evaluate(&swap)).exp()) < 1.0 {
                 self.take(swap);
             }
@@ -67,9 +67,9 @@ impl Updater<'_> {
     }
 
     /// The default method's update, whose cost does not grow with the range.
-    pub fn refresh(&mut self, slot: usize) {
+    pub fn redraw_or_walk(&mut self, slot: usize) {
         let Some(line) = self.line(slot) else {
-            let swap = self.lattice.swap(&self.position.integers, slot, self.rng);
+            let swap = self.support.swap(&self.position.integers, slot, self.rng);
             self.propose(swap);
             return;
         };
@@ -83,26 +83,26 @@ impl Updater<'_> {
     }
 
     /// A Metropolis move of several integers at once.
-    pub fn jump(&mut self) {
-        let change = self.lattice.joint(&mut self.position.integers, self.rng);
+    pub fn joint_move(&mut self) {
+        let change = self.support.joint_move(&mut self.position.integers, self.rng);
         self.propose(change);
     }
 
     /// `None` for an entry of a permutation.
-    fn line(&mut self, slot: usize) -> Option<Line> {
-        let (group, values) = (self.lattice.group(slot), &self.position.integers);
+    fn line(&mut self, slot: usize) -> Option<CoordinateLine> {
+        let (group, values) = (self.support.group(slot), &self.position.integers);
         match group.domain {
-            Domain::Integer { .. } => Some(Line { slot, partner: None, values: self.lattice.range(slot) }),
+            Domain::Integer { .. } => Some(CoordinateLine { slot, partner: None, values: self.support.range(slot) }),
             Domain::Allocation { .. } if group.slots.len() > 1 => {
                 let other = other_slot(&group.slots, slot, self.rng);
                 let units = values[slot] + values[other];
-                Some(Line { slot, partner: Some((other, units)), values: 0..=units })
+                Some(CoordinateLine { slot, partner: Some((other, units)), values: 0..=units })
             }
             _ => None,
         }
     }
 
-    fn enumerate(&mut self, line: &Line) {
+    fn enumerate(&mut self, line: &CoordinateLine) {
         let current = self.position.integers[line.slot];
         self.weights.clear();
         for value in line.values.clone().take_while(|_| !self.interrupt.is_raised()) {
@@ -121,7 +121,7 @@ impl Updater<'_> {
         }
     }
 
-    fn walk(&mut self, line: &Line) {
+    fn walk(&mut self, line: &CoordinateLine) {
         for _ in 0..WALK_STEPS {
             let scale = f64::from(self.scales[line.slot]);
             let distance = scale * normal(self.rng);
@@ -132,17 +132,17 @@ impl Updater<'_> {
                 self.scales[line.slot] = (scale * factor).clamp(0.3, 1e9) as f32;
             }
         }
-        let leap = signed(self.lattice.leap(line.slot, self.rng), self.rng);
-        self.shift(line, leap);
+        let long_step = signed(self.support.long_step(line.slot, self.rng), self.rng);
+        self.shift(line, long_step);
     }
 
-    fn shift(&mut self, line: &Line, by: i64) -> bool {
+    fn shift(&mut self, line: &CoordinateLine, by: i64) -> bool {
         let value = self.position.integers[line.slot] + by;
         self.propose(line.values.contains(&value).then(|| line.at(value)))
     }
 
-    fn propose(&mut self, change: Option<Change>) -> bool {
-        let moves = |change: &Change| change.iter().any(|&(slot, value)| self.position.integers[slot] != value);
+    fn propose(&mut self, change: Option<IntegerChange>) -> bool {
+        let moves = |change: &IntegerChange| change.iter().any(|&(slot, value)| self.position.integers[slot] != value);
         let Some(change) = change.filter(moves) else { return false };
         let is_accepted = accept(self.evaluate(&change), self.rng);
         if is_accepted {
@@ -152,13 +152,13 @@ impl Updater<'_> {
     }
 
     #[inline]
-    fn evaluate(&mut self, change: &Change) -> f64 {
+    fn evaluate(&mut self, change: &IntegerChange) -> f64 {
         self.step.evaluations = self.step.evaluations.saturating_add(1);
         self.density.try_change(self.position, change)
     }
 
     #[inline]
-    fn take(&mut self, mut change: Change) {
+    fn take(&mut self, mut change: IntegerChange) {
         self.density.commit(self.position, &change);
         change.exchange(&mut self.position.integers);
         self.step.moved = true;

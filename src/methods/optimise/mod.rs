@@ -3,11 +3,13 @@
 mod annealer;
 mod annealing;
 mod answer;
-mod contest;
+mod objective;
 mod pilot;
+mod policy;
 mod problem;
 mod runoff;
 mod schedule;
+mod search;
 mod stochastic;
 mod visits;
 
@@ -17,54 +19,40 @@ pub use annealing::AnnealingSpec;
 pub use answer::BestAnswer;
 pub use stochastic::{ComparisonSpec, RandomSearchSpec, RulerSpec};
 
-use self::problem::{Measurement, Problem, Shortcut};
+use self::objective::{ChangeSource, ObjectiveSource};
+use self::problem::Problem;
+use super::on_space::SpaceProblem;
 use super::proposer::Proposer;
 use super::{CheckedMethod, Setup};
 use crate::fault::{Fault, Result, Within, fault};
 use crate::limits;
-use crate::targets::integers::{Coordinates, IntegerSpace};
-use crate::targets::{Discrete, Objective, Space, Structured, with_structured};
+use crate::targets::integers::{IntegerSpace, RealSpace};
+use crate::targets::{Discrete, Objective, Space, Starts, with_ready_made};
 
 const DEFAULT_RUNOFF: u64 = 2_000;
-/// Roughly what a program spends on a move beside its terms.
-const PROGRAM_MOVE_NANOSECONDS: f64 = 100.0;
 
-/// The part of a method's check that is the same on every space.
+/// The part of a method's check that is generic over the space.
 trait Optimiser {
     fn proposer(&self, space: &impl Space, setup: &Setup) -> Result<Proposer>;
 
-    fn prepare<S: Space>(&self, problem: Arc<Problem<S>>, setup: &Setup) -> Result<CheckedMethod>;
+    fn check_on<S: Space>(&self, problem: Problem<S>, setup: &Setup) -> Result<CheckedMethod>;
 }
 
-/// Finds the target's space and the measurement of its objective.
+/// The objective that a program compiled, and the request's field that holds its text.
+type ProgramObjective = Option<(Objective, &'static str)>;
+
+/// Finds the target's space, and checks `optimiser` on it.
 fn dispatch(optimiser: &impl Optimiser, setup: &Setup) -> Result<CheckedMethod> {
-    let program = setup.target.joint.clone().zip(setup.objective.as_ref());
-    let objective = program.map(|(model, goal)| {
-        model
-            .density
-            .objective(&goal.expression, &setup.interrupt)
-            .within(goal.field())
-            .map(|objective| (objective, goal.field()))
+    let compiled = setup.target.joint.as_ref().zip(setup.objective.as_ref()).map(|(model, goal)| {
+        let objective = model.density.objective(&goal.expression, &setup.interrupt).within(goal.field());
+        objective.map(|objective| (objective, goal.field()))
     });
-    match (setup.target.discrete.clone(), objective.transpose()?) {
+    match (setup.target.discrete.clone(), compiled.transpose()?) {
         (Some(Discrete::Integers(space)), objective) => on_integers(optimiser, space, objective, setup),
-        (None, objective) => {
-            let space = Coordinates::of(&setup.target).ok_or_else(|| {
-                fault!("The target has no parameters that a search could choose. Leave out the objective.")
-                    .within("target")
-            })?;
-            let measurement = match objective {
-                Some((objective, field)) => {
-                    Measurement::of_program(objective.observer, objective.is_noisy, Shortcut::None, field)
-                }
-                None => Measurement::of_variables(setup)?,
-            };
-            let move_cost = 2.0 * (PROGRAM_MOVE_NANOSECONDS + space.cost());
-            on_space(optimiser, Arc::new(space), measurement, move_cost, setup)
-        }
-        (discrete, _) => with_structured!(discrete, |space| {
-            let (measurement, move_cost) = (Measurement::of_variables(setup)?, space.move_cost());
-            on_space(optimiser, space, measurement, move_cost, setup)
+        (None, objective) => on_reals(optimiser, objective, setup),
+        (discrete, _) => with_ready_made!(discrete, |space| {
+            let objective = ObjectiveSource::of_variables(&*space, setup)?;
+            on_space(optimiser, space, objective, setup)
         })
         .unwrap_or_else(|| Err(fault!("The target has no states to search.").within("target"))),
     }
@@ -73,34 +61,44 @@ fn dispatch(optimiser: &impl Optimiser, setup: &Setup) -> Result<CheckedMethod> 
 fn on_integers(
     optimiser: &impl Optimiser,
     mut space: Arc<IntegerSpace>,
-    objective: Option<(Objective, &'static str)>,
+    objective: ProgramObjective,
     setup: &Setup,
 ) -> Result<CheckedMethod> {
-    let mut move_cost = PROGRAM_MOVE_NANOSECONDS + space.model().cost;
-    let measurement = match objective {
-        None => Measurement::of_variables(setup)?,
+    let objective = match objective {
+        None => ObjectiveSource::of_variables(&*space, setup)?,
         Some((Objective { is_noisy, observer, as_density }, field)) => {
-            let shortcut = if as_density.is_some() { Shortcut::Total(0) } else { Shortcut::None };
+            let change_source = if as_density.is_some() { ChangeSource::Total(0) } else { ChangeSource::Evaluation };
             if let Some(total) = as_density {
-                move_cost += total.cost;
                 space = Arc::new(space.tracking(total));
             }
-            Measurement::of_program(observer, is_noisy, shortcut, field)
+            ObjectiveSource::of_program(observer, is_noisy, change_source, field)
         }
     };
-    on_space(optimiser, space, measurement, move_cost, setup)
+    on_space(optimiser, space, objective, setup)
 }
 
-fn on_space<S: Space>(
+fn on_reals(optimiser: &impl Optimiser, objective: ProgramObjective, setup: &Setup) -> Result<CheckedMethod> {
+    let space = RealSpace::of(&setup.target).ok_or_else(|| {
+        fault!("The target has no parameters that a search could choose. Leave out the objective.").within("target")
+    })?;
+    let objective = match objective {
+        None => ObjectiveSource::of_variables(&space, setup)?,
+        Some((Objective { is_noisy, observer, .. }, field)) => {
+            ObjectiveSource::of_program(observer, is_noisy, ChangeSource::Evaluation, field)
+        }
+    };
+    on_space(optimiser, Arc::new(space), objective, setup)
+}
+
+fn on_space<S: Starts>(
     optimiser: &impl Optimiser,
     space: Arc<S>,
-    measurement: Measurement<S>,
-    move_cost: f64,
+    objective: ObjectiveSource<S>,
     setup: &Setup,
 ) -> Result<CheckedMethod> {
     let proposer = optimiser.proposer(&*space, setup)?;
     proposer.check_reach(&*space)?;
-    optimiser.prepare(Arc::new(Problem::new(space, measurement, proposer, move_cost, setup)?), setup)
+    optimiser.check_on(Problem::new(SpaceProblem::new(space, setup)?, objective, proposer, setup)?, setup)
 }
 
 fn in_setting(setting: &str, fault: Fault) -> Fault {

@@ -3,265 +3,242 @@
 use std::sync::Arc;
 
 use parking_lot::Mutex;
+use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use super::visits::{Tally, fingerprint, worst_if_nan};
-use crate::fault::{Fault, Result, fault};
+use super::objective::{ChangeSource, ObjectiveFn, ObjectiveSource};
+use super::policy::POLICY;
+use super::visits::{RunningMean, fingerprint, worst_if_nan};
+use crate::fault::Result;
 use crate::interrupt::Interrupt;
-use crate::lang::expression::RowExpression;
-use crate::methods::proposer::{Proposer, starts};
+use crate::methods::lengths::Lengths;
+use crate::methods::on_space::SpaceProblem;
+use crate::methods::proposer::Proposer;
 use crate::methods::{Best, Profile, Setup};
 use crate::random::{Purpose, Rng, stream};
 use crate::targets::integers::Position;
-use crate::targets::{MakeObserver, Offer, Proposal, Space};
+use crate::targets::{MaybeProposal, Proposal, Space, Totals};
 use crate::variables::{Layout, Role, Variable};
 
-/// Roughly the nanoseconds of an expression, and what a simulation spends for each random word that it draws.
-const EXPRESSION_NANOSECONDS: f64 = 100.0;
-const WORD_NANOSECONDS: f64 = 50.0;
-
-type Gauge<S> = Box<dyn FnMut(&S, &<S as Space>::State, &mut <S as Space>::Scratch, &mut Rng) -> Result<f64> + Send>;
-type MakeGauge<S> = Box<dyn Fn(&Interrupt) -> Gauge<S> + Send + Sync>;
-
-/// How the objective of a state is found.
-pub struct Measurement<S: Space> {
-    gauge: MakeGauge<S>,
-    /// Where the states show their parameters. Otherwise those are read from a recorded row.
-    position: Option<fn(&S::State) -> &Position>,
-    pub is_noisy: bool,
-    pub shortcut: Shortcut,
-}
-
-/// How a move tells the change in the objective without an evaluation of the whole.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Shortcut {
-    None,
-    LogDensity,
-    Total(usize),
-}
-
-impl<S: Space> Measurement<S> {
-    /// The log density, or an expression of the target's variables.
-    pub fn of_variables(setup: &Setup) -> Result<Self> {
-        let Some(goal) = &setup.objective else {
-            let gauge = |_: &Interrupt| -> Gauge<S> {
-                Box::new(|space, state, scratch, _| Ok(space.log_density(state, scratch)))
-            };
-            return Ok(Self {
-                gauge: Box::new(gauge),
-                position: None,
-                is_noisy: false,
-                shortcut: Shortcut::LogDensity,
-            });
-        };
-        let expression = RowExpression::compile(&goal.expression, setup.target.layout())
-            .map_err(|fault| fault.within(goal.field()))?;
-        if !expression.shape().is_empty() {
-            return Err(
-                fault!("The objective must be one number. Pick an element, or take a `sum`.").within(goal.field())
-            );
-        }
-        let total = S::TOTALS.iter().position(|name| *name == goal.expression.trim());
-        let (is_noisy, width, field) = (expression.is_random(), setup.target.layout().width(), goal.field());
-        let gauge = move |interrupt: &Interrupt| -> Gauge<S> {
-            let (mut evaluator, mut row) = (expression.evaluator(interrupt), vec![0.0; width]);
-            Box::new(move |space, state, scratch, rng| {
-                let mut value = [0.0];
-                space.record(state, scratch, None, &mut row)?;
-                evaluator.evaluate(&row, Some(rng), &mut value).map_err(|fault| fault.within(field))?;
-                Ok(value[0])
-            })
-        };
-        Ok(Self {
-            gauge: Box::new(gauge),
-            position: None,
-            is_noisy,
-            shortcut: total.map_or(Shortcut::None, Shortcut::Total),
-        })
-    }
-
-    /// The objective that a program made of the expression in `field`.
-    pub fn of_program(observer: MakeObserver, is_noisy: bool, shortcut: Shortcut, field: &'static str) -> Self
-    where
-        S::State: AsRef<Position>,
-    {
-        let place = move |fault: Fault| {
-            let field = if fault.pointer.is_empty() { field } else { "target" };
-            fault.within(field)
-        };
-        let gauge = move |interrupt: &Interrupt| -> Gauge<S> {
-            let mut observer = observer(interrupt);
-            Box::new(move |_, state, _, rng| {
-                observer.observe(&state.as_ref().reals, &state.as_ref().integers, rng).map_err(place)
-            })
-        };
-        Self { gauge: Box::new(gauge), position: Some(<S::State>::as_ref), is_noisy, shortcut }
-    }
-}
-
-/// A chain's buffers.
-pub struct Bench<S: Space> {
-    pub scratch: S::Scratch,
-    pub interrupt: Interrupt,
-    gauge: Gauge<S>,
-    row: Vec<f64>,
-}
-
 pub struct Problem<S: Space> {
-    pub space: Arc<S>,
+    pub states: SpaceProblem<S>,
     pub layout: Layout,
-    pub measurement: Measurement<S>,
+    pub objective: Arc<ObjectiveSource<S>>,
+    /// The objective's own, unless a start has a cost that is not finite, to which no change can be added.
+    pub change_source: ChangeSource,
     pub proposer: Proposer,
-    pub starts: Vec<S::State>,
     pub maximises: bool,
     pub seed: u64,
     /// Roughly the nanoseconds of one proposal with one observation.
     pub move_cost: f64,
-    /// The column that the objective merely names.
+    /// The target's column, if the objective is just the name of one.
     column: Option<usize>,
+    /// False if the target has its own variable `objective`.
     adds_column: bool,
-    /// For states that no chain is at.
-    spare: Mutex<Option<Bench<S>>>,
+    /// Buffers for states that no chain is at. The box keeps the lock out of a kernel's own bytes, which the compiler
+    /// may then take as constant.
+    spare: Box<Mutex<Option<ProblemScratch<S>>>>,
+}
+
+/// The part of a fit that every optimiser has. It is stored, and so frozen.
+#[derive(Serialize, Deserialize)]
+pub struct ProblemFit {
+    starts: Vec<Position>,
+    /// Whether the objective is evaluated afresh for each proposal.
+    evaluates_moves: bool,
+}
+
+/// A chain's buffers.
+pub struct ProblemScratch<S: Space> {
+    pub space: S::Scratch,
+    pub interrupt: Interrupt,
+    evaluate: ObjectiveFn<S>,
+    row: Vec<f64>,
 }
 
 impl<S: Space> Problem<S> {
     /// Observes every start once, so that an objective that can't be evaluated is refused in time.
     pub fn new(
-        space: Arc<S>,
-        measurement: Measurement<S>,
+        states: SpaceProblem<S>,
+        objective: ObjectiveSource<S>,
         proposer: Proposer,
-        move_cost: f64,
         setup: &Setup,
     ) -> Result<Self> {
-        let named = setup.objective.as_ref().and_then(|goal| setup.target.layout().get(goal.expression.trim()));
+        let layout = setup.target.layout();
+        let named = setup.objective.as_ref().and_then(|goal| layout.get(goal.expression.trim()));
         let mut problem = Self {
-            column: named.map(|(_, columns)| columns.start),
-            adds_column: !setup.objective.as_ref().is_some_and(|goal| goal.is_declared_in(setup.target.layout())),
-            starts: starts(&*space, setup)?,
+            layout: layout.clone(),
+            change_source: objective.change_source,
+            objective: Arc::new(objective),
+            proposer,
             maximises: setup.objective.as_ref().is_none_or(|goal| goal.maximises),
             seed: setup.seed,
-            spare: Mutex::new(None),
-            layout: setup.target.layout().clone(),
-            space,
-            measurement,
-            proposer,
-            move_cost,
+            move_cost: states.facts.move_cost,
+            column: named.map(|(_, columns)| columns.start),
+            adds_column: !setup.objective.as_ref().is_some_and(|goal| goal.is_declared_in(layout)),
+            spare: Box::default(),
+            states,
         };
-        let (mut bench, mut rng) = (problem.bench(&setup.interrupt), stream(setup.seed, Purpose::Trial, 1));
-        let mut first_words = None;
-        for start in &problem.starts {
+        let (mut scratch, mut rng) = (problem.scratch(&setup.interrupt), stream(setup.seed, Purpose::Trial, 1));
+        let mut random_words = None;
+        for start in problem.states.starts.iter() {
             setup.interrupt.check()?;
-            if !problem.observe(start, &mut bench, &mut rng)?.is_finite() {
-                problem.measurement.shortcut = Shortcut::None;
+            if !problem.observe(start, &mut scratch, &mut rng)?.is_finite() {
+                problem.change_source = ChangeSource::Evaluation;
             }
-            first_words.get_or_insert(rng.get_word_pos() as f64);
+            random_words.get_or_insert(rng.get_word_pos() as f64);
         }
-        if problem.measurement.shortcut == Shortcut::None {
-            let width = problem.layout.width() as f64;
-            problem.move_cost += EXPRESSION_NANOSECONDS + 10.0 * width + WORD_NANOSECONDS * first_words.unwrap_or(0.0);
+        if problem.change_source == ChangeSource::Evaluation {
+            let [fixed, per_variable, per_word] = POLICY.observation_cost;
+            problem.move_cost += fixed + per_variable * layout.width() as f64 + per_word * random_words.unwrap_or(0.0);
         }
         Ok(problem)
     }
 
-    pub fn bench(&self, interrupt: &Interrupt) -> Bench<S> {
-        let row = vec![0.0; self.layout.width()];
-        Bench {
-            scratch: self.space.scratch(interrupt),
+    pub fn fit(&self) -> ProblemFit {
+        let evaluates_moves = self.change_source == ChangeSource::Evaluation;
+        ProblemFit { starts: self.states.searched_starts(), evaluates_moves }
+    }
+
+    /// This problem as it was when [`Self::fit`] was taken.
+    pub fn with_fit(&self, fit: ProblemFit, interrupt: &Interrupt) -> Result<Self> {
+        Ok(Self {
+            states: self.states.with_starts(fit.starts, interrupt)?,
+            layout: self.layout.clone(),
+            objective: self.objective.clone(),
+            change_source: if fit.evaluates_moves { ChangeSource::Evaluation } else { self.objective.change_source },
+            proposer: self.proposer.clone(),
+            spare: Box::default(),
+            ..*self
+        })
+    }
+
+    #[inline]
+    pub fn space(&self) -> &S {
+        &self.states.space
+    }
+
+    /// The moves of one sweep. There is at least one.
+    pub fn sweep(&self) -> usize {
+        self.states.facts.sweep.max(1)
+    }
+
+    pub fn scratch(&self, interrupt: &Interrupt) -> ProblemScratch<S> {
+        ProblemScratch {
+            space: self.space().scratch(interrupt),
             interrupt: interrupt.clone(),
-            gauge: (self.measurement.gauge)(interrupt),
-            row,
+            evaluate: (self.objective.make)(interrupt),
+            row: vec![0.0; self.layout.width()],
         }
     }
 
-    pub fn with_spare<T>(&self, work: impl FnOnce(&mut Bench<S>) -> T) -> T {
-        work(self.spare.lock().get_or_insert_with(|| self.bench(&Interrupt::default())))
+    pub fn with_spare<T>(&self, work: impl FnOnce(&mut ProblemScratch<S>) -> T) -> T {
+        work(self.spare.lock().get_or_insert_with(|| self.scratch(&Interrupt::default())))
     }
 
     /// Turns an objective into a cost, and back.
     #[inline]
-    pub fn mirrored(&self, value: f64) -> f64 {
+    pub fn flip_if_maximising(&self, value: f64) -> f64 {
         if self.maximises { 0.0 - value } else { value }
     }
 
     /// One observation of the cost. NaN counts as infinitely bad.
     #[inline]
-    pub fn observe(&self, state: &S::State, bench: &mut Bench<S>, rng: &mut Rng) -> Result<f64> {
-        Ok(worst_if_nan(self.mirrored((bench.gauge)(&self.space, state, &mut bench.scratch, rng)?)))
+    pub fn observe(&self, state: &S::State, scratch: &mut ProblemScratch<S>, rng: &mut Rng) -> Result<f64> {
+        Ok(worst_if_nan(self.flip_if_maximising((scratch.evaluate)(self.space(), state, &mut scratch.space, rng)?)))
     }
 
-    /// Observes two states `count` times each. Each pair shares its random numbers, so that their noise cancels.
+    /// Observes two states `count` times each. Each pair has common random numbers, so that their noise cancels.
     pub fn observe_both(
         &self,
         states: [&S::State; 2],
         count: u64,
-        bench: &mut Bench<S>,
+        scratch: &mut ProblemScratch<S>,
         rng: &mut Rng,
-    ) -> Result<[Tally; 2]> {
-        let mut tallies = [Tally::default(); 2];
+    ) -> Result<[RunningMean; 2]> {
+        let mut means = [RunningMean::default(); 2];
         for _ in 0..count {
-            bench.interrupt.check()?;
-            let mut twin = rng.clone();
-            tallies[0].push(self.observe(states[0], bench, rng)?);
-            tallies[1].push(self.observe(states[1], bench, &mut twin)?);
-            keep_further(rng, twin);
+            scratch.interrupt.check()?;
+            let mut copy = rng.clone();
+            means[0].push(self.observe(states[0], scratch, rng)?);
+            means[1].push(self.observe(states[1], scratch, &mut copy)?);
+            keep_further(rng, copy);
         }
-        Ok(tallies)
+        Ok(means)
     }
 
     #[inline]
-    pub fn propose(&self, state: &mut S::State, bench: &mut Bench<S>, rng: &mut Rng, is_corrected: bool) -> Offer<S> {
-        self.proposer.propose(&*self.space, state, &mut bench.scratch, rng, is_corrected)
+    pub fn propose(
+        &self,
+        state: &mut S::State,
+        scratch: &mut ProblemScratch<S>,
+        rng: &mut Rng,
+        is_corrected: bool,
+    ) -> MaybeProposal<S> {
+        self.proposer.propose(self.space(), state, &mut scratch.space, rng, is_corrected)
     }
 
-    /// The rise in cost, if the move tells it.
+    /// The change in cost, if the move gives it without an evaluation.
     #[inline]
-    pub fn rise(&self, state: &S::State, proposal: &Proposal<S::Move>) -> Option<f64> {
-        match self.measurement.shortcut {
-            Shortcut::None => None,
-            Shortcut::LogDensity => Some(-proposal.change),
-            Shortcut::Total(total) => Some(self.mirrored(self.space.total_change(state, &proposal.step, total))),
+    pub fn cost_change(&self, state: &S::State, proposal: &Proposal<S::Move>) -> Option<f64> {
+        match self.change_source {
+            ChangeSource::Evaluation => None,
+            ChangeSource::LogDensity => Some(-proposal.change),
+            ChangeSource::Total(total) => {
+                Some(self.flip_if_maximising(self.space().totals()?.total_change(state, &proposal.step, total)))
+            }
         }
     }
 
     /// Equal for states with equal parameters.
-    pub fn fingerprint(&self, state: &S::State, bench: &mut Bench<S>) -> Result<u64> {
-        Ok(match self.measurement.position.map(|position| position(state)) {
+    pub fn fingerprint(&self, state: &S::State, scratch: &mut ProblemScratch<S>) -> Result<u64> {
+        Ok(match self.objective.position.map(|position| position(state)) {
             Some(Position { integers, reals }) => fingerprint(
                 integers.iter().map(|&integer| integer as u64).chain(reals.iter().map(|real| real.to_bits())),
             ),
-            None => fingerprint(self.parameters(state, bench)?.into_iter().map(f64::to_bits)),
+            None => fingerprint(self.parameters(state, scratch)?.into_iter().map(f64::to_bits)),
         })
     }
 
-    pub fn parameters(&self, state: &S::State, bench: &mut Bench<S>) -> Result<Vec<f64>> {
-        self.space.record(state, &mut bench.scratch, None, &mut bench.row)?;
+    pub fn parameters(&self, state: &S::State, scratch: &mut ProblemScratch<S>) -> Result<Vec<f64>> {
+        self.space().record(state, &mut scratch.space, None, &mut scratch.row)?;
         let parameters = self.layout.iter().filter(|(variable, _)| variable.role == Role::Parameter);
-        Ok(parameters.flat_map(|(_, columns)| &bench.row[columns]).copied().collect())
+        Ok(parameters.flat_map(|(_, columns)| &scratch.row[columns]).copied().collect())
     }
 
-    pub fn describe(&self, state: &S::State, costs: Tally, bench: &mut Bench<S>) -> Result<Best> {
-        let standard_error = costs.standard_error().filter(|_| self.measurement.is_noisy);
-        Ok(Best { objective: self.mirrored(costs.mean), standard_error, parameters: self.parameters(state, bench)? })
+    pub fn describe(&self, state: &S::State, costs: RunningMean, scratch: &mut ProblemScratch<S>) -> Result<Best> {
+        let standard_error = costs.standard_error().filter(|_| self.objective.is_noisy);
+        Ok(Best {
+            objective: self.flip_if_maximising(costs.mean),
+            standard_error,
+            parameters: self.parameters(state, scratch)?,
+        })
     }
 
     /// Writes the target's variables and `objective`, which is a fresh observation if it is noisy.
-    pub fn record(&self, state: &S::State, bench: &mut Bench<S>, rng: &mut Rng, row: &mut [f64]) -> Result<()> {
+    pub fn record(
+        &self,
+        state: &S::State,
+        scratch: &mut ProblemScratch<S>,
+        rng: &mut Rng,
+        row: &mut [f64],
+    ) -> Result<()> {
         if !self.adds_column {
-            return self.space.record(state, &mut bench.scratch, Some(rng), row);
+            return self.space().record(state, &mut scratch.space, Some(rng), row);
         }
         let (variables, objective) = row.split_at_mut(row.len() - 1);
-        let mut twin = rng.clone();
-        self.space.record(state, &mut bench.scratch, Some(rng), variables)?;
+        let mut copy = rng.clone();
+        self.space().record(state, &mut scratch.space, Some(rng), variables)?;
         objective[0] = match self.column {
             Some(column) => variables[column],
-            None => (bench.gauge)(&self.space, state, &mut bench.scratch, &mut twin)?,
+            None => (scratch.evaluate)(self.space(), state, &mut scratch.space, &mut copy)?,
         };
-        keep_further(rng, twin);
+        keep_further(rng, copy);
         Ok(())
     }
 
     /// `method` gains the settings of the proposer.
-    pub fn profile(&self, mut method: Value, warmup: u64, thin: u64) -> Profile {
+    pub fn profile(&self, mut method: Value, lengths: Lengths) -> Profile {
         if let Some(method) = method.as_object_mut() {
             method.retain(|_, setting| !setting.is_null());
             method.extend(self.proposer.settings());
@@ -269,16 +246,15 @@ impl<S: Space> Problem<S> {
         Profile {
             columns: Vec::from_iter(self.adds_column.then(|| Variable::real("objective", &[], Role::Generated))),
             maximises: Some(self.maximises),
-            has_one_state: self.space.has_one_state(),
-            chain_bytes: 3 * self.space.chain_bytes(),
-            ..Profile::new(method, warmup, thin)
+            chain_bytes: 3 * self.states.facts.chain_bytes,
+            ..self.states.profile(method, lengths)
         }
     }
 }
 
 /// Of two copies of a stream, keeps the one whose numbers neither has used.
-fn keep_further(rng: &mut Rng, twin: Rng) {
-    if twin.get_word_pos() > rng.get_word_pos() {
-        *rng = twin;
+fn keep_further(rng: &mut Rng, copy: Rng) {
+    if copy.get_word_pos() > rng.get_word_pos() {
+        *rng = copy;
     }
 }

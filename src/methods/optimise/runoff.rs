@@ -7,8 +7,8 @@ use indexmap::IndexSet;
 use rustc_hash::FxBuildHasher;
 
 use super::answer::{BestAnswer, Finalist, state};
-use super::problem::{Bench, Problem};
-use super::visits::{Seen, Tally, Visits};
+use super::problem::{Problem, ProblemScratch};
+use super::visits::{RunningMean, VisitRecord, Visits};
 use crate::fault::Result;
 use crate::interrupt::Interrupt;
 use crate::methods::Findings;
@@ -33,34 +33,36 @@ impl<S: Space> Runoff<'_, S> {
     /// `guests` take part beside the leaders. `None` if every finalist gave NaN.
     pub fn hold(
         &self,
-        guests: impl Iterator<Item = u64>,
+        last_states: impl Iterator<Item = u64>,
         findings: &[(usize, Findings)],
     ) -> Result<Option<BestAnswer>> {
         let (problem, layout) = (self.problem, &self.problem.layout);
-        let (bench, mut pooled) = (&mut problem.bench(self.interrupt), Visits::new());
+        let (scratch, mut pooled) = (&mut problem.scratch(self.interrupt), Visits::new());
         self.tables.iter().for_each(|(_, table)| pooled.absorb(table));
-        let leaders = [pooled.most_visited(LEADERS), pooled.most_promising(LEADERS), guests.take(LEADERS).collect()];
+        let leaders =
+            [pooled.most_visited(LEADERS), pooled.most_promising(LEADERS), last_states.take(LEADERS).collect()];
         let keys: IndexSet<u64, FxBuildHasher> = leaders.concat().into_iter().collect();
         let mut ranking = Vec::new();
-        for (key, seen) in keys.into_iter().filter_map(|key| Some((key, pooled.get(key)?))) {
-            ranking.push((key, seen, self.observe(seen, 0, bench)?));
+        for (key, record) in keys.into_iter().filter_map(|key| Some((key, pooled.get(key)?))) {
+            ranking.push((key, record, self.observe(record, 0, scratch)?));
         }
         ranking.retain(|(_, _, costs)| costs.mean < f64::INFINITY);
         ranking.sort_by(|first, second| first.2.mean.total_cmp(&second.2.mean));
         let (key, winner, costs) = loop {
-            let Some(&(key, seen, _)) = ranking.first() else { return Ok(None) };
-            match self.observe(seen, 1, bench)? {
-                costs if costs.mean < f64::INFINITY => break (key, seen, costs),
+            let Some(&(key, record, _)) = ranking.first() else { return Ok(None) };
+            match self.observe(record, 1, scratch)? {
+                costs if costs.mean < f64::INFINITY => break (key, record, costs),
                 _ => drop(ranking.remove(0)),
             }
         };
-        let mut describe = |seen: &Seen<S::State>, costs: Tally| -> Result<Finalist> {
-            let best = problem.describe(&seen.state, costs, bench)?;
+        let mut describe = |record: &VisitRecord<S::State>, costs: RunningMean| -> Result<Finalist> {
+            let best = problem.describe(&record.state, costs, scratch)?;
             let (objective, state) = (Number(best.objective), state(layout, &best.parameters));
-            Ok(Finalist { objective, standard_error: best.standard_error, visits: seen.visits, state })
+            Ok(Finalist { objective, standard_error: best.standard_error, visits: record.visits, state })
         };
         let Finalist { objective, standard_error, state, .. } = describe(winner, costs)?;
-        let most_visited = leaders[0].first().and_then(|&key| pooled.get(key)).map(|seen| describe(seen, seen.costs));
+        let most_visited =
+            leaders[0].first().and_then(|&key| pooled.get(key)).map(|record| describe(record, record.costs));
         let provisional =
             BestAnswer::gather(layout, problem.maximises, findings.iter().map(|(chain, found)| (*chain, found)));
         Ok(Some(BestAnswer {
@@ -70,17 +72,22 @@ impl<S: Space> Runoff<'_, S> {
             chain: self.most_frequent_visitor(key) + 1,
             chains: provisional.map(|answer| answer.chains).unwrap_or_default(),
             most_visited: most_visited.transpose()?.map(|finalist| finalist.state),
-            runoff: Some(ranking.iter().map(|(_, seen, costs)| describe(seen, *costs)).collect::<Result<_>>()?),
+            runoff: Some(ranking.iter().map(|(_, record, costs)| describe(record, *costs)).collect::<Result<_>>()?),
         }))
     }
 
     /// All finalists of a round get the same random numbers, which sharpens their comparison and biases none.
-    fn observe(&self, seen: &Seen<S::State>, round: usize, bench: &mut Bench<S>) -> Result<Tally> {
-        let (mut rng, mut costs) = (stream(self.problem.seed, Purpose::RunOff, round), Tally::default());
+    fn observe(
+        &self,
+        record: &VisitRecord<S::State>,
+        round: usize,
+        scratch: &mut ProblemScratch<S>,
+    ) -> Result<RunningMean> {
+        let (mut rng, mut costs) = (stream(self.problem.seed, Purpose::RunOff, round), RunningMean::default());
         for observation in 0..self.observations {
             self.interrupt.check()?;
             rng.set_word_pos(u128::from(observation) << STRETCH_BITS);
-            costs.push(self.problem.observe(&seen.state, bench, &mut rng)?);
+            costs.push(self.problem.observe(&record.state, scratch, &mut rng)?);
         }
         Ok(costs)
     }

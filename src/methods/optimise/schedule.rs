@@ -19,7 +19,8 @@ pub enum Cooling {
     Logarithmic,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq)]
+/// Fits store it, so variants are only appended.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Curve {
     Fixed(f64),
     Geometric { start: f64, end: f64 },
@@ -27,7 +28,8 @@ pub enum Curve {
     Logarithmic { c: f64 },
 }
 
-#[derive(Clone, Copy, Debug)]
+/// Fits store it, so it is frozen.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub struct Schedule {
     pub curve: Curve,
     /// Iterations per temperature.
@@ -39,9 +41,9 @@ pub struct Schedule {
 
 /// Where a chain is in its schedule.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-pub struct Thermostat {
+pub struct CoolingState {
     /// 1/T, which is infinite at temperature 0.
-    pub coldness: f64,
+    pub inverse_temperature: f64,
     /// Counted from 1.
     pub cycle: u32,
     left_in_cycle: u64,
@@ -49,7 +51,7 @@ pub struct Thermostat {
     level: u64,
     /// The level whose temperature is `end`.
     last_level: u64,
-    /// The factor of `coldness`, or the step of the temperature, from one level to the next.
+    /// The factor of `inverse_temperature`, or the step of the temperature, from one level to the next.
     rate: f64,
 }
 
@@ -59,50 +61,61 @@ impl Schedule {
     }
 
     /// At the start of `cycle`.
-    pub fn thermostat(&self, cycle: u32) -> Thermostat {
+    pub fn cooling(&self, cycle: u32) -> CoolingState {
         let length = self.cycle.saturating_mul(2_u64.saturating_pow(cycle - 1));
         let levels = length.div_ceil(self.hold);
         let last_level = (levels - 1 - if self.is_quenched { levels / QUENCH_PARTS } else { 0 }).max(1);
-        let (coldness, rate) = match self.curve {
+        let (inverse_temperature, rate) = match self.curve {
             Curve::Fixed(temperature) => (1.0 / temperature, 1.0),
             Curve::Geometric { start, end } => (1.0 / start, ((start.ln() - end.ln()) / last_level as f64).exp()),
             Curve::Linear { start, end } => (1.0 / start, (start - end) / last_level as f64),
             Curve::Logarithmic { c } => (c * std::f64::consts::LN_2, 1.0),
         };
-        Thermostat { coldness, cycle, left_in_cycle: length, left_at_level: self.hold, level: 0, last_level, rate }
+        CoolingState {
+            inverse_temperature,
+            cycle,
+            left_in_cycle: length,
+            left_at_level: self.hold,
+            level: 0,
+            last_level,
+            rate,
+        }
     }
 
     /// To be called before each iteration that follows warm-up.
     #[inline]
-    pub fn tick(&self, thermostat: &mut Thermostat) {
-        if thermostat.left_in_cycle == 0 {
-            *thermostat = self.thermostat(thermostat.cycle + 1);
-        } else if thermostat.left_at_level == 0 {
-            thermostat.left_at_level = self.hold;
-            thermostat.level += 1;
-            let Thermostat { coldness, level, last_level, rate, .. } = *thermostat;
-            thermostat.coldness = match self.curve {
-                Curve::Fixed(_) => coldness,
+    pub fn tick(&self, cooling: &mut CoolingState) {
+        if cooling.left_in_cycle == 0 {
+            *cooling = self.cooling(cooling.cycle + 1);
+        } else if cooling.left_at_level == 0 {
+            cooling.left_at_level = self.hold;
+            cooling.level += 1;
+            let CoolingState { inverse_temperature, level, last_level, rate, .. } = *cooling;
+            cooling.inverse_temperature = match self.curve {
+                Curve::Fixed(_) => inverse_temperature,
                 _ if level > last_level => f64::INFINITY,
-                Curve::Geometric { .. } => coldness * rate,
+                Curve::Geometric { .. } => inverse_temperature * rate,
                 Curve::Linear { end, .. } => 1.0 / (end + rate * (last_level - level) as f64),
                 Curve::Logarithmic { c } => c * (2.0 + level as f64).ln(),
             };
         }
-        thermostat.left_in_cycle -= 1;
-        thermostat.left_at_level -= 1;
+        cooling.left_in_cycle -= 1;
+        cooling.left_at_level -= 1;
     }
 }
 
-impl Thermostat {
+impl CoolingState {
     pub fn report(&self) -> Map<String, Value> {
-        Map::from_iter([("temperature".into(), (1.0 / self.coldness).into()), ("cycles".into(), self.cycle.into())])
+        Map::from_iter([
+            ("temperature".into(), (1.0 / self.inverse_temperature).into()),
+            ("cycles".into(), self.cycle.into()),
+        ])
     }
 
-    /// log(exp(−rise/T)). At temperature 0, a move that changes nothing is as free as at any other.
+    /// log(exp(−change/T)). At temperature 0, a move that changes nothing is still accepted.
     #[inline]
-    pub fn log_ratio(&self, rise: f64) -> f64 {
-        if rise == 0.0 { 0.0 } else { -rise * self.coldness }
+    pub fn log_ratio(&self, cost_change: f64) -> f64 {
+        if cost_change == 0.0 { 0.0 } else { -cost_change * self.inverse_temperature }
     }
 }
 
@@ -112,10 +125,10 @@ mod tests {
 
     fn temperatures(curve: Curve, hold: u64, cycle: u64, count: usize) -> Vec<f64> {
         let schedule = Schedule { curve, hold, cycle, is_quenched: false };
-        let mut thermostat = schedule.thermostat(1);
+        let mut cooling = schedule.cooling(1);
         let next = |_| {
-            schedule.tick(&mut thermostat);
-            (1e9 / thermostat.coldness).round() / 1e9
+            schedule.tick(&mut cooling);
+            (1e9 / cooling.inverse_temperature).round() / 1e9
         };
         (0..count).map(next).collect()
     }

@@ -5,34 +5,34 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 
-use super::lattice::{Change, Lattice, is_bounded};
+use super::support::{IntegerChange, IntegerSupport, is_bounded};
 use crate::random::{Rng, index, uniform};
 use crate::targets::Domain;
 
-/// How far the usual leap of an unbounded integer may go.
-const UNBOUNDED_LEAP: f64 = 4096.0;
+/// How far the usual long_step of an unbounded integer may go.
+const UNBOUNDED_STEP: f64 = 4096.0;
 
-impl Lattice {
+impl IntegerSupport {
     /// The mixture that searches use. It leaves `values` as they were.
-    pub fn any_move(&self, values: &mut [i64], rng: &mut Rng) -> Option<Change> {
+    pub fn any_move(&self, values: &mut [i64], rng: &mut Rng) -> Option<IntegerChange> {
         match uniform(rng) {
             chance if chance < 0.75 || self.size() == 1 => self.single(values, index(rng, self.size()), rng),
-            _ => self.joint(values, rng),
+            _ => self.joint_move(values, rng),
         }
     }
 
     /// A move of several parts at once, for a constraint or a correlation that no single move can follow.
     ///
     /// A run of single moves may have any length, and only its end must be feasible. Single moves join all states of
-    /// the lattice, so every feasible state can be proposed from every other.
-    pub fn joint(&self, values: &mut [i64], rng: &mut Rng) -> Option<Change> {
+    /// the support, so every feasible state can be proposed from every other.
+    pub fn joint_move(&self, values: &mut [i64], rng: &mut Rng) -> Option<IntegerChange> {
         let first = index(rng, self.size());
         let group = self.group(first);
         let second = if uniform(rng) < 0.5 { other_slot(&group.slots, first, rng) } else { index(rng, self.size()) };
         let is_integer = |slot| matches!(self.group(slot).domain, Domain::Integer { .. });
         let chance = uniform(rng);
         if chance < 0.7 && first != second && is_integer(first) && is_integer(second) {
-            let size = if uniform(rng) < 0.7 { 1 } else { self.leap(first, rng) };
+            let size = if uniform(rng) < 0.7 { 1 } else { self.long_step(first, rng) };
             let by = if chance < 0.3 { values[second] - values[first] } else { signed(size, rng) };
             return self.shift_both(values, (first, by), (second, if chance < 0.55 { -by } else { by }));
         }
@@ -40,33 +40,33 @@ impl Lattice {
             return Some(self.uniform(values, rng));
         }
         let length = 1 + (1.0 - uniform(rng)).powf(-0.8) as usize;
-        self.run(values, length.min(64 * self.size()), rng)
+        self.compound(values, length.min(64 * self.size()), rng)
     }
 
-    fn run(&self, values: &mut [i64], length: usize, rng: &mut Rng) -> Option<Change> {
+    fn compound(&self, values: &mut [i64], length: usize, rng: &mut Rng) -> Option<IntegerChange> {
         let mut before = BTreeMap::new();
         for _ in 0..length {
             // Staying put in place of a move out of bounds is symmetric too.
-            let mut change = self.single(values, index(rng, self.size()), rng).unwrap_or(Change::NONE);
+            let mut change = self.single(values, index(rng, self.size()), rng).unwrap_or(IntegerChange::NONE);
             change.exchange(values);
             for &(slot, old) in change.iter() {
                 before.entry(slot).or_insert(old);
             }
         }
-        let mut change = Change::Many(before.into_iter().filter(|&(slot, old)| values[slot] != old).collect());
+        let mut change = IntegerChange::Many(before.into_iter().filter(|&(slot, old)| values[slot] != old).collect());
         change.exchange(values);
         Some(change)
     }
 
     /// A move of one integer, or inside its permutation or allocation. It is symmetric for each `slot`.
-    fn single(&self, values: &[i64], slot: usize, rng: &mut Rng) -> Option<Change> {
+    fn single(&self, values: &[i64], slot: usize, rng: &mut Rng) -> Option<IntegerChange> {
         let (group, chance) = (self.group(slot), uniform(rng));
         match group.domain {
             Domain::Integer { lower: Some(lower), upper: Some(upper) } if upper - lower == 1 => {
-                Some(Change::One([(slot, lower + upper - values[slot])]))
+                Some(IntegerChange::One([(slot, lower + upper - values[slot])]))
             }
             Domain::Integer { .. } => {
-                let size = if chance < 0.6 { 1 } else { self.leap(slot, rng) };
+                let size = if chance < 0.6 { 1 } else { self.long_step(slot, rng) };
                 self.shift(values, slot, signed(size, rng))
             }
             Domain::Permutation if chance < 0.55 => self.swap(values, slot, rng),
@@ -74,53 +74,53 @@ impl Lattice {
             Domain::Allocation { .. } => {
                 let other = other_slot(&group.slots, slot, rng);
                 if chance < 0.1 {
-                    return Some(Change::swap(values, slot, other));
+                    return Some(IntegerChange::swap(values, slot, other));
                 }
-                let units = signed(if chance < 0.7 { 1 } else { self.leap(slot, rng) }, rng);
+                let units = signed(if chance < 0.7 { 1 } else { self.long_step(slot, rng) }, rng);
                 self.shift_both(values, (slot, units), (other, -units))
             }
         }
     }
 
     /// Swaps an entry of a permutation with any other, with one placed near it, or with one of a near value.
-    pub fn swap(&self, values: &[i64], slot: usize, rng: &mut Rng) -> Option<Change> {
+    pub fn swap(&self, values: &[i64], slot: usize, rng: &mut Rng) -> Option<IntegerChange> {
         let slots = &self.group(slot).slots;
         let other = match uniform(rng) {
             chance if chance < 0.5 => slots.start + index(rng, slots.len()),
             chance if chance < 0.85 => near_slot(slots, slot, rng)?,
             _ => {
-                let wanted = values[slot] + signed(spread(slots.len() as f64 / 2.0, rng), rng);
+                let wanted = values[slot] + signed(log_uniform(slots.len() as f64 / 2.0, rng), rng);
                 slots.clone().find(|&other| values[other] == wanted)?
             }
         };
-        Some(Change::swap(values, slot, other))
+        Some(IntegerChange::swap(values, slot, other))
     }
 
     /// A distance on any scale that the slot's range has. An unbounded one has a tail that no gap is too wide for.
-    pub fn leap(&self, slot: usize, rng: &mut Rng) -> i64 {
+    pub fn long_step(&self, slot: usize, rng: &mut Rng) -> i64 {
         let width = (self.range(slot).end() - self.range(slot).start()) as f64;
         match is_bounded(self.group(slot).domain) {
-            true => spread(width, rng),
-            false => spread((UNBOUNDED_LEAP / (1.0 - uniform(rng))).min(width), rng),
+            true => log_uniform(width, rng),
+            false => log_uniform((UNBOUNDED_STEP / (1.0 - uniform(rng))).min(width), rng),
         }
     }
 }
 
 /// Reverses the segment from `slot` to another, or carries one end of it to the other.
-fn reorder(values: &[i64], slot: usize, slots: &Range<usize>, rng: &mut Rng) -> Option<Change> {
+fn reorder(values: &[i64], slot: usize, slots: &Range<usize>, rng: &mut Rng) -> Option<IntegerChange> {
     let other = if uniform(rng) < 0.5 { slots.start + index(rng, slots.len()) } else { near_slot(slots, slot, rng)? };
     let first = slot.min(other);
     let old = &values[first..=slot.max(other)];
     let rotated = |by: usize| old[by..].iter().chain(&old[..by]).copied();
     Some(match index(rng, 4) {
-        0 => Change::between(first, old, rotated(1)),
-        1 => Change::between(first, old, rotated(old.len() - 1)),
-        _ => Change::between(first, old, old.iter().rev().copied()),
+        0 => IntegerChange::between(first, old, rotated(1)),
+        1 => IntegerChange::between(first, old, rotated(old.len() - 1)),
+        _ => IntegerChange::between(first, old, old.iter().rev().copied()),
     })
 }
 
 fn near_slot(slots: &Range<usize>, slot: usize, rng: &mut Rng) -> Option<usize> {
-    let offset = signed(spread(slots.len() as f64 / 2.0, rng), rng);
+    let offset = signed(log_uniform(slots.len() as f64 / 2.0, rng), rng);
     slot.checked_add_signed(offset as isize).filter(|other| slots.contains(other))
 }
 
@@ -133,7 +133,7 @@ pub fn other_slot(slots: &Range<usize>, slot: usize, rng: &mut Rng) -> usize {
 }
 
 /// From 1 to `most`, uniform in its logarithm.
-fn spread(most: f64, rng: &mut Rng) -> i64 {
+fn log_uniform(most: f64, rng: &mut Rng) -> i64 {
     (most + 1.0).powf(uniform(rng)) as i64
 }
 

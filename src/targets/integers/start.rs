@@ -1,70 +1,56 @@
 //! The search for a feasible start in a set that is known only by a test.
 
 use rand::RngExt;
-use serde::{Deserialize, Serialize};
 
-use super::lattice::{Change, Lattice, is_bounded};
 use super::moves::signed;
+use super::position::{Position, given_integers};
+use super::support::{IntegerChange, IntegerSupport, is_bounded};
 use crate::fault::{Fault, Result, fault};
 use crate::interrupt::Interrupt;
 use crate::limits;
-use crate::phrase::quoted;
 use crate::random::{Purpose, Rng, index, normal, stream, uniform};
-use crate::targets::{Domain, Evaluator, Group, Init, Joint};
+use crate::targets::{Domain, Init, Joint, JointEvaluator};
 
 /// The work that one chain's search may take, in the units of [`Joint::cost`].
 const SEARCH_NANOSECONDS: f64 = 3e8;
 /// Radii of the reals, each tried for a run of draws.
 const RADII: [f64; 6] = [2.0, 2.0, 0.5, 0.05, 8.0, 100.0];
 const DRAWS_PER_ROUND: usize = 16 * RADII.len();
-/// How readily each climb in turn takes a relative rise in the shortfall.
+/// How readily each descend in turn takes a relative rise in the violation.
 const TOLERANCES: [f64; 4] = [0.0, 0.02, 0.0, 0.2];
-
-/// Values of all the parameters, the reals unconstrained.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct Position {
-    pub integers: Vec<i64>,
-    pub reals: Vec<f64>,
-}
-
-impl AsRef<Position> for Position {
-    fn as_ref(&self) -> &Position {
-        self
-    }
-}
 
 /// One start per init. Faults carry whole pointers.
 ///
-/// Once starts have proved hard to find, later chains wander off from the one before instead of searching anew.
+/// Once starts have proved hard to find, later chains random_walk off from the one before instead of searching anew.
 pub fn find_starts(model: &Joint, inits: &[Init], seed: u64, interrupt: &Interrupt) -> Result<Vec<Position>> {
-    let (lattice, mut evaluator) = (Lattice::new(&model.groups), model.density.evaluator(interrupt));
-    let most = limits::START_BYTES / (size_of::<f64>() * (1 + lattice.size() + model.dimension));
+    let (support, mut evaluator) = (IntegerSupport::new(&model.groups), model.density.evaluator(interrupt));
+    let most = limits::START_BYTES / (size_of::<f64>() * (1 + support.size() + model.dimension));
     if inits.len() > most.max(1) {
         return Err(fault!("A target of this size may have at most {} chains.", most.max(1)).within("chains"));
     }
-    crate::heap::check_room_for(inits.len() * (lattice.size() + model.dimension))?;
-    let work = model.cost + 200.0 + 2.0 * (lattice.size() + model.dimension) as f64;
+    crate::heap::check_room_for(inits.len() * (support.size() + model.dimension))?;
+    let work = model.cost + 200.0 + 2.0 * (support.size() + model.dimension) as f64;
     let budget = ((SEARCH_NANOSECONDS / work) as usize).max(4 * DRAWS_PER_ROUND);
     let (mut starts, mut spent) = (Vec::<Position>::new(), 0);
     for (chain, init) in inits.iter().enumerate() {
         let rng = &mut stream(seed, Purpose::Start, chain);
-        let mut search = Search::new(model, &lattice, &mut *evaluator, init, interrupt)?;
+        let mut search = StartSearch::new(model, &support, &mut *evaluator, init, interrupt)?;
         let earlier = starts.last().filter(|_| inits[chain - 1].pointer == init.pointer);
         let found = if earlier.is_some() && spent > 2 * budget { None } else { search.find(budget, rng)? };
         spent += search.evaluations;
         starts.push(match (found, earlier) {
             (Some(start), _) => start,
-            (None, Some(earlier)) => search.wander(earlier.clone(), budget / inits.len(), rng)?,
+            (None, Some(earlier)) => search.random_walk(earlier.clone(), budget / inits.len(), rng)?,
             (None, None) => return Err(search.refusal(rng)),
         });
     }
     Ok(starts)
 }
 
-struct Search<'a> {
+struct StartSearch<'a> {
     model: &'a Joint,
-    lattice: &'a Lattice,
-    evaluator: &'a mut dyn Evaluator,
+    support: &'a IntegerSupport,
+    evaluator: &'a mut dyn JointEvaluator,
     init: &'a Init,
     interrupt: &'a Interrupt,
     /// The integers that `init` fixes.
@@ -72,38 +58,38 @@ struct Search<'a> {
     evaluations: usize,
 }
 
-impl<'a> Search<'a> {
+impl<'a> StartSearch<'a> {
     fn new(
         model: &'a Joint,
-        lattice: &'a Lattice,
-        evaluator: &'a mut dyn Evaluator,
+        support: &'a IntegerSupport,
+        evaluator: &'a mut dyn JointEvaluator,
         init: &'a Init,
         interrupt: &'a Interrupt,
     ) -> Result<Self> {
-        let given = given_integers(lattice, init).map_err(|fault| fault.under(&init.pointer))?;
-        Ok(Self { model, lattice, evaluator, init, interrupt, given, evaluations: 0 })
+        let given = given_integers(support, init).map_err(|fault| fault.under(&init.pointer))?;
+        Ok(Self { model, support, evaluator, init, interrupt, given, evaluations: 0 })
     }
 
-    /// Rounds of dispersed draws, each followed by a climb from its best one that is twice as long as the last.
+    /// Rounds of dispersed draws, each followed by a descend from its best one that is twice as long as the last.
     fn find(&mut self, budget: usize, rng: &mut Rng) -> Result<Option<Position>> {
         let free_reals = self.free_reals(rng)?;
         let is_fixed = free_reals.is_empty() && self.given.iter().all(Option::is_some);
-        let mut length = 1000 * (self.lattice.size() + free_reals.len());
+        let mut length = 1000 * (self.support.size() + free_reals.len());
         for tolerance in TOLERANCES.into_iter().cycle() {
             let mut nearest: Option<(f64, Position)> = None;
             for attempt in 0..DRAWS_PER_ROUND {
                 let position = self.draw(attempt, rng)?;
-                let Some(shortfall) = self.shortfall(&position)? else { return Ok(Some(position)) };
+                let Some(violation) = self.violation(&position)? else { return Ok(Some(position)) };
                 if is_fixed || self.evaluations >= budget {
                     return Ok(None);
                 }
-                if nearest.as_ref().is_none_or(|(least, _)| shortfall < *least) {
-                    nearest = Some((shortfall, position));
+                if nearest.as_ref().is_none_or(|(least, _)| violation < *least) {
+                    nearest = Some((violation, position));
                 }
             }
             if let Some(from) = nearest.filter(|_| self.model.has_hard_constraints) {
                 let end = budget.min(self.evaluations.saturating_add(length));
-                if let Some(found) = self.climb(from, &free_reals, tolerance, end, rng)? {
+                if let Some(found) = self.descend(from, &free_reals, tolerance, end, rng)? {
                     return Ok(Some(found));
                 }
                 length = length.saturating_mul(2);
@@ -112,20 +98,20 @@ impl<'a> Search<'a> {
         Ok(None)
     }
 
-    /// Walks towards a smaller shortfall until `end` evaluations are spent.
-    fn climb(
+    /// Walks towards a smaller violation until `end` evaluations are spent.
+    fn descend(
         &mut self,
-        (mut shortfall, mut here): (f64, Position),
+        (mut violation, mut here): (f64, Position),
         free_reals: &[usize],
         tolerance: f64,
         end: usize,
         rng: &mut Rng,
     ) -> Result<Option<Position>> {
         while self.evaluations < end {
-            let undo = self.nudge(&mut here, free_reals, rng);
-            match self.shortfall(&here)? {
+            let undo = self.perturb(&mut here, free_reals, rng);
+            match self.violation(&here)? {
                 None => return Ok(Some(here)),
-                Some(next) if next <= shortfall * (1.0 - uniform(rng)).powf(-tolerance) => shortfall = next,
+                Some(next) if next <= violation * (1.0 - uniform(rng)).powf(-tolerance) => violation = next,
                 Some(_) => undo.apply(&mut here),
             }
         }
@@ -133,11 +119,11 @@ impl<'a> Search<'a> {
     }
 
     /// A random walk inside the feasible set.
-    fn wander(&mut self, mut here: Position, most_moves: usize, rng: &mut Rng) -> Result<Position> {
+    fn random_walk(&mut self, mut here: Position, most_moves: usize, rng: &mut Rng) -> Result<Position> {
         let free_reals = self.free_reals(rng)?;
-        for _ in 0..most_moves.min(100 * (self.lattice.size() + free_reals.len())) {
-            let undo = self.nudge(&mut here, &free_reals, rng);
-            if self.shortfall(&here)?.is_some() {
+        for _ in 0..most_moves.min(100 * (self.support.size() + free_reals.len())) {
+            let undo = self.perturb(&mut here, &free_reals, rng);
+            if self.violation(&here)?.is_some() {
                 undo.apply(&mut here);
             }
         }
@@ -145,43 +131,45 @@ impl<'a> Search<'a> {
     }
 
     /// A random move of what `init` leaves free.
-    fn nudge(&self, here: &mut Position, free_reals: &[usize], rng: &mut Rng) -> Undo {
-        if let Some(&coordinate) = free_reals.get(index(rng, free_reals.len() + self.lattice.size())) {
+    fn perturb(&self, here: &mut Position, free_reals: &[usize], rng: &mut Rng) -> Undo {
+        if let Some(&coordinate) = free_reals.get(index(rng, free_reals.len() + self.support.size())) {
             let old = here.reals[coordinate];
             here.reals[coordinate] += normal(rng) * (1.0 + old.abs()) * 10_f64.powf(0.3 - 6.0 * uniform(rng).powi(2));
             return Undo::Real(coordinate, old);
         }
         let is_free =
-            |change: &Change| !change.is_empty() && change.iter().all(|(slot, _)| self.given[*slot].is_none());
-        let mut change =
-            (0..8).find_map(|_| self.lattice.any_move(&mut here.integers, rng).filter(is_free)).unwrap_or(Change::NONE);
+            |change: &IntegerChange| !change.is_empty() && change.iter().all(|(slot, _)| self.given[*slot].is_none());
+        let mut change = (0..8)
+            .find_map(|_| self.support.any_move(&mut here.integers, rng).filter(is_free))
+            .unwrap_or(IntegerChange::NONE);
         change.exchange(&mut here.integers);
         Undo::Integers(change)
     }
 
     /// `None` if the position is feasible.
-    fn shortfall(&mut self, position: &Position) -> Result<Option<f64>> {
+    fn violation(&mut self, position: &Position) -> Result<Option<f64>> {
         self.interrupt.check()?;
         self.evaluations += 1;
         self.evaluator.set_integers(&position.integers);
-        let shortfall = if self.model.has_hard_constraints { self.evaluator.shortfall(&position.reals) } else { 0.0 };
-        let is_feasible = shortfall == 0.0 && self.evaluator.log_density(&position.reals).is_finite();
+        let violation =
+            if self.model.has_hard_constraints { self.evaluator.constraint_violation(&position.reals) } else { 0.0 };
+        let is_feasible = violation == 0.0 && self.evaluator.log_density(&position.reals).is_finite();
         match self.evaluator.take_fatal() {
             Some(fault) => Err(fault.within("target")),
-            None => Ok((!is_feasible).then_some(if shortfall.is_nan() { f64::INFINITY } else { shortfall })),
+            None => Ok((!is_feasible).then_some(if violation.is_nan() { f64::INFINITY } else { violation })),
         }
     }
 
     /// The first draws of a round are uniform, or small if unbounded. Later ones try the ends of each range,
     /// and ever larger values for all integers together, as counts that must exceed their data need.
     fn draw(&self, attempt: usize, rng: &mut Rng) -> Result<Position> {
-        let mut integers = vec![0; self.lattice.size()];
+        let mut integers = vec![0; self.support.size()];
         let size = 4_i64 << (attempt.saturating_sub(16) / 3);
-        for group in self.lattice.groups() {
-            let range = self.lattice.range(group.slots.start);
-            let is_levelled = attempt >= 16 && index(rng, 3) > 0;
-            if is_bounded(group.domain) && !(is_levelled && matches!(group.domain, Domain::Integer { .. })) {
-                self.lattice.draw_uniform(group, &mut integers, rng);
+        for group in self.support.groups() {
+            let range = self.support.range(group.slots.start);
+            let is_far = attempt >= 16 && index(rng, 3) > 0;
+            if is_bounded(group.domain) && !(is_far && matches!(group.domain, Domain::Integer { .. })) {
+                self.support.draw_uniform(group, &mut integers, rng);
                 continue;
             }
             let (origin, direction) = match group.domain {
@@ -189,7 +177,7 @@ impl<'a> Search<'a> {
                 Domain::Integer { lower: None, upper: Some(upper) } => (upper, -1),
                 _ => (0.clamp(*range.start(), *range.end()), signed(1, rng)),
             };
-            let distances = if is_levelled { size..=2 * size } else { 0..=2 * size };
+            let distances = if is_far { size..=2 * size } else { 0..=2 * size };
             let value =
                 || (origin + direction * rng.random_range(distances.clone())).clamp(*range.start(), *range.end());
             integers[group.slots.clone()].fill_with(value);
@@ -235,7 +223,7 @@ impl<'a> Search<'a> {
 
 enum Undo {
     Real(usize, f64),
-    Integers(Change),
+    Integers(IntegerChange),
 }
 
 impl Undo {
@@ -244,39 +232,5 @@ impl Undo {
             Self::Real(coordinate, value) => position.reals[coordinate] = value,
             Self::Integers(mut change) => change.exchange(&mut position.integers),
         }
-    }
-}
-
-/// Faults point into the init's object.
-fn given_integers(lattice: &Lattice, init: &Init) -> Result<Vec<Option<i64>>> {
-    let mut given = vec![None; lattice.size()];
-    for groups in lattice.groups().chunk_by(|first, second| first.name == second.name) {
-        let Group { name, slots, .. } = &groups[0];
-        let Some(values) = init.get(name) else { continue };
-        let values: Vec<i64> = values.iter().map(|&value| value as i64).collect();
-        for group in groups {
-            let values = &values[group.slots.start - slots.start..][..group.slots.len()];
-            check_given(lattice, group, values).map_err(|fault| fault.within(name))?;
-        }
-        given[slots.start..].iter_mut().zip(values).for_each(|(slot, value)| *slot = Some(value));
-    }
-    Ok(given)
-}
-
-fn check_given(lattice: &Lattice, group: &Group, values: &[i64]) -> Result<()> {
-    let (name, range) = (quoted(&group.name), lattice.range(group.slots.start));
-    if let Some(value) = values.iter().find(|value| !range.contains(value)) {
-        return Err(fault!("{name} can't start at {value}: its values run from {} to {}.", range.start(), range.end()));
-    }
-    match group.domain {
-        Domain::Allocation { total } if values.iter().sum::<i64>() != total => {
-            Err(fault!("{name} must sum to {total}, and this start sums to {}.", values.iter().sum::<i64>()))
-        }
-        Domain::Permutation => {
-            let mut is_seen = vec![false; values.len()];
-            let repeated = values.iter().find(|&&value| std::mem::replace(&mut is_seen[value as usize - 1], true));
-            repeated.map_or(Ok(()), |value| Err(fault!("{name} is a permutation, so it can't hold {value} twice.")))
-        }
-        _ => Ok(()),
     }
 }

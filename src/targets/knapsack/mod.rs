@@ -45,9 +45,9 @@ pub struct Knapsack {
     /// The rank of each item of the request.
     ranks: Vec<Option<u32>>,
     /// Ranks by how near an item's utility per weight is to that at which a greedy packing stops.
-    by_doubt: Vec<u32>,
+    by_reduced_cost: Vec<u32>,
     capacity: f64,
-    room: i64,
+    load_limit: i64,
     load_unit: Unit,
     value_unit: Unit,
     /// No packing has more utility.
@@ -113,10 +113,11 @@ impl KnapsackSpec {
         let items: Vec<Item> = fitting.iter().map(counted).collect();
         let mut ranks = vec![None; self.weights.len()];
         fitting.iter().enumerate().for_each(|(rank, &item)| ranks[item] = Some(rank as u32));
-        let (capacity, room) = (self.capacity, load_unit.count(ceiling) as i64);
-        let (by_doubt, utility_bound) = pack_greedily(&items, room);
+        let (capacity, load_limit) = (self.capacity, load_unit.count(ceiling) as i64);
+        let (by_reduced_cost, utility_bound) = pack_greedily(&items, load_limit);
         let (layout, bytes) = (layout(ranks.len())?, 56 * ranks.len() + tilt::CORE_BYTES);
-        let knapsack = Knapsack { law, items, ranks, by_doubt, capacity, room, load_unit, value_unit, utility_bound };
+        let knapsack =
+            Knapsack { law, items, ranks, by_reduced_cost, capacity, load_limit, load_unit, value_unit, utility_bound };
         Ok(Target { discrete: Some(Discrete::Knapsack(Arc::new(knapsack))), ..Target::new(layout, bytes) })
     }
 
@@ -168,23 +169,23 @@ fn layout(items: usize) -> Result<Layout> {
 
 /// Packs by falling utility per weight, and a fraction of the first item that does not fit (Dantzig's bound).
 /// Gives the ranks by how little it costs to overturn that choice, and the bound.
-fn pack_greedily(items: &[Item], mut room: i64) -> (Vec<u32>, f64) {
-    let worth = |item: &Item| item.utility / item.load as f64;
+fn pack_greedily(items: &[Item], mut load_limit: i64) -> (Vec<u32>, f64) {
+    let efficiency = |item: &Item| item.utility / item.load as f64;
     let mut useful: Vec<&Item> = items.iter().filter(|item| item.utility > 0.0).collect();
-    useful.sort_by(|first, second| worth(second).total_cmp(&worth(first)));
+    useful.sort_by(|first, second| efficiency(second).total_cmp(&efficiency(first)));
     let (mut bound, mut price) = (0.0, 0.0);
     for item in useful {
-        if item.load > room {
-            price = worth(item);
+        if item.load > load_limit {
+            price = efficiency(item);
             break;
         }
-        room -= item.load;
+        load_limit -= item.load;
         bound += item.utility;
     }
-    let regret = |rank: u32| (items[rank as usize].utility - price * items[rank as usize].load as f64).abs();
-    let mut by_doubt: Vec<u32> = (0..items.len() as u32).collect();
-    by_doubt.sort_by(|&first, &second| regret(first).total_cmp(&regret(second)));
-    (by_doubt, bound + price * room as f64)
+    let reduced_cost = |rank: u32| (items[rank as usize].utility - price * items[rank as usize].load as f64).abs();
+    let mut by_reduced_cost: Vec<u32> = (0..items.len() as u32).collect();
+    by_reduced_cost.sort_by(|&first, &second| reduced_cost(first).total_cmp(&reduced_cost(second)));
+    (by_reduced_cost, bound + price * load_limit as f64)
 }
 
 impl Packing {

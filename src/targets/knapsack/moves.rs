@@ -1,25 +1,25 @@
 //! Flips and exchanges of items, each in constant time.
 
-use std::sync::Arc;
-
 use rand::RngExt;
 use rand::seq::SliceRandom;
 
-use super::tilt::Tilt;
 use super::{Knapsack, KnapsackLaw, Packing, ones};
 use crate::fault::{Result, Within, fault};
 use crate::interrupt::Interrupt;
 use crate::phrase::figure;
 use crate::random::{Rng, index, uniform};
-use crate::targets::categorical::toss;
+use crate::targets::categorical::bernoulli_logit;
 use crate::targets::fields::given_flags;
-use crate::targets::{Init, Leap, Offer, Proposal, Space, Structured, feasible};
+use crate::targets::{
+    Conditionals, Init, ListedNeighbours, MaybeProposal, Neighbourhood, Proposal, RandomStart, Space, SpaceFacts,
+    Total, Totals, UniformProposal, any_feasible_neighbour, any_neighbour, feasible,
+};
 
 const UTILITY: usize = 0;
 /// How far apart in rank two items of about the same weight are.
 const NEAR_RANKS: usize = 8;
 
-pub enum Repacking {
+pub enum PackingMove {
     /// The first `count` of these ranks, all different.
     Flips {
         ranks: [u32; 3],
@@ -30,7 +30,7 @@ pub enum Repacking {
 
 impl Knapsack {
     #[inline]
-    fn flips<const COUNT: usize>(&self, packing: &Packing, flipped: [usize; COUNT]) -> Offer<Self> {
+    fn flips<const COUNT: usize>(&self, packing: &Packing, flipped: [usize; COUNT]) -> MaybeProposal<Self> {
         let (mut load, mut value, mut utility, mut ranks) = (packing.load, 0, 0.0, [0; 3]);
         for (slot, rank) in ranks.iter_mut().zip(flipped) {
             let (item, sign) = (self.items.get(rank)?, packing.sign(rank));
@@ -39,14 +39,14 @@ impl Knapsack {
             utility += sign as f64 * item.utility;
             *slot = rank as u32;
         }
-        if load > self.room {
+        if load > self.load_limit {
             return None;
         }
         let change = match self.law {
             KnapsackLaw::Exponential => utility,
             KnapsackLaw::Proportional => ((packing.value + value) as f64 / packing.value as f64).ln(),
         };
-        Some(Proposal::symmetric(Repacking::Flips { ranks, count: COUNT as u8 }, change))
+        Some(Proposal::symmetric(PackingMove::Flips { ranks, count: COUNT as u8 }, change))
     }
 
     /// Any item, or one that a greedy packing was unsure of. The choice does not depend on the packing.
@@ -57,7 +57,7 @@ impl Knapsack {
             return index(rng, count);
         }
         let halvings = index(rng, (count / 8).max(1).ilog2() as usize + 1);
-        self.by_doubt[index(rng, count >> halvings)] as usize
+        self.by_reduced_cost[index(rng, count >> halvings)] as usize
     }
 
     fn utility(&self, packing: &Packing) -> f64 {
@@ -75,7 +75,7 @@ impl Knapsack {
         let mut packing = Packing::empty(self.items.len());
         for (item, rank) in self.ranks.iter().enumerate().filter(|(item, _)| flags[*item]) {
             rank.inspect(|&rank| packing.flip(rank as usize, &self.items));
-            if rank.is_none() || packing.load > self.room {
+            if rank.is_none() || packing.load > self.load_limit {
                 let (item, capacity) = (item + 1, figure(self.capacity));
                 return Err(fault!("With item {item}, the start is over the capacity of {capacity}. Pack less."));
             }
@@ -94,9 +94,9 @@ impl Knapsack {
         if let Some(at) = order.iter().position(|&rank| self.is_needed(rank)) {
             packing.flip(order.swap_remove(at), &self.items);
         }
-        let room = ((uniform(rng) * self.room as f64) as i64).min(self.room);
+        let load_limit = ((uniform(rng) * self.load_limit as f64) as i64).min(self.load_limit);
         for rank in order {
-            if packing.load + self.items[rank].load <= room {
+            if packing.load + self.items[rank].load <= load_limit {
                 packing.flip(rank, &self.items);
             }
         }
@@ -111,24 +111,41 @@ impl Knapsack {
     fn needed(&self) -> impl DoubleEndedIterator<Item = usize> {
         (0..self.items.len()).filter(|&rank| self.is_needed(rank))
     }
+
+    fn has_one_state(&self) -> bool {
+        let mut needed = self.needed();
+        let (Some(only), None) = (needed.next(), needed.next()) else { return self.items.is_empty() };
+        let lightest_other = self.items.get(usize::from(only == 0));
+        lightest_other.is_none_or(|other| other.load + self.items[only].load > self.load_limit)
+    }
+
+    /// The temperatures to cool the utility from and to.
+    fn utility_temperatures(&self) -> Option<(f64, f64)> {
+        let hot = 0.25 * self.items.iter().map(|item| item.utility.abs()).sum::<f64>() / self.items.len() as f64;
+        (hot > 0.0).then(|| (hot, hot / (self.items.len() as f64).max(50.0)))
+    }
+
+    #[inline]
+    fn total(&self, packing: &Packing, total: usize) -> f64 {
+        if total == UTILITY { self.value_unit.amount(packing.value) } else { self.load_unit.amount(packing.load) }
+    }
 }
 
 impl Space for Knapsack {
     type State = Packing;
-    type Move = Repacking;
+    type Move = PackingMove;
     type Scratch = Interrupt;
 
-    const TOTALS: &[&str] = &["utility", "weight"];
+    fn facts(&self) -> SpaceFacts {
+        SpaceFacts {
+            has_one_state: self.has_one_state(),
+            temperatures: self.utility_temperatures().filter(|_| self.law == KnapsackLaw::Exponential),
+            ..SpaceFacts::new(self.ranks.len(), 64 + self.items.len() / 4, 40.0)
+        }
+    }
 
     fn scratch(&self, interrupt: &Interrupt) -> Interrupt {
         interrupt.clone()
-    }
-
-    fn start(&self, init: &Init, _: &mut Interrupt, rng: &mut Rng) -> Result<Packing> {
-        match given_flags(init, "x")? {
-            Some(flags) => self.given_packing(&flags).within("x"),
-            None => Ok(self.dispersed_packing(rng)),
-        }
     }
 
     fn log_density(&self, packing: &Packing, _: &mut Interrupt) -> f64 {
@@ -145,49 +162,11 @@ impl Space for Knapsack {
         Ok(())
     }
 
-    #[inline]
-    fn apply(&self, packing: &mut Packing, _: &mut Interrupt, mut step: Repacking) -> Repacking {
-        match &mut step {
-            Repacking::Flips { ranks, count } => {
-                ranks[..*count as usize].iter().for_each(|&rank| packing.flip(rank as usize, &self.items));
-            }
-            Repacking::Replace(other) => std::mem::swap(packing, other),
-        }
-        step
-    }
-
-    fn sweep(&self) -> usize {
-        self.ranks.len()
-    }
-
-    fn chain_bytes(&self) -> usize {
-        64 + self.items.len() / 4
-    }
-
-    fn slots(&self) -> usize {
-        self.ranks.len()
-    }
-
-    #[inline]
-    fn neighbour(&self, packing: &Packing, _: &mut Interrupt, slot: usize) -> Offer<Self> {
-        self.flips(packing, [slot])
-    }
-
-    /// Items are ranked by weight, so all below one rank can flip. Above it, only the packed ones can.
-    fn count_feasible(&self, packing: &Packing, _: &mut Interrupt) -> usize {
-        let light = self.items.partition_point(|item| packing.load + item.load <= self.room);
-        let words = packing.words.iter().skip(light / 64).enumerate();
-        let heavy: u32 = words.map(|(at, word)| (word >> if at == 0 { light % 64 } else { 0 }).count_ones()).sum();
-        let holds_one_needed = self.law == KnapsackLaw::Proportional
-            && packing.packed().filter(|&rank| self.is_needed(rank)).nth(1).is_none();
-        light + heavy as usize - usize::from(holds_one_needed)
-    }
-
     /// Flips of one, two or three items that are chosen with no regard to the packing, so all are symmetric.
     /// They reach every packing: any can be emptied down to one item by flips, and an exchange turns that item into any
     /// other without passing through the empty packing, which the proportional law forbids.
     #[inline]
-    fn propose_mixed(&self, packing: &Packing, _: &mut Interrupt, rng: &mut Rng, _: bool) -> Offer<Self> {
+    fn propose(&self, packing: &Packing, _: &mut Interrupt, rng: &mut Rng, _: bool) -> MaybeProposal<Self> {
         if self.items.is_empty() {
             return None;
         }
@@ -209,65 +188,121 @@ impl Space for Knapsack {
         self.flips(packing, [first, second, third])
     }
 
-    fn has_uniform(&self) -> bool {
-        true
+    #[inline]
+    fn apply(&self, packing: &mut Packing, _: &mut Interrupt, mut step: PackingMove) -> PackingMove {
+        match &mut step {
+            PackingMove::Flips { ranks, count } => {
+                ranks[..*count as usize].iter().for_each(|&rank| packing.flip(rank as usize, &self.items));
+            }
+            PackingMove::Replace(other) => std::mem::swap(packing, other),
+        }
+        step
     }
 
-    fn propose_uniform(&self, packing: &Packing, _: &mut Interrupt, rng: &mut Rng) -> Offer<Self> {
+    fn neighbourhood(&self) -> Option<&impl Neighbourhood<Self>> {
+        Some(self)
+    }
+
+    fn uniform(&self) -> Option<&impl UniformProposal<Self>> {
+        Some(self)
+    }
+
+    fn totals(&self) -> Option<&impl Totals<Self>> {
+        Some(self)
+    }
+}
+
+impl RandomStart for Knapsack {
+    fn start(&self, init: &Init, _: &mut Interrupt, rng: &mut Rng) -> Result<Packing> {
+        match given_flags(init, "x")? {
+            Some(flags) => self.given_packing(&flags).within("x"),
+            None => Ok(self.dispersed_packing(rng)),
+        }
+    }
+}
+
+impl ListedNeighbours for Knapsack {
+    fn neighbour_count(&self) -> usize {
+        self.ranks.len()
+    }
+
+    #[inline]
+    fn neighbour(&self, packing: &Packing, _: &mut Interrupt, slot: usize) -> MaybeProposal<Self> {
+        self.flips(packing, [slot])
+    }
+
+    /// Items are ranked by weight, so all below one rank can flip. Above it, only the packed ones can.
+    fn count_feasible(&self, packing: &Packing, _: &mut Interrupt) -> usize {
+        let light = self.items.partition_point(|item| packing.load + item.load <= self.load_limit);
+        let words = packing.words.iter().skip(light / 64).enumerate();
+        let heavy: u32 = words.map(|(at, word)| (word >> if at == 0 { light % 64 } else { 0 }).count_ones()).sum();
+        let holds_one_needed = self.law == KnapsackLaw::Proportional
+            && packing.packed().filter(|&rank| self.is_needed(rank)).nth(1).is_none();
+        light + heavy as usize - usize::from(holds_one_needed)
+    }
+}
+
+impl Neighbourhood for Knapsack {
+    #[inline]
+    fn propose_neighbour(&self, packing: &Packing, scratch: &mut Interrupt, rng: &mut Rng) -> MaybeProposal<Self> {
+        any_neighbour(self, packing, scratch, rng)
+    }
+
+    fn propose_feasible(
+        &self,
+        packing: &mut Packing,
+        scratch: &mut Interrupt,
+        rng: &mut Rng,
+        is_corrected: bool,
+    ) -> MaybeProposal<Self> {
+        any_feasible_neighbour(self, packing, scratch, rng, is_corrected)
+    }
+
+    /// Flips can always empty a packing down to one needed item, and get from that to another if both fit at once.
+    fn unreachable_by_neighbours(&self) -> Option<String> {
+        let mut needed = self.needed();
+        let (lightest, heaviest) = (needed.next()?, needed.next_back()?);
+        let item = self.ranks.iter().position(|&rank| rank == Some(heaviest as u32))? + 1;
+        (self.items[lightest].load + self.items[heaviest].load > self.load_limit)
+            .then(|| format!("a packing with item {item} from one without: those between have no utility"))
+    }
+}
+
+impl UniformProposal for Knapsack {
+    fn propose_uniform(&self, packing: &Packing, _: &mut Interrupt, rng: &mut Rng) -> MaybeProposal<Self> {
         let mut other = Packing::empty(self.items.len());
         for first in (0..self.ranks.len()).step_by(64) {
             for rank in ones(rng.random()).map(|bit| first + bit).take_while(|&rank| rank < self.ranks.len()) {
-                self.items.get(rank).filter(|item| other.load + item.load <= self.room)?;
+                self.items.get(rank).filter(|item| other.load + item.load <= self.load_limit)?;
                 other.flip(rank, &self.items);
             }
         }
         let (change, stays) = (self.log_weight(&other) - self.log_weight(packing), other == *packing);
-        Some(Proposal { step: Repacking::Replace(Box::new(other)), change, hastings: 0.0, stays })
+        Some(Proposal { step: PackingMove::Replace(Box::new(other)), change, hastings: 0.0, stays })
     }
+}
 
-    /// Flips can always empty a packing down to one needed item, and get from that to another if both fit at once.
-    fn beyond_neighbours(&self) -> Option<String> {
-        let mut needed = self.needed();
-        let (lightest, heaviest) = (needed.next()?, needed.next_back()?);
-        let item = self.ranks.iter().position(|&rank| rank == Some(heaviest as u32))? + 1;
-        (self.items[lightest].load + self.items[heaviest].load > self.room)
-            .then(|| format!("a packing with item {item} from one without: those between have no utility"))
-    }
-
-    fn has_one_state(&self) -> bool {
-        let mut needed = self.needed();
-        let (Some(only), None) = (needed.next(), needed.next()) else { return self.items.is_empty() };
-        let lightest_other = self.items.get(usize::from(only == 0));
-        lightest_other.is_none_or(|other| other.load + self.items[only].load > self.room)
+impl Totals for Knapsack {
+    fn named_totals(&self) -> Vec<Total> {
+        vec![Total { name: "utility", temperatures: self.utility_temperatures() }, Total::named("weight")]
     }
 
     #[inline]
-    fn total(&self, packing: &Packing, total: usize) -> f64 {
-        if total == UTILITY { self.value_unit.amount(packing.value) } else { self.load_unit.amount(packing.load) }
-    }
-
-    #[inline]
-    fn total_change(&self, packing: &Packing, step: &Repacking, total: usize) -> f64 {
+    fn total_change(&self, packing: &Packing, step: &PackingMove, total: usize) -> f64 {
         match step {
-            Repacking::Flips { ranks, count } => {
+            PackingMove::Flips { ranks, count } => {
                 let change = |&rank: &u32| {
                     let item = &self.items[rank as usize];
                     packing.sign(rank as usize) as f64 * if total == UTILITY { item.utility } else { item.weight }
                 };
                 ranks[..*count as usize].iter().map(change).sum()
             }
-            Repacking::Replace(other) => self.total(other, total) - self.total(packing, total),
+            PackingMove::Replace(other) => self.total(other, total) - self.total(packing, total),
         }
-    }
-
-    fn temperatures(&self, total: Option<usize>) -> Option<(f64, f64)> {
-        let is_utility = total.map_or(self.law == KnapsackLaw::Exponential, |total| total == UTILITY);
-        let hot = 0.25 * self.items.iter().map(|item| item.utility.abs()).sum::<f64>() / self.items.len() as f64;
-        (is_utility && hot > 0.0).then(|| (hot, hot / (self.items.len() as f64).max(50.0)))
     }
 }
 
-impl Structured for Knapsack {
+impl Conditionals for Knapsack {
     fn coordinates(&self) -> usize {
         self.ranks.len()
     }
@@ -275,14 +310,12 @@ impl Structured for Knapsack {
     #[inline]
     fn redraw(&self, packing: &mut Packing, scratch: &mut Interrupt, rng: &mut Rng, item: usize) -> bool {
         let flip = self.ranks[item].and_then(|rank| feasible(self.flips(packing, [rank as usize])));
-        flip.filter(|flip| toss(flip.change, rng)).map(|flip| self.apply(packing, scratch, flip.step)).is_some()
+        flip.filter(|flip| bernoulli_logit(flip.change, rng))
+            .map(|flip| self.apply(packing, scratch, flip.step))
+            .is_some()
     }
 
-    fn move_cost(&self) -> f64 {
-        40.0
-    }
-
-    fn leap(self: Arc<Self>, rng: &mut Rng, interrupt: &Interrupt) -> Option<Leap<Self>> {
-        Some(Tilt::new(self).into_leap(rng, interrupt))
+    fn unreachable_by_coordinates(&self) -> Option<String> {
+        self.unreachable_by_neighbours()
     }
 }

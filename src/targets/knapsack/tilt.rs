@@ -12,23 +12,17 @@ use rand::RngExt;
 use super::{Knapsack, KnapsackLaw, Packing, ones};
 use crate::interrupt::Interrupt;
 use crate::random::{Rng, uniform};
-use crate::targets::Leap;
 use crate::targets::categorical::{highest, log_sum_exp};
-use crate::targets::discrete::overwrite;
+use crate::targets::{DirectSampler, DirectSampling, ExactSampler, RejectionSampler, overwrite};
 
 const CORE_ITEMS: usize = 16;
 pub const CORE_BYTES: usize = size_of::<Subset>() << CORE_ITEMS;
-const TRIALS: usize = 500;
-/// With fewer proposals accepted, a chain of moves is likely to be quicker.
-const LEAST_ACCEPTANCE: f64 = 1e-3;
-/// Proposals in one leap of such a chain.
-const PROPOSALS_PER_LEAP: usize = 8;
 
-pub struct Tilt {
+struct TiltedProposal {
     knapsack: Arc<Knapsack>,
     /// Of one unit of load.
     price: f64,
-    coins: Vec<Coins>,
+    blocks: Vec<BernoulliBlock>,
     core: Vec<usize>,
     /// The subsets of the core that fit, lightest first.
     subsets: Vec<Subset>,
@@ -45,13 +39,13 @@ struct Subset {
 
 /// 64 biased coins that are tossed at once.
 #[derive(Clone)]
-struct Coins {
+struct BernoulliBlock {
     likely: u64,
     /// The binary digits of each coin's probability of its less likely side, highest first.
     digits: [u64; 64],
 }
 
-impl Coins {
+impl BernoulliBlock {
     fn set(&mut self, coin: usize, log_odds: f64) {
         self.likely |= u64::from(log_odds > 0.0) << coin;
         let threshold = (2f64.powi(64) / (1.0 + log_odds.abs().exp())) as u64;
@@ -85,7 +79,7 @@ impl Knapsack {
     fn clearing_price(&self) -> f64 {
         let overfills = |price: f64| {
             let load = |rank: usize| self.items[rank].load as f64 / (1.0 + (-self.log_odds(rank, price)).exp());
-            (0..self.items.len()).map(load).sum::<f64>() > self.room as f64
+            (0..self.items.len()).map(load).sum::<f64>() > self.load_limit as f64
         };
         // Floats that are not negative are ordered as their bits.
         let (mut low, mut high) = (0u64, 1e200f64.to_bits());
@@ -115,7 +109,8 @@ impl Knapsack {
                 members: subset.members | 1 << place,
                 log_cumulative: subset.log_cumulative + self.log_odds(rank, 0.0),
             };
-            let heavier: Vec<_> = subsets.iter().map(with_item).filter(|subset| subset.load <= self.room).collect();
+            let heavier: Vec<_> =
+                subsets.iter().map(with_item).filter(|subset| subset.load <= self.load_limit).collect();
             subsets.extend(heavier);
             subsets.sort_by_key(|subset| subset.load);
         }
@@ -128,57 +123,28 @@ impl Knapsack {
     }
 }
 
-impl Tilt {
-    pub fn new(knapsack: Arc<Knapsack>) -> Self {
+impl TiltedProposal {
+    fn new(knapsack: Arc<Knapsack>) -> Self {
         let price = if knapsack.items.len() > CORE_ITEMS { knapsack.clearing_price() } else { 0.0 };
         let mut core = knapsack.by_variance(price);
         let rest = core.split_off(CORE_ITEMS.min(core.len()));
-        let mut coins = vec![Coins { likely: 0, digits: [0; 64] }; knapsack.items.len().div_ceil(64)];
-        rest.iter().for_each(|&rank| coins[rank / 64].set(rank % 64, knapsack.log_odds(rank, price)));
-        let least_slack = rest.iter().fold(knapsack.room, |slack, &rank| (slack - knapsack.items[rank].load).max(0));
+        let mut blocks = vec![BernoulliBlock { likely: 0, digits: [0; 64] }; knapsack.items.len().div_ceil(64)];
+        rest.iter().for_each(|&rank| blocks[rank / 64].set(rank % 64, knapsack.log_odds(rank, price)));
+        let least_slack =
+            rest.iter().fold(knapsack.load_limit, |slack, &rank| (slack - knapsack.items[rank].load).max(0));
         let subsets = knapsack.subsets_that_fit(&core);
         let peak = |subset: &Subset| subset.log_cumulative - price * subset.load.max(least_slack) as f64;
-        Self { ceiling: highest(subsets.iter().map(peak)), knapsack, price, coins, core, subsets }
-    }
-
-    /// Exact draws if enough proposals are accepted, and otherwise Metropolis-Hastings steps with the same proposal.
-    pub fn into_leap(self, rng: &mut Rng, interrupt: &Interrupt) -> Leap<Knapsack> {
-        let trials = (0..TRIALS).take_while(|_| !interrupt.is_raised()).filter_map(|_| self.propose(rng));
-        let accepted: f64 = trials.map(|packing| self.log_acceptance(&packing).exp()).sum();
-        match accepted >= LEAST_ACCEPTANCE * TRIALS as f64 {
-            true => Leap::exact(move |packing, interrupt, rng| self.draw(packing, interrupt, rng)),
-            false => Leap::Tentative(Box::new(move |packing, _, rng| self.try_leaps(packing, rng))),
-        }
-    }
-
-    fn draw(&self, packing: &mut Packing, interrupt: &Interrupt, rng: &mut Rng) -> bool {
-        while !interrupt.is_raised() {
-            if let Some(drawn) = self.propose(rng).filter(|drawn| uniform(rng) < self.log_acceptance(drawn).exp()) {
-                return overwrite(packing, drawn);
-            }
-        }
-        false
-    }
-
-    fn try_leaps(&self, packing: &mut Packing, rng: &mut Rng) -> bool {
-        let mut has_moved = false;
-        for _ in 0..PROPOSALS_PER_LEAP {
-            let Some(other) = self.propose(rng) else { continue };
-            if uniform(rng) < (self.log_acceptance(&other) - self.log_acceptance(packing)).exp() {
-                has_moved |= overwrite(packing, other);
-            }
-        }
-        has_moved
+        Self { ceiling: highest(subsets.iter().map(peak)), knapsack, price, blocks, core, subsets }
     }
 
     fn propose(&self, rng: &mut Rng) -> Option<Packing> {
-        let Knapsack { items, room, .. } = &*self.knapsack;
-        let words = self.coins.iter().map(|coins| coins.toss(rng)).collect();
+        let Knapsack { items, load_limit, .. } = &*self.knapsack;
+        let words = self.blocks.iter().map(|blocks| blocks.toss(rng)).collect();
         let mut packing = Packing { words, load: 0, value: 0 };
         (packing.load, packing.value) = packing
             .packed()
             .fold((0i64, 0), |(load, value), rank| (load.saturating_add(items[rank].load), value + items[rank].value));
-        let fitting = self.within(room - packing.load);
+        let fitting = self.within(load_limit - packing.load);
         let threshold = fitting.last()?.log_cumulative + (1.0 - uniform(rng)).ln();
         let subset = fitting.get(fitting.partition_point(|subset| subset.log_cumulative < threshold))?;
         ones(subset.members).for_each(|place| packing.flip(self.core[place], items));
@@ -193,12 +159,41 @@ impl Tilt {
     fn log_acceptance(&self, packing: &Packing) -> f64 {
         let knapsack = &*self.knapsack;
         let core = self.core.iter().filter(|&&rank| packing.holds(rank)).map(|&rank| knapsack.items[rank].load);
-        let slack = knapsack.room - packing.load + core.sum::<i64>();
+        let slack = knapsack.load_limit - packing.load + core.sum::<i64>();
         let log_fitting = self.within(slack).last().map_or(f64::NEG_INFINITY, |subset| subset.log_cumulative);
         let thinning = match knapsack.law {
             KnapsackLaw::Exponential => 0.0,
             KnapsackLaw::Proportional => (knapsack.value_unit.amount(packing.value) / knapsack.utility_bound).ln(),
         };
         log_fitting - self.price * slack as f64 - self.ceiling + thinning
+    }
+}
+
+impl DirectSampling for Knapsack {
+    fn direct_sampler(self: Arc<Self>) -> Option<DirectSampler<Self>> {
+        Some(DirectSampler::Rejection(Arc::new(TiltedProposal::new(self))))
+    }
+}
+
+impl ExactSampler<Knapsack> for TiltedProposal {
+    fn draw(&self, packing: &mut Packing, interrupt: &mut Interrupt, rng: &mut Rng) -> bool {
+        while !interrupt.is_raised() {
+            if let Some(drawn) = self.propose(rng).filter(|drawn| uniform(rng) < self.log_acceptance(drawn).exp()) {
+                return overwrite(packing, drawn);
+            }
+        }
+        false
+    }
+}
+
+impl RejectionSampler<Knapsack> for TiltedProposal {
+    fn acceptance_rate(&self, proposals: usize, rng: &mut Rng, interrupt: &Interrupt) -> f64 {
+        let packings = (0..proposals).take_while(|_| !interrupt.is_raised()).filter_map(|_| self.propose(rng));
+        packings.map(|packing| self.log_acceptance(&packing).exp()).sum::<f64>() / proposals as f64
+    }
+
+    fn independence_step(&self, packing: &mut Packing, rng: &mut Rng) -> bool {
+        let Some(other) = self.propose(rng) else { return false };
+        uniform(rng) < (self.log_acceptance(&other) - self.log_acceptance(packing)).exp() && overwrite(packing, other)
     }
 }

@@ -17,12 +17,12 @@ use crate::wire;
 pub struct Design {
     /// The rows of the table that are used.
     pub rows: Vec<usize>,
-    pub offers: Vec<Offer>,
+    pub alternatives: Vec<AlternativeTerms>,
     pub parameters: usize,
 }
 
 /// One alternative in all the rows that are used.
-pub struct Offer {
+pub struct AlternativeTerms {
     pub available: Vec<bool>,
     /// Each parameter with its coefficients. The index one past the last parameter stands for the constant 1.
     pub terms: Vec<(usize, Vec<f64>)>,
@@ -49,7 +49,7 @@ impl Design {
         if cells.rows.is_empty() {
             return Err(fault!("The table has no rows below its header.").within("data"));
         }
-        let mut offers = Vec::new();
+        let mut evaluated = Vec::new();
         for (at, alternative) in alternatives.iter().enumerate() {
             let available = match &alternative.available {
                 Some(expression) => text_of(expression).and_then(|text| cells.condition(&text, "available")),
@@ -59,9 +59,9 @@ impl Design {
             let terms = cells
                 .utility(alternative, parameters, &available)
                 .map_err(|fault| place(fault, &format!("/alternatives/{at}/utility")))?;
-            offers.push(Offer { available, terms });
+            evaluated.push(AlternativeTerms { available, terms });
         }
-        Ok(Self { rows: cells.rows, offers, parameters: parameters.len() })
+        Ok(Self { rows: cells.rows, alternatives: evaluated, parameters: parameters.len() })
     }
 }
 

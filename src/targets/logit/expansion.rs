@@ -8,7 +8,7 @@
 use std::ops::Range;
 
 use super::Logit;
-use super::groups::Group;
+use super::groups::RowGroup;
 use crate::fault::Result;
 use crate::interrupt::Interrupt;
 use crate::linalg::{Matrix, add_products, add_transposed_product};
@@ -30,9 +30,9 @@ pub fn envelope(
     interrupt: &Interrupt,
 ) -> Result<Envelope> {
     let dimension = centre.len();
-    let mut sums = Sums::new(centre, factor);
+    let mut sums = CumulantSums::new(centre, factor);
     for group in &model.groups {
-        let widest = sums.variance.len().max((group.rivals.len() + 1) * (dimension + 1));
+        let widest = sums.variance.len().max((group.unchosen.len() + 1) * (dimension + 1));
         let rows = (TILE_VALUES / widest).max(FEWEST_TILE_ROWS);
         for first in (0..group.rows).step_by(rows) {
             interrupt.check()?;
@@ -63,7 +63,7 @@ pub fn envelope(
 }
 
 /// Totals over rows. In a tile's matrices, each column is one row of the data.
-struct Sums {
+struct CumulantSums {
     /// For each parameter, and then for the constant 1: its value at the centre, and its change along each axis.
     frame: Matrix,
     reach: f64,
@@ -73,7 +73,7 @@ struct Sums {
     error: Matrix,
 }
 
-impl Sums {
+impl CumulantSums {
     fn new(centre: &[f64], factor: &Matrix) -> Self {
         let (dimension, count) = (centre.len(), pairs(centre.len()).count());
         let entry = |parameter: usize, column: usize| match (parameter < dimension, column < dimension) {
@@ -91,24 +91,24 @@ impl Sums {
     }
 
     #[inline(always)]
-    fn add_tile(&mut self, group: &Group, rows: Range<usize>) {
+    fn add_tile(&mut self, group: &RowGroup, rows: Range<usize>) {
         let (dimension, count, width) = (self.skew.rows, self.skew.columns, rows.len());
-        let offers = self.offers(group, rows);
-        let shares = shares(&offers);
+        let alternatives = self.alternatives(group, rows);
+        let shares = shares(&alternatives);
         let [mut mean, mut middle, mut centred] = [(); 3].map(|()| Matrix::zeros(dimension, width));
         let [mut products, mut variance, mut range] = [(); 3].map(|()| Matrix::zeros(count, width));
-        for (at, offer) in offers.iter().enumerate() {
+        for (at, alternative) in alternatives.iter().enumerate() {
             for axis in 0..dimension {
-                add_products(mean.row_mut(axis), 1.0, offer.row(axis), shares.row(at));
+                add_products(mean.row_mut(axis), 1.0, alternative.row(axis), shares.row(at));
             }
-            simd::axpy(1.0 / offers.len() as f64, &offer.values, &mut middle.values);
+            simd::axpy(1.0 / alternatives.len() as f64, &alternative.values, &mut middle.values);
         }
-        for (at, offer) in offers.iter().enumerate() {
-            subtract(&mut centred, offer, &middle);
+        for (at, alternative) in alternatives.iter().enumerate() {
+            subtract(&mut centred, alternative, &middle);
             for (pair, (a, b)) in pairs(dimension).enumerate() {
                 add_products(range.row_mut(pair), 2.0, centred.row(a), centred.row(b));
             }
-            subtract(&mut centred, offer, &mean);
+            subtract(&mut centred, alternative, &mean);
             products.values.fill(0.0);
             for (pair, (a, b)) in pairs(dimension).enumerate() {
                 add_products(products.row_mut(pair), 1.0, centred.row(a), centred.row(b));
@@ -127,22 +127,24 @@ impl Sums {
 
     /// For the chosen alternative and each rival: the change in its utility along each axis, and then that utility.
     #[inline(always)]
-    fn offers(&self, group: &Group, rows: Range<usize>) -> Vec<Matrix> {
+    fn alternatives(&self, group: &RowGroup, rows: Range<usize>) -> Vec<Matrix> {
         let one = self.frame.rows - 1;
-        let mut offers = vec![Matrix::zeros(self.frame.columns, rows.len()); 1 + group.rivals.len()];
+        let mut alternatives = vec![Matrix::zeros(self.frame.columns, rows.len()); 1 + group.unchosen.len()];
         let mut columns = group.values.chunks(group.blocks() * LANES);
-        for (offer, rival) in offers[1..].iter_mut().zip(&group.rivals) {
-            for line in 0..offer.rows {
-                let fixed = rival.fixed.iter().copied().chain([(one, rival.offset)]);
-                offer.row_mut(line).fill(fixed.map(|(parameter, value)| value * self.frame[(parameter, line)]).sum());
+        for (alternative, other) in alternatives[1..].iter_mut().zip(&group.unchosen) {
+            for line in 0..alternative.rows {
+                let fixed = other.fixed.iter().copied().chain([(one, other.offset)]);
+                alternative
+                    .row_mut(line)
+                    .fill(fixed.map(|(parameter, value)| value * self.frame[(parameter, line)]).sum());
             }
-            for (parameter, column) in rival.varying.iter().zip(&mut columns) {
+            for (parameter, column) in other.varying.iter().zip(&mut columns) {
                 for (line, weight) in self.frame.row(parameter.unwrap_or(one)).iter().enumerate() {
-                    simd::axpy(*weight, &column[rows.clone()], offer.row_mut(line));
+                    simd::axpy(*weight, &column[rows.clone()], alternative.row_mut(line));
                 }
             }
         }
-        offers
+        alternatives
     }
 
     /// With Taylor's weight 4 (1 − t)³, the mean of exp(Rt) is at most (4 + exp(R)) / 5.
@@ -161,22 +163,25 @@ impl Sums {
 
 /// A row of choice probabilities for each offer.
 #[inline(always)]
-fn shares(offers: &[Matrix]) -> Matrix {
-    let (utility, width) = (offers[0].rows - 1, offers[0].columns);
+fn shares(alternatives: &[Matrix]) -> Matrix {
+    let (utility, width) = (alternatives[0].rows - 1, alternatives[0].columns);
     let (mut largest, mut scale) = (vec![0.0_f64; width], vec![0.0; width]);
-    for offer in offers {
-        largest.iter_mut().zip(offer.row(utility)).for_each(|(largest, utility)| *largest = largest.max(*utility));
+    for alternative in alternatives {
+        largest
+            .iter_mut()
+            .zip(alternative.row(utility))
+            .for_each(|(largest, utility)| *largest = largest.max(*utility));
     }
-    let mut shares = Matrix::zeros(offers.len(), width);
-    for (at, offer) in offers.iter().enumerate() {
+    let mut shares = Matrix::zeros(alternatives.len(), width);
+    for (at, alternative) in alternatives.iter().enumerate() {
         let share = shares.row_mut(at);
-        share.copy_from_slice(offer.row(utility));
+        share.copy_from_slice(alternative.row(utility));
         simd::axpy(-1.0, &largest, share);
         simd::exp(share);
         simd::axpy(1.0, share, &mut scale);
     }
     scale.iter_mut().for_each(|total| *total = total.recip());
-    (0..offers.len()).for_each(|at| multiply(shares.row_mut(at), &scale));
+    (0..alternatives.len()).for_each(|at| multiply(shares.row_mut(at), &scale));
     shares
 }
 

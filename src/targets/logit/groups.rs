@@ -16,17 +16,17 @@ use crate::interrupt::Interrupt;
 use crate::simd::{Aligned, LANES};
 
 /// Rows of one shape that all count `weight` times.
-pub struct Group {
+pub struct RowGroup {
     pub rows: usize,
     pub weight: f64,
-    pub rivals: Vec<Rival>,
+    pub unchosen: Vec<UtilityDifference>,
     /// The rivals' varying columns in turn, each padded to whole blocks by repeating its last row.
     pub values: Aligned,
 }
 
 /// A difference of utilities.
 #[derive(Default)]
-pub struct Rival {
+pub struct UtilityDifference {
     /// The part with no parameter, if it is the same in all rows.
     pub offset: f64,
     /// Parameters with one coefficient in all rows.
@@ -35,7 +35,7 @@ pub struct Rival {
     pub varying: Vec<Option<usize>>,
 }
 
-impl Group {
+impl RowGroup {
     #[inline]
     pub fn blocks(&self) -> usize {
         self.rows.div_ceil(LANES)
@@ -45,17 +45,19 @@ impl Group {
 /// The terms of each rival, in the order of a row's values.
 type Shape = Vec<Vec<usize>>;
 
-pub fn pack(design: &Design, chosen: &[usize], interrupt: &Interrupt) -> Result<Vec<Group>> {
+pub fn pack(design: &Design, chosen: &[usize], interrupt: &Interrupt) -> Result<Vec<RowGroup>> {
     let mut by_shape: BTreeMap<Shape, Vec<u64>> = BTreeMap::new();
     let mut size = 0;
     for (pattern, rows) in patterns(design, chosen) {
         interrupt.check()?;
-        let Some((&choice, rivals)) = pattern.split_first().filter(|(_, rivals)| !rivals.is_empty()) else { continue };
-        let shape = shape(design, choice, rivals, rows.len());
+        let Some((&choice, unchosen)) = pattern.split_first().filter(|(_, unchosen)| !unchosen.is_empty()) else {
+            continue;
+        };
+        let shape = shape(design, choice, unchosen, rows.len());
         size += rows.len() * width(&shape);
         check_size(size)?;
         check_room_for(2 * rows.len() * width(&shape))?;
-        let values = differences(design, choice, rivals, &shape, &rows);
+        let values = differences(design, choice, unchosen, &shape, &rows);
         by_shape.entry(shape).or_default().extend(values);
     }
     let mut groups = Vec::new();
@@ -83,8 +85,10 @@ fn patterns(design: &Design, chosen: &[usize]) -> IndexMap<Vec<usize>, Vec<usize
     for (row, &choice) in chosen.iter().enumerate() {
         pattern.clear();
         pattern.push(choice);
-        pattern
-            .extend((0..design.offers.len()).filter(|&rival| rival != choice && design.offers[rival].available[row]));
+        pattern.extend(
+            (0..design.alternatives.len())
+                .filter(|&other| other != choice && design.alternatives[other].available[row]),
+        );
         match patterns.get_mut(&pattern) {
             Some(rows) => rows.push(row),
             None => drop(patterns.insert(pattern.clone(), vec![row])),
@@ -94,19 +98,20 @@ fn patterns(design: &Design, chosen: &[usize]) -> IndexMap<Vec<usize>, Vec<usize
 }
 
 /// Only the terms that appear; but a rare pattern would mostly be padding, and joins others in a shape with every term.
-fn shape(design: &Design, choice: usize, rivals: &[usize], rows: usize) -> Shape {
-    let terms_of = |&rival: &usize| {
-        let appearing =
-            [choice, rival].into_iter().flat_map(|offer| design.offers[offer].terms.iter().map(|term| term.0));
+fn shape(design: &Design, choice: usize, unchosen: &[usize], rows: usize) -> Shape {
+    let terms_of = |&other: &usize| {
+        let appearing = [choice, other]
+            .into_iter()
+            .flat_map(|alternative| design.alternatives[alternative].terms.iter().map(|term| term.0));
         let mut terms: Vec<usize> = appearing.chain([design.parameters]).collect();
         terms.sort_unstable();
         terms.dedup();
         terms
     };
-    let sparse: Shape = rivals.iter().map(terms_of).collect();
+    let sparse: Shape = unchosen.iter().map(terms_of).collect();
     let is_rare =
-        rows < 4 * LANES && width(&sparse) * (rows + 2 * LANES) > rivals.len() * (design.parameters + 1) * rows;
-    if is_rare { vec![(0..=design.parameters).collect(); rivals.len()] } else { sparse }
+        rows < 4 * LANES && width(&sparse) * (rows + 2 * LANES) > unchosen.len() * (design.parameters + 1) * rows;
+    if is_rare { vec![(0..=design.parameters).collect(); unchosen.len()] } else { sparse }
 }
 
 fn width(shape: &Shape) -> usize {
@@ -114,60 +119,60 @@ fn width(shape: &Shape) -> usize {
 }
 
 /// The bits of the rows' values, row after row.
-fn differences(design: &Design, choice: usize, rivals: &[usize], shape: &Shape, rows: &[usize]) -> Vec<u64> {
-    let coefficients = |offer: usize, term: usize| {
-        design.offers[offer].terms.iter().find(|known| known.0 == term).map(|known| known.1.as_slice())
+fn differences(design: &Design, choice: usize, unchosen: &[usize], shape: &Shape, rows: &[usize]) -> Vec<u64> {
+    let coefficients = |alternative: usize, term: usize| {
+        design.alternatives[alternative].terms.iter().find(|known| known.0 == term).map(|known| known.1.as_slice())
     };
-    let sides = rivals.iter().zip(shape).flat_map(|(&rival, terms)| {
-        terms.iter().map(move |&term| (coefficients(rival, term), coefficients(choice, term)))
+    let sides = unchosen.iter().zip(shape).flat_map(|(&other, terms)| {
+        terms.iter().map(move |&term| (coefficients(other, term), coefficients(choice, term)))
     });
     let sides: Vec<_> = sides.collect();
     let mut values = Vec::with_capacity(rows.len() * sides.len());
     for &row in rows {
         let at = |side: Option<&[f64]>| side.map_or(0.0, |column| column[row]);
         // Adding 0 turns −0 into 0, so that equal rows have equal bits.
-        values.extend(sides.iter().map(|&(rival, chosen)| (at(rival) - at(chosen) + 0.0).to_bits()));
+        values.extend(sides.iter().map(|&(other, chosen)| (at(other) - at(chosen) + 0.0).to_bits()));
     }
     values
 }
 
-fn group(shape: &Shape, rows: &[&[u64]], weight: f64, parameters: usize) -> Group {
-    let (mut rivals, mut values, mut column) = (Vec::new(), Vec::new(), 0);
+fn group(shape: &Shape, rows: &[&[u64]], weight: f64, parameters: usize) -> RowGroup {
+    let (mut unchosen, mut values, mut column) = (Vec::new(), Vec::new(), 0);
     for terms in shape {
-        let mut rival = Rival::default();
+        let mut other = UtilityDifference::default();
         for &term in terms {
             let (first, parameter) = (f64::from_bits(rows[0][column]), (term < parameters).then_some(term));
             if rows.iter().any(|row| row[column] != rows[0][column]) {
-                rival.varying.push(parameter);
+                other.varying.push(parameter);
                 values.extend(
                     (0..rows.len().next_multiple_of(LANES))
                         .map(|row| f64::from_bits(rows[row.min(rows.len() - 1)][column])),
                 );
             } else if let Some(parameter) = parameter {
-                rival.fixed.extend((first != 0.0).then_some((parameter, first)));
+                other.fixed.extend((first != 0.0).then_some((parameter, first)));
             } else {
-                rival.offset = first;
+                other.offset = first;
             }
             column += 1;
         }
-        rivals.push(rival);
+        unchosen.push(other);
     }
-    Group { rows: rows.len(), weight, rivals, values: Aligned::from(values.as_slice()) }
+    RowGroup { rows: rows.len(), weight, unchosen, values: Aligned::from(values.as_slice()) }
 }
 
 /// The mean size of each parameter's coefficient, where it appears.
-pub fn reach(groups: &[Group], parameters: usize) -> Vec<f64> {
+pub fn coefficient_sizes(groups: &[RowGroup], parameters: usize) -> Vec<f64> {
     let mut totals = vec![(0.0, 0); parameters];
     for group in groups {
         let varying =
-            group.rivals.iter().flat_map(|rival| &rival.varying).zip(group.values.chunks(group.blocks() * LANES));
+            group.unchosen.iter().flat_map(|other| &other.varying).zip(group.values.chunks(group.blocks() * LANES));
         let varying = varying.filter_map(|(parameter, column)| {
             Some(((*parameter)?, column[..group.rows].iter().map(|value| value.abs()).sum::<f64>()))
         });
         let fixed = group
-            .rivals
+            .unchosen
             .iter()
-            .flat_map(|rival| &rival.fixed)
+            .flat_map(|other| &other.fixed)
             .map(|&(parameter, value)| (parameter, value.abs() * group.rows as f64));
         for (parameter, total) in varying.chain(fixed) {
             totals[parameter] = (totals[parameter].0 + total, totals[parameter].1 + group.rows);

@@ -1,6 +1,6 @@
 //! The multinomial logit model of choices, with utilities that are linear in the parameters.
 
-mod choices;
+mod chosen;
 mod design;
 mod expansion;
 mod groups;
@@ -17,7 +17,7 @@ use serde_json::Value;
 use utoipa::ToSchema;
 
 use self::design::Design;
-use self::groups::Group;
+use self::groups::RowGroup;
 use self::prior::PriorSpec;
 use super::{ClosedForm, Continuous, Density, DensityBounds, DensitySource, Envelope, Init, Inputs, Normal, Target};
 use crate::fault::{Result, Within, fault};
@@ -83,16 +83,17 @@ impl LogitSpec {
         let table = self.data.open(inputs.datasets).within("data")?;
         let design =
             Design::new(&table, self.filter.as_deref(), &self.parameters, &self.alternatives, inputs.interrupt)?;
-        let chosen = choices::read(&table, &self.choice, &self.alternatives, &design)?;
+        let chosen = chosen::read(&table, &self.choice, &self.alternatives, &design)?;
         let groups = groups::pack(&design, &chosen, inputs.interrupt)?;
-        let reach = groups::reach(&groups, self.parameters.len());
-        let idle = reach.iter().zip(&self.parameters).filter(|(reach, _)| **reach == 0.0);
+        let coefficient_sizes = groups::coefficient_sizes(&groups, self.parameters.len());
+        let idle =
+            coefficient_sizes.iter().zip(&self.parameters).filter(|(coefficient_sizes, _)| **coefficient_sizes == 0.0);
         let idle = idle.map(|(_, name)| {
             format!("{} changes no probability in these rows, so its posterior is its prior.", quoted(name))
         });
         let warnings = idle.chain(warnings).collect();
         let (parameters, alternatives) = (self.parameters.clone(), self.alternatives.clone());
-        let logit = Arc::new(Logit { parameters, alternatives, groups, reach, prior });
+        let logit = Arc::new(Logit { parameters, alternatives, groups, coefficient_sizes, prior });
         let continuous = Continuous {
             is_log_concave: true,
             bounds: Some(logit.clone()),
@@ -123,9 +124,9 @@ impl LogitSpec {
 pub struct Logit {
     parameters: Vec<String>,
     alternatives: Vec<Alternative>,
-    groups: Vec<Group>,
+    groups: Vec<RowGroup>,
     /// The typical change in a difference of utilities, per unit of each parameter.
-    reach: Vec<f64>,
+    coefficient_sizes: Vec<f64>,
     prior: Normal,
 }
 
@@ -135,8 +136,9 @@ impl Logit {
     }
 
     fn cost(&self) -> f64 {
-        let work =
-            |group: &Group| 40.0 + 0.1 * group.values.len() as f64 + 0.6 * (group.rows * group.rivals.len()) as f64;
+        let work = |group: &RowGroup| {
+            40.0 + 0.1 * group.values.len() as f64 + 0.6 * (group.rows * group.unchosen.len()) as f64
+        };
         self.groups.iter().map(work).sum::<f64>() + 0.2 * self.prior.precision.values.len() as f64
     }
 }
@@ -145,7 +147,7 @@ impl DensitySource for Logit {
     fn density(self: Arc<Self>, _: &Interrupt) -> Box<dyn Density> {
         let zeros = vec![0.0; self.parameters.len()];
         Box::new(LogitDensity {
-            scratch: likelihood::Scratch::new(&self.groups),
+            scratch: likelihood::LikelihoodScratch::new(&self.groups),
             centred: zeros.clone(),
             prior_gradient: zeros,
             model: self,
@@ -154,12 +156,14 @@ impl DensitySource for Logit {
 
     /// Dispersed in utility, whatever the units of the columns.
     fn start(&self, init: &Init, radius: f64, rng: &mut Rng) -> Result<Vec<f64>> {
-        let mut dispersed = |reach: f64| radius * (2.0 * uniform(rng) - 1.0) / reach.max(1.0);
+        let mut dispersed = |coefficient_sizes: f64| radius * (2.0 * uniform(rng) - 1.0) / coefficient_sizes.max(1.0);
         Ok(self
             .parameters
             .iter()
-            .zip(&self.reach)
-            .map(|(name, reach)| init.get(name).map_or_else(|| dispersed(*reach), |given| given[0]))
+            .zip(&self.coefficient_sizes)
+            .map(|(name, coefficient_sizes)| {
+                init.get(name).map_or_else(|| dispersed(*coefficient_sizes), |given| given[0])
+            })
             .collect())
     }
 }
@@ -172,7 +176,7 @@ impl DensityBounds for Logit {
 
 struct LogitDensity {
     model: Arc<Logit>,
-    scratch: likelihood::Scratch,
+    scratch: likelihood::LikelihoodScratch,
     centred: Vec<f64>,
     prior_gradient: Vec<f64>,
 }

@@ -38,7 +38,7 @@ impl Predictor for Logit {
         for (at, &row) in design.rows.iter().enumerate() {
             interrupt.check()?;
             let line = table.line(row);
-            if !design.offers.iter().any(|offer| offer.available[at]) {
+            if !design.alternatives.iter().any(|alternative| alternative.available[at]) {
                 return Err(fault!("Line {line}: no alternative is available. Leave the row out with `where`.")
                     .at_line(line)
                     .within("data"));
@@ -78,15 +78,15 @@ impl RowPrediction {
 
 /// One row's probabilities: a row per alternative, a column per draw.
 fn probabilities(design: &Design, row: usize, draws: &Matrix) -> Matrix {
-    let mut utilities = Matrix::zeros(design.offers.len(), draws.columns);
+    let mut utilities = Matrix::zeros(design.alternatives.len(), draws.columns);
     let mut largest = vec![f64::NEG_INFINITY; draws.columns];
-    for (alternative, offer) in design.offers.iter().enumerate() {
-        let utility = utilities.row_mut(alternative);
-        if !offer.available[row] {
+    for (at, alternative) in design.alternatives.iter().enumerate() {
+        let utility = utilities.row_mut(at);
+        if !alternative.available[row] {
             utility.fill(f64::NEG_INFINITY);
             continue;
         }
-        for (term, coefficients) in &offer.terms {
+        for (term, coefficients) in &alternative.terms {
             match *term < draws.rows {
                 true => simd::axpy(coefficients[row], draws.row(*term), utility),
                 false => utility.iter_mut().for_each(|utility| *utility += coefficients[row]),

@@ -15,32 +15,33 @@ fn load(mut target: Value) -> Target {
 }
 
 /// Alternative j has the utility `asc_j + slope * z_j + offset_j`, and no constant if it is the first.
-struct Survey {
+struct ChoiceData {
     /// Per row: the choice, and each alternative's `z` and `offset` if it is available.
     rows: Vec<(usize, Vec<Option<[f64; 2]>>)>,
     alternatives: usize,
 }
 
-impl Survey {
+impl ChoiceData {
     /// Coarse values make many rows equal.
     fn random(rng: &mut Rng, count: usize, alternatives: usize, is_coarse: bool) -> Self {
         let mut row = || {
             let choice = index(rng, alternatives);
-            let mut offer = |j| {
+            let mut alternative = |j| {
                 (j == choice || uniform(rng) < 0.8)
                     .then(|| if is_coarse { [index(rng, 2) as f64, 0.5] } else { [normal(rng), normal(rng)] })
             };
-            (choice, (0..alternatives).map(&mut offer).collect())
+            (choice, (0..alternatives).map(&mut alternative).collect())
         };
         Self { rows: (0..count).map(|_| row()).collect(), alternatives }
     }
 
     fn target(&self) -> Value {
         let header = (0..self.alternatives).fold("y".to_owned(), |header, j| format!("{header},has{j},z{j},offset{j}"));
-        let cells =
-            |offer: &Option<[f64; 2]>| offer.map_or(",0,,".to_owned(), |[z, offset]| format!(",1,{z},{offset}"));
-        let csv = self.rows.iter().fold(header, |csv, (choice, offers)| {
-            format!("{csv}\n{choice}{}", offers.iter().map(cells).collect::<String>())
+        let cells = |alternative: &Option<[f64; 2]>| {
+            alternative.map_or(",0,,".to_owned(), |[z, offset]| format!(",1,{z},{offset}"))
+        };
+        let csv = self.rows.iter().fold(header, |csv, (choice, alternatives)| {
+            format!("{csv}\n{choice}{}", alternatives.iter().map(cells).collect::<String>())
         });
         let constant = |j| if j == 0 { String::new() } else { format!("asc{j} + ") };
         let alternative = |j| json!({"id": j, "utility": format!("{}slope * z{j} + offset{j}", constant(j)), "available": format!("has{j}")});
@@ -50,13 +51,13 @@ impl Survey {
     }
 
     fn log_likelihood(&self, point: &[f64]) -> f64 {
-        let row = |(choice, offers): &(usize, Vec<Option<[f64; 2]>>)| {
+        let row = |(choice, alternatives): &(usize, Vec<Option<[f64; 2]>>)| {
             let utility = |j: usize| {
-                offers[j]
+                alternatives[j]
                     .map_or(f64::NEG_INFINITY, |[z, offset]| point[0] * z + offset + if j > 0 { point[j] } else { 0.0 })
             };
-            let largest = (0..offers.len()).map(utility).fold(f64::MIN, f64::max);
-            utility(*choice) - largest - (0..offers.len()).map(|j| (utility(j) - largest).exp()).sum::<f64>().ln()
+            let largest = (0..alternatives.len()).map(utility).fold(f64::MIN, f64::max);
+            utility(*choice) - largest - (0..alternatives.len()).map(|j| (utility(j) - largest).exp()).sum::<f64>().ln()
         };
         self.rows.iter().map(row).sum()
     }
@@ -68,17 +69,17 @@ fn values_and_gradients_match_the_definition_at_any_utility() {
     for (count, alternatives, is_coarse) in
         [(1, 2, false), (9, 3, false), (70, 7, false), (2500, 2, false), (900, 3, true), (400, 5, false)]
     {
-        let survey = Survey::random(rng, count, alternatives, is_coarse);
-        let mut density = load(survey.target()).continuous.unwrap().density(&Interrupt::default());
+        let data = ChoiceData::random(rng, count, alternatives, is_coarse);
+        let mut density = load(data.target()).continuous.unwrap().density(&Interrupt::default());
         for scale in [0.5, 20.0, 1e4] {
             let point: Vec<f64> = (0..alternatives).map(|_| scale * normal(rng)).collect();
-            let (mut gradient, exact) = (vec![0.0; alternatives], survey.log_likelihood(&point));
+            let (mut gradient, exact) = (vec![0.0; alternatives], data.log_likelihood(&point));
             let value = density.gradient(&point, &mut gradient);
             assert!((value - exact).abs() <= 1e-11 * (1.0 + exact.abs()), "{value} for {exact}");
             assert_eq!(density.log_density(&point), value);
             for (parameter, derivative) in gradient.iter().enumerate() {
                 let at = |shift: f64| {
-                    survey.log_likelihood(
+                    data.log_likelihood(
                         &(0..alternatives)
                             .map(|j| point[j] + if j == parameter { shift } else { 0.0 })
                             .collect::<Vec<_>>(),
@@ -96,7 +97,8 @@ fn values_and_gradients_match_the_definition_at_any_utility() {
 
 #[test]
 fn every_instruction_set_and_batch_gives_the_same_bits() {
-    let model = load(Survey::random(&mut stream(8, Purpose::Moves, 0), 3000, 3, false).target()).continuous.unwrap();
+    let model =
+        load(ChoiceData::random(&mut stream(8, Purpose::Moves, 0), 3000, 3, false).target()).continuous.unwrap();
     let points = [0.3, -0.2, 1.0, -1.0, 0.5, 0.1];
     let results = with_each_instruction_set(|| {
         let (mut density, mut gradient, mut batch) = (model.density(&Interrupt::default()), [0.0; 3], [0.0; 2]);
@@ -117,7 +119,7 @@ fn the_envelope_holds_the_density_and_closes_in_as_rows_are_added() {
         (3000, 2, false, 0.01, 0.01),
         (3000, 6, false, 0.005, 0.1),
     ] {
-        let mut target = Survey::random(rng, count, alternatives, is_coarse).target();
+        let mut target = ChoiceData::random(rng, count, alternatives, is_coarse).target();
         target["prior"] = json!({"mean": 1, "sd": 0.5});
         let (model, interrupt) = (load(target).continuous.unwrap(), Interrupt::default());
         let centre: Vec<f64> = (0..alternatives).map(|_| normal(rng)).collect();

@@ -8,15 +8,18 @@ use std::sync::Arc;
 use rand::RngExt;
 use serde::{Deserialize, Serialize};
 
-use super::{connect_at_random, joined_by, popping, trial_steps};
+use super::{connect_at_random, joined_by, popping};
 use crate::fault::{Result, Within, fault};
 use crate::interrupt::Interrupt;
 use crate::random::{Rng, index, uniform};
-use crate::targets::categorical::toss;
-use crate::targets::discrete::overwrite;
+use crate::targets::categorical::bernoulli_logit;
 use crate::targets::fields::given_flags;
 use crate::targets::graph::{Graph, Marks};
-use crate::targets::{Init, Leap, Offer, Proposal, Space, Structured};
+use crate::targets::{
+    Conditionals, DirectSampler, DirectSampling, ExactSampler, Init, LasVegasSampler, ListedNeighbours, MaybeProposal,
+    Neighbourhood, Proposal, RandomStart, Space, SpaceFacts, Total, Totals, UniformProposal, any_feasible_neighbour,
+    any_neighbour, count_by_listing, overwrite,
+};
 
 pub struct Connected {
     graph: Graph,
@@ -31,14 +34,14 @@ pub struct Subgraph {
     count: usize,
 }
 
-pub enum Switch {
+pub enum SubgraphMove {
     One([usize; 1]),
     Two([usize; 2]),
     Replace(Box<Subgraph>),
 }
 
 /// A search from both ends of a link at once, which ends early if either is cut off with few nodes.
-pub struct Search {
+pub struct ConnectivitySearch {
     seen: [Marks; 2],
     queues: [Vec<usize>; 2],
     interrupt: Interrupt,
@@ -61,7 +64,7 @@ impl Subgraph {
     }
 }
 
-impl Search {
+impl ConnectivitySearch {
     fn joins(&mut self, graph: &Graph, ends: [usize; 2], is_up: impl Fn(usize) -> bool) -> bool {
         for (side, end) in ends.into_iter().enumerate() {
             self.seen[side].clear();
@@ -95,12 +98,12 @@ impl Connected {
         flipped.iter().map(|&link| subgraph.sign(link) * self.log_odds[link]).sum()
     }
 
-    fn stays_connected(&self, subgraph: &Subgraph, search: &mut Search, flipped: &[usize]) -> bool {
+    fn stays_connected(&self, subgraph: &Subgraph, search: &mut ConnectivitySearch, flipped: &[usize]) -> bool {
         let is_up = |link: usize| subgraph.up[link] != flipped.contains(&link);
         flipped.iter().all(|&link| is_up(link) || search.joins(&self.graph, self.graph.ends(link), is_up))
     }
 
-    fn feasible_change(&self, subgraph: &Subgraph, search: &mut Search, flipped: &[usize]) -> Option<f64> {
+    fn feasible_change(&self, subgraph: &Subgraph, search: &mut ConnectivitySearch, flipped: &[usize]) -> Option<f64> {
         Some(self.change(subgraph, flipped))
             .filter(|change| change.is_finite() && self.stays_connected(subgraph, search, flipped))
     }
@@ -131,64 +134,54 @@ impl Connected {
         connect_at_random(&self.graph, &mut up, working, rng);
         up
     }
+
+    /// That is so if each link that may fail or not is needed to join what the sure ones leave apart.
+    fn has_one_state(&self) -> bool {
+        let uncertain = self.log_odds.iter().filter(|odds| odds.is_finite()).count();
+        uncertain + 1 == joined_by(&self.graph, |link| self.failures[link] == 0.0).parts()
+    }
 }
 
 impl Space for Connected {
     type State = Subgraph;
-    type Move = Switch;
-    type Scratch = Search;
+    type Move = SubgraphMove;
+    type Scratch = ConnectivitySearch;
 
-    const TOTALS: &[&str] = &["links"];
+    fn facts(&self) -> SpaceFacts {
+        let (links, nodes) = (self.graph.links(), self.graph.nodes());
+        let move_cost = 50.0 + 20.0 * (nodes as f64).sqrt() + nodes as f64 / 2.0;
+        SpaceFacts { has_one_state: self.has_one_state(), ..SpaceFacts::new(links, 4 * links + 64 * nodes, move_cost) }
+    }
 
-    fn scratch(&self, interrupt: &Interrupt) -> Search {
+    fn scratch(&self, interrupt: &Interrupt) -> ConnectivitySearch {
         let seen = [(); 2].map(|()| Marks::new(self.graph.nodes()));
-        Search { seen, queues: Default::default(), interrupt: interrupt.clone() }
+        ConnectivitySearch { seen, queues: Default::default(), interrupt: interrupt.clone() }
     }
 
-    fn start(&self, init: &Init, _: &mut Search, rng: &mut Rng) -> Result<Subgraph> {
-        match given_flags(init, "link")? {
-            Some(up) => self.check(&up).map(|()| Subgraph::new(up)).within("link"),
-            None => Ok(Subgraph::new(self.dispersed(rng))),
-        }
-    }
-
-    fn log_density(&self, subgraph: &Subgraph, _: &mut Search) -> f64 {
+    fn log_density(&self, subgraph: &Subgraph, _: &mut ConnectivitySearch) -> f64 {
         self.log_weight(&subgraph.up)
     }
 
-    fn record(&self, subgraph: &Subgraph, _: &mut Search, _: Option<&mut Rng>, row: &mut [f64]) -> Result<()> {
+    fn record(
+        &self,
+        subgraph: &Subgraph,
+        _: &mut ConnectivitySearch,
+        _: Option<&mut Rng>,
+        row: &mut [f64],
+    ) -> Result<()> {
         row.iter_mut().zip(&subgraph.up).for_each(|(cell, &is_up)| *cell = f64::from(is_up));
         row[subgraph.up.len()] = subgraph.count as f64;
         Ok(())
     }
 
-    fn apply(&self, subgraph: &mut Subgraph, _: &mut Search, mut step: Switch) -> Switch {
-        match &mut step {
-            Switch::One(links) => subgraph.flip(links),
-            Switch::Two(links) => subgraph.flip(links),
-            Switch::Replace(other) => std::mem::swap(subgraph, other),
-        }
-        step
-    }
-
-    fn sweep(&self) -> usize {
-        self.graph.links()
-    }
-
-    fn chain_bytes(&self) -> usize {
-        4 * self.graph.links() + 64 * self.graph.nodes()
-    }
-
-    fn slots(&self) -> usize {
-        self.graph.links()
-    }
-
-    fn neighbour(&self, subgraph: &Subgraph, search: &mut Search, link: usize) -> Offer<Self> {
-        Some(Proposal::symmetric(Switch::One([link]), self.feasible_change(subgraph, search, &[link])?))
-    }
-
     /// Flips of two links, most of them near each other, let a subgraph that is nearly a tree change without growing.
-    fn propose_mixed(&self, subgraph: &Subgraph, search: &mut Search, rng: &mut Rng, _: bool) -> Offer<Self> {
+    fn propose(
+        &self,
+        subgraph: &Subgraph,
+        search: &mut ConnectivitySearch,
+        rng: &mut Rng,
+        _: bool,
+    ) -> MaybeProposal<Self> {
         let first = index(rng, self.graph.links());
         let second = match index(rng, 4) {
             0 => first,
@@ -202,63 +195,143 @@ impl Space for Connected {
             return self.neighbour(subgraph, search, first);
         }
         Some(Proposal::symmetric(
-            Switch::Two([first, second]),
+            SubgraphMove::Two([first, second]),
             self.feasible_change(subgraph, search, &[first, second])?,
         ))
     }
 
-    fn has_uniform(&self) -> bool {
-        true
+    fn apply(&self, subgraph: &mut Subgraph, _: &mut ConnectivitySearch, mut step: SubgraphMove) -> SubgraphMove {
+        match &mut step {
+            SubgraphMove::One(links) => subgraph.flip(links),
+            SubgraphMove::Two(links) => subgraph.flip(links),
+            SubgraphMove::Replace(other) => std::mem::swap(subgraph, other),
+        }
+        step
     }
 
-    fn propose_uniform(&self, subgraph: &Subgraph, _: &mut Search, rng: &mut Rng) -> Offer<Self> {
-        let up: Vec<bool> = subgraph.up.iter().map(|_| rng.random()).collect();
-        self.check(&up).ok()?;
-        let (change, stays) = (self.log_weight(&up) - self.log_weight(&subgraph.up), up == subgraph.up);
-        Some(Proposal { step: Switch::Replace(Box::new(Subgraph::new(up))), change, hastings: 0.0, stays })
+    fn neighbourhood(&self) -> Option<&impl Neighbourhood<Self>> {
+        Some(self)
     }
 
-    /// That is so if each link that may fail or not is needed to join what the sure ones leave apart.
-    fn has_one_state(&self) -> bool {
-        let uncertain = self.log_odds.iter().filter(|odds| odds.is_finite()).count();
-        uncertain + 1 == joined_by(&self.graph, |link| self.failures[link] == 0.0).parts()
+    fn uniform(&self) -> Option<&impl UniformProposal<Self>> {
+        Some(self)
     }
 
-    fn total(&self, subgraph: &Subgraph, _: usize) -> f64 {
-        subgraph.count as f64
+    fn totals(&self) -> Option<&impl Totals<Self>> {
+        Some(self)
     }
+}
 
-    fn total_change(&self, subgraph: &Subgraph, step: &Switch, _: usize) -> f64 {
-        match step {
-            Switch::One([link]) => subgraph.sign(*link),
-            Switch::Two([first, second]) => subgraph.sign(*first) + subgraph.sign(*second),
-            Switch::Replace(other) => other.count as f64 - subgraph.count as f64,
+impl RandomStart for Connected {
+    fn start(&self, init: &Init, _: &mut ConnectivitySearch, rng: &mut Rng) -> Result<Subgraph> {
+        match given_flags(init, "link")? {
+            Some(up) => self.check(&up).map(|()| Subgraph::new(up)).within("link"),
+            None => Ok(Subgraph::new(self.dispersed(rng))),
         }
     }
 }
 
-impl Structured for Connected {
+impl ListedNeighbours for Connected {
+    fn neighbour_count(&self) -> usize {
+        self.graph.links()
+    }
+
+    fn neighbour(&self, subgraph: &Subgraph, search: &mut ConnectivitySearch, link: usize) -> MaybeProposal<Self> {
+        Some(Proposal::symmetric(SubgraphMove::One([link]), self.feasible_change(subgraph, search, &[link])?))
+    }
+
+    fn count_feasible(&self, subgraph: &Subgraph, search: &mut ConnectivitySearch) -> usize {
+        count_by_listing(self, subgraph, search)
+    }
+}
+
+impl Neighbourhood for Connected {
+    #[inline]
+    fn propose_neighbour(
+        &self,
+        subgraph: &Subgraph,
+        search: &mut ConnectivitySearch,
+        rng: &mut Rng,
+    ) -> MaybeProposal<Self> {
+        any_neighbour(self, subgraph, search, rng)
+    }
+
+    fn propose_feasible(
+        &self,
+        subgraph: &mut Subgraph,
+        search: &mut ConnectivitySearch,
+        rng: &mut Rng,
+        is_corrected: bool,
+    ) -> MaybeProposal<Self> {
+        any_feasible_neighbour(self, subgraph, search, rng, is_corrected)
+    }
+
+    fn unreachable_by_neighbours(&self) -> Option<String> {
+        None
+    }
+}
+
+impl UniformProposal for Connected {
+    fn propose_uniform(&self, subgraph: &Subgraph, _: &mut ConnectivitySearch, rng: &mut Rng) -> MaybeProposal<Self> {
+        let up: Vec<bool> = subgraph.up.iter().map(|_| rng.random()).collect();
+        self.check(&up).ok()?;
+        let (change, stays) = (self.log_weight(&up) - self.log_weight(&subgraph.up), up == subgraph.up);
+        Some(Proposal { step: SubgraphMove::Replace(Box::new(Subgraph::new(up))), change, hastings: 0.0, stays })
+    }
+}
+
+impl Totals for Connected {
+    fn named_totals(&self) -> Vec<Total> {
+        vec![Total::named("links")]
+    }
+
+    fn total_change(&self, subgraph: &Subgraph, step: &SubgraphMove, _: usize) -> f64 {
+        match step {
+            SubgraphMove::One([link]) => subgraph.sign(*link),
+            SubgraphMove::Two([first, second]) => subgraph.sign(*first) + subgraph.sign(*second),
+            SubgraphMove::Replace(other) => other.count as f64 - subgraph.count as f64,
+        }
+    }
+}
+
+impl Conditionals for Connected {
     fn coordinates(&self) -> usize {
         self.graph.links()
     }
 
-    fn redraw(&self, subgraph: &mut Subgraph, search: &mut Search, rng: &mut Rng, link: usize) -> bool {
-        let flips = toss(self.change(subgraph, &[link]), rng) && self.stays_connected(subgraph, search, &[link]);
+    fn redraw(&self, subgraph: &mut Subgraph, search: &mut ConnectivitySearch, rng: &mut Rng, link: usize) -> bool {
+        let flips =
+            bernoulli_logit(self.change(subgraph, &[link]), rng) && self.stays_connected(subgraph, search, &[link]);
         if flips {
             subgraph.flip(&[link]);
         }
         flips
     }
 
-    fn move_cost(&self) -> f64 {
-        50.0 + 20.0 * (self.graph.nodes() as f64).sqrt() + self.graph.nodes() as f64 / 2.0
+    fn unreachable_by_coordinates(&self) -> Option<String> {
+        None
+    }
+}
+
+impl DirectSampling for Connected {
+    fn direct_sampler(self: Arc<Self>) -> Option<DirectSampler<Self>> {
+        Some(DirectSampler::LasVegas(self))
+    }
+}
+
+impl ExactSampler for Connected {
+    fn draw(&self, subgraph: &mut Subgraph, search: &mut ConnectivitySearch, rng: &mut Rng) -> bool {
+        let drawn = popping::draw(&self.graph, &self.failures, u64::MAX, &search.interrupt, rng);
+        drawn.is_some_and(|up| overwrite(subgraph, Subgraph::new(up)))
+    }
+}
+
+impl LasVegasSampler for Connected {
+    fn size(&self) -> u64 {
+        self.graph.links() as u64
     }
 
-    fn leap(self: Arc<Self>, rng: &mut Rng, interrupt: &Interrupt) -> Option<Leap<Self>> {
-        popping::draw(&self.graph, &self.failures, trial_steps(&self.graph), interrupt, rng)?;
-        Some(Leap::exact(move |subgraph, search: &mut Search, rng| {
-            let drawn = popping::draw(&self.graph, &self.failures, u64::MAX, &search.interrupt, rng);
-            drawn.is_some_and(|up| overwrite(subgraph, Subgraph::new(up)))
-        }))
+    fn finishes_within(&self, steps: u64, rng: &mut Rng, interrupt: &Interrupt) -> bool {
+        popping::draw(&self.graph, &self.failures, steps, interrupt, rng).is_some()
     }
 }

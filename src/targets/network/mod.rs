@@ -13,7 +13,7 @@ use serde_json::Value;
 use utoipa::ToSchema;
 
 pub use connected::Connected;
-pub use reliability::{Estimator, Reliability, Workspace};
+pub use reliability::{EstimatorScratch, Reliability, ReliabilityEstimator};
 pub use trees::Trees;
 
 use super::graph::{Graph, Link, LinkList, Links};
@@ -131,9 +131,4 @@ fn subgraph_layout(graph: &Graph) -> Result<Layout> {
         Variable::integer("link", &[graph.links()], Role::Parameter),
         Variable::integer("links", &[], Role::Transformed),
     ])
-}
-
-/// The steps that an exact draw may take in its trial. Beyond them, a chain of moves is likely to be quicker.
-fn trial_steps(graph: &Graph) -> u64 {
-    (200 * graph.links() as u64).max(200_000)
 }

@@ -7,13 +7,16 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::{connect_at_random, joined_by, trial_steps};
+use super::{connect_at_random, joined_by};
 use crate::fault::{Result, Within, fault};
 use crate::interrupt::Interrupt;
 use crate::random::{Rng, index};
 use crate::targets::fields::given_flags;
 use crate::targets::graph::{Graph, Marks};
-use crate::targets::{Init, Leap, Offer, Proposal, Space, Structured};
+use crate::targets::{
+    Conditionals, DirectSampler, DirectSampling, ExactSampler, Init, LasVegasSampler, ListedNeighbours, MaybeProposal,
+    Neighbourhood, Proposal, RandomStart, Space, SpaceFacts, UniformProposal, any_feasible_neighbour,
+};
 
 const ROOT: usize = 0;
 
@@ -30,7 +33,7 @@ pub struct Tree {
     spare: Vec<u32>,
 }
 
-pub enum Exchange {
+pub enum TreeMove {
     /// The spare link in `slot` becomes the upward link of its `end`, and that of `child`, at or above `end`, is spare.
     Links {
         slot: usize,
@@ -40,7 +43,7 @@ pub enum Exchange {
     Replace(Box<Tree>),
 }
 
-pub struct Climb {
+pub struct CycleSearch {
     marks: Marks,
     /// The nodes whose upward links form a cycle, on the side of each end of the link that closes it.
     sides: [Vec<usize>; 2],
@@ -85,8 +88,8 @@ impl Trees {
     }
 
     /// Finds the cycle that a spare link closes, in time in proportion to its length, and gives its other links' count.
-    fn trace_cycle(&self, tree: &Tree, climb: &mut Climb, slot: usize) -> usize {
-        let Climb { marks, sides, .. } = climb;
+    fn trace_cycle(&self, tree: &Tree, search: &mut CycleSearch, slot: usize) -> usize {
+        let CycleSearch { marks, sides, .. } = search;
         let mut tips = self.graph.ends(tree.spare[slot] as usize);
         marks.clear();
         for (side, tip) in sides.iter_mut().zip(tips) {
@@ -111,14 +114,14 @@ impl Trees {
     }
 
     /// Drops the link at `place` in the cycle that was just traced, if it is that long.
-    fn exchange(climb: &Climb, slot: usize, place: usize) -> Offer<Self> {
-        let [first, second] = &climb.sides;
+    fn exchange(search: &CycleSearch, slot: usize, place: usize) -> MaybeProposal<Self> {
+        let [first, second] = &search.sides;
         let (side, place) = place.checked_sub(first.len()).map_or((first, place), |rest| (second, rest));
-        Some(Proposal::symmetric(Exchange::Links { slot, child: *side.get(place)?, end: side[0] }, 0.0))
+        Some(Proposal::symmetric(TreeMove::Links { slot, child: *side.get(place)?, end: side[0] }, 0.0))
     }
 
     /// Wilson's algorithm (1996): walks to the tree so far, with their loops erased, give every tree the same chance.
-    fn draw(&self, mut steps: u64, interrupt: &Interrupt, rng: &mut Rng) -> Option<Tree> {
+    fn wilson(&self, mut steps: u64, interrupt: &Interrupt, rng: &mut Rng) -> Option<Tree> {
         let mut upward = vec![u32::MAX; self.graph.nodes()];
         let mut is_joined: Vec<bool> = (0..upward.len()).map(|node| node == ROOT).collect();
         for start in 0..upward.len() {
@@ -141,14 +144,62 @@ impl Trees {
 
 impl Space for Trees {
     type State = Tree;
-    type Move = Exchange;
-    type Scratch = Climb;
+    type Move = TreeMove;
+    type Scratch = CycleSearch;
 
-    fn scratch(&self, interrupt: &Interrupt) -> Climb {
-        Climb { marks: Marks::new(self.graph.nodes()), sides: Default::default(), interrupt: interrupt.clone() }
+    fn facts(&self) -> SpaceFacts {
+        let (sweep, nodes) = (self.spares.max(1), self.graph.nodes() as f64);
+        let chain_bytes = 8 * self.graph.links() + 24 * self.graph.nodes();
+        let move_cost = 50.0 + 5.0 * nodes.sqrt() + 5.0 * nodes / sweep as f64;
+        SpaceFacts { has_one_state: self.spares == 0, ..SpaceFacts::new(sweep, chain_bytes, move_cost) }
     }
 
-    fn start(&self, init: &Init, _: &mut Climb, rng: &mut Rng) -> Result<Tree> {
+    fn scratch(&self, interrupt: &Interrupt) -> CycleSearch {
+        CycleSearch { marks: Marks::new(self.graph.nodes()), sides: Default::default(), interrupt: interrupt.clone() }
+    }
+
+    fn log_density(&self, _: &Tree, _: &mut CycleSearch) -> f64 {
+        0.0
+    }
+
+    fn record(&self, tree: &Tree, _: &mut CycleSearch, _: Option<&mut Rng>, row: &mut [f64]) -> Result<()> {
+        row[..self.graph.links()].fill(0.0);
+        tree.upward[ROOT + 1..].iter().for_each(|&link| row[link as usize] = 1.0);
+        row[self.graph.links()] = (self.graph.nodes() - 1) as f64;
+        Ok(())
+    }
+
+    #[inline]
+    fn propose(&self, tree: &Tree, search: &mut CycleSearch, rng: &mut Rng, _: bool) -> MaybeProposal<Self> {
+        self.propose_neighbour(tree, search, rng)
+    }
+
+    fn apply(&self, tree: &mut Tree, _: &mut CycleSearch, step: TreeMove) -> TreeMove {
+        match step {
+            TreeMove::Links { slot, end, child } => {
+                let (mut node, link) = (end, &mut tree.spare[slot]);
+                std::mem::swap(link, &mut tree.upward[node]);
+                while node != child {
+                    node = self.graph.across(*link as usize, node);
+                    std::mem::swap(link, &mut tree.upward[node]);
+                }
+                TreeMove::Links { slot, end: child, child: end }
+            }
+            TreeMove::Replace(other) => TreeMove::Replace(Box::new(std::mem::replace(tree, *other))),
+        }
+    }
+
+    fn neighbourhood(&self) -> Option<&impl Neighbourhood<Self>> {
+        Some(self)
+    }
+
+    fn uniform(&self) -> Option<&impl UniformProposal<Self>> {
+        Some(self)
+    }
+}
+
+impl RandomStart for Trees {
+    fn start(&self, init: &Init, _: &mut CycleSearch, rng: &mut Rng) -> Result<Tree> {
         if let Some(up) = given_flags(init, "link")? {
             return self.check_given(&up).map(|()| self.tree_of(&up)).within("link");
         }
@@ -156,101 +207,94 @@ impl Space for Trees {
         connect_at_random(&self.graph, &mut up, (0..self.graph.links()).collect(), rng);
         Ok(self.tree_of(&up))
     }
+}
 
-    fn log_density(&self, _: &Tree, _: &mut Climb) -> f64 {
-        0.0
-    }
-
-    fn record(&self, tree: &Tree, _: &mut Climb, _: Option<&mut Rng>, row: &mut [f64]) -> Result<()> {
-        row[..self.graph.links()].fill(0.0);
-        tree.upward[ROOT + 1..].iter().for_each(|&link| row[link as usize] = 1.0);
-        row[self.graph.links()] = (self.graph.nodes() - 1) as f64;
-        Ok(())
-    }
-
-    fn apply(&self, tree: &mut Tree, _: &mut Climb, step: Exchange) -> Exchange {
-        match step {
-            Exchange::Links { slot, end, child } => {
-                let (mut node, link) = (end, &mut tree.spare[slot]);
-                std::mem::swap(link, &mut tree.upward[node]);
-                while node != child {
-                    node = self.graph.across(*link as usize, node);
-                    std::mem::swap(link, &mut tree.upward[node]);
-                }
-                Exchange::Links { slot, end: child, child: end }
-            }
-            Exchange::Replace(other) => Exchange::Replace(Box::new(std::mem::replace(tree, *other))),
-        }
-    }
-
-    fn sweep(&self) -> usize {
-        self.spares.max(1)
-    }
-
-    fn chain_bytes(&self) -> usize {
-        8 * self.graph.links() + 24 * self.graph.nodes()
-    }
-
-    fn slots(&self) -> usize {
+impl ListedNeighbours for Trees {
+    fn neighbour_count(&self) -> usize {
         self.spares * (self.graph.nodes() - 1)
     }
 
-    fn neighbour(&self, tree: &Tree, climb: &mut Climb, slot: usize) -> Offer<Self> {
-        climb.interrupt.check().ok()?;
-        self.trace_cycle(tree, climb, slot % self.spares);
-        Self::exchange(climb, slot % self.spares, slot / self.spares)
+    fn neighbour(&self, tree: &Tree, search: &mut CycleSearch, slot: usize) -> MaybeProposal<Self> {
+        search.interrupt.check().ok()?;
+        self.trace_cycle(tree, search, slot % self.spares);
+        Self::exchange(search, slot % self.spares, slot / self.spares)
     }
 
-    /// The move back closes the same cycle, so it is as likely.
-    fn propose_neighbour(&self, tree: &Tree, climb: &mut Climb, rng: &mut Rng) -> Offer<Self> {
-        let slot = (self.spares > 0).then(|| index(rng, self.spares))?;
-        let length = self.trace_cycle(tree, climb, slot);
-        Self::exchange(climb, slot, index(rng, length))
-    }
-
-    fn count_feasible(&self, tree: &Tree, climb: &mut Climb) -> usize {
-        let length = |slot| (!climb.interrupt.is_raised()).then(|| self.trace_cycle(tree, climb, slot));
+    fn count_feasible(&self, tree: &Tree, search: &mut CycleSearch) -> usize {
+        let length = |slot| (!search.interrupt.is_raised()).then(|| self.trace_cycle(tree, search, slot));
         (0..self.spares).map_while(length).sum()
-    }
-
-    fn has_uniform(&self) -> bool {
-        true
-    }
-
-    fn propose_uniform(&self, tree: &Tree, climb: &mut Climb, rng: &mut Rng) -> Offer<Self> {
-        let other = self.draw(u64::MAX, &climb.interrupt, rng)?;
-        let stays = other.upward == tree.upward;
-        Some(Proposal { step: Exchange::Replace(Box::new(other)), change: 0.0, hastings: 0.0, stays })
-    }
-
-    fn has_one_state(&self) -> bool {
-        self.spares == 0
     }
 }
 
-impl Structured for Trees {
+impl Neighbourhood for Trees {
+    /// The move back closes the same cycle, so it is as likely.
+    fn propose_neighbour(&self, tree: &Tree, search: &mut CycleSearch, rng: &mut Rng) -> MaybeProposal<Self> {
+        let slot = (self.spares > 0).then(|| index(rng, self.spares))?;
+        let length = self.trace_cycle(tree, search, slot);
+        Self::exchange(search, slot, index(rng, length))
+    }
+
+    fn propose_feasible(
+        &self,
+        tree: &mut Tree,
+        search: &mut CycleSearch,
+        rng: &mut Rng,
+        is_corrected: bool,
+    ) -> MaybeProposal<Self> {
+        any_feasible_neighbour(self, tree, search, rng, is_corrected)
+    }
+
+    fn unreachable_by_neighbours(&self) -> Option<String> {
+        None
+    }
+}
+
+impl UniformProposal for Trees {
+    fn propose_uniform(&self, tree: &Tree, search: &mut CycleSearch, rng: &mut Rng) -> MaybeProposal<Self> {
+        let other = self.wilson(u64::MAX, &search.interrupt, rng)?;
+        let stays = other.upward == tree.upward;
+        Some(Proposal { step: TreeMove::Replace(Box::new(other)), change: 0.0, hastings: 0.0, stays })
+    }
+}
+
+impl Conditionals for Trees {
     fn coordinates(&self) -> usize {
         self.spares.max(1)
     }
 
     /// Given the other spare links, this one is any link of the only cycle that remains.
-    fn redraw(&self, tree: &mut Tree, climb: &mut Climb, rng: &mut Rng, slot: usize) -> bool {
+    fn redraw(&self, tree: &mut Tree, search: &mut CycleSearch, rng: &mut Rng, slot: usize) -> bool {
         if self.spares == 0 {
             return false;
         }
-        let length = self.trace_cycle(tree, climb, slot);
-        Self::exchange(climb, slot, index(rng, length + 1)).map(|drawn| self.apply(tree, climb, drawn.step)).is_some()
+        let length = self.trace_cycle(tree, search, slot);
+        Self::exchange(search, slot, index(rng, length + 1)).map(|drawn| self.apply(tree, search, drawn.step)).is_some()
     }
 
-    fn move_cost(&self) -> f64 {
-        50.0 + 5.0 * (self.graph.nodes() as f64).sqrt() + 5.0 * self.graph.nodes() as f64 / self.sweep() as f64
+    fn unreachable_by_coordinates(&self) -> Option<String> {
+        None
+    }
+}
+
+impl DirectSampling for Trees {
+    fn direct_sampler(self: Arc<Self>) -> Option<DirectSampler<Self>> {
+        Some(DirectSampler::LasVegas(self))
+    }
+}
+
+impl ExactSampler for Trees {
+    fn draw(&self, tree: &mut Tree, search: &mut CycleSearch, rng: &mut Rng) -> bool {
+        let drawn = self.wilson(u64::MAX, &search.interrupt, rng);
+        drawn.is_some_and(|drawn| std::mem::replace(tree, drawn).upward != tree.upward)
+    }
+}
+
+impl LasVegasSampler for Trees {
+    fn size(&self) -> u64 {
+        self.graph.links() as u64
     }
 
-    fn leap(self: Arc<Self>, rng: &mut Rng, interrupt: &Interrupt) -> Option<Leap<Self>> {
-        self.draw(trial_steps(&self.graph), interrupt, rng)?;
-        Some(Leap::exact(move |tree: &mut Tree, climb: &mut Climb, rng| {
-            let drawn = self.draw(u64::MAX, &climb.interrupt, rng);
-            drawn.is_some_and(|drawn| std::mem::replace(tree, drawn).upward != tree.upward)
-        }))
+    fn finishes_within(&self, steps: u64, rng: &mut Rng, interrupt: &Interrupt) -> bool {
+        self.wilson(steps, interrupt, rng).is_some()
     }
 }

@@ -4,62 +4,71 @@
 //! Chib). They leave the distribution of the path as it is, so they are drawn only when they are needed, and then forgotten.
 
 use super::Paths;
-use super::moves::Trail;
-use super::route::{Detour, OFF, Route};
+use super::moves::PathScratch;
+use super::route::{OFF, Route, Splice};
 use crate::random::Rng;
-use crate::targets::Structured;
+use crate::targets::Conditionals;
 use crate::targets::categorical::{draw_from_logs, draw_once};
 
 impl Paths {
     /// Follows exits from `first` into `trail.exits`, and gives the place at which they meet the path after `from`.
-    fn rejoin(&self, route: &Route, trail: &mut Trail, rng: &mut Rng, from: usize, first: usize) -> Option<usize> {
-        trail.visited.clear();
-        trail.exits.clear();
-        let mut exit = Some(first).filter(|&exit| self.guides.likely[exit] > 0.0 && !trail.interrupt.is_raised())?;
+    fn rejoin(
+        &self,
+        route: &Route,
+        scratch: &mut PathScratch,
+        rng: &mut Rng,
+        from: usize,
+        first: usize,
+    ) -> Option<usize> {
+        scratch.visited.clear();
+        scratch.exits.clear();
+        let mut exit =
+            Some(first).filter(|&exit| self.exit_weights.likely[exit] > 0.0 && !scratch.interrupt.is_raised())?;
         loop {
-            trail.exits.push(exit as u32);
-            let node = self.streets.head(exit);
+            scratch.exits.push(exit as u32);
+            let node = self.network.head(exit);
             if route.places[node] != OFF {
                 return Some(route.places[node] as usize).filter(|&to| to > from);
             }
-            trail.visited.insert(node).then_some(())?;
-            if trail.open.insert(node) {
-                let exits = self.streets.graph.exit_range(node);
-                trail.drawn[node] = (exits.start + draw_once(self.guides.likely[exits].iter().copied(), rng)) as u32;
+            scratch.visited.insert(node).then_some(())?;
+            if scratch.open.insert(node) {
+                let exits = self.network.graph.exit_range(node);
+                scratch.drawn[node] =
+                    (exits.start + draw_once(self.exit_weights.likely[exits].iter().copied(), rng)) as u32;
             }
-            exit = trail.drawn[node] as usize;
+            exit = scratch.drawn[node] as usize;
         }
     }
 
     /// The log density of a stretch, less the guide's log probability of all its exits but the first.
     fn score(&self, exits: &[u32]) -> f64 {
-        let guided: f64 = exits[1..].iter().map(|&exit| self.guides.likely[exit as usize].ln()).sum();
-        -self.scale * self.streets.cost_of(exits) - guided
+        let proposed: f64 = exits[1..].iter().map(|&exit| self.exit_weights.likely[exit as usize].ln()).sum();
+        -self.scale * self.network.cost_of(exits) - proposed
     }
 }
 
-impl Structured for Paths {
+impl Conditionals for Paths {
     fn coordinates(&self) -> usize {
-        self.streets.graph.nodes()
+        self.network.graph.nodes()
     }
 
-    fn redraw(&self, route: &mut Route, trail: &mut Trail, rng: &mut Rng, node: usize) -> bool {
+    fn redraw(&self, route: &mut Route, scratch: &mut PathScratch, rng: &mut Rng, node: usize) -> bool {
         let from = route.places[node] as usize;
         let Some(&current) = route.exits.get(from) else { return false };
-        let exits = self.streets.graph.exit_range(node);
-        trail.open.clear();
-        trail.weights.clear();
+        let exits = self.network.graph.exit_range(node);
+        scratch.open.clear();
+        scratch.weights.clear();
         for exit in exits.clone() {
-            let to = self.rejoin(route, trail, rng, from, exit);
-            let change = to.map(|to| self.score(&trail.exits) - self.score(&route.exits[from..to]));
-            trail.weights.push(change.unwrap_or(f64::NEG_INFINITY));
+            let to = self.rejoin(route, scratch, rng, from, exit);
+            let change = to.map(|to| self.score(&scratch.exits) - self.score(&route.exits[from..to]));
+            scratch.weights.push(change.unwrap_or(f64::NEG_INFINITY));
         }
-        let chosen = exits.start + draw_from_logs(&mut trail.weights, rng);
-        let to = self.rejoin(route, trail, rng, from, chosen).filter(|_| chosen != current as usize);
-        to.map(|to| route.take(Detour { from, to, exits: trail.exits.clone() }, &self.streets)).is_some()
+        let chosen = exits.start + draw_from_logs(&mut scratch.weights, rng);
+        let to = self.rejoin(route, scratch, rng, from, chosen).filter(|_| chosen != current as usize);
+        to.map(|to| route.take(Splice { from, to, exits: scratch.exits.clone() }, &self.network)).is_some()
     }
 
-    fn move_cost(&self) -> f64 {
-        200.0 + 10.0 * self.guides.hops as f64
+    fn unreachable_by_coordinates(&self) -> Option<String> {
+        None
     }
 }

@@ -1,9 +1,10 @@
 //! Paths without cycles from an origin to a destination, with probabilities in proportion to exp(−scale × cost).
 
+mod exit_weights;
 mod gibbs;
-mod guide;
 mod moves;
 mod route;
+mod space;
 #[cfg(test)]
 mod tests;
 
@@ -13,7 +14,7 @@ use serde::Deserialize;
 use serde_json::Value;
 use utoipa::ToSchema;
 
-use self::guide::Guides;
+use self::exit_weights::ExitWeights;
 use super::fields::read_scale;
 use super::graph::{Graph, Link, Links};
 use super::{Discrete, Inputs, Target};
@@ -57,7 +58,7 @@ impl Link for PathLink {
 }
 
 /// Where paths may go, and what they cost.
-pub struct Streets {
+pub struct PathNetwork {
     graph: Graph,
     /// The same with every link turned round.
     backward: Graph,
@@ -67,9 +68,9 @@ pub struct Streets {
 }
 
 pub struct Paths {
-    streets: Streets,
+    network: PathNetwork,
     scale: f64,
-    guides: Guides,
+    exit_weights: ExitWeights,
 }
 
 impl PathSpec {
@@ -79,7 +80,7 @@ impl PathSpec {
         let costs = links.required_amounts(limits::AMOUNT, &rule);
         let is_directed = self.directed.unwrap_or(false);
         let turned = links.ends.iter().map(|&[from, to]| [to, from]).collect();
-        let streets = Streets {
+        let network = PathNetwork {
             graph: Graph::new(links.names.len(), links.ends.clone(), is_directed),
             backward: Graph::new(links.names.len(), turned, is_directed),
             costs: costs.within("links")?,
@@ -87,8 +88,8 @@ impl PathSpec {
             destination: links.node(&self.destination).within("destination")?,
         };
         let scale = read_scale(self.scale)?;
-        let Some(guides) = Guides::new(&streets, scale, inputs.interrupt) else {
-            let (from, to) = (links.name(streets.origin), links.name(streets.destination));
+        let Some(exit_weights) = ExitWeights::new(&network, scale, inputs.interrupt) else {
+            let (from, to) = (links.name(network.origin), links.name(network.destination));
             let advice = if is_directed { "Add links, or check their directions" } else { "Add links that join them" };
             return Err(fault!("There is no path from {from} to {to}. {advice}.").within("destination"));
         };
@@ -97,13 +98,13 @@ impl PathSpec {
             Variable::integer("links", &[], Role::Transformed),
             Variable::real("cost", &[], Role::Transformed),
         ])?;
-        let bytes = 2 * streets.graph.bytes() + 56 * streets.costs.len();
-        let space = Discrete::Paths(Arc::new(Paths { streets, scale, guides }));
+        let bytes = 2 * network.graph.bytes() + 56 * network.costs.len();
+        let space = Discrete::Paths(Arc::new(Paths { network, scale, exit_weights }));
         Ok(Target { discrete: Some(space), ..Target::new(layout, bytes) })
     }
 }
 
-impl Streets {
+impl PathNetwork {
     /// `exit` is a place among all exits of the graph.
     #[inline]
     fn head(&self, exit: usize) -> usize {

@@ -30,10 +30,10 @@ fn random_paths(is_directed: bool, rng: &mut Rng) -> Arc<Paths> {
 
 /// Each path that one growth can lead to, with the chance that it is proposed and accepted.
 fn moves(paths: &Paths, route: &Route, growth: Growth<'_>) -> Vec<(Route, f64)> {
-    let (mut trail, mut scripts, mut moves) = (paths.scratch(&Interrupt::default()), vec![Vec::new()], Vec::new());
+    let (mut scratch, mut scripts, mut moves) = (paths.scratch(&Interrupt::default()), vec![Vec::new()], Vec::new());
     while let Some(mut script) = scripts.pop() {
         let (mut step, mut chance) = (0, 1.0);
-        let proposal = paths.grow(route, &mut trail, growth, |weights| {
+        let proposal = paths.grow(route, &mut scratch, growth, |weights| {
             if step == script.len() {
                 let mut options = (0..weights.len()).filter(|&option| weights[option] > 0.0);
                 let first = options.next().unwrap();
@@ -47,7 +47,7 @@ fn moves(paths: &Paths, route: &Route, growth: Growth<'_>) -> Vec<(Route, f64)> 
         assert!(proposal.is_some() || !growth.avoids_dead_ends || script.is_empty());
         if let Some(proposal) = proposal {
             let mut next = route.clone();
-            next.take(proposal.step, &paths.streets);
+            next.take(proposal.step, &paths.network);
             moves.push((next, chance * (proposal.change + proposal.hastings).exp().min(1.0)));
         }
     }
@@ -76,14 +76,14 @@ fn every_growth_is_in_detailed_balance() {
     let (mut rng, mut pairs) = (stream(1, Purpose::Data, 0), 0);
     for round in 0..20 {
         let paths = random_paths(round % 2 == 0, &mut rng);
-        for reach in [Reach::Whole, Reach::Rest, Reach::Detour(usize::MAX), Reach::Detour(2)] {
-            for (guide, avoids_dead_ends) in
-                [(&paths.guides.likely, false), (&paths.guides.blind, reach != Reach::Detour(2))]
+        for reach in [Reach::Whole, Reach::Rest, Reach::Rejoin(usize::MAX), Reach::Rejoin(2)] {
+            for (weights, avoids_dead_ends) in
+                [(&paths.exit_weights.likely, false), (&paths.exit_weights.uniform, reach != Reach::Rejoin(2))]
             {
                 let flows = flows(
                     &paths,
-                    Route::dispersed(&paths.streets, &mut rng),
-                    Growth { guide, from: 0, reach, avoids_dead_ends },
+                    Route::dispersed(&paths.network, &mut rng),
+                    Growth { weights, from: 0, reach, avoids_dead_ends },
                 );
                 for ([from, to], forth) in &flows {
                     assert!((forth - flows[&[to.clone(), from.clone()]]).abs() <= 1e-10 * forth);

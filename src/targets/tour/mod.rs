@@ -1,10 +1,10 @@
 //! Round trips through all cities, with probabilities in proportion to exp(−scale × length).
 
+mod candidates;
 mod distances;
 mod exact;
 mod moves;
-mod nearby;
-mod ring;
+mod order;
 mod space;
 mod tsplib;
 
@@ -13,8 +13,8 @@ use std::sync::Arc;
 use serde::Deserialize;
 use utoipa::ToSchema;
 
+use self::candidates::CandidateLists;
 use self::distances::{Distances, Norm};
-use self::nearby::Nearby;
 use super::fields::read_scale;
 use super::{Discrete, Inputs, Target};
 use crate::fault::{Result, Within, fault};
@@ -39,7 +39,7 @@ pub struct TourSpec {
 
 pub struct Tours {
     distances: Distances,
-    nearby: Nearby,
+    candidates: CandidateLists,
     cities: usize,
     is_symmetric: bool,
     scale: f64,
@@ -62,12 +62,12 @@ impl TourSpec {
             Variable::integer("order", &[cities], Role::Parameter),
             Variable::real("length", &[], Role::Transformed),
         ])?;
-        let (nearby, is_symmetric) = (Nearby::new(&distances, inputs.interrupt)?, distances.is_symmetric());
+        let (candidates, is_symmetric) = (CandidateLists::new(&distances, inputs.interrupt)?, distances.is_symmetric());
         let map_points = distances.points();
         let distances = distances.tabulated_if_small();
         let point_bytes = map_points.as_ref().map_or(0, |points| size_of_val(points.values.as_slice()));
-        let bytes = distances.table_bytes() + point_bytes + 4 * nearby::COUNT * cities + exact::bytes(cities);
-        let space = Discrete::Tours(Arc::new(Tours { distances, nearby, cities, is_symmetric, scale }));
+        let bytes = distances.table_bytes() + point_bytes + 4 * candidates::COUNT * cities + exact::bytes(cities);
+        let space = Discrete::Tours(Arc::new(Tours { distances, candidates, cities, is_symmetric, scale }));
         Ok(Target { discrete: Some(space), map_points, warnings, ..Target::new(layout, bytes) })
     }
 }

@@ -56,16 +56,16 @@ const KEYWORDS: [&str; 12] = [
 
 /// A keyword's line, and the text from after it up to the next keyword.
 #[derive(Clone, Copy)]
-struct Entry<'a> {
+struct Section<'a> {
     line: usize,
     text: &'a str,
 }
 
 /// The entry of each of [`KEYWORDS`].
-struct File<'a>([Option<Entry<'a>>; KEYWORDS.len()]);
+struct TsplibFile<'a>([Option<Section<'a>>; KEYWORDS.len()]);
 
 pub fn read(text: &str) -> Result<Distances> {
-    let file = File::split(text.trim_start_matches('\u{feff}'))?;
+    let file = TsplibFile::split(text.trim_start_matches('\u{feff}'))?;
     if let Some(kind) = file.get("TYPE") {
         kind.choose("problem type", &[("TSP", ()), ("ATSP", ())])?;
     }
@@ -86,7 +86,7 @@ pub fn read(text: &str) -> Result<Distances> {
     }
 }
 
-impl<'a> File<'a> {
+impl<'a> TsplibFile<'a> {
     fn split(text: &'a str) -> Result<Self> {
         let mut entries = [None; KEYWORDS.len()];
         // The keyword whose text is being read, its line, and where that text begins.
@@ -106,7 +106,7 @@ impl<'a> File<'a> {
                 open = Some((keyword, line, end - content[word.len()..].trim_start_matches([' ', '\t', ':']).len()));
             }
             match open {
-                Some((keyword, line, first)) => entries[keyword] = Some(Entry { line, text: &text[first..end] }),
+                Some((keyword, line, first)) => entries[keyword] = Some(Section { line, text: &text[first..end] }),
                 None if content.is_empty() => {}
                 None => return Err(fault!("A TSPLIB file begins with keywords, such as DIMENSION.").at_line(line)),
             }
@@ -114,11 +114,11 @@ impl<'a> File<'a> {
         Ok(Self(entries))
     }
 
-    fn get(&self, keyword: &str) -> Option<Entry<'a>> {
+    fn get(&self, keyword: &str) -> Option<Section<'a>> {
         self.0[KEYWORDS.iter().position(|known| *known == keyword)?]
     }
 
-    fn require(&self, keyword: &str) -> Result<Entry<'a>> {
+    fn require(&self, keyword: &str) -> Result<Section<'a>> {
         self.get(keyword).ok_or_else(|| fault!("The file has no {keyword}. Add it."))
     }
 }
@@ -132,7 +132,7 @@ fn find_keyword(word: &str) -> Result<usize> {
     })
 }
 
-impl Entry<'_> {
+impl Section<'_> {
     fn word(&self) -> &str {
         self.text.split_whitespace().next().unwrap_or("")
     }
@@ -164,7 +164,7 @@ impl Entry<'_> {
     }
 }
 
-fn read_points(section: Entry<'_>, cities: usize, axes: usize, norm: Norm) -> Result<Distances> {
+fn read_points(section: Section<'_>, cities: usize, axes: usize, norm: Norm) -> Result<Distances> {
     let what = format!("a number and {axes} coordinates for each of {cities} cities");
     let numbers = section.numbers(cities * (axes + 1), &what)?.collect::<Result<Vec<_>>>()?;
     let (mut points, mut is_placed) = (Matrix::zeros(cities, axes), vec![false; cities]);
@@ -187,7 +187,7 @@ fn radians(degrees: f64) -> f64 {
     TSPLIB_PI * (degrees.trunc() + 5.0 * degrees.fract() / 3.0) / 180.0
 }
 
-fn read_matrix(section: Entry<'_>, cities: usize, lists: Lists) -> Result<Distances> {
+fn read_matrix(section: Section<'_>, cities: usize, lists: Lists) -> Result<Distances> {
     let cells = (0..cities).flat_map(|row| (0..cities).map(move |column| (row, column)));
     let listed = cells.filter(|&(row, column)| lists(row, column));
     let what = format!("this layout of {cities} cities");

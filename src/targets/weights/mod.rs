@@ -42,7 +42,7 @@ pub struct Weights {
 }
 
 /// Numbers as the request gave them.
-struct Given {
+struct WeightTable {
     cells: LabelledMatrix,
     is_grid: bool,
 }
@@ -50,9 +50,11 @@ struct Given {
 impl WeightsSpec {
     pub fn load(&self, inputs: Inputs<'_>) -> Result<Target> {
         let (field, given) = match (&self.weights, &self.log_weights, &self.image) {
-            (Some(weights), None, None) => ("weights", Given::read(weights, Entries::Weights, inputs)),
-            (None, Some(logs), None) => ("log_weights", Given::read(logs, Entries::Numbers, inputs)),
-            (None, None, Some(image)) => ("image", image::grey_levels(image).map(|levels| Given::new(levels, true))),
+            (Some(weights), None, None) => ("weights", WeightTable::read(weights, Entries::Weights, inputs)),
+            (None, Some(logs), None) => ("log_weights", WeightTable::read(logs, Entries::Numbers, inputs)),
+            (None, None, Some(image)) => {
+                ("image", image::grey_levels(image).map(|levels| WeightTable::new(levels, true)))
+            }
             _ => return Err(fault!("Give exactly one of `weights`, `log_weights` and `image`.")),
         };
         let mut given = given.within(field)?;
@@ -75,7 +77,7 @@ impl WeightsSpec {
     }
 
     /// Puts a list in the order of `states`.
-    fn layout(&self, given: &mut Given) -> Result<Layout> {
+    fn layout(&self, given: &mut WeightTable) -> Result<Layout> {
         match (given.is_grid, &self.states) {
             (true, Some(_)) => {
                 Err(fault!("`states` labels a list, and this is a grid. Leave it out.").within("states"))
@@ -90,7 +92,7 @@ impl WeightsSpec {
     }
 }
 
-impl Given {
+impl WeightTable {
     fn new(matrix: Matrix, is_grid: bool) -> Self {
         Self { cells: matrix.into(), is_grid }
     }

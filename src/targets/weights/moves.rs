@@ -8,10 +8,13 @@ use crate::interrupt::Interrupt;
 use crate::limits;
 use crate::random::{Rng, index};
 use crate::targets::categorical::{Categorical, draw_from_logs};
-use crate::targets::discrete::overwrite;
 use crate::targets::fields::given_index;
 use crate::targets::partition::Partition;
-use crate::targets::{Init, Leap, Offer, Proposal, Space, Structured};
+use crate::targets::{
+    Conditionals, DirectSampler, DirectSampling, ExactSampler, Init, ListedNeighbours, MaybeProposal, Neighbourhood,
+    NumberedStates, Proposal, RandomStart, Space, SpaceFacts, UniformProposal, any_feasible_neighbour, any_neighbour,
+    count_by_listing, overwrite,
+};
 
 impl Weights {
     fn rows(&self) -> usize {
@@ -23,7 +26,7 @@ impl Weights {
     }
 
     #[inline]
-    fn offer(&self, from: usize, to: usize) -> Proposal<usize> {
+    fn move_to(&self, from: usize, to: usize) -> Proposal<usize> {
         // Finite log weights may be so far apart that their difference overflows, yet both states are feasible.
         let change = if self.is_possible(to) { (self.logs[to] - self.logs[from]).max(f64::MIN) } else { self.logs[to] };
         Proposal { step: to, change, hastings: 0.0, stays: from == to }
@@ -56,23 +59,19 @@ impl Space for Weights {
     type Move = usize;
     type Scratch = Vec<f64>;
 
-    fn scratch(&self, _: &Interrupt) -> Vec<f64> {
-        Vec::new()
+    fn facts(&self) -> SpaceFacts {
+        let sweep = self.rows().max(self.columns);
+        let counted_states = if self.is_grid || self.logs.len() > limits::TALLIED_STATES { 0 } else { self.logs.len() };
+        let chain_bytes = 16 * counted_states + if self.is_grid { 8 * sweep } else { 8 };
+        SpaceFacts {
+            has_one_state: self.support.len() == 1,
+            counted_states,
+            ..SpaceFacts::new(sweep, chain_bytes, 20.0)
+        }
     }
 
-    fn start(&self, init: &Init, _: &mut Vec<f64>, rng: &mut Rng) -> Result<usize> {
-        let row = given_index(init, if self.is_grid { "row" } else { "state" }, self.rows())?;
-        let candidates: Vec<usize> = match (row, given_index(init, "col", self.columns)?) {
-            (None, None) => return Ok(self.support[index(rng, self.support.len())] as usize),
-            (Some(row), Some(column)) => vec![row * self.columns + column],
-            (Some(row), None) => (row * self.columns..).take(self.columns).collect(),
-            (None, Some(column)) => (column..self.logs.len()).step_by(self.columns).collect(),
-        };
-        let possible: Vec<usize> = candidates.iter().copied().filter(|&state| self.is_possible(state)).collect();
-        if possible.is_empty() {
-            return Err(fault!("The weight of {} is zero. Start where it is positive.", self.name(candidates[0])));
-        }
-        Ok(possible[index(rng, possible.len())])
+    fn scratch(&self, _: &Interrupt) -> Vec<f64> {
+        Vec::new()
     }
 
     fn log_density(&self, state: &usize, _: &mut Vec<f64>) -> f64 {
@@ -87,92 +86,128 @@ impl Space for Weights {
         Ok(())
     }
 
+    /// Half of the moves go to any state of positive weight, so zeros part nothing.
+    #[inline]
+    fn propose(&self, state: &usize, scratch: &mut Vec<f64>, rng: &mut Rng, _: bool) -> MaybeProposal<Self> {
+        match self.support.get(index(rng, 2 * self.support.len())) {
+            Some(&far) => Some(self.move_to(*state, far as usize)),
+            None => self.propose_neighbour(state, scratch, rng),
+        }
+    }
+
     #[inline]
     fn apply(&self, state: &mut usize, _: &mut Vec<f64>, step: usize) -> usize {
         std::mem::replace(state, step)
     }
 
-    fn sweep(&self) -> usize {
-        self.rows().max(self.columns)
+    fn neighbourhood(&self) -> Option<&impl Neighbourhood<Self>> {
+        Some(self)
     }
 
-    fn chain_bytes(&self) -> usize {
-        16 * self.tallied_states() + if self.is_grid { 8 * self.sweep() } else { 8 }
+    fn uniform(&self) -> Option<&impl UniformProposal<Self>> {
+        Some(self)
     }
 
-    fn slots(&self) -> usize {
+    fn numbered(&self) -> Option<&impl NumberedStates<Self>> {
+        Some(self)
+    }
+}
+
+impl RandomStart for Weights {
+    fn start(&self, init: &Init, _: &mut Vec<f64>, rng: &mut Rng) -> Result<usize> {
+        let row = given_index(init, if self.is_grid { "row" } else { "state" }, self.rows())?;
+        let candidates: Vec<usize> = match (row, given_index(init, "col", self.columns)?) {
+            (None, None) => return Ok(self.support[index(rng, self.support.len())] as usize),
+            (Some(row), Some(column)) => vec![row * self.columns + column],
+            (Some(row), None) => (row * self.columns..).take(self.columns).collect(),
+            (None, Some(column)) => (column..self.logs.len()).step_by(self.columns).collect(),
+        };
+        let possible: Vec<usize> = candidates.iter().copied().filter(|&state| self.is_possible(state)).collect();
+        if possible.is_empty() {
+            return Err(fault!("The weight of {} is zero. Start where it is positive.", self.name(candidates[0])));
+        }
+        Ok(possible[index(rng, possible.len())])
+    }
+}
+
+impl ListedNeighbours for Weights {
+    fn neighbour_count(&self) -> usize {
         if self.is_grid { 9 } else { 2 }
     }
 
     #[inline]
-    fn neighbour(&self, state: &usize, _: &mut Vec<f64>, slot: usize) -> Offer<Self> {
-        self.beside(*state, slot).map(|next| self.offer(*state, next))
+    fn neighbour(&self, state: &usize, _: &mut Vec<f64>, slot: usize) -> MaybeProposal<Self> {
+        self.beside(*state, slot).map(|next| self.move_to(*state, next))
     }
 
-    /// Half of the moves go to any state of positive weight, so zeros part nothing.
+    fn count_feasible(&self, state: &usize, scratch: &mut Vec<f64>) -> usize {
+        count_by_listing(self, state, scratch)
+    }
+}
+
+impl Neighbourhood for Weights {
     #[inline]
-    fn propose_mixed(&self, state: &usize, scratch: &mut Vec<f64>, rng: &mut Rng, _: bool) -> Offer<Self> {
-        match self.support.get(index(rng, 2 * self.support.len())) {
-            Some(&far) => Some(self.offer(*state, far as usize)),
-            None => self.propose_neighbour(state, scratch, rng),
-        }
+    fn propose_neighbour(&self, state: &usize, scratch: &mut Vec<f64>, rng: &mut Rng) -> MaybeProposal<Self> {
+        any_neighbour(self, state, scratch, rng)
     }
 
-    fn has_uniform(&self) -> bool {
-        true
+    fn propose_feasible(
+        &self,
+        state: &mut usize,
+        scratch: &mut Vec<f64>,
+        rng: &mut Rng,
+        is_corrected: bool,
+    ) -> MaybeProposal<Self> {
+        any_feasible_neighbour(self, state, scratch, rng, is_corrected)
     }
 
-    #[inline]
-    fn propose_uniform(&self, state: &usize, _: &mut Vec<f64>, rng: &mut Rng) -> Offer<Self> {
-        Some(self.offer(*state, index(rng, self.logs.len())))
-    }
-
-    fn numbered_states(&self) -> Option<usize> {
-        Some(self.logs.len())
-    }
-
-    fn number(&self, state: &usize) -> usize {
-        *state
-    }
-
-    fn jump(&self, state: &usize, _: &mut Vec<f64>, number: usize) -> Offer<Self> {
-        Some(self.offer(*state, number))
-    }
-
-    #[inline]
-    fn is_possible(&self, number: usize) -> bool {
-        self.logs[number] > f64::NEG_INFINITY
-    }
-
-    fn tallied_states(&self) -> usize {
-        if self.is_grid || self.logs.len() > limits::TALLIED_STATES { 0 } else { self.logs.len() }
-    }
-
-    fn tally(&self, step: &usize) -> Option<usize> {
-        Some(*step)
-    }
-
-    fn beyond_neighbours(&self) -> Option<String> {
+    fn unreachable_by_neighbours(&self) -> Option<String> {
         if self.support.len() == self.logs.len() {
             return None;
         }
         let mut parts = Partition::new(self.logs.len());
         for state in self.positive_states() {
             // The other half of the slots are these moves backwards.
-            let beside = (0..self.slots() / 2).filter_map(|slot| self.beside(state, slot));
+            let beside = (0..self.neighbour_count() / 2).filter_map(|slot| self.beside(state, slot));
             for next in beside.filter(|&next| self.is_possible(next)) {
                 parts.join(state, next);
             }
         }
         parts.two_apart(self.positive_states()).map(|apart| self.across_zeros(apart))
     }
+}
 
-    fn has_one_state(&self) -> bool {
-        self.support.len() == 1
+impl UniformProposal for Weights {
+    #[inline]
+    fn propose_uniform(&self, state: &usize, _: &mut Vec<f64>, rng: &mut Rng) -> MaybeProposal<Self> {
+        Some(self.move_to(*state, index(rng, self.logs.len())))
     }
 }
 
-impl Structured for Weights {
+impl NumberedStates for Weights {
+    fn state_count(&self) -> usize {
+        self.logs.len()
+    }
+
+    fn number(&self, state: &usize) -> usize {
+        *state
+    }
+
+    fn number_after(&self, _: &usize, step: &usize) -> usize {
+        *step
+    }
+
+    fn propose_number(&self, state: &usize, _: &mut Vec<f64>, number: usize) -> MaybeProposal<Self> {
+        Some(self.move_to(*state, number))
+    }
+
+    #[inline]
+    fn is_possible(&self, number: usize) -> bool {
+        self.logs[number] > f64::NEG_INFINITY
+    }
+}
+
+impl Conditionals for Weights {
     fn coordinates(&self) -> usize {
         1 + usize::from(self.is_grid)
     }
@@ -187,7 +222,7 @@ impl Structured for Weights {
         overwrite(state, first + stride * draw_from_logs(line, rng))
     }
 
-    fn beyond_coordinates(&self) -> Option<String> {
+    fn unreachable_by_coordinates(&self) -> Option<String> {
         let (rows, columns) = (self.rows(), self.columns);
         let mut lines = Partition::new(rows + columns);
         for state in self.positive_states() {
@@ -197,14 +232,16 @@ impl Structured for Weights {
         let first_of = |row: usize| self.positive_states().find(|state| state / columns == row);
         Some(self.across_zeros((first_of(from)?, first_of(to)?)))
     }
+}
 
-    fn move_cost(&self) -> f64 {
-        20.0
+impl DirectSampling for Weights {
+    fn direct_sampler(self: Arc<Self>) -> Option<DirectSampler<Self>> {
+        Some(DirectSampler::Tabulated(Arc::new(Categorical::from_logs(&self.logs))))
     }
+}
 
-    /// Inversion of the cumulative weights, which gives every state its own share.
-    fn leap(self: Arc<Self>, _: &mut Rng, _: &Interrupt) -> Option<Leap<Self>> {
-        let distribution = Categorical::from_logs(&self.logs);
-        Some(Leap::exact(move |state, _, rng| overwrite(state, distribution.draw(rng))))
+impl ExactSampler<Weights> for Categorical {
+    fn draw(&self, state: &mut usize, _: &mut Vec<f64>, rng: &mut Rng) -> bool {
+        overwrite(state, Categorical::draw(self, rng))
     }
 }

@@ -8,7 +8,10 @@ use crate::interrupt::Interrupt;
 use crate::methods::acceptance_probability;
 use crate::methods::proposer::Proposer;
 use crate::random::Rng;
-use crate::targets::{Init, Partition, Proposal, Space, feasible, with_structured};
+use crate::targets::{
+    Discrete, Init, ListedNeighbours, Neighbourhood, Partition, Proposal, RandomStart, Space, Target, Totals, feasible,
+    with_ready_made,
+};
 use crate::testing::discrete_targets::{self as instances, Instance};
 use crate::testing::{plan, test_rng};
 use crate::variables::{Layout, Role};
@@ -22,7 +25,17 @@ struct Explorer<'a, S: Space> {
     rng: Rng,
 }
 
-impl<S: Space> Explorer<'_, S> {
+impl<'a, S: RandomStart> Explorer<'a, S> {
+    fn new(space: &'a S, target: &'a Target, instance: &'a Instance) -> Self {
+        Self {
+            space,
+            layout: target.layout(),
+            instance,
+            scratch: space.scratch(&Interrupt::default()),
+            rng: test_rng(),
+        }
+    }
+
     fn state(&mut self, number: usize) -> S::State {
         let (layout, row) = (self.layout, &self.instance.distribution[number].0);
         let parameters = layout.iter().filter(|(variable, _)| variable.role == Role::Parameter);
@@ -41,9 +54,11 @@ impl<S: Space> Explorer<'_, S> {
     /// Where a proposal leads and its chance of being accepted. Checks all that it claims, and that it can be undone.
     fn follow(&mut self, state: &mut S::State, from: usize, proposal: Proposal<S::Move>) -> (usize, f64) {
         let (space, distribution) = (self.space, &self.instance.distribution);
-        let totals = 0..S::TOTALS.len();
-        let foreseen: Vec<f64> =
-            totals.map(|at| space.total(state, at) + space.total_change(state, &proposal.step, at)).collect();
+        let foresee = |totals: &dyn Totals<S>| -> Vec<_> {
+            let named = totals.named_totals().into_iter().enumerate();
+            named.map(|(at, total)| (total.name, totals.total_change(state, &proposal.step, at))).collect()
+        };
+        let foreseen = space.totals().map_or(Vec::new(), |totals| foresee(totals));
         let back = space.apply(state, &mut self.scratch, proposal.step);
         let to = self.number(state);
         assert!(
@@ -51,51 +66,14 @@ impl<S: Space> Explorer<'_, S> {
             "{}",
             self.instance.target
         );
-        for (at, (name, foreseen)) in S::TOTALS.iter().zip(foreseen).enumerate() {
-            let exact = distribution[to].0[self.layout.columns_of(name).unwrap()[0]];
-            assert!((foreseen - exact).abs().max((space.total(state, at) - exact).abs()) < 1e-9, "{name}");
+        for (name, change) in foreseen {
+            let column = self.layout.columns_of(name).unwrap()[0];
+            assert!((distribution[from].0[column] + change - distribution[to].0[column]).abs() < 1e-9, "{name}");
         }
         space.apply(state, &mut self.scratch, back);
         assert_eq!(self.number(state), from);
         assert!(to == from || !proposal.stays);
         (to, acceptance_probability(proposal.change + proposal.hastings))
-    }
-
-    /// The exact matrix of one rule for neighbours, from the list of them.
-    fn exact_matrix(&mut self, only_feasible: bool) -> Vec<Vec<f64>> {
-        let (space, states) = (self.space, self.instance.distribution.len());
-        let row = |from: usize| {
-            let (mut state, mut row, mut acceptances) = (self.state(from), vec![0.0; states], BTreeMap::new());
-            let mut listed = Vec::new();
-            for slot in 0..space.slots() {
-                let proposal = feasible(space.neighbour(&state, &mut self.scratch, slot));
-                listed.extend(proposal.map(|proposal| self.follow(&mut state, from, proposal)));
-            }
-            assert_eq!(space.count_feasible(&state, &mut self.scratch), listed.len());
-            while only_feasible && listed.iter().any(|(to, _)| !acceptances.contains_key(to)) {
-                let proposal = space.propose_feasible(&mut state, &mut self.scratch, &mut self.rng, true).unwrap();
-                acceptances.extend([self.follow(&mut state, from, proposal)]);
-            }
-            let choices = if only_feasible { listed.len() } else { space.slots() } as f64;
-            listed.iter().for_each(|(to, chance)| row[*to] += acceptances.get(to).unwrap_or(chance) / choices);
-            row
-        };
-        (0..states).map(row).collect()
-    }
-
-    fn check_exact_balance(&mut self) {
-        let distribution = &self.instance.distribution;
-        for only_feasible in [false, true].into_iter().filter(|_| self.space.slots() > 0) {
-            let (matrix, mut parts) = (self.exact_matrix(only_feasible), Partition::new(distribution.len()));
-            for (from, to) in (0..distribution.len()).flat_map(|from| (0..from).map(move |to| (from, to))) {
-                let (forth, back) = (distribution[from].1 * matrix[from][to], distribution[to].1 * matrix[to][from]);
-                assert!((forth - back).abs() <= 1e-12 * forth, "{forth} and {back} in {}", self.instance.target);
-                if forth > 0.0 {
-                    parts.join(from, to);
-                }
-            }
-            assert_eq!(parts.parts(), 1, "{}", self.instance.target);
-        }
     }
 
     /// For proposals as they are really drawn: the flows between each two states must agree within their errors.
@@ -130,11 +108,11 @@ impl<S: Space> Explorer<'_, S> {
         for _ in 0..300 * unvisited.len() {
             let mut twin = self.rng.clone();
             let propose = |state: &S::State, scratch: &mut _, rng: &mut Rng| {
-                feasible(self.space.propose_mixed(state, scratch, rng, false))
+                feasible(self.space.propose(state, scratch, rng, false))
             };
-            let offers =
+            let proposals =
                 propose(&state, &mut self.scratch, &mut self.rng).zip(propose(&state, &mut self.scratch, &mut twin));
-            if let Some((checked, taken)) = offers {
+            if let Some((checked, taken)) = proposals {
                 from = self.follow(&mut state.clone(), from, checked).0;
                 self.space.apply(&mut state, &mut self.scratch, taken.step);
                 unvisited[from] = false;
@@ -144,12 +122,50 @@ impl<S: Space> Explorer<'_, S> {
     }
 }
 
+impl<S: RandomStart + ListedNeighbours + Neighbourhood> Explorer<'_, S> {
+    /// The exact matrix of one rule for neighbours, from the list of them.
+    fn exact_matrix(&mut self, only_feasible: bool) -> Vec<Vec<f64>> {
+        let (space, states) = (self.space, self.instance.distribution.len());
+        let row = |from: usize| {
+            let (mut state, mut row, mut acceptances) = (self.state(from), vec![0.0; states], BTreeMap::new());
+            let mut listed = Vec::new();
+            for slot in 0..space.neighbour_count() {
+                let proposal = feasible(space.neighbour(&state, &mut self.scratch, slot));
+                listed.extend(proposal.map(|proposal| self.follow(&mut state, from, proposal)));
+            }
+            assert_eq!(space.count_feasible(&state, &mut self.scratch), listed.len());
+            while only_feasible && listed.iter().any(|(to, _)| !acceptances.contains_key(to)) {
+                let proposal = space.propose_feasible(&mut state, &mut self.scratch, &mut self.rng, true).unwrap();
+                acceptances.extend([self.follow(&mut state, from, proposal)]);
+            }
+            let choices = if only_feasible { listed.len() } else { space.neighbour_count() } as f64;
+            listed.iter().for_each(|(to, chance)| row[*to] += acceptances.get(to).unwrap_or(chance) / choices);
+            row
+        };
+        (0..states).map(row).collect()
+    }
+
+    fn check_exact_balance(&mut self) {
+        let distribution = &self.instance.distribution;
+        for only_feasible in [false, true].into_iter().filter(|_| self.space.neighbour_count() > 0) {
+            let (matrix, mut parts) = (self.exact_matrix(only_feasible), Partition::new(distribution.len()));
+            for (from, to) in (0..distribution.len()).flat_map(|from| (0..from).map(move |to| (from, to))) {
+                let (forth, back) = (distribution[from].1 * matrix[from][to], distribution[to].1 * matrix[to][from]);
+                assert!((forth - back).abs() <= 1e-12 * forth, "{forth} and {back} in {}", self.instance.target);
+                if forth > 0.0 {
+                    parts.join(from, to);
+                }
+            }
+            assert_eq!(parts.parts(), 1, "{}", self.instance.target);
+        }
+    }
+}
+
 macro_rules! explore {
     ($instance:expr, |$explorer:ident| $body:expr) => {
         let target = plan(&json!({"target": $instance.target})).unwrap().target;
-        with_structured!(target.discrete.clone(), |space| {
-            let scratch = space.scratch(&Interrupt::default());
-            let mut $explorer = Explorer { space: &*space, layout: target.layout(), instance: &$instance, scratch, rng: test_rng() };
+        with_ready_made!(target.discrete.clone(), |space| {
+            let mut $explorer = Explorer::new(&*space, &target, &$instance);
             $body
         })
         .unwrap()
@@ -160,14 +176,23 @@ macro_rules! explore {
 fn exact_matrices_are_in_detailed_balance_and_reach_every_state() {
     let mut rng = test_rng();
     for instance in [(); 10].into_iter().flat_map(|()| instances::all(&mut rng)) {
-        explore!(instance, |explorer| explorer.check_exact_balance());
+        let target = plan(&json!({"target": instance.target})).unwrap().target;
+        match target.discrete.as_ref().unwrap() {
+            Discrete::Weights(space) => Explorer::new(&**space, &target, &instance).check_exact_balance(),
+            Discrete::Knapsack(space) => Explorer::new(&**space, &target, &instance).check_exact_balance(),
+            Discrete::Trees(space) => Explorer::new(&**space, &target, &instance).check_exact_balance(),
+            Discrete::Connected(space) => Explorer::new(&**space, &target, &instance).check_exact_balance(),
+            Discrete::Tours(space) => Explorer::new(&**space, &target, &instance).check_exact_balance(),
+            // Paths list no neighbours, and have an exact test beside their code.
+            Discrete::Paths(_) | Discrete::Integers(_) => {}
+        }
     }
 }
 
 #[test]
 fn drawn_proposals_are_in_detailed_balance_and_reach_every_state() {
     for instance in instances::all(&mut test_rng()) {
-        for proposer in [Proposer::Neighbour, Proposer::Feasible, Proposer::Mixed] {
+        for proposer in [Proposer::Neighbour, Proposer::Feasible, Proposer::Default] {
             explore!(instance, |explorer| explorer.check_drawn_balance(&proposer));
         }
     }

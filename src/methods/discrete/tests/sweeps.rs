@@ -3,17 +3,23 @@ use std::sync::Arc;
 use serde_json::json;
 
 use crate::interrupt::Interrupt;
-use crate::methods::discrete::sweeps::Sweeps;
+use crate::methods::discrete::default::choose::ladder;
+use crate::methods::discrete::policy::POLICY;
+use crate::methods::discrete::sweeps::TemperedSweeps;
+use crate::methods::lengths::Lengths;
+use crate::methods::on_space::SpaceProblem;
 use crate::methods::{Iteration, Kernel};
 use crate::random::Rng;
-use crate::targets::{Init, Structured, with_structured};
+use crate::targets::{Init, RandomStart, with_ready_made};
 use crate::testing::discrete_targets::{self as instances, DRAWS, Instance, check_distribution};
 use crate::testing::{CHAINS, plan, test_rng};
 
-fn swept_rows<S: Structured>(space: Arc<S>, width: usize, rng: &mut Rng) -> (Vec<f64>, u64) {
+fn swept_rows<S: RandomStart>(space: Arc<S>, width: usize, rng: &mut Rng) -> (Vec<f64>, u64) {
     let interrupt = Interrupt::default();
     let start = space.start(&Init::default(), &mut space.scratch(&interrupt), rng).unwrap();
-    let kernel = Sweeps::new(space, None, Arc::new([start]));
+    let problem = SpaceProblem { facts: space.facts(), space, starts: Arc::new([start]) };
+    let (ladder, lengths) = (ladder(&problem.facts, &POLICY.tempering), Lengths { warmup: 0, thin: 1 });
+    let kernel = TemperedSweeps { problem, ladder, independence: None, lengths };
     let (mut scratch, mut rows) = (kernel.scratch(&interrupt), vec![0.0; width * (100 + DRAWS)]);
     let mut state = kernel.start(0, &mut scratch, rng).unwrap();
     for (index, row) in (0..).zip(rows.chunks_mut(width)) {
@@ -41,7 +47,7 @@ fn sweeps_and_tempering_draw_the_distribution() {
     for instance in instances {
         let target = plan(&json!({"target": instance.target})).unwrap().target;
         let sweep = |_| {
-            with_structured!(target.discrete.clone(), |space| swept_rows(space, target.layout().width(), &mut rng))
+            with_ready_made!(target.discrete.clone(), |space| swept_rows(space, target.layout().width(), &mut rng))
                 .unwrap()
         };
         let (chains, replicas): (Vec<_>, Vec<_>) = (0..CHAINS).map(sweep).unzip();

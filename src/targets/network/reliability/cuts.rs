@@ -33,16 +33,16 @@ pub fn likeliest(network: &Reliability, rng: &mut Rng, interrupt: &Interrupt) ->
     if network.is_never_cut() {
         return Vec::new();
     }
-    let (mut finder, mut merges) = (Finder::new(network, rng), Merges::default());
-    merges.spare_likeliest_cut(network, interrupt);
-    finder.harvest(&merges);
+    let (mut finder, mut merges) = (CutFinder::new(network, rng), Merges::default());
+    merges.merge_around_likeliest_cut(network, interrupt);
+    finder.collect_cuts(&merges);
     let runs = (LEAST_RUNS + RUNS_PER_NODE * network.graph.nodes()).min(MOST_REPAIRS / network.graph.links());
     for _ in (0..runs).take_while(|_| !interrupt.is_raised()) {
         if finder.total > 1.0 {
             break;
         }
         merges.repair_at_random(network, rng);
-        finder.harvest(&merges);
+        finder.collect_cuts(&merges);
     }
     finder.prune();
     if finder.total > 1.0 { Vec::new() } else { finder.cuts.into_iter().map(|(_, links)| links).collect() }
@@ -50,15 +50,15 @@ pub fn likeliest(network: &Reliability, rng: &mut Rng, interrupt: &Interrupt) ->
 
 /// The links that leave a part.
 #[derive(Clone, Copy, Default)]
-struct Border {
+struct Boundary {
     rate: f64,
     /// The exclusive or of their random keys, in which links inside the part cancel.
     key: u64,
 }
 
-struct Finder<'a> {
+struct CutFinder<'a> {
     network: &'a Reliability,
-    around_nodes: Vec<Border>,
+    around_nodes: Vec<Boundary>,
     seen: FxHashSet<u64>,
     cuts: Vec<(f64, Vec<u32>)>,
     links: usize,
@@ -69,12 +69,12 @@ struct Finder<'a> {
 }
 
 /// The nodes in an order in which every part that ever forms is a range.
-struct Lineup {
+struct NodeOrder {
     places: Vec<usize>,
     nodes: Vec<usize>,
 }
 
-impl Lineup {
+impl NodeOrder {
     fn new(merges: &Merges) -> Self {
         let count = merges.steps().len() + 1;
         let (mut places, mut nodes) = (vec![0; count], vec![0; count]);
@@ -93,9 +93,9 @@ impl Lineup {
     }
 }
 
-impl<'a> Finder<'a> {
+impl<'a> CutFinder<'a> {
     fn new(network: &'a Reliability, rng: &mut Rng) -> Self {
-        let mut around_nodes = vec![Border::default(); network.graph.nodes()];
+        let mut around_nodes = vec![Boundary::default(); network.graph.nodes()];
         for (link, rate) in network.rates.iter().enumerate() {
             let key: u64 = rng.random();
             for node in network.graph.ends(link) {
@@ -103,26 +103,26 @@ impl<'a> Finder<'a> {
                 around_nodes[node].key ^= key;
             }
         }
-        let cutoff = around_nodes.iter().map(|border| border.rate).fold(f64::INFINITY, f64::min) + MARGIN;
+        let cutoff = around_nodes.iter().map(|boundary| boundary.rate).fold(f64::INFINITY, f64::min) + MARGIN;
         Self { network, around_nodes, seen: FxHashSet::default(), cuts: Vec::new(), links: 0, total: 0.0, cutoff }
     }
 
     /// Looks at the two parts of every merge, which are all the parts but the whole.
-    fn harvest(&mut self, merges: &Merges) {
-        let lineup = Lineup::new(merges);
+    fn collect_cuts(&mut self, merges: &Merges) {
+        let order = NodeOrder::new(merges);
         let mut between = vec![0.0; merges.steps().len()];
         merges.inside_from().iter().zip(&self.network.rates).for_each(|(&merge, rate)| between[merge as usize] += rate);
-        let (mut borders, mut sizes) = (self.around_nodes.clone(), vec![1; lineup.nodes.len()]);
+        let (mut boundaries, mut sizes) = (self.around_nodes.clone(), vec![1; order.nodes.len()]);
         for (step, between) in merges.steps().iter().zip(between) {
             let [root, child] = step.map(|node| node as usize);
             for part in [root, child] {
-                if borders[part].rate < self.cutoff && self.seen.insert(borders[part].key) {
-                    let first = lineup.places[part];
-                    self.add(lineup.links_leaving(first..first + sizes[part], &self.network.graph));
+                if boundaries[part].rate < self.cutoff && self.seen.insert(boundaries[part].key) {
+                    let first = order.places[part];
+                    self.add(order.links_leaving(first..first + sizes[part], &self.network.graph));
                 }
             }
-            borders[root].rate += borders[child].rate - 2.0 * between;
-            borders[root].key ^= borders[child].key;
+            boundaries[root].rate += boundaries[child].rate - 2.0 * between;
+            boundaries[root].key ^= boundaries[child].key;
             sizes[root] += sizes[child];
         }
     }

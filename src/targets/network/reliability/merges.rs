@@ -96,7 +96,7 @@ impl Merges {
     }
 
     /// Merges so that one side of a likeliest cut is a part at some time (Nagamochi and Ibaraki).
-    pub fn spare_likeliest_cut(&mut self, network: &Reliability, interrupt: &Interrupt) {
+    pub fn merge_around_likeliest_cut(&mut self, network: &Reliability, interrupt: &Interrupt) {
         self.reset(network);
         let (graph, mut least) = (&network.graph, f64::INFINITY);
         for _ in (0..SEARCH_STEPS / graph.links()).take_while(|_| !interrupt.is_raised()) {

@@ -60,6 +60,11 @@ impl Reliability {
         })
     }
 
+    /// The cuts for a [`ReliabilityEstimator`], each as its links.
+    pub fn likeliest_cuts(&self, rng: &mut Rng, interrupt: &Interrupt) -> Vec<Vec<u32>> {
+        cuts::likeliest(self, rng, interrupt)
+    }
+
     pub fn is_never_cut(&self) -> bool {
         self.graph.nodes() == 1
     }
@@ -68,7 +73,7 @@ impl Reliability {
         self.graph.bytes() + 16 * self.rates.len() + cuts::most_bytes(&self.graph)
     }
 
-    pub fn workspace_bytes(&self) -> usize {
+    pub fn scratch_bytes(&self) -> usize {
         32 * self.graph.links() + 48 * self.graph.nodes()
     }
 
@@ -78,7 +83,7 @@ impl Reliability {
     }
 }
 
-pub struct Estimator {
+pub struct ReliabilityEstimator {
     network: Arc<Reliability>,
     cuts: Vec<Vec<u32>>,
     /// Of the cuts, in proportion to their probabilities.
@@ -88,39 +93,32 @@ pub struct Estimator {
 }
 
 #[derive(Default)]
-pub struct Workspace {
+pub struct EstimatorScratch {
     merges: Merges,
     is_down: Vec<bool>,
     /// For each phase but the last, by how much its rate exceeds that of the last.
     gaps: Vec<f64>,
 }
 
-impl Estimator {
-    pub fn new(network: Arc<Reliability>, rng: &mut Rng, interrupt: &Interrupt) -> Self {
-        let cuts = cuts::likeliest(&network, rng, interrupt);
-        Self::with_cuts(network, cuts)
-    }
-
-    pub fn with_cuts(network: Arc<Reliability>, cuts: Vec<Vec<u32>>) -> Self {
+impl ReliabilityEstimator {
+    /// `None` if a cut has a link that the network lacks.
+    pub fn new(network: Arc<Reliability>, cuts: Vec<Vec<u32>>) -> Option<Self> {
+        cuts.iter().flatten().all(|&link| (link as usize) < network.graph.links()).then_some(())?;
         let logs: Vec<f64> = cuts.iter().map(|cut| -network.rate_of(cut)).collect();
-        Self {
-            distribution: Categorical::from_logs(&logs),
-            total: log_sum_exp(logs.iter().copied()).exp(),
-            network,
-            cuts,
-        }
+        let (distribution, total) = (Categorical::from_logs(&logs), log_sum_exp(logs.iter().copied()).exp());
+        Some(Self { network, cuts, distribution, total })
     }
 
     pub fn listed_cuts(&self) -> usize {
         self.cuts.len()
     }
 
-    pub fn estimate(&self, workspace: &mut Workspace, rng: &mut Rng) -> f64 {
+    pub fn estimate(&self, scratch: &mut EstimatorScratch, rng: &mut Rng) -> f64 {
         if self.network.is_never_cut() {
             return 0.0;
         }
         let noise = 1.0 + NOISE_FLOOR * (2.0 * uniform(rng) - 1.0);
-        noise * self.listed_part(&mut workspace.is_down, rng) + self.unlisted_part(workspace, rng)
+        noise * self.listed_part(&mut scratch.is_down, rng) + self.unlisted_part(scratch, rng)
     }
 
     /// Fails one cut on purpose and the other links by chance. A state in which n cuts fail is met n times too often.
@@ -135,8 +133,8 @@ impl Estimator {
     /// Draws the order in which repairs merge the nodes. Phase k lasts until merge k, for an exponential time whose
     /// rate is that of all links between parts. The part is the chance that, at time 1, every listed cut has had a
     /// repair and the last phase is not over.
-    fn unlisted_part(&self, workspace: &mut Workspace, rng: &mut Rng) -> f64 {
-        let Workspace { merges, gaps, .. } = workspace;
+    fn unlisted_part(&self, scratch: &mut EstimatorScratch, rng: &mut Rng) -> f64 {
+        let EstimatorScratch { merges, gaps, .. } = scratch;
         merges.repair_at_random(&self.network, rng);
         let (inside, last) = (merges.inside_from(), self.network.graph.nodes() - 2);
         let mut first_free = 0;

@@ -18,7 +18,7 @@ pub fn read(table: &Table, column: &str, alternatives: &[Alternative], design: &
         let (text, refuse) =
             (table.text(row, column), |cause: String| Err(table.fault_at(row, column, &cause).within("data")));
         match ids.find(text, || table.number(row, column).ok().flatten()) {
-            Some(chosen) if design.offers[chosen].available[at] => Ok(chosen),
+            Some(chosen) if design.alternatives[chosen].available[at] => Ok(chosen),
             Some(chosen) => refuse(format!(
                 "{} is chosen, but is not available there. Correct `available`, or leave the row out with `where`.",
                 quoted(&alternatives[chosen].name())

@@ -6,17 +6,17 @@ use rand::RngExt;
 use rand::seq::SliceRandom;
 
 use crate::random::Rng;
-use crate::targets::{Assignment, Domain, Group};
+use crate::targets::{Assignment, Domain, IntegerGroup};
 
 /// New values for distinct slots. Most changes are small, and need no allocation.
 #[derive(Clone, Debug)]
-pub enum Change {
+pub enum IntegerChange {
     One([Assignment; 1]),
     Two([Assignment; 2]),
     Many(Vec<Assignment>),
 }
 
-impl Change {
+impl IntegerChange {
     pub const NONE: Self = Self::Many(Vec::new());
 
     /// The slots from `first` on whose values differ between `old` and `new`.
@@ -44,7 +44,7 @@ impl Change {
     }
 }
 
-impl Deref for Change {
+impl Deref for IntegerChange {
     type Target = [Assignment];
 
     #[inline]
@@ -58,16 +58,16 @@ impl Deref for Change {
 }
 
 #[derive(Clone, Debug, Default)]
-pub struct Lattice {
-    groups: Vec<Group>,
+pub struct IntegerSupport {
+    groups: Vec<IntegerGroup>,
     group_of: Vec<u32>,
     /// The number of neighbours in each group and all before it.
     neighbours_through: Vec<usize>,
 }
 
-impl Lattice {
-    pub fn new(groups: &[Group]) -> Self {
-        let groups: Vec<Group> = groups.iter().filter(|group| !group.slots.is_empty()).cloned().collect();
+impl IntegerSupport {
+    pub fn new(groups: &[IntegerGroup]) -> Self {
+        let groups: Vec<IntegerGroup> = groups.iter().filter(|group| !group.slots.is_empty()).cloned().collect();
         let group_of = (0..).zip(&groups).flat_map(|(index, group)| group.slots.clone().map(move |_| index)).collect();
         let counts = groups.iter().map(|group| match (group.domain, group.slots.len()) {
             (Domain::Integer { .. }, size) => 2 * size,
@@ -81,7 +81,7 @@ impl Lattice {
         Self { neighbours_through: counts.scan(0, running_total).collect(), group_of, groups }
     }
 
-    pub fn groups(&self) -> &[Group] {
+    pub fn groups(&self) -> &[IntegerGroup] {
         &self.groups
     }
 
@@ -91,7 +91,7 @@ impl Lattice {
     }
 
     #[inline]
-    pub fn group(&self, slot: usize) -> &Group {
+    pub fn group(&self, slot: usize) -> &IntegerGroup {
         &self.groups[self.group_of[slot] as usize]
     }
 
@@ -110,6 +110,10 @@ impl Lattice {
         self.groups.iter().all(|group| is_bounded(group.domain))
     }
 
+    pub fn is_bounded_integer(&self, slot: usize) -> bool {
+        matches!(self.group(slot).domain, Domain::Integer { lower: Some(_), upper: Some(_) })
+    }
+
     pub fn has_one_state(&self) -> bool {
         self.groups.iter().all(|group| match group.domain {
             Domain::Integer { lower, upper } => lower.is_some() && lower == upper,
@@ -123,10 +127,10 @@ impl Lattice {
     }
 
     /// One integer moved by 1, two entries swapped, or one unit moved. `None` if that leaves the bounds.
-    pub fn neighbour(&self, values: &[i64], number: usize) -> Option<Change> {
+    pub fn neighbour(&self, values: &[i64], number: usize) -> Option<IntegerChange> {
         let index = self.neighbours_through.partition_point(|&through| through <= number);
         let number = number - index.checked_sub(1).map_or(0, |before| self.neighbours_through[before]);
-        let Group { domain, slots, .. } = &self.groups[index];
+        let IntegerGroup { domain, slots, .. } = &self.groups[index];
         if let Domain::Integer { .. } = domain {
             return self.shift(values, slots.start + number / 2, if number.is_multiple_of(2) { -1 } else { 1 });
         }
@@ -134,19 +138,20 @@ impl Lattice {
         let (first, offset) = (number % slots.len(), number / slots.len() + 1);
         let (first, second) = (slots.start + first, slots.start + (first + offset) % slots.len());
         match domain {
-            Domain::Permutation => Some(Change::swap(values, first, second)),
+            Domain::Permutation => Some(IntegerChange::swap(values, first, second)),
             _ => self.shift_both(values, (first, -1), (second, 1)),
         }
     }
 
     #[inline]
-    pub fn shift(&self, values: &[i64], slot: usize, by: i64) -> Option<Change> {
-        Some(Change::One([self.shifted(values, (slot, by))?]))
+    pub fn shift(&self, values: &[i64], slot: usize, by: i64) -> Option<IntegerChange> {
+        Some(IntegerChange::One([self.shifted(values, (slot, by))?]))
     }
 
     /// `None` if the two slots are one.
-    pub fn shift_both(&self, values: &[i64], first: (usize, i64), second: (usize, i64)) -> Option<Change> {
-        (first.0 != second.0).then_some(Change::Two([self.shifted(values, first)?, self.shifted(values, second)?]))
+    pub fn shift_both(&self, values: &[i64], first: (usize, i64), second: (usize, i64)) -> Option<IntegerChange> {
+        (first.0 != second.0)
+            .then_some(IntegerChange::Two([self.shifted(values, first)?, self.shifted(values, second)?]))
     }
 
     #[inline]
@@ -156,13 +161,13 @@ impl Lattice {
     }
 
     /// Uniform over all states.
-    pub fn uniform(&self, values: &[i64], rng: &mut Rng) -> Change {
+    pub fn uniform(&self, values: &[i64], rng: &mut Rng) -> IntegerChange {
         let mut drawn = values.to_vec();
         self.groups.iter().for_each(|group| self.draw_uniform(group, &mut drawn, rng));
-        Change::between(0, values, drawn)
+        IntegerChange::between(0, values, drawn)
     }
 
-    pub fn draw_uniform(&self, group: &Group, values: &mut [i64], rng: &mut Rng) {
+    pub fn draw_uniform(&self, group: &IntegerGroup, values: &mut [i64], rng: &mut Rng) {
         let values = &mut values[group.slots.clone()];
         match group.domain {
             Domain::Integer { .. } => values.fill_with(|| rng.random_range(self.range(group.slots.start))),

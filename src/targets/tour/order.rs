@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use super::distances::Distances;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Ring {
+pub struct Tour {
     order: Vec<u32>,
     /// Where each city is in `order`.
     places: Vec<u32>,
@@ -15,13 +15,13 @@ pub struct Ring {
     pub length: f64,
 }
 
-impl Ring {
+impl Tour {
     pub fn new(order: Vec<u32>, distances: &Distances) -> Self {
         let mut places = vec![0; order.len()];
         (0..).zip(&order).for_each(|(place, &city)| places[city as usize] = place);
-        let mut ring = Self { order, places, is_flipped: false, length: 0.0 };
-        ring.length = ring.measure(distances);
-        ring
+        let mut tour = Self { order, places, is_flipped: false, length: 0.0 };
+        tour.length = tour.measure(distances);
+        tour
     }
 
     /// The cities from the first on.

@@ -6,29 +6,29 @@ use crate::methods::continuous::finite_or_impossible;
 use crate::methods::{Iteration, Step, accept};
 use crate::random::{Rng, index, normal, uniform};
 use crate::targets::Domain;
-use crate::targets::integers::{Anchored, Lattice, Position};
+use crate::targets::integers::{IncrementalDensity, IntegerSupport, Position};
 
 /// Each ridge costs whole evaluations, so only a program with this few integers has them.
-const MOST_RIDGES: usize = 8;
+const MOST_REGRESSED_INTEGERS: usize = 8;
 /// The squared correlation with some real from which a ridge is worth following.
 const LEAST_DEPENDENCE: f64 = 0.4;
 const PROPOSALS: usize = 4;
 
-pub struct Mover<'a> {
-    pub lattice: &'a Lattice,
+pub struct JointUpdater<'a> {
+    pub support: &'a IntegerSupport,
     pub position: &'a mut Position,
-    pub density: &'a mut Anchored,
+    pub density: &'a mut IncrementalDensity,
     pub rng: &'a mut Rng,
     /// Gathers the evaluations, and whether anything moved.
     pub step: &'a mut Step,
 }
 
-impl Mover<'_> {
+impl JointUpdater<'_> {
     /// Blind moves, since a `where` may tie the two so that neither can move at all.
-    pub fn jump(&mut self) {
-        let lattice = self.lattice;
+    pub fn random_move(&mut self) {
+        let support = self.support;
         self.repeat(|next, rng| {
-            lattice.any_move(&mut next.integers, rng)?.exchange(&mut next.integers);
+            support.any_move(&mut next.integers, rng)?.exchange(&mut next.integers);
             let (all, scale) = (next.reals.len(), normal(rng).exp() / (1.0 - uniform(rng)).sqrt());
             let chosen = (uniform(rng) < 0.7).then(|| index(rng, all)).map_or(0..all, |chosen| chosen..chosen + 1);
             next.reals[chosen].iter_mut().for_each(|real| *real += scale * normal(rng));
@@ -37,20 +37,20 @@ impl Mover<'_> {
     }
 
     /// Shifts an integer, and the reals by their regression on it.
-    pub fn follow(&mut self, ridge: &mut Ridge, at: Iteration) {
+    pub fn follow(&mut self, regression: &mut RealsRegression, at: Iteration) {
         if at.is_warmup() && 4 * at.index >= at.warmup {
-            ridge.observe(self.position);
+            regression.observe(self.position);
         }
-        if 2 * at.index < at.warmup || !ridge.is_steep() {
+        if 2 * at.index < at.warmup || !regression.is_strong() {
             return;
         }
-        let (lattice, deviation) = (self.lattice, (ridge.integer.squares / ridge.count).sqrt());
+        let (support, deviation) = (self.support, (regression.integer.squares / regression.count).sqrt());
         self.repeat(|next, rng| {
             let distance = 2.0 * deviation * normal(rng);
             let by = (distance + distance.signum()).trunc();
-            lattice.shift(&next.integers, ridge.slot, by as i64)?.exchange(&mut next.integers);
-            for (real, moments) in next.reals.iter_mut().zip(&ridge.reals) {
-                *real += by * moments.products / ridge.integer.squares;
+            support.shift(&next.integers, regression.slot, by as i64)?.exchange(&mut next.integers);
+            for (real, moments) in next.reals.iter_mut().zip(&regression.reals) {
+                *real += by * moments.products / regression.integer.squares;
             }
             Some(())
         });
@@ -58,14 +58,14 @@ impl Mover<'_> {
 
     /// `propose` changes a copy of the position, as likely one way as back.
     fn repeat(&mut self, propose: impl Fn(&mut Position, &mut Rng) -> Option<()>) {
-        let mut height = |at: &Position| {
+        let mut log_density = |at: &Position| {
             self.step.evaluations = self.step.evaluations.saturating_add(1);
             finite_or_impossible(self.density.given(&at.integers).log_density(&at.reals))
         };
-        let mut here = height(self.position);
+        let mut here = log_density(self.position);
         for _ in 0..PROPOSALS {
             let mut next = self.position.clone();
-            let Some(there) = propose(&mut next, self.rng).map(|()| height(&next)) else { continue };
+            let Some(there) = propose(&mut next, self.rng).map(|()| log_density(&next)) else { continue };
             if accept(there - here, self.rng) {
                 self.step.moved |= *self.position != next;
                 (*self.position, here) = (next, there);
@@ -76,7 +76,7 @@ impl Mover<'_> {
 
 /// How the reals varied with one integer in warm-up, as a probability does with an unknown number of trials.
 #[derive(Clone, Serialize, Deserialize)]
-pub struct Ridge {
+pub struct RealsRegression {
     slot: usize,
     count: f64,
     integer: Moments,
@@ -91,11 +91,11 @@ struct Moments {
     products: f64,
 }
 
-impl Ridge {
-    pub fn all(lattice: &Lattice, dimension: usize) -> Vec<Self> {
-        let has_few = lattice.size() <= MOST_RIDGES && dimension > 0;
+impl RealsRegression {
+    pub fn all(support: &IntegerSupport, dimension: usize) -> Vec<Self> {
+        let has_few = support.size() <= MOST_REGRESSED_INTEGERS && dimension > 0;
         let slots =
-            (0..lattice.size()).filter(|&slot| has_few && matches!(lattice.group(slot).domain, Domain::Integer { .. }));
+            (0..support.size()).filter(|&slot| has_few && matches!(support.group(slot).domain, Domain::Integer { .. }));
         slots
             .map(|slot| Self {
                 slot,
@@ -109,16 +109,16 @@ impl Ridge {
     fn observe(&mut self, position: &Position) {
         self.count += 1.0;
         let integer = position.integers[self.slot] as f64;
-        let surprise = integer - self.integer.mean;
+        let deviation = integer - self.integer.mean;
         for (moments, &value) in self.reals.iter_mut().zip(&position.reals).chain([(&mut self.integer, &integer)]) {
             let gap = value - moments.mean;
             moments.mean += gap / self.count;
             moments.squares += gap * (value - moments.mean);
-            moments.products += surprise * (value - moments.mean);
+            moments.products += deviation * (value - moments.mean);
         }
     }
 
-    fn is_steep(&self) -> bool {
+    fn is_strong(&self) -> bool {
         self.reals.iter().any(|real| real.products.powi(2) > LEAST_DEPENDENCE * real.squares * self.integer.squares)
     }
 }

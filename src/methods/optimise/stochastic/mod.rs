@@ -1,25 +1,21 @@
 //! The settings of `ruler`, `comparison` and `random_search`.
 
-use std::sync::Arc;
+mod fit;
 
 use serde::Deserialize;
-use serde_json::{Value, json};
 use utoipa::ToSchema;
 
-use super::contest::{Contest, Rule};
-use super::pilot::Survey;
+use self::fit::{SearchFitter, SearchMethod};
+use super::policy::POLICY;
 use super::problem::Problem;
 use super::{Optimiser, check_count, check_runoff, dispatch, in_setting};
 use crate::fault::{Result, fault};
-use crate::interrupt::Interrupt;
 use crate::limits;
+use crate::methods::lengths::GivenLengths;
 use crate::methods::proposer::{Neighbours, ProposalSpec, Proposer};
-use crate::methods::{CheckedMethod, Method, Setup, sampler};
+use crate::methods::{CheckedMethod, Method, Setup};
 use crate::phrase::figure;
 use crate::targets::{Space, Target};
-
-/// The chosen `thin` is a sweep, unless that would take longer than this.
-const DRAW_NANOSECONDS: f64 = 1e4;
 
 /// The stochastic ruler: moves if each of `tests` observations of the candidate is at most its own uniform draw.
 #[derive(Deserialize, ToSchema)]
@@ -62,31 +58,20 @@ pub struct RandomSearchSpec {
     runoff: Option<u64>,
 }
 
-#[derive(Clone, Copy)]
-enum Kind {
-    Ruler { lower: Option<f64>, upper: Option<f64> },
-    Comparison,
-    RandomSearch,
-}
-
-/// What the three have in common.
-struct Settings<'a> {
-    kind: Kind,
+/// The settings that the three methods share.
+struct SearchSettings<'a> {
+    method: SearchMethod,
     tests: Option<u64>,
     proposal: &'a Option<ProposalSpec>,
     neighbours: Option<Neighbours>,
     runoff: Option<u64>,
 }
 
-fn is_discrete(target: &Target) -> bool {
-    target.discrete.is_some()
-}
-
 impl Method for RulerSpec {
     const OPTIMISES: bool = true;
 
     fn suits(target: &Target) -> bool {
-        is_discrete(target)
+        target.discrete.is_some()
     }
 
     fn check(&self, setup: &Setup) -> Result<CheckedMethod> {
@@ -103,7 +88,10 @@ impl Method for RulerSpec {
                 fault!("The ruler's range from {} to {} is empty. {advice}.", figure(lower), figure(upper)),
             ));
         }
-        dispatch(&Settings { kind: Kind::Ruler { lower, upper }, tests, proposal, neighbours, runoff }, setup)
+        dispatch(
+            &SearchSettings { method: SearchMethod::Ruler { lower, upper }, tests, proposal, neighbours, runoff },
+            setup,
+        )
     }
 }
 
@@ -111,12 +99,12 @@ impl Method for ComparisonSpec {
     const OPTIMISES: bool = true;
 
     fn suits(target: &Target) -> bool {
-        is_discrete(target)
+        target.discrete.is_some()
     }
 
     fn check(&self, setup: &Setup) -> Result<CheckedMethod> {
         let Self { tests, ref proposal, neighbours, runoff } = *self;
-        dispatch(&Settings { kind: Kind::Comparison, tests, proposal, neighbours, runoff }, setup)
+        dispatch(&SearchSettings { method: SearchMethod::Comparison, tests, proposal, neighbours, runoff }, setup)
     }
 }
 
@@ -124,61 +112,30 @@ impl Method for RandomSearchSpec {
     const OPTIMISES: bool = true;
 
     fn suits(target: &Target) -> bool {
-        is_discrete(target)
+        target.discrete.is_some()
     }
 
     fn check(&self, setup: &Setup) -> Result<CheckedMethod> {
         let Self { ref proposal, neighbours, runoff } = *self;
-        dispatch(&Settings { kind: Kind::RandomSearch, tests: None, proposal, neighbours, runoff }, setup)
+        dispatch(
+            &SearchSettings { method: SearchMethod::RandomSearch, tests: None, proposal, neighbours, runoff },
+            setup,
+        )
     }
 }
 
-impl Optimiser for Settings<'_> {
+impl Optimiser for SearchSettings<'_> {
     fn proposer(&self, space: &impl Space, setup: &Setup) -> Result<Proposer> {
-        match (self.kind, self.proposal, self.neighbours) {
-            (Kind::RandomSearch, None, None) if space.has_uniform() => Ok(Proposer::Uniform),
+        match (self.method, self.proposal, self.neighbours) {
+            (SearchMethod::RandomSearch, None, None) if space.uniform().is_some() => Ok(Proposer::Uniform),
             _ => Proposer::new(space, self.proposal.as_ref(), self.neighbours, setup),
         }
     }
 
-    fn prepare<S: Space>(&self, problem: Arc<Problem<S>>, setup: &Setup) -> Result<CheckedMethod> {
+    fn check_on<S: Space>(&self, problem: Problem<S>, setup: &Setup) -> Result<CheckedMethod> {
         check_count("tests", self.tests, 1, limits::TESTS)?;
-        let (kind, tests, runoff) = (self.kind, self.tests, check_runoff(self.runoff, problem.measurement.is_noisy)?);
-        // An odd number never falls in step with a chain of period 2.
-        let thin =
-            setup.thin.unwrap_or((problem.space.sweep() as f64).min(DRAW_NANOSECONDS / problem.move_cost) as u64 | 1);
-        let warmup = setup.warmup.unwrap_or(0);
-        Ok(CheckedMethod::refitting(move |interrupt| {
-            let (rule, mut method) = kind.rule(tests, &problem, interrupt)?;
-            method["runoff"] = json!(runoff);
-            Ok(sampler(Contest::new(problem.clone(), rule, runoff.unwrap_or(0), problem.profile(method, warmup, thin))))
-        }))
+        let runoff = check_runoff(self.runoff, problem.objective.is_noisy)?;
+        let lengths = GivenLengths::of(setup).or(0, POLICY.search_draw.thin(problem.sweep(), problem.move_cost));
+        Ok(CheckedMethod::new(SearchFitter { method: self.method, tests: self.tests, runoff, problem, lengths }))
     }
-}
-
-impl Kind {
-    /// The rule, and the method as the job reports it.
-    fn rule<S: Space>(self, tests: Option<u64>, problem: &Problem<S>, interrupt: &Interrupt) -> Result<(Rule, Value)> {
-        let mirrored = |(low, high): (f64, f64)| if problem.maximises { (-high, -low) } else { (low, high) };
-        Ok(match self {
-            Self::Comparison => (Rule::Comparison { tests }, json!({"type": "comparison", "tests": tests})),
-            Self::RandomSearch => (Rule::RandomSearch, json!({"type": "random_search"})),
-            Self::Ruler { lower, upper } => {
-                let range = match lower.zip(upper) {
-                    Some(given) => given,
-                    None => complete_range(lower, upper, mirrored(Survey::take(problem, interrupt)?.range)),
-                };
-                let method = json!({"type": "ruler", "lower": range.0, "upper": range.1, "tests": tests});
-                let (lower, upper) = mirrored(range);
-                (Rule::Ruler { lower, upper, tests }, method)
-            }
-        })
-    }
-}
-
-/// The pilot may not have met the extremes, so its range is widened. It never comes out empty.
-fn complete_range(lower: Option<f64>, upper: Option<f64>, (least, greatest): (f64, f64)) -> (f64, f64) {
-    let margin = if greatest > least { 0.1 * (greatest - least) } else { 1.0 };
-    let lower = lower.unwrap_or(least.min(upper.unwrap_or(least)) - margin);
-    (lower, upper.unwrap_or(greatest.max(lower) + margin))
 }

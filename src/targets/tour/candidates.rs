@@ -12,25 +12,25 @@ const DIRECTIONS: usize = 6;
 /// Up to so many cities, each is compared with all others in the search for those.
 const COMPARED_CITIES: usize = 4_000;
 
-pub struct Nearby {
+pub struct CandidateLists {
     /// Nearest first. With too few cities, the list repeats.
     lists: Vec<[u32; COUNT]>,
     /// What is typically at stake in choosing between near cities: the mean spread of distances to the nearest.
-    pub usual_stake: f64,
+    pub usual_spread: f64,
     /// The same for the choices that matter most, such as where to cross between clusters.
-    pub high_stake: f64,
+    pub wide_spread: f64,
 }
 
 /// The nearest cities so far, with their distances.
 #[derive(Default)]
-struct Shortlist(Vec<(f64, u32)>);
+struct NearestCities(Vec<(f64, u32)>);
 
-impl Shortlist {
+impl NearestCities {
     fn would_take(&self, distance: f64) -> bool {
         self.0.get(COUNT - 1).is_none_or(|(furthest, _)| distance < *furthest)
     }
 
-    fn offer(&mut self, distance: f64, city: usize) {
+    fn consider(&mut self, distance: f64, city: usize) {
         if self.would_take(distance) {
             self.0.truncate(COUNT - 1);
             self.0.insert(self.0.partition_point(|(known, _)| *known <= distance), (distance, city as u32));
@@ -41,7 +41,7 @@ impl Shortlist {
     fn admit(&mut self, others: Vec<(f64, u32)>) {
         self.0.retain(|(_, known)| others.iter().all(|(_, other)| other != known));
         self.0.truncate(COUNT - others.len());
-        others.into_iter().for_each(|(distance, city)| self.offer(distance, city as usize));
+        others.into_iter().for_each(|(distance, city)| self.consider(distance, city as usize));
     }
 
     fn spread(&self) -> f64 {
@@ -53,7 +53,7 @@ impl Shortlist {
     }
 }
 
-impl Nearby {
+impl CandidateLists {
     pub fn new(distances: &Distances, interrupt: &Interrupt) -> Result<Self> {
         let cities = distances.cities();
         let mut order: Vec<usize> = (0..cities).collect();
@@ -64,24 +64,27 @@ impl Nearby {
         for (place, &city) in order.iter().enumerate() {
             interrupt.check()?;
             let least = |other: usize| sweep.as_ref().map_or(0.0, |(keys, norm)| norm.least(keys[other] - keys[city]));
-            let mut shortlist = Shortlist::default();
+            let mut nearest = NearestCities::default();
             for step in 1..cities {
                 let sides = [place.checked_sub(step), Some(place + step)].map(|place| order.get(place?).copied());
-                let hopeful = sides.map(|other| other.filter(|&other| shortlist.would_take(least(other))));
-                if hopeful == [None; 2] {
+                let reachable = sides.map(|other| other.filter(|&other| nearest.would_take(least(other))));
+                if reachable == [None; 2] {
                     break;
                 }
-                hopeful.into_iter().flatten().for_each(|other| shortlist.offer(distances.between(city, other), other));
+                reachable
+                    .into_iter()
+                    .flatten()
+                    .for_each(|other| nearest.consider(distances.between(city, other), other));
             }
-            near_spreads.push(shortlist.spread());
+            near_spreads.push(nearest.spread());
             if cities <= COMPARED_CITIES {
-                shortlist.admit(in_all_directions(distances, city));
+                nearest.admit(in_all_directions(distances, city));
             }
-            spreads.push(shortlist.spread().powi(2));
-            lists[city] = shortlist.cities();
+            spreads.push(nearest.spread().powi(2));
+            lists[city] = nearest.cities();
         }
-        let high_stake = trimmed_mean(spreads, 1e4).sqrt();
-        Ok(Self { lists, usual_stake: trimmed_mean(near_spreads, 5.0).min(high_stake), high_stake })
+        let wide_spread = trimmed_mean(spreads, 1e4).sqrt();
+        Ok(Self { lists, usual_spread: trimmed_mean(near_spreads, 5.0).min(wide_spread), wide_spread })
     }
 
     #[inline]

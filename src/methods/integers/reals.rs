@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Scratch, State, Sweeps};
+use super::kernel::{GibbsScratch, GibbsState, IntegerGibbs};
 use crate::fault::Result;
 use crate::methods::continuous::Point;
 use crate::methods::nuts::{NutsSettings, NutsState};
@@ -14,13 +14,13 @@ use crate::random::Rng;
 use crate::targets::Density;
 
 #[derive(Clone, Serialize, Deserialize)]
-pub enum Block {
+pub enum RealsState {
     Slices(SlicePoint, SliceSampler),
     /// With the number of its own turns, which a random scan makes fewer than the iterations.
     Nuts(Box<NutsState>, u64),
 }
 
-impl Block {
+impl RealsState {
     pub fn new(reals: &[f64], nuts: Option<&NutsSettings>, density: &mut dyn Density) -> Self {
         match nuts {
             Some(settings) => Self::Nuts(Box::new(NutsState::new(Point::at(reals.to_vec(), density), settings)), 0),
@@ -46,19 +46,19 @@ impl Block {
     }
 }
 
-impl Sweeps {
+impl IntegerGibbs {
     pub(super) fn update_reals(
         &self,
         coordinates: Range<usize>,
-        State { position, block, .. }: &mut State,
-        scratch: &mut Scratch,
+        GibbsState { position, block, .. }: &mut GibbsState,
+        scratch: &mut GibbsScratch,
         rng: &mut Rng,
         at: Iteration,
     ) -> Result<Step> {
         let density = scratch.density.given(&position.integers);
         let mut step = Step::default();
         let reached = match (block, &self.nuts) {
-            (Block::Nuts(nuts, turns), Some(settings)) => {
+            (RealsState::Nuts(nuts, turns), Some(settings)) => {
                 let warmup = at.warmup / self.iterations_per_sweep();
                 let own = Iteration { index: if at.is_warmup() { *turns } else { warmup.max(*turns) }, warmup };
                 *turns += 1;
@@ -67,7 +67,7 @@ impl Sweeps {
                 step = nuts.step(settings, density, &mut scratch.trajectory, rng, own);
                 &nuts.point.position
             }
-            (Block::Slices(here, slicer), _) => {
+            (RealsState::Slices(here, slicer), _) => {
                 here.position.copy_from_slice(&position.reals);
                 here.log_density = density.log_density(&here.position);
                 for coordinate in coordinates {
@@ -77,11 +77,11 @@ impl Sweeps {
                 }
                 &here.position
             }
-            (Block::Nuts(nuts, _), None) => &nuts.point.position,
+            (RealsState::Nuts(nuts, _), None) => &nuts.point.position,
         };
         step.moved = position.reals != *reached;
         position.reals.copy_from_slice(reached);
-        scratch.density.loosen();
+        scratch.density.invalidate();
         Ok(Step { evaluations: step.evaluations.saturating_add(1), ..step })
     }
 }
