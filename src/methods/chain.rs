@@ -38,8 +38,8 @@ pub trait Chain: Send {
     fn save(&self) -> Vec<u8>;
     /// See [`Kernel::recheck`].
     fn recheck(&mut self, interrupt: &Interrupt) -> Recheck;
-    /// Gives `sink` the last draw again, if the chain still stands there. Says whether that took random numbers,
-    /// which are then others.
+    /// Gives `sink` the last draw again, if the chain has not moved since. Returns whether recording it takes random
+    /// numbers: those differ from the first time, and so may the generated quantities.
     fn repeat_last_draw(&self, sink: &mut dyn DrawSink, interrupt: &Interrupt) -> Result<bool>;
 }
 

@@ -70,7 +70,7 @@ impl Recheck {
     }
 }
 
-/// What is settled for the whole job.
+/// The facts about a kernel that hold for the whole job.
 #[derive(Clone, Debug)]
 pub struct Profile {
     /// The method as the job reports it: `{"type": ...}` and its settings.
@@ -143,7 +143,7 @@ impl Step {
     }
 }
 
-/// What a chain has learnt beside its draws.
+/// What an optimiser or a discrete sampler tracks over all iterations, kept or not.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, serde::Deserialize)]
 pub struct Findings {
     /// The best of all iterations so far.

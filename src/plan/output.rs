@@ -53,9 +53,9 @@ impl Output {
         &self.layout
     }
 
-    pub fn writer(&self, interrupt: &Interrupt) -> Writer {
+    pub fn writer(&self, interrupt: &Interrupt) -> RowWriter {
         let evaluators = self.derived.iter().map(|derived| derived.expression.evaluator(interrupt)).collect();
-        Writer { evaluators, whole: vec![0.0; self.width], interrupt: interrupt.clone() }
+        RowWriter { evaluators, whole: vec![0.0; self.width], interrupt: interrupt.clone() }
     }
 }
 
@@ -90,7 +90,7 @@ fn chosen_columns(whole: &Layout, names: Option<&[String]>) -> Result<Vec<bool>>
     Ok(chosen)
 }
 
-/// The stored layout, and the runs of whole columns that fill it. Single elements of a variable become scalars.
+/// The stored layout, and the ranges of a whole row's columns that fill it. Single elements of a variable become scalars.
 fn keep(whole: &Layout, chosen: &[bool]) -> Result<(Layout, Vec<Range<usize>>)> {
     let (mut layout, mut runs) = (Layout::default(), Vec::<Range<usize>>::new());
     for (variable, columns) in whole.iter() {
@@ -112,13 +112,13 @@ fn keep(whole: &Layout, chosen: &[bool]) -> Result<(Layout, Vec<Range<usize>>)> 
 }
 
 /// The buffers that turn one chain's draws into stored rows.
-pub struct Writer {
+pub struct RowWriter {
     evaluators: Vec<RowEvaluator>,
     whole: Vec<f64>,
     interrupt: Interrupt,
 }
 
-impl Writer {
+impl RowWriter {
     pub fn polls(&self, interrupt: &Interrupt) -> bool {
         self.interrupt.is_same_as(interrupt)
     }

@@ -10,7 +10,7 @@ use crate::variables::Role;
 
 /// How many draws are made again where a kernel caches no density.
 const REPLAYED_DRAWS: usize = 200;
-/// Above rounding and the error of a solver. The first is relative.
+/// The relative and the absolute tolerance: above rounding and the error of a solver.
 const TOLERANCES: (f64, f64) = (1e-4, 1e-6);
 
 /// A chain as a job holds it.
@@ -23,7 +23,7 @@ pub struct StoredChain {
 }
 
 impl Prepared {
-    /// Each chain's cached density and last draw must come out as they are stored. If that says too little, so must
+    /// Each chain's cached density and last draw must come out as they are stored. If a kernel caches no density, so must
     /// the first draws of the longest chain. The answer means nothing if `interrupt` is raised.
     pub fn can_resume(&self, chains: &[StoredChain], interrupt: &Interrupt) -> bool {
         let mut needs_replay = false;

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use serde_json::Value;
 
 use super::Plan;
-use super::output::{Output, Writer};
+use super::output::{Output, RowWriter};
 use crate::fault::{Fault, Result};
 use crate::interrupt::Interrupt;
 use crate::methods::{Chain, ChainReport, DrawSink, Phase, Profile, Recheck, Sampler, SliceError, SliceLimit};
@@ -122,7 +122,7 @@ pub struct Slice {
 pub struct ChainRunner {
     chain: Box<dyn Chain>,
     prepared: Prepared,
-    writer: Option<Writer>,
+    writer: Option<RowWriter>,
 }
 
 impl ChainRunner {
@@ -131,7 +131,7 @@ impl ChainRunner {
     pub fn advance(&mut self, draws: u64, limit: &mut dyn SliceLimit, interrupt: &Interrupt) -> Option<Slice> {
         self.writer.take_if(|writer| !writer.polls(interrupt));
         let writer = self.writer.get_or_insert_with(|| self.prepared.output.writer(interrupt));
-        let mut collector = Collector { prepared: &self.prepared, writer, slice: Slice::default() };
+        let mut collector = RowCollector { prepared: &self.prepared, writer, slice: Slice::default() };
         match self.chain.advance(draws, limit, &mut collector, interrupt) {
             Ok(()) => Some(collector.slice),
             Err(SliceError::Failed(fault)) => Some(Slice { fault: Some(fault), ..collector.slice }),
@@ -150,19 +150,19 @@ impl ChainRunner {
     /// The stored row and the answer of [`Chain::repeat_last_draw`], if there is a row.
     pub(super) fn repeat_last_draw(&self, interrupt: &Interrupt) -> Result<Option<(Vec<f64>, bool)>> {
         let writer = &mut self.prepared.output.writer(interrupt);
-        let mut collector = Collector { prepared: &self.prepared, writer, slice: Slice::default() };
+        let mut collector = RowCollector { prepared: &self.prepared, writer, slice: Slice::default() };
         let is_random = self.chain.repeat_last_draw(&mut collector, interrupt)?;
         Ok(Some((collector.slice.draws, is_random)).filter(|(row, _)| !row.is_empty()))
     }
 }
 
-struct Collector<'a> {
+struct RowCollector<'a> {
     prepared: &'a Prepared,
-    writer: &'a mut Writer,
+    writer: &'a mut RowWriter,
     slice: Slice,
 }
 
-impl DrawSink for Collector<'_> {
+impl DrawSink for RowCollector<'_> {
     fn keeps_warmup(&self) -> bool {
         self.prepared.keeps_warmup
     }

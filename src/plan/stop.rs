@@ -14,7 +14,7 @@ const FIRST_CONVERGENCE_CHECK: u64 = 100;
 const FIRST_OBJECTIVE_CHECK: u64 = 10;
 /// An ESS is itself uncertain by some percent, and a check that just fails costs more than a few draws too many.
 const MARGIN: f64 = 1.04;
-/// An ESS that is far short is a poor guide.
+/// The most that the draws grow between checks, since an ESS far below its goal predicts poorly.
 const MOST_GROWTH: f64 = 4.0;
 
 /// When to stop. All but `seconds` are checked at fixed draw counts, so the seed decides where a job ends.

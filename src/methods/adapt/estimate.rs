@@ -76,10 +76,10 @@ type Axes = (Vec<f64>, Matrix);
 /// `budget` is the nanoseconds that [`MetricShape::Best`] may spend.
 pub fn estimate(sample: &GradientSample, scales: Vec<f64>, settings: AdaptationSettings, budget: f64) -> Metric {
     let dimension = scales.len();
-    let keeps_all =
+    let keeps_every_axis =
         settings.shape == MetricShape::Dense || (settings.shape == MetricShape::Best && dimension <= SMALL_DIMENSION);
     let side = match settings.shape {
-        MetricShape::Best if !keeps_all => ((budget / FIT_COST).cbrt() as usize).min(LARGEST_SIDE),
+        MetricShape::Best if !keeps_every_axis => ((budget / FIT_COST).cbrt() as usize).min(LARGEST_SIDE),
         _ => LARGEST_SIDE,
     };
     let axes = match settings.trusts_gradients {
@@ -88,7 +88,7 @@ pub fn estimate(sample: &GradientSample, scales: Vec<f64>, settings: AdaptationS
         false => sample_axes(sample, &scales, side),
     };
     let Some((variances, directions)) = axes else { return Metric::Diagonal(scales) };
-    let least_ratio = if keeps_all { 1.0 } else { NOTABLE_RATIO };
+    let least_ratio = if keeps_every_axis { 1.0 } else { NOTABLE_RATIO };
     let kept: Vec<usize> = (0..variances.len())
         .filter(|&axis| variances[axis].is_normal() && variances[axis].ln().abs() >= least_ratio.ln())
         .collect();

@@ -11,6 +11,11 @@ use crate::targets::{Density, Init};
 
 /// The width of the finite differences that measure the Hessian, in standard deviations.
 const DIFFERENCE_WIDTH: f64 = 0.02;
+/// The most times that BFGS is started in one search, and that the Hessian is measured at one point.
+const ASCENTS: usize = 4;
+const HESSIAN_PASSES: usize = 4;
+/// At a mode, the squared gradient in standard coordinates is below this.
+const STATIONARY_GRADIENT: f64 = 1e-3;
 
 /// The normal approximations of the modes that matter, the heaviest first. `None` if a search that may matter found no
 /// proper mode, as in a funnel, on a ridge or on a plateau.
@@ -71,7 +76,7 @@ impl ModeSearch<'_> {
     fn ascend_from(&mut self, start: Vec<f64>) -> Result<()> {
         let mut steps_left = self.policy.steps.0 + self.policy.steps.1 * start.len();
         let mut bfgs = Bfgs::new(Point::at(start, self.density), None);
-        for _ in 0..4 {
+        for _ in 0..ASCENTS {
             loop {
                 self.interrupt.check()?;
                 check_fatal(self.density)?;
@@ -88,7 +93,7 @@ impl ModeSearch<'_> {
             let covariance = factor.times(&factor.transposed());
             let mode = Mode::new(&bfgs.point, factor);
             let gradient = mode.normal.whiten_gradient(&bfgs.point.gradient);
-            let is_stationary = dot(&gradient, &gradient) < 1e-3;
+            let is_stationary = dot(&gradient, &gradient) < STATIONARY_GRADIENT;
             if is_stationary && is_concave {
                 self.modes.push(mode);
                 return Ok(());
@@ -109,7 +114,7 @@ impl ModeSearch<'_> {
     fn curvature(&mut self, bfgs: &Bfgs) -> Option<(Matrix, bool)> {
         let dimension = bfgs.covariance.matrix.rows;
         let mut factor = bfgs.covariance.matrix.cholesky().unwrap_or_else(|| Matrix::identity(dimension));
-        for _ in 0..4 {
+        for _ in 0..HESSIAN_PASSES {
             let (curvatures, axes) = self.hessian_along(&bfgs.point.position, &factor)?.symmetric_eigen()?;
             let half = factor.times(&Matrix::from_fn(dimension, dimension, |i, j| {
                 axes[(i, j)] / curvatures[j].abs().max(1e-8).sqrt()

@@ -93,7 +93,9 @@ impl Independent {
         let is_same = |cached, fresh| Recheck::of_log_density(cached, fresh) == Recheck::Same;
         let (low, high) = (cached.log_density[0].max(least), cached.log_density[1].min(most));
         let log_proposal = self.proposal.log_density(self.proposal.squared_radius(position));
-        (low <= high || is_same(low, high)) && is_same(cached.log_proposal, log_proposal)
+        // The cached value came from the draw's standard coordinates, which rounding may have lost.
+        let is_resolved = position.iter().enumerate().all(|(i, x)| 1e-9 * x.abs() < self.proposal.factor[(i, i)]);
+        (low <= high || is_same(low, high)) && (is_same(cached.log_proposal, log_proposal) || !is_resolved)
     }
 }
 

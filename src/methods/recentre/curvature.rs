@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use crate::fault::Result;
 use crate::interrupt::Interrupt;
+use crate::lang::model::RandomEffect;
 use crate::methods::continuous::Point;
 use crate::random::{Rng, uniform};
 use crate::targets::{CoordinateChange, Density, EffectCurvature, Recentred};
@@ -57,8 +58,12 @@ pub fn measure(
             }
         }
     }
-    let means: Vec<Option<MeanCurvature>> = samples.iter().map(|samples| MeanCurvature::new(samples)).collect();
-    // One regression serves all effects of one scale.
+    Ok(pool(effects, samples.iter().map(|samples| MeanCurvature::new(samples)).collect()))
+}
+
+/// Effects that share a scale share one regression of their likelihood's mean on their prior's location.
+/// An effect that was not measured gets a flat likelihood, and so the non-centred form.
+fn pool(effects: &[RandomEffect], means: Vec<Option<MeanCurvature>>) -> Vec<EffectCurvature> {
     let mut regressions: BTreeMap<usize, [f64; 2]> = BTreeMap::new();
     for (effect, own) in effects.iter().zip(&means).filter_map(|(effect, own)| Some((effect, own.as_ref()?))) {
         let sums = regressions.entry(effect.scale).or_default();
@@ -69,7 +74,7 @@ pub fn measure(
         EffectCurvature { mean: own.mean - following * own.location, following, precision: own.precision }
     };
     let each = effects.iter().zip(means).map(|(effect, own)| own.map(|own| curvature(own, regressions[&effect.scale])));
-    Ok(each.map(Option::unwrap_or_default).collect())
+    each.map(Option::unwrap_or_default).collect()
 }
 
 impl LocalCurvature {

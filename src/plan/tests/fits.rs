@@ -28,9 +28,9 @@ fn funnel() -> Value {
     density(3, "normal_lpdf(x[1] | 0, 1) + normal_lpdf(x[2:] | 0, exp(x[1]))")
 }
 
-/// Its proposal is too thin in the left tail, so NUTS takes a metric from it.
-fn skewed() -> Value {
-    density(2, "-dot_self(x) / 2 + log_sum_exp(0, -30 + dot_self(x) * 0.4999)")
+/// No proposal covers its tails, so NUTS takes a metric from the fit.
+fn cauchy() -> Value {
+    density(2, "cauchy_lpdf(x | 0, 1)")
 }
 
 #[test]
@@ -91,7 +91,7 @@ fn the_fit_of_another_request_is_refused() {
 #[test]
 fn no_change_to_a_fit_s_data_makes_a_chain_panic() {
     let interrupt = &Interrupt::default();
-    for target in [logit(0.6), funnel(), skewed()] {
+    for target in [logit(0.6), funnel(), cauchy()] {
         let plan = plan(&json!({"target": target, "chains": 1})).unwrap();
         let fit = plan.fit(interrupt).unwrap();
         let (body, mut refused) = (&fit.bytes()[..fit.bytes().len() - 4], 0);
@@ -137,6 +137,17 @@ fn a_chain_is_not_restored_under_another_density() {
         assert_eq!(restore("-dot_self(x) / 2.0000000001"), Ok(runner.save()), "{method}");
         assert_eq!(restore("-dot_self(x) / 2 - 50"), Err(RestoreError::DensityChanged), "{method}");
     }
+}
+
+/// Rounding hides where such a proposal was drawn, so its density there can't be computed again.
+#[test]
+fn a_proposal_narrower_than_the_rounding_of_its_mean_is_restored() {
+    let method = json!({"type": "independent", "mean": [1], "covariance": [[1e-34]], "df": 5});
+    let (prepared, interrupt) =
+        (prepared(&plan(&json!({"target": normal(1), "method": method})).unwrap()), &Interrupt::default());
+    let mut runner = prepared.start(0);
+    runner.advance(u64::MAX, &mut Iterations(3), interrupt);
+    assert!(prepared.restore(&runner.save(), interrupt).is_ok());
 }
 
 #[test]

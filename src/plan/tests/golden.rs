@@ -4,7 +4,7 @@
 //! run `record_what_is_missing`. The targets are smooth and the runs short, so rounding stays within the tolerance.
 
 use std::collections::BTreeMap;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
@@ -31,7 +31,7 @@ struct Recorded {
 }
 
 /// By name. `r` is a number in every target of reals, which a test varies in its last digits.
-fn requests(r: f64) -> Vec<(String, Value)> {
+pub fn requests(r: f64) -> Vec<(String, Value)> {
     let gaussian = json!({"type": "gaussian", "mean": [0, 1], "covariance": [[1, r], [r, 2]]});
     let density = |parameters: Value, log_density: &str| json!({"type": "density", "parameters": parameters, "log_density": log_density, "data": {"r": r}});
     let integer = "int<lower=0, upper=9>";
@@ -117,21 +117,35 @@ fn prepare(name: &str, request: &Value) -> Prepared {
     prepared(&plan(request).unwrap_or_else(|fault| panic!("{name}: {fault}")))
 }
 
-/// What is not finite is `None`, as in JSON.
 fn next_draws(mut runner: ChainRunner) -> Vec<Option<f64>> {
     let last = runner.report().counts.draws + DRAWS;
     let slice = runner.advance(last, &mut Iterations(u64::MAX), &Interrupt::default()).unwrap();
     assert_eq!(slice.fault, None);
-    slice.draws.into_iter().map(|value| Some(value).filter(|value| value.is_finite())).collect()
+    finite_values(slice.draws)
+}
+
+/// What is not finite is `None`, as in JSON.
+pub fn finite_values(values: Vec<f64>) -> Vec<Option<f64>> {
+    values.into_iter().map(|value| Some(value).filter(|value| value.is_finite())).collect()
+}
+
+pub fn are_close(recorded: &[Option<f64>], drawn: &[Option<f64>]) -> bool {
+    let is_close = |pair: (&Option<f64>, &Option<f64>)| match pair {
+        (Some(old), Some(new)) => (old - new).abs() <= TOLERANCE * (1.0 + old.abs()),
+        (old, new) => old == new,
+    };
+    recorded.len() == drawn.len() && recorded.iter().zip(drawn).all(is_close)
+}
+
+/// A JSON object with one entry a line.
+pub fn write_lines(file: &Path, entries: &BTreeMap<String, impl Serialize>) {
+    let lines: Vec<_> = entries.iter().map(|(name, entry)| format!("{}: {}", json!(name), json!(entry))).collect();
+    std::fs::write(file, format!("{{\n{}\n}}\n", lines.join(",\n"))).unwrap();
 }
 
 /// The chains that are not read, written and continued as recorded.
 fn departures(r: f64) -> Vec<String> {
     let (recorded, mut departures) = (recorded(), Vec::new());
-    let is_close = |pair: (&Option<f64>, &Option<f64>)| match pair {
-        (Some(old), Some(new)) => (old - new).abs() <= TOLERANCE * (1.0 + old.abs()),
-        (old, new) => old == new,
-    };
     for (name, request) in requests(r) {
         let prepared = prepare(&name, &request);
         let holds = |name: &String| {
@@ -140,7 +154,7 @@ fn departures(r: f64) -> Vec<String> {
             let drawn = next_draws(
                 prepared.restore(&saved, &Interrupt::default()).ok().filter(|runner| runner.save() == saved)?,
             );
-            Some(drawn.len() == next.len() && next.iter().zip(&drawn).all(is_close))
+            Some(are_close(next, &drawn))
         };
         let names = SAVED_AFTER.map(|(when, _)| format!("{name}, {when}"));
         departures.extend(names.into_iter().filter(|name| holds(name) != Some(true)));
@@ -173,6 +187,5 @@ fn record_what_is_missing() {
             recorded.entry(format!("{name}, {when}")).or_insert(Recorded { saved, next: next_draws(runner) });
         }
     }
-    let lines: Vec<_> = recorded.iter().map(|(name, chain)| format!("{}: {}", json!(name), json!(chain))).collect();
-    std::fs::write(file(), format!("{{\n{}\n}}\n", lines.join(",\n"))).unwrap();
+    write_lines(&file(), &recorded);
 }

@@ -3,3 +3,4 @@
 mod discrete_inputs;
 mod fits;
 mod golden;
+mod golden_fits;
