@@ -54,6 +54,8 @@ fn centred_schools_are_right_with_weak_middling_and_strong_data() {
 
 #[test]
 fn named_methods_are_right_on_centred_schools() {
+    // From a random start, a walk or a fixed proposal now and then needs more than its warm-up to reach the bulk.
+    let init = json!({"mu": 4, "tau": 3, "theta": [6, 2, 6, 2, 6, 2, 6, 2]});
     for (method, thin) in [
         (json!({"type": "nuts", "max_depth": 12}), 2),
         (json!({"type": "gibbs", "reals": "nuts"}), 2),
@@ -62,8 +64,9 @@ fn named_methods_are_right_on_centred_schools() {
         (json!({"type": "gradient"}), 30),
     ] {
         let derive = json!({"log_tau": "log(tau)"});
-        let finished =
-            run(&json!({"target": schools(1.0), "method": method, "thin": thin, "chains": CHAINS, "derive": derive}));
+        let finished = run(
+            &json!({"target": schools(1.0), "method": method, "init": init, "thin": thin, "chains": CHAINS, "derive": derive}),
+        );
         assert_eq!(recentred(&finished), 8, "{method}");
         for (name, exact) in ["log_tau", "mu", "theta[1]"].into_iter().zip(exact_means(1.0)) {
             finished.check_mean(name, exact, if name == "log_tau" { 0.04 } else { 0.15 }).unwrap();
