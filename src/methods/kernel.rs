@@ -28,24 +28,26 @@ pub trait Kernel: Send + Sync + 'static {
     /// Writes the target's variables, then the values of [`Profile::columns`].
     fn record(&self, state: &Self::State, scratch: &mut Self::Scratch, rng: &mut Rng, row: &mut [f64]) -> Result<()>;
 
-    /// Evaluates again what a restored state has cached of the target. It should cost about one evaluation.
-    fn recheck(&self, _state: &Self::State, _scratch: &mut Self::Scratch) -> Recheck {
-        Recheck::Unknown
-    }
+    /// Evaluates again what a restored state has cached of the target, at about the cost of one evaluation.
+    /// A kernel that caches nothing answers [`Recheck::Unknown`].
+    fn recheck(&self, state: &Self::State, scratch: &mut Self::Scratch) -> Recheck;
 
-    /// The settings that warm-up chose for this chain.
+    /// For the chain's report: the settings that warm-up chose, if any.
     fn tuned(&self, _state: &Self::State) -> Map<String, Value> {
         Map::new()
     }
 
+    /// For the chain's report too.
     fn findings(&self, _state: &Self::State) -> Findings {
         Findings::default()
     }
+}
 
-    /// The answer of `best` from the chains' final states (each with its number from 0), where that takes a run-off.
-    fn conclude(&self, _chains: &[(usize, Self::State)], _interrupt: &Interrupt) -> Result<Option<Value>> {
-        Ok(None)
-    }
+/// The ability to choose the job's `best` by more work once the chains have ended, as in a run-off between noisy states.
+/// Such a kernel is erased by [`super::concluding_sampler`].
+pub trait Conclude: Kernel {
+    /// Takes the chains' final states, each with its number from 0. With `None`, their [`Findings`] decide.
+    fn conclude(&self, chains: &[(usize, Self::State)], interrupt: &Interrupt) -> Result<Option<Value>>;
 }
 
 /// Whether what a saved state has cached is what this process computes.

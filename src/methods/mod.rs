@@ -31,11 +31,14 @@ use std::cell::RefCell;
 use std::sync::Arc;
 
 pub use accept::{accept, acceptance_probability, passes};
-pub use chain::{CHAIN_FORMAT, Chain, ChainReport, Counts, DrawSink, Phase, Sampler, SliceError, SliceLimit, sampler};
+pub use chain::{
+    CHAIN_FORMAT, Chain, ChainReport, Counts, DrawSink, Phase, Sampler, SliceError, SliceLimit, concluding_sampler,
+    sampler,
+};
 pub use default::check_default;
 pub use fit::{Fit, FitData, check_fit_size, misfit};
 pub use fitter::{CheckedMethod, Fitted, Fitter};
-pub use kernel::{Best, Findings, Iteration, Kernel, Profile, Recheck, Step};
+pub use kernel::{Best, Conclude, Findings, Iteration, Kernel, Profile, Recheck, Step};
 pub use optimise::BestAnswer;
 pub use remedies::Remedies;
 

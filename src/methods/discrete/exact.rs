@@ -8,7 +8,7 @@ use crate::fault::Result;
 use crate::interrupt::Interrupt;
 use crate::methods::lengths::Lengths;
 use crate::methods::on_space::{CountedState, SpaceProblem};
-use crate::methods::{Findings, Iteration, Kernel, Profile, Step};
+use crate::methods::{Findings, Iteration, Kernel, Profile, Recheck, Step};
 use crate::random::Rng;
 use crate::targets::{ExactSampler, Space};
 
@@ -42,6 +42,10 @@ impl<S: Space> Kernel for ExactDraws<S> {
 
     fn record(&self, chain: &Self::State, scratch: &mut S::Scratch, rng: &mut Rng, row: &mut [f64]) -> Result<()> {
         self.problem.space.record(&chain.state, scratch, Some(rng), row)
+    }
+
+    fn recheck(&self, _: &Self::State, _: &mut Self::Scratch) -> Recheck {
+        Recheck::Unknown
     }
 
     fn tuned(&self, _: &Self::State) -> Map<String, Value> {

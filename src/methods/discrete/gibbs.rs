@@ -9,7 +9,7 @@ use crate::interrupt::Interrupt;
 use crate::methods::gibbs::Scan;
 use crate::methods::lengths::{GivenLengths, Lengths};
 use crate::methods::on_space::{CountedState, SpaceProblem};
-use crate::methods::{Findings, Iteration, Kernel, Profile, Setup, Step};
+use crate::methods::{Findings, Iteration, Kernel, Profile, Recheck, Setup, Step};
 use crate::random::{Rng, index};
 use crate::targets::{Conditionals, Starts};
 
@@ -76,6 +76,10 @@ impl<S: Conditionals> Kernel for Gibbs<S> {
         row: &mut [f64],
     ) -> Result<()> {
         self.problem.space.record(&chain.state, scratch, Some(rng), row)
+    }
+
+    fn recheck(&self, _: &Self::State, _: &mut Self::Scratch) -> Recheck {
+        Recheck::Unknown
     }
 
     fn findings(&self, chain: &Self::State) -> Findings {

@@ -8,7 +8,7 @@ use crate::fault::Result;
 use crate::interrupt::Interrupt;
 use crate::methods::lengths::Lengths;
 use crate::methods::on_space::{SpaceProblem, accept_or_reject};
-use crate::methods::{Iteration, Kernel, Profile, Step, accept};
+use crate::methods::{Iteration, Kernel, Profile, Recheck, Step, accept};
 use crate::random::Rng;
 use crate::targets::{RejectionSampler, Space};
 
@@ -96,6 +96,10 @@ impl<S: Space> Kernel for TemperedSweeps<S> {
         row: &mut [f64],
     ) -> Result<()> {
         self.problem.space.record(&replicas[0], &mut scratch.0, Some(rng), row)
+    }
+
+    fn recheck(&self, _: &Self::State, _: &mut Self::Scratch) -> Recheck {
+        Recheck::Unknown
     }
 
     fn tuned(&self, _: &Self::State) -> Map<String, Value> {

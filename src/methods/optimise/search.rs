@@ -10,7 +10,7 @@ use super::visits::{RunningMean, Visits};
 use crate::fault::Result;
 use crate::interrupt::Interrupt;
 use crate::methods::on_space::{check_fatal, is_stale};
-use crate::methods::{Findings, Iteration, Kernel, Profile, Recheck, Step, accept};
+use crate::methods::{Conclude, Findings, Iteration, Kernel, Profile, Recheck, Step, accept};
 use crate::random::{Rng, uniform};
 use crate::targets::{AdaptiveProposal, Proposal, Space};
 
@@ -245,7 +245,9 @@ impl<S: Space> Kernel for StochasticSearch<S> {
         let most_visited = self.problem.objective.is_noisy.then(|| describe(visits.most_visited(1))).flatten();
         Findings { best: describe(visits.most_promising(1)), most_visited, ..Findings::default() }
     }
+}
 
+impl<S: Space> Conclude for StochasticSearch<S> {
     fn conclude(&self, chains: &[(usize, Self::State)], interrupt: &Interrupt) -> Result<Option<Value>> {
         if !self.problem.objective.is_noisy {
             return Ok(None);

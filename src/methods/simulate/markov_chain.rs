@@ -10,7 +10,7 @@ use crate::interrupt::Interrupt;
 use crate::methods::discrete::policy::POLICY;
 use crate::methods::lengths::{GivenLengths, Lengths};
 use crate::methods::thinning::{FoundThin, ThinningTrial};
-use crate::methods::{FitData, Fitted, Fitter, Iteration, Kernel, Profile, Sampler, Setup, Step, sampler};
+use crate::methods::{FitData, Fitted, Fitter, Iteration, Kernel, Profile, Recheck, Sampler, Setup, Step, sampler};
 use crate::random::{Purpose, Rng, stream};
 use crate::targets::{Init, MarkovChain};
 
@@ -107,5 +107,9 @@ impl Kernel for ChainSteps {
     fn record(&self, state: &usize, (): &mut (), _: &mut Rng, row: &mut [f64]) -> Result<()> {
         row[0] = (state + 1) as f64;
         Ok(())
+    }
+
+    fn recheck(&self, _: &Self::State, _: &mut Self::Scratch) -> Recheck {
+        Recheck::Unknown
     }
 }

@@ -8,7 +8,7 @@ use serde_json::{Map, Value, json};
 use crate::fault::Result;
 use crate::interrupt::Interrupt;
 use crate::methods::lengths::Lengths;
-use crate::methods::{FitData, Fitted, Fitter, Iteration, Kernel, Profile, Sampler, Step, misfit, sampler};
+use crate::methods::{FitData, Fitted, Fitter, Iteration, Kernel, Profile, Recheck, Sampler, Step, misfit, sampler};
 use crate::random::{Purpose, Rng, stream};
 use crate::targets::{EstimatorScratch, Reliability, ReliabilityEstimator};
 
@@ -82,6 +82,10 @@ impl Kernel for Estimates {
     fn record(&self, estimate: &f64, _: &mut EstimatorScratch, _: &mut Rng, row: &mut [f64]) -> Result<()> {
         row[0] = *estimate;
         Ok(())
+    }
+
+    fn recheck(&self, _: &Self::State, _: &mut Self::Scratch) -> Recheck {
+        Recheck::Unknown
     }
 
     fn tuned(&self, _: &f64) -> Map<String, Value> {

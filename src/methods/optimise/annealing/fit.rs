@@ -18,7 +18,7 @@ use crate::methods::optimise::problem::{Problem, ProblemFit};
 use crate::methods::optimise::schedule::Schedule;
 use crate::methods::optimise::search::{AcceptanceRule, StochasticSearch};
 use crate::methods::proposer::Proposer;
-use crate::methods::{FitData, Fitted, Fitter, Sampler, misfit, sampler};
+use crate::methods::{FitData, Fitted, Fitter, Sampler, concluding_sampler, misfit, sampler};
 use crate::targets::{Space, Totals};
 
 pub struct AnnealingFitter<S: Space> {
@@ -100,7 +100,7 @@ impl<S: Space> Fitter for AnnealingFitter<S> {
             None => sampler(Annealer { problem, schedule, is_corrected, profile }),
             Some(runoff) => {
                 let rule = AcceptanceRule::Annealing { schedule, observations: self.spec.observations };
-                sampler(StochasticSearch::new(problem, rule, runoff, profile))
+                concluding_sampler(StochasticSearch::new(problem, rule, runoff, profile))
             }
         })
     }

@@ -12,7 +12,7 @@ use crate::methods::optimise::pilot::PilotFindings;
 use crate::methods::optimise::policy::POLICY;
 use crate::methods::optimise::problem::{Problem, ProblemFit};
 use crate::methods::optimise::search::{AcceptanceRule, StochasticSearch};
-use crate::methods::{FitData, Fitted, Fitter, Sampler, misfit, sampler};
+use crate::methods::{FitData, Fitted, Fitter, Sampler, concluding_sampler, misfit};
 use crate::targets::Space;
 
 #[derive(Clone, Copy)]
@@ -83,7 +83,7 @@ impl<S: Space> Fitter for SearchFitter<S> {
         method["runoff"] = json!(self.runoff);
         let problem = self.problem.with_fit(fit.problem, interrupt)?;
         let profile = problem.profile(method, fit.lengths.checked()?);
-        Ok(sampler(StochasticSearch::new(problem, rule, self.runoff.unwrap_or(0), profile)))
+        Ok(concluding_sampler(StochasticSearch::new(problem, rule, self.runoff.unwrap_or(0), profile)))
     }
 }
 

@@ -1,111 +1,15 @@
-//! A chain as a value, and the loop that runs any kernel.
+//! The loop that runs any kernel, and the bytes of a saved chain.
 
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
-use serde_json::{Map, Value};
+use serde_json::Value;
 
-use super::kernel::{Findings, Iteration, Kernel, Profile, Recheck, Step};
-use crate::fault::{Fault, Result, fault};
+use super::{Chain, ChainReport, Counts, DrawSink, Phase, Sampler, SliceError, SliceLimit};
+use crate::fault::{Result, fault};
 use crate::interrupt::Interrupt;
+use crate::methods::{Conclude, Iteration, Kernel, Profile, Recheck};
 use crate::random::{Purpose, Rng, stream};
-
-/// Names the bytes of saved chains, and what each kernel draws from them. Only chains of this format are resumed.
-/// It must rise when either changes, and the golden tests then fail until it does.
-pub const CHAIN_FORMAT: u32 = 1;
-
-/// A kernel with its types erased.
-pub trait Sampler: Send + Sync {
-    fn profile(&self) -> &Profile;
-    /// Chain `index`, from 0, before its first iteration. `width` is that of the target's layout.
-    fn chain(self: Arc<Self>, seed: u64, index: usize, width: usize) -> Box<dyn Chain>;
-    fn restore(self: Arc<Self>, saved: &[u8], width: usize) -> Result<Box<dyn Chain>>;
-    /// See [`Kernel::conclude`].
-    fn conclude(&self, saved: &[&[u8]], interrupt: &Interrupt) -> Result<Option<Value>>;
-}
-
-pub trait Chain: Send {
-    /// Runs until the chain has `draws` draws, or `limit` or `sink` ends the slice. If `interrupt` is raised
-    /// meanwhile, the chain goes back to where the slice began, and what `sink` was given must be dropped.
-    fn advance(
-        &mut self,
-        draws: u64,
-        limit: &mut dyn SliceLimit,
-        sink: &mut dyn DrawSink,
-        interrupt: &Interrupt,
-    ) -> Result<(), SliceError>;
-    fn report(&self) -> ChainReport;
-    fn save(&self) -> Vec<u8>;
-    /// See [`Kernel::recheck`].
-    fn recheck(&mut self, interrupt: &Interrupt) -> Recheck;
-    /// Gives `sink` the last draw again, if the chain has not moved since. Returns whether recording it takes random
-    /// numbers: those differ from the first time, and so may the generated quantities.
-    fn repeat_last_draw(&self, sink: &mut dyn DrawSink, interrupt: &Interrupt) -> Result<bool>;
-}
-
-#[derive(Debug)]
-pub enum SliceError {
-    Interrupted,
-    Failed(Fault),
-}
-
-/// Lets the scheduler end a slice, the run of iterations between two saves. It changes no bit of the draws.
-pub trait SliceLimit {
-    /// How many iterations to run before asking again; 0 ends the slice.
-    fn next_iterations(&mut self) -> u64;
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Phase {
-    Warmup,
-    Sampling,
-}
-
-/// Takes a chain's draws.
-pub trait DrawSink {
-    fn keeps_warmup(&self) -> bool;
-    fn take(&mut self, phase: Phase, row: &[f64], rng: &mut Rng) -> Result<()>;
-    fn is_full(&self) -> bool;
-}
-
-/// Counts cover the iterations after warm-up, but for `iterations` and `evaluations`.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct Counts {
-    pub iterations: u64,
-    pub evaluations: u64,
-    pub draws: u64,
-    pub sampled_iterations: u64,
-    pub acceptances: f64,
-    pub moves: u64,
-    pub divergences: u64,
-    pub max_depth_hits: u64,
-}
-
-impl Counts {
-    pub fn acceptance_rate(&self) -> Option<f64> {
-        (self.sampled_iterations > 0).then(|| self.acceptances / self.sampled_iterations as f64)
-    }
-
-    #[inline]
-    fn add(&mut self, step: Step, at: Iteration) {
-        self.iterations += 1;
-        self.evaluations += u64::from(step.evaluations);
-        if !at.is_warmup() {
-            self.sampled_iterations += 1;
-            self.acceptances += step.acceptance;
-            self.moves += u64::from(step.moved);
-            self.divergences += u64::from(step.diverged);
-            self.max_depth_hits += u64::from(step.hit_max_depth);
-        }
-    }
-}
-
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct ChainReport {
-    pub counts: Counts,
-    pub tuned: Map<String, Value>,
-    pub findings: Findings,
-}
 
 impl Profile {
     fn empty_row(&self, target_width: usize) -> Vec<f64> {
@@ -114,13 +18,21 @@ impl Profile {
 }
 
 pub fn sampler(kernel: impl Kernel) -> Arc<dyn Sampler> {
-    Arc::new(KernelSampler { profile: kernel.profile(), kernel })
+    Arc::new(KernelSampler { profile: kernel.profile(), kernel, conclude: None })
 }
 
-struct KernelSampler<K> {
+/// For a kernel that also has the ability to [`Conclude`].
+pub fn concluding_sampler<K: Conclude>(kernel: K) -> Arc<dyn Sampler> {
+    Arc::new(KernelSampler { profile: kernel.profile(), kernel, conclude: Some(K::conclude) })
+}
+
+struct KernelSampler<K: Kernel> {
     kernel: K,
     profile: Profile,
+    conclude: Option<ConcludeFn<K>>,
 }
+
+type ConcludeFn<K> = fn(&K, &[(usize, <K as Kernel>::State)], &Interrupt) -> Result<Option<Value>>;
 
 /// All of a chain that is saved.
 #[derive(Clone, Serialize, Deserialize)]
@@ -165,9 +77,10 @@ impl<K: Kernel> Sampler for KernelSampler<K> {
     }
 
     fn conclude(&self, saved: &[&[u8]], interrupt: &Interrupt) -> Result<Option<Value>> {
+        let Some(conclude) = self.conclude else { return Ok(None) };
         let chains = saved.iter().map(|saved| decode::<K>(saved)).collect::<Result<Vec<_>>>()?;
         let started: Vec<_> = chains.into_iter().filter_map(|chain| Some((chain.index, chain.state?))).collect();
-        self.kernel.conclude(&started, interrupt)
+        conclude(&self.kernel, &started, interrupt)
     }
 }
 
@@ -179,7 +92,7 @@ impl<K: Kernel> KernelChain<K> {
         sink: &mut dyn DrawSink,
         interrupt: &Interrupt,
     ) -> Result<()> {
-        let KernelSampler { kernel, profile } = &*self.sampler;
+        let KernelSampler { kernel, profile, .. } = &*self.sampler;
         let SavedChain { index, counts, skipped, moves, output, warmup_output, state } = &mut self.saved;
         self.scratch.take_if(|(_, polled)| !polled.is_same_as(interrupt));
         let (scratch, _) = self.scratch.get_or_insert_with(|| (kernel.scratch(interrupt), interrupt.clone()));
@@ -278,7 +191,7 @@ impl<K: Kernel> Chain for KernelChain<K> {
     }
 
     fn repeat_last_draw(&self, sink: &mut dyn DrawSink, interrupt: &Interrupt) -> Result<bool> {
-        let (KernelSampler { kernel, profile }, SavedChain { counts, skipped, output, state, .. }) =
+        let (KernelSampler { kernel, profile, .. }, SavedChain { counts, skipped, output, state, .. }) =
             (&*self.sampler, &self.saved);
         let Some(state) = state.as_ref().filter(|_| counts.draws > 0 && *skipped == 0) else { return Ok(false) };
         let (mut row, mut rng) = (profile.empty_row(self.width), output.clone());
