@@ -145,8 +145,8 @@ mod tests {
             kept.reserve_exact(990);
             (kept, check_room(0))
         };
-        let ((_, room), held) = measure(Arc::new(Megabytes(2)), work);
-        assert_eq!((room, held), (Ok(()), 1000));
+        let ((_, checked), held) = measure(Arc::new(Megabytes(2)), work);
+        assert_eq!((checked, held), (Ok(()), 1000));
         let neighbour = || std::thread::spawn(|| vec![1_u8; 8 << 20]).join().map(|large| (large, check_room(0)));
         assert!(measure(Arc::new(Megabytes(2)), neighbour).0.unwrap().1.is_ok());
     }

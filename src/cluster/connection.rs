@@ -142,13 +142,13 @@ impl Connection {
 
     /// Puts what is too large for one message in the object store.
     pub async fn pack(&self, mut bytes: Vec<u8>) -> Result<Payload> {
-        let room = self.client.max_payload().min(limits::MESSAGE_BYTES).saturating_sub(HEADROOM).max(HEADROOM);
-        if bytes.len() < room {
+        let max_bytes = self.client.max_payload().min(limits::MESSAGE_BYTES).saturating_sub(HEADROOM).max(HEADROOM);
+        if bytes.len() < max_bytes {
             bytes.push(INLINE);
             return Ok(Payload(bytes));
         }
         let name = format!("{:032x}", rand::random::<u128>());
-        let object = ObjectMetadata { name: name.clone(), chunk_size: Some(room), ..Default::default() };
+        let object = ObjectMetadata { name: name.clone(), chunk_size: Some(max_bytes), ..Default::default() };
         let put =
             async { Ok(self.jetstream.get_object_store(BUCKET).await?.put(object, &mut bytes.as_slice()).await?) };
         self.transfer(put).await.map_err(|error| {

@@ -28,9 +28,9 @@ pub struct Admitted {
 }
 
 /// Refuses a job that can't fit beside what is stored now.
-pub fn check_room(header: &Header, layout: &Layout, warmup_draws: u64, budget: &Budget) -> Result<()> {
+pub fn check_job_fits(header: &Header, layout: &Layout, warmup_draws: u64, budget: &Budget) -> Result<()> {
     let _request = budget.reserve(footprint::of_header(header), "The request", "Use less data.")?;
-    footprint::check_room(&header.segment, header.chains, layout, warmup_draws, budget)
+    footprint::check_draws_fit(&header.segment, header.chains, layout, warmup_draws, budget)
 }
 
 pub fn admit(
@@ -115,6 +115,6 @@ pub fn next_segment(state: &JobState, extension: &Extension, budget: &Budget) ->
     let from = state.common_draws();
     let (to, is_open_ended) = (extension.last_draw(from)?, extension.draws.is_none());
     let segment = Segment { from, to, is_open_ended, stop: extension.stop.clone(), seconds_before: state.seconds() };
-    footprint::check_room(&segment, state.chains.len(), &state.layout, 0, budget)?;
+    footprint::check_draws_fit(&segment, state.chains.len(), &state.layout, 0, budget)?;
     Ok(segment)
 }

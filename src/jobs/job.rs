@@ -194,6 +194,7 @@ impl Job {
         })
     }
 
+    /// Applies an update, if it is the next one of its chain and `run` is not over. It is written at the next checkpoint.
     pub(super) fn commit(&self, update: ChainUpdate, run: &Interrupt) -> CommitOutcome {
         self.with_journal_lock(|writer| {
             let mut state = self.state();
@@ -219,8 +220,9 @@ impl Job {
         })
     }
 
-    fn request_stop(&self, stop_request: StopRequest) {
-        self.stop_request.send_if_modified(|current| current.is_none() && current.replace(stop_request).is_none());
+    /// The first request counts.
+    fn request_stop(&self, request: StopRequest) {
+        self.stop_request.send_if_modified(|current| current.is_none() && current.replace(request).is_none());
     }
 
     /// Ends a run: nothing of it is committed after this.

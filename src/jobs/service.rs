@@ -148,7 +148,7 @@ impl Service {
             return replay_idempotent(earlier.clone(), &serde_json::from_str(&header.request).unwrap_or_default());
         }
         let model = LoadedModel::new(plan, bytes.saturating_sub(header.request.len()), &account)?;
-        admission::check_room(&header, model.layout(), warmup_draws, &account)?;
+        admission::check_job_fits(&header, model.layout(), warmup_draws, &account)?;
         (header.id, header.created_at) = self.new_id();
         let state = JobState::new(&header)?;
         let journal = self.directory.as_ref().map(|directory| directory.create_journal(&header)).transpose()?;
@@ -244,9 +244,9 @@ impl Service {
         let model = job.model().await?;
         // A job that was cancelled while its method was chosen has nothing to lose.
         if job.state().sampler.is_some() {
-            match self.executor.check_room(job, job.prepared(&model).await?) {
+            match self.executor.check_chains_fit(job, job.prepared(&model).await?) {
                 Err(Error::NoMemory(shortage)) if shortage.is_transient() => {}
-                room => room?,
+                checked => checked?,
             }
         }
         Ok(model)

@@ -21,7 +21,7 @@ const RESUMABLE: &str =
 
 /// Runs until the job ends. If the server drains first, the job is checkpointed and left unfinished.
 pub async fn run_job(job: Arc<Job>, executor: Arc<dyn Executor>) {
-    let ran = AssertUnwindSafe(run_when_memory_allows(&job, &*executor))
+    let run = AssertUnwindSafe(run_when_memory_allows(&job, &*executor))
         .catch_unwind()
         .map(|outcome| outcome.unwrap_or(Err(Error::Panicked)));
     tokio::select! {
@@ -31,7 +31,7 @@ pub async fn run_job(job: Arc<Job>, executor: Arc<dyn Executor>) {
                 tracing::error!(job_id = job.id(), %error, "the last checkpoint is lost");
             }
         }
-        termination = ran => {
+        termination = run => {
             let failure = |error: String| {
                 let seconds = job.state().seconds();
                 Termination::failure(error, seconds, job.warnings())
@@ -56,9 +56,8 @@ async fn run_when_memory_allows(job: &Arc<Job>, executor: &dyn Executor) -> Resu
         tracing::info!(job_id = job.id(), cause = shortage.detail, "the job waits for memory");
         *job.waiting.lock() = Some(format!("The job waits for others to give back memory. {}", shortage.detail));
         job.state().stop_clock();
-        let mut stop_requests = job.stop_request.subscribe();
         tokio::select! {
-            () = stop_requests.wait_for(|stop_request| *stop_request == Some(StopRequest::Cancel)).map(drop) => {}
+            () = cancelled(job) => {}
             () = job.budget.wait_for_retry(&shortage) => {}
         }
         *job.waiting.lock() = None;
@@ -69,15 +68,11 @@ async fn run_to_end(job: &Arc<Job>, executor: &dyn Executor) -> Result<Terminati
     // The model is held until the job has ended, for the warnings that its target has gathered.
     let mut model = None;
     let (segment, seconds_left) = begin(job)?;
-    let (run, mut stop_requests) = (CancelOnDrop::default(), job.stop_request.subscribe());
+    let run = CancelOnDrop::default();
     // Every slice is committed with the chain's state, so work under way can simply be dropped.
     let outcome = tokio::select! {
         biased;
-        stop_request = stop_requests.wait_for(Option::is_some).map(|stop_request| stop_request.ok().and_then(|stop_request| stop_request.clone())) => match stop_request {
-            Some(StopRequest::Memory) => Ok(Some(StoppedBy::Memory)),
-            Some(StopRequest::Failure(error)) => Err(Error::NoRoom(error)),
-            _ => Ok(Some(StoppedBy::Cancel)),
-        },
+        stopped_by = requested_stop(job) => stopped_by.map(Some),
         () = time_limit(seconds_left) => Ok(Some(StoppedBy::Seconds)),
         outcome = sample(job, &mut model, &segment, executor, &run.0) => match outcome {
             // The chains stopped short because commits are refused once memory is full.
@@ -90,7 +85,7 @@ async fn run_to_end(job: &Arc<Job>, executor: &dyn Executor) -> Result<Terminati
     if job.header.optimises {
         tokio::select! {
             biased;
-            _ = stop_requests.wait_for(|stop_request| *stop_request == Some(StopRequest::Cancel)).map(drop) => stopped_by = Some(StoppedBy::Cancel),
+            () = cancelled(job) => stopped_by = Some(StoppedBy::Cancel),
             concluded = job.conclude() => conclusion = concluded?,
         }
     }
@@ -121,6 +116,20 @@ fn begin(job: &Job) -> Result<(Segment, Option<f64>)> {
     state.start_clock();
     let limit = state.segment.stop.as_ref().and_then(|stop| stop.seconds);
     Ok((state.segment.clone(), limit.map(|limit| limit - (state.seconds() - state.segment.seconds_before))))
+}
+
+/// Waits for a request to stop, and returns how the run then ends.
+async fn requested_stop(job: &Job) -> Result<StoppedBy> {
+    let mut requests = job.stop_request.subscribe();
+    match requests.wait_for(Option::is_some).await.as_deref() {
+        Ok(Some(StopRequest::Memory)) => Ok(StoppedBy::Memory),
+        Ok(Some(StopRequest::Failure(error))) => Err(Error::NoRoom(error.clone())),
+        _ => Ok(StoppedBy::Cancel),
+    }
+}
+
+async fn cancelled(job: &Job) {
+    let _ = job.stop_request.subscribe().wait_for(|request| *request == Some(StopRequest::Cancel)).await;
 }
 
 async fn time_limit(seconds: Option<f64>) {

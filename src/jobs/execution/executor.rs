@@ -17,7 +17,7 @@ pub trait Executor: Send + Sync {
     fn open(&self, run: JobRun) -> Box<dyn RunningChains>;
 
     /// Fails if the job's chains are known not to fit.
-    fn check_room(&self, _: &Job, _: &Prepared) -> Result<()> {
+    fn check_chains_fit(&self, _: &Job, _: &Prepared) -> Result<()> {
         Ok(())
     }
 

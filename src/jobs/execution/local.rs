@@ -27,7 +27,7 @@ impl Executor for LocalExecutor {
         Box::new(LocalChains { local, memory: None })
     }
 
-    fn check_room(&self, job: &Job, prepared: &Prepared) -> Result<()> {
+    fn check_chains_fit(&self, job: &Job, prepared: &Prepared) -> Result<()> {
         reserve_buffers(job, prepared).map(drop)
     }
 }

@@ -4,6 +4,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use super::cache::Evictable;
+use super::reservation::Reservation;
 use super::waiting::LargeWorkQueue;
 use crate::jobs::error::{Error, Result};
 use crate::targets::Target;
@@ -121,7 +122,7 @@ impl Budget {
         self.capacity() / 64
     }
 
-    fn locked(&self) -> MutexGuard<'_, Usage> {
+    pub(super) fn locked(&self) -> MutexGuard<'_, Usage> {
         self.shared.usage.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
@@ -162,7 +163,7 @@ impl Budget {
     }
 
     pub fn charge_as(&self, kind: MemoryUse, bytes: usize) -> Reservation {
-        let mut reservation = Reservation { budget: self.clone(), kind, bytes: 0 };
+        let mut reservation = Reservation::new(self.clone(), kind, 0);
         reservation.set(bytes);
         reservation
     }
@@ -172,7 +173,7 @@ impl Budget {
         let mut usage = self.locked();
         fits(&usage).then(|| {
             self.record_change(&mut usage, kind, 0, bytes);
-            Reservation { budget: self.clone(), kind, bytes }
+            Reservation::new(self.clone(), kind, bytes)
         })
     }
 
@@ -216,16 +217,17 @@ impl Budget {
 
     pub fn refusal(&self, bytes: usize, what: &str, remedy: &str) -> Error {
         let usage = self.usage();
-        let room = self.limit().saturating_sub(usage.long_lived());
-        let [needed, free, limit] = [bytes, room, self.stated()].map(size_in_words);
+        let free_bytes = self.limit().saturating_sub(usage.long_lived());
+        let [needed, free, limit] = [bytes, free_bytes, self.stated()].map(size_in_words);
         let detail = format!(
             "{what} needs about {needed} of memory, and {free} of the budget of {limit} is free. {remedy} \
              Deleting jobs or datasets makes room, and so does a larger `--memory`."
         );
-        Error::NoMemory(Shortage { detail, lacking: bytes.saturating_sub(room), others: self.others(&usage) })
+        Error::NoMemory(Shortage { detail, lacking: bytes.saturating_sub(free_bytes), others: self.others(&usage) })
     }
 
-    fn record_change(&self, usage: &mut Usage, kind: MemoryUse, before: usize, after: usize) {
+    /// Updates `usage` for a reservation that goes from `before` to `after` bytes.
+    pub(super) fn record_change(&self, usage: &mut Usage, kind: MemoryUse, before: usize, after: usize) {
         let large = |bytes: usize| if kind == MemoryUse::Work && bytes > self.small() { bytes } else { 0 };
         let change = after.wrapping_sub(before);
         usage.bytes[kind as usize] = usage.of(kind).wrapping_add(change);
@@ -234,55 +236,6 @@ impl Budget {
         if kind != MemoryUse::Stored {
             self.own.fetch_add(change, Ordering::Relaxed);
         }
-    }
-}
-
-/// A part of the budget, given back when it is dropped.
-pub struct Reservation {
-    budget: Budget,
-    kind: MemoryUse,
-    bytes: usize,
-}
-
-impl Reservation {
-    pub fn bytes(&self) -> usize {
-        self.bytes
-    }
-
-    /// The account that it is charged to.
-    pub fn budget(&self) -> &Budget {
-        &self.budget
-    }
-
-    /// Changes the amount, whether or not it fits.
-    pub fn set(&mut self, bytes: usize) {
-        self.budget.record_change(&mut self.budget.locked(), self.kind, self.bytes, bytes);
-        self.bytes = bytes;
-    }
-
-    pub fn into_use(self, kind: MemoryUse) -> Self {
-        self.budget.charge_as(kind, self.bytes)
-    }
-
-    /// Changes the amount if `fits` accepts the usage that would follow, and returns that usage if not.
-    pub fn set_if(&mut self, bytes: usize, fits: impl FnOnce(&Usage) -> bool) -> Result<(), Usage> {
-        let mut usage = self.budget.locked();
-        let before = *usage;
-        self.budget.record_change(&mut usage, self.kind, self.bytes, bytes);
-        if fits(&usage) {
-            self.bytes = bytes;
-            return Ok(());
-        }
-        let refused = *usage;
-        self.budget.record_change(&mut usage, self.kind, bytes, self.bytes);
-        *usage = before;
-        Err(refused)
-    }
-}
-
-impl Drop for Reservation {
-    fn drop(&mut self) {
-        self.set(0);
     }
 }
 

@@ -1,6 +1,7 @@
 //! How much memory a job needs, and whether the budget has it.
 
-use super::budget::{Budget, Reservation};
+use super::budget::Budget;
+use super::reservation::Reservation;
 use crate::diagnostics::scratch_bytes;
 use crate::jobs::entry::{Header, Segment};
 use crate::jobs::error::Result;
@@ -25,7 +26,13 @@ pub fn of_header(header: &Header) -> usize {
 
 /// Refuses a segment whose draws can't fit beside what is stored now. Nothing is reserved, so that a job that is
 /// cancelled or converges early keeps no other out.
-pub fn check_room(segment: &Segment, chains: usize, layout: &Layout, warmup_draws: u64, budget: &Budget) -> Result<()> {
+pub fn check_draws_fit(
+    segment: &Segment,
+    chains: usize,
+    layout: &Layout,
+    warmup_draws: u64,
+    budget: &Budget,
+) -> Result<()> {
     let draws = if segment.is_open_ended { 1 } else { segment.to - segment.from };
     // Whole numbers are packed, so they may take as little as a bit.
     let bits_of = |variable: &Variable| variable.size() as u128 * if variable.is_integer { 1 } else { 64 };

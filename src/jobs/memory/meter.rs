@@ -2,7 +2,8 @@
 
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use super::budget::{Budget, MemoryUse, Reservation, Shortage, Usage, size_in_words};
+use super::budget::{Budget, MemoryUse, Shortage, Usage, size_in_words};
+use super::reservation::Reservation;
 use super::system::release_freed_memory;
 use crate::heap::{self, Quota};
 use crate::interrupt::{CancelOnDrop, Interrupt};
@@ -131,10 +132,10 @@ impl Meter {
     }
 
     fn overrun(&self, Refusal { wanted, total, others, was_crowded }: Refusal) -> Overrun {
-        let room = self.ceiling().saturating_sub(total.saturating_sub(wanted)).min(self.budget.limit());
-        let [room, limit] = [room, self.budget.stated()].map(size_in_words);
+        let free = self.ceiling().saturating_sub(total.saturating_sub(wanted)).min(self.budget.limit());
+        let [free, limit] = [free, self.budget.stated()].map(size_in_words);
         let detail = format!(
-            "This needs more memory than the {room} that is free of the budget of {limit}. Make the model or its data \
+            "This needs more memory than the {free} that is free of the budget of {limit}. Make the model or its data \
              smaller. Deleting jobs or datasets makes room, and so does a larger `--memory`."
         );
         let lacking = total.saturating_sub(self.ceiling()).max(self.budget.small());

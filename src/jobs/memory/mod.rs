@@ -8,10 +8,12 @@ mod budget;
 mod cache;
 pub mod footprint;
 mod meter;
+mod reservation;
 pub mod system;
 mod waiting;
 
-pub use budget::{Budget, MemoryUse, Reservation, Shortage, size_in_words};
+pub use budget::{Budget, MemoryUse, Shortage, size_in_words};
 pub use cache::{Cached, MemorySize};
 pub use meter::{Measured, MeterMode, metered};
+pub use reservation::Reservation;
 pub use waiting::SMALL_ANSWER;

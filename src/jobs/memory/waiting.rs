@@ -5,7 +5,8 @@ use std::time::Duration;
 
 use tokio::sync::{Mutex, MutexGuard};
 
-use super::budget::{Budget, MemoryUse, Reservation, Shortage, Usage};
+use super::budget::{Budget, MemoryUse, Shortage, Usage};
+use super::reservation::Reservation;
 use crate::jobs::error::{Error, Result};
 
 /// Memory is released inside the allocator, where no task may be woken, so waiters poll at this period.

@@ -45,7 +45,7 @@ fn read_head(head: &[u8]) -> Option<(u64, u32)> {
 }
 
 #[derive(Debug, PartialEq)]
-pub enum Next {
+pub enum NextFrame {
     Payload(Vec<u8>),
     End,
     /// The last write was cut short.
@@ -54,7 +54,7 @@ pub enum Next {
     Damaged,
 }
 
-pub struct Frames<R> {
+pub struct FrameReader<R> {
     source: R,
     size: u64,
     pub version: u32,
@@ -62,7 +62,7 @@ pub struct Frames<R> {
     pub offset: u64,
 }
 
-impl<R: Read + Seek> Frames<R> {
+impl<R: Read + Seek> FrameReader<R> {
     pub fn open(mut source: R, size: u64) -> io::Result<Self> {
         let mut signature = [0; SIGNATURE_BYTES];
         source.read_exact(&mut signature)?;
@@ -75,15 +75,15 @@ impl<R: Read + Seek> Frames<R> {
         }
     }
 
-    pub fn next(&mut self) -> io::Result<Next> {
-        let Some(room) = self.size.saturating_sub(self.offset).checked_sub(HEAD_BYTES as u64) else {
-            return Ok(if self.offset == self.size { Next::End } else { Next::Torn });
+    pub fn next(&mut self) -> io::Result<NextFrame> {
+        let Some(remaining) = self.size.saturating_sub(self.offset).checked_sub(HEAD_BYTES as u64) else {
+            return Ok(if self.offset == self.size { NextFrame::End } else { NextFrame::Torn });
         };
         let mut head = [0; HEAD_BYTES];
         self.source.read_exact(&mut head)?;
         let Some((length, checksum)) = read_head(&head) else { return self.classify_rest(self.offset + 1) };
-        if length > room {
-            return Ok(Next::Torn);
+        if length > remaining {
+            return Ok(NextFrame::Torn);
         }
         let mut payload = vec![0; length as usize];
         self.source.read_exact(&mut payload)?;
@@ -92,16 +92,16 @@ impl<R: Read + Seek> Frames<R> {
             return self.classify_rest(end);
         }
         self.offset = end;
-        Ok(Next::Payload(payload))
+        Ok(NextFrame::Payload(payload))
     }
 
-    fn classify_rest(&mut self, from: u64) -> io::Result<Next> {
+    fn classify_rest(&mut self, from: u64) -> io::Result<NextFrame> {
         let mut rest = Vec::new();
         self.source.seek(SeekFrom::Start(from))?;
         self.source.by_ref().take(SEARCH_BYTES).read_to_end(&mut rest)?;
         let goes_on =
             rest.len() as u64 == SEARCH_BYTES || rest.windows(HEAD_BYTES).any(|head| read_head(head).is_some());
-        Ok(if goes_on { Next::Damaged } else { Next::Torn })
+        Ok(if goes_on { NextFrame::Damaged } else { NextFrame::Torn })
     }
 }
 
@@ -119,19 +119,22 @@ mod tests {
         (bytes, ends)
     }
 
-    fn read(bytes: &[u8]) -> (usize, Next) {
-        let mut frames = Frames::open(io::Cursor::new(bytes), bytes.len() as u64).unwrap();
-        (0..).map(|count| (count, frames.next().unwrap())).find(|(_, next)| !matches!(next, Next::Payload(_))).unwrap()
+    fn read(bytes: &[u8]) -> (usize, NextFrame) {
+        let mut frames = FrameReader::open(io::Cursor::new(bytes), bytes.len() as u64).unwrap();
+        (0..)
+            .map(|count| (count, frames.next().unwrap()))
+            .find(|(_, next)| !matches!(next, NextFrame::Payload(_)))
+            .unwrap()
     }
 
     #[test]
     fn a_file_cut_anywhere_keeps_its_whole_frames() {
         let (bytes, ends) = sample();
         for cut in SIGNATURE_BYTES + 1..=bytes.len() {
-            let tail = if ends.contains(&cut) { Next::End } else { Next::Torn };
+            let tail = if ends.contains(&cut) { NextFrame::End } else { NextFrame::Torn };
             assert_eq!(read(&bytes[..cut]), (ends.iter().filter(|end| **end <= cut).count(), tail), "{cut}");
         }
-        assert_eq!(read(&[bytes, vec![0; 100]].concat()), (3, Next::Torn));
+        assert_eq!(read(&[bytes, vec![0; 100]].concat()), (3, NextFrame::Torn));
     }
 
     #[test]
@@ -141,7 +144,7 @@ mod tests {
             let mut changed = bytes.clone();
             changed[at] ^= 1 << (at % 8);
             let valid = ends.iter().filter(|end| **end <= at).count();
-            assert_eq!(read(&changed), (valid, if valid == 2 { Next::Torn } else { Next::Damaged }), "{at}");
+            assert_eq!(read(&changed), (valid, if valid == 2 { NextFrame::Torn } else { NextFrame::Damaged }), "{at}");
         }
     }
 }

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use std::sync::atomic::Ordering;
 
 use super::format::{read_entry, read_header};
-use super::frames::{Frames, Next};
+use super::frames::{FrameReader, NextFrame};
 use super::{Directory, JOB, Journal, PARTIAL, RETIRED, TABLE};
 use crate::fault::{Result, fault};
 use crate::jobs::datasets::{Datasets, content_id};
@@ -115,9 +115,9 @@ pub(super) struct Replay {
 }
 
 pub(super) fn replay(source: impl Read + Seek, size: u64) -> io::Result<Replay> {
-    let mut frames = Frames::open(source, size)?;
+    let mut frames = FrameReader::open(source, size)?;
     let header = match frames.next()? {
-        Next::Payload(payload) => read_header(frames.version, &payload),
+        NextFrame::Payload(payload) => read_header(frames.version, &payload),
         _ => None,
     };
     let header = header.filter(|header| (1..=limits::CHAINS).contains(&header.chains));
@@ -126,14 +126,14 @@ pub(super) fn replay(source: impl Read + Seek, size: u64) -> io::Result<Replay> 
     loop {
         let length = frames.offset;
         let damage = match frames.next()? {
-            Next::Payload(payload) => {
+            NextFrame::Payload(payload) => {
                 match read_entry(frames.version, &payload).and_then(|entry| state.apply(&entry)) {
                     Ok(()) => continue,
                     Err(fault) => Some(fault.detail.clone()),
                 }
             }
-            Next::Damaged => Some("a checksum is wrong".into()),
-            Next::End | Next::Torn => None,
+            NextFrame::Damaged => Some("a checksum is wrong".into()),
+            NextFrame::End | NextFrame::Torn => None,
         };
         return Ok(Replay { header, state, length, damage });
     }
