@@ -372,6 +372,13 @@ fn a_broker_that_cannot_serve_is_named_with_the_remedy() {
 }
 
 #[test]
+fn a_worker_timeout_must_be_in_range_and_needs_a_broker() {
+    let serve = |flags: &[&str]| ergodic(&[&["serve", "--listen", "127.0.0.1:0", "--worker-timeout"], flags].concat());
+    assert!(serve(&["1ms", "--nats", &Broker::start().url()]).error().contains("from 500ms to 1h"));
+    assert!(serve(&["5s"]).error().contains("--nats"));
+}
+
+#[test]
 fn credentials_are_used_and_never_logged() {
     for (authorization, credentials) in
         [("user: me, password: \"s3cret/@\"", "me:s3cret%2F%40"), ("token: s3cret", "s3cret")]

@@ -12,7 +12,7 @@ use crate::harness::{Job, Reply, Server, repository};
 use crate::journal::JobFile;
 use crate::storage::{job_file, serve};
 
-const FIXTURES: [&str; 3] = ["data-0.1.0", "data-2", "data-2-hierarchy"];
+const FIXTURES: [&str; 4] = ["data-0.1.0", "data-2", "data-2-hierarchy", "data-3"];
 /// The tolerance for values that are computed anew, perhaps on another processor.
 const ROUNDING: f64 = 1e-7;
 

@@ -38,7 +38,8 @@ mod tests {
     fn no_change_to_a_file_causes_a_panic() {
         let (mut rng, mut outcomes) = (stream(1, Purpose::Moves, 0), [0; 2]);
         let folder = |fixture| Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures").join(fixture).join("jobs");
-        let files = ["data-1", "data-2"].into_iter().flat_map(|fixture| fs::read_dir(folder(fixture)).unwrap());
+        let files =
+            ["data-1", "data-2", "data-3"].into_iter().flat_map(|fixture| fs::read_dir(folder(fixture)).unwrap());
         let mut paths: Vec<_> = files.map(|file| file.unwrap().path()).collect();
         paths.sort();
         for path in paths {
