@@ -36,7 +36,7 @@ pub enum Proposer {
     Neighbour,
     Feasible,
     Uniform,
-    /// [`Space::propose`], which no setting asks for.
+    /// [`Space::propose`], which no setting names.
     Default,
     Matrix(Arc<ProposalMatrix>),
 }

@@ -27,7 +27,9 @@ impl FoundThin {
     /// For the job's `method_reason`.
     pub fn clause(&self) -> String {
         match self.is_uncorrelated {
-            true => format!("two trial chains were nearly uncorrelated at a `thin` of {}", self.thin),
+            true => {
+                format!("`thin` is {}, about twice what two trial chains needed to be nearly uncorrelated", self.thin)
+            }
             false => format!("`thin` is {}, the most that is worth its cost", self.thin),
         }
     }

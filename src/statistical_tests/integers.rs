@@ -92,14 +92,14 @@ fn the_default_follows_a_ridge_between_an_integer_and_a_real() {
 fn slices_and_restores_change_no_bit() {
     let parameters =
         json!({"p": "permutation[4]", "n": "allocation[3, 40]", "k": "int<lower=0>", "y": "real<lower=0>"});
-    let mixed = density(parameters, "0.1 * p[1] * n[2] / (1 + y) - 0.3 * k * (1 + y) - y", None);
+    let both = density(parameters, "0.1 * p[1] * n[2] / (1 + y) - 0.3 * k * (1 + y) - y", None);
     let ridge = density(json!({"k": "int", "y": "real"}), "-square(k / 20) - square(y - k)", None);
     let discrete =
         density(json!({"x": "array[5] int<lower=0, upper=3>"}), "sin(x[1] * x[2]) + 0.1 * sum(x)", Some("sum(x) > 3"));
     for (target, method) in [
-        (&mixed, Value::Null),
+        (&both, Value::Null),
         (&ridge, Value::Null),
-        (&mixed, json!({"type": "gibbs", "scan": "random"})),
+        (&both, json!({"type": "gibbs", "scan": "random"})),
         (&discrete, json!({"type": "metropolis"})),
     ] {
         let request = json!({"target": target, "method": method, "chains": 1, "warmup": 60, "draws": 60});

@@ -223,10 +223,10 @@ fn a_variable_named_objective_can_be_the_objective() {
 
 #[test]
 fn slices_extensions_and_the_pinned_spec_give_the_same_draws() {
-    let mixed = density(json!({"x": "vector[2]", "p": "permutation[4]"}));
+    let both = density(json!({"x": "vector[2]", "p": "permutation[4]"}));
     let order = density(json!({"p": "permutation[6]"}));
     let problems = [
-        (&mixed, "square(x[1] - p[2]) + square(x[2] - x[1])", "annealing"),
+        (&both, "square(x[1] - p[2]) + square(x[2] - x[1])", "annealing"),
         (&order, "0.1 * p[1] * p[2] + sin(p[3])", "annealing"),
         (&order, "p[1] + normal_rng(p[2], 3)", "annealing"),
         (&order, "p[1] + normal_rng(p[2], 3)", "comparison"),

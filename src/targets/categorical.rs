@@ -28,7 +28,7 @@ impl Categorical {
         self.cumulative.last().copied().unwrap_or(0.0)
     }
 
-    /// Never an index of weight zero.
+    /// It never gives an index of weight zero.
     #[inline]
     pub fn draw(&self, rng: &mut Rng) -> usize {
         let threshold = (1.0 - uniform(rng)) * self.total();
@@ -40,7 +40,7 @@ pub fn highest(values: impl IntoIterator<Item = f64>) -> f64 {
     values.into_iter().fold(f64::NEG_INFINITY, f64::max)
 }
 
-/// One draw from weights, one of which is positive. Never an index of weight zero.
+/// One draw from weights, one of which is positive. It never gives an index of weight zero.
 #[inline]
 pub fn draw_once(weights: impl Iterator<Item = f64> + Clone, rng: &mut Rng) -> usize {
     let threshold = (1.0 - uniform(rng)) * weights.clone().fold(0.0, |sum, weight| sum + weight);

@@ -9,7 +9,7 @@ use crate::phrase::{figure, quoted};
 use crate::variables::{Layout, Role, Variable};
 use crate::{limits, wire};
 
-/// The name of a state or a node: text, or a number written the one way.
+/// The name of a state or a node: text, or a number in its canonical form.
 pub fn read_name(name: &Value) -> Result<String> {
     match name {
         Value::String(text) => Ok(text.clone()),

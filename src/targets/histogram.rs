@@ -67,7 +67,7 @@ fn count_values(values: &[f64], bins: Option<usize>) -> Result<Histogram> {
     if !(1..=limits::BINS).contains(&bins) {
         return Err(fault!("`bins` must be from 1 to {}.", limits::BINS).within("bins"));
     }
-    // Each has an edge, a count and what is made of them.
+    // Each bin has an edge, a count, a log density and a cumulative count.
     crate::heap::check_room_for(4 * bins)?;
     let edges: Vec<f64> =
         (0..bins).map(|edge| least + (greatest - least) / bins as f64 * edge as f64).chain([greatest]).collect();
@@ -101,7 +101,7 @@ fn bin_of(edges: &[f64], value: f64) -> Option<usize> {
 struct Histogram {
     edges: Vec<f64>,
     log_densities: Vec<f64>,
-    /// Of the counts, scaled by the largest so that the sum can't overflow.
+    /// The cumulative counts, scaled by the largest count so that the sum can't overflow.
     running_totals: Vec<f64>,
 }
 

@@ -8,14 +8,15 @@ use crate::fault::Result;
 use crate::interrupt::Interrupt;
 use crate::random::Rng;
 
-/// The values that a group of integers may take. It is never empty.
+/// The values that a group of integers may take. There is at least one.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Domain {
-    /// Each between these bounds. A bound that depends on a parameter is `None`, and the density is zero beyond it.
+    /// Each integer lies between these bounds. A bound that depends on a parameter is `None`, and the density is zero
+    /// beyond it.
     Integer { lower: Option<i64>, upper: Option<i64> },
     /// 1 to N, in any order.
     Permutation,
-    /// None negative, with this sum.
+    /// Integers of 0 or more, with this sum.
     Allocation { total: i64 },
 }
 
@@ -25,11 +26,11 @@ pub struct IntegerGroup {
     /// The parameter's name. The groups of an array of permutations share it, and follow each other.
     pub name: String,
     pub domain: Domain,
-    /// Its place among all the integers, which lie in the order of their declarations.
+    /// Its indices in the vector of all the program's integers, which is in the order of their declarations.
     pub slots: Range<usize>,
 }
 
-/// A slot and its new value.
+/// An index into that vector, and its new value.
 pub type Assignment = (usize, i64);
 
 /// The density of a program's integers and reals, with what is known of it.
@@ -58,7 +59,7 @@ pub trait JointDensity: Send + Sync {
 }
 
 /// A density of the reals, given the integers that it holds. Those are always within their domains.
-/// Every result depends on the point alone, bit for bit, and all share one constant, whatever the integers.
+/// Every result depends on the point alone, bit for bit, and drops the same constant whatever the integers.
 pub trait JointEvaluator: Density {
     fn set_integers(&mut self, integers: &[i64]);
 
@@ -70,13 +71,13 @@ pub trait JointEvaluator: Density {
     fn constraint_violation(&mut self, reals: &[f64]) -> f64;
 
     /// Fixes the point that changes are tried from, and gives its log density.
-    /// It is called again after [`Self::set_integers`]. Evaluations at other reals leave the anchor where it is.
-    fn anchor(&mut self, reals: &[f64]) -> f64;
+    /// Call it again after [`Self::set_integers`]. Evaluations at other reals leave the base point as it is.
+    fn set_base_point(&mut self, reals: &[f64]) -> f64;
 
-    /// The log density after a change of distinct slots, minus that at the anchor: −∞ or NaN if it is infeasible.
+    /// The log density after a change of distinct slots, minus that at the base point: −∞ or NaN if it is infeasible.
     fn try_change(&mut self, change: &[Assignment]) -> f64;
 
-    /// Makes a feasible change, both to the anchor and to the integers held.
+    /// Makes a feasible change, both to the base point and to the integers held.
     fn commit(&mut self, change: &[Assignment]);
 }
 
@@ -85,7 +86,7 @@ pub struct Objective {
     /// Whether it calls an `_rng` function, or names a generated quantity that does.
     pub is_noisy: bool,
     pub observer: MakeObserver,
-    /// An objective without noise, posing as a log density so that its changes can be evaluated alone.
+    /// An objective without noise, compiled as a log density so that it can be evaluated incrementally.
     pub as_density: Option<Joint>,
 }
 

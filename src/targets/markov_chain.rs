@@ -68,7 +68,7 @@ impl MarkovChain {
         matches!(self.recurrent.as_slice(), [only] if only.states.len() > 1)
     }
 
-    /// Whether looking every `thin` steps would miss some phase of a periodic class.
+    /// Whether keeping a draw every `thin` steps would miss some phase of a periodic class.
     pub fn aliases_period(&self, thin: u64) -> bool {
         self.recurrent.iter().any(|class| common_divisor(thin as usize, class.period.unwrap_or(1)) > 1)
     }

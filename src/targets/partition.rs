@@ -7,7 +7,7 @@ pub struct Partition {
 }
 
 impl Partition {
-    /// Each member alone.
+    /// Each member starts in a part of its own.
     pub fn new(members: usize) -> Self {
         Self { parent: (0..members as u32).collect(), parts: members }
     }
@@ -26,7 +26,7 @@ impl Partition {
         member
     }
 
-    /// Whether the two were apart.
+    /// Merges the parts of the two, and tells whether they were different.
     #[inline]
     pub fn join(&mut self, first: usize, second: usize) -> bool {
         let (first, second) = (self.find(first), self.find(second));

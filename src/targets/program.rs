@@ -49,7 +49,8 @@ pub struct DensitySpec {
     _data: DataNames,
 }
 
-/// A copy of the data would double the memory of a load, so they are read where they lie.
+/// A copy of the data would double the memory of a load, so only their names are read here, and their values
+/// from the request itself.
 type DataNames = IndexMap<String, IgnoredAny>;
 
 fn data_of(target: &Value) -> &Data {
@@ -225,7 +226,7 @@ impl JointEvaluator for ProgramEvaluator {
         self.0.constraint_violation(reals)
     }
 
-    fn anchor(&mut self, reals: &[f64]) -> f64 {
+    fn set_base_point(&mut self, reals: &[f64]) -> f64 {
         self.0.set_base_point(reals)
     }
 

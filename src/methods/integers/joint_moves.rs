@@ -1,4 +1,4 @@
-//! Metropolis moves of integers and reals at once, for where neither can go far alone.
+//! Metropolis moves of integers and reals at once, for targets on which neither can move far alone.
 
 use serde::{Deserialize, Serialize};
 
@@ -8,9 +8,9 @@ use crate::random::{Rng, index, normal, uniform};
 use crate::targets::Domain;
 use crate::targets::integers::{IncrementalDensity, IntegerSupport, Position};
 
-/// Each ridge costs whole evaluations, so only a program with this few integers has them.
+/// A move along a regression costs whole evaluations, so only a program with this few integers makes them.
 const MOST_REGRESSED_INTEGERS: usize = 8;
-/// The squared correlation with some real from which a ridge is worth following.
+/// An integer's regression is followed if its squared correlation with some real is above this.
 const LEAST_DEPENDENCE: f64 = 0.4;
 const PROPOSALS: usize = 4;
 
@@ -24,7 +24,7 @@ pub struct JointUpdater<'a> {
 }
 
 impl JointUpdater<'_> {
-    /// Blind moves, since a `where` may tie the two so that neither can move at all.
+    /// Random moves of both at once, since a `where` may tie them so that neither can move alone.
     pub fn random_move(&mut self) {
         let support = self.support;
         self.repeat(|next, rng| {
@@ -56,7 +56,7 @@ impl JointUpdater<'_> {
         });
     }
 
-    /// `propose` changes a copy of the position, as likely one way as back.
+    /// `propose` changes a copy of the position, and is symmetric.
     fn repeat(&mut self, propose: impl Fn(&mut Position, &mut Rng) -> Option<()>) {
         let mut log_density = |at: &Position| {
             self.step.evaluations = self.step.evaluations.saturating_add(1);
@@ -74,7 +74,8 @@ impl JointUpdater<'_> {
     }
 }
 
-/// How the reals varied with one integer in warm-up, as a probability does with an unknown number of trials.
+/// The reals' linear regression on one integer, from warm-up. A binomial probability, for example, falls as an
+/// unknown number of trials rises.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct RealsRegression {
     slot: usize,

@@ -16,7 +16,7 @@ use crate::targets::Density;
 #[derive(Clone, Serialize, Deserialize)]
 pub enum RealsState {
     Slices(SlicePoint, SliceSampler),
-    /// With the number of its own turns, which a random scan makes fewer than the iterations.
+    /// With the number of its updates, which a random scan makes fewer than the iterations.
     Nuts(Box<NutsState>, u64),
 }
 

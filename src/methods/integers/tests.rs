@@ -75,8 +75,8 @@ impl JointEvaluator for Counting {
         self.whole().constraint_violation(reals)
     }
 
-    fn anchor(&mut self, reals: &[f64]) -> f64 {
-        self.whole().anchor(reals)
+    fn set_base_point(&mut self, reals: &[f64]) -> f64 {
+        self.whole().set_base_point(reals)
     }
 
     fn try_change(&mut self, change: &[Assignment]) -> f64 {
@@ -109,7 +109,7 @@ fn calls_per_integer(program: &str, data: Value) -> f64 {
     for index in 0..SWEEPS {
         kernel.update_integers(0..size, state, scratch, rng, Iteration { index, warmup: 0 }).unwrap();
     }
-    assert_eq!(calls.whole.load(Ordering::Relaxed), 2, "the integers are set and anchored once");
+    assert_eq!(calls.whole.load(Ordering::Relaxed), 2, "the integers and the base point are set once");
     calls.changed_slots.load(Ordering::Relaxed) as f64 / (SWEEPS as usize * size) as f64
 }
 

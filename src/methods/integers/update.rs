@@ -11,9 +11,9 @@ use crate::targets::integers::{IncrementalDensity, IntegerChange, IntegerSupport
 
 /// The default method always draws from a conditional distribution with at most this many values.
 const FEW_VALUES: f64 = 12.0;
-/// From a longer one it draws now and then, at this many evaluations per sweep on average.
+/// It draws from a longer one now and then, at this many evaluations per sweep on average.
 const ENUMERATION_BUDGET: f64 = 6.0;
-/// Tuned steps per update. A long_step follows them.
+/// Tuned steps per update. A long step follows them.
 const WALK_STEPS: usize = 3;
 const TARGET_ACCEPTANCE: f64 = 0.35;
 
@@ -50,7 +50,7 @@ pub struct IntegerUpdater<'a> {
 }
 
 impl IntegerUpdater<'_> {
-    /// Gibbs's own update: an exact conditional draw wherever the values can be listed.
+    /// The update of `gibbs`: an exact conditional draw wherever the values can be listed.
     pub fn redraw(&mut self, slot: usize) {
         let Some(line) = self.line(slot) else {
             let other = other_slot(&self.support.group(slot).slots, slot, self.rng);

@@ -17,7 +17,7 @@ use crate::targets::{AdaptiveProposal, MaybeProposal, Neighbourhood, Proposal, S
 
 /// Sweeps between exact evaluations of a cost that is otherwise a running sum of changes.
 const SWEEPS_PER_REFRESH: u64 = 256;
-/// A chain that lies this many temperatures per part above its best state is frozen in a worse valley.
+/// A chain restarts from its best state if its cost is worse by this many temperatures for each move of a sweep.
 const RESTART_GAP: f64 = 50.0;
 
 pub struct Annealer<S: Space> {
@@ -40,7 +40,7 @@ pub struct AnnealingState<State> {
 }
 
 impl<S: Space> Annealer<S> {
-    /// Makes the move, if it is accepted.
+    /// Makes the move if it is accepted.
     #[inline(always)]
     fn try_proposal(
         &self,
@@ -116,7 +116,7 @@ impl<S: Space> Annealer<S> {
         Ok(true)
     }
 
-    /// Clears the rounding errors out of the costs, and takes a hopeless chain back to its best state.
+    /// Clears the rounding errors out of the costs, and restarts a stuck chain from its best state.
     #[cold]
     fn refresh(
         &self,
@@ -191,7 +191,7 @@ impl<S: Space> Kernel for Annealer<S> {
         if !at.is_warmup() {
             self.schedule.tick(&mut chain.cooling);
         }
-        // On a branch of its own, a neighbour's move is never written out unless it is accepted.
+        // This branch lets the compiler keep a neighbour's move in registers unless it is accepted.
         let step = if let (Proposer::Neighbour, Some(neighbourhood)) = (&self.problem.proposer, space.neighbourhood()) {
             let proposal = neighbourhood.propose_neighbour(&chain.here, &mut scratch.space, rng);
             self.try_proposal(chain, proposal, scratch, rng)?
@@ -221,7 +221,7 @@ impl<S: Space> Kernel for Annealer<S> {
         self.problem.record(&chain.here, scratch, rng, row)
     }
 
-    /// A cost that is a running sum is evaluated again at the next review anyway.
+    /// A cost that is a running sum is evaluated again at the next refresh anyway.
     fn recheck(&self, chain: &Self::State, scratch: &mut ProblemScratch<S>) -> Recheck {
         let problem = &self.problem;
         let mut differs = |state: &S::State, cached: f64| {

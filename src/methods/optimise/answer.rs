@@ -26,7 +26,7 @@ pub struct BestAnswer {
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(value_type = Option<Object>)]
     pub most_visited: Option<Map<String, Value>>,
-    /// For a noisy objective, once the job has ended: the leaders as they were observed afresh, best first.
+    /// For a noisy objective, once the job has ended: the finalists as they were observed afresh, best first.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub runoff: Option<Vec<Finalist>>,
 }

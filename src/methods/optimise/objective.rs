@@ -75,7 +75,7 @@ impl<S: Space> ObjectiveSource<S> {
         })
     }
 
-    /// The objective that a program made of the expression in `field`.
+    /// The objective that a program compiled from the expression in `field`.
     pub fn of_program(observer: MakeObserver, is_noisy: bool, change_source: ChangeSource, field: &'static str) -> Self
     where
         S::State: AsRef<Position>,

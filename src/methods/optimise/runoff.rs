@@ -1,7 +1,7 @@
 //! The run-off that ends a noisy optimisation.
 //!
-//! The leaders' running means are biased, since good luck made them leaders. So they are observed afresh. The winner
-//! of that was lucky too, so it is observed once more, and only those last observations are reported.
+//! The best running means have a selection bias, so those states are observed afresh. The winner of that round has one
+//! too, so it is observed once more, and only those last observations are reported.
 
 use indexmap::IndexSet;
 use rustc_hash::FxBuildHasher;
@@ -16,9 +16,9 @@ use crate::random::{Purpose, stream};
 use crate::targets::Space;
 use crate::wire::Number;
 
-/// Finalists of each kind.
+/// The finalists by visits, by running mean, and by being the last state of a chain: so many of each.
 const LEADERS: usize = 8;
-/// Each observation has a stretch of the stream to itself, of 2 to this power words.
+/// Each observation has a segment of the random stream to itself, of 2 to this power words.
 const STRETCH_BITS: u32 = 40;
 
 pub struct Runoff<'a, S: Space> {
@@ -30,7 +30,7 @@ pub struct Runoff<'a, S: Space> {
 }
 
 impl<S: Space> Runoff<'_, S> {
-    /// `guests` take part beside the leaders. `None` if every finalist gave NaN.
+    /// `last_states` take part beside the leading states. `None` if every finalist gave NaN.
     pub fn hold(
         &self,
         last_states: impl Iterator<Item = u64>,

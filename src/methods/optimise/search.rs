@@ -1,4 +1,4 @@
-//! Optimisers in which a candidate must win a contest of observations. They differ only in its rule.
+//! Optimisers for a noisy objective, which accept a candidate by a test on its observations. Only that test differs.
 
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
@@ -43,13 +43,13 @@ pub struct StochasticSearch<S: Space> {
 pub struct SearchState<State> {
     here: State,
     key: u64,
-    /// The observations of `here` since the chain came, those that brought it included.
+    /// The observations of `here` since the chain arrived, with those of the test that it passed.
     running: RunningMean,
     visits: Visits<State>,
     cooling: Option<CoolingState>,
 }
 
-/// How a candidate fared.
+/// Whether a candidate passed, and what was observed of it and of the current state.
 #[derive(Default)]
 struct TestOutcome {
     is_accepted: bool,
@@ -89,7 +89,7 @@ impl<S: Space> StochasticSearch<S> {
         Ok(outcome)
     }
 
-    /// `chain.here` is the candidate, and `holder` the state that it would replace.
+    /// `chain.here` is the candidate, and `current` the state that it would replace.
     fn judge(
         &self,
         chain: &SearchState<S::State>,
@@ -254,7 +254,7 @@ impl<S: Space> Conclude for StochasticSearch<S> {
         }
         let tables: Vec<_> = chains.iter().map(|(index, chain)| (*index, &chain.visits)).collect();
         let findings: Vec<_> = chains.iter().map(|(index, chain)| (*index, self.findings(chain))).collect();
-        // A cooled chain ends near its best, but may have come too late to lead by visits.
+        // A cooled chain ends near its best, but may have come too late to be among the most visited.
         let ends = chains.iter().filter(|_| self.schedule().is_some()).map(|(_, chain)| chain.key);
         let runoff = Runoff { problem: &self.problem, observations: self.runoff, tables: &tables, interrupt };
         Ok(runoff.hold(ends, &findings)?.and_then(|answer| serde_json::to_value(answer).ok()))

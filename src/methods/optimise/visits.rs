@@ -1,4 +1,4 @@
-//! What a chain has seen of each state, in bounded memory.
+//! The visits and observations of each state, in bounded memory.
 
 use indexmap::IndexMap;
 use rustc_hash::FxBuildHasher;
@@ -73,7 +73,7 @@ impl<State: Clone> Visits<State> {
         self.0.get_mut(&key)
     }
 
-    /// Adds a state that is not yet there. A full table first forgets all but its leaders.
+    /// Adds a state that is not yet there. A full table first drops all but the most visited and the most promising.
     pub fn admit(&mut self, key: u64, state: &State, capacity: usize) -> &mut VisitRecord<State> {
         if self.0.len() >= capacity && !self.0.contains_key(&key) {
             let leaders = [self.most_visited(capacity / 4), self.most_promising(capacity / 4)].concat();
@@ -108,7 +108,7 @@ impl<State: Clone> Visits<State> {
         self.least(count, |record| record.costs.mean + margin / (record.costs.count as f64).sqrt())
     }
 
-    /// States whose cost is infinitely bad never lead. Ties go to the state seen first.
+    /// States of infinite cost are left out. Ties go to the state seen first.
     fn least(&self, count: usize, score: impl Fn(&VisitRecord<State>) -> f64) -> Vec<u64> {
         let sound = self.0.iter().enumerate().filter(|(_, (_, record))| record.costs.mean < f64::INFINITY);
         let mut ranked: Vec<(f64, usize, u64)> = sound.map(|(age, (&key, record))| (score(record), age, key)).collect();
@@ -151,7 +151,7 @@ mod tests {
     }
 
     #[test]
-    fn tallies_merge_as_if_observed_together() {
+    fn running_means_merge_as_if_observed_together() {
         let (mut first, mut second) = (RunningMean::default(), RunningMean::default());
         [1.0, 2.0].into_iter().for_each(|cost| first.push(cost));
         [3.0, 4.0, 10.0].into_iter().for_each(|cost| second.push(cost));

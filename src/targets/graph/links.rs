@@ -123,7 +123,7 @@ impl LinkList {
         quoted(&self.names[node])
     }
 
-    /// A number also finds a node that a table writes another way, such as `1.0`.
+    /// A number also matches a name with the same value, such as `1.0` in a table.
     pub fn node(&self, given: &Value) -> Result<usize> {
         let name = read_name(given)?;
         let by_value = || self.names.iter().position(|known| given.is_number() && known.parse().ok() == given.as_f64());

@@ -6,7 +6,7 @@ use std::ops::Range;
 
 pub use links::{Link, LinkList, Links};
 
-/// One way out of a node.
+/// An outgoing arc of a node.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Exit {
     pub link: u32,
@@ -57,13 +57,13 @@ impl Graph {
         self.ends[link][0] == self.ends[link][1]
     }
 
-    /// Those of all nodes, node by node.
+    /// The exits of all nodes, node by node.
     #[inline]
     pub fn all_exits(&self) -> &[Exit] {
         &self.exits
     }
 
-    /// A node's places in [`Self::all_exits`].
+    /// A node's indices in [`Self::all_exits`].
     #[inline]
     pub fn exit_range(&self, node: usize) -> Range<usize> {
         self.first[node] as usize..self.first[node + 1] as usize

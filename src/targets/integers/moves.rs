@@ -9,11 +9,11 @@ use super::support::{IntegerChange, IntegerSupport, is_bounded};
 use crate::random::{Rng, index, uniform};
 use crate::targets::Domain;
 
-/// How far the usual long_step of an unbounded integer may go.
+/// The usual limit of an unbounded integer's long step.
 const UNBOUNDED_STEP: f64 = 4096.0;
 
 impl IntegerSupport {
-    /// The mixture that searches use. It leaves `values` as they were.
+    /// A single move, or now and then a joint one. It leaves `values` as they were.
     pub fn any_move(&self, values: &mut [i64], rng: &mut Rng) -> Option<IntegerChange> {
         match uniform(rng) {
             chance if chance < 0.75 || self.size() == 1 => self.single(values, index(rng, self.size()), rng),
@@ -23,8 +23,8 @@ impl IntegerSupport {
 
     /// A move of several parts at once, for a constraint or a correlation that no single move can follow.
     ///
-    /// A run of single moves may have any length, and only its end must be feasible. Single moves join all states of
-    /// the support, so every feasible state can be proposed from every other.
+    /// A sequence of single moves may have any length, and only its end must be feasible. Single moves join all states
+    /// of the support, so every feasible state can be proposed from every other.
     pub fn joint_move(&self, values: &mut [i64], rng: &mut Rng) -> Option<IntegerChange> {
         let first = index(rng, self.size());
         let group = self.group(first);
@@ -96,7 +96,8 @@ impl IntegerSupport {
         Some(IntegerChange::swap(values, slot, other))
     }
 
-    /// A distance on any scale that the slot's range has. An unbounded one has a tail that no gap is too wide for.
+    /// A distance on any scale that the slot's range has. For an unbounded slot the tail is heavy enough to cross any
+    /// gap.
     pub fn long_step(&self, slot: usize, rng: &mut Rng) -> i64 {
         let width = (self.range(slot).end() - self.range(slot).start()) as f64;
         match is_bounded(self.group(slot).domain) {
@@ -106,7 +107,7 @@ impl IntegerSupport {
     }
 }
 
-/// Reverses the segment from `slot` to another, or carries one end of it to the other.
+/// Reverses the segment from `slot` to another, or moves the entry at one end of it to the other end.
 fn reorder(values: &[i64], slot: usize, slots: &Range<usize>, rng: &mut Rng) -> Option<IntegerChange> {
     let other = if uniform(rng) < 0.5 { slots.start + index(rng, slots.len()) } else { near_slot(slots, slot, rng)? };
     let first = slot.min(other);

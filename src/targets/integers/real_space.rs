@@ -13,7 +13,7 @@ use crate::targets::{
     Space, SpaceFacts, Starts, Target,
 };
 
-/// The factors by which a scale answers an acceptance and a rejection. They balance where a third are accepted.
+/// The factors of a step size after an acceptance and after a rejection. They balance where a third are accepted.
 const GROWTH: f64 = 1.21;
 const SHRINKAGE: f64 = 1.0 / 1.1;
 const SCALES: (f64, f64) = (1e-300, 1e100);
@@ -60,6 +60,7 @@ impl RealEvaluator {
     }
 }
 
+/// The log density of the parameters as declared, and what unconstraining them adds to it.
 #[derive(Clone, Copy, Serialize, Deserialize)]
 pub struct SplitDensity {
     log_density: f64,
@@ -70,11 +71,11 @@ pub struct SplitDensity {
 pub struct RealState {
     position: Position,
     density: SplitDensity,
-    /// The step of each coordinate, and last the factor of moves along the history.
+    /// Each coordinate's step size, and last that of moves along a difference of two points in `history`.
     scales: Vec<f64>,
     /// The largest that each scale has been.
     widest: Vec<f64>,
-    /// Recent positions. Their differences point along the valley that the chain is in.
+    /// Recent positions. Their differences follow the local shape of the objective, as in differential evolution.
     history: Arc<Vec<Vec<f64>>>,
     adaptations: usize,
 }
@@ -87,7 +88,7 @@ impl AsRef<Position> for RealState {
 
 pub struct RealScratch {
     evaluator: RealEvaluator,
-    /// The scale that the last proposal used, if it was a tuned one.
+    /// The index of the tuned step size that the last proposal used, if any.
     used_scale: Option<usize>,
 }
 
@@ -124,7 +125,7 @@ impl RealSpace {
         (2 * self.dimension + 8).min(HISTORY_VALUES / self.dimension)
     }
 
-    /// Gives the tuned scale that it used.
+    /// Gives the index of the tuned step size that it used, if any.
     fn move_reals(&self, state: &RealState, reals: &mut [f64], rng: &mut Rng) -> Option<usize> {
         let (coordinate, chance) = (index(rng, self.dimension), uniform(rng));
         if chance < 0.3 && self.dimension > 1 && state.history.len() > 1 {
@@ -139,7 +140,7 @@ impl RealSpace {
         let between = |least: f64, most: f64, rng: &mut Rng| least * (most / least).powf(uniform(rng));
         let (scale, used) = match chance {
             ..0.7 => (state.scales[coordinate], Some(coordinate)),
-            // These stay long however cold it gets, so a coordinate can still hop to a better valley.
+            // These steps stay long at any temperature, so that a coordinate can still reach a better local optimum.
             ..0.9 => (between(0.05, 3.0, rng), None),
             _ => (between(state.scales[coordinate].max(1e-100), state.widest[coordinate], rng), None),
         };

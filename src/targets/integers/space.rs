@@ -12,7 +12,7 @@ use crate::targets::{
 pub struct IntegerSpace {
     model: Joint,
     support: IntegerSupport,
-    /// The one total, whose change each move then carries.
+    /// An optimiser's objective, whose change each move then carries.
     objective: Option<Joint>,
 }
 
@@ -167,7 +167,7 @@ impl ListedNeighbours for IntegerSpace {
     #[inline]
     fn neighbour(&self, position: &Position, scratch: &mut IntegerScratch, slot: usize) -> MaybeProposal<Self> {
         if scratch.interrupt.is_raised() {
-            // Staying put is feasible, so it ends a search through all the slots.
+            // Staying put is feasible, so an interrupt ends a search through all the neighbours.
             return self.evaluate(position, scratch, IntegerChange::NONE);
         }
         self.evaluate(position, scratch, self.support.neighbour(&position.integers, slot)?)

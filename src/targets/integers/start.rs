@@ -13,15 +13,16 @@ use crate::targets::{Domain, Init, Joint, JointEvaluator};
 
 /// The work that one chain's search may take, in the units of [`Joint::cost`].
 const SEARCH_NANOSECONDS: f64 = 3e8;
-/// Radii of the reals, each tried for a run of draws.
+/// Radii of the reals, of which each draw picks one.
 const RADII: [f64; 6] = [2.0, 2.0, 0.5, 0.05, 8.0, 100.0];
 const DRAWS_PER_ROUND: usize = 16 * RADII.len();
-/// How readily each descend in turn takes a relative rise in the violation.
+/// For each descent in turn, how readily it accepts a relative rise in the constraint violation.
 const TOLERANCES: [f64; 4] = [0.0, 0.02, 0.0, 0.2];
 
 /// One start per init. Faults carry whole pointers.
 ///
-/// Once starts have proved hard to find, later chains random_walk off from the one before instead of searching anew.
+/// Once starts have proved hard to find, later chains take a random walk from the previous chain's start instead of
+/// searching anew.
 pub fn find_starts(model: &Joint, inits: &[Init], seed: u64, interrupt: &Interrupt) -> Result<Vec<Position>> {
     let (support, mut evaluator) = (IntegerSupport::new(&model.groups), model.density.evaluator(interrupt));
     let most = limits::START_BYTES / (size_of::<f64>() * (1 + support.size() + model.dimension));
@@ -70,7 +71,8 @@ impl<'a> StartSearch<'a> {
         Ok(Self { model, support, evaluator, init, interrupt, given, evaluations: 0 })
     }
 
-    /// Rounds of dispersed draws, each followed by a descend from its best one that is twice as long as the last.
+    /// Rounds of dispersed draws, each followed by a descent from the best one. Each descent is twice as long as the
+    /// last.
     fn find(&mut self, budget: usize, rng: &mut Rng) -> Result<Option<Position>> {
         let free_reals = self.free_reals(rng)?;
         let is_fixed = free_reals.is_empty() && self.given.iter().all(Option::is_some);
@@ -146,7 +148,7 @@ impl<'a> StartSearch<'a> {
         Undo::Integers(change)
     }
 
-    /// `None` if the position is feasible.
+    /// The constraint violation, or `None` if the position is feasible.
     fn violation(&mut self, position: &Position) -> Result<Option<f64>> {
         self.interrupt.check()?;
         self.evaluations += 1;
@@ -161,7 +163,7 @@ impl<'a> StartSearch<'a> {
     }
 
     /// The first draws of a round are uniform, or small if unbounded. Later ones try the ends of each range,
-    /// and ever larger values for all integers together, as counts that must exceed their data need.
+    /// and ever larger values for all integers together, for counts that must exceed their data.
     fn draw(&self, attempt: usize, rng: &mut Rng) -> Result<Position> {
         let mut integers = vec![0; self.support.size()];
         let size = 4_i64 << (attempt.saturating_sub(16) / 3);

@@ -61,7 +61,7 @@ impl Deref for IntegerChange {
 pub struct IntegerSupport {
     groups: Vec<IntegerGroup>,
     group_of: Vec<u32>,
-    /// The number of neighbours in each group and all before it.
+    /// The cumulative number of neighbours, group by group.
     neighbours_through: Vec<usize>,
 }
 
@@ -184,7 +184,7 @@ pub fn is_bounded(domain: Domain) -> bool {
     !matches!(domain, Domain::Integer { lower: None, .. } | Domain::Integer { upper: None, .. })
 }
 
-/// Lays the units and the bars between the boxes in a row: each choice of the bars' places is one allocation.
+/// Stars and bars: each choice of the bars' places among the units is one allocation.
 fn draw_allocation(total: i64, boxes: &mut [i64], rng: &mut Rng) {
     let places = total as usize + boxes.len() - 1;
     let mut bars = rand::seq::index::sample(rng, places, boxes.len() - 1).into_vec();

@@ -1,6 +1,7 @@
 //! Subsets of items whose weights fit a capacity.
 
 mod moves;
+mod space;
 mod tilt;
 
 use std::sync::Arc;
@@ -44,9 +45,10 @@ pub struct Knapsack {
     items: Vec<Item>,
     /// The rank of each item of the request.
     ranks: Vec<Option<u32>>,
-    /// Ranks by how near an item's utility per weight is to that at which a greedy packing stops.
+    /// Ranks by their absolute reduced cost in the linear relaxation, smallest first. Good packings differ in those.
     by_reduced_cost: Vec<u32>,
     capacity: f64,
+    /// The capacity in units.
     load_limit: i64,
     load_unit: Unit,
     value_unit: Unit,
@@ -100,7 +102,7 @@ impl KnapsackSpec {
         fitting.sort_by(|&first, &second| self.weights[first].total_cmp(&self.weights[second]));
         if law == KnapsackLaw::Proportional && fitting.iter().all(|&item| self.utilities[item] == 0.0) {
             let cause = "No item of positive utility fits, so every packing has probability zero";
-            return Err(fault!("{cause}. Raise `capacity`, or use the `exponential` law.").within("capacity"));
+            return Err(fault!("{cause}. Raise `capacity`, or set `law` to `exponential`.").within("capacity"));
         }
         let load_unit = Unit::for_largest(ceiling);
         let value_unit = Unit::for_largest(fitting.iter().map(|&item| self.utilities[item].abs()).sum());
@@ -137,7 +139,7 @@ impl KnapsackSpec {
             return Err(fault!("There are {weights} weights for {items} utilities. Give one each.").within("weights"));
         }
         check_amounts(&self.weights, "weight", Some("")).within("weights")?;
-        let sign_rule = (law == KnapsackLaw::Proportional).then_some(" under the `proportional` law");
+        let sign_rule = (law == KnapsackLaw::Proportional).then_some(" when `law` is `proportional`");
         check_amounts(&self.utilities, "utility", sign_rule).within("utilities")?;
         if self.capacity.is_nan() || self.capacity < 0.0 {
             return Err(fault!("The capacity is {}. It must be 0 or more.", figure(self.capacity)).within("capacity"));
@@ -168,7 +170,7 @@ fn layout(items: usize) -> Result<Layout> {
 }
 
 /// Packs by falling utility per weight, and a fraction of the first item that does not fit (Dantzig's bound).
-/// Gives the ranks by how little it costs to overturn that choice, and the bound.
+/// Gives the ranks by their absolute reduced cost, and the bound.
 fn pack_greedily(items: &[Item], mut load_limit: i64) -> (Vec<u32>, f64) {
     let efficiency = |item: &Item| item.utility / item.load as f64;
     let mut useful: Vec<&Item> = items.iter().filter(|item| item.utility > 0.0).collect();
@@ -217,7 +219,7 @@ impl Packing {
     }
 }
 
-/// The places of the bits that are set.
+/// The indices of the bits that are set.
 #[inline]
 fn ones(mut word: u64) -> impl Iterator<Item = usize> {
     std::iter::from_fn(move || {

@@ -1,9 +1,10 @@
-//! Independent draws of a packing, by rejection from a law that puts a price on weight in place of the capacity.
+//! Independent draws of a packing, by rejection from an exponentially tilted distribution, in which a price on weight
+//! replaces the capacity.
 //!
-//! Most items are packed independently, with log odds of utility − price × weight. The few most doubtful ones, the
-//! core, are then drawn exactly from those of their subsets that fit in the slack s. If F(s) is the total probability
-//! weight of these subsets, the law is in proportion to this proposal times F(s) exp(−price × s). Every packing that
-//! fits can be proposed, so every one is reached.
+//! Most items are packed independently, with log odds of utility − price × weight. The core, the few items whose
+//! load varies most, is then drawn exactly from its subsets that fit in the slack s. If F(s) is the total probability
+//! weight of these subsets, the target is in proportion to this proposal times F(s) exp(−price × s). Every packing
+//! that fits can be proposed, so every one is reached.
 
 use std::sync::Arc;
 
@@ -20,7 +21,7 @@ pub const CORE_BYTES: usize = size_of::<Subset>() << CORE_ITEMS;
 
 struct TiltedProposal {
     knapsack: Arc<Knapsack>,
-    /// Of one unit of load.
+    /// The price of one unit of load.
     price: f64,
     blocks: Vec<BernoulliBlock>,
     core: Vec<usize>,
@@ -37,24 +38,24 @@ struct Subset {
     log_cumulative: f64,
 }
 
-/// 64 biased coins that are tossed at once.
+/// 64 Bernoulli variables that are drawn at once.
 #[derive(Clone)]
 struct BernoulliBlock {
     likely: u64,
-    /// The binary digits of each coin's probability of its less likely side, highest first.
+    /// The binary digits of each variable's probability of its less likely value, highest first.
     digits: [u64; 64],
 }
 
 impl BernoulliBlock {
-    fn set(&mut self, coin: usize, log_odds: f64) {
-        self.likely |= u64::from(log_odds > 0.0) << coin;
+    fn set(&mut self, bit: usize, log_odds: f64) {
+        self.likely |= u64::from(log_odds > 0.0) << bit;
         let threshold = (2f64.powi(64) / (1.0 + log_odds.abs().exp())) as u64;
-        ones(threshold).for_each(|digit| self.digits[63 - digit] |= 1 << coin);
+        ones(threshold).for_each(|digit| self.digits[63 - digit] |= 1 << bit);
     }
 
     /// Compares 64 uniform numbers with the probabilities digit by digit, until all differ: about 8 random words.
     #[inline]
-    fn toss(&self, rng: &mut Rng) -> u64 {
+    fn draw(&self, rng: &mut Rng) -> u64 {
         let (mut tied, mut below) = (u64::MAX, 0);
         for digits in &self.digits {
             let differing = tied & rng.random::<u64>();
@@ -69,19 +70,19 @@ impl BernoulliBlock {
 }
 
 impl Knapsack {
-    /// The proportional law is drawn as the uniform one, and then thinned by utility.
+    /// `proportional` packings are proposed as if uniform, and then accepted in proportion to their utility.
     fn log_odds(&self, rank: usize, price: f64) -> f64 {
         let item = &self.items[rank];
         (if self.law == KnapsackLaw::Exponential { item.utility } else { 0.0 }) - price * item.load as f64
     }
 
-    /// The price at which independent items just fill the knapsack on average. Any other is as right, but slower.
+    /// The price at which independent items just fill the knapsack on average. Any other is also correct, but slower.
     fn clearing_price(&self) -> f64 {
         let overfills = |price: f64| {
             let load = |rank: usize| self.items[rank].load as f64 / (1.0 + (-self.log_odds(rank, price)).exp());
             (0..self.items.len()).map(load).sum::<f64>() > self.load_limit as f64
         };
-        // Floats that are not negative are ordered as their bits.
+        // A bisection on the bits, which are in the same order as floats that are not negative.
         let (mut low, mut high) = (0u64, 1e200f64.to_bits());
         while low < high {
             let middle = low.midpoint(high);
@@ -139,7 +140,7 @@ impl TiltedProposal {
 
     fn propose(&self, rng: &mut Rng) -> Option<Packing> {
         let Knapsack { items, load_limit, .. } = &*self.knapsack;
-        let words = self.blocks.iter().map(|blocks| blocks.toss(rng)).collect();
+        let words = self.blocks.iter().map(|blocks| blocks.draw(rng)).collect();
         let mut packing = Packing { words, load: 0, value: 0 };
         (packing.load, packing.value) = packing
             .packed()
@@ -155,7 +156,7 @@ impl TiltedProposal {
         &self.subsets[..self.subsets.partition_point(|subset| subset.load <= slack)]
     }
 
-    /// The log of the law over the proposal, scaled to be at most 0.
+    /// The log of the target over the proposal, scaled to be at most 0.
     fn log_acceptance(&self, packing: &Packing) -> f64 {
         let knapsack = &*self.knapsack;
         let core = self.core.iter().filter(|&&rank| packing.holds(rank)).map(|&rank| knapsack.items[rank].load);

@@ -16,7 +16,7 @@ use crate::simd::{self, LANES, dispatch};
 use crate::targets::Density;
 use crate::targets::envelope::{Envelope, pairs};
 
-/// The numbers of a tile's pairs or offers, which should stay in the cache.
+/// The most numbers in a tile's pairs or alternatives, which should stay in the cache.
 const TILE_VALUES: usize = 2048;
 const FEWEST_TILE_ROWS: usize = 64;
 /// Fewer than 1 in 10,000 draws of a normal distribution lie this many standard deviations beyond its usual radius.
@@ -125,7 +125,7 @@ impl CumulantSums {
         add_row_products(&mut self.error, group.weight, &range, &variance);
     }
 
-    /// For the chosen alternative and each rival: the change in its utility along each axis, and then that utility.
+    /// For the chosen alternative and each other one: the change in its utility along each axis, and then that utility.
     #[inline(always)]
     fn alternatives(&self, group: &RowGroup, rows: Range<usize>) -> Vec<Matrix> {
         let one = self.frame.rows - 1;
@@ -161,7 +161,7 @@ impl CumulantSums {
     }
 }
 
-/// A row of choice probabilities for each offer.
+/// A row of choice probabilities for each alternative.
 #[inline(always)]
 fn shares(alternatives: &[Matrix]) -> Matrix {
     let (utility, width) = (alternatives[0].rows - 1, alternatives[0].columns);

@@ -1,8 +1,8 @@
 //! Packs a design into columns for the likelihood.
 //!
-//! A row's log probability is −log(1 + Σ exp(d)), over the differences d between each rival's utility and the chosen
-//! one's. Rows with the same choice and the same rivals share a shape, in which most parameters are absent or have one
-//! coefficient in all rows, and so cost nothing per row. Equal rows are stored once.
+//! A row's log probability is −log(1 + Σ exp(d)), over the differences d between the utility of each unchosen
+//! alternative and that of the chosen one. Rows with the same choice and availability share a shape, in which most
+//! parameters are absent or have one coefficient in all rows, and so cost nothing per row. Equal rows are stored once.
 
 use std::collections::BTreeMap;
 
@@ -20,11 +20,11 @@ pub struct RowGroup {
     pub rows: usize,
     pub weight: f64,
     pub unchosen: Vec<UtilityDifference>,
-    /// The rivals' varying columns in turn, each padded to whole blocks by repeating its last row.
+    /// The differences' varying columns in turn, each padded to whole blocks by repeating its last row.
     pub values: Aligned,
 }
 
-/// A difference of utilities.
+/// An unchosen alternative's utility minus the chosen one's.
 #[derive(Default)]
 pub struct UtilityDifference {
     /// The part with no parameter, if it is the same in all rows.
@@ -42,7 +42,7 @@ impl RowGroup {
     }
 }
 
-/// The terms of each rival, in the order of a row's values.
+/// The terms of each utility difference, in the order of a row's values.
 type Shape = Vec<Vec<usize>>;
 
 pub fn pack(design: &Design, chosen: &[usize], interrupt: &Interrupt) -> Result<Vec<RowGroup>> {
@@ -68,7 +68,8 @@ pub fn pack(design: &Design, chosen: &[usize], interrupt: &Interrupt) -> Result<
         let mut counts: IndexMap<&[u64], usize, FxBuildHasher> =
             IndexMap::with_capacity_and_hasher(values.len() / width(&shape), FxBuildHasher);
         values.chunks(width(&shape)).for_each(|row| *counts.entry(row).or_default() += 1);
-        // A weight per group lets the likelihood take one logarithm of many rows' product, so counts are split in powers of 2.
+        // A weight per group lets the likelihood take one logarithm of many rows' product, so counts are split in
+        // powers of 2.
         for power in 0..=counts.values().max().map_or(0, |most| most.ilog2()) {
             let rows: Vec<&[u64]> =
                 counts.iter().filter(|(_, count)| *count >> power & 1 == 1).map(|(row, _)| *row).collect();
@@ -78,7 +79,7 @@ pub fn pack(design: &Design, chosen: &[usize], interrupt: &Interrupt) -> Result<
     Ok(groups)
 }
 
-/// The rows of each list of the choice and its available rivals.
+/// The rows of each pattern: the chosen alternative, then the other available ones.
 fn patterns(design: &Design, chosen: &[usize]) -> IndexMap<Vec<usize>, Vec<usize>, FxBuildHasher> {
     let mut patterns: IndexMap<Vec<usize>, Vec<usize>, FxBuildHasher> = IndexMap::default();
     let mut pattern = Vec::new();
@@ -97,7 +98,8 @@ fn patterns(design: &Design, chosen: &[usize]) -> IndexMap<Vec<usize>, Vec<usize
     patterns
 }
 
-/// Only the terms that appear; but a rare pattern would mostly be padding, and joins others in a shape with every term.
+/// A shape has only the terms that appear. A rare pattern would be mostly padding, so it shares a shape with every
+/// term.
 fn shape(design: &Design, choice: usize, unchosen: &[usize], rows: usize) -> Shape {
     let terms_of = |&other: &usize| {
         let appearing = [choice, other]

@@ -1,7 +1,7 @@
 //! The log likelihood of packed groups, and its gradient.
 //!
 //! The fast path multiplies the rows' denominators and takes one logarithm per tile. If that product overflows, which
-//! takes a wild point, the tile is done again row by row with the largest utility taken out.
+//! happens only at an extreme point, the tile is done again row by row with the largest utility taken out.
 
 use std::ops::Range;
 
@@ -14,13 +14,13 @@ const TILE: usize = 64;
 const WAYS: usize = 4;
 
 pub struct LikelihoodScratch {
-    /// Per rival: the part of its difference that all rows share.
+    /// Per unchosen alternative: the part of its difference that all rows share.
     shared: Vec<f64>,
     /// Per varying column: its parameter's value.
     factors: Vec<f64>,
-    /// Per rival: exp(difference) for the blocks in flight.
+    /// Per unchosen alternative: exp(difference) for the blocks in flight.
     exponentials: Aligned,
-    /// Per rival: the sum of its probabilities, then of their products with each of its columns.
+    /// Per unchosen alternative: the sum of its probabilities, then of their products with each of its columns.
     sums: Aligned,
 }
 
@@ -108,7 +108,7 @@ fn tiles(groups: &[RowGroup]) -> impl Iterator<Item = (&RowGroup, Range<usize>)>
     })
 }
 
-/// Takes a rival's probability from `sums`, and then that times each varying column.
+/// Takes an unchosen alternative's probability from `sums`, and then that times each varying column.
 #[inline]
 fn subtract_derivatives(other: &UtilityDifference, sums: &mut impl Iterator<Item = f64>, gradient: &mut [f64]) {
     let probability = sums.next().unwrap_or(0.0);

@@ -58,7 +58,7 @@ impl Predictor for Logit {
     }
 }
 
-/// The model's expressions were fine on its own data, so what they lack now is the new table's fault.
+/// The model's expressions were valid on its own data, so an error in one now points to the new table.
 fn in_new_rows(fault: Fault) -> Fault {
     if fault.pointer.starts_with("/alternatives") {
         fault!("The new rows lack what the model reads. {}", fault.detail).within("data")

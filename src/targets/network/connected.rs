@@ -1,20 +1,21 @@
 //! The states of a network's links, given that all nodes are connected.
 //!
-//! Flips of one link reach every such state: links can be turned on until all that can work do, and that way is as
-//! feasible backwards.
+//! Flips of one link reach every such state: from any, links can be turned on until all that can work are up, and each
+//! of those flips can be undone.
 
 use std::sync::Arc;
 
 use rand::RngExt;
 use serde::{Deserialize, Serialize};
 
+use super::connectivity::ConnectivitySearch;
 use super::{connect_at_random, joined_by, popping};
 use crate::fault::{Result, Within, fault};
 use crate::interrupt::Interrupt;
 use crate::random::{Rng, index, uniform};
 use crate::targets::categorical::bernoulli_logit;
 use crate::targets::fields::given_flags;
-use crate::targets::graph::{Graph, Marks};
+use crate::targets::graph::Graph;
 use crate::targets::{
     Conditionals, DirectSampler, DirectSampling, ExactSampler, Init, LasVegasSampler, ListedNeighbours, MaybeProposal,
     Neighbourhood, Proposal, RandomStart, Space, SpaceFacts, Total, Totals, UniformProposal, any_feasible_neighbour,
@@ -24,7 +25,7 @@ use crate::targets::{
 pub struct Connected {
     graph: Graph,
     failures: Vec<f64>,
-    /// Of each link being up. They are infinite for a link that always or never works.
+    /// The log odds of each link being up. They are infinite for a link that always or never works.
     log_odds: Vec<f64>,
 }
 
@@ -38,13 +39,6 @@ pub enum SubgraphMove {
     One([usize; 1]),
     Two([usize; 2]),
     Replace(Box<Subgraph>),
-}
-
-/// A search from both ends of a link at once, which ends early if either is cut off with few nodes.
-pub struct ConnectivitySearch {
-    seen: [Marks; 2],
-    queues: [Vec<usize>; 2],
-    interrupt: Interrupt,
 }
 
 impl Subgraph {
@@ -61,30 +55,6 @@ impl Subgraph {
             self.count = self.count + 1 - 2 * usize::from(self.up[link]);
             self.up[link] ^= true;
         }
-    }
-}
-
-impl ConnectivitySearch {
-    fn joins(&mut self, graph: &Graph, ends: [usize; 2], is_up: impl Fn(usize) -> bool) -> bool {
-        for (side, end) in ends.into_iter().enumerate() {
-            self.seen[side].clear();
-            self.seen[side].insert(end);
-            self.queues[side].clear();
-            self.queues[side].push(end);
-        }
-        for turn in (0..).take_while(|_| !self.interrupt.is_raised()) {
-            let side = turn % 2;
-            let Some(&node) = self.queues[side].get(turn / 2) else { break };
-            for exit in graph.exits(node).iter().filter(|exit| is_up(exit.link as usize)) {
-                if self.seen[1 - side].has(exit.head as usize) {
-                    return true;
-                }
-                if self.seen[side].insert(exit.head as usize) {
-                    self.queues[side].push(exit.head as usize);
-                }
-            }
-        }
-        ends[0] == ends[1]
     }
 }
 
@@ -125,7 +95,7 @@ impl Connected {
         Ok(())
     }
 
-    /// A random share of the links, and as many more as it takes.
+    /// Turns on a random share of the links, and then more until the nodes are connected.
     fn dispersed(&self, rng: &mut Rng) -> Vec<bool> {
         let share = uniform(rng);
         let is_up = |&failure: &f64| failure == 0.0 || (failure < 1.0 && uniform(rng) < share);
@@ -135,7 +105,7 @@ impl Connected {
         up
     }
 
-    /// That is so if each link that may fail or not is needed to join what the sure ones leave apart.
+    /// There is one state if every link that may or may not fail is a bridge, given those that never fail.
     fn has_one_state(&self) -> bool {
         let uncertain = self.log_odds.iter().filter(|odds| odds.is_finite()).count();
         uncertain + 1 == joined_by(&self.graph, |link| self.failures[link] == 0.0).parts()
@@ -154,8 +124,7 @@ impl Space for Connected {
     }
 
     fn scratch(&self, interrupt: &Interrupt) -> ConnectivitySearch {
-        let seen = [(); 2].map(|()| Marks::new(self.graph.nodes()));
-        ConnectivitySearch { seen, queues: Default::default(), interrupt: interrupt.clone() }
+        ConnectivitySearch::new(self.graph.nodes(), interrupt)
     }
 
     fn log_density(&self, subgraph: &Subgraph, _: &mut ConnectivitySearch) -> f64 {

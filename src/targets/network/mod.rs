@@ -1,6 +1,7 @@
 //! A network of links that may fail: its spanning trees, its connected subgraphs, and the chance that it is cut.
 
 mod connected;
+mod connectivity;
 mod popping;
 mod reliability;
 mod trees;

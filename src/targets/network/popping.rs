@@ -1,8 +1,9 @@
 //! Exact draws of a connected subgraph by cluster popping (Gorodezky and Pak; Guo and Jerrum).
 //!
-//! Each link is tossed once for each direction. A cluster is a set of nodes that reach each other and nothing else.
-//! Tossing the exits of clusters anew until none is left gives the distribution given that every node reaches the root, whatever
-//! the order. One depth-first search finds and pops them.
+//! Each link is drawn as up or down once for each direction. A cluster is a set of nodes that reach each
+//! other and nothing else.
+//! Redrawing the exits of clusters until none is left, in any order, gives the
+//! distribution given that every node reaches the root. One depth-first search finds and pops them.
 
 use crate::interrupt::Interrupt;
 use crate::random::{Rng, uniform};
@@ -39,7 +40,7 @@ struct Popping<'a> {
     places: Vec<usize>,
     /// Nodes that reach the one being searched.
     stack: Vec<usize>,
-    /// The places at which the stack's sets of nodes that reach each other begin.
+    /// The places on the stack where its strongly connected components begin.
     leaders: Vec<usize>,
     /// The nodes being searched, each with how many of its exits are done.
     calls: Vec<(usize, usize)>,
@@ -99,7 +100,7 @@ impl Popping<'_> {
         }
     }
 
-    /// Grows a search from the root, in which each link takes the toss of its direction towards the end found first.
+    /// Grows a search from the root, in which each link takes the draw of its direction towards the end found first.
     /// That reads every link once, so the outcome has the distribution of the undirected network, and it is connected.
     fn undirected(&self, rng: &mut Rng) -> Vec<bool> {
         let toss_loop = |link: usize| self.graph.is_loop(link) && uniform(rng) >= self.failures[link];

@@ -1,7 +1,7 @@
 //! Uniform spanning trees. A move adds a link, and drops one from the cycle that this closes.
 //!
-//! Such moves reach every tree: if a link of the goal is missing, the cycle that it closes holds a link that the goal
-//! lacks, and exchanging the two brings the trees one link nearer.
+//! Such moves reach every tree: a missing link of the wanted tree closes a cycle, which holds a link that the wanted
+//! tree lacks. Exchanging the two brings the trees one link nearer.
 
 use std::sync::Arc;
 
@@ -22,7 +22,7 @@ const ROOT: usize = 0;
 
 pub struct Trees {
     graph: Graph,
-    /// The links that any one tree leaves out, loops aside.
+    /// The number of spare links: those that a tree leaves out, not counting loops.
     spares: usize,
 }
 
@@ -87,7 +87,7 @@ impl Trees {
         Ok(())
     }
 
-    /// Finds the cycle that a spare link closes, in time in proportion to its length, and gives its other links' count.
+    /// Finds the cycle that a spare link closes, in time linear in its length, and counts its other links.
     fn trace_cycle(&self, tree: &Tree, search: &mut CycleSearch, slot: usize) -> usize {
         let CycleSearch { marks, sides, .. } = search;
         let mut tips = self.graph.ends(tree.spare[slot] as usize);
@@ -120,7 +120,7 @@ impl Trees {
         Some(Proposal::symmetric(TreeMove::Links { slot, child: *side.get(place)?, end: side[0] }, 0.0))
     }
 
-    /// Wilson's algorithm (1996): walks to the tree so far, with their loops erased, give every tree the same chance.
+    /// Wilson's algorithm (1996): loop-erased random walks to the tree so far give every tree the same chance.
     fn wilson(&self, mut steps: u64, interrupt: &Interrupt, rng: &mut Rng) -> Option<Tree> {
         let mut upward = vec![u32::MAX; self.graph.nodes()];
         let mut is_joined: Vec<bool> = (0..upward.len()).map(|node| node == ROOT).collect();

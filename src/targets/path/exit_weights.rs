@@ -1,4 +1,4 @@
-//! The weights by which a growing path chooses its next link. They decide how fast chains mix, and never the distribution.
+//! The weights by which a growing path chooses its next link. They affect mixing, and never the distribution.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
@@ -24,7 +24,7 @@ pub struct ExitWeights {
     pub likely: Vec<f64>,
     pub cheapest: Vec<f64>,
     pub uniform: Vec<f64>,
-    /// The links of a cheapest path.
+    /// The number of links in a cheapest path.
     pub hops: usize,
 }
 
@@ -73,18 +73,18 @@ fn cheapest_links(network: &PathNetwork) -> (Vec<usize>, Vec<Option<usize>>) {
     (nearest_first, onward)
 }
 
-/// Walks to the destination that never turn straight back. Where costs matter, few of them cross themselves, so their
+/// Non-backtracking walks to the destination. Where costs matter, few of them cross themselves, so their
 /// sums of exp(−scale × cost) are nearly those over paths.
 struct Walks<'a> {
     network: &'a PathNetwork,
-    /// All nodes that lead to the destination but itself.
+    /// All nodes that lead to the destination except itself.
     nearest_first: &'a [usize],
     usable: &'a [f64],
     scale: f64,
 }
 
 impl Walks<'_> {
-    /// `None` if the sums do not settle.
+    /// `None` if the sums do not converge.
     fn exit_weights(&self, penalty: f64, interrupt: &Interrupt) -> Option<Vec<f64>> {
         let graph = &self.network.graph;
         // For each link and direction, the log of the sum over the walks that go on from its head.

@@ -1,7 +1,7 @@
 //! Gibbs sampling of a path, in which a coordinate is the exit that one node takes.
 //!
-//! Nodes off the path have exits too, drawn from the guide and apart from all else (the pseudo-priors of Carlin and
-//! Chib). They leave the distribution of the path as it is, so they are drawn only when they are needed, and then forgotten.
+//! Nodes off the path have exits too, drawn independently from the exit weights (the pseudo-priors of Carlin and
+//! Chib). They don't change the path's distribution, so they are drawn only when needed, and then dropped.
 
 use super::Paths;
 use super::moves::PathScratch;
@@ -11,7 +11,7 @@ use crate::targets::Conditionals;
 use crate::targets::categorical::{draw_from_logs, draw_once};
 
 impl Paths {
-    /// Follows exits from `first` into `trail.exits`, and gives the place at which they meet the path after `from`.
+    /// Follows exits from `first` into `scratch.exits`, and gives the place at which they meet the path after `from`.
     fn rejoin(
         &self,
         route: &Route,
@@ -40,7 +40,7 @@ impl Paths {
         }
     }
 
-    /// The log density of a stretch, less the guide's log probability of all its exits but the first.
+    /// The log density of a subpath, less the pseudo-prior's of all its exits but the first.
     fn score(&self, exits: &[u32]) -> f64 {
         let proposed: f64 = exits[1..].iter().map(|&exit| self.exit_weights.likely[exit as usize].ln()).sum();
         -self.scale * self.network.cost_of(exits) - proposed

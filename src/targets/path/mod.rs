@@ -57,10 +57,10 @@ impl Link for PathLink {
     }
 }
 
-/// Where paths may go, and what they cost.
+/// The graph, its costs, and the two ends of a path.
 pub struct PathNetwork {
     graph: Graph,
-    /// The same with every link turned round.
+    /// The graph with every link reversed.
     backward: Graph,
     costs: Vec<f64>,
     origin: usize,
@@ -105,7 +105,7 @@ impl PathSpec {
 }
 
 impl PathNetwork {
-    /// `exit` is a place among all exits of the graph.
+    /// `exit` is an index into all exits of the graph.
     #[inline]
     fn head(&self, exit: usize) -> usize {
         self.graph.all_exits()[exit].head as usize

@@ -1,8 +1,8 @@
 //! Moves that keep the beginning of a path and grow the rest anew, link by link.
 //!
-//! A detour leaves the path at one node and ends where it first meets the path again. Detours alone reach every path:
-//! follow the goal from where it parts from the current path until they meet, and the two share a longer beginning.
-//! The move back grows the old stretch by the same rule, which gives the Hastings term.
+//! A rejoining subpath leaves the path at one node, and ends where it first meets the path again. These alone reach
+//! every path: follow the wanted path from where it leaves the current one until they meet, and their common prefix
+//! grows. The move back grows the old subpath by the same rule, which gives the Hastings term.
 
 use rand::RngExt;
 
@@ -14,13 +14,13 @@ use crate::targets::categorical::draw_once;
 use crate::targets::graph::Marks;
 use crate::targets::{MaybeProposal, Proposal};
 
-/// The most links of a detour that ignores costs.
+/// The most links of a rejoining subpath that is grown with uniform weights.
 const SHORT_SPLICE: usize = 6;
 
 pub struct PathScratch {
-    /// The nodes of the stretch that is growing.
+    /// The nodes of the subpath that is growing.
     pub visited: Marks,
-    /// Nodes from which that stretch could still end; or, in a Gibbs update, those whose exit was drawn.
+    /// Nodes from which that subpath could still end; or, in a Gibbs update, those whose exit was drawn.
     pub open: Marks,
     pub exits: Vec<u32>,
     pub drawn: Vec<u32>,
@@ -53,7 +53,7 @@ pub enum Reach {
     Rejoin(usize),
 }
 
-/// How a stretch grows from the node at place `from`.
+/// How a subpath grows from the node at place `from`.
 #[derive(Clone, Copy)]
 pub struct Growth<'a> {
     pub weights: &'a [f64],
@@ -117,8 +117,9 @@ impl Paths {
         self.follow(route, scratch, growth, barred, choose, |_, links| links == exits.len())
     }
 
-    /// Grows a stretch into `trail.exits`, and gives the log of its probability.
-    /// `choose` is given the weights of a node's exits and the place of the first. A detour may not begin by `barred`.
+    /// Grows a subpath into `scratch.exits`, and gives the log of its probability.
+    /// `choose` is given the weights of a node's exits and the place of the first. A rejoining subpath may not take
+    /// the exit `barred`.
     fn follow(
         &self,
         route: &Route,
@@ -150,7 +151,7 @@ impl Paths {
         None
     }
 
-    /// Fills `trail.weights`, and gives the place of the node's first exit.
+    /// Fills `scratch.weights`, and gives the place of the node's first exit.
     #[inline]
     fn weigh_exits(
         &self,
@@ -187,7 +188,7 @@ impl Paths {
         }
     }
 
-    /// Guided growth follows the distribution where costs matter, and short blind detours serve where they don't.
+    /// Weighted growth follows the distribution where costs matter, and short uniform subpaths serve where they don't.
     pub(super) fn any_growth(&self, rng: &mut Rng, avoids_dead_ends: bool) -> Growth<'_> {
         let (weights, reach) = match rng.random::<u32>() % 16 {
             0 => (&self.exit_weights.likely, Reach::Whole),

@@ -1,4 +1,4 @@
-//! One path, and how a chain gets its first.
+//! One path, and the first path of a chain.
 
 use rand::seq::SliceRandom;
 use serde::{Deserialize, Serialize};
@@ -11,14 +11,14 @@ pub const OFF: u32 = u32::MAX;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Route {
-    /// Places among all exits of the graph.
+    /// Indices into the exits of the graph.
     pub exits: Vec<u32>,
     /// For each node, how many links come before it, or [`OFF`].
     pub places: Vec<u32>,
     pub cost: f64,
 }
 
-/// Other exits in place of those from `from` up to `to`.
+/// A subpath to put in place of the route's exits `from..to`.
 pub struct Splice {
     pub from: usize,
     pub to: usize,
@@ -39,7 +39,7 @@ impl Route {
         route
     }
 
-    /// The first path that a search in random order finds, which tends to wander far.
+    /// The first path that a depth-first search in random order finds. It tends to be long.
     pub fn dispersed(network: &PathNetwork, rng: &mut Rng) -> Self {
         let (mut is_seen, mut exits) = (vec![false; network.graph.nodes()], Vec::new());
         let mut pending = vec![(0, None, network.origin)];
@@ -88,7 +88,7 @@ impl Route {
         place.checked_sub(1).map_or(network.origin, |before| network.head(self.exits[before] as usize))
     }
 
-    /// Gives the detour that leads back.
+    /// Gives the splice that undoes it.
     pub fn take(&mut self, Splice { from, to, exits }: Splice, network: &PathNetwork) -> Splice {
         let back = Splice { from, to: from + exits.len(), exits: self.exits.splice(from..to, exits).collect() };
         back.exits.iter().for_each(|&exit| self.places[network.head(exit as usize)] = OFF);

@@ -19,7 +19,7 @@ use crate::targets::{
 const COST: usize = 0;
 
 impl Paths {
-    /// That is so if no search that leaves a path, and keeps off it, meets it further on.
+    /// A path is the only one if no walk that leaves it can rejoin it further on.
     fn has_one_state(&self) -> bool {
         let network = &self.network;
         let route = Route::dispersed(network, &mut stream(0, Purpose::Trial, 0));
@@ -70,7 +70,7 @@ impl Space for Paths {
         Ok(())
     }
 
-    /// A search has no use for `scale`, so it also gets moves that follow a cheapest path.
+    /// An optimiser ignores `scale`, so uncorrected moves sometimes follow a cheapest path.
     fn propose(
         &self,
         route: &Route,
@@ -107,7 +107,7 @@ impl RandomStart for Paths {
     }
 }
 
-/// Detours are too many to list, so they are only drawn.
+/// A path's neighbours are too many to list, so they are only drawn.
 impl Neighbourhood for Paths {
     fn propose_neighbour(&self, route: &Route, scratch: &mut PathScratch, rng: &mut Rng) -> MaybeProposal<Self> {
         let growth = self.any_growth(rng, false);

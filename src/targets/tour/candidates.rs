@@ -1,4 +1,4 @@
-//! Each city's nearest others. Short tours seldom go anywhere else, so moves look there first.
+//! Each city's candidate list: its nearest others. Short tours seldom use other legs, so moves try those first.
 
 use super::distances::{Distances, Norm};
 use crate::fault::Result;
@@ -7,7 +7,7 @@ use crate::linalg::Matrix;
 use crate::targets::categorical::highest;
 
 pub const COUNT: usize = 8;
-/// How many of them may be chosen for lying in a direction of their own.
+/// How many candidates may be chosen for lying in different directions.
 const DIRECTIONS: usize = 6;
 /// Up to so many cities, each is compared with all others in the search for those.
 const COMPARED_CITIES: usize = 4_000;
@@ -15,9 +15,9 @@ const COMPARED_CITIES: usize = 4_000;
 pub struct CandidateLists {
     /// Nearest first. With too few cities, the list repeats.
     lists: Vec<[u32; COUNT]>,
-    /// What is typically at stake in choosing between near cities: the mean spread of distances to the nearest.
+    /// The typical change in length of a local move: the mean spread of the distances to the nearest cities.
     pub usual_spread: f64,
-    /// The same for the choices that matter most, such as where to cross between clusters.
+    /// The same for the largest such changes, such as where to cross between clusters.
     pub wide_spread: f64,
 }
 
@@ -118,7 +118,8 @@ fn sweep_keys(points: &Matrix, norm: Norm) -> (Vec<f64>, Norm) {
     (along(widest).collect(), norm)
 }
 
-/// No value counts for more than `most` times the median: they are lone cities, or ways that are closed.
+/// No value counts for more than `most` times the median: they are lone cities, or legs that are forbidden by a huge
+/// distance.
 fn trimmed_mean(mut values: Vec<f64>, most: f64) -> f64 {
     values.retain(|value| *value > 0.0);
     values.sort_by(f64::total_cmp);

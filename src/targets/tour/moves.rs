@@ -1,6 +1,6 @@
 //! Moves that replace two or three legs of a tour. Each is made by up to three reversals.
 //!
-//! Reversals of stretches reach every tour, since those of two cities alone sort any order.
+//! Reversals of segments reach every tour, since those of two cities alone sort any order.
 
 use rand::RngExt;
 
@@ -16,33 +16,33 @@ const RANKS: [u8; 16] = [0, 0, 0, 1, 1, 1, 2, 2, 2, 3, 3, 4, 4, 5, 6, 7];
 
 #[derive(Clone, Copy, Debug)]
 pub struct KOptMove {
-    /// The first and last city of each stretch to reverse, in the tour's direction at that time.
-    stretches: [[u32; 2]; 3],
+    /// The first and last city of each segment to reverse, in the tour's direction at that time.
+    segments: [[u32; 2]; 3],
     count: u32,
     pub length_change: f64,
 }
 
 impl KOptMove {
-    /// The stretches are given as seen forwards, or else backwards.
+    /// The segments are given as seen forwards, or else backwards.
     #[inline(always)]
     fn new<const STRETCHES: usize>(given: [[usize; 2]; STRETCHES], is_forward: bool, length_change: f64) -> Self {
-        let mut stretches = [[0; 2]; 3];
-        for (stretch, [first, last]) in stretches.iter_mut().zip(given) {
+        let mut segments = [[0; 2]; 3];
+        for (segment, [first, last]) in segments.iter_mut().zip(given) {
             let (first, last) = (first as u32, last as u32);
-            *stretch = std::hint::select_unpredictable(is_forward, [first, last], [last, first]);
+            *segment = std::hint::select_unpredictable(is_forward, [first, last], [last, first]);
         }
-        Self { stretches, count: STRETCHES as u32, length_change }
+        Self { segments, count: STRETCHES as u32, length_change }
     }
 
-    /// Gives the rewiring that leads back.
+    /// Gives the move that undoes it.
     #[inline]
     pub fn apply(mut self, tour: &mut Tour) -> Self {
-        let stretches = &mut self.stretches[..self.count as usize];
-        for stretch in stretches.iter_mut() {
-            tour.reverse(stretch[0] as usize, stretch[1] as usize);
-            stretch.reverse();
+        let segments = &mut self.segments[..self.count as usize];
+        for segment in segments.iter_mut() {
+            tour.reverse(segment[0] as usize, segment[1] as usize);
+            segment.reverse();
         }
-        stretches.reverse();
+        segments.reverse();
         tour.length += self.length_change;
         Self { length_change: -self.length_change, ..self }
     }
@@ -54,7 +54,7 @@ impl Tours {
         self.distances.between(from, to)
     }
 
-    /// 2-opt: reverses the stretch from `first` on to `last`, which leaves out at least one city.
+    /// 2-opt: reverses the segment from `first` on to `last`, which leaves out at least one city.
     #[inline]
     pub(super) fn reversal(&self, tour: &Tour, first: usize, last: usize) -> KOptMove {
         self.reversal_between(tour, [tour.next(first, false), first, last, tour.next(last, true)])
@@ -70,7 +70,7 @@ impl Tours {
         )
     }
 
-    /// How much longer a stretch is backwards than forwards.
+    /// How much longer a segment is backwards than forwards.
     #[inline(never)]
     fn turning(&self, tour: &Tour, mut city: usize, last: usize) -> f64 {
         let mut change = 0.0;
@@ -82,7 +82,7 @@ impl Tours {
         change
     }
 
-    /// Cuts after three different cities, given in their order along the tour, and exchanges the two stretches between.
+    /// Cuts after three different cities, given in their order along the tour, and exchanges the two segments between.
     /// No leg is turned round, so it suits any distances, if it is seen forwards.
     #[inline(always)]
     pub(super) fn exchange(&self, tour: &Tour, cuts: [usize; 3], is_forward: bool) -> KOptMove {
@@ -94,7 +94,7 @@ impl Tours {
         KOptMove::new([[one, second], [two, third], [second, two]], is_forward, added - removed)
     }
 
-    /// Or-opt: carries a short stretch to anywhere else. The move back carries the same stretch, so it is as likely.
+    /// Or-opt: carries a short segment to anywhere else. The move back carries the same segment, so it is as likely.
     fn carry(&self, tour: &Tour, rng: &mut Rng) -> KOptMove {
         let before = index(rng, self.cities);
         let carried = 1 + index(rng, LONGEST_CARRY.min(self.cities - 2));
@@ -102,7 +102,7 @@ impl Tours {
         self.exchange(tour, [before, tour.after(before, carried), tour.after(before, carried + passed)], true)
     }
 
-    /// Reverses any stretch that leaves out city 1. There are at least three cities.
+    /// Reverses any segment that leaves out city 1. There are at least three cities.
     /// The same two numbers lead back, so the proposal is symmetric although they are not quite uniform.
     #[inline(always)]
     pub(super) fn any_reversal(&self, tour: &Tour, rng: &mut Rng) -> KOptMove {
@@ -133,7 +133,7 @@ impl Tours {
         }
     }
 
-    /// How often `to` is among the cities near `from`.
+    /// How often `to` is in the candidate list of `from`.
     #[inline]
     fn nearness(&self, from: usize, to: usize) -> u32 {
         self.candidates.of(from).iter().map(|&near| u32::from(near as usize == to)).sum()

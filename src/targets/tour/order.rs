@@ -1,4 +1,4 @@
-//! One tour, in which a stretch is reversed in time in proportion to the shorter of it and the rest.
+//! One tour, in which a segment is reversed in time in proportion to the shorter of it and the rest.
 
 use serde::{Deserialize, Serialize};
 
@@ -62,7 +62,7 @@ impl Tour {
         self.wrap(to + self.order.len() - from)
     }
 
-    /// Reverses the stretch from `first` on to `last`.
+    /// Reverses the segment from `first` on to `last`.
     pub fn reverse(&mut self, first: usize, last: usize) {
         let (cities, mut count) = (self.order.len(), self.steps(first, last, true) + 1);
         let mut low = self.places[if self.is_flipped { last } else { first }] as usize;

@@ -14,7 +14,7 @@ use crate::targets::{
     UniformProposal,
 };
 
-/// Temperatures as shares of the high and the usual stake: tours are still loose at the first, and frozen at the second.
+/// Temperatures as shares of the wide and the usual spread: tours change freely at the first, and freeze at the second.
 const COOLING: (f64, f64) = (0.4, 0.03);
 
 pub enum TourMove {

@@ -1,4 +1,4 @@
-//! Moves between the states of a list or the cells of a grid. A state, and a move, is a place in `logs`.
+//! Moves between the states of a list or the cells of a grid. A state, and a move, is an index into `logs`.
 
 use std::sync::Arc;
 
@@ -86,7 +86,7 @@ impl Space for Weights {
         Ok(())
     }
 
-    /// Half of the moves go to any state of positive weight, so zeros part nothing.
+    /// Half of the moves go to any state of positive weight, so zero weights separate no states.
     #[inline]
     fn propose(&self, state: &usize, scratch: &mut Vec<f64>, rng: &mut Rng, _: bool) -> MaybeProposal<Self> {
         match self.support.get(index(rng, 2 * self.support.len())) {
@@ -167,7 +167,7 @@ impl Neighbourhood for Weights {
         }
         let mut parts = Partition::new(self.logs.len());
         for state in self.positive_states() {
-            // The other half of the slots are these moves backwards.
+            // The other half of the neighbours are these moves backwards.
             let beside = (0..self.neighbour_count() / 2).filter_map(|slot| self.beside(state, slot));
             for next in beside.filter(|&next| self.is_possible(next)) {
                 parts.join(state, next);

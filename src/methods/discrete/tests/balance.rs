@@ -17,7 +17,7 @@ use crate::testing::{plan, test_rng};
 use crate::variables::{Layout, Role};
 
 /// A space whose states are known by their place in an instance's distribution.
-struct Explorer<'a, S: Space> {
+struct BalanceChecker<'a, S: Space> {
     space: &'a S,
     layout: &'a Layout,
     instance: &'a Instance,
@@ -25,7 +25,7 @@ struct Explorer<'a, S: Space> {
     rng: Rng,
 }
 
-impl<'a, S: RandomStart> Explorer<'a, S> {
+impl<'a, S: RandomStart> BalanceChecker<'a, S> {
     fn new(space: &'a S, target: &'a Target, instance: &'a Instance) -> Self {
         Self {
             space,
@@ -102,7 +102,7 @@ impl<'a, S: RandomStart> Explorer<'a, S> {
         assert_eq!(parts.parts(), 1, "{}", self.instance.target);
     }
 
-    /// Moves that lean towards good states have no balance, but must be what they claim, and reach every state.
+    /// Uncorrected moves have no detailed balance, but must report their true change, and reach every state.
     fn check_searching_moves(&mut self) {
         let (mut state, mut from, mut unvisited) = (self.state(0), 0, vec![true; self.instance.distribution.len()]);
         for _ in 0..300 * unvisited.len() {
@@ -122,7 +122,7 @@ impl<'a, S: RandomStart> Explorer<'a, S> {
     }
 }
 
-impl<S: RandomStart + ListedNeighbours + Neighbourhood> Explorer<'_, S> {
+impl<S: RandomStart + ListedNeighbours + Neighbourhood> BalanceChecker<'_, S> {
     /// The exact matrix of one rule for neighbours, from the list of them.
     fn exact_matrix(&mut self, only_feasible: bool) -> Vec<Vec<f64>> {
         let (space, states) = (self.space, self.instance.distribution.len());
@@ -138,8 +138,8 @@ impl<S: RandomStart + ListedNeighbours + Neighbourhood> Explorer<'_, S> {
                 let proposal = space.propose_feasible(&mut state, &mut self.scratch, &mut self.rng, true).unwrap();
                 acceptances.extend([self.follow(&mut state, from, proposal)]);
             }
-            let choices = if only_feasible { listed.len() } else { space.neighbour_count() } as f64;
-            listed.iter().for_each(|(to, chance)| row[*to] += acceptances.get(to).unwrap_or(chance) / choices);
+            let count = if only_feasible { listed.len() } else { space.neighbour_count() } as f64;
+            listed.iter().for_each(|(to, chance)| row[*to] += acceptances.get(to).unwrap_or(chance) / count);
             row
         };
         (0..states).map(row).collect()
@@ -161,11 +161,11 @@ impl<S: RandomStart + ListedNeighbours + Neighbourhood> Explorer<'_, S> {
     }
 }
 
-macro_rules! explore {
-    ($instance:expr, |$explorer:ident| $body:expr) => {
+macro_rules! check_space {
+    ($instance:expr, |$checker:ident| $body:expr) => {
         let target = plan(&json!({"target": $instance.target})).unwrap().target;
         with_ready_made!(target.discrete.clone(), |space| {
-            let mut $explorer = Explorer::new(&*space, &target, &$instance);
+            let mut $checker = BalanceChecker::new(&*space, &target, &$instance);
             $body
         })
         .unwrap()
@@ -178,11 +178,11 @@ fn exact_matrices_are_in_detailed_balance_and_reach_every_state() {
     for instance in [(); 10].into_iter().flat_map(|()| instances::all(&mut rng)) {
         let target = plan(&json!({"target": instance.target})).unwrap().target;
         match target.discrete.as_ref().unwrap() {
-            Discrete::Weights(space) => Explorer::new(&**space, &target, &instance).check_exact_balance(),
-            Discrete::Knapsack(space) => Explorer::new(&**space, &target, &instance).check_exact_balance(),
-            Discrete::Trees(space) => Explorer::new(&**space, &target, &instance).check_exact_balance(),
-            Discrete::Connected(space) => Explorer::new(&**space, &target, &instance).check_exact_balance(),
-            Discrete::Tours(space) => Explorer::new(&**space, &target, &instance).check_exact_balance(),
+            Discrete::Weights(space) => BalanceChecker::new(&**space, &target, &instance).check_exact_balance(),
+            Discrete::Knapsack(space) => BalanceChecker::new(&**space, &target, &instance).check_exact_balance(),
+            Discrete::Trees(space) => BalanceChecker::new(&**space, &target, &instance).check_exact_balance(),
+            Discrete::Connected(space) => BalanceChecker::new(&**space, &target, &instance).check_exact_balance(),
+            Discrete::Tours(space) => BalanceChecker::new(&**space, &target, &instance).check_exact_balance(),
             // Paths list no neighbours, and have an exact test beside their code.
             Discrete::Paths(_) | Discrete::Integers(_) => {}
         }
@@ -193,7 +193,7 @@ fn exact_matrices_are_in_detailed_balance_and_reach_every_state() {
 fn drawn_proposals_are_in_detailed_balance_and_reach_every_state() {
     for instance in instances::all(&mut test_rng()) {
         for proposer in [Proposer::Neighbour, Proposer::Feasible, Proposer::Default] {
-            explore!(instance, |explorer| explorer.check_drawn_balance(&proposer));
+            check_space!(instance, |checker| checker.check_drawn_balance(&proposer));
         }
     }
 }
@@ -203,6 +203,6 @@ fn searching_moves_change_what_they_claim() {
     let mut rng = test_rng();
     let tours = [3, 4, 6].map(|cities| instances::tour(cities, true, &mut rng));
     for instance in instances::all(&mut rng).into_iter().chain(tours) {
-        explore!(instance, |explorer| explorer.check_searching_moves());
+        check_space!(instance, |checker| checker.check_searching_moves());
     }
 }

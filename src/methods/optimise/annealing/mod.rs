@@ -40,7 +40,7 @@ pub struct AnnealingSpec {
     hold: Option<u64>,
     /// Iterations from the first temperature to the last; `draws` × `thin` by default. Cycles of doubling length follow.
     cycle: Option<u64>,
-    /// By default, neighbours are mixed with whatever other moves help.
+    /// By default, moves to neighbours and any others that help.
     proposal: Option<ProposalSpec>,
     neighbours: Option<Neighbours>,
     /// For a noisy objective: observations of each state that are averaged in a comparison. By default they grow as log n.

@@ -1,6 +1,6 @@
 //! The likeliest cuts of a network: those around the parts that form as its nodes merge.
 //!
-//! Random merges (Karger's contraction) seldom cross a likely cut before they have filled one of its sides.
+//! Random merges (Karger's contraction) seldom cross a likely cut before one of its sides has become one part.
 
 use std::ops::Range;
 
@@ -14,13 +14,13 @@ use crate::random::Rng;
 use crate::targets::graph::Graph;
 
 const MOST_CUTS: usize = 10_000;
-/// Links in all cuts together.
+/// The most links in all listed cuts together.
 const MOST_LINKS: usize = 1_000_000;
 /// A cut is left out if its log probability is this far below that of the likeliest.
 const MARGIN: f64 = 21.0;
 const RUNS_PER_NODE: usize = 5;
 const LEAST_RUNS: usize = 300;
-/// Links repaired in all runs together.
+/// The most link repairs in all runs together.
 const MOST_REPAIRS: usize = 10_000_000;
 
 pub fn most_bytes(graph: &Graph) -> usize {
@@ -62,7 +62,7 @@ struct CutFinder<'a> {
     seen: FxHashSet<u64>,
     cuts: Vec<(f64, Vec<u32>)>,
     links: usize,
-    /// The probabilities of all cuts found.
+    /// The sum of the probabilities of all cuts found.
     total: f64,
     /// Cuts of this rate or more are left out.
     cutoff: f64,
@@ -107,7 +107,7 @@ impl<'a> CutFinder<'a> {
         Self { network, around_nodes, seen: FxHashSet::default(), cuts: Vec::new(), links: 0, total: 0.0, cutoff }
     }
 
-    /// Looks at the two parts of every merge, which are all the parts but the whole.
+    /// Lists the cuts around the two parts of every merge, which covers every part but the whole network.
     fn collect_cuts(&mut self, merges: &Merges) {
         let order = NodeOrder::new(merges);
         let mut between = vec![0.0; merges.steps().len()];

@@ -10,7 +10,7 @@ use crate::interrupt::Interrupt;
 use crate::random::Rng;
 
 const NEVER: u32 = u32::MAX;
-/// Links visited in the search for a likeliest cut, which is enough for all but long rings of thousands of nodes.
+/// The most link visits in the search for a likeliest cut. It is enough for all but long rings of thousands of nodes.
 const SEARCH_STEPS: usize = 30_000_000;
 
 /// Disjoint sets that remember when they were joined. Merges count from 0.
@@ -35,7 +35,7 @@ impl Merges {
         &self.inside_from
     }
 
-    /// The nodes of the part that `root` led last.
+    /// The size of the last part whose root was `root`.
     pub fn final_size(&self, root: usize) -> usize {
         self.size[root] as usize
     }

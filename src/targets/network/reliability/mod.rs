@@ -2,8 +2,8 @@
 //!
 //! The likeliest cuts are listed first. An estimate then has two parts: that some listed cut fails, by the estimator of
 //! Karp and Luby, and that the network is cut while none does, by permutation Monte Carlo on the merge process of
-//! Elperin, Gertsbakh and Lomonosov. The sum is unbiased whatever the list holds. The list takes from the second part
-//! the cuts that matter much and that it would seldom meet, so a sample's spread tells the true error.
+//! Elperin, Gertsbakh and Lomonosov. The sum is unbiased whatever the list holds. The list holds the cuts that weigh
+//! much but that the second part would seldom meet, so the standard error of a sample can be trusted.
 
 mod cuts;
 mod merges;
@@ -29,7 +29,7 @@ use crate::targets::graph::Graph;
 const NOISE_FLOOR: f64 = 0.1;
 const NEWTON_STEPS: usize = 6;
 
-/// The network without its links that never work, and with the ends of those that always do as one node.
+/// The network without its links that never work, and with those that always work contracted.
 pub struct Reliability {
     graph: Graph,
     failures: Vec<f64>,
@@ -86,7 +86,7 @@ impl Reliability {
 pub struct ReliabilityEstimator {
     network: Arc<Reliability>,
     cuts: Vec<Vec<u32>>,
-    /// Of the cuts, in proportion to their probabilities.
+    /// Draws a cut in proportion to its probability.
     distribution: Categorical,
     /// The sum of those probabilities.
     total: f64,
@@ -121,7 +121,8 @@ impl ReliabilityEstimator {
         noise * self.listed_part(&mut scratch.is_down, rng) + self.unlisted_part(scratch, rng)
     }
 
-    /// Fails one cut on purpose and the other links by chance. A state in which n cuts fail is met n times too often.
+    /// Karp and Luby: fails one drawn cut, and the other links at random. A state in which n cuts fail is drawn n times
+    /// too often, so it counts 1/n.
     fn listed_part(&self, is_down: &mut Vec<bool>, rng: &mut Rng) -> f64 {
         let Some(chosen) = self.cuts.get(self.distribution.draw(rng)) else { return 0.0 };
         is_down.clear();
