@@ -8,11 +8,11 @@ use crate::interrupt::Interrupt;
 use crate::plan::{Fit, Prepared, RestoreError};
 use crate::testing::{Iterations, plan, prepared};
 
-fn fit_of(request: &Value) -> Fit {
+pub fn fit_of(request: &Value) -> Fit {
     plan(request).unwrap().fit(&Interrupt::default()).unwrap()
 }
 
-fn bind(request: &Value, fit: &Fit) -> Result<Prepared> {
+pub fn bind(request: &Value, fit: &Fit) -> Result<Prepared> {
     plan(request)?.prepare(fit, &Interrupt::default())
 }
 
@@ -87,24 +87,28 @@ fn the_fit_of_another_request_is_refused() {
     }
 }
 
-/// The checksum is made right again, so that the damage reaches the method.
+/// Changes each byte of the fit in turn. The checksum is made right again, so that the damage reaches the method.
+pub fn damage_is_refused_or_harmless(request: &Value) {
+    let interrupt = &Interrupt::default();
+    let plan = plan(request).unwrap();
+    let fit = plan.fit(interrupt).unwrap();
+    let (body, mut refused) = (&fit.bytes()[..fit.bytes().len() - 4], 0);
+    for (at, byte) in (0..body.len()).flat_map(|at| [0, 1, 2, 0x7f, 0xff].map(|byte| (at, byte))) {
+        let mut bytes = body.to_vec();
+        bytes[at] = byte;
+        bytes.extend(crc32fast::hash(&bytes).to_le_bytes());
+        match Fit::from_bytes(&bytes).and_then(|fit| plan.prepare(&fit, interrupt)) {
+            Ok(prepared) => drop(prepared.start(0).advance(1, &mut Iterations(1), interrupt)),
+            Err(_) => refused += 1,
+        }
+    }
+    assert!(refused > 0 && refused < 5 * body.len());
+}
+
 #[test]
 fn no_change_to_a_fit_s_data_makes_a_chain_panic() {
-    let interrupt = &Interrupt::default();
     for target in [logit(0.6), funnel(), cauchy()] {
-        let plan = plan(&json!({"target": target, "chains": 1})).unwrap();
-        let fit = plan.fit(interrupt).unwrap();
-        let (body, mut refused) = (&fit.bytes()[..fit.bytes().len() - 4], 0);
-        for (at, byte) in (0..body.len()).flat_map(|at| [0, 1, 2, 0x7f, 0xff].map(|byte| (at, byte))) {
-            let mut bytes = body.to_vec();
-            bytes[at] = byte;
-            bytes.extend(crc32fast::hash(&bytes).to_le_bytes());
-            match Fit::from_bytes(&bytes).and_then(|fit| plan.prepare(&fit, interrupt)) {
-                Ok(prepared) => drop(prepared.start(0).advance(1, &mut Iterations(1), interrupt)),
-                Err(_) => refused += 1,
-            }
-        }
-        assert!(refused > 0 && refused < 5 * body.len());
+        damage_is_refused_or_harmless(&json!({"target": target, "chains": 1}));
     }
 }
 

@@ -12,6 +12,7 @@ use base64::engine::general_purpose::STANDARD;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
+use super::discrete_fits::{hard_knapsack, long_ring, slow_cycle, tour};
 use super::golden::{self, are_close, finite_values};
 use crate::fault::Result;
 use crate::interrupt::Interrupt;
@@ -53,10 +54,37 @@ fn requests() -> Vec<(String, Value)> {
     all.extend(more.map(|(name, target, method)| {
         (name.to_owned(), json!({"target": target, "method": method, "chains": 1, "seed": 11}))
     }));
+    all.extend(discrete_requests());
     for (_, request) in &mut all {
         (request["warmup"], request["thin"], request["keep_warmup"]) = (Value::Null, Value::Null, true.into());
     }
     all
+}
+
+/// The branches of the discrete defaults and of annealing that the golden chains don't take.
+fn discrete_requests() -> [(String, Value); 7] {
+    let parameters = json!({"k": "int<lower=0, upper=9>", "y": "real"});
+    let tied = json!({"type": "density", "parameters": parameters, "where": "y > k && y < k + 1"});
+    let annealing = |schedule: &str| json!({"type": "annealing", "schedule": schedule});
+    [
+        ("hard knapsack by default", json!({"target": hard_knapsack(), "keep": ["weight"]})),
+        ("peaked tour by default", json!({"target": tour(18, 1.5), "keep": ["length"]})),
+        ("long ring by default", json!({"target": long_ring(), "keep": ["link[1]", "links"]})),
+        ("slow cycle by default", json!({"target": slow_cycle()})),
+        ("tied integer and real by default", json!({"target": tied})),
+        (
+            "tour by linear annealing",
+            json!({"target": tour(6, 1.0), "minimize": "length", "method": annealing("linear")}),
+        ),
+        (
+            "tour by logarithmic annealing",
+            json!({"target": tour(6, 1.0), "minimize": "length + order[2]", "method": annealing("logarithmic")}),
+        ),
+    ]
+    .map(|(name, mut request)| {
+        (request["chains"], request["seed"]) = (json!(1), json!(11));
+        (name.to_owned(), request)
+    })
 }
 
 fn file() -> PathBuf {

@@ -59,11 +59,15 @@ fn sweeps(facts: &SpaceFacts, cause: &str, independence_steps: u8, policy: &Disc
         1 => String::new(),
         replicas => format!(", with parallel tempering over {replicas} temperatures"),
     };
+    let moves = match facts.sweep {
+        1 => "one Metropolis-Hastings move".to_owned(),
+        moves => format!("a sweep of {moves} Metropolis-Hastings moves"),
+    };
     let iteration_cost = facts.move_cost * (facts.sweep * ladder.len()) as f64;
     Choice {
         kernel: DiscreteKernel::Sweeps { ladder, independence_steps },
         most_thin: (policy.thinning.draw_cost / iteration_cost) as u64,
-        reason: format!("{cause}, so an iteration is a sweep of {} Metropolis-Hastings moves{tempering}", facts.sweep),
+        reason: format!("{cause}, so an iteration is {moves}{tempering}"),
     }
 }
 
