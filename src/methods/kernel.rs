@@ -43,7 +43,7 @@ pub trait Kernel: Send + Sync + 'static {
     }
 }
 
-/// The ability to choose the job's `best` by more work once the chains have ended, as in a run-off between noisy states.
+/// The ability to choose the job's `best` once the chains have ended, as in a run-off between noisy states.
 /// Such a kernel is erased by [`super::concluding_sampler`].
 pub trait Conclude: Kernel {
     /// Takes the chains' final states, each with its number from 0. With `None`, their [`Findings`] decide.

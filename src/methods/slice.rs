@@ -50,14 +50,13 @@ impl SliceSampler {
         let mut low = from - width * uniform(rng);
         let mut high = low + width;
         let steps_down = index(rng, MOST_STEPS_OUT);
-        for (end, stride, steps) in
-            [(&mut low, -width, steps_down), (&mut high, width, MOST_STEPS_OUT - 1 - steps_down)]
+        for (end, step, steps) in [(&mut low, -width, steps_down), (&mut high, width, MOST_STEPS_OUT - 1 - steps_down)]
         {
             for _ in 0..steps {
                 if log_density_at(*end) < level {
                     break;
                 }
-                *end += stride;
+                *end += step;
             }
         }
         let found = (0..MOST_SHRINKS).find_map(|_| {

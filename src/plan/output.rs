@@ -90,7 +90,8 @@ fn chosen_columns(whole: &Layout, names: Option<&[String]>) -> Result<Vec<bool>>
     Ok(chosen)
 }
 
-/// The stored layout, and the ranges of a whole row's columns that fill it. Single elements of a variable become scalars.
+/// The stored layout, and the ranges of a whole row's columns that fill it.
+/// Single elements of a variable become scalars.
 fn keep(whole: &Layout, chosen: &[bool]) -> Result<(Layout, Vec<Range<usize>>)> {
     let (mut layout, mut runs) = (Layout::default(), Vec::<Range<usize>>::new());
     for (variable, columns) in whole.iter() {

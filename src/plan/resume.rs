@@ -23,8 +23,8 @@ pub struct StoredChain {
 }
 
 impl Prepared {
-    /// Each chain's cached density and last draw must come out as they are stored. If a kernel caches no density, so must
-    /// the first draws of the longest chain. The answer means nothing if `interrupt` is raised.
+    /// Each chain's cached density and last draw must come out as they are stored. If no density is cached, so
+    /// must the first draws of the longest chain. The answer means nothing if `interrupt` is raised.
     pub fn can_resume(&self, chains: &[StoredChain], interrupt: &Interrupt) -> bool {
         let mut needs_replay = false;
         for chain in chains {

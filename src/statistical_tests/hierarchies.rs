@@ -1,4 +1,4 @@
-//! Centred hierarchical models, which the default and most named methods recentre.
+//! Centred hierarchical models, which the default and a named NUTS recentre.
 
 use std::sync::Arc;
 
@@ -53,33 +53,23 @@ fn centred_schools_are_right_with_weak_middling_and_strong_data() {
 }
 
 #[test]
-fn named_methods_are_right_on_centred_schools() {
-    // From a random start, a walk or a fixed proposal now and then needs more than its warm-up to reach the bulk.
-    let init = json!({"mu": 4, "tau": 3, "theta": [6, 2, 6, 2, 6, 2, 6, 2]});
-    for (method, thin) in [
-        (json!({"type": "nuts", "max_depth": 12}), 2),
-        (json!({"type": "gibbs", "reals": "nuts"}), 2),
-        (json!({"type": "independent"}), 10),
-        (json!({"type": "random_walk"}), 60),
-        (json!({"type": "gradient"}), 30),
-    ] {
+fn named_nuts_is_right_on_centred_schools() {
+    for method in [json!({"type": "nuts", "max_depth": 12}), json!({"type": "gibbs", "reals": "nuts"})] {
         let derive = json!({"log_tau": "log(tau)"});
-        let finished = run(
-            &json!({"target": schools(1.0), "method": method, "init": init, "thin": thin, "chains": CHAINS, "derive": derive}),
-        );
+        let finished = run(&json!({"target": schools(1.0), "method": method, "chains": CHAINS, "derive": derive}));
         assert_eq!(recentred(&finished), 8, "{method}");
         for (name, exact) in ["log_tau", "mu", "theta[1]"].into_iter().zip(exact_means(1.0)) {
-            finished.check_mean(name, exact, if name == "log_tau" { 0.04 } else { 0.15 }).unwrap();
+            finished.check_mean(name, exact, if name == "log_tau" { 0.03 } else { 0.1 }).unwrap();
         }
     }
 }
 
 #[test]
-fn a_method_whose_settings_refer_to_the_model_s_coordinates_is_not_recentred() {
+fn other_named_methods_and_a_named_metric_are_not_recentred() {
     for method in [
         json!({"type": "nuts", "metric": "diagonal"}),
         json!({"type": "random_walk", "step": 0.5}),
-        json!({"type": "gradient", "drift": 0.1}),
+        json!({"type": "gradient"}),
         json!({"type": "independent", "mean": vec![1; 10]}),
         json!({"type": "gibbs"}),
     ] {
@@ -120,9 +110,7 @@ fn a_funnel_that_is_written_as_a_hierarchy_is_sampled_to_its_neck() {
 
 #[test]
 fn draws_and_their_log_density_are_in_the_model_s_own_coordinates() {
-    [json!(null), json!({"type": "nuts", "max_depth": 12}), json!({"type": "random_walk"})]
-        .iter()
-        .for_each(assert_own_coordinates);
+    [json!(null), json!({"type": "nuts", "max_depth": 12})].iter().for_each(assert_own_coordinates);
 }
 
 fn assert_own_coordinates(method: &Value) {

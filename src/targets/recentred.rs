@@ -1,7 +1,7 @@
 //! A hierarchical target in coordinates that have no funnel.
 //!
-//! Each effect is replaced by its standard score under a normal approximation of its conditional distribution: its prior
-//! times a normal likelihood. With weak data that is the non-centred form, and with strong data the centred one.
+//! Each effect is replaced by its standard score under a normal approximation of its conditional distribution: its
+//! prior times a normal likelihood. That is the non-centred form with weak data, and the centred with strong data.
 //! The change of coordinates is exact however poor the approximation, since no effect's prior depends on an effect.
 
 use std::sync::Arc;

@@ -1,4 +1,4 @@
-//! Approximates a continuous target before its chains start: its modes, a Student-t proposal, and bounds on its density.
+//! Approximates a target before its chains start: its modes, a Student-t proposal, and bounds on its density.
 
 mod bfgs;
 mod importance;

@@ -1,7 +1,7 @@
 //! Improves a Student-t proposal q for a target p by importance sampling, and searches for where it is too thin.
 //!
 //! An independence sampler forgets its start at the rate 1 / sup(p/q) (Mengersen and Tweedie, 1996). A sample can't
-//! show a large ratio where q seldom goes, so the ratio is also evaluated far out, and maximised from its highest points.
+//! show a large ratio where q seldom goes, so the ratio is also evaluated far out, and maximised from there.
 
 use super::importance::ImportanceSample;
 use super::{Squeeze, Student, Trial};

@@ -1,4 +1,4 @@
-//! Fits a method on reals that the request names: transforms the target if the method gains from it, then fits the kernel.
+//! Fits a named method on reals: transforms the target if the method gains from it, then fits the kernel.
 
 use std::sync::Arc;
 
@@ -11,19 +11,15 @@ use crate::methods::recentre::recentre;
 use crate::methods::{CheckedMethod, FitData, Fitted, Fitter, Kernel, Sampler, sampler};
 
 /// Where a named method may move.
+///
+/// Of the named methods, only NUTS is recentred. A walk or a fixed proposal can jump to a scale so small that an effect
+/// rounds to its prior's location. The density then no longer depends on the effect's score, and the chain is trapped.
 #[derive(Clone, Copy)]
 pub enum Coordinates {
     /// Wherever it mixes best, so a hierarchical model is recentred.
     Any,
-    /// In the model's own coordinates, since the setting or method of this name refers to them.
+    /// In the model's own coordinates, because of the method or the setting of this name.
     Own(&'static str),
-}
-
-impl Coordinates {
-    /// Takes the settings that refer to the model's own coordinates, each with whether the request gives it.
-    pub fn own_if_given(settings: &[(&'static str, bool)]) -> Self {
-        settings.iter().find(|(_, is_given)| *is_given).map_or(Self::Any, |(name, _)| Self::Own(name))
-    }
 }
 
 /// The kernel's share of a [`Fitter`]. The problem that it is given is already transformed.
@@ -92,7 +88,7 @@ where
             (None, _) => self.fit_on(self.problem.clone(), interrupt),
             (Some(_), Coordinates::Any) => self.fit_on(self.recentred(interrupt)?, interrupt),
             (Some(_), Coordinates::Own(name)) => Ok(self.fit_on(self.problem.clone(), interrupt)?.noting(format!(
-                "hierarchical effects were not recentred, since `{name}` refers to the model's own coordinates"
+                "hierarchical effects were not recentred, since `{name}` keeps to the model's own coordinates"
             ))),
         }
     }

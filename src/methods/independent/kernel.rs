@@ -88,7 +88,7 @@ impl Independent {
         log_densities.map(|log_density| [finite_or_impossible(log_density); 2])
     }
 
-    /// Whether `cached` agrees with fresh bounds on the log density at `position`, and with the proposal's density there.
+    /// Whether `cached` agrees with fresh bounds on the log density at `position`, and with the proposal there.
     fn agrees(&self, cached: &LogWeight, [least, most]: Bounds, position: &[f64]) -> bool {
         let is_same = |cached, fresh| Recheck::of_log_density(cached, fresh) == Recheck::Same;
         let (low, high) = (cached.log_density[0].max(least), cached.log_density[1].min(most));

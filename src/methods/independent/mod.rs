@@ -41,8 +41,7 @@ impl Method for IndependentSpec {
     fn check(&self, setup: &Setup) -> Result<CheckedMethod> {
         let problem = ContinuousProblem::new(setup)?;
         let given = self.given(problem.dimension(), setup).within("method")?;
-        let settings = [("mean", self.mean.is_some()), ("covariance", self.covariance.is_some())];
-        Ok(problem.solved_by(given, Coordinates::own_if_given(&settings)))
+        Ok(problem.solved_by(given, Coordinates::Own("independent")))
     }
 
     fn remedies(&self) -> Remedies {

@@ -1,7 +1,7 @@
 //! One step along a trajectory, made in smaller steps where the energy is not kept.
 //!
 //! This is the deterministic rule of Bou-Rabee, Carpenter, Kleppe and Liu's within-orbit adaptive leapfrog. A step is
-//! halved until its error is small. It is kept only if the reverse step would choose the same number of halvings, so the
+//! halved until its error is small. It is kept only if the reverse step would be halved as often, so the
 //! map stays its own inverse and the distribution stays exact.
 
 use crate::interrupt::Interrupt;

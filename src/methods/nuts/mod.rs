@@ -83,7 +83,8 @@ impl Method for NutsSpec {
         if let Some(metric) = self.metric {
             method["metric"] = json!(metric);
         }
-        let coordinates = Coordinates::own_if_given(&[("metric", self.metric.is_some())]);
+        // A metric that is asked for is the shape of a covariance of the model's own coordinates.
+        let coordinates = if self.metric.is_some() { Coordinates::Own("metric") } else { Coordinates::Any };
         let kernel = move |problem: ContinuousProblem| {
             let defaults = NutsSettings::cautious(problem.target.cost);
             let settings =

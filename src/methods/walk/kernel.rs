@@ -231,6 +231,6 @@ impl Kernel for Walk {
         if self.learns_covariance() {
             tuned.insert("metric".into(), state.metric.name().into());
         }
-        self.problem.tuned(tuned)
+        tuned
     }
 }

@@ -61,7 +61,7 @@ impl Method for RandomWalkSpec {
     fn check(&self, setup: &Setup) -> Result<CheckedMethod> {
         let noise = self.noise.unwrap_or_default();
         let proposal = WalkProposal { step: self.step, drift: None, walk_probability: 1.0, noise };
-        check_walk(setup, proposal, json!({"type": "random_walk", "noise": noise}))
+        check_walk(setup, proposal, "random_walk", &[("noise", json!(noise))])
     }
 
     fn remedies(&self) -> Remedies {
@@ -76,7 +76,7 @@ impl Method for GradientSpec {
 
     fn check(&self, setup: &Setup) -> Result<CheckedMethod> {
         let proposal = WalkProposal { step: self.step, drift: self.drift, walk_probability: 0.0, noise: Noise::Normal };
-        check_walk(setup, proposal, json!({"type": "gradient"}))
+        check_walk(setup, proposal, "gradient", &[])
     }
 
     fn remedies(&self) -> Remedies {
@@ -95,7 +95,7 @@ impl Method for WalkMixtureSpec {
             return Err(fault!("`walk_probability` must be from 0 to 1.").under("/method/walk_probability"));
         }
         let proposal = WalkProposal { step: self.step, drift: self.drift, walk_probability, noise: Noise::Normal };
-        check_walk(setup, proposal, json!({"type": "mixed", "walk_probability": walk_probability}))
+        check_walk(setup, proposal, "mixed", &[("walk_probability", json!(walk_probability))])
     }
 
     fn remedies(&self) -> Remedies {
@@ -103,21 +103,25 @@ impl Method for WalkMixtureSpec {
     }
 }
 
-/// `method` is what the job reports, but for `step` and `drift`.
-fn check_walk(setup: &Setup, proposal: WalkProposal, mut method: Value) -> Result<CheckedMethod> {
+/// The job reports `name` with its own `settings`, then `step` and `drift`.
+fn check_walk(
+    setup: &Setup,
+    proposal: WalkProposal,
+    name: &'static str,
+    settings: &[(&str, Value)],
+) -> Result<CheckedMethod> {
     check_positive("step", proposal.step)?;
     if proposal.drift.is_some_and(|drift| !drift.is_finite()) {
         return Err(fault!("`drift` must be a finite number.").under("/method/drift"));
     }
-    for (name, value) in [("step", proposal.step), ("drift", proposal.drift)] {
-        if let Some(value) = value {
-            method[name] = value.into();
+    let mut method = json!({"type": name});
+    for (setting, value) in settings.iter().chain(&[("step", json!(proposal.step)), ("drift", json!(proposal.drift))]) {
+        if !value.is_null() {
+            method[*setting] = value.clone();
         }
     }
-    let coordinates =
-        Coordinates::own_if_given(&[("step", proposal.step.is_some()), ("drift", proposal.drift.is_some())]);
     let kernel = move |problem| Walk { problem, proposal, method: method.clone() };
-    Ok(ContinuousProblem::new(setup)?.solved_by(kernel, coordinates))
+    Ok(ContinuousProblem::new(setup)?.solved_by(kernel, Coordinates::Own(name)))
 }
 
 /// A `step` that the request gives is not tuned, so it is the likeliest cause of any trouble.

@@ -47,7 +47,7 @@ fn the_reason_is_one_sentence_that_names_the_method_and_what_was_added() {
             "The request named `nuts`; ",
             "2 hierarchical effects were recentred",
         ),
-        (named(funnel(), json!({"type": "mixed", "drift": 0.1})), "The request named", "not recentred, since `drift`"),
+        (named(funnel(), json!({"type": "mixed", "drift": 0.1})), "The request named", "not recentred, since `mixed`"),
     ] {
         let fit = fit_of(&request);
         let reason = fit.reason();
@@ -116,7 +116,7 @@ fn no_change_to_a_fit_s_data_makes_a_chain_panic() {
 fn a_job_that_was_stored_without_a_fit_is_recentred_only_by_the_default() {
     let interrupt = &Interrupt::default();
     for (method, is_recentred) in
-        [(json!(null), true), (json!({"type": "nuts"}), false), (json!({"type": "gradient"}), false)]
+        [(json!(null), true), (json!({"type": "nuts"}), false), (json!({"type": "gibbs", "reals": "nuts"}), false)]
     {
         let plan = plan(&json!({"target": funnel(), "method": method})).unwrap();
         let mut runner = plan.prepare(&plan.legacy_fit(interrupt).unwrap(), interrupt).unwrap().start(0);
