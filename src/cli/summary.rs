@@ -37,7 +37,9 @@ fn headline(job: &Value, diagnostics: &Value) -> String {
         Some("cancel") => " It was cancelled.",
         _ => "",
     };
-    format!("{name}{}{method} in {seconds}{acceptance}, seed {}.{ending}", size(diagnostics), job["seed"])
+    let reason = job["method_reason"].as_str().map(|reason| format!("\nMethod: {}", printable(reason)));
+    let (size, seed, reason) = (size(diagnostics), &job["seed"], reason.unwrap_or_default());
+    format!("{name}{size}{method} in {seconds}{acceptance}, seed {seed}.{ending}{reason}")
 }
 
 pub fn size(diagnostics: &Value) -> String {
@@ -150,6 +152,16 @@ mod tests {
     use serde_json::json;
 
     use super::*;
+
+    #[test]
+    fn the_reason_for_the_method_takes_one_line_if_there_is_one() {
+        let lines = |reason: Value| {
+            let job = json!({"method": {"type": "nuts"}, "method_reason": reason, "seed": 1});
+            headline(&job, &json!({"chains": 1, "draws": 2})).lines().map(str::to_owned).collect::<Vec<_>>()
+        };
+        assert_eq!(lines(Value::Null), ["1 chain of 2 draws by nuts in 0 ms, seed 1."]);
+        assert_eq!(lines("a\nb".into())[1..], ["Method: a\u{fffd}b"]);
+    }
 
     #[test]
     fn a_row_shows_three_digits_of_the_spread() {

@@ -19,6 +19,7 @@ export interface Job {
   warnings: string[];
   seed: number;
   method: { type: string } | null;
+  method_reason: string | null;
   created_at: string;
   progress: { fraction: number; seconds: number; seconds_left: number | null };
   chains: Chain[];
