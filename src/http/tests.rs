@@ -13,7 +13,7 @@ use serde_json::json;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::{TcpListener, TcpStream};
 use tokio::sync::watch;
-use tokio::time::{Instant, sleep, timeout};
+use tokio::time::{Instant, sleep};
 use tower::ServiceExt;
 
 use super::{Access, ClientTimeouts, router, serve};
@@ -22,12 +22,9 @@ use crate::limits;
 
 const SHORT: Duration = Duration::from_millis(200);
 
-/// Fails a test that hangs. It is below every default limit, so a default in place of a setting fails too.
+/// A test has less time than any default limit, so it fails if a default is applied in place of its setting.
 fn run(test: impl Future<Output = ()>) {
-    let runtime = jobs::runtime().unwrap();
-    let finished = runtime.block_on(async { timeout(Duration::from_secs(limits::STALL_SECONDS - 5), test).await });
-    runtime.shutdown_background();
-    assert!(finished.is_ok(), "the limit was not applied");
+    jobs::testing::block_on(Duration::from_secs(limits::STALL_SECONDS - 5), test);
 }
 
 fn service() -> Arc<Service> {

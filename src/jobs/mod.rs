@@ -21,6 +21,8 @@ mod service;
 mod snapshot;
 mod state;
 mod storage;
+#[cfg(test)]
+pub mod testing;
 mod view;
 
 pub use datasets::Dataset;

@@ -10,7 +10,7 @@ use super::*;
 use crate::diagnostics::{Scratch, summarise};
 use crate::draws::{ChainDraws, Chunk, Export};
 use crate::interrupt::Interrupt;
-use crate::jobs::{Error, Service, Settings, runtime};
+use crate::jobs::{Error, Service, Settings, testing};
 use crate::targets::Target;
 use crate::variables::{Role, Variable};
 
@@ -66,16 +66,12 @@ fn with_job(draws: usize, test: impl AsyncFnOnce(Arc<Job>)) {
         "target": {"type": "gaussian", "mean": [0], "covariance": [[1]]}, "method": {"type": "random_walk", "step": 2},
         "chains": 2, "warmup": 20, "keep_warmup": true, "draws": draws, "seed": 1
     });
-    let runtime = runtime().unwrap();
-    let run = async {
+    testing::block_on(Duration::from_secs(120), async {
         let service = Service::start(Settings::new(2, 64 << 20)).unwrap();
         let job = service.create(move || Ok(request.clone()), None).await.unwrap();
         assert!(job.wait(Duration::from_secs(60)).await);
         test(job).await;
-    };
-    let finished = runtime.block_on(async { tokio::time::timeout(Duration::from_secs(120), run).await });
-    runtime.shutdown_background();
-    assert!(finished.is_ok(), "the test hangs");
+    });
 }
 
 fn snapshot(job: &Arc<Job>, source: &Arc<Multiples>, phase: Phase) -> Snapshot {

@@ -85,13 +85,23 @@ fn the_server_runs_with_the_documented_limits_on_time() {
     }
 }
 
-/// A test in `src/cluster` checks that a transfer ends when its time is up.
+/// The tests of the cluster check what happens when these times are up, with short values.
 #[test]
-fn a_large_request_outlasts_a_frozen_broker_and_is_kept_for_longer_than_its_transfer_may_take() {
+fn the_broker_is_given_the_documented_limits_on_time() {
+    let broker = Broker::start();
+    let _server = broker.server(&[]);
+    let nanoseconds = |name: &str| limit(name) as u64 * 1_000_000_000;
+    // An object outlives the transfers that write and read it.
+    let objects = broker.ask("STREAM.INFO.OBJ_ergodic", &Value::Null);
+    assert_eq!(objects["config"]["max_age"], 4 * nanoseconds("TRANSFER_SECONDS"));
+    let tasks = broker.ask("CONSUMER.LIST.ERGODIC_TASKS", &Value::Null);
+    assert_eq!(tasks["consumers"][0]["config"]["ack_wait"], nanoseconds("WORKER_SILENCE_SECONDS"));
+}
+
+#[test]
+fn a_request_larger_than_a_message_outlasts_a_frozen_broker() {
     let broker = Broker::start();
     let server = broker.server(&[]);
-    let nanoseconds = broker.ask("STREAM.INFO.OBJ_ergodic", &Value::Null)["config"]["max_age"].as_u64();
-    assert_eq!(nanoseconds, Some(4 * limit("TRANSFER_SECONDS") as u64 * 1_000_000_000));
     broker.process.signal("STOP");
     let weights = json!({"target": {"type": "weights", "weights": vec![1.5; limit("MESSAGE_BYTES")]}, "seed": 1});
     let (job, local_draws) = (server.submit(&weights), Server::start().run(&weights).draws());
