@@ -131,11 +131,14 @@ pub struct StoredFit {
     /// Why the job has its method.
     pub reason: String,
     pub bytes: Box<[u8]>,
+    /// See [`crate::methods::Profile::defers_log_density`].
+    pub defers_log_density: bool,
 }
 
 impl StoredFit {
-    pub fn of(fit: &Fit) -> Self {
-        Self { reason: fit.reason().into(), bytes: fit.bytes().into() }
+    pub fn of(fit: &Fit, prepared: &Prepared) -> Self {
+        let defers_log_density = prepared.profile().defers_log_density;
+        Self { reason: fit.reason().into(), bytes: fit.bytes().into(), defers_log_density }
     }
 
     pub fn memory_bytes(&self) -> usize {

@@ -85,7 +85,8 @@ impl Job {
             };
             let prepared = plan.prepare(&fit, interrupt)?;
             job.check_resumable(&prepared, interrupt)?;
-            Ok((prepared, stored.is_none().then(|| Arc::new(StoredFit::of(&fit)))))
+            let new_fit = stored.is_none().then(|| Arc::new(StoredFit::of(&fit, &prepared)));
+            Ok((prepared, new_fit))
         };
         let Measured { value: (prepared, new_fit), memory, .. } =
             match self.tasks.measure(&self.budget, fit_and_bind).await {

@@ -81,6 +81,8 @@ pub struct Profile {
     pub thin: u64,
     /// Variables that the method adds, such as `objective` or `lp__`.
     pub columns: Vec<Variable>,
+    /// The stored `lp__` is a NaN placeholder, and its values are computed from the stored draws when they are read.
+    pub defers_log_density: bool,
     /// `Some(true)` if the method maximises, `Some(false)` if it minimises.
     pub maximises: Option<bool>,
     /// The target is known to have one state, so chains that never move are right.
@@ -98,6 +100,7 @@ impl Profile {
             warmup,
             thin,
             columns: Vec::new(),
+            defers_log_density: false,
             maximises: None,
             has_one_state: false,
             pinned: Map::new(),

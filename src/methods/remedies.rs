@@ -37,3 +37,18 @@ impl Remedies {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+
+    use super::*;
+    use crate::methods::MethodSpec;
+
+    #[test]
+    fn a_report_with_more_than_settings_still_names_its_method() {
+        let remedies = |report| MethodSpec::from_report(&report).map(|method| method.remedies());
+        assert_eq!(remedies(json!({"type": "gibbs", "blocks": 3})), Some(Remedies::of_local_updates()));
+        assert_eq!(remedies(json!(null)), None);
+    }
+}

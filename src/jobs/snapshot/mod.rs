@@ -51,21 +51,22 @@ impl Job {
                 state.stored_draws([(index, &state.chains[index])].into_iter(), phase)
             }
         };
-        let computed = computed_columns(&stored);
+        let computed = self.computed_columns(state, &stored);
         Snapshot::new(self.clone(), phase, stored, computed)
     }
-}
 
-/// Everything that a job computes when it is read. A new kind of computed column needs a line here.
-fn computed_columns(stored: &Draws) -> Vec<Arc<dyn ComputedColumns>> {
-    let mut computed: Vec<Arc<dyn ComputedColumns>> = Vec::new();
-    if has_nan_log_density(stored) {
-        computed.push(Arc::new(DeferredLogDensity));
+    /// Everything that the job computes when it is read. A new kind of computed column needs a line here.
+    fn computed_columns(&self, state: &JobState, stored: &Draws) -> Vec<Arc<dyn ComputedColumns>> {
+        let defers_log_density = match self.header.stores_fit() {
+            true => state.fit.as_ref().is_some_and(|fit| fit.defers_log_density),
+            false => has_placeholder_log_density(stored),
+        };
+        defers_log_density.then(|| Arc::new(DeferredLogDensity) as _).into_iter().collect()
     }
-    computed
 }
 
-fn has_nan_log_density(stored: &Draws) -> bool {
+/// The files of 0.1.0 and 0.2.0 tell that `lp__` is deferred only by its NaN, which no accepted draw has otherwise.
+fn has_placeholder_log_density(stored: &Draws) -> bool {
     stored.layout().get(LOG_DENSITY).filter(|_| !stored.is_empty()).is_some_and(|(_, columns)| {
         let mut first = [0.0];
         stored.read(0, columns.start, 0, &mut first);

@@ -66,6 +66,11 @@ pub struct IndependentState {
 }
 
 impl Independent {
+    /// Bounds leave most exact densities unknown. If every coordinate is stored, those can be evaluated later.
+    fn defers_log_density(&self) -> bool {
+        self.envelope.is_some() && self.problem.keeps_all
+    }
+
     fn propose_batch(&self, state: &mut IndependentState, buffers: &mut IndependentBuffers, rng: &mut Rng) {
         for (position, weight) in state.positions.chunks_mut(self.proposal.dimension()).zip(&mut state.weights) {
             weight.log_proposal = self.proposal.log_density(self.proposal.draw(position, rng));
@@ -109,6 +114,7 @@ impl Kernel for Independent {
         let method = json!({"type": "independent", "df": Number(self.proposal.df)});
         Profile {
             thin: self.problem.thin.unwrap_or(self.thin),
+            defers_log_density: self.defers_log_density(),
             ..self.problem.profile(method, 4 * BATCH as u64, BATCH + 1)
         }
     }
@@ -174,8 +180,7 @@ impl Kernel for Independent {
         row: &mut [f64],
     ) -> Result<()> {
         let mut weight = state.weight;
-        if self.envelope.is_some() && self.problem.keeps_all {
-            // It is evaluated from the stored draws if it is ever read.
+        if self.defers_log_density() {
             weight.log_density = [f64::NAN; 2];
         } else {
             weight.make_exact(&state.position, &mut **density);

@@ -164,7 +164,8 @@ pub fn migrate_header(file_version: u32, v2::Header { chain_format, edition, res
 pub fn store_entry(entry: &Entry) -> v3::Entry<'_> {
     match entry {
         Entry::Prepared(sampler, Some(fit)) => {
-            v3::Entry::Fitted(sampler.store(), v3::Fit { reason: &fit.reason, bytes: &fit.bytes })
+            let StoredFit { reason, bytes, defers_log_density } = &**fit;
+            v3::Entry::Fitted(sampler.store(), v3::Fit { reason, bytes, defers_log_density: *defers_log_density })
         }
         other => v3::Entry::Unchanged(store_v1_entry(other)),
     }
@@ -173,8 +174,8 @@ pub fn store_entry(entry: &Entry) -> v3::Entry<'_> {
 pub fn migrate_entry(entry: v3::Entry<'_>) -> Result<Entry> {
     match entry {
         v3::Entry::Unchanged(entry) => migrate_v1_entry(entry),
-        v3::Entry::Fitted(sampler, v3::Fit { reason, bytes }) => {
-            let fit = StoredFit { reason: reason.into(), bytes: bytes.into() };
+        v3::Entry::Fitted(sampler, v3::Fit { reason, bytes, defers_log_density }) => {
+            let fit = StoredFit { reason: reason.into(), bytes: bytes.into(), defers_log_density };
             Ok(Entry::Prepared(Arc::new(SamplerInfo::migrate(sampler)), Some(Arc::new(fit))))
         }
     }

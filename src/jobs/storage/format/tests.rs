@@ -92,7 +92,7 @@ fn update() -> ChainUpdate {
 }
 
 fn fit() -> Arc<StoredFit> {
-    Arc::new(StoredFit { reason: "Because.".into(), bytes: [1, 0, 0, 0, 250].into() })
+    Arc::new(StoredFit { reason: "Because.".into(), bytes: [1, 0, 0, 0, 250].into(), defers_log_density: true })
 }
 
 fn entries(fit: Option<Arc<StoredFit>>) -> Vec<Entry> {
@@ -170,7 +170,7 @@ fn version_1_means_the_first_chain_format_and_the_first_edition() {
 
 #[test]
 fn a_fit_that_is_read_back_counts_as_the_memory_of_its_job() {
-    let fit = Arc::new(StoredFit { reason: String::new(), bytes: vec![7; 5000].into() });
+    let fit = Arc::new(StoredFit { reason: String::new(), bytes: vec![7; 5000].into(), defers_log_density: false });
     let written = postcard::to_stdvec(&stored_entry(3, &entries(Some(fit))[1])).unwrap();
     let mut state = JobState::new(&header(3, Edition::Second)).unwrap();
     state.apply(&read_entry(3, &written).unwrap()).unwrap();

@@ -17,4 +17,5 @@ pub struct Fit<'a> {
     /// They start with a format number of their own.
     #[serde(serialize_with = "as_bytes")]
     pub bytes: &'a [u8],
+    pub defers_log_density: bool,
 }
