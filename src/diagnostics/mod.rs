@@ -17,6 +17,8 @@ mod statistics;
 mod stop;
 mod summary;
 #[cfg(test)]
+pub mod testing;
+#[cfg(test)]
 mod tests;
 mod verdict;
 
@@ -28,5 +30,3 @@ pub use statistics::{Scratch, scratch_bytes};
 pub use stop::{StopRule, WorstStatistics};
 pub use summary::{Summary, summarise};
 pub use verdict::{Diagnostics, ESS_PER_CHAIN, RHAT_LIMIT, verdict_from_summaries};
-#[cfg(test)]
-pub use {tests::diagnose, verdict::Verdict};

@@ -1,5 +1,6 @@
 use std::sync::Arc;
 
+use super::testing::{Verdict, diagnose};
 use super::*;
 use crate::draws::{ChainDraws, Chunk, Draws, NamedDraws, from_json};
 use crate::interrupt::Interrupt;
@@ -22,18 +23,6 @@ fn autoregressions(chains: usize, length: usize, coefficient: f64, transform: fn
 
 fn draws_of(variables: &[Vec<Vec<f64>>]) -> Draws {
     from_json(&["x", "y"].map(String::from).into_iter().zip(variables.to_vec()).collect::<NamedDraws>()).unwrap()
-}
-
-/// Summarises the columns on this thread, and gives the verdict.
-pub fn diagnose(
-    draws: &Draws,
-    columns: &[usize],
-    facts: &SamplerFacts,
-    interrupt: &Interrupt,
-) -> crate::fault::Result<Diagnostics> {
-    let mut scratch = Scratch::default();
-    let summary = |column: &usize| interrupt.check().map(|()| summarise(draws, *column, &mut scratch));
-    Ok(verdict_from_summaries(draws, columns.iter().map(summary).collect::<Result<_, _>>()?, facts))
 }
 
 fn diagnosed(variables: &[Vec<Vec<f64>>]) -> Diagnostics {

@@ -137,7 +137,7 @@ impl Draws {
         values.chunks_mut(self.len.max(1)).enumerate().for_each(|(chain, values)| self.read(chain, column, 0, values));
     }
 
-    /// Replaces `values` by a stretch of one chain, one column after another.
+    /// Replaces `values` by a block of one chain, one column after another.
     pub fn read_block(&self, chain: usize, columns: &[usize], draws: Range<usize>, values: &mut Vec<f64>) {
         values.resize(columns.len() * draws.len(), 0.0);
         for (column, values) in columns.iter().zip(values.chunks_mut(draws.len().max(1))) {

@@ -21,7 +21,7 @@ use crate::diagnostics::{self, Diagnostics, SamplerFacts, Series, SeriesKind, Se
 use crate::draws::{self, Draws, NamedDraws};
 use crate::fault::{Result, Within, fault};
 use crate::interrupt::Interrupt;
-use crate::jobs::{Job, MemoryUse, Scope};
+use crate::jobs::{DiagnosticsScope, Job, MemoryUse};
 use crate::limits::CHAINS;
 use crate::methods::Phase;
 use crate::plots::{self, PlotKind};
@@ -40,10 +40,14 @@ pub fn routes() -> OpenApiRouter<App> {
 ///
 /// Those of a running job may lag behind it: `draws` says how many they cover.
 #[utoipa::path(
-    get, path = "/v1/jobs/{id}/diagnostics", tag = "diagnostics", params(Id, Scope),
+    get, path = "/v1/jobs/{id}/diagnostics", tag = "diagnostics", params(Id, DiagnosticsScope),
     responses((status = 200, description = "The diagnostics", body = Diagnostics))
 )]
-async fn get_diagnostics(State(app): State<App>, PathJob(job): PathJob, Query(scope): Query<Scope>) -> ApiResult<Json> {
+async fn get_diagnostics(
+    State(app): State<App>,
+    PathJob(job): PathJob,
+    Query(scope): Query<DiagnosticsScope>,
+) -> ApiResult<Json> {
     let diagnostics = job.diagnose(scope).await?;
     app.answer(move |_, _| Ok(diagnostics.clone())).await
 }
@@ -157,10 +161,14 @@ fn open_tables(sources: &[TableSource], datasets: &dyn Datasets) -> Result<Draws
 
 /// Diagnose draws made elsewhere
 #[utoipa::path(
-    post, path = "/v1/diagnostics", tag = "diagnostics", params(Scope), request_body = DiagnosticsRequest,
+    post, path = "/v1/diagnostics", tag = "diagnostics", params(DiagnosticsScope), request_body = DiagnosticsRequest,
     responses((status = 200, description = "The diagnostics", body = Diagnostics))
 )]
-async fn diagnose_draws(State(app): State<App>, Query(scope): Query<Scope>, request: JsonBody) -> ApiResult<Json> {
+async fn diagnose_draws(
+    State(app): State<App>,
+    Query(scope): Query<DiagnosticsScope>,
+    request: JsonBody,
+) -> ApiResult<Json> {
     let service = app.service.clone();
     let read = move |_: &_| {
         let draws = DiagnosticsRequest::read(request.read()?)?

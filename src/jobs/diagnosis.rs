@@ -30,7 +30,7 @@ const SUMMARY_BYTES: usize = size_of::<Summary>() + 64;
 /// Which draws to diagnose.
 #[derive(Clone, Debug, Default, PartialEq, Deserialize, IntoParams)]
 #[into_params(parameter_in = Query)]
-pub struct Scope {
+pub struct DiagnosticsScope {
     /// Variables or elements, separated by commas; all by default.
     pub variables: Option<String>,
     /// Drops this many draws from the start of each chain.
@@ -45,7 +45,7 @@ pub struct Scope {
 pub struct DiagnosticsCache(tokio::sync::Mutex<Vec<CachedDiagnostics>>);
 
 struct CachedDiagnostics {
-    scope: Scope,
+    scope: DiagnosticsScope,
     diagnostics: Arc<Diagnostics>,
     /// The job's revision, if they covered all its draws then.
     revision: Option<u64>,
@@ -68,13 +68,13 @@ impl CachedDiagnostics {
 }
 
 impl Job {
-    pub async fn diagnose(self: &Arc<Self>, scope: Scope) -> Result<Arc<Diagnostics>> {
+    pub async fn diagnose(self: &Arc<Self>, scope: DiagnosticsScope) -> Result<Arc<Diagnostics>> {
         let mut cache = self.diagnoses.0.lock().await;
         let (draws, facts, revision, is_running) = {
             let state = self.state();
             (
                 self.draws_in(&state, None, Phase::Sampling)?,
-                self.facts(&state),
+                self.sampler_facts(&state),
                 state.revision,
                 state.termination.is_none(),
             )
@@ -113,7 +113,7 @@ impl Job {
         Ok(diagnostics)
     }
 
-    pub(super) fn facts(&self, state: &JobState) -> SamplerFacts {
+    pub(super) fn sampler_facts(&self, state: &JobState) -> SamplerFacts {
         let counts = || state.counted_chains().map(|(index, chain)| (index + 1, chain.report.counts));
         let sampled: f64 = counts().map(|(_, counts)| counts.sampled_iterations as f64).sum();
         SamplerFacts {

@@ -26,7 +26,7 @@ pub mod testing;
 mod view;
 
 pub use datasets::Dataset;
-pub use diagnosis::Scope;
+pub use diagnosis::DiagnosticsScope;
 pub use entry::{ChainUpdate, RELEASE, Status};
 pub use error::Error;
 pub use execution::{ChainCursor, Executor, GaugeMetric, JobRun, RunningChains, SliceOutcome, Slicer};

@@ -2,7 +2,8 @@
 
 use serde_json::{Value, json};
 
-use crate::diagnostics::{Diagnostics, SamplerFacts, Verdict, diagnose};
+use crate::diagnostics::testing::{Verdict, diagnose};
+use crate::diagnostics::{Diagnostics, SamplerFacts};
 use crate::draws::{ChainDraws, Chunk, Draws};
 use crate::interrupt::Interrupt;
 use crate::random::{Purpose, Rng, normal, stream, uniform};

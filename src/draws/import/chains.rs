@@ -28,7 +28,7 @@ pub struct ChainRows {
 impl ChainRows {
     pub fn of(table: &Table, header: &ColumnNames) -> Result<Self> {
         let has_only_variables = cmdstan::is_cmdstan_file(table, header) || header.find("chain__").is_some();
-        // This may be a CmdStan file without its comments, where `chain` or `draw` may be variables. Their values decide.
+        // This may be a CmdStan file without its comments, where `chain` or `draw` may be a variable.
         let is_doubtful = cmdstan::starts_with_density(header);
         let candidates = |names: &'static [&'static str]| {
             let allowed = names.iter().filter(move |name| is_reserved(name) || !has_only_variables);

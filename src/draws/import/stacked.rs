@@ -54,7 +54,7 @@ impl<'a> StackedRows<'a> {
         Ok(stack)
     }
 
-    /// The elements that a column holds: each one's position among a draw's rows, and the cells of the keys that name it.
+    /// The elements that a column holds: each one's position among a draw's rows, and the key cells that name it.
     /// A key on which the column does not depend names nothing.
     pub fn elements(&self, chains: &ChainRows, column: usize) -> Vec<(usize, Vec<&'a str>)> {
         let (mut keys, first_draw) = (self.keys.clone(), &chains.rows[0][..self.size]);

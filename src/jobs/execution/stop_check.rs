@@ -33,7 +33,7 @@ pub async fn check_stop_rule(job: &Arc<Job>, stop: Option<&Stop>, count: u64) ->
         // equally many draws, since the best state that a chain has found can't be rolled back.
         let have_equal_draws = reached(&state, count).all(|(_, chain)| chain.draws_made() == count);
         let has_objective = stop.and_then(|stop| stop.objective).is_some_and(|goal| has_reached(&state, goal));
-        (draws, job.facts(&state), have_equal_draws, has_objective)
+        (draws, job.sampler_facts(&state), have_equal_draws, has_objective)
     };
     let Some((stop, rule)) = stop.and_then(|stop| Some((stop, stop.rule()?))).filter(|_| draws.chains() > 0) else {
         return Ok(match draws.chains() {

@@ -82,20 +82,19 @@ fn printing_is_cut_short() {
 }
 
 #[test]
-fn a_solver_forgets_courses_past_its_limit_and_stays_right() {
+fn a_solver_forgets_control_paths_past_its_limit_and_stays_right() {
     let server = small_server();
-    for courses in [limit("SOLVER_COURSES") - 1, 4 * limit("SOLVER_COURSES")] {
+    for paths in [limit("SOLVER_PATHS") - 1, 4 * limit("SOLVER_PATHS")] {
         // Each binary digit of the time's rank takes a loop once or not at all.
         let digits =
-            format!("real r = floor(t * {courses}) / 8192; for (d in 1:13) {{ r *= 2; while (r >= 1) r -= 1; }}");
-        let solve =
-            format!("ode_rk45(rate, [0]', 0, linspaced_array({courses}, 0.5 / {courses}, 1 - 0.5 / {courses}))");
+            format!("real r = floor(t * {paths}) / 8192; for (d in 1:13) {{ r *= 2; while (r >= 1) r -= 1; }}");
+        let solve = format!("ode_rk45(rate, [0]', 0, linspaced_array({paths}, 0.5 / {paths}, 1 - 0.5 / {paths}))");
         let program = format!(
             "functions {{ vector rate(real t, vector y) {{ {digits} return [2 * t + r]'; }} }}
-             generated quantities {{ real y = {solve}[{courses}, 1]; }}"
+             generated quantities {{ real y = {solve}[{paths}, 1]; }}"
         );
         let job = server.run(&with(stan(&program), json!({"chains": 1, "draws": 1})));
-        let (found, end) = (job.get("draws")["draws"]["y"][0][0].as_f64().unwrap(), 1.0 - 0.5 / courses as f64);
+        let (found, end) = (job.get("draws")["draws"]["y"][0][0].as_f64().unwrap(), 1.0 - 0.5 / paths as f64);
         assert!((found - end * end).abs() < 1e-6, "{found}");
     }
 }
