@@ -37,7 +37,7 @@ fn headline(job: &Value, diagnostics: &Value) -> String {
         Some("cancel") => " It was cancelled.",
         _ => "",
     };
-    let reason = job["method_reason"].as_str().map(|reason| format!("\nMethod: {}", printable(reason)));
+    let reason = job["method_reason"].as_str().map(|reason| format!("\n{}", printable(reason)));
     let (size, seed, reason) = (size(diagnostics), &job["seed"], reason.unwrap_or_default());
     format!("{name}{size}{method} in {seconds}{acceptance}, seed {seed}.{ending}{reason}")
 }
@@ -160,7 +160,7 @@ mod tests {
             headline(&job, &json!({"chains": 1, "draws": 2})).lines().map(str::to_owned).collect::<Vec<_>>()
         };
         assert_eq!(lines(Value::Null), ["1 chain of 2 draws by nuts in 0 ms, seed 1."]);
-        assert_eq!(lines("a\nb".into())[1..], ["Method: a\u{fffd}b"]);
+        assert_eq!(lines("a\nb".into())[1..], ["a\u{fffd}b"]);
     }
 
     #[test]

@@ -33,7 +33,7 @@ test("Swissmetro is started by keyboard, converges and is plotted", () =>
     await page.getByText("10,728 rows, 28 columns").waitFor();
     await page.getByRole("textbox", { name: "Request" }).press("Control+Enter");
     await page.getByRole("heading", { name: "Converged", exact: true }).waitFor();
-    assert.match(await page.locator(".reason").innerText(), /^Method: \S.{20}/);
+    assert.match(await page.locator(".reason").innerText(), /so the method is independent/);
     assert(Math.abs((await meanOf(page, "B_TIME")) + 1.279) < 0.005);
     await page.getByRole("button", { name: "B_COST" }).press("Enter");
     for (const kind of ["trace", "histogram", "autocorrelation", "rank", "running mean", "evolution", "pairs"]) {

@@ -110,7 +110,7 @@ class JobView {
     const { seconds, seconds_left: left } = job.progress;
     const ending = isLive(job) ? left !== null && `about ${duration(left)} left` : ENDINGS[job.stopped_by ?? ""];
     const facts = [job.method?.type, `seed ${job.seed}`, duration(seconds), ending].filter(Boolean).join(" · ");
-    const reason = job.method_reason !== null && element("p", { class: "facts reason" }, "Method: ", ...sentence(job.method_reason));
+    const reason = job.method_reason !== null && element("p", { class: "facts reason" }, ...sentence(job.method_reason));
     const title = element("div", {}, element("h1", {}, titleOf(job)), element("p", { class: "facts" }, badge(job.status), facts), reason);
     const buttons = actions(job, (changed) => (this.show(changed), this.follow()));
     const warnings = job.warnings.map((warning) => notice(warning, "doubtful"));
