@@ -8,6 +8,8 @@ mod chain;
 mod continuous;
 mod default;
 mod discrete;
+#[cfg(test)]
+pub mod example;
 mod fit;
 mod fitter;
 mod gibbs;

@@ -4,6 +4,7 @@
 
 pub mod continuous;
 mod discrete;
+mod examples;
 mod hard_targets;
 mod hierarchies;
 mod integers;

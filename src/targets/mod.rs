@@ -5,6 +5,8 @@ mod continuous;
 mod density;
 mod discrete;
 mod envelope;
+#[cfg(test)]
+pub mod example;
 mod fields;
 mod gaussian;
 mod graph;

@@ -10,11 +10,11 @@ use serde_json::Value;
 
 use crate::fault::Fault;
 use crate::interrupt::Interrupt;
-use crate::methods::{ChainReport, SliceLimit};
+use crate::methods::{ChainReport, Setup, SliceLimit};
 use crate::plan::{Fit, Plan, Prepared};
 use crate::random::{Purpose, Rng, stream};
 use crate::table::NoDatasets;
-use crate::targets::Target;
+use crate::targets::{Init, Target};
 
 /// The mean of this many chains is off by more than [`TOLERANCE`] standard errors about once in 200,000 times.
 pub const CHAINS: usize = 32;
@@ -22,6 +22,24 @@ pub const TOLERANCE: f64 = 5.5;
 
 pub fn plan(request: &Value) -> Result<Plan, Fault> {
     Plan::new(request, seed(), &NoDatasets, &Interrupt::default())
+}
+
+/// What a method is told of `plan`, for a test that brings its own.
+pub fn setup(plan: &Plan, thin: Option<u64>) -> Setup<'static> {
+    Setup {
+        datasets: &NoDatasets,
+        target: plan.target.clone(),
+        seed: plan.seed,
+        inits: vec![Init::default(); plan.chains],
+        warmup: None,
+        thin,
+        draws: None,
+        has_stop: false,
+        keeps_all: true,
+        objective: None,
+        interrupt: Interrupt::default(),
+        warnings: Default::default(),
+    }
 }
 
 /// Fits and binds the method. The fit passes through its bytes, as it does on its way to a worker.

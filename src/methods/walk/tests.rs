@@ -7,13 +7,11 @@ use super::kernel::{Walk, WalkBuffers, WalkProposal, WalkState};
 use crate::fault::Result;
 use crate::interrupt::Interrupt;
 use crate::methods::continuous::ContinuousProblem;
-use crate::methods::{Iteration, Kernel, Profile, Recheck, Setup, Step, sampler};
+use crate::methods::{Iteration, Kernel, Profile, Recheck, Step, sampler};
 use crate::plan::{Plan, Prepared};
 use crate::random::Rng;
 use crate::statistical_tests::continuous::{check_with, correlated_gaussian, methods};
-use crate::table::NoDatasets;
-use crate::targets::Init;
-use crate::testing::{plan, run_prepared};
+use crate::testing::{plan, run_prepared, setup};
 
 /// A walk that accepts by the ratio of the target's densities alone.
 struct Uncorrected(Walk);
@@ -50,20 +48,7 @@ impl Kernel for Uncorrected {
 
 /// The kernel of a request for `gradient` or `mixed`.
 fn walk(plan: &Plan, request: &Value) -> Walk {
-    let setup = Setup {
-        datasets: &NoDatasets,
-        target: plan.target.clone(),
-        seed: plan.seed,
-        inits: vec![Init::default(); plan.chains],
-        warmup: None,
-        thin: request["thin"].as_u64(),
-        draws: None,
-        has_stop: false,
-        keeps_all: true,
-        objective: None,
-        interrupt: Interrupt::default(),
-        warnings: Default::default(),
-    };
+    let setup = setup(plan, request["thin"].as_u64());
     let method = request["method"].clone();
     let walk_probability =
         if method["type"] == "mixed" { method["walk_probability"].as_f64().unwrap_or(0.5) } else { 0.0 };
