@@ -65,7 +65,7 @@ pub trait ManyPoints: Executor {
 /// A change is a list of inputs with their new values. It applies to the base point: the one last evaluated, with
 /// the changes committed since.
 pub trait IntegerChanges: Executor {
-    /// The log density after the change minus that at the base point, or `None` if a guard fails after it.
+    /// The log density after the change minus that at the base point, or `None` if a guard fails at either.
     /// It is −∞ if the log density after is not finite, and otherwise +∞ if the one before is not.
     fn try_change(&mut self, change: &[(usize, i64)]) -> Option<f64>;
 

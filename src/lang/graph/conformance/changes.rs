@@ -57,4 +57,9 @@ pub fn a_change_that_fails_a_guard_is_reported<E: IntegerChanges>(compile: Compi
     let mut executor = executor(compile, &density, &[], &[1]);
     assert_eq!(executor.log_density(&[]), Some(1.0));
     assert_eq!([2, 3, 0].map(|integer| executor.try_change(&[(0, integer)])), [Some(3.0), None, Some(-1.0)]);
+    // The graph says 9 here, and the program 0, so it can't measure the way back.
+    executor.commit(&[(0, 3)]);
+    assert_eq!(executor.try_change(&[(0, 1)]), None);
+    executor.commit(&[(0, 1)]);
+    assert_eq!(executor.try_change(&[(0, 2)]), Some(3.0));
 }

@@ -62,7 +62,8 @@ impl IntegerChanges for IncrementalEvaluator {
         self.tried.clear();
         self.tried.extend_from_slice(change);
         self.tried_failures = Some(failures);
-        (failures.guards == 0.0).then_some(match (self.failures.checks == 0.0, failures.checks == 0.0) {
+        let guards_hold = self.failures.guards == 0.0 && failures.guards == 0.0;
+        guards_hold.then_some(match (self.failures.checks == 0.0, failures.checks == 0.0) {
             (true, true) => difference,
             (false, true) => f64::INFINITY,
             (_, false) => f64::NEG_INFINITY,
