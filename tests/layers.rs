@@ -30,7 +30,9 @@ impl Source {
     fn new(file: &Path, text: &str) -> Self {
         let stem = file.with_extension("");
         let module = stem.iter().map(|part| part.to_str().unwrap().to_owned()).filter(|part| part != "mod").collect();
-        let product = text.split("#[cfg(test)]\nmod tests {").next().unwrap();
+        let product = ["tests", "testing"]
+            .iter()
+            .fold(text, |text, name| text.split(&format!("#[cfg(test)]\nmod {name} {{")).next().unwrap());
         let lines: Vec<&str> = product.lines().filter(|line| !line.trim_start().starts_with("//")).collect();
         Self { file: file.to_owned(), module, code: lines.join("\n") }
     }

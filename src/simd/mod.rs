@@ -11,7 +11,7 @@ mod lanes;
 mod math;
 mod slices;
 #[cfg(test)]
-mod tests;
+pub mod tests;
 #[cfg(target_arch = "x86_64")]
 mod x86;
 
@@ -20,5 +20,3 @@ pub use dispatch::{Backend, InstructionSet, limit_to, once};
 pub use isa::{Isa, Portable};
 pub use lanes::{Aligned, Block, LANES, Lanes};
 pub use slices::{axpy, dot, exp, sum, tanh};
-#[cfg(test)]
-pub use tests::with_each_instruction_set;

@@ -3,7 +3,7 @@ use serde_json::{Value, json};
 use super::*;
 use crate::linalg::dot;
 use crate::random::{Purpose, index, normal, stream};
-use crate::simd::with_each_instruction_set;
+use crate::simd::tests::with_each_instruction_set;
 use crate::table::NoDatasets;
 use crate::testing::refusal;
 use crate::wire;

@@ -142,7 +142,7 @@ fn assert_reproducible<E: Executor>(compile: Compile<E>, results: impl Fn(&mut E
     for seed in 0..200 {
         let (density, mut rng) = (programs::program(seed), random::stream(seed, Purpose::Start, 0));
         let (reals, integers) = programs::point(&mut rng);
-        let runs = simd::with_each_instruction_set(|| {
+        let runs = simd::tests::with_each_instruction_set(|| {
             let mut executor = try_executor(compile, &density, &reals, &integers)?;
             let (mut others, other_integers) = programs::point(&mut rng);
             others[seed as usize % programs::REALS] = [f64::NAN, 1e200, 0.0][random::index(&mut rng, 3)];
