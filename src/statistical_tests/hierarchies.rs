@@ -54,7 +54,11 @@ fn centred_schools_are_right_with_weak_middling_and_strong_data() {
 
 #[test]
 fn named_nuts_is_right_on_centred_schools() {
-    for method in [json!({"type": "nuts", "max_depth": 12}), json!({"type": "gibbs", "reals": "nuts"})] {
+    for method in [
+        json!({"type": "nuts", "max_depth": 12}),
+        json!({"type": "nuts", "metric": "dense"}),
+        json!({"type": "gibbs", "reals": "nuts"}),
+    ] {
         let derive = json!({"log_tau": "log(tau)"});
         let finished = run(&json!({"target": schools(1.0), "method": method, "chains": CHAINS, "derive": derive}));
         assert_eq!(recentred(&finished), 8, "{method}");
@@ -65,7 +69,7 @@ fn named_nuts_is_right_on_centred_schools() {
 }
 
 #[test]
-fn other_named_methods_and_a_named_metric_are_not_recentred() {
+fn other_named_methods_and_a_diagonal_metric_are_not_recentred() {
     for method in [
         json!({"type": "nuts", "metric": "diagonal"}),
         json!({"type": "random_walk", "step": 0.5}),

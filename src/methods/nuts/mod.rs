@@ -34,7 +34,7 @@ pub struct NutsSpec {
     /// How often a step may be halved where the target is too sharply curved for it; 0 by default.
     #[schema(maximum = 10)]
     max_halvings: Option<u32>,
-    /// By default, whichever pays for itself.
+    /// By default, whichever pays for itself. With `diagonal`, a hierarchical model runs as written, and is not recentred.
     metric: Option<MetricKind>,
 }
 
@@ -83,8 +83,9 @@ impl Method for NutsSpec {
         if let Some(metric) = self.metric {
             method["metric"] = json!(metric);
         }
-        // A metric that is asked for is the shape of a covariance of the model's own coordinates.
-        let coordinates = if self.metric.is_some() { Coordinates::Own("metric") } else { Coordinates::Any };
+        // A diagonal metric asks to scale each of the model's coordinates and no more, as Stan does.
+        let is_diagonal = matches!(self.metric, Some(MetricKind::Diagonal));
+        let coordinates = Coordinates::own_if_given(&[("\"metric\": \"diagonal\"", is_diagonal)]);
         let kernel = move |problem: ContinuousProblem| {
             let defaults = NutsSettings::cautious(problem.target.cost);
             let settings =
