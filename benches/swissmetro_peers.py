@@ -109,7 +109,7 @@ def compile_stanli() -> Sampler:
       target += -sum(log1p(exp(differences[1] * beta + offsets[1]) + exp(differences[2] * beta + offsets[2])));
     }"""
     data = {"N": offsets.shape[1], "differences": differences.tolist(), "offsets": offsets.tolist()}
-    model = stanli.Model(stan_code=program, data=data)
+    model = stanli.Model(stan_code=program, data=data, fast_math=True)
 
     def sample(seed: int, draws: int) -> Any:
         fit = model.sample(chains=4, parallel_chains=THREADS, warmup=300, samples=draws, seed=seed, refresh=0)

@@ -72,13 +72,9 @@ impl ServeCommand {
             Some(url) => Some(Coordinator::start(&Address::parse(url)?, worker_timeout).await?),
             None => None,
         };
-        let executor = coordinator.clone().map(|coordinator| coordinator as _);
-        let settings = Settings {
-            data_dir: self.data_dir.clone(),
-            keep_for: self.keep_for,
-            executor,
-            ..self.resources.settings()
-        };
+        let backend = coordinator.clone().map(|coordinator| coordinator as _);
+        let settings =
+            Settings { data_dir: self.data_dir.clone(), keep_for: self.keep_for, backend, ..self.resources.settings() };
         let (service, timeouts) = (Service::start(settings)?, ClientTimeouts::default());
         super::print(&format!("listening on http://{address}"))?;
         if let Some(token) = access.token.as_ref().filter(|_| self.token.is_none()) {

@@ -29,7 +29,7 @@ pub use datasets::Dataset;
 pub use diagnosis::DiagnosticsScope;
 pub use entry::{ChainUpdate, RELEASE, Status};
 pub use error::Error;
-pub use execution::{ChainCursor, Executor, GaugeMetric, JobRun, RunningChains, SliceOutcome, Slicer};
+pub use execution::{Backend, ChainCursor, GaugeMetric, JobRun, RunningChains, SliceOutcome, Slicer};
 pub use job::{Job, api_name};
 pub use memory::system::{default_budget, resident_bytes};
 pub use memory::{Budget, Cached, MemorySize, MemoryUse, Reservation, SMALL_ANSWER, size_in_words};

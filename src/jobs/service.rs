@@ -17,7 +17,7 @@ use super::admission::{self, Admitted};
 use super::datasets::Datasets;
 use super::entry::Status;
 use super::error::{Error, Result};
-use super::execution::{Executor, LocalExecutor, run_job};
+use super::execution::{Backend, LocalBackend, run_job};
 use super::job::Job;
 use super::memory::{Budget, Measured};
 use super::model::LoadedModel;
@@ -37,7 +37,7 @@ pub struct Settings {
     pub data_dir: Option<PathBuf>,
     pub keep_for: Option<Duration>,
     /// What runs the chains, if not this process's threads.
-    pub executor: Option<Arc<dyn Executor>>,
+    pub backend: Option<Arc<dyn Backend>>,
     /// The most time for a computation that a client waits for.
     pub compute_time: Duration,
 }
@@ -46,14 +46,14 @@ impl Settings {
     /// For a service that runs its own chains, and keeps its jobs in memory until they are deleted.
     pub fn new(threads: usize, memory: usize) -> Self {
         let compute_time = Duration::from_secs(limits::COMPUTE_SECONDS);
-        Self { threads, memory, data_dir: None, keep_for: None, executor: None, compute_time }
+        Self { threads, memory, data_dir: None, keep_for: None, backend: None, compute_time }
     }
 }
 
 pub struct Service {
     pub datasets: Datasets,
     resources: Resources,
-    executor: Arc<dyn Executor>,
+    backend: Arc<dyn Backend>,
     directory: Option<Arc<Directory>>,
     jobs: DashMap<String, Arc<Job>>,
     /// Why the files of some jobs could not be read, by their ids.
@@ -86,7 +86,7 @@ impl Service {
         let service = Arc::new(Self {
             datasets,
             unreadable,
-            executor: settings.executor.unwrap_or_else(|| Arc::new(LocalExecutor)),
+            backend: settings.backend.unwrap_or_else(|| Arc::new(LocalBackend)),
             jobs: DashMap::new(),
             keys: Mutex::default(),
             job_permits: Arc::new(Semaphore::new(limits::UNFINISHED_JOBS)),
@@ -191,7 +191,7 @@ impl Service {
     }
 
     fn launch(&self, job: Arc<Job>, permit: Option<OwnedSemaphorePermit>) {
-        let run = run_job(job, self.executor.clone());
+        let run = run_job(job, self.backend.clone());
         tokio::spawn(async move {
             run.await;
             drop(permit);
@@ -213,8 +213,8 @@ impl Service {
         self.jobs.get(id).map(|job| job.clone()).ok_or_else(missing)
     }
 
-    pub fn executor(&self) -> &dyn Executor {
-        &*self.executor
+    pub fn backend(&self) -> &dyn Backend {
+        &*self.backend
     }
 
     /// All jobs, in no order.
@@ -244,7 +244,7 @@ impl Service {
         let model = job.model().await?;
         // A job that was cancelled while its method was chosen has nothing to lose.
         if job.state().sampler.is_some() {
-            match self.executor.check_chains_fit(job, job.prepared(&model).await?) {
+            match self.backend.check_chains_fit(job, job.prepared(&model).await?) {
                 Err(Error::NoMemory(shortage)) if shortage.is_transient() => {}
                 checked => checked?,
             }

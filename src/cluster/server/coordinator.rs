@@ -1,4 +1,4 @@
-//! The executor of a server that has workers. It keeps a session with the broker, and begins a new one whenever that ends.
+//! The backend of a server that has workers. It keeps a session with the broker, and begins a new one whenever that ends.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -14,7 +14,7 @@ use crate::cluster::address::Address;
 use crate::cluster::connection::{Connection, RETRY_DELAY};
 use crate::cluster::queue::{TaskClass, TaskQueue};
 use crate::fault::Result;
-use crate::jobs::{Error, Executor, GaugeMetric, JobRun, RunningChains};
+use crate::jobs::{Backend, Error, GaugeMetric, JobRun, RunningChains};
 
 /// How long a server that is stopping waits for the broker.
 const SHUTDOWN_TIME: Duration = Duration::from_secs(2);
@@ -75,7 +75,7 @@ async fn supervise(mut session: Arc<Session>, mut calls: Subscriber, status: wat
     }
 }
 
-impl Executor for Coordinator {
+impl Backend for Coordinator {
     fn open(&self, run: JobRun) -> Box<dyn RunningChains> {
         Box::new(RemoteChains { run, status: self.status.clone(), dispatcher: None })
     }

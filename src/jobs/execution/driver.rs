@@ -7,7 +7,7 @@ use std::time::{Duration, SystemTime};
 
 use futures_util::FutureExt;
 
-use super::executor::{Executor, JobRun};
+use super::backend::{Backend, JobRun};
 use super::stop_check::{StopDecision, check_stop_rule};
 use crate::interrupt::{CancelOnDrop, Interrupt};
 use crate::jobs::entry::{Entry, Segment, Status, StoppedBy, Termination};
@@ -20,8 +20,8 @@ const RESUMABLE: &str =
     "No draw is lost. Once that is fixed, extend the job, or restart a server that has `--data-dir`.";
 
 /// Runs until the job ends. If the server drains first, the job is checkpointed and left unfinished.
-pub async fn run_job(job: Arc<Job>, executor: Arc<dyn Executor>) {
-    let run = AssertUnwindSafe(run_when_memory_allows(&job, &*executor))
+pub async fn run_job(job: Arc<Job>, backend: Arc<dyn Backend>) {
+    let run = AssertUnwindSafe(run_when_memory_allows(&job, &*backend))
         .catch_unwind()
         .map(|outcome| outcome.unwrap_or(Err(Error::Panicked)));
     tokio::select! {
@@ -47,9 +47,9 @@ pub async fn run_job(job: Arc<Job>, executor: Arc<dyn Executor>) {
 }
 
 /// Queues the job, and tries again, whenever it needs memory that others will free.
-async fn run_when_memory_allows(job: &Arc<Job>, executor: &dyn Executor) -> Result<Termination> {
+async fn run_when_memory_allows(job: &Arc<Job>, backend: &dyn Backend) -> Result<Termination> {
     loop {
-        let shortage = match run_to_end(job, executor).await {
+        let shortage = match run_to_end(job, backend).await {
             Err(Error::NoMemory(shortage)) if shortage.is_transient() => shortage,
             outcome => return outcome,
         };
@@ -64,7 +64,7 @@ async fn run_when_memory_allows(job: &Arc<Job>, executor: &dyn Executor) -> Resu
     }
 }
 
-async fn run_to_end(job: &Arc<Job>, executor: &dyn Executor) -> Result<Termination> {
+async fn run_to_end(job: &Arc<Job>, backend: &dyn Backend) -> Result<Termination> {
     // The model is held until the job has ended, for the warnings that its target has gathered.
     let mut model = None;
     let (segment, seconds_left) = begin(job)?;
@@ -74,7 +74,7 @@ async fn run_to_end(job: &Arc<Job>, executor: &dyn Executor) -> Result<Terminati
         biased;
         stopped_by = requested_stop(job) => stopped_by.map(Some),
         () = time_limit(seconds_left) => Ok(Some(StoppedBy::Seconds)),
-        outcome = sample(job, &mut model, &segment, executor, &run.0) => match outcome {
+        outcome = sample(job, &mut model, &segment, backend, &run.0) => match outcome {
             // The chains stopped short because commits are refused once memory is full.
             Err(_) if *job.stop_request.borrow() == Some(StopRequest::Memory) => Ok(Some(StoppedBy::Memory)),
             outcome => outcome,
@@ -144,13 +144,13 @@ async fn sample(
     job: &Arc<Job>,
     model: &mut Option<Arc<LoadedModel>>,
     segment: &Segment,
-    executor: &dyn Executor,
+    backend: &dyn Backend,
     interrupt: &Interrupt,
 ) -> Result<Option<StoppedBy>> {
     let prepared = job.prepared(model.insert(job.model().await?)).await?.clone();
     let fit = job.state().fit.clone().ok_or(Error::Panicked)?;
     let run = JobRun { job: job.clone(), prepared, fit, interrupt: interrupt.clone() };
-    let mut chains = executor.open(run.clone());
+    let mut chains = backend.open(run.clone());
     // After a restart the checks are made again from the first, and so fall on the same draw counts.
     let mut checks = Checks::new(segment.stop.as_ref(), job.header.chains, segment.from, segment.to);
     loop {

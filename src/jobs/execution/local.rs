@@ -9,7 +9,7 @@ use futures_util::future::BoxFuture;
 use parking_lot::Mutex;
 use tokio::sync::mpsc;
 
-use super::executor::{Executor, JobRun, RunningChains};
+use super::backend::{Backend, JobRun, RunningChains};
 use super::slice::{SliceOutcome, Slicer};
 use crate::jobs::error::{Error, Result};
 use crate::jobs::job::Job;
@@ -18,9 +18,9 @@ use crate::jobs::scheduling::QUANTUM;
 use crate::jobs::state::CommitOutcome;
 use crate::plan::Prepared;
 
-pub struct LocalExecutor;
+pub struct LocalBackend;
 
-impl Executor for LocalExecutor {
+impl Backend for LocalBackend {
     fn open(&self, run: JobRun) -> Box<dyn RunningChains> {
         let (idle, is_paused, error) = Default::default();
         let local = Arc::new(LocalRun { run, began: Instant::now(), idle, is_paused, error });

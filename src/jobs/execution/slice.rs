@@ -4,7 +4,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use super::executor::ChainCursor;
+use super::backend::ChainCursor;
 use crate::draws::Chunk;
 use crate::fault::Fault;
 use crate::interrupt::Interrupt;

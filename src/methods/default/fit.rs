@@ -5,7 +5,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::Policy;
-use super::choose::{Choice, ChosenMethod};
+use super::choose::{ChosenMethod, MethodChoice};
 use crate::fault::Result;
 use crate::interrupt::Interrupt;
 use crate::methods::approximate::{Student, Trial};
@@ -28,7 +28,7 @@ impl FitData for ContinuousFit<DefaultKernel> {
 }
 
 pub fn fit(
-    choice: Choice,
+    choice: MethodChoice,
     mut problem: ContinuousProblem,
     policy: &Policy,
     trial: &mut Trial,

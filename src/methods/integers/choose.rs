@@ -35,7 +35,7 @@ pub struct ProgramFindings {
     pub has_hard_constraints: bool,
 }
 
-pub struct Choice {
+pub struct IntegerChoice {
     pub updates: IntegerUpdates,
     pub reals: RealMoves,
     pub thin: u64,
@@ -43,7 +43,7 @@ pub struct Choice {
     pub reason: Option<String>,
 }
 
-pub fn choose(findings: &ProgramFindings, policy: &IntegerPolicy) -> Choice {
+pub fn choose(findings: &ProgramFindings, policy: &IntegerPolicy) -> IntegerChoice {
     let ProgramFindings { integers, reals, evaluation_cost, has_hard_constraints } = *findings;
     let per_sweep = match has_hard_constraints {
         true => policy.constrained_joint_moves * integers,
@@ -56,7 +56,7 @@ pub fn choose(findings: &ProgramFindings, policy: &IntegerPolicy) -> Choice {
         (_, false) => (RealMoves::Nuts, 1, ", with NUTS for the reals"),
     };
     let counted = if integers == 1 { "an integer".to_owned() } else { format!("{integers} integers") };
-    Choice {
+    IntegerChoice {
         updates: IntegerUpdates::WithJointMoves { per_sweep: per_sweep as u32 },
         reals: moves,
         thin,

@@ -12,7 +12,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use self::choose::{Choice, POLICY, ProgramFindings, choose};
+use self::choose::{IntegerChoice, POLICY, ProgramFindings, choose};
 use self::kernel::{IntegerGibbs, IntegerUpdates};
 use super::gibbs::{RealMoves, Scan};
 use super::lengths::{GivenLengths, Lengths};
@@ -90,7 +90,7 @@ impl IntegerFitter {
         ProgramFindings { integers: self.support.size(), reals: dimension, evaluation_cost: cost, has_hard_constraints }
     }
 
-    fn fit_choice(&self, Choice { updates, reals, thin, reason }: Choice) -> Fitted<IntegerFit> {
+    fn fit_choice(&self, IntegerChoice { updates, reals, thin, reason }: IntegerChoice) -> Fitted<IntegerFit> {
         let dimension = self.model.dimension;
         let nuts = (reals == RealMoves::Nuts && dimension > 0).then(|| NutsSettings::cautious(self.model.cost));
         let sweeps = nuts.as_ref().map_or(POLICY.warmup_sweeps, |nuts| nuts.default_warmup(dimension));
@@ -111,7 +111,7 @@ impl Fitter for IntegerFitter {
 
     fn fit(&self, _: &Interrupt) -> Result<Fitted<IntegerFit>> {
         let choice = match self.named {
-            Some(reals) => Choice { updates: IntegerUpdates::Conditional, reals, thin: 1, reason: None },
+            Some(reals) => IntegerChoice { updates: IntegerUpdates::Conditional, reals, thin: 1, reason: None },
             None => choose(&self.probe(), &POLICY),
         };
         Ok(self.fit_choice(choice))

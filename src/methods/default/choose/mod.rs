@@ -8,7 +8,7 @@ use super::probe::{Landscape, ModeFindings, TargetFindings};
 use crate::linalg::Matrix;
 use crate::methods::approximate::{FittedProposal, Student};
 
-pub struct Choice<'a> {
+pub struct MethodChoice<'a> {
     pub method: ChosenMethod<'a>,
     /// The chains draw new starts from these, in turn. With none, they keep theirs.
     pub start_distributions: Vec<Student>,
@@ -29,28 +29,30 @@ pub enum ChosenMethod<'a> {
     },
 }
 
-pub fn choose<'a>(findings: &'a TargetFindings, policy: &Policy) -> Choice<'a> {
+pub fn choose<'a>(findings: &'a TargetFindings, policy: &Policy) -> MethodChoice<'a> {
     let nuts = ChosenMethod::Nuts { metric: None, thin: nuts_thin(findings, policy.nuts.thin_without_fit, policy) };
     match &findings.landscape {
-        Landscape::NoCoordinates => Choice::new(ChosenMethod::Gibbs, "the target has no parameters to move"),
+        Landscape::NoCoordinates => MethodChoice::new(ChosenMethod::Gibbs, "the target has no parameters to move"),
         Landscape::HardConstraints => {
-            Choice::new(ChosenMethod::Gibbs, "the target has hard constraints, which its gradient does not show")
+            MethodChoice::new(ChosenMethod::Gibbs, "the target has hard constraints, which its gradient does not show")
         }
         Landscape::TooLarge => {
             let (dimension, most) = (findings.dimension, policy.modes.largest_dimension);
             let cause = format!("the target has {dimension} coordinates, and a proposal is fitted only up to {most}");
-            Choice::new(ChosenMethod::Nuts { metric: None, thin: 1 }, &cause)
+            MethodChoice::new(ChosenMethod::Nuts { metric: None, thin: 1 }, &cause)
         }
-        Landscape::NoClearMode => Choice::new(nuts, "a search found no clear mode, as in a funnel or on a ridge"),
+        Landscape::NoClearMode => MethodChoice::new(nuts, "a search found no clear mode, as in a funnel or on a ridge"),
         Landscape::SeveralModes(modes) => {
-            let choice = Choice::new(nuts, &format!("a search found {} modes", modes.len()));
+            let choice = MethodChoice::new(nuts, &format!("a search found {} modes", modes.len()));
             // Chains in different modes disagree, so R-hat tells unless they really pass between them.
             if findings.has_init { choice } else { choice.starting(modes.clone(), "with the chains spread over them") }
         }
         Landscape::OneMode(mode) => match objection(&mode.proposal, policy) {
             None => independent(findings, mode, &policy.independent),
-            Some(cause) if findings.has_init => Choice::new(nuts, &cause),
-            Some(cause) if mode.proposal.efficiency < policy.nuts.efficiency_for_starts => Choice::new(nuts, &cause),
+            Some(cause) if findings.has_init => MethodChoice::new(nuts, &cause),
+            Some(cause) if mode.proposal.efficiency < policy.nuts.efficiency_for_starts => {
+                MethodChoice::new(nuts, &cause)
+            }
             Some(cause) => nuts_from_proposal(findings, &mode.proposal, &cause, policy),
         },
     }
@@ -73,17 +75,17 @@ fn objection(proposal: &FittedProposal, policy: &Policy) -> Option<String> {
     Some(format!("a fitted Student-t proposal {flaw}"))
 }
 
-fn independent<'a>(findings: &TargetFindings, mode: &'a ModeFindings, policy: &IndependentPolicy) -> Choice<'a> {
+fn independent<'a>(findings: &TargetFindings, mode: &'a ModeFindings, policy: &IndependentPolicy) -> MethodChoice<'a> {
     let (percent, time) = (100.0 * mode.proposal.acceptance_rate(), mode.proposal.autocorrelation_time(1));
     let cause = format!(
         "a fitted Student-t proposal covers the target's tails and was accepted {percent:.0}% of the time in a trial, \
          for an autocorrelation time of {time:.1}"
     );
-    let choice = Choice::new(ChosenMethod::Independent { mode, thin: independent_thin(mode, policy) }, &cause);
+    let choice = MethodChoice::new(ChosenMethod::Independent { mode, thin: independent_thin(mode, policy) }, &cause);
     if findings.has_init {
         choice
     } else {
-        Choice { start_distributions: spread(&mode.proposal, &policy.starts), ..choice }
+        MethodChoice { start_distributions: spread(&mode.proposal, &policy.starts), ..choice }
     }
 }
 
@@ -107,13 +109,13 @@ fn nuts_from_proposal<'a>(
     proposal: &'a FittedProposal,
     cause: &str,
     policy: &Policy,
-) -> Choice<'a> {
+) -> MethodChoice<'a> {
     let (metric, thin, gain) = if proposal.efficiency < policy.nuts.efficiency_for_metric {
         (None, nuts_thin(findings, policy.nuts.thin_with_starts, policy), "with starts from that fit")
     } else {
         (Some(&proposal.student.factor), 1, "with starts and a first metric from that fit")
     };
-    Choice::new(ChosenMethod::Nuts { metric, thin }, cause).starting(spread(proposal, &policy.nuts.starts), gain)
+    MethodChoice::new(ChosenMethod::Nuts { metric, thin }, cause).starting(spread(proposal, &policy.nuts.starts), gain)
 }
 
 fn nuts_thin(findings: &TargetFindings, if_cheap: u64, policy: &Policy) -> u64 {
@@ -124,7 +126,7 @@ fn spread(proposal: &FittedProposal, spread: &Spread) -> Vec<Student> {
     vec![proposal.student.rescaled(spread.scale, spread.df)]
 }
 
-impl<'a> Choice<'a> {
+impl<'a> MethodChoice<'a> {
     fn new(method: ChosenMethod<'a>, cause: &str) -> Self {
         let name = match method {
             ChosenMethod::Gibbs => "gibbs",

@@ -6,7 +6,7 @@ use super::probe::{DirectFindings, SpaceFindings};
 use crate::methods::discrete::policy::{DiscretePolicy, TemperingPolicy};
 use crate::targets::SpaceFacts;
 
-pub struct Choice {
+pub struct DiscreteChoice {
     pub kernel: DiscreteKernel,
     /// About the highest `thin` that is worth its cost.
     pub most_thin: u64,
@@ -26,7 +26,7 @@ pub enum DiscreteKernel {
     },
 }
 
-pub fn choose(findings: &SpaceFindings, policy: &DiscretePolicy) -> Choice {
+pub fn choose(findings: &SpaceFindings, policy: &DiscretePolicy) -> DiscreteChoice {
     let sweeps = |cause: &str, independence_steps| sweeps(&findings.facts, cause, independence_steps, policy);
     match findings.direct {
         DirectFindings::NoSampler => sweeps("no exact sampler is known for this target", 0),
@@ -48,12 +48,12 @@ pub fn choose(findings: &SpaceFindings, policy: &DiscretePolicy) -> Choice {
     }
 }
 
-fn exact(cause: &str) -> Choice {
+fn exact(cause: &str) -> DiscreteChoice {
     let reason = format!("{cause}, so the draws are exact and independent");
-    Choice { kernel: DiscreteKernel::ExactDraws, most_thin: 1, reason }
+    DiscreteChoice { kernel: DiscreteKernel::ExactDraws, most_thin: 1, reason }
 }
 
-fn sweeps(facts: &SpaceFacts, cause: &str, independence_steps: u8, policy: &DiscretePolicy) -> Choice {
+fn sweeps(facts: &SpaceFacts, cause: &str, independence_steps: u8, policy: &DiscretePolicy) -> DiscreteChoice {
     let ladder = ladder(facts, &policy.tempering);
     let tempering = match ladder.len() {
         1 => String::new(),
@@ -64,7 +64,7 @@ fn sweeps(facts: &SpaceFacts, cause: &str, independence_steps: u8, policy: &Disc
         moves => format!("a sweep of {moves} Metropolis-Hastings moves"),
     };
     let iteration_cost = facts.move_cost * (facts.sweep * ladder.len()) as f64;
-    Choice {
+    DiscreteChoice {
         kernel: DiscreteKernel::Sweeps { ladder, independence_steps },
         most_thin: (policy.thinning.draw_cost / iteration_cost) as u64,
         reason: format!("{cause}, so an iteration is {moves}{tempering}"),
@@ -87,7 +87,7 @@ mod tests {
     use super::*;
     use crate::methods::discrete::policy::POLICY;
 
-    fn choice(direct: DirectFindings, hottest: Option<f64>) -> Choice {
+    fn choice(direct: DirectFindings, hottest: Option<f64>) -> DiscreteChoice {
         let facts = SpaceFacts { temperatures: hottest.map(|hot| (hot, 0.01)), ..SpaceFacts::new(9, 0, 100.0) };
         choose(&SpaceFindings { facts, direct }, &POLICY)
     }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::DiscreteDefault;
-use super::choose::{Choice, DiscreteKernel};
+use super::choose::{DiscreteChoice, DiscreteKernel};
 use crate::fault::Result;
 use crate::interrupt::Interrupt;
 use crate::methods::discrete::exact::ExactDraws;
@@ -29,7 +29,7 @@ impl FitData for DiscreteFit {
 
 /// Sweeps take what the request leaves out of `warmup` and `thin` from a trial, which has dispersed starts of its own.
 pub fn fit<S: RandomStart + DirectSampling>(
-    Choice { kernel, most_thin, reason }: Choice,
+    DiscreteChoice { kernel, most_thin, reason }: DiscreteChoice,
     method: &DiscreteDefault<S>,
     policy: &DiscretePolicy,
     rng: &mut Rng,

@@ -23,7 +23,7 @@ pub enum ObjectiveScale {
     Measured(PilotFindings),
 }
 
-pub struct Choice {
+pub struct AnnealingChoice {
     pub schedule: Schedule,
     /// Whether proposals carry their Hastings term.
     pub is_corrected: bool,
@@ -47,7 +47,12 @@ pub fn lengths(
     (warmup, DrawBudget { sweeps: 1.0, ..draw }.thin(sweep, move_cost))
 }
 
-pub fn choose(spec: &AnnealingSpec, cycle: u64, findings: &AnnealingFindings, policy: &AnnealingPolicy) -> Choice {
+pub fn choose(
+    spec: &AnnealingSpec,
+    cycle: u64,
+    findings: &AnnealingFindings,
+    policy: &AnnealingPolicy,
+) -> AnnealingChoice {
     let (temperatures, reason) = match &findings.scale {
         ObjectiveScale::NotNeeded => ((1.0, 1.0), None),
         ObjectiveScale::Known(hot, cold) => ((*hot, *cold), Some("the temperatures come from the target's own scale")),
@@ -57,7 +62,7 @@ pub fn choose(spec: &AnnealingSpec, cycle: u64, findings: &AnnealingFindings, po
         ),
     };
     let schedule = schedule(spec, cycle, temperatures, policy);
-    Choice { schedule, is_corrected: !findings.has_favourable_moves || schedule.is_fixed(), reason }
+    AnnealingChoice { schedule, is_corrected: !findings.has_favourable_moves || schedule.is_fixed(), reason }
 }
 
 fn measured_temperatures(pilot: &PilotFindings, findings: &AnnealingFindings, policy: &AnnealingPolicy) -> (f64, f64) {
@@ -90,7 +95,7 @@ mod tests {
     use super::*;
     use crate::methods::optimise::policy::POLICY;
 
-    fn choice(spec: &AnnealingSpec, scale: ObjectiveScale, has_reals: bool) -> Choice {
+    fn choice(spec: &AnnealingSpec, scale: ObjectiveScale, has_reals: bool) -> AnnealingChoice {
         let findings = AnnealingFindings { scale, sweep: 1, has_reals, is_noisy: false, has_favourable_moves: true };
         choose(spec, 100, &findings, &POLICY.annealing)
     }

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::Map;
 
 use super::AnnealingSpec;
-use super::choose::{AnnealingFindings, Choice, ObjectiveScale, choose};
+use super::choose::{AnnealingChoice, AnnealingFindings, ObjectiveScale, choose};
 use crate::fault::Result;
 use crate::interrupt::Interrupt;
 use crate::methods::lengths::Lengths;
@@ -83,7 +83,8 @@ impl<S: Space> Fitter for AnnealingFitter<S> {
 
     fn fit(&self, interrupt: &Interrupt) -> Result<Fitted<AnnealingFit>> {
         let findings = self.probe(interrupt)?;
-        let Choice { schedule, is_corrected, reason } = choose(&self.spec, self.cycle, &findings, &POLICY.annealing);
+        let AnnealingChoice { schedule, is_corrected, reason } =
+            choose(&self.spec, self.cycle, &findings, &POLICY.annealing);
         let data = AnnealingFit { problem: self.problem.fit(), schedule, is_corrected, lengths: self.lengths };
         Ok(Fitted { data, clauses: Vec::from_iter(reason.map(str::to_owned)) })
     }

@@ -12,7 +12,7 @@ use crate::jobs::job::Job;
 use crate::jobs::state::{CommitOutcome, JobState};
 use crate::plan::Prepared;
 
-pub trait Executor: Send + Sync {
+pub trait Backend: Send + Sync {
     /// Starts one run of a job. The result is dropped when the run ends for any reason, and its work should then stop.
     fn open(&self, run: JobRun) -> Box<dyn RunningChains>;
 
@@ -35,7 +35,7 @@ pub trait Executor: Send + Sync {
 pub type GaugeMetric = (&'static str, &'static str, usize);
 
 pub trait RunningChains: Send {
-    /// Brings every chain of [`Run::unfinished`] to `draws` draws or to its failure, by [`Run::commit`].
+    /// Brings every chain of [`JobRun::unfinished`] to `draws` draws or to its failure, by [`JobRun::commit`].
     /// The future may be dropped at any moment. An error fails the job.
     fn advance(&mut self, draws: u64) -> BoxFuture<'_, Result<()>>;
 }
