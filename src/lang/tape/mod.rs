@@ -11,6 +11,7 @@ mod simplify;
 #[cfg(test)]
 pub mod tests;
 
+use std::ops::Range;
 use std::sync::Arc;
 
 pub use executors::incremental::{DependencySet, IncrementalEvaluator};
@@ -69,15 +70,20 @@ impl Tape {
         Self::compile(graph, Roots::Outputs(outputs), interrupt)
     }
 
-    /// The outputs of all the sections in turn, without the graph's guards and checks. Each section can be run by
-    /// itself, and computes only what no earlier one does.
+    /// The values of `outputs`, without the graph's guards and checks, in sections that can be run separately. Each
+    /// is for a range of the outputs, and computes only what no earlier one does. The ranges must cover the outputs.
     ///
     /// Nothing is reordered or put in columns, so the outputs round as the program wrote them. A solver relies on that
     /// next to a pole or a threshold.
-    pub fn in_sections(graph: &Graph, sections: &[&[Real]], interrupt: &Interrupt) -> Result<Self> {
-        let simplified = simplify_exactly(graph, sections.iter().copied().flatten().copied(), interrupt)?;
+    pub fn in_sections(
+        graph: &Graph,
+        outputs: &[Real],
+        sections: &[Range<usize>],
+        interrupt: &Interrupt,
+    ) -> Result<Self> {
+        let simplified = simplify_exactly(graph, outputs.iter().copied(), interrupt)?;
         heap::check_room(simplified.graph.size() * CODE_BYTES)?;
-        let code = emit_sections(&simplified, sections.iter().map(|outputs| outputs.len()));
+        let code = emit_sections(&simplified, sections);
         Ok(Self { code, is_density: false, batch: None })
     }
 

@@ -1,29 +1,37 @@
 //! Emits a graph in its own order, with no columns, as sections that can be run separately.
 
+use std::ops::Range;
+
 use super::{Emitter, UNSET};
 use crate::lang::graph::{Binary, Op, Real, Unary};
-use crate::lang::tape::instructions::{Bytecode, Forward, Scalar, Slot, Span};
+use crate::lang::tape::instructions::{Bytecode, Forward, Scalar, SectionStart, Slot, Span};
 use crate::lang::tape::simplify::Simplified;
 
-/// Each section has this many of the outputs, and computes what they need and no earlier section does.
-pub fn emit_sections(simplified: &Simplified, sizes: impl Iterator<Item = usize>) -> Bytecode {
-    let (mut emitter, mut outputs) = (Emitter::new(simplified), simplified.outputs.iter().copied());
+/// Each section computes what its range of the outputs needs and no earlier section does.
+pub fn emit_sections(simplified: &Simplified, sections: &[Range<usize>]) -> Bytecode {
+    let mut emitter = Emitter::new(simplified);
     let [minus_zero, minus_one] = [-0.0, -1.0].map(|number| emitter.constant(number));
-    for size in sizes {
-        let Bytecode { forward, scalars, .. } = &mut emitter.code;
-        let first = forward.len();
-        forward.push(Forward::Scalars(Span { start: scalars.len() as u32, length: 0 }));
-        for (node, uses) in simplified.graph.uses(outputs.by_ref().take(size)).into_iter().enumerate() {
+    emitter.start_section();
+    for section in sections {
+        let uses = simplified.graph.uses(simplified.outputs[section.clone()].iter().copied());
+        for (node, uses) in uses.into_iter().enumerate() {
             if uses > 0 && emitter.slots[node] == UNSET {
                 emitter.slots[node] = emitter.exact_scalar(node, minus_zero, minus_one);
             }
         }
-        emitter.code.sections.push(first..emitter.code.forward.len());
+        emitter.start_section();
     }
     emitter.finish(simplified)
 }
 
 impl Emitter<'_> {
+    /// It opens a new step, so that no run of scalars spans two sections.
+    fn start_section(&mut self) {
+        let Bytecode { forward, scalars, section_starts, .. } = &mut self.code;
+        section_starts.push(SectionStart { step: forward.len(), scalar: scalars.len() });
+        forward.push(Forward::Scalars(Span { start: scalars.len() as u32, length: 0 }));
+    }
+
     /// Like `scalar`, with no derivatives, and with a sum's terms in their own order. Most arithmetic becomes `MulAdd`,
     /// so that the dispatch is easy to predict. A product starts from −0, which keeps the sign of a zero.
     fn exact_scalar(&mut self, node: usize, minus_zero: Slot, minus_one: Slot) -> Slot {

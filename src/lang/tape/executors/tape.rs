@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::batch::BatchEvaluator;
 use crate::interrupt::Interrupt;
-use crate::lang::graph::{Executor, Gradients, ManyPoints, OperationInstance, Status};
+use crate::lang::graph::{Executor, Gradients, ManyPoints, OperationInstance, Real, Status};
 use crate::lang::tape::Tape;
 use crate::lang::tape::instructions::{Forward, Reverse, Slot, Span};
 use crate::lang::tape::kernels::map::ColumnMap;
@@ -35,7 +35,7 @@ impl Executor for TapeEvaluator {
     #[inline]
     fn evaluate(&mut self, reals: &[f64], outputs: &mut [f64]) -> Status {
         self.forward::<false>(reals);
-        self.read_outputs(0, outputs);
+        self.outputs().read(0, outputs);
         self.status()
     }
 }
@@ -83,40 +83,29 @@ impl TapeEvaluator {
         }
     }
 
-    /// The real inputs, which keep their values from one `run_section` to the next.
+    /// The real inputs, which keep their values from one `run_sections` to the next.
     #[inline]
     pub fn inputs_mut(&mut self) -> &mut [f64] {
         &mut self.values[..self.tape.code.inputs]
     }
 
-    /// Runs one section of a tape made by [`Tape::in_sections`]. It reads what the earlier sections computed last.
-    #[inline]
-    pub fn run_section(&mut self, section: usize) {
+    /// Runs some sections of a tape made by [`Tape::in_sections`]. They read what the earlier ones computed last.
+    #[inline(always)]
+    pub fn run_sections(&mut self, sections: Range<usize>) {
         let code = &self.tape.code;
-        let steps = code.sections[section].clone();
-        match &code.forward[steps.clone()] {
-            // The usual case, which is short enough for the loop over steps to matter.
-            [Forward::Scalars(span)] => {
-                scalars::forward::<false>(code, &code.scalars[span.range()], &mut self.values, &self.interrupt)
-            }
-            _ => self.run_steps::<false>(steps),
+        let (start, end) = (code.section_starts[sections.start], code.section_starts[sections.end]);
+        // Without calls there are only scalars, and often so few that the loop over steps would matter.
+        if code.operations.is_empty() {
+            scalars::forward::<false>(code, &code.scalars[start.scalar..end.scalar], &mut self.values, &self.interrupt)
+        } else {
+            self.run_steps::<false>(start.step..end.step)
         }
     }
 
-    /// An output as it was last computed.
-    #[inline]
-    pub fn output(&self, index: usize) -> f64 {
-        self.values[self.tape.code.outputs[index] as usize]
-    }
-
-    /// The outputs from `first` on, as they were last computed.
-    #[inline]
-    pub fn read_outputs(&self, first: usize, outputs: &mut [f64]) {
-        let values = &*self.values;
-        outputs
-            .iter_mut()
-            .zip(&self.tape.code.outputs[first..])
-            .for_each(|(output, slot)| *output = values[*slot as usize]);
+    /// The outputs as they were last computed.
+    #[inline(always)]
+    pub fn outputs(&self) -> TapeOutputs<'_> {
+        TapeOutputs { values: &self.values, slots: &self.tape.code.outputs }
     }
 
     #[inline]
@@ -189,6 +178,27 @@ impl TapeEvaluator {
                 }
             }
         }
+    }
+}
+
+/// A view of a tape's outputs, where they lie in an evaluator's memory.
+#[derive(Clone, Copy)]
+pub struct TapeOutputs<'a> {
+    values: &'a [f64],
+    slots: &'a [Slot],
+}
+
+impl TapeOutputs<'_> {
+    /// A node's value, if the first outputs are the nodes of its graph in order. A known number is itself.
+    #[inline(always)]
+    pub fn value_of(self, real: Real) -> f64 {
+        real.node().map_or_else(|| real.number(), |node| self.values[self.slots[node] as usize])
+    }
+
+    /// Copies the outputs from `first` on.
+    #[inline(always)]
+    pub fn read(self, first: usize, outputs: &mut [f64]) {
+        outputs.iter_mut().zip(&self.slots[first..]).for_each(|(output, slot)| *output = self.values[*slot as usize]);
     }
 }
 

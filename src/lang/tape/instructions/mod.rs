@@ -260,6 +260,13 @@ pub struct Bytecode {
     pub failed_guards: Slot,
     pub failed_checks: Slot,
     pub outputs: Vec<Slot>,
-    /// The steps of `forward` in each section, if the tape has sections.
-    pub sections: Vec<Range<usize>>,
+    /// If the tape has sections: where each starts, and then where the last ends.
+    pub section_starts: Vec<SectionStart>,
+}
+
+/// Positions in `Bytecode::forward` and `Bytecode::scalars`.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct SectionStart {
+    pub step: usize,
+    pub scalar: usize,
 }

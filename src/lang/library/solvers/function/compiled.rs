@@ -1,5 +1,6 @@
 //! One control path of a function with its Jacobian, compiled to a tape of three sections.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use super::dependencies::{self, TIME, VARYING};
@@ -9,13 +10,10 @@ use crate::lang::context::EvalResult;
 use crate::lang::graph::{Graph, Op, Real};
 use crate::lang::tape::Tape;
 
-#[derive(Clone, Copy)]
-pub enum Section {
-    /// What depends on the parameters alone, and so runs once in a solve.
-    Invariants,
-    Values,
-    Jacobian,
-}
+/// The section for what depends on the parameters alone, and so runs once in a solve.
+pub const INVARIANTS: Range<usize> = 0..1;
+pub const VALUES: Range<usize> = 1..2;
+pub const VALUES_AND_JACOBIAN: Range<usize> = 1..3;
 
 /// Threads share it. Each runs it with a `PathRunner` of its own.
 pub struct CompiledPath {
@@ -24,11 +22,9 @@ pub struct CompiledPath {
     pub varying_nodes: Vec<usize>,
     /// Whether one of those moves with the time, and so may be a pulse.
     pub moves_with_time: bool,
-    /// Its outputs are the invariants, every node of the path's graph, the values, and the Jacobian by rows.
+    /// Its outputs are every node of the path's graph, the values, the Jacobian by rows, and the invariants.
     pub(super) tape: Arc<Tape>,
-    /// Where the nodes and the values start among the outputs.
-    pub(super) first_node: usize,
-    pub(super) first_value: usize,
+
     /// The number of values and of entries of the Jacobian.
     pub(super) results: usize,
 }
@@ -39,9 +35,12 @@ impl CompiledPath {
         let mut graph = path.graph.clone().with_interrupt(interrupt);
         let jacobian = add_jacobian(&mut graph, &path, account)?;
         // The search for events reads the intermediate nodes.
-        let values: Vec<Real> = (0..path.graph.len()).map(Real::of_node).chain(path.values.iter().copied()).collect();
-        let invariants = invariant_nodes(&graph, &path, values.iter().chain(&jacobian).copied());
-        let tape = Arc::new(Tape::in_sections(&graph, &[&invariants, &values, &jacobian], interrupt)?);
+        let nodes = (0..path.graph.len()).map(Real::of_node);
+        let mut outputs: Vec<Real> = nodes.chain(path.values.iter().copied()).chain(jacobian).collect();
+        let (values_end, jacobian_end) = (path.graph.len() + path.values.len(), outputs.len());
+        outputs.extend(invariant_nodes(&graph, &path, &outputs));
+        let sections = [jacobian_end..outputs.len(), 0..values_end, values_end..jacobian_end];
+        let tape = Arc::new(Tape::in_sections(&graph, &outputs, &sections, interrupt)?);
 
         let varies = |node: &usize| path.dependencies[*node] & VARYING != 0 && path.graph.op(*node) != Op::Input;
         let varying_nodes: Vec<usize> = (0..path.graph.len()).filter(varies).collect();
@@ -49,9 +48,7 @@ impl CompiledPath {
             moves_with_time: varying_nodes.iter().any(|node| path.dependencies[*node] & TIME != 0),
             varying_nodes,
             tape,
-            first_node: invariants.len(),
-            first_value: invariants.len() + path.graph.len(),
-            results: path.values.len() + jacobian.len(),
+            results: jacobian_end - path.graph.len(),
             path,
         })
     }
@@ -80,8 +77,8 @@ fn add_jacobian(
 }
 
 /// The nodes that the roots need and that stay the same throughout a solve. `graph` extends the path's graph.
-fn invariant_nodes(graph: &Graph, path: &PathGraph, roots: impl Iterator<Item = Real>) -> Vec<Real> {
-    let (mut dependencies, uses) = (path.dependencies.clone(), graph.uses(roots));
+fn invariant_nodes(graph: &Graph, path: &PathGraph, roots: &[Real]) -> Vec<Real> {
+    let (mut dependencies, uses) = (path.dependencies.clone(), graph.uses(roots.iter().copied()));
     dependencies::extend(&mut dependencies, graph);
     (0..graph.len()).filter(|node| uses[*node] > 0 && dependencies[*node] & VARYING == 0).map(Real::of_node).collect()
 }

@@ -76,36 +76,46 @@ impl<'a> UserFunction<'a> {
         if self.is_holding {
             return self.held_at(scalars, state, with_jacobian);
         }
-        self.run_values(scalars, state)?;
-        self.runners[self.current].finish(with_jacobian).ok_or(REJECTED)
+        let status = match self.runners.get_mut(self.current).map(|runner| runner.run(scalars, state, with_jacobian)) {
+            Some(Status::GuardFailed) | None => self.run_on_any_path(scalars, state, with_jacobian)?,
+            Some(status) => status,
+        };
+        self.results(status, with_jacobian)
     }
 
-    /// Computes the values on the path that is taken at this point, which becomes the current one.
     #[inline]
-    fn run_values(&mut self, scalars: &[f64], state: &[f64]) -> Result<(), SolveError> {
-        if !self.runners.get_mut(self.current).is_some_and(|runner| runner.run_values(scalars, state)) {
-            self.current = self.find_path(scalars, state)?;
-        }
-        Ok(())
+    fn results(&self, status: Status, with_jacobian: bool) -> Result<&[f64], SolveError> {
+        if status == Status::Valid { Ok(self.runners[self.current].results(with_jacobian)) } else { Err(REJECTED) }
+    }
+
+    #[cold]
+    fn run_on_any_path(&mut self, scalars: &[f64], state: &[f64], with_jacobian: bool) -> Result<Status, SolveError> {
+        self.current = self.find_path(scalars, state)?;
+        Ok(self.runners[self.current].run(scalars, state, with_jacobian))
     }
 
     /// A held branch may have no value beyond its condition, as with `y > 0 ? sqrt(y) : 0`. At such a point the
     /// switches follow their operands instead.
-    #[inline(never)]
+    #[inline]
     fn held_at(&mut self, scalars: &[f64], state: &[f64], with_jacobian: bool) -> Result<&[f64], SolveError> {
         if self.runner().try_finite(scalars, state, with_jacobian) {
             return Ok(self.runner().results(with_jacobian));
         }
+        self.released_at(scalars, state, with_jacobian)
+    }
+
+    #[cold]
+    fn released_at(&mut self, scalars: &[f64], state: &[f64], with_jacobian: bool) -> Result<&[f64], SolveError> {
         self.runner().set_holding(false);
-        self.run_values(scalars, state)?;
+        let status = self.run_on_any_path(scalars, state, with_jacobian)?;
         self.runner().set_holding(true);
-        self.runners[self.current].finish(with_jacobian).ok_or(REJECTED)
+        self.results(status, with_jacobian)
     }
 
     /// From now on, every switch stays on the side that it takes at this point.
     pub fn hold(&mut self, scalars: &[f64], state: &[f64]) -> Result<(), SolveError> {
         self.release();
-        self.run_values(scalars, state)?;
+        self.current = self.find_path(scalars, state)?;
         self.held = self.current;
         self.runner().hold();
         self.is_holding = !self.runner().path().switches.is_empty();
@@ -129,13 +139,14 @@ impl<'a> UserFunction<'a> {
         if self.interrupt.is_raised() { Err(SolveError::Failed("it was interrupted")) } else { Ok(()) }
     }
 
-    /// Tries the other paths in turn, and traces a new one if none is taken at this point.
-    #[cold]
+    /// The path that is taken at this point, with its nodes computed. It is traced if it is new.
     fn find_path(&mut self, scalars: &[f64], state: &[f64]) -> Result<usize, SolveError> {
         let (count, current) = (self.runners.len(), self.current);
-        let mut others = (1..count).map(|step| (current + step) % count);
-        if let Some(found) = others.find(|other| self.runners[*other].run_values(scalars, state)) {
-            return Ok(found);
+        for path in (0..count).map(|step| (current + step) % count) {
+            self.runners[path].run_values(scalars, state);
+            if self.runners[path].guards_hold() {
+                return Ok(path);
+            }
         }
         let trace = self.tracer.ok_or(SolveError::Untraced)?;
         let point = [scalars, state, self.parameters].concat();

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::compiled::{CompiledPath, Section};
+use super::compiled::{CompiledPath, INVARIANTS, VALUES, VALUES_AND_JACOBIAN};
 use super::path::PathGraph;
 use super::switch::{Switch, SwitchState};
 use crate::interrupt::Interrupt;
@@ -30,10 +30,9 @@ impl Executor for PathRunner {
     fn evaluate(&mut self, reals: &[f64], outputs: &mut [f64]) -> Status {
         let (variables, parameters) = reals.split_at(self.path().variables.count());
         self.set_parameters(parameters);
-        let guards_hold = self.run_values(variables, &[]);
-        let checks_hold = self.finish(outputs.len() > self.path().values.len()).is_some();
+        let status = self.run(&[], variables, outputs.len() > self.path().values.len());
         outputs.copy_from_slice(&self.results[..outputs.len()]);
-        Status::new(guards_hold, checks_hold)
+        status
     }
 }
 
@@ -58,38 +57,59 @@ impl PathRunner {
     pub fn set_parameters(&mut self, parameters: &[f64]) {
         let first = self.path().variables.count();
         self.tape.inputs_mut()[first..][..parameters.len()].copy_from_slice(parameters);
-        self.tape.run_section(Section::Invariants as usize);
+        self.tape.run_sections(INVARIANTS);
         self.set_holding(false);
     }
 
-    /// Computes the values. False if the function takes another control path at this point.
-    #[inline]
-    pub fn run_values(&mut self, scalars: &[f64], state: &[f64]) -> bool {
-        let inputs = self.tape.inputs_mut();
-        inputs.iter_mut().zip(scalars.iter().chain(state)).for_each(|(input, variable)| *input = *variable);
-        self.tape.run_section(Section::Values as usize);
-        self.path().guards.iter().all(|(real, value)| Guard::matches(self.value(*real), *value))
-    }
-
-    /// After `run_values`: the values, and then the Jacobian by rows if it is wanted. None if a check fails.
-    #[inline]
-    pub fn finish(&mut self, with_jacobian: bool) -> Option<&[f64]> {
-        if with_jacobian {
-            self.tape.run_section(Section::Jacobian as usize);
+    /// Computes the results: the values, and then the Jacobian by rows if it is wanted.
+    #[inline(always)]
+    pub fn run(&mut self, scalars: &[f64], state: &[f64], with_jacobian: bool) -> Status {
+        self.set_variables(scalars, state);
+        self.tape.run_sections(if with_jacobian { VALUES_AND_JACOBIAN } else { VALUES });
+        if !self.guards_hold() {
+            return Status::GuardFailed;
         }
-        let count = self.result_count(with_jacobian);
-        self.tape.read_outputs(self.compiled.first_value, &mut self.results[..count]);
-        self.path().checks.iter().all(|holds| self.value(*holds) != 0.0).then_some(&self.results[..count])
+        let (count, path, outputs) = (self.result_count(with_jacobian), &self.compiled.path, self.tape.outputs());
+        outputs.read(path.graph.len(), &mut self.results[..count]);
+        Status::new(true, path.checks.iter().all(|holds| outputs.value_of(*holds) != 0.0))
     }
 
-    /// `run_values` and then `finish`. False unless they give finite results.
+    /// Like `run`. False unless the point is valid and the results are finite.
     #[inline]
     pub fn try_finite(&mut self, scalars: &[f64], state: &[f64], with_jacobian: bool) -> bool {
-        self.run_values(scalars, state)
-            && self.finish(with_jacobian).is_some_and(|results| results.iter().all(|result| result.is_finite()))
+        self.run(scalars, state, with_jacobian) == Status::Valid
+            && self.results(with_jacobian).iter().all(|result| result.is_finite())
     }
 
-    /// What `finish` last gave.
+    /// Computes the nodes of the path's graph, and leaves the results as they are.
+    #[inline]
+    pub fn run_values(&mut self, scalars: &[f64], state: &[f64]) {
+        self.set_variables(scalars, state);
+        self.tape.run_sections(VALUES);
+    }
+
+    /// Whether the function takes this control path at the last point.
+    #[inline(always)]
+    pub fn guards_hold(&self) -> bool {
+        let guards = &self.path().guards;
+        guards.is_empty() || {
+            let outputs = self.tape.outputs();
+            guards.iter().all(|(real, value)| Guard::matches(outputs.value_of(*real), *value))
+        }
+    }
+
+    #[inline(always)]
+    fn set_variables(&mut self, scalars: &[f64], state: &[f64]) {
+        let (leading, rest) = self.tape.inputs_mut().split_at_mut(scalars.len());
+        leading.copy_from_slice(scalars);
+        // One element is common, and is not worth a call of `memcpy`.
+        match *state {
+            [only] => rest[0] = only,
+            _ => rest[..state.len()].copy_from_slice(state),
+        }
+    }
+
+    /// What `run` last computed.
     #[inline]
     pub fn results(&self, with_jacobian: bool) -> &[f64] {
         &self.results[..self.result_count(with_jacobian)]
@@ -100,7 +120,7 @@ impl PathRunner {
         if with_jacobian { self.results.len() } else { self.path().values.len() }
     }
 
-    /// Computes the values, whatever the guards say. Variables beyond those given keep their last values.
+    /// Like `run_values`. Variables beyond those given keep their last values.
     pub fn run_at(&mut self, time: f64, state: impl Iterator<Item = f64>) {
         self.tape.inputs_mut()[1..].iter_mut().zip(state).for_each(|(input, element)| *input = element);
         self.run_values(&[time], &[]);
@@ -109,12 +129,12 @@ impl PathRunner {
     /// The value of a node of the path's graph at the last point.
     #[inline]
     pub fn value(&self, real: Real) -> f64 {
-        real.node().map_or_else(|| real.number(), |node| self.tape.output(self.compiled.first_node + node))
+        self.tape.outputs().value_of(real)
     }
 
     /// The value of every node of the path's graph at the last point.
     pub fn read_nodes(&self, values: &mut [f64]) {
-        self.tape.read_outputs(self.compiled.first_node, values);
+        self.tape.outputs().read(0, values);
     }
 
     /// Keeps each switch on the side that it has just taken, so that the function is smooth.
@@ -141,14 +161,15 @@ impl PathRunner {
 
     #[inline]
     pub fn state_of(&self, switch: &Switch) -> SwitchState {
-        let [a, b] = switch.operands;
-        SwitchState { kind: switch.kind, a: self.value(a), b: self.value(b), held: self.held[switch.index] }
+        let ([a, b], outputs) = (switch.operands, self.tape.outputs());
+        SwitchState { kind: switch.kind, a: outputs.value_of(a), b: outputs.value_of(b), held: self.held[switch.index] }
     }
 
     /// A reverse sweep of the path's graph from a switch's margin, at the last point. It leaves the derivatives by
     /// the variables and the parameters at the start of `adjoints`.
     pub fn differentiate_margin(&self, switch: &Switch, adjoints: &mut Vec<f64>) {
-        let (graph, value) = (&self.path().graph, |real| self.value(real));
+        let (graph, outputs) = (&self.path().graph, self.tape.outputs());
+        let value = move |real| outputs.value_of(real);
 
         adjoints.clear();
         adjoints.resize(graph.len(), 0.0);

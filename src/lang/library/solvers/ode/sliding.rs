@@ -43,7 +43,8 @@ impl SlidingMode {
     /// The runner has just been held after `event`, and is left so. None if the control path differs before the event.
     pub fn new(runner: &mut PathRunner, switch: Switch, event: Event, states: [&[f64]; 2], step: f64) -> Option<Self> {
         runner.set_holding(false);
-        let is_same_path = runner.run_values(&[event.before], states[0]);
+        runner.run_values(&[event.before], states[0]);
+        let is_same_path = runner.guards_hold();
         let sides = |switch: &Switch| (*switch, [runner.value(switch.side), runner.state_of(switch).held]);
         let surface =
             runner.path().switches.iter().map(sides).filter(|(_, [old, new])| (old - new).abs() > 0.0).collect();

@@ -45,21 +45,54 @@ impl SensitivitySystem<'_, '_> {
         let ((state, sensitivities), (rates, changes)) = (state.split_at(size), rates.split_at_mut(size));
         let (values, jacobian) = self.at(time, state, directions > 0)?.split_at(size);
         rates.iter_mut().zip(values).for_each(|(rate, value)| *rate = *value);
-        let starts = directions - parameters;
-        for element in 0..size.min(changes.len()) {
-            let (by_state, by_parameters) =
-                jacobian[element * (size + parameters)..][..size + parameters].split_at(size);
-            let row = &mut changes[element * directions..][..directions];
-            for (direction, change) in row.iter_mut().enumerate() {
-                *change = by_parameters.get(direction.wrapping_sub(starts)).copied().unwrap_or(0.0);
-            }
-            // Most entries of a large system's Jacobian are zero.
-            for (other, derivative) in by_state.iter().enumerate().filter(|(_, derivative)| **derivative != 0.0) {
-                let carried = &sensitivities[other * directions..][..directions];
-                row.iter_mut().zip(carried).for_each(|(change, sensitivity)| *change += derivative * sensitivity);
-            }
+        let product = SensitivityProduct { jacobian, sensitivities, size, directions, parameters };
+        let mut first = 0;
+        while first < directions {
+            first += match directions - first {
+                1 => product.write::<1>(first, changes),
+                2 => product.write::<2>(first, changes),
+                3 => product.write::<3>(first, changes),
+                4 => product.write::<4>(first, changes),
+                5 => product.write::<5>(first, changes),
+                6 | 7 => product.write::<6>(first, changes),
+                _ => product.write::<8>(first, changes),
+            };
         }
         Ok(())
+    }
+}
+
+/// The rates of the sensitivities: the Jacobian by the state times the sensitivities, plus that by the parameters.
+struct SensitivityProduct<'a> {
+    jacobian: &'a [f64],
+    sensitivities: &'a [f64],
+    size: usize,
+    directions: usize,
+    parameters: usize,
+}
+
+impl SensitivityProduct<'_> {
+    /// Writes `WIDTH` directions from `first` on, whose sums stay in registers. Gives `WIDTH`.
+    #[inline(always)]
+    fn write<const WIDTH: usize>(&self, first: usize, rates: &mut [f64]) -> usize {
+        let Self { jacobian, sensitivities, size, directions, parameters } = *self;
+        // It wraps for the directions that come before the parameters.
+        let first_parameter = (first + parameters).wrapping_sub(directions);
+        for element in 0..size {
+            let (by_state, by_parameters) =
+                jacobian[element * (size + parameters)..][..size + parameters].split_at(size);
+            let mut sums: [f64; WIDTH] =
+                std::array::from_fn(|at| by_parameters.get(first_parameter.wrapping_add(at)).copied().unwrap_or(0.0));
+            for (other, derivative) in by_state.iter().enumerate() {
+                // Most entries of a large system's Jacobian are zero.
+                if *derivative != 0.0 {
+                    let row = &sensitivities[other * directions + first..][..WIDTH];
+                    (0..WIDTH).for_each(|at| sums[at] += derivative * row[at]);
+                }
+            }
+            rates[element * directions + first..][..WIDTH].copy_from_slice(&sums);
+        }
+        WIDTH
     }
 }
 
