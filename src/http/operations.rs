@@ -44,7 +44,7 @@ async fn get_health() -> ApiResult<Json> {
 /// The answer is 503 once it drains, and while a server with workers has no broker.
 #[utoipa::path(get, path = "/readyz", tag = "operations", security(()), responses((status = 200, description = "It does", body = Health)))]
 async fn get_readiness(State(app): State<App>) -> ApiResult<Json> {
-    app.service.executor().check_ready()?;
+    app.service.backend().check_ready()?;
     if app.service.is_draining() { Err(Error::Draining.into()) } else { Ok(Json::of(&HEALTHY)?) }
 }
 
@@ -104,7 +104,7 @@ fn write_metrics(service: &Service, text: &mut String) -> fmt::Result {
         &read(&counters.damaged_files),
     )?;
     single("ergodic_draining", "1 once the server shuts down.", &u8::from(service.is_draining()))?;
-    service.executor().gauges().into_iter().try_for_each(|(name, help, value)| single(name, help, &value))?;
+    service.backend().gauges().into_iter().try_for_each(|(name, help, value)| single(name, help, &value))?;
     jobs::resident_bytes().map_or(Ok(()), |bytes| single("process_resident_memory_bytes", "Resident memory.", &bytes))
 }
 

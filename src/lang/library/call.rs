@@ -4,7 +4,7 @@ use std::cell::{RefCell, RefMut};
 use std::fmt::Display;
 use std::sync::Arc;
 
-use super::registry::Entry;
+use super::registry::BuiltinEntry;
 use super::var::Var;
 use crate::fault::fault;
 use crate::lang::context::{Context, EvalError, EvalResult};
@@ -18,14 +18,14 @@ pub type Call<'c> = &'c CallFrame<'c>;
 /// The context is in a `RefCell` so that every [`Var`] can reach it.
 /// No method keeps it borrowed while it computes with `Var`s.
 pub struct CallFrame<'c> {
-    entry: &'static Entry,
+    entry: &'static BuiltinEntry,
     pub arguments: &'c [Value],
     context: RefCell<&'c mut dyn Context>,
 }
 
 impl<'c> CallFrame<'c> {
     #[inline]
-    pub fn new(entry: &'static Entry, context: &'c mut dyn Context, arguments: &'c [Value]) -> Self {
+    pub fn new(entry: &'static BuiltinEntry, context: &'c mut dyn Context, arguments: &'c [Value]) -> Self {
         Self { entry, arguments, context: RefCell::new(context) }
     }
 

@@ -30,7 +30,7 @@ mod var;
 use std::fmt;
 
 use self::call::CallFrame;
-use self::registry::{Entry, REGISTRY, TRUNCATED};
+use self::registry::{BuiltinEntry, REGISTRY, TRUNCATED};
 use super::context::{Context, EvalResult};
 use super::types::{Type, joined};
 use super::value::Value;
@@ -39,7 +39,7 @@ use crate::phrase::{listed, nearest, quoted};
 
 /// One overload of a built-in function.
 #[derive(Clone, Copy)]
-pub struct Builtin(&'static Entry);
+pub struct Builtin(&'static BuiltinEntry);
 
 impl Builtin {
     /// The arguments must have the types that it was resolved for.

@@ -39,14 +39,14 @@ pub static TRUNCATED: LazyLock<Registry> = LazyLock::new(|| {
     registry
 });
 
-pub struct Entry {
+pub struct BuiltinEntry {
     pub name: String,
     pub signature: Signature,
     pub run: Box<dyn Fn(Call) -> EvalResult<Value> + Send + Sync>,
 }
 
 #[derive(Default)]
-pub struct Registry(BTreeMap<String, Vec<Entry>>);
+pub struct Registry(BTreeMap<String, Vec<BuiltinEntry>>);
 
 impl Registry {
     /// Adds an overload under each of the `names`, which spaces separate. Earlier overloads are tried first.
@@ -62,11 +62,11 @@ impl Registry {
     }
 
     fn insert(&mut self, name: &str, signature: &str, run: Box<dyn Fn(Call) -> EvalResult<Value> + Send + Sync>) {
-        let entry = Entry { name: name.into(), signature: Signature::new(signature), run };
+        let entry = BuiltinEntry { name: name.into(), signature: Signature::new(signature), run };
         self.0.entry(name.into()).or_default().push(entry);
     }
 
-    pub fn overloads(&self, name: &str) -> Option<&[Entry]> {
+    pub fn overloads(&self, name: &str) -> Option<&[BuiltinEntry]> {
         self.0.get(name).map(Vec::as_slice)
     }
 

@@ -40,8 +40,8 @@ pub struct AdaptationSettings {
 pub struct MetricAdaptation {
     settings: AdaptationSettings,
     /// Moments of the positions and of the gradients: since the start of the previous window, and of this one.
-    recent: [Moments; 2],
-    current: [Moments; 2],
+    recent: [RunningVariance; 2],
+    current: [RunningVariance; 2],
     sample: GradientSample,
     /// The points of `sample` that belong to the previous window.
     previous_points: usize,
@@ -52,7 +52,7 @@ pub struct MetricAdaptation {
 
 impl MetricAdaptation {
     pub fn new(dimension: usize, settings: AdaptationSettings) -> Self {
-        let moments = [Moments::new(dimension), Moments::new(dimension)];
+        let moments = [RunningVariance::new(dimension), RunningVariance::new(dimension)];
         Self {
             settings,
             recent: moments.clone(),
@@ -122,7 +122,7 @@ impl MetricAdaptation {
     fn open_window(&mut self, done: u64, last: u64) {
         let length = self.settings.shortest_window.max((WINDOW_SHARE * done as f64) as u64);
         self.window = (done, if done + length + length / 2 > last { last } else { done + length });
-        let empty = Moments::new(self.current[0].mean.len());
+        let empty = RunningVariance::new(self.current[0].mean.len());
         self.recent = std::mem::replace(&mut self.current, [empty.clone(), empty]);
         self.sample.drop_first(self.previous_points);
         self.previous_points = self.sample.len();
@@ -152,13 +152,13 @@ fn points_per_window(dimension: usize) -> usize {
 
 /// Welford's running mean and sum of squared deviations.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-struct Moments {
+struct RunningVariance {
     count: f64,
     mean: Vec<f64>,
     squares: Vec<f64>,
 }
 
-impl Moments {
+impl RunningVariance {
     fn new(dimension: usize) -> Self {
         Self { count: 0.0, mean: vec![0.0; dimension], squares: vec![0.0; dimension] }
     }

@@ -80,13 +80,13 @@ impl JointUpdater<'_> {
 pub struct RealsRegression {
     slot: usize,
     count: f64,
-    integer: Moments,
-    reals: Vec<Moments>,
+    integer: RunningCovariance,
+    reals: Vec<RunningCovariance>,
 }
 
 /// Running sums about the mean. The products are with the integer.
 #[derive(Clone, Copy, Default, Serialize, Deserialize)]
-struct Moments {
+struct RunningCovariance {
     mean: f64,
     squares: f64,
     products: f64,
@@ -101,8 +101,8 @@ impl RealsRegression {
             .map(|slot| Self {
                 slot,
                 count: 0.0,
-                integer: Moments::default(),
-                reals: vec![Moments::default(); dimension],
+                integer: RunningCovariance::default(),
+                reals: vec![RunningCovariance::default(); dimension],
             })
             .collect()
     }

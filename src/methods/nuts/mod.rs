@@ -84,8 +84,10 @@ impl Method for NutsSpec {
             method["metric"] = json!(metric);
         }
         // A diagonal metric asks to scale each of the model's coordinates and no more, as Stan does.
-        let is_diagonal = matches!(self.metric, Some(MetricKind::Diagonal));
-        let coordinates = Coordinates::own_if_given(&[("\"metric\": \"diagonal\"", is_diagonal)]);
+        let coordinates = match self.metric {
+            Some(MetricKind::Diagonal) => Coordinates::Own("\"metric\": \"diagonal\""),
+            _ => Coordinates::Any,
+        };
         let kernel = move |problem: ContinuousProblem| {
             let defaults = NutsSettings::cautious(problem.target.cost);
             let settings =

@@ -14,7 +14,7 @@ fn table(register: fn(&mut Registry)) -> String {
     register(&mut registry);
     let mut rows: IndexMap<String, Vec<String>> = IndexMap::new();
     for name in registry.names() {
-        let shown = |entry: &Entry| {
+        let shown = |entry: &BuiltinEntry| {
             format!("`({}) → {}`", entry.signature.display_arguments(), display(entry.signature.result()))
         };
         let forms: Vec<String> = registry.overloads(name).unwrap().iter().map(shown).collect();

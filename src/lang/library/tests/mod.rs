@@ -10,7 +10,7 @@ mod values;
 
 use std::sync::Arc;
 
-use super::registry::{Entry, REGISTRY};
+use super::registry::{BuiltinEntry, REGISTRY};
 use super::*;
 use crate::fault::Fault;
 use crate::interrupt::Interrupt;
@@ -63,7 +63,7 @@ impl Context for TestContext {
 }
 
 /// Every overload that takes no function.
-fn plain_entries() -> impl Iterator<Item = &'static Entry> {
+fn plain_entries() -> impl Iterator<Item = &'static BuiltinEntry> {
     let entries = names().flat_map(|name| REGISTRY.overloads(name).unwrap());
     entries.filter(|entry| entry.signature.arguments().all(|(pattern, _)| !pattern.starts_with("function")))
 }

@@ -8,7 +8,7 @@ use crate::linalg::Matrix;
 use crate::random::{index, uniform};
 
 /// The types of an overload's arguments. Each `variant` takes other alternatives.
-pub fn types(entry: &Entry, variant: usize) -> Vec<Type> {
+pub fn types(entry: &BuiltinEntry, variant: usize) -> Vec<Type> {
     let expanded = |word| match word {
         "reals" => vec!["real", "vector", "real[]"],
         "ints" => vec!["int", "int[]", "int[]"],
@@ -76,7 +76,12 @@ pub fn flattened(value: &Value) -> Vec<Real> {
 }
 
 /// Arguments at which the function is defined and finite, and its result.
-pub fn valid_arguments(entry: &'static Entry, types: &[Type], size: usize, rng: &mut Rng) -> (Vec<Value>, Value) {
+pub fn valid_arguments(
+    entry: &'static BuiltinEntry,
+    types: &[Type],
+    size: usize,
+    rng: &mut Rng,
+) -> (Vec<Value>, Value) {
     let mut context = TestContext::new();
     let attempt = |_| {
         let size_of = |name| if entry.name == "hypergeometric_3F2" { 2 + usize::from(name == "a") } else { size };
