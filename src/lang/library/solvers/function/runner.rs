@@ -75,7 +75,7 @@ impl PathRunner {
     }
 
     /// Like `run`. False unless the point is valid and the results are finite.
-    #[inline(always)]
+    #[inline]
     pub fn try_finite(&mut self, scalars: &[f64], state: &[f64], with_jacobian: bool) -> bool {
         self.run(scalars, state, with_jacobian) == Status::Valid
             && self.results(with_jacobian).iter().all(|result| result.is_finite())
@@ -101,8 +101,12 @@ impl PathRunner {
     #[inline(always)]
     fn set_variables(&mut self, scalars: &[f64], state: &[f64]) {
         let (leading, rest) = self.tape.inputs_mut().split_at_mut(scalars.len());
-        copy_short(scalars, leading);
-        copy_short(state, rest);
+        leading.copy_from_slice(scalars);
+        // One element is common, and is not worth a call of `memcpy`.
+        match *state {
+            [only] => rest[0] = only,
+            _ => rest[..state.len()].copy_from_slice(state),
+        }
     }
 
     /// What `run` last computed.
@@ -189,16 +193,5 @@ impl PathRunner {
                 }),
             }
         }
-    }
-}
-
-/// Copies to the start of `to`. One or two numbers are common, and are not worth a call of `memcpy`.
-#[inline(always)]
-fn copy_short(from: &[f64], to: &mut [f64]) {
-    match *from {
-        [] => {}
-        [only] => to[0] = only,
-        [first, second] => (to[0], to[1]) = (first, second),
-        _ => to[..from.len()].copy_from_slice(from),
     }
 }
