@@ -1,7 +1,7 @@
 //! The method of a request that names none.
 //!
 //! On reals it is an independence sampler where that is clearly safe, and otherwise NUTS. That is settled in three
-//! steps: [`probe`] the target, [`choose`] by the [`Policy`], and [`fit`] what was chosen.
+//! steps: `probe` the target, `choose` by the [`Policy`], and `fit` what was chosen.
 
 mod choose;
 mod fit;

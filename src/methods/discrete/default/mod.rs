@@ -1,7 +1,7 @@
 //! The default method of a ready-made discrete target: exact draws where they are quick, and otherwise sweeps of the
 //! space's default moves. Each space says, beside its moves and its sampler, why they reach all of its states.
 //!
-//! It is settled in three steps: [`probe`] the space, [`choose`] by the policy, and [`fit`] what was chosen.
+//! It is settled in three steps: `probe` the space, `choose` by the policy, and `fit` what was chosen.
 
 pub mod choose;
 mod fit;
