@@ -104,6 +104,8 @@ pub struct CoordinateChange {
     pub priors: EffectPriors,
     pub conditionals: Vec<Conditional>,
     weights: Vec<f64>,
+    /// A point is impossible if an effect's standard deviation is under this share of its mean.
+    resolution: f64,
 }
 
 impl CoordinateChange {
@@ -115,6 +117,7 @@ impl CoordinateChange {
             conditionals: vec![Conditional::default(); curvatures.len()],
             weights: priors.terms.clone(),
             priors,
+            resolution: 0.0,
         }
     }
 
@@ -139,16 +142,17 @@ impl CoordinateChange {
     /// Turns the scores of a point into effects, and gives the log Jacobian.
     pub fn restore(&mut self, point: &mut [f64]) -> f64 {
         self.condition_on(point);
-        let (mut log_jacobian, mut product) = (0.0, 1.0_f64);
+        let (mut log_jacobian, mut product, mut is_unresolved) = (0.0, 1.0_f64, false);
         for (&RandomEffect { coordinate, .. }, conditional) in self.hierarchy.effects.iter().zip(&self.conditionals) {
             point[coordinate] = conditional.mean + conditional.sd * point[coordinate];
+            is_unresolved |= conditional.sd < self.resolution * conditional.mean.abs();
             if (1e-280..1e280).contains(&(product * conditional.sd)) {
                 product *= conditional.sd;
             } else {
                 (log_jacobian, product) = (log_jacobian + product.ln(), conditional.sd);
             }
         }
-        log_jacobian + product.ln()
+        if is_unresolved { f64::NEG_INFINITY } else { log_jacobian + product.ln() }
     }
 
     /// Applies the chain rule to the model's gradient at the point last restored, and adds that of the log Jacobian.
@@ -183,9 +187,19 @@ pub struct RecentredDensity {
 }
 
 impl RecentredDensity {
-    pub fn new(target: &Recentred, interrupt: &Interrupt) -> Self {
+    fn new(target: &Recentred, interrupt: &Interrupt) -> Self {
         let (original, change) = (target.original.density(interrupt), CoordinateChange::new(target, interrupt));
         Self { original, change, points: Vec::new(), log_jacobians: Vec::new() }
+    }
+
+    /// Rules out scales so small that the effects round to their means. The model does not see the scores there, so
+    /// nothing holds them back, and a chain that came in would never leave.
+    ///
+    /// Trials do without this: a job that was stored with no fit must find the same one again.
+    pub fn for_chain(target: &Recentred, interrupt: &Interrupt) -> Self {
+        let mut density = Self::new(target, interrupt);
+        density.change.resolution = f64::EPSILON;
+        density
     }
 
     /// What the log density at `point` has beyond the model's own.

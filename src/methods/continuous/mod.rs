@@ -5,6 +5,8 @@ mod fit;
 mod named;
 mod point;
 mod starts;
+#[cfg(test)]
+mod tests;
 
 use std::sync::Arc;
 
@@ -79,7 +81,7 @@ impl ContinuousProblem {
 
     pub fn chain_density(&self, interrupt: &Interrupt) -> ChainDensity {
         match &self.recentred {
-            Some(target) => ChainDensity::Recentred(Box::new(RecentredDensity::new(target, interrupt))),
+            Some(target) => ChainDensity::Recentred(Box::new(RecentredDensity::for_chain(target, interrupt))),
             None => ChainDensity::Own(self.density(interrupt)),
         }
     }

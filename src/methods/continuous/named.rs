@@ -11,9 +11,6 @@ use crate::methods::recentre::recentre;
 use crate::methods::{CheckedMethod, FitData, Fitted, Fitter, Kernel, Sampler, sampler};
 
 /// Where a named method may move.
-///
-/// Of the named methods, only NUTS is recentred. A walk or a fixed proposal can jump to a scale so small that an effect
-/// rounds to its prior's location. The density then no longer depends on the effect's score, and the chain is trapped.
 #[derive(Clone, Copy)]
 pub enum Coordinates {
     /// Wherever it mixes best, so a hierarchical model is recentred.

@@ -12,7 +12,7 @@ use super::nuts::{NutsSettings, NutsState, Trajectory};
 use crate::fault::Result;
 use crate::interrupt::Interrupt;
 use crate::random::{Purpose, Rng, stream};
-use crate::targets::{CoordinateChange, DensitySource, EffectCurvature, Recentred};
+use crate::targets::{CoordinateChange, DensitySource, EffectCurvature, Recentred, RecentredDensity};
 
 /// `None` if the target has no hierarchy, if the measurements don't settle, or if nothing would be gained.
 pub fn recentre(
@@ -58,8 +58,8 @@ fn compare(before: &Recentred, after: &Recentred, points: &[Vec<f64>], interrupt
 fn adopt(target: Arc<Recentred>, problem: &ContinuousProblem, interrupt: &Interrupt) -> Option<ContinuousProblem> {
     let (mut change, mut starts) = (CoordinateChange::new(&target, interrupt), problem.starts.clone());
     starts.iter_mut().for_each(|start| change.standardise(start));
-    let mut density = target.clone().density(interrupt);
-    let are_finite = starts.iter().all(|start| Point::at(start.clone(), &mut *density).is_finite());
+    let mut density = RecentredDensity::for_chain(&target, interrupt);
+    let are_finite = starts.iter().all(|start| Point::at(start.clone(), &mut density).is_finite());
     are_finite.then(|| problem.with_recentred(target, starts))
 }
 
