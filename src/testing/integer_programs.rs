@@ -60,3 +60,17 @@ impl Instance {
         self.states.iter().map(|(state, energy)| (state.clone(), (-energy * coldness).exp())).collect()
     }
 }
+
+/// Programs whose sweep should cost time linear in their size, each with small data and with 25 times as much.
+pub fn at_two_sizes() -> [(&'static str, Value, Value); 2] {
+    let ising = "data { int L; } parameters { array[L, L] int<lower=0, upper=1> up; real<lower=0, upper=1> beta; }
+        transformed parameters { real bonds = 0;
+          for (i in 1:L) for (j in 1:L) bonds += (2 * up[i, j] - 1) * (2 * up[i % L + 1, j] + 2 * up[i, j % L + 1] - 2); }
+        model { target += beta * bonds; }";
+    let mixture = "data { int N; vector[N] y; }
+        parameters { array[N] int<lower=1, upper=3> z; simplex[3] share; ordered[3] mu; real<lower=0> sigma; }
+        model { mu ~ normal(0, 5); sigma ~ normal(0, 2); z ~ categorical(share); y ~ normal(mu[z], sigma); }";
+    let points =
+        |count: i32| json!({"N": count, "y": (0..count).map(|at| 3.0 * f64::from(at).sin()).collect::<Vec<_>>()});
+    [(ising, json!({"L": 8}), json!({"L": 40})), (mixture, points(60), points(1500))]
+}

@@ -14,6 +14,7 @@ use crate::random::{Purpose, Rng, stream};
 use crate::table::NoDatasets;
 use crate::targets::integers::IncrementalDensity;
 use crate::targets::{Assignment, Density, Init, Inputs, JointEvaluator};
+use crate::testing::integer_programs::at_two_sizes;
 
 #[derive(Default)]
 struct Calls {
@@ -115,16 +116,7 @@ fn calls_per_integer(program: &str, data: Value) -> f64 {
 
 #[test]
 fn a_sweep_makes_a_few_incremental_evaluations_per_integer_and_no_whole_one() {
-    let ising = "data { int L; } parameters { array[L, L] int<lower=0, upper=1> up; real<lower=0, upper=1> beta; }
-        transformed parameters { real bonds = 0;
-          for (i in 1:L) for (j in 1:L) bonds += (2 * up[i, j] - 1) * (2 * up[i % L + 1, j] + 2 * up[i, j % L + 1] - 2); }
-        model { target += beta * bonds; }";
-    let mixture = "data { int N; vector[N] y; }
-        parameters { array[N] int<lower=1, upper=3> z; simplex[3] share; ordered[3] mu; real<lower=0> sigma; }
-        model { mu ~ normal(0, 5); sigma ~ normal(0, 2); z ~ categorical(share); y ~ normal(mu[z], sigma); }";
-    let points =
-        |count: i32| json!({"N": count, "y": (0..count).map(|at| 3.0 * f64::from(at).sin()).collect::<Vec<_>>()});
-    for (program, small, large) in [(ising, json!({"L": 8}), json!({"L": 40})), (mixture, points(60), points(1500))] {
+    for (program, small, large) in at_two_sizes() {
         let (small, large) = (calls_per_integer(program, small), calls_per_integer(program, large));
         assert!(small > 0.0 && large < 2.0 * small, "{small} changes per integer, and {large} at 25 times the size");
     }
