@@ -92,7 +92,7 @@ pub fn check_with(known: &Known, method: &Value, run: impl Fn(&Value) -> Finishe
     let derive: serde_json::Map<_, _> =
         known.moments.iter().enumerate().map(|(at, moment)| (format!("m{at}"), json!(moment.0))).collect();
     let is_local = ["random_walk", "gradient", "mixed"].iter().any(|name| method["type"] == *name);
-    let thin = if is_local { 8 } else { 1 };
+    let thin = if is_local || method["scan"] == "random" { 8 } else { 1 };
     let finished = run(
         &json!({"target": known.target, "method": method, "chains": CHAINS, "draws": 1000, "thin": thin, "derive": derive}),
     );

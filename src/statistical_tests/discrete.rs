@@ -24,7 +24,8 @@ fn every_method_draws_the_distribution_of_every_target() {
     let mut rng = test_rng();
     for instance in [(); 2].into_iter().flat_map(|()| instances::all(&mut rng)) {
         for method in methods(&instance) {
-            let thin = if method["proposal"] == "uniform" || method["scan"] == "random" { 6 } else { 2 };
+            // Odd, since a chain that never rejects can have a period of 2.
+            let thin = if method["proposal"] == "uniform" || method["scan"] == "random" { 7 } else { 3 };
             let request =
                 json!({"target": instance.target, "method": method, "chains": CHAINS, "draws": DRAWS, "thin": thin});
             let finished = run(&request);

@@ -35,15 +35,15 @@ fn barkers_proposal_samples_a_correlated_gaussian() {
 #[test]
 fn the_default_method_samples_the_banana() {
     let stand_in = json!({"type": "gaussian", "mean": [0, 0], "covariance": [[1, 0], [0, 1]]});
-    let derive = json!({"square": "x[2]^2", "product": "x[1]^2 * x[2]"});
+    let derive = json!({"right": "x[1] > 1", "above": "x[2] - 0.5 * (x[1]^2 - 1) > 1"});
     let mut plan = plan(&json!({"target": stand_in, "chains": CHAINS, "derive": derive})).unwrap();
     let json = &json!({"bend": 0.5});
     let inputs = Inputs { json, datasets: &NoDatasets, interrupt: &Interrupt::default(), seed: plan.seed };
     plan.target = Arc::new(wire::read::<BananaSpec>(json).unwrap().load(inputs).unwrap());
     let finished = run_with(&plan, check_default(&setup(&plan, None)).unwrap());
-    // With b the bend, the last two are 1 + 2b² and 2b.
-    for (name, exact) in [("x[2]", 0.0), ("square", 1.5), ("product", 1.0)] {
-        finished.check_mean(name, exact, 0.1).unwrap();
+    // Both events are those of a standard normal above 1.
+    for name in ["right", "above"] {
+        finished.check_mean(name, 0.158_655_253_931_457, 0.02).unwrap();
     }
 }
 

@@ -29,11 +29,16 @@ fn diagnostics(finished: &Finished) -> Diagnostics {
 /// A sampler that stands still would meet that. So the first event is one that a chain finds even if it misses a tail
 /// or a mode, and all runs together must get it right, whatever their verdicts.
 fn converged_runs(target: &Value, events: &[(&str, f64)]) -> u64 {
+    converged_runs_of(4, target, events)
+}
+
+fn converged_runs_of(chains: usize, target: &Value, events: &[(&str, f64)]) -> u64 {
     let derive: serde_json::Map<_, _> =
         events.iter().enumerate().map(|(at, event)| (format!("event{at}"), json!(event.0))).collect();
     let mut shares = Vec::new();
     let converges = |run_number: &u64| {
-        let finished = run(&json!({"target": target, "derive": derive, "seed": seed() * RUNS + run_number}));
+        let seed = seed() * RUNS + run_number;
+        let finished = run(&json!({"target": target, "chains": chains, "derive": derive, "seed": seed}));
         shares.extend(finished.chain_means("event0"));
         let diagnostics = diagnostics(&finished);
         let summaries = diagnostics.variables.iter().filter(|summary| summary.name.starts_with("event"));
@@ -119,12 +124,14 @@ fn a_logit_with_separated_data() {
     assert!(converged_runs(&target, &events) >= RUNS / 2);
 }
 
+/// Four chains search from eight starts, which all lead to the same mode once in a hundred times.
 #[test]
 fn two_modes_that_each_attract_some_start() {
     for (weight, distance) in [(0.5, 8.0), (0.9, 8.0), (0.7, 2.5)] {
         let modes =
             density(2, &format!("log_mix({weight}, normal_lpdf(x | {distance}, 1), normal_lpdf(x | -{distance}, 1))"));
-        converged_runs(&modes, &[("abs(x[1] - x[2]) > sqrt2()", 2.0 * ABOVE_ONE), ("x[1] + x[2] > 0", weight)]);
+        let events = [("abs(x[1] - x[2]) > sqrt2()", 2.0 * ABOVE_ONE), ("x[1] + x[2] > 0", weight)];
+        converged_runs_of(32, &modes, &events);
     }
 }
 
