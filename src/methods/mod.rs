@@ -34,8 +34,8 @@ use std::sync::Arc;
 
 pub use accept::{accept, acceptance_probability, passes};
 pub use chain::{
-    CHAIN_FORMAT, Chain, ChainReport, Counts, DrawSink, Phase, Sampler, SliceError, SliceLimit, concluding_sampler,
-    sampler,
+    CHAIN_FORMAT, Chain, ChainReport, Counts, DrawSink, IterationLimit, Phase, Sampler, SliceError, SliceLimit,
+    concluding_sampler, sampler,
 };
 pub use default::check_default;
 pub use fit::{Fit, FitData, check_fit_size, misfit};

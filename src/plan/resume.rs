@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::Prepared;
 use crate::draws::ChainDraws;
 use crate::interrupt::Interrupt;
-use crate::methods::{Recheck, SliceLimit};
+use crate::methods::{IterationLimit, Recheck};
 use crate::variables::Role;
 
 /// How many draws are made again where a kernel caches no density.
@@ -82,15 +82,6 @@ impl Prepared {
 fn is_close(stored: f64, fresh: f64) -> bool {
     let tolerance = TOLERANCES.0 * stored.abs().min(fresh.abs()) + TOLERANCES.1;
     stored == fresh || (stored.is_nan() && fresh.is_nan()) || (stored - fresh).abs() < tolerance
-}
-
-/// Ends a slice after this many iterations.
-pub(super) struct IterationLimit(pub u64);
-
-impl SliceLimit for IterationLimit {
-    fn next_iterations(&mut self) -> u64 {
-        std::mem::take(&mut self.0)
-    }
 }
 
 #[cfg(test)]

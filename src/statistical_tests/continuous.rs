@@ -3,7 +3,8 @@
 use serde_json::{Value, json};
 
 use crate::interrupt::Interrupt;
-use crate::testing::{CHAINS, Finished, Iterations, plan, prepared, refusal, run};
+use crate::methods::IterationLimit;
+use crate::testing::{CHAINS, Finished, plan, prepared, refusal, run};
 
 /// A target, with expressions whose exact means and standard deviations are known.
 pub struct Known {
@@ -166,8 +167,8 @@ fn slices_restores_and_interrupts_change_no_bit() {
         let (mut runner, mut rows, raised) = (prepared.start(0), Vec::new(), Interrupt::default());
         raised.raise();
         while runner.report().counts.draws < 60 {
-            assert!(runner.advance(60, &mut Iterations(5), &raised).is_none());
-            rows.extend(runner.advance(60, &mut Iterations(7), &Interrupt::default()).unwrap().draws);
+            assert!(runner.advance(60, &mut IterationLimit(5), &raised).is_none());
+            rows.extend(runner.advance(60, &mut IterationLimit(7), &Interrupt::default()).unwrap().draws);
             runner = prepared.restore(&runner.save(), &Interrupt::default()).unwrap();
         }
         assert_eq!(rows, run(&request).rows[0], "{method}");

@@ -10,7 +10,7 @@ use serde_json::Value;
 
 use crate::fault::Fault;
 use crate::interrupt::Interrupt;
-use crate::methods::{ChainReport, Setup, SliceLimit};
+use crate::methods::{ChainReport, IterationLimit, Setup};
 use crate::plan::{Fit, Plan, Prepared};
 use crate::random::{Purpose, Rng, stream};
 use crate::table::NoDatasets;
@@ -59,15 +59,6 @@ pub fn test_rng() -> Rng {
     stream(seed(), Purpose::Data, 0)
 }
 
-/// A slice of this many iterations.
-pub struct Iterations(pub u64);
-
-impl SliceLimit for Iterations {
-    fn next_iterations(&mut self) -> u64 {
-        std::mem::take(&mut self.0)
-    }
-}
-
 pub fn refusal(request: &Value) -> Fault {
     plan(request).err().unwrap_or_else(|| panic!("accepted: {request}"))
 }
@@ -105,7 +96,7 @@ pub fn run_prepared(plan: &Plan, prepared: Prepared, iterations: u64, draws: u64
     let run_chain = |index| {
         let (mut runner, mut rows) = (prepared.start(index), Vec::new());
         while runner.report().counts.draws < draws {
-            let slice = runner.advance(draws, &mut Iterations(iterations), &interrupt).unwrap();
+            let slice = runner.advance(draws, &mut IterationLimit(iterations), &interrupt).unwrap();
             assert_eq!(slice.fault, None);
             rows.extend(slice.draws);
             runner = prepared.restore(&runner.save(), &interrupt).unwrap();

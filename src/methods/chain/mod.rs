@@ -59,6 +59,15 @@ pub trait SliceLimit {
     fn next_iterations(&mut self) -> u64;
 }
 
+/// Ends a slice after this many iterations.
+pub struct IterationLimit(pub u64);
+
+impl SliceLimit for IterationLimit {
+    fn next_iterations(&mut self) -> u64 {
+        std::mem::take(&mut self.0)
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Phase {
     Warmup,

@@ -4,8 +4,8 @@ use serde_json::{Value, json};
 
 use super::fits::{bind, damage_is_refused_or_harmless, fit_of};
 use crate::interrupt::Interrupt;
+use crate::methods::IterationLimit;
 use crate::plan::Fit;
-use crate::testing::Iterations;
 use crate::testing::discrete_targets::{grid, links_json};
 
 fn program(parameters: Value) -> Value {
@@ -90,7 +90,7 @@ fn starts_come_from_the_fit_and_not_from_a_new_search() {
         let unstarted = brief(target.clone(), method);
         let first_chain = |request: &Value, fit: &Fit| {
             let mut runner = bind(request, fit).unwrap().start(0);
-            runner.advance(1, &mut Iterations(1), &Interrupt::default()).unwrap();
+            runner.advance(1, &mut IterationLimit(1), &Interrupt::default()).unwrap();
             runner.save()
         };
         let fit = fit_of(&given);
@@ -115,7 +115,7 @@ fn settings_come_from_the_fit_and_not_from_a_new_trial() {
         let settings = |request: &Value, fit: &Fit| {
             let prepared = bind(request, fit).unwrap();
             let mut runner = prepared.start(0);
-            runner.advance(1, &mut Iterations(1), &Interrupt::default()).unwrap();
+            runner.advance(1, &mut IterationLimit(1), &Interrupt::default()).unwrap();
             (prepared.profile().method.clone(), prepared.profile().thin, runner.report().tuned)
         };
         let fit = fit_of(&fitted);

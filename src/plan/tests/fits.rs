@@ -5,8 +5,9 @@ use serde_json::{Value, json};
 use super::golden::logit;
 use crate::fault::Result;
 use crate::interrupt::Interrupt;
+use crate::methods::IterationLimit;
 use crate::plan::{Fit, Prepared, RestoreError};
-use crate::testing::{Iterations, plan, prepared};
+use crate::testing::{plan, prepared};
 
 pub fn fit_of(request: &Value) -> Fit {
     plan(request).unwrap().fit(&Interrupt::default()).unwrap()
@@ -98,7 +99,7 @@ pub fn damage_is_refused_or_harmless(request: &Value) {
         bytes[at] = byte;
         bytes.extend(crc32fast::hash(&bytes).to_le_bytes());
         match Fit::from_bytes(&bytes).and_then(|fit| plan.prepare(&fit, interrupt)) {
-            Ok(prepared) => drop(prepared.start(0).advance(1, &mut Iterations(1), interrupt)),
+            Ok(prepared) => drop(prepared.start(0).advance(1, &mut IterationLimit(1), interrupt)),
             Err(_) => refused += 1,
         }
     }
@@ -120,7 +121,7 @@ fn a_job_that_was_stored_without_a_fit_is_recentred_only_by_the_default() {
     {
         let plan = plan(&json!({"target": funnel(), "method": method})).unwrap();
         let mut runner = plan.prepare(&plan.legacy_fit(interrupt).unwrap(), interrupt).unwrap().start(0);
-        runner.advance(1, &mut Iterations(1), interrupt);
+        runner.advance(1, &mut IterationLimit(1), interrupt);
         assert_eq!(runner.report().tuned.contains_key("recentred"), is_recentred, "{method}");
     }
 }
@@ -133,7 +134,7 @@ fn a_chain_is_not_restored_under_another_density() {
         let request = |target: Value| json!({"target": target, "method": {"type": method}});
         let fit = fit_of(&request(normal(2)));
         let mut runner = bind(&request(normal(2)), &fit).unwrap().start(0);
-        runner.advance(u64::MAX, &mut Iterations(21), interrupt);
+        runner.advance(u64::MAX, &mut IterationLimit(21), interrupt);
         let restore = |log_density: &str| {
             let prepared = bind(&request(density(2, log_density)), &fit).unwrap();
             prepared.restore(&runner.save(), interrupt).map(|restored| restored.save())
@@ -150,7 +151,7 @@ fn a_proposal_narrower_than_the_rounding_of_its_mean_is_restored() {
     let (prepared, interrupt) =
         (prepared(&plan(&json!({"target": normal(1), "method": method})).unwrap()), &Interrupt::default());
     let mut runner = prepared.start(0);
-    runner.advance(u64::MAX, &mut Iterations(3), interrupt);
+    runner.advance(u64::MAX, &mut IterationLimit(3), interrupt);
     assert!(prepared.restore(&runner.save(), interrupt).is_ok());
 }
 

@@ -12,9 +12,8 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
 use crate::interrupt::Interrupt;
-use crate::methods::CHAIN_FORMAT;
+use crate::methods::{CHAIN_FORMAT, IterationLimit};
 use crate::plan::{ChainRunner, Prepared};
-use crate::testing::Iterations;
 use crate::testing::{plan, prepared};
 
 const WARMUP: u64 = 60;
@@ -119,7 +118,7 @@ fn prepare(name: &str, request: &Value) -> Prepared {
 
 fn next_draws(mut runner: ChainRunner) -> Vec<Option<f64>> {
     let last = runner.report().counts.draws + DRAWS;
-    let slice = runner.advance(last, &mut Iterations(u64::MAX), &Interrupt::default()).unwrap();
+    let slice = runner.advance(last, &mut IterationLimit(u64::MAX), &Interrupt::default()).unwrap();
     assert_eq!(slice.fault, None);
     finite_values(slice.draws)
 }
@@ -182,7 +181,7 @@ fn record_what_is_missing() {
         let prepared = prepare(&name, &request);
         for (when, iterations) in SAVED_AFTER {
             let mut runner = prepared.start(0);
-            runner.advance(u64::MAX, &mut Iterations(iterations), &Interrupt::default()).unwrap();
+            runner.advance(u64::MAX, &mut IterationLimit(iterations), &Interrupt::default()).unwrap();
             let saved = STANDARD.encode(runner.save());
             recorded.entry(format!("{name}, {when}")).or_insert(Recorded { saved, next: next_draws(runner) });
         }

@@ -16,8 +16,9 @@ use super::discrete_fits::{hard_knapsack, long_ring, slow_cycle, tour};
 use super::golden::{self, are_close, finite_values};
 use crate::fault::Result;
 use crate::interrupt::Interrupt;
+use crate::methods::IterationLimit;
 use crate::plan::Fit;
-use crate::testing::{Iterations, plan};
+use crate::testing::plan;
 
 /// Few, so that another processor's rounding has no time to grow.
 const DRAWS: u64 = 2;
@@ -99,7 +100,7 @@ fn outcome(request: &Value, fit: &Fit) -> Result<Outcome> {
     let interrupt = &Interrupt::default();
     let prepared = plan(request)?.prepare(fit, interrupt)?;
     let profile = prepared.profile();
-    let slice = prepared.start(0).advance(DRAWS, &mut Iterations(DRAWS * profile.thin), interrupt).unwrap();
+    let slice = prepared.start(0).advance(DRAWS, &mut IterationLimit(DRAWS * profile.thin), interrupt).unwrap();
     assert_eq!(slice.fault, None);
     let draws = finite_values([slice.warmup, slice.draws].concat());
     Ok(Outcome {
